@@ -1,0 +1,1 @@
+"""Phasors, frequency, voltage sags and bus checks from recorded power-system waveforms."""

@@ -1,0 +1,36 @@
+"""Write files so that they appear whole or not at all."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from pmutool.errors import OutputError
+
+
+@contextmanager
+def output_errors(path: Path) -> Iterator[None]:
+    """Turn the system's refusal to write `path` into an `OutputError`."""
+    try:
+        yield
+    except OSError as error:
+        reason = os.strerror(error.errno) if error.errno else str(error)
+        raise OutputError(
+            f"cannot be written: {reason.lower()}",
+            path=path,
+            remedy="choose a place that you may write to and that has free space",
+        ) from error
+
+
+@contextmanager
+def atomic_path(target: Path) -> Iterator[Path]:
+    """Yield a scratch path to write, which becomes `target` if the block ends without error."""
+    scratch = target.with_name(f".{os.urandom(8).hex()}.part")
+    try:
+        with output_errors(target):
+            target.parent.mkdir(parents=True, exist_ok=True)
+            yield scratch
+            scratch.replace(target)
+    finally:
+        with suppress(OSError):
+            scratch.unlink()

@@ -1,0 +1,1 @@
+"""Find records, run them on an executor, resume."""

@@ -1,0 +1,1 @@
+"""From names, units and waveforms to groups of channels, and their samples."""

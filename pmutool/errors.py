@@ -1,0 +1,50 @@
+"""The errors that pmutool raises on purpose. Each has a cause and, where one exists, a remedy."""
+
+from os import PathLike
+
+
+class PmutoolError(Exception):
+    """The root of every expected error.
+
+    Parameters
+    ----------
+    cause
+        What is wrong, with the value found, as a lower-case clause.
+    path
+        The file that it is about, if any.
+    remedy
+        What the user can do next, as a clause that reads well after "try:".
+    """
+
+    def __init__(
+        self, cause: str, *, path: str | PathLike[str] | None = None, remedy: str | None = None
+    ) -> None:
+        super().__init__(cause)
+        self.cause = cause
+        self.path = None if path is None else str(path)
+        self.remedy = remedy
+
+    def __str__(self) -> str:
+        where = f"{self.path}: " if self.path else ""
+        remedy = f"\n  try: {self.remedy}" if self.remedy else ""
+        return f"{where}{self.cause}{remedy}"
+
+
+class UsageError(PmutoolError, ValueError):
+    """An option, argument, parameter or site file is wrong."""
+
+
+class RecordError(PmutoolError):
+    """A record cannot be read or processed."""
+
+
+class NotARecordError(RecordError):
+    """A file holds something other than a record. A folder search passes it over."""
+
+
+class NothingToAnalyseError(RecordError):
+    """A sound record has nothing for this analysis. A batch lists it as skipped."""
+
+
+class OutputError(PmutoolError):
+    """An output cannot be written."""

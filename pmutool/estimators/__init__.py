@@ -1,0 +1,1 @@
+"""Phasor and frequency estimators, their registry and their bounds."""

@@ -1,0 +1,1 @@
+"""Check, discover and diagnose buses with the current law of Kirchhoff."""

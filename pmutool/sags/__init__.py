@@ -1,0 +1,1 @@
+"""Detect and classify sags, swells and interruptions."""

@@ -1,0 +1,17 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def public_records():
+    """The folder of public records, which are not part of the project."""
+    folder = os.environ.get("PMUTOOL_RECORDS")
+    if not folder:
+        pytest.skip("set PMUTOOL_RECORDS to the folder of public records")
+    return Path(folder)
