@@ -1,0 +1,60 @@
+"""Which files make up a COMTRADE record, told from their names. Free of heavy imports."""
+
+import re
+from collections import defaultdict
+from functools import lru_cache
+
+_ENDING = re.compile(r"cf[gf]|dat|d\d\d")
+
+
+def split_name(name: str) -> tuple[str, str]:
+    """Return the stem, and the ending in lower case if it is one of COMTRADE's, else ""."""
+    stem, dot, ending = name.rpartition(".")
+    return (stem, ending.lower()) if dot and _ENDING.fullmatch(ending.lower()) else (name, "")
+
+
+def is_candidate(name: str, siblings: frozenset[str]) -> bool:
+    """Tell whether `name` is the main file of a record, so that a search finds each one once."""
+    return record_files(name, siblings)[:1] == [name]
+
+
+def record_files(name: str, siblings: frozenset[str]) -> list[str]:
+    """Return the files of the record that `name` belongs to, its CFG or CFF first.
+
+    The list is empty if `name` is no COMTRADE file, or a DAT without a CFG.
+    """
+    stem, ending = split_name(name)
+    if ending in ("", "cff"):
+        return [name] if ending else []
+    family = _families(siblings).get(stem.casefold(), [])
+    if ending == "cfg":
+        return [name, *_data_files(stem, family)]
+    headers = _closest(stem, [each for each in family if split_name(each)[1] == "cfg"])
+    if not headers:
+        return []
+    return [headers[0], *([name] if ending == "dat" else _parts(stem, family))]
+
+
+def _data_files(stem: str, family: list[str]) -> list[str]:
+    whole = _closest(stem, [each for each in family if split_name(each)[1] == "dat"])
+    return whole[:1] or _parts(stem, family)
+
+
+def _parts(stem: str, family: list[str]) -> list[str]:
+    parts = [each for each in family if split_name(each)[1][1:].isdigit()]
+    return sorted(_closest(stem, parts), key=str.lower)
+
+
+def _closest(stem: str, names: list[str]) -> list[str]:
+    """Prefer the stem's own letter case: two records may differ in nothing else."""
+    return [each for each in names if split_name(each)[0] == stem] or names
+
+
+@lru_cache(maxsize=4)
+def _families(siblings: frozenset[str]) -> dict[str, list[str]]:
+    families = defaultdict(list)
+    for name in sorted(siblings):
+        stem, ending = split_name(name)
+        if ending:
+            families[stem.casefold()].append(name)
+    return families
