@@ -1,0 +1,67 @@
+"""Records with known truth.
+
+A `Scenario` describes a recording, `synthesize` turns it into a `Record`, and `truth_at` says
+what an ideal estimator would report. Samples are computed when they are read, so an hour costs no
+memory, and they do not depend on the range asked for::
+
+    scenario = Scenario(
+        duration_s=1.0,
+        frequency_hz=49.8,
+        harmonics=(Harmonic(5, 0.04), Harmonic(7, 0.03)),
+        snr_db=60,
+        events=(Event(0.4, (Sag("C", 0.5, "b", phase_jump_deg=-10, duration_s=0.12),)),),
+    )
+    record = synthesize(scenario)  # bus/va, bus/vb, bus/vc
+    truth = truth_at(scenario, times_s)
+    truth.phasors["bus/va"], truth.sequence("bus", "pos"), truth.frequency_hz, truth.edges_s
+
+Vary a scenario with `dataclasses.replace`. The parts:
+
+- ``changes``: `Ramp`, `FrequencyDip`, `Modulation` (flicker, drift) and `Step`.
+- ``events``: an `Event` is a run of stages: `Sag`, `Swell`, `UnearthedFault`, `OpenPole`,
+  `DeadLine`. `time_at_angle` finds the start for a point on the wave.
+- ``feeders`` and ``buses``: currents, named ``f1/ia`` and so on. An event whose ``location`` is a
+  feeder drives a fault current through it; one whose location is a bus is an internal fault.
+  A `Ct` holds a feeder's measuring errors::
+
+    bus = random_bus(5, seed=1)  # f1 to f5, with CT errors within 1 %
+    bus = bus.with_feeder("f2", ct=Ct(gain=(1, -1, 1)))  # phase b reversed
+    bus = bus.with_feeder("f3", ct=Ct(saturation=Saturation(knee_a=4000)))
+    fault = Event(0.2, (Sag("B", 0.3),), location="f3", fault_current_a=8000)
+    record = synthesize(Scenario(buses=(bus,), events=(fault,), snr_db=60))
+"""
+
+from pmutool.synth.changes import FrequencyDip, Modulation, Ramp, Step
+from pmutool.synth.events import DeadLine, Event, OpenPole, Sag, Stage, Swell, UnearthedFault
+from pmutool.synth.feeders import Bus, Ct, Feeder, Saturation, random_bus
+from pmutool.synth.network import time_at_angle
+from pmutool.synth.samples import synthesize
+from pmutool.synth.scenario import Harmonic, Scenario, Status, Tone
+from pmutool.synth.truth import Truth, truth_at
+
+__all__ = [
+    "Bus",
+    "Ct",
+    "DeadLine",
+    "Event",
+    "Feeder",
+    "FrequencyDip",
+    "Harmonic",
+    "Modulation",
+    "OpenPole",
+    "Ramp",
+    "Sag",
+    "Saturation",
+    "Scenario",
+    "Stage",
+    "Status",
+    "Step",
+    "Swell",
+    "Tone",
+    "Truth",
+    "UnearthedFault",
+    "random_bus",
+    "synthesize",
+    "time_at_angle",
+    "truth_at",
+]

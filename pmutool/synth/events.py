@@ -1,0 +1,198 @@
+"""Disturbances, as runs of stages. Phasors are per unit of the positive sequence before them."""
+
+import cmath
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass
+from itertools import accumulate
+
+import numpy as np
+
+from pmutool.arrays import Complexes
+from pmutool.errors import UsageError
+from pmutool.options import require_positive
+
+PHASES = ("a", "b", "c")
+SAG_TYPES = tuple("ABCDEFG")
+BALANCED: Complexes = np.exp(-2j * np.pi / 3 * np.arange(3))
+BALANCED.flags.writeable = False
+
+
+def require_among(what: str, values: Iterable[str], known: Collection[str]) -> None:
+    """Refuse the first of `values` that is not `known`."""
+    for value in values:
+        if value not in known:
+            raise UsageError(f"unknown {what} {value!r}", remedy=f"one of {', '.join(known)}")
+
+
+def _among(phases: str) -> list[bool]:
+    return [phase in phases for phase in PHASES]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Stage(ABC):
+    """A stretch of an event in which the network does not switch."""
+
+    duration_s: float = 0.1
+
+    def __post_init__(self) -> None:
+        require_positive("a stage's duration", self.duration_s)
+
+    @abstractmethod
+    def voltages(self) -> Complexes:
+        """Return the phasors of a, b and c."""
+
+    def loads(self) -> Complexes:
+        """Return the voltages that drive the load currents."""
+        return self.voltages()
+
+    def drops(self) -> Complexes:
+        """Return the voltages across the source impedance, which drive the fault current."""
+        return np.zeros(3, np.complex128)
+
+
+@dataclass(frozen=True)
+class Sag(Stage):
+    """A sag of type A to G (M. Bollen, Understanding Power Quality Problems, 2000)."""
+
+    sag_type: str
+    characteristic_pu: float
+    special_phase: str = "a"
+    """The phase that differs from the other two: the faulted one of B, the sound one of C."""
+    phase_jump_deg: float = 0.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_among("sag type", [self.sag_type], SAG_TYPES)
+        require_among("phase", [self.special_phase], PHASES)
+        if not 0 <= self.characteristic_pu <= 1:
+            raise UsageError(f"a sag's voltage must be 0 to 1 pu, not {self.characteristic_pu}")
+
+    def voltages(self) -> Complexes:
+        v = cmath.rect(self.characteristic_pu, math.radians(self.phase_jump_deg))
+        third = (2 + v) / 3
+        special, along, across = {
+            "A": (v, v, v),
+            "B": (v, 1, 1),
+            "C": (1, 1, v),
+            "D": (v, v, 1),
+            "E": (1, v, v),
+            "F": (v, v, third),
+            "G": (third, third, v),
+        }[self.sag_type]
+        phasors = along * BALANCED.real + 1j * across * BALANCED.imag
+        phasors[0] = special
+        turns = PHASES.index(self.special_phase)
+        turned: Complexes = np.roll(phasors, turns) * BALANCED[turns]
+        return turned
+
+    def drops(self) -> Complexes:
+        return BALANCED - self.voltages()
+
+
+@dataclass(frozen=True)
+class Swell(Stage):
+    """The named phases rise to `level_pu`."""
+
+    level_pu: float
+    phases: str = "abc"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_positive("a swell's level", self.level_pu)
+        require_among("phase", self.phases, PHASES)
+
+    def voltages(self) -> Complexes:
+        return BALANCED * np.where(_among(self.phases), self.level_pu, 1.0)
+
+
+@dataclass(frozen=True)
+class UnearthedFault(Stage):
+    """A ground fault on an unearthed network: the neutral moves, and the line voltages stay."""
+
+    phase: str = "a"
+    residual_pu: float = 0.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_among("phase", [self.phase], PHASES)
+
+    def voltages(self) -> Complexes:
+        return BALANCED - (1 - self.residual_pu) * complex(BALANCED[PHASES.index(self.phase)])
+
+    def loads(self) -> Complexes:
+        return BALANCED
+
+
+@dataclass(frozen=True)
+class OpenPole(Stage):
+    """The named phases carry no current, and keep only the voltage that the others induce."""
+
+    phases: str = "a"
+    induced_pu: float = 0.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_among("phase", self.phases, PHASES)
+
+    def voltages(self) -> Complexes:
+        # Capacitive coupling follows the sum of the closed phases, which opposes the open one.
+        return self.loads() + self.induced_pu * self.loads().sum() * np.array(_among(self.phases))
+
+    def loads(self) -> Complexes:
+        return np.where(_among(self.phases), 0, BALANCED)
+
+
+@dataclass(frozen=True)
+class DeadLine(Stage):
+    """All poles are open. With `ring_pu`, the line rings down at a frequency of its own."""
+
+    ring_pu: float = 0.0
+    ring_hz: float = 42.0
+    time_constant_s: float = 0.15
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_positive("a ring-down's time constant", self.time_constant_s)
+
+    def voltages(self) -> Complexes:
+        return np.zeros(3, np.complex128)
+
+
+@dataclass(frozen=True)
+class Event:
+    """Stages that follow each other from `start_s`. After the last, the network is as before."""
+
+    start_s: float
+    stages: tuple[Stage, ...]
+    location: str | None = None
+    """The feeder or bus that holds the fault. None is upstream: no fault current is seen."""
+    fault_current_a: float = 5000.0
+    """RMS, in the worst phase of the worst stage, on top of the load."""
+    time_constant_s: float = 0.04
+    """L/R of the source. It sets the fault current's angle and the decay of its offset."""
+    offset_pu: float | None = None
+    """The offset at the onset, of each phase's peak: 1 is full. None keeps the current
+    continuous, so that the offset follows the point on the wave."""
+
+    def __post_init__(self) -> None:
+        if not self.stages:
+            raise UsageError("an event needs at least one stage")
+        require_positive("the fault current", self.fault_current_a)
+        require_positive("the source's time constant", self.time_constant_s)
+
+    @property
+    def edges_s(self) -> tuple[float, ...]:
+        """The start of each stage, then the end of the last."""
+        times_s = accumulate((stage.duration_s for stage in self.stages), initial=self.start_s)
+        # Rounded, so that 0.1 + 0.2 falls on the sample at 0.3.
+        return tuple(round(time_s, 12) for time_s in times_s)
+
+    @property
+    def end_s(self) -> float:
+        return self.edges_s[-1]
+
+    def spans(self) -> list[tuple[Stage, float, float]]:
+        """Return each stage with its start and end."""
+        return list(zip(self.stages, self.edges_s, self.edges_s[1:], strict=False))

@@ -1,0 +1,139 @@
+"""Feeders, buses and current transformers. A current is positive when it leaves the bus."""
+
+import cmath
+import math
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from pmutool.errors import UsageError
+from pmutool.options import require_positive
+from pmutool.synth.events import PHASES, require_among
+
+Triple = tuple[float, float, float]
+
+
+@dataclass(frozen=True)
+class Saturation:
+    """A core that saturates, with a resistive burden."""
+
+    knee_a: float
+    """The RMS primary current, free of offset, that just reaches the knee."""
+    remanence_pu: float = 0.0
+    """The flux left in the core before a fault, as a signed share of the knee's."""
+
+    def __post_init__(self) -> None:
+        require_positive("a CT's knee current", self.knee_a)
+
+
+@dataclass(frozen=True)
+class Ct:
+    """What lies between a feeder's currents and its channels. The record tells none of it."""
+
+    gain: Triple = (1.0, 1.0, 1.0)
+    """For channels a, b and c: −1 is reversed, 2 a wrong ratio, 0 a dead channel."""
+    angle_deg: Triple = (0.0, 0.0, 0.0)
+    wiring: str = "abc"
+    """The phase that each channel really measures: "acb" swaps b and c."""
+    skew_s: float = 0.0
+    """How long after a sample's time the channels are sampled."""
+    saturation: Saturation | None = None
+
+    def __post_init__(self) -> None:
+        if len(self.wiring) != len(PHASES):
+            raise UsageError(f"the wiring must name three phases, not {self.wiring!r}")
+        require_among("phase", self.wiring, PHASES)
+
+
+@dataclass(frozen=True)
+class Feeder:
+    """A circuit of currents. Its load is an impedance, so it follows the voltage."""
+
+    name: str
+    load_a: float | None = 200.0
+    """RMS. In a bus, None carries whatever the other feeders leave."""
+    angle_deg: float = -25.0
+    """Of the load current against the voltage. Near 180° the feeder supplies the bus."""
+    infeed: float = 1.0
+    """Its weight among the feeders that supply a fault elsewhere on its bus. 0 is a pure load."""
+    sign: int = 1
+    """−1 measures towards the bus, and is declared so."""
+    noise_a: float | None = None
+    """The noise's standard deviation. None applies the scenario's SNR to this feeder's load."""
+    ct: Ct = Ct()
+    channels: tuple[str, ...] = PHASES
+    """Among a, b, c and n, the true sum of the three. With none, the feeder is missing."""
+
+    def __post_init__(self) -> None:
+        require_among("current channel", self.channels, (*PHASES, "n"))
+
+    @property
+    def load(self) -> complex:
+        return cmath.rect(self.load_a or 0.0, math.radians(self.angle_deg))
+
+
+@dataclass(frozen=True)
+class Bus:
+    """Feeders whose true currents add up to zero. Exactly one has ``load_a=None``."""
+
+    name: str
+    feeders: tuple[Feeder, ...]
+    declared: bool = True
+    """Whether the record names the bus and its members."""
+
+    def __post_init__(self) -> None:
+        if sum(feeder.load_a is None for feeder in self.feeders) != 1:
+            raise UsageError(
+                f"the currents of {self.name} cannot balance",
+                remedy="load_a=None on exactly one feeder, which then carries the rest",
+            )
+
+    def load(self, feeder: Feeder) -> complex:
+        """Return a member's load current as a phasor against the voltage."""
+        return -sum(each.load for each in self.feeders) if feeder.load_a is None else feeder.load
+
+    def fault_share(self, feeder: Feeder, location: str | None) -> float:
+        """Return how much of a fault current at `location` leaves the bus through a member."""
+        if location == feeder.name:
+            return 1.0
+        if location not in (self.name, *(each.name for each in self.feeders)):
+            return 0.0
+        supply = sum(each.infeed for each in self.feeders if each.name != location)
+        if supply <= 0:
+            raise UsageError(f"no feeder of {self.name} supplies the fault at {location}")
+        return -feeder.infeed / supply
+
+    def with_feeder(self, name: str, /, **fields: Any) -> Self:
+        """Return the bus with some fields of one feeder replaced."""
+        require_among("feeder", [name], [each.name for each in self.feeders])
+        feeders = (replace(each, **fields) if each.name == name else each for each in self.feeders)
+        return replace(self, feeders=tuple(feeders))
+
+
+def random_bus(
+    feeders: int, *, seed: int = 0, ct_error: float = 0.01, name: str = "bus1", prefix: str = "f"
+) -> Bus:
+    """Return a healthy bus on which ``f1`` supplies loads of 100 to 600 A.
+
+    Each CT's ratio is off by up to `ct_error`, and its angle by up to that many radians.
+    """
+    if feeders < 2:
+        raise UsageError(f"a bus needs at least 2 feeders, not {feeders}")
+    rng = np.random.default_rng(seed)
+
+    def triple(centre: float, spread: float) -> Triple:
+        a, b, c = (centre + spread * rng.uniform(-1, 1, 3)).tolist()
+        return a, b, c
+
+    def feeder(number: int) -> Feeder:
+        supplies = number == 1
+        return Feeder(
+            f"{prefix}{number}",
+            load_a=None if supplies else rng.uniform(100, 600),
+            angle_deg=rng.uniform(-40, 5),
+            infeed=1.0 if supplies else rng.uniform(0.05, 0.5),
+            ct=Ct(gain=triple(1, ct_error), angle_deg=triple(0, math.degrees(ct_error))),
+        )
+
+    return Bus(name, tuple(feeder(number) for number in range(1, feeders + 1)))

@@ -1,0 +1,174 @@
+"""A scenario as a record whose samples are computed when they are read."""
+
+import math
+import zlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from pmutool.arrays import Booleans, Complexes, Floats
+from pmutool.record import Channel, DeclaredBus, Record, Segment, StatusChannel
+from pmutool.synth.ct import feeder_network, magnetising_a, measured
+from pmutool.synth.events import PHASES, Event
+from pmutool.synth.feeders import Bus, Feeder, Saturation
+from pmutool.synth.network import Network
+from pmutool.synth.scenario import COMPONENTS, VOLTAGE_CIRCUIT, Scenario
+
+NOISE_CHUNK = 8192
+"""Samples drawn from one seed. Changing it changes every noisy record."""
+
+DESATURATION_CYCLES = 10
+"""How long after an event a core is followed. By then the load has walked it off the knee."""
+
+
+@dataclass(frozen=True)
+class Probe:
+    """What one channel measures: a component of the voltages, or of a feeder's currents."""
+
+    component: str
+    feeder: Feeder | None = None
+
+    @property
+    def channel(self) -> Channel:
+        circuit = self.feeder.name if self.feeder else VOLTAGE_CIRCUIT
+        letter, unit = ("i", "A") if self.feeder else ("v", "V")
+        return Channel(f"{circuit}/{letter}{self.component}", unit, self.component, circuit)
+
+    @property
+    def row(self) -> int:
+        """Of a current among a, b, c and n."""
+        return (*PHASES, "n").index(self.component)
+
+
+def probes(scenario: Scenario) -> list[Probe]:
+    """Return the record's analog channels in order: the voltages, then each feeder."""
+    currents = [Probe(each, feeder) for feeder in scenario.all_feeders for each in feeder.channels]
+    return [*map(Probe, scenario.voltage_channels), *currents]
+
+
+def synthesize(scenario: Scenario, name: str = "synth") -> Record:
+    """Return the record that a scenario describes."""
+    count = scenario.sample_count
+    lost = [each.order for each in scenario.harmonics if each not in scenario.sampled_harmonics]
+    note = f"Harmonics at or above half the sample rate are left out: {', '.join(map(str, lost))}."
+    return Record(
+        name=name,
+        channels=tuple(probe.channel for probe in probes(scenario)),
+        status_channels=tuple(StatusChannel(s.name, normal=s.normal) for s in scenario.status),
+        segments=(Segment(0, count, 0.0, scenario.sample_rate_hz),) if count else (),
+        source=ScenarioSource(scenario),
+        format="synthetic",
+        station=scenario.station,
+        device="pmutool synth",
+        start_time_ns=scenario.start_time_ns,
+        trigger_s=scenario.events[0].start_s if scenario.events else None,
+        nominal_hz=scenario.nominal_hz,
+        buses=tuple(_declaration(bus) for bus in scenario.buses if bus.declared),
+        notes=(note,) if lost else (),
+    )
+
+
+def _declaration(bus: Bus) -> DeclaredBus:
+    recorded = [feeder for feeder in bus.feeders if feeder.channels]
+    return DeclaredBus(bus.name, tuple((feeder.sign, feeder.name) for feeder in recorded))
+
+
+class ScenarioSource:
+    """Computes any range of a scenario's samples."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario = scenario
+        self._probes = probes(scenario)
+        self._magnetising: dict[tuple[Feeder, Event], Floats] = {}
+
+    def analog(self, start: int, stop: int, channels: Sequence[int]) -> Floats:
+        network = Network(self.scenario, self._time_s(start, stop))
+        wanted = [self._probes[index] for index in channels]
+        circuits = {
+            feeder: self._currents(network, feeder, start) if feeder else self._voltages(network)
+            for feeder in {probe.feeder for probe in wanted}
+        }
+        samples = np.empty((len(wanted), stop - start))
+        for row, probe in zip(samples, wanted, strict=True):
+            circuit = circuits[probe.feeder]
+            row[:] = circuit[probe.row] if probe.feeder else _combine(probe.component, circuit)
+            if deviation := self._noise_deviation(probe):
+                row += deviation * _noise(self.scenario.seed, probe.channel.name, start, stop)
+        return samples
+
+    def status(self, start: int, stop: int) -> Booleans:
+        time_s = self._time_s(start, stop)
+        rows = [
+            np.searchsorted(sorted(each.flips_s), time_s, side="right") % 2 != each.normal
+            for each in self.scenario.status
+        ]
+        return np.array(rows, np.bool_).reshape(len(rows), stop - start)
+
+    def _time_s(self, start: int, stop: int) -> Floats:
+        return np.arange(start, stop, dtype=np.float64) / self.scenario.sample_rate_hz
+
+    def _voltages(self, network: Network) -> Floats:
+        per_unit = network.voltage_pu.real + np.array(self.scenario.offsets_pu)[:, None]
+        if self.scenario.harmonics or self.scenario.tones:
+            per_unit += network.distortion_pu.real
+        voltages: Floats = math.sqrt(2) * self.scenario.voltage_v * per_unit
+        return voltages
+
+    def _currents(self, network: Network, feeder: Feeder, start: int) -> Floats:
+        channels = measured(feeder, self._primary_a(network, feeder)).real
+        if core := feeder.ct.saturation:
+            taken = self._taken_by_core(feeder, core, start, start + network.time_s.size)
+            channels[:3] -= measured(feeder, taken).real[:3]
+        return channels
+
+    def _primary_a(self, network: Network, feeder: Feeder) -> Complexes:
+        network = feeder_network(network, feeder)
+        waves = network.current_a(feeder) + self.scenario.load(feeder) * network.distortion_pu
+        return math.sqrt(2) * waves + network.offset_a(feeder)
+
+    def _taken_by_core(self, feeder: Feeder, core: Saturation, start: int, stop: int) -> Floats:
+        """Return the magnetising currents. A core has memory, so each event is solved whole."""
+        scenario = self.scenario
+        step_rad = math.tau * scenario.initial_hz / scenario.sample_rate_hz
+        taken = np.zeros((3, stop - start))
+        for event in scenario.events:
+            end_s = event.end_s + DESATURATION_CYCLES / scenario.initial_hz
+            first = math.floor((event.start_s - feeder.ct.skew_s) * scenario.sample_rate_hz) - 1
+            last = math.ceil(end_s * scenario.sample_rate_hz)
+            low, high = max(first, start), min(last, stop)
+            if low >= high:
+                continue
+            if (feeder, event) not in self._magnetising:
+                primary = self._primary_a(Network(scenario, self._time_s(first, last)), feeder)
+                solved = [magnetising_a(phase, core, step_rad) for phase in primary]
+                self._magnetising[feeder, event] = np.array(solved)
+            whole = self._magnetising[feeder, event]
+            taken[:, low - start : high - start] = whole[:, low - first : high - first]
+        return taken
+
+    def _noise_deviation(self, probe: Probe) -> float:
+        if probe.feeder and probe.feeder.noise_a is not None:
+            return probe.feeder.noise_a
+        if self.scenario.snr_db is None:
+            return 0.0
+        if probe.feeder:
+            rms = abs(self.scenario.load(probe.feeder))
+        else:
+            rms = self.scenario.voltage_v * (math.sqrt(3) if len(probe.component) == 2 else 1)
+        return rms * math.pow(10, -self.scenario.snr_db / 20)
+
+
+def _combine(component: str, phases: Floats) -> Floats:
+    weights = zip(COMPONENTS[component], phases, strict=True)
+    return np.asarray(sum(weight * phase for weight, phase in weights if weight))
+
+
+def _noise(seed: int, channel: str, start: int, stop: int) -> Floats:
+    """Return unit noise that depends only on the seed, the channel's name and the sample."""
+    noise = np.empty(stop - start)
+    for first in range(start - start % NOISE_CHUNK, stop, NOISE_CHUNK):
+        rng = np.random.default_rng([seed, zlib.crc32(channel.encode()), first // NOISE_CHUNK])
+        low, high = max(first, start), min(first + NOISE_CHUNK, stop)
+        noise[low - start : high - start] = rng.standard_normal(high - first)[low - first :]
+    return noise

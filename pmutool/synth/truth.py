@@ -1,0 +1,77 @@
+"""What an ideal estimator would report for a scenario."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pmutool.arrays import Booleans, Complexes, Floats
+from pmutool.errors import UsageError
+from pmutool.synth.ct import feeder_network, measured
+from pmutool.synth.events import BALANCED, PHASES, Event
+from pmutool.synth.network import Network
+from pmutool.synth.samples import probes
+from pmutool.synth.scenario import COMPONENTS, VOLTAGE_CIRCUIT, Scenario
+
+_SEQUENCE_WEIGHTS = {"zero": BALANCED**0 / 3, "pos": BALANCED.conj() / 3, "neg": BALANCED / 3}
+
+
+@dataclass(frozen=True, eq=False)
+class Truth:
+    """The true values at `time_s`.
+
+    Phasors are synchrophasors of the fundamental: RMS, against a cosine at nominal frequency that
+    peaks on the second, or on the first sample where there is no clock. Currents are as their
+    CTs pass them on, with every error but saturation.
+    """
+
+    time_s: Floats
+    frequency_hz: Floats
+    """The grid's. A jump of the angle leaves it alone, and so does a ring-down."""
+    rocof_hz_per_s: Floats
+    live: Booleans
+    """False where no phase is connected to the grid."""
+    phasors: Mapping[str, Complexes]
+    """By the channel's name."""
+    circuits: Mapping[str, Complexes]
+    """Phases a, b and c of each circuit, shape (3, times), whichever of them are recorded."""
+    events: tuple[Event, ...]
+    edges_s: tuple[float, ...]
+
+    def sequence(self, circuit: str, which: Literal["pos", "neg", "zero"] = "pos") -> Complexes:
+        """Return a symmetrical component of a circuit's phases, referred to phase a."""
+        if circuit not in self.circuits:
+            raise UsageError(f"unknown circuit {circuit!r}", remedy=", ".join(self.circuits))
+        return _SEQUENCE_WEIGHTS[which] @ self.circuits[circuit]
+
+
+def truth_at(scenario: Scenario, time_s: ArrayLike) -> Truth:
+    """Return the truth at any times, counted from the first sample."""
+    times = np.array(time_s, np.float64).ravel()
+    network = Network(scenario, times)
+    past_second_s = (scenario.start_time_ns or 0) % 10**9 / 1e9
+    reference = np.exp(-1j * math.tau * scenario.nominal_hz * (times + past_second_s))
+    voltages = scenario.voltage_v * network.voltage_pu * reference
+    currents = {
+        feeder.name: measured(feeder, feeder_network(network, feeder).current_a(feeder)) * reference
+        for feeder in scenario.all_feeders
+    }
+    return Truth(
+        time_s=times,
+        frequency_hz=network.frequency_hz,
+        rocof_hz_per_s=network.rocof_hz_per_s,
+        live=np.asarray(network.connected.any(axis=0)),
+        phasors={
+            probe.channel.name: currents[probe.feeder.name][probe.row]
+            if probe.feeder
+            else np.array(COMPONENTS[probe.component]) @ voltages
+            for probe in probes(scenario)
+        },
+        circuits={VOLTAGE_CIRCUIT: voltages}
+        | {name: channels[: len(PHASES)] for name, channels in currents.items()},
+        events=scenario.events,
+        edges_s=scenario.edges_s,
+    )
