@@ -29,6 +29,8 @@ Vary a scenario with `dataclasses.replace`. The parts:
     bus = bus.with_feeder("f3", ct=Ct(saturation=Saturation(knee_a=4000)))
     fault = Event(0.2, (Sag("B", 0.3),), location="f3", fault_current_a=8000)
     record = synthesize(Scenario(buses=(bus,), events=(fault,), snr_db=60))
+
+`pmutool synth` stores the scenario beside the record, where `scenario_of(record)` finds it.
 """
 
 from pmutool.synth.changes import FrequencyDip, Modulation, Ramp, Step
@@ -37,6 +39,7 @@ from pmutool.synth.feeders import Bus, Ct, Feeder, Saturation, random_bus
 from pmutool.synth.network import time_at_angle
 from pmutool.synth.samples import synthesize
 from pmutool.synth.scenario import Harmonic, Scenario, Status, Tone
+from pmutool.synth.sidecar import read_scenario, scenario_of, truth_path, write_scenario
 from pmutool.synth.truth import Truth, truth_at
 
 __all__ = [
@@ -61,7 +64,11 @@ __all__ = [
     "Truth",
     "UnearthedFault",
     "random_bus",
+    "read_scenario",
+    "scenario_of",
     "synthesize",
     "time_at_angle",
     "truth_at",
+    "truth_path",
+    "write_scenario",
 ]

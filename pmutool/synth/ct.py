@@ -44,4 +44,4 @@ def magnetising_a(primary_a: Complexes, core: Saturation, step_rad: float) -> Fl
         excess = math.copysign(max(abs(flux) - 1, 0.0), flux)
         taken.append(excess / (SATURATED_REACTANCE_PU + step_rad))
         flux -= step_rad * taken[-1]
-    return knee_a * np.array(taken)
+    return np.multiply(knee_a, taken, dtype=np.float64)

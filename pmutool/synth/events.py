@@ -138,7 +138,8 @@ class OpenPole(Stage):
 
     def voltages(self) -> Complexes:
         # Capacitive coupling follows the sum of the closed phases, which opposes the open one.
-        return self.loads() + self.induced_pu * self.loads().sum() * np.array(_among(self.phases))
+        closed = self.loads()
+        return np.where(_among(self.phases), self.induced_pu * closed.sum(), closed)
 
     def loads(self) -> Complexes:
         return np.where(_among(self.phases), 0, BALANCED)

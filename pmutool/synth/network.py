@@ -153,11 +153,11 @@ class Network:
 
 
 def time_at_angle(scenario: Scenario, after_s: float, angle_deg: float) -> float:
-    """Return the first time from `after_s` at which phase a's cosine has this angle: 0 is a peak."""
+    """Return the first time from `after_s` at which phase a has this angle: 0 is a peak."""
     network = Network(scenario, np.array([after_s], np.float64))
     ahead_turns = round(angle_deg / 360 - network.angle_rad[0] / math.tau, 9) % 1
     return float(after_s + ahead_turns / network.frequency_hz[0])
 
 
 def _turn(angle_rad: Floats) -> Complexes:
-    return np.exp(1j * angle_rad)
+    return np.asarray(np.exp(1j * angle_rad))

@@ -1,0 +1,129 @@
+"""The truth beside a record: its scenario, as a small JSON file."""
+
+import dataclasses
+import json
+import math
+from pathlib import Path
+from types import UnionType
+from typing import Union, cast, get_args, get_origin, get_type_hints
+
+import numpy as np
+
+from pmutool.atomic import atomic_path
+from pmutool.errors import RecordError, UsageError
+from pmutool.record import Record
+from pmutool.synth.events import Stage
+from pmutool.synth.samples import synthesize
+from pmutool.synth.scenario import Scenario
+
+TRUTH_VERSION = 1
+"""Rises when a stored scenario would no longer give the same samples."""
+
+MATCH_TOLERANCE = 1e-4
+"""Of a channel's peak, beside its resolution: room for a format that stores few digits."""
+
+
+def truth_path(record_path: Path) -> Path:
+    """Return where the truth of a record is stored: ``a.cfg`` has ``a.cfg.truth.json``."""
+    return record_path.with_name(f"{record_path.name}.truth.json")
+
+
+def write_scenario(scenario: Scenario, path: Path) -> None:
+    """Write a scenario as JSON."""
+    document = {"version": TRUTH_VERSION, "scenario": _plain(scenario)}
+    with atomic_path(path) as scratch:
+        scratch.write_bytes(f"{json.dumps(document, indent=1, allow_nan=False)}\n".encode())
+
+
+def read_scenario(path: Path) -> Scenario:
+    """Read what `write_scenario` wrote. A field that is left out has its default."""
+    try:
+        document = json.loads(path.read_bytes())
+        if not isinstance(document, dict) or document.get("version") != TRUTH_VERSION:
+            raise ValueError(f'it is no object with "version": {TRUTH_VERSION}')
+        return cast(Scenario, _typed(Scenario, document.get("scenario"), "scenario"))
+    except OSError as error:
+        cause = (error.strerror or str(error)).lower()
+        raise UsageError(cause, path=path, remedy="check the path") from error
+    except UsageError as error:
+        raise UsageError(error.cause, path=path, remedy=error.remedy) from error
+    except (ValueError, RecursionError) as error:
+        raise UsageError(
+            f"holds no scenario: {error}",
+            path=path,
+            remedy="start from a .truth.json file that pmutool synth wrote",
+        ) from error
+
+
+def scenario_of(record: Record) -> Scenario | None:
+    """Return the scenario stored beside a record, or None if there is none.
+
+    It takes the record's clock, which a format may have dropped, so that `truth_at` gives angles
+    against the same cosine as an estimate. A truth that belongs to other samples is refused.
+    """
+    if record.path is None or not (path := truth_path(record.path)).is_file():
+        return None
+    scenario = read_scenario(path)
+    if not _same_samples(record, synthesize(scenario)):
+        raise RecordError(
+            f"does not describe the samples of {record.path.name}",
+            path=path,
+            remedy="delete it, or make the record again with pmutool synth --force",
+        )
+    return dataclasses.replace(scenario, start_time_ns=record.start_time_ns)
+
+
+def _same_samples(record: Record, expected: Record) -> bool:
+    position = {channel.name: index for index, channel in enumerate(record.channels)}
+    names = [channel.name for channel in expected.channels]
+    if record.sample_count != expected.sample_count or position.keys() != set(names):
+        return False
+    order = [position[name] for name in names]
+    step = np.array([record.channels[index].resolution for index in order])
+    for start, stop in record.blocks():
+        wanted = expected.analog(start, stop)
+        error = np.abs(record.analog(start, stop, order) - wanted).max(axis=1)
+        if not np.all(error <= step + MATCH_TOLERANCE * np.abs(wanted).max(axis=1)):
+            return False
+    return True
+
+
+def _plain(value: object) -> object:
+    if dataclasses.is_dataclass(value):
+        names = [field.name for field in dataclasses.fields(value)]
+        return {"kind": type(value).__name__} | {n: _plain(getattr(value, n)) for n in names}
+    if isinstance(value, tuple | list):
+        return [_plain(each) for each in value]
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def _typed(hint: object, value: object, where: str) -> object:
+    """Return a JSON value as the type `hint`, or raise a ValueError that says `where` it failed."""
+    options = get_args(hint) if get_origin(hint) in (Union, UnionType) else (hint,)
+    if isinstance(value, dict):
+        return _instance(Stage.__subclasses__() if hint is Stage else list(options), value, where)
+    if isinstance(value, list) and get_origin(hint) is tuple:
+        if Ellipsis not in get_args(hint) and len(value) != len(get_args(hint)):
+            raise ValueError(f"{where} needs {len(get_args(hint))} values")
+        return tuple(_typed(get_args(hint)[0], v, f"{where}[{i}]") for i, v in enumerate(value))
+    if type(value) is int and float in options:
+        return float(value)
+    if type(value) in options and not (isinstance(value, float) and not math.isfinite(value)):
+        return value
+    raise ValueError(f"{where} cannot be {json.dumps(value)}")
+
+
+def _instance(options: list[type], fields: dict[str, object], where: str) -> object:
+    kinds = {each.__name__: each for each in options if dataclasses.is_dataclass(each)}
+    if not kinds:
+        raise ValueError(f"{where} cannot be an object")
+    kind = kinds.get(str(fields.pop("kind", next(iter(kinds)) if len(kinds) == 1 else None)))
+    if kind is None:
+        raise ValueError(f'{where} needs a "kind" among {", ".join(kinds)}')
+    hints = get_type_hints(kind)
+    if unknown := fields.keys() - hints.keys():
+        raise ValueError(f"{where} has no field {min(unknown)!r}")
+    try:
+        return kind(**{n: _typed(hints[n], v, f"{where}.{n}") for n, v in fields.items()})
+    except TypeError as error:
+        raise ValueError(f"{where}: {error}") from error
