@@ -208,7 +208,7 @@ class _Fitter:
 
     def _grow(self, points: Floats) -> int:
         """Add as many of the points to the open segment as fit, and return their number."""
-        held, total = self._open.shape[1], points.shape[1]
+        held, total = len(self._open[0]), len(points[0])
 
         def joined(count: int) -> Floats:
             return np.concatenate([self._open, points[:, :count]], axis=1)

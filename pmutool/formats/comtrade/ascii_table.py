@@ -1,0 +1,273 @@
+"""ASCII data: parsed in chunks of whole lines, with an index of where each chunk starts."""
+
+import codecs
+import re
+from bisect import bisect_right
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import TypeVar
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+from pyarrow import csv
+
+from pmutool.arrays import Booleans, Floats
+from pmutool.errors import RecordError
+from pmutool.formats.comtrade.header import Header
+from pmutool.formats.comtrade.sections import Data
+from pmutool.formats.comtrade.table import NO_STAMP, scale
+
+CHUNK_BYTES = 4 << 20
+"""Also the longest line that is read."""
+_CHUNKS_KEPT = 6
+_PROBE_LINES = 16
+_IGNORED = b' \0\x1a"'
+"""Padding and quotes. Dropping NUL also turns the digits of UTF-16 into ASCII."""
+_MARK_BYTES = codecs.BOM_UTF8 + codecs.BOM_UTF16
+_NUMBER = re.compile(rb"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?")
+_REMEDY = "check that the CFG and the DAT belong together"
+
+_Scalar = TypeVar("_Scalar", bound=np.generic)
+
+
+@dataclass(frozen=True, eq=False)
+class _Chunk:
+    numbers: Floats
+    """A row for the sample numbers, the stamps and each analog channel, before scaling."""
+    status: Booleans
+    damaged: int
+
+
+class AsciiTable:
+    """Reads comma-separated rows. Opening parses them all once, to count and check them."""
+
+    data_type = "ASCII"
+
+    def __init__(self, data: Data, header: Header) -> None:
+        self._data, self._header = data, header
+        self._numeric = 2 + len(header.channels)
+        self._width = self._numeric + len(header.status_channels)
+        self._offsets, self._firsts = [0], [0]
+        self._kept: dict[int, _Chunk] = {}
+        self.notes: list[str] = []
+        self.warnings: list[str] = []
+        self._separator = max((b",", b";", b"\t"), key=data.read(0, 4096).count)
+        if self._separator == b"," and b";" in data.read(0, 64):
+            self._separator = b";"  # With decimal commas.
+        self._columns = self._count_columns()
+        self.count = 0
+        self.holds_integers: Sequence[bool] = self._index()
+
+    def analog(self, start: int, stop: int, channels: Sequence[int]) -> Floats:
+        wanted = list(channels)
+        raw = np.empty((len(wanted), stop - start))
+        self._gather(raw, start, lambda chunk: [chunk.numbers[2 + each] for each in wanted])
+        return scale(raw, self._header, wanted)
+
+    def status(self, start: int, stop: int) -> Booleans:
+        status = np.empty((self._width - self._numeric, stop - start), dtype=np.bool_)
+        return self._gather(status, start, lambda chunk: chunk.status)
+
+    def counters(self, start: int, stop: int) -> Floats:
+        return self._gather(np.empty((2, stop - start)), start, lambda chunk: chunk.numbers[:2])
+
+    def _gather(
+        self,
+        out: NDArray[_Scalar],
+        start: int,
+        rows_of: Callable[[_Chunk], Sequence[NDArray[_Scalar]] | NDArray[_Scalar]],
+    ) -> NDArray[_Scalar]:
+        row, stop = start, start + out.shape[1]
+        while row < stop and len(out):
+            at = bisect_right(self._firsts, row) - 1
+            first, end = self._firsts[at], min(self._firsts[at + 1], stop)
+            for target, source in zip(out, rows_of(self._chunk(at)), strict=True):
+                target[row - start : end - start] = source[row - first : end - first]
+            row = end
+        return out
+
+    def _chunk(self, at: int) -> _Chunk:
+        chunk = self._kept.pop(at, None)
+        if chunk is None:
+            chunk = self._parse(self._data.read(self._offsets[at], self._offsets[at + 1]))
+            if chunk.numbers.shape[1] < self._firsts[at + 1] - self._firsts[at]:
+                raise RecordError(
+                    "the data has changed since it was opened", remedy="read it again"
+                )
+        self._keep(at, chunk)
+        return chunk
+
+    def _keep(self, at: int, chunk: _Chunk) -> None:
+        self._kept[at] = chunk
+        for oldest in list(self._kept)[:-_CHUNKS_KEPT]:
+            self._kept.pop(oldest, None)
+
+    def _index(self) -> list[bool]:
+        """Parse every chunk, and return which analog channels hold whole numbers alone."""
+        end, damaged = self._data.unpadded_size(), 0
+        fractional = np.zeros(self._numeric - 2, dtype=np.bool_)
+        while (offset := self._offsets[-1]) < end:
+            text = self._data.read(offset, min(offset + CHUNK_BYTES, end))
+            if offset + len(text) < end:
+                text = text[: _end_of_lines(text)]
+                if not text:
+                    raise RecordError(f"a line of the data is over {CHUNK_BYTES >> 20} MB long")
+            chunk = self._parse(text)
+            if b"." in text or b"e" in text or b"E" in text or self._separator != b",":
+                fractional |= (chunk.numbers[2:] > np.floor(chunk.numbers[2:])).any(axis=1)
+            damaged += chunk.damaged
+            self._keep(len(self._offsets) - 1, chunk)
+            self.count += chunk.numbers.shape[1]
+            self._offsets.append(offset + len(text))
+            self._firsts.append(self.count)
+        if self.count and self._is_cut(last_line := self._last_line(end)):
+            self.count -= 1
+            damaged -= self._fields(last_line) is None
+        if damaged:
+            self.warnings.append(f"{damaged:,} rows of the data are damaged; values are missing.")
+        return [not each for each in fractional]
+
+    def _last_line(self, end: int) -> bytes:
+        """Return what follows the last line end."""
+        text = self._data.read(max(self._offsets[-2], end - 32 * self._width), end)
+        return self._plain(text[_end_of_lines(text) :])
+
+    def _is_cut(self, last_line: bytes) -> bool:
+        """A short file may end inside a number, where the row looks whole."""
+        if not _is_row(last_line):
+            return False
+        may_be_cut = self.count < self._header.rates[-1][1] and self._width == self._numeric
+        return (
+            may_be_cut or last_line.count(b",") + 1 < self._width or self._is_blank_cut(last_line)
+        )
+
+    def _is_blank_cut(self, last_line: bytes) -> bool:
+        return self._width > self._numeric and not last_line.split(b",")[self._width - 1]
+
+    def _plain(self, text: bytes) -> bytes:
+        """Return comma-separated text without padding."""
+        if any(each in text for each in _IGNORED):
+            text = text.translate(None, _IGNORED)
+        if self._separator != b",":
+            text = text.translate(bytes.maketrans(b"," + self._separator, b".,"))
+        elif b"\t" in text:
+            text = text.replace(b"\t", b"")
+        return text.lstrip(_MARK_BYTES)
+
+    def _count_columns(self) -> int:
+        """Return how many fields the rows have, and refuse rows that the CFG does not describe."""
+        probe = self._plain(self._data.read(0, min(32 * self._width * _PROBE_LINES, CHUNK_BYTES)))
+        rows = [line.split(b",") for line in probe.splitlines()[:_PROBE_LINES] if _is_row(line)]
+        if not rows:
+            return self._width
+        columns = max(map(len, rows), key=[len(each) for each in rows].count)
+        usual = [each for each in rows if len(each) == columns]
+        # Trailing commas are harmless, and so are status channels padded to a whole word.
+        spare = {field for each in usual for field in each[self._width :]}
+        states = {field for each in usual for field in each[self._numeric : self._width]}
+        padded = spare <= {b"", b"0"} and states and states <= {b"0", b"1"}
+        if columns < self._width or not (spare <= {b""} or padded):
+            raise RecordError(
+                f"the data has rows of {columns} fields, but the CFG describes {self._width}",
+                remedy=_REMEDY,
+            )
+        if columns > self._width:
+            self.notes.append("Spare fields at the end of the data rows were left out.")
+        return columns
+
+    def _parse(self, text: bytes) -> _Chunk:
+        text, damaged = self._plain(text), 0
+        try:
+            table = self._read_csv(text, self._columns)
+            is_regular = not any(
+                each.null_count for each in (table[0], *table.columns[self._numeric :])
+            )
+        except pa.ArrowInvalid:
+            is_regular = False
+        if not is_regular:
+            text, damaged = self._regular(text)
+            table = self._read_csv(text, self._width) if text else None
+        count = 0 if table is None else table.num_rows
+        numbers = np.empty((self._numeric, count))
+        status = np.empty((self._width - self._numeric, count), dtype=np.bool_)
+        if count:
+            for target, column in zip((*numbers, *status), table.columns, strict=True):
+                _copy_column(column, target)
+        self._mark_missing(numbers)
+        return _Chunk(numbers, status, damaged)
+
+    def _read_csv(self, text: bytes, columns: int) -> pa.Table:
+        names = [str(each) for each in range(columns)]
+        types = [pa.float64()] * self._numeric + [pa.uint8()] * (self._width - self._numeric)
+        return csv.read_csv(
+            pa.py_buffer(text),
+            csv.ReadOptions(column_names=names, block_size=max(1 << 19, 1024 * columns)),
+            csv.ParseOptions(quote_char=False),
+            csv.ConvertOptions(
+                column_types=dict(zip(names, types, strict=False)),
+                include_columns=names[: self._width],
+                null_values=[""],
+            ),
+        )
+
+    def _regular(self, text: bytes) -> tuple[bytes, int]:
+        """Rewrite the lines one by one, and count those that lost a value. Slow, and rare."""
+        lines, damaged = [], 0
+        states = [b"0"] * (self._width - self._numeric)
+        for line in filter(_is_row, text.splitlines()):
+            fields = self._fields(line)
+            if fields is None:
+                damaged += 1
+                numbers = [b""] * self._numeric
+            else:
+                given = fields[: self._numeric]
+                numbers = [each if _NUMBER.fullmatch(each) else b"" for each in given]
+                damaged += numbers[2:] != [each.replace(b"nan", b"") for each in given[2:]]
+                # A status channel has no marker for a missing value, so it holds its state.
+                states = [
+                    (b"1" if float(field) else b"0") if _NUMBER.fullmatch(field) else state
+                    for field, state in zip(fields[self._numeric :], states, strict=True)
+                ]
+            lines.append(b",".join(numbers + states))
+        return b"\n".join(lines), damaged
+
+    def _fields(self, line: bytes) -> list[bytes] | None:
+        """Return the fields of a row, or None if it has too few or too many to place them."""
+        fields = line.lower().split(b",")
+        if len(fields) < self._width or any(fields[self._columns :]) or len(line) > 1 << 18:
+            return None
+        return fields[: self._width]
+
+    def _mark_missing(self, numbers: Floats) -> None:
+        counters, raw, header = numbers[:2], numbers[2:], self._header
+        counters[(counters == NO_STAMP) | (np.abs(counters) > 1e18)] = np.nan
+        # Each revision has its own marker. Another one's counts where it is out of range.
+        for at in np.flatnonzero(~(raw.max(axis=1, initial=0) < 99_999)):
+            row, highest = raw[at], header.highest[at]
+            if header.revision == 1999 or (header.revision == 1991 and highest < 99_999):
+                row[row == 99_999] = np.nan
+            if header.revision == 1991 or highest < 999_999:
+                row[row == 999_999] = np.nan
+
+
+def _end_of_lines(text: bytes) -> int:
+    return (text.rfind(b"\n") + 1) or (text.rfind(b"\r") + 1)
+
+
+def _is_row(line: bytes) -> bool:
+    """Tell a row from a blank line, a title or a line of commas."""
+    return re.match(rb"[-+]?\d[\d.eE+]*(?:,|$)|,+[-+.]?\d", line) is not None
+
+
+def _copy_column(column: pa.ChunkedArray, target: NDArray[np.generic]) -> None:
+    """Copy from the buffers, because `to_numpy` imports pandas. A blank becomes NaN."""
+    start = 0
+    for piece in column.chunks:
+        validity, values = piece.buffers()
+        part = target[start : start + len(piece)]
+        part[:] = np.frombuffer(values, "f8" if target.dtype.kind == "f" else "u1", len(piece))
+        if piece.null_count:
+            valid = np.unpackbits(np.frombuffer(validity, "u1"), count=len(part), bitorder="little")
+            part[valid == 0] = np.nan
+        start += len(piece)

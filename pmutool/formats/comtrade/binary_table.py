@@ -1,0 +1,143 @@
+"""Binary data: rows of one width, so that any range is one read."""
+
+from bisect import bisect_left
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pmutool.arrays import Booleans, Floats
+from pmutool.errors import RecordError
+from pmutool.formats.comtrade.header import Header
+from pmutool.formats.comtrade.sections import Data
+from pmutool.formats.comtrade.table import NO_STAMP, scale
+
+VALUE_TYPES = {"BINARY": "<i2", "BINARY32": "<i4", "FLOAT32": "<f4"}
+MISSING = {"BINARY": -(2**15), "BINARY32": -(2**31), "FLOAT32": float(np.finfo(np.float32).min)}
+_PROBE_ROWS = 32
+_BITS = (1 << np.arange(8, dtype=np.uint8))[:, None]
+
+
+def row_type(data_type: str, analog_count: int, status_count: int) -> np.dtype[np.void]:
+    """Return the layout of a row. Status channels fill whole 16-bit words, lowest bit first."""
+    return np.dtype(
+        [
+            ("counters", "<u4", (2,)),
+            ("analog", VALUE_TYPES[data_type], (analog_count,)),
+            ("status", "u1", (2 * -(-status_count // 16),)),
+        ]
+    )
+
+
+def open_binary(data: Data, header: Header) -> "BinaryTable":
+    """Return the table, after checking that its rows are what the CFG describes."""
+    mislabelled = header.data_type == "ASCII"
+    for data_type in VALUE_TYPES if mislabelled else [header.data_type]:
+        table = BinaryTable(data, header, data_type)
+        if (misfit := table.misfit()) is None:
+            table.trim()
+            return table
+    cause = "is neither text nor binary rows of the CFG's channels" if mislabelled else misfit
+    raise RecordError(f"the data {cause}", remedy="check that the CFG and the DAT belong together")
+
+
+class BinaryTable:
+    """Reads BINARY, BINARY32 and FLOAT32 rows."""
+
+    def __init__(self, data: Data, header: Header, data_type: str) -> None:
+        self._data, self._header = data, header
+        self._row = row_type(data_type, len(header.channels), len(header.status_channels))
+        self.data_type = data_type
+        self.count = data.size // self._row.itemsize
+        self.holds_integers: Sequence[bool] = [data_type != "FLOAT32"] * len(header.channels)
+        self.notes: list[str] = []
+        self.warnings: list[str] = []
+        self._missing = np.full(len(header.channels), MISSING[data_type])
+        if header.revision == 1991 and data_type == "BINARY":
+            # Its marker, 0xFFFF, is also the value -1, so it counts only outside the range.
+            self._missing[header.lowest >= 0] = -1
+
+    def analog(self, start: int, stop: int, channels: Sequence[int]) -> Floats:
+        wanted = list(channels)
+        raw = self._rows(start, stop)["analog"].T[wanted]
+        values = scale(raw, self._header, wanted)
+        missing = self._missing[wanted, None]
+        if not (raw.min(axis=1, keepdims=True, initial=0) > missing).all():
+            values[raw == missing] = np.nan
+        return values
+
+    def status(self, start: int, stop: int) -> Booleans:
+        packed = np.ascontiguousarray(self._rows(start, stop)["status"].T)
+        bits: Booleans = (packed[:, None] & _BITS != 0).reshape(8 * len(packed), stop - start)
+        return bits[: len(self._header.status_channels)]
+
+    def counters(self, start: int, stop: int) -> Floats:
+        counters = self._rows(start, stop)["counters"].T.astype(np.float64, order="C")
+        counters[1, counters[1] == NO_STAMP] = np.nan
+        return counters
+
+    def misfit(self) -> str | None:
+        """Say how the rows contradict the CFG, if they do."""
+        if not self.count:
+            return None
+        if not self._in_step(0) and not self._is_unnumbered():
+            width = self._row.itemsize
+            return f"does not fit the CFG's rows of {width} bytes ({self.data_type})"
+        if self.data_type != "BINARY":
+            other = _type_of_words(self._rows(0, min(self.count, 8 * _PROBE_ROWS))["analog"])
+            if other not in (None, self.data_type):
+                return f"holds {other} values, but the CFG says {self.data_type}"
+        return None
+
+    def trim(self) -> None:
+        """Leave out padding, and the rows after a place where bytes were lost or added."""
+        width, content = self._row.itemsize, self._data.unpadded_size()
+        if self._data.read(self.count * width, content).strip():
+            self.notes.append("Bytes after the last whole row of data were left out.")
+        if not self._in_step(0):
+            return
+        self.count = min(self.count, -(-content // width))
+        if self.count > 1 and not self._in_step(self.count - 2, 2):
+            steps = range(self.count - 1)
+            near = bisect_left(steps, True, key=lambda row: not self._in_step(row))
+            numbers = self.counters(near, min(near + _PROBE_ROWS, self.count))[0]
+            # The row before the first wrong number holds the damage, unless junk follows the end.
+            whole = near + int(np.argmax(np.append(np.diff(numbers), 0) != 1)) + 1
+            if whole < self._header.rates[-1][1] and self.count - whole > 1:
+                self.count = whole - 1
+                self.warnings.append(f"The data is garbled after sample {self.count}.")
+
+    def _rows(self, start: int, stop: int) -> NDArray[np.void]:
+        width = self._row.itemsize
+        return np.frombuffer(self._data.read(start * width, stop * width), self._row)
+
+    def _in_step(self, start: int, count: int = _PROBE_ROWS) -> bool:
+        """Tell whether most sample numbers from a row on count up by one."""
+        numbers = self._rows(start, min(start + count, self.count))["counters"][:, 0]
+        if len(numbers) == 1:
+            return int(numbers[0]) <= start + 1
+        return bool(2 * np.count_nonzero(numbers[1:] - numbers[:-1] == 1) >= len(numbers))
+
+    def _is_unnumbered(self) -> bool:
+        """Some writers leave the sample number fixed, and some keep it when they thin the rows."""
+        numbers, stamps = self.counters(0, min(self.count, _PROBE_ROWS))
+        if np.ptp(np.diff(numbers, append=numbers[-1:] * 2 - numbers[-2:][:1])):
+            return False
+        timed = numbers[0] == numbers[-1] and (np.diff(stamps) > 0).all() and self.count > 2
+        return bool(timed) or self.count == self._header.rates[-1][1]
+
+
+def _type_of_words(values: NDArray[np.generic]) -> str | None:
+    """Tell 32-bit integers from floats, which have the same width, where the bits show it."""
+    words = np.unique(np.ascontiguousarray(values).view("<u4"))
+    exponents = (words >> 23 & 0xFF)[(words << 1) != 0]
+    if len(exponents) < 16:
+        return None
+    # Small integers read as subnormals and NaN. Floats of 1e-9 to 1e9 read as integers that all
+    # lie near ±1e9, which no waveform does that has both signs.
+    if np.mean((exponents <= 16) | (exponents >= 239)) > 0.9:
+        return "BINARY32"
+    has_both_signs = words[0] >> 31 != words[-1] >> 31
+    if has_both_signs and np.mean((exponents >= 97) & (exponents <= 157)) > 0.9:
+        return "FLOAT32"
+    return None

@@ -1,0 +1,120 @@
+"""The start and trigger times of a CFG, to the nanosecond."""
+
+import re
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
+
+from pmutool.formats.comtrade.mend import Mended
+from pmutool.options import DateOrder, ReadOptions
+from pmutool.record import nanoseconds_since_epoch
+
+_MOMENT = re.compile(
+    r"(\d{1,4})[ /.-]+(\d\d?|[a-z]{3,9})[ /.-]+(\d{1,4})[ ,t]+"
+    r"(\d\d?) ?[:.] ?(\d\d?)(?: ?[:.] ?(\d\d?)(?: ?[.,:] ?(\d*))?)? ?([ap]m)?",
+    re.ASCII,
+)
+_TIME_CODE = re.compile(r"(?:utc|gmt)?([+-]?)(\d\d?)(?:[h:]?([0-5]\d)|h0?)?t?", re.ASCII)
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_YEARS = range(1679, 2262)
+"""What nanoseconds since 1970 can count in 64 bits."""
+_TRIGGER_WITHIN_S = 86_400
+"""A trigger further from the start than this is a placeholder, such as 1970."""
+_UNLOCKED = frozenset("789ABF")
+"""Time-quality codes of a clock that may be off by a millisecond or more."""
+
+
+@dataclass(frozen=True)
+class Clock:
+    """When a record was taken, and the unit of its time stamps before the multiplier."""
+
+    start_time_ns: int | None
+    trigger_s: float | None
+    stamp_unit_s: float
+    notes: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class _Moment:
+    """A time on the recorder's clock, without a zone."""
+
+    whole: datetime
+    fraction_ns: int
+
+    def since(self, other: "_Moment") -> float:
+        whole_s = (self.whole - other.whole).total_seconds()
+        return whole_s + (self.fraction_ns - other.fraction_ns) / 1e9
+
+
+def read_clock(mended: Mended, options: ReadOptions) -> Clock:
+    """Read the two dates in the order that makes sense of them, and in their zone."""
+    nanoseconds = re.search(r":\d\d?[.,]\d{7}", f"{mended.start} {mended.trigger}")
+    unit_s = 1e-9 if nanoseconds else 1e-6
+    start, trigger_s, notes = _settle_order(mended, options.date_order)
+    if start is None:
+        return Clock(None, None, unit_s, ("The CFG gives no readable start time.",))
+    if start == _Moment(datetime(1970, 1, 1), 0):  # What writers put for no clock, as we do.
+        return Clock(None, trigger_s, unit_s, ())
+    zone = zone_of(mended.time_code) or options.zone()
+    if zone is None:
+        notes.append("The record names no time zone and was read as UTC; see --timezone.")
+    if mended.clock_quality.upper() in _UNLOCKED:
+        notes.append("The recorder reports that its clock was not synchronised.")
+    start_ns = nanoseconds_since_epoch(start.whole.replace(tzinfo=zone or UTC)) + start.fraction_ns
+    return Clock(start_ns, trigger_s, unit_s, tuple(notes))
+
+
+def zone_of(time_code: str) -> tzinfo | None:
+    """Return the zone of a time code such as 0, -4 or +10h30, or None if it names none."""
+    code = time_code.lower().replace(" ", "")
+    match = _TIME_CODE.fullmatch("0" if code in ("utc", "gmt", "z") else code)
+    if match is None or int(match[2]) > 14:
+        return None
+    offset = timedelta(hours=int(match[2]), minutes=int(match[3] or 0))
+    return timezone(-offset if match[1] == "-" else offset)
+
+
+def _settle_order(
+    mended: Mended, chosen: DateOrder | None
+) -> tuple[_Moment | None, float | None, list[str]]:
+    standard: DateOrder = "month-first" if mended.year < 1995 else "day-first"
+    preferred = chosen or standard
+    other: DateOrder = "day-first" if preferred == "month-first" else "month-first"
+    (start, trigger_s), (swapped, swapped_trigger_s) = (
+        _both(mended, order) for order in (preferred, other)
+    )
+    # A record that passes midnight shows its order by the trigger's date.
+    if swapped and (start is None or (trigger_s is None and swapped_trigger_s is not None)):
+        return swapped, swapped_trigger_s, [f"The date was read {other}, as only that fits."]
+    # Writers of the 1991 form, and of its short years, use both orders.
+    doubtful = mended.year < 1995 or not re.search(r"\d{4} ?,", mended.start)
+    if start and swapped and start != swapped and doubtful and not chosen:
+        return start, trigger_s, [f"The date was read {preferred}; see --date-order."]
+    return start, trigger_s, []
+
+
+def _both(mended: Mended, order: DateOrder) -> tuple[_Moment | None, float | None]:
+    start, trigger = _moment(mended.start, order), _moment(mended.trigger, order)
+    if start and trigger and abs(trigger.since(start)) < _TRIGGER_WITHIN_S:
+        return start, trigger.since(start)
+    return start, None
+
+
+def _moment(text: str, order: DateOrder) -> _Moment | None:
+    match = _MOMENT.fullmatch(" ".join(text.lower().split()))
+    if match is None:
+        return None
+    day, month, year, hour, minute, second, fraction, half_day = match.groups("")
+    if len(day) > 2:
+        day, year = year, day
+    elif order == "month-first" and month.isdigit():
+        day, month = month, day
+    century = 0 if len(year) > 2 else 1900 if int(year) >= 70 else 2000
+    hours = int(hour) % 12 + 12 * (half_day == "pm") if half_day else int(hour)
+    try:
+        month_number = int(month) if month.isdigit() else _MONTHS.index(month[:3]) + 1
+        whole = datetime(century + int(year), month_number, int(day), hours, int(minute))
+    except ValueError:
+        return None
+    if whole.year not in _YEARS or int(second or 0) > 60:  # 60 is a leap second.
+        return None
+    return _Moment(whole + timedelta(seconds=int(second or 0)), int(fraction[:9].ljust(9, "0")))

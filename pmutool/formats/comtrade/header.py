@@ -1,0 +1,154 @@
+"""What a CFG says, from the `comtrade` package's parser."""
+
+import builtins
+import importlib.util
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cache
+from types import ModuleType
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pmutool.arrays import Floats
+from pmutool.formats.comtrade.mend import COMMA
+from pmutool.options import Side
+from pmutool.record import Channel, StatusChannel
+
+if TYPE_CHECKING:
+    import comtrade
+
+_SIDES: dict[str, Side] = {"p": "primary", "s": "secondary"}
+_MEASURED_WITHIN = 0.05
+"""A nominal frequency this close to 50 or 60 Hz is the recorder's measurement of it."""
+
+
+@dataclass(frozen=True, eq=False)
+class Header:
+    """The channels, scaling and rates of a record."""
+
+    station: str
+    device: str
+    revision: int
+    """The layout: 1991, 1999 or 2013."""
+    channels: tuple[Channel, ...]
+    """Without their resolution, which follows from the data."""
+    status_channels: tuple[StatusChannel, ...]
+    gain: Floats
+    offset: Floats
+    lowest: Floats
+    highest: Floats
+    """A value is gain · raw + offset, and raw lies from lowest to highest, for each channel."""
+    nominal_hz: float | None
+    rates: tuple[tuple[float, int], ...]
+    """Each rate with the number of its last sample, as the CFG has them."""
+    timed_by_stamps: bool
+    time_multiplier: float
+    data_type: str
+    notes: tuple[str, ...]
+
+
+def parse(standard_text: str) -> "comtrade.Cfg":
+    """Parse a CFG that `mend` has put into the standard's form."""
+    cfg = _parser().Cfg(ignore_warnings=True)
+    cfg.read(standard_text)
+    return cfg
+
+
+@cache
+def _parser() -> ModuleType:
+    """Load a private copy of `comtrade` that believes pandas to be absent.
+
+    The package imports pandas wherever it is installed, which takes longer than analysing a
+    record. A copy leaves the `comtrade` that the user imports as it is.
+    """
+
+    def import_without_pandas(name: str, *arguments: Any) -> ModuleType:
+        if name == "pandas":
+            raise ModuleNotFoundError(name)
+        return builtins.__import__(name, *arguments)
+
+    spec = importlib.util.find_spec("comtrade")
+    if spec is None or spec.loader is None:
+        raise ModuleNotFoundError("No module named 'comtrade'")
+    module = importlib.util.module_from_spec(spec)
+    vars(module)["__builtins__"] = vars(builtins) | {"__import__": import_without_pandas}
+    spec.loader.exec_module(module)
+    return module
+
+
+def header_of(cfg: "comtrade.Cfg", year: int) -> Header:
+    """Return what a parsed CFG of a revision year says, with unique channel names."""
+    analog, status = cfg.analog_channels, cfg.status_channels
+    given = [_text(each.name) for each in (*analog, *status)]
+    fallbacks = [f"A{n + 1}" for n in range(len(analog))] + [
+        f"D{n + 1}" for n in range(len(status))
+    ]
+    names = _unique(name or fallback for name, fallback in zip(given, fallbacks, strict=True))
+    scales = [(each.a, each.b, each.cmin, each.cmax) for each in analog]
+    gain, offset, lowest, highest = np.array(scales, dtype=np.float64).reshape(-1, 4).T
+    nominal_hz, notes = _nominal(cfg.frequency)
+    if names != given:
+        notes.append("Blank or repeated channel names were numbered.")
+    if dead := [name for name, each in zip(names, analog, strict=False) if not each.a]:
+        more = f" and {len(dead) - 1} more" if dead[1:] else ""
+        notes.append(f"A multiplier of 0 leaves no signal in {dead[0]}{more}.")
+    return Header(
+        station=_text(cfg.station_name),
+        device=_text(cfg.rec_dev_id),
+        revision=1991 if year < 1995 else 1999 if year < 2013 else 2013,
+        channels=tuple(map(_channel, names, analog)),
+        status_channels=tuple(
+            StatusChannel(name, _text(each.ph), _text(each.ccbm), bool(each.y))
+            for name, each in zip(names[len(analog) :], status, strict=True)
+        ),
+        gain=gain,
+        offset=offset,
+        lowest=lowest,
+        highest=highest,
+        nominal_hz=nominal_hz,
+        rates=tuple((rate_hz, last) for rate_hz, last in cfg.sample_rates),
+        timed_by_stamps=cfg.timestamp_critical or not any(rate for rate, _ in cfg.sample_rates),
+        time_multiplier=cfg.timemult,
+        data_type=cfg.ft.upper(),
+        notes=tuple(notes),
+    )
+
+
+def _text(field: str) -> str:
+    return field.replace(COMMA, ",")
+
+
+def _channel(name: str, parsed: "comtrade.AnalogChannel") -> Channel:
+    has_ratio = 0 < parsed.primary < math.inf and 0 < parsed.secondary < math.inf
+    return Channel(
+        name,
+        unit=_text(parsed.uu),
+        phase=_text(parsed.ph),
+        circuit=_text(parsed.ccbm),
+        skew_s=parsed.skew / 1e6,
+        primary=parsed.primary if has_ratio else None,
+        secondary=parsed.secondary if has_ratio else None,
+        side=_SIDES.get(parsed.pors.lower()),
+    )
+
+
+def _unique(names: Iterable[str]) -> list[str]:
+    copies: dict[str, int] = {}
+    for name in names:
+        unique = name
+        while unique in copies:
+            copies[name] += 1
+            unique = f"{name} ({copies[name]})"
+        copies[unique] = 1
+    return list(copies)
+
+
+def _nominal(declared_hz: float) -> tuple[float | None, list[str]]:
+    if not 0 < declared_hz < math.inf:
+        return None, ["The CFG gives no nominal frequency."]
+    for grid_hz in (50.0, 60.0):
+        if 0 < abs(declared_hz / grid_hz - 1) <= _MEASURED_WITHIN:
+            return grid_hz, [f"The CFG's {declared_hz:g} Hz was taken as nominal {grid_hz:g} Hz."]
+    return declared_hz, []

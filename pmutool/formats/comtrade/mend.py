@@ -1,0 +1,295 @@
+"""Rewrite a CFG as vendors write it into the form that the standard prescribes.
+
+Lines are told by their shape and not by their position, so that blank, missing and extra lines
+do no harm. What can be read in two ways is refused.
+"""
+
+import csv
+import math
+import re
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from pmutool.errors import RecordError
+
+MAX_CHANNELS = 20_000
+MAX_LINE_LENGTH = 10_000
+COMMA = "\ue000"
+"""Stands for a comma inside a name, at which the parser would split it."""
+DATA_TYPES = ("ASCII", "BINARY", "BINARY32", "FLOAT32")
+
+_COUNTS = re.compile(
+    r'^[ \t"]*\d*[ "]*([,;\t])[ \t"]*(\d{1,18}) *A[ "]*(?:\1[ \t"]*(\d{0,18}) *D?)?[ ",;\t]*$',
+    re.IGNORECASE | re.MULTILINE | re.ASCII,
+)
+_COUNTS_WITHIN = 4 * MAX_LINE_LENGTH
+_YEAR = re.compile(r"(?:199|20[0-4])[0-9]")
+_CLOCK = re.compile(r"\d ?: ?\d|\d ?[/.-] ?\w{1,9} ?[/.-] ?\d|^/")
+_SIDES = frozenset(("p", "s", "primary", "secondary"))
+_REMEDY = "correct that line, or export the record again"
+
+
+class _Line(NamedTuple):
+    number: int
+    fields: list[str]
+
+    def error(self, problem: str) -> RecordError:
+        shown = ",".join(self.fields)[:60]
+        return RecordError(f"line {self.number} of the CFG {problem}: {shown!r}", remedy=_REMEDY)
+
+
+@dataclass(frozen=True)
+class Mended:
+    """A CFG in the standard's form, and as text the fields that the parser would lose."""
+
+    text: str
+    year: int
+    start: str
+    trigger: str
+    time_code: str
+    clock_quality: str
+    repairs: tuple[str, ...]
+    """What departed from the standard, as noun phrases."""
+
+
+def has_channel_counts(text: str) -> bool:
+    """Tell a COMTRADE header from other text, by its second line."""
+    return _COUNTS.search(_plain(text[:_COUNTS_WITHIN])) is not None
+
+
+def mend(text: str) -> Mended:
+    """Mend a text for which `has_channel_counts` holds."""
+    return _Mender().run(_plain(text))
+
+
+def _plain(text: str) -> str:
+    for old, new in (("\0", ""), ("\x1a", ""), ("\ufeff", ""), ("\xa0", " "), ("\r\n", "\n")):
+        text = text.replace(old, new)
+    return text.replace("\r", "\n")
+
+
+def _number(field: str) -> float | None:
+    try:
+        value = float(field)
+    except ValueError:
+        return None
+    return value if math.isfinite(value) else None
+
+
+def _filled(fields: list[str]) -> list[str]:
+    """Drop the empty fields at the end."""
+    count = len(fields)
+    while count and not fields[count - 1]:
+        count -= 1
+    return fields[:count]
+
+
+def _split(text: str, separator: str, first_number: int) -> list[_Line]:
+    lines = []
+    for number, line in enumerate(text.split("\n"), first_number):
+        if len(line) > MAX_LINE_LENGTH:
+            raise RecordError(f"line {number} of the CFG has over {MAX_LINE_LENGTH:,} characters")
+        if separator != ",":  # A spreadsheet saved it, perhaps with decimal commas.
+            line = re.sub(r"(?<=\d),(?=\d)", ".", line).replace(",", COMMA)
+        if '"' in line and line.count('"') % 2 == 0:
+            quoted = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+            fields = [each.strip().replace(",", COMMA) for each in quoted]
+        else:
+            fields = [each.strip() for each in line.split(separator)]
+        if any(fields):
+            lines.append(_Line(number, fields))
+    return lines
+
+
+class _Mender:
+    def __init__(self) -> None:
+        self._repairs: list[str] = []
+
+    def run(self, text: str) -> Mended:
+        counts = _COUNTS.search(text)
+        if counts is None:
+            raise RecordError("the CFG has no line of channel counts, such as 8,4A,4D")
+        separator, analog, status = counts[1], int(counts[2]), int(counts[3] or 0)
+        if not 0 < analog + status <= MAX_CHANNELS:
+            raise RecordError(
+                f"the CFG declares {analog + status:,} channels; 1 to {MAX_CHANNELS:,} are read"
+            )
+        before, after = text[: counts.start()], text[counts.end() :]
+        names, year = self._identity(_split(before, separator, 1))
+        channels, rest = self._channel_lines(
+            _split(after, separator, before.count("\n") + 1), analog + status
+        )
+        timing, clocks, data_type, ending = self._divide(rest)
+        multiplier, time_code, clock_quality = self._ending(ending, year)
+        lines = [
+            f"{names},1999",
+            f"{analog + status},{analog}A,{status}D",
+            *(self._analog(each) for each in channels[:analog]),
+            *(self._status(each) for each in channels[analog:]),
+            *self._rates(timing),
+            "",  # The dates are read apart: the parser drops nanoseconds and refuses many forms.
+            "",
+            data_type,
+            multiplier,
+        ]
+        start, trigger = [*clocks, "", ""][:2]
+        repairs = tuple(dict.fromkeys(self._repairs))
+        return Mended("\n".join(lines), year, start, trigger, time_code, clock_quality, repairs)
+
+    def _identity(self, lines: list[_Line]) -> tuple[str, int]:
+        """Return "station,device" and the revision year."""
+        if len(lines) != 1:
+            self._repairs.append("extra lines" if lines else "no station line")
+        fields = _filled(lines[-1].fields) if lines else []
+        years = [at for at in range(2, len(fields)) if _YEAR.fullmatch(fields[at])]
+        year = int(fields[years[-1]]) if years else 1991
+        if year not in (1991, 1999, 2001, 2013):
+            self._repairs.append(f"revision year {year}")
+        *station, device = (
+            fields[: years[-1]] if years else [*fields, "", ""][: max(len(fields), 2)]
+        )
+        if len(station) > 1:
+            self._repairs.append("a comma in a name")
+        return f"{COMMA.join(station)},{device}", year
+
+    def _channel_lines(self, lines: list[_Line], count: int) -> tuple[list[_Line], list[_Line]]:
+        """Return the lines of the channels, and those after them."""
+        channels: list[_Line] = []
+        for at, line in enumerate(lines):
+            index = line.fields[0]
+            if len(line.fields) > 1 and (index.isdecimal() or not index):
+                channels.append(line)
+                if len(channels) == count:
+                    return channels, lines[at + 1 :]
+            elif _number(index) is not None:  # The nominal frequency.
+                break
+            else:
+                self._repairs.append("extra lines")
+        raise RecordError(
+            f"the CFG declares {count} channels but describes {len(channels)}",
+            remedy="check that it is complete, and its second line",
+        )
+
+    def _analog(self, line: _Line) -> str:
+        fields = _filled(line.fields)
+        at, stop = _numeric_fields(line, fields)
+        side = fields[stop][0] if stop < len(fields) and fields[stop].lower() in _SIDES else ""
+        numbers = fields[at:stop]
+        if len(numbers) in (4, 6) and numbers[2].startswith("-") and numbers[2][1:2] > "0":
+            numbers.insert(2, "")  # The minimum stands where the skew should.
+        *name, phase, circuit = fields[1 : at - 1] + [""] * (5 - at)
+        if at > 5:
+            self._repairs.append("a comma in a name")
+        elif at < 5 or len(line.fields) not in (10, 13):
+            self._repairs.append("missing or extra fields")
+        if not numbers[0]:
+            self._repairs.append("a blank multiplier, taken as 1")
+        numbers += [""] * (7 - len(numbers))
+        defaults = ("1", "0", "0", "-inf", "inf", "0", "0")
+        values = [given or default for given, default in zip(numbers, defaults, strict=True)]
+        return ",".join(["0", COMMA.join(name), phase, circuit, fields[at - 1], *values, side])
+
+    def _status(self, line: _Line) -> str:
+        fields = _filled(line.fields)[1:] or [""]
+        if len(fields) > 8 and all(_number(each) is not None for each in fields[4:6]):
+            raise line.error("describes an analog channel, where a status channel is due")
+        if len(line.fields) not in (3, 5):
+            self._repairs.append("missing or extra fields")
+        normal = "0"
+        if len(fields) > 4 and fields[3] in ("0", "1"):
+            normal, fields = fields[3], fields[:3]
+        elif len(fields) > 1 and fields[-1] in ("0", "1"):
+            normal = fields.pop()
+        *name, phase, circuit = fields + [""] * (3 - len(fields))
+        return f"0,{COMMA.join(name)},{phase},{circuit},{normal}"
+
+    def _divide(self, lines: list[_Line]) -> tuple[list[_Line], list[str], str, list[_Line]]:
+        """Return the lines of the rates, the dates, the data type, and the lines after it."""
+        timing: list[_Line] = []
+        clocks: list[str] = []
+        for at, line in enumerate(lines):
+            fields = _filled(line.fields)
+            word = re.sub(r"[ _-]|16$", "", fields[0].upper())
+            if word in DATA_TYPES:
+                return timing, clocks, word, lines[at + 1 :]
+            numeric = all(_number(each or "0") is not None for each in fields)
+            if numeric and not clocks:
+                timing.append(_Line(line.number, fields))
+            elif timing and fields[0][:1] != "#" and _CLOCK.search(",".join(fields)):
+                clocks.append(",".join(fields))
+            elif not timing and len(fields) > 2 and fields[0].isdecimal():
+                raise line.error("describes more channels than line 2 declares")
+            elif not timing and (hertz := re.fullmatch(r"(?i)([0-9.]+) *Hz", fields[0])):
+                timing.append(_Line(line.number, [hertz[1]]))
+            else:
+                self._repairs.append("extra lines")
+        raise RecordError(
+            f"the CFG names no data type ({', '.join(DATA_TYPES)})",
+            remedy="check that it is complete",
+        )
+
+    def _rates(self, lines: list[_Line]) -> list[str]:
+        """Return the lines of the nominal frequency, the number of rates, and each rate."""
+        # A decimal comma makes the frequency two fields, but the number of rates follows it.
+        singles = [at for at, line in enumerate(lines[:2]) if len(line.fields) == 1]
+        first = singles[-1] + 1 if singles else 0
+        leading = [_number(".".join(line.fields)) or 0.0 for line in lines[:first]]
+        rates = [self._rate(line) for line in lines[first:]]
+        if len(leading) == 1 and leading[0] in (0, len(rates)):
+            leading.insert(0, 0.0)
+        frequency, declared = [*leading, len(rates), len(rates)][:2] if leading else (0, len(rates))
+        if declared > len(rates) or not (rates or leading[1:]):
+            raise RecordError(
+                f"the CFG declares {declared or 1:g} sample rates but lists {len(rates)}",
+                remedy="check that it is complete",
+            )
+        if not declared and len(rates) < 2:
+            return [str(frequency), "0", *(rates or ["0,0"])]
+        return [str(frequency), str(len(rates)), *rates]
+
+    def _rate(self, line: _Line) -> str:
+        rate_hz, last = (float(each or 0) for each in [*line.fields, ""][:2])
+        if len(line.fields) > 2 or last < 0 or not (rate_hz == 0 or 1e-6 <= rate_hz <= 1e12):
+            raise line.error("is no sample rate and last sample")
+        return f"{rate_hz},{int(min(last, 1e18))}"
+
+    def _ending(self, lines: list[_Line], year: int) -> tuple[str, str, str]:
+        """Return the time multiplier, the time code and the clock's quality code."""
+        rows = [_filled(line.fields) for line in lines]
+        multiplier = _number(rows[0][0]) if rows and len(rows[0]) == 1 else None
+        if multiplier is not None:
+            rows = rows[1:]
+        if not 1e-12 <= (multiplier or 0) <= 1e12:
+            if year > 1991:
+                self._repairs.append("no time multiplier")
+            multiplier = 1.0
+        codes = [row[0] for row in rows[:2] if len(row) <= 2] if year >= 2013 else []
+        if len(rows) > len(codes):
+            self._repairs.append("extra lines")
+        time_code, clock_quality = [*codes, "", ""][:2]
+        return str(multiplier), time_code, clock_quality
+
+
+def _numeric_fields(line: _Line, fields: list[str]) -> tuple[int, int]:
+    """Return where the numbers of an analog channel start and stop, multiplier to secondary."""
+    is_text = [bool(each) and _number(each) is None for each in fields] + [True]
+    if len(fields) == 13 and is_text[12] and not any(is_text[5:12]):
+        return 5, 12
+    for at in (5, *range(6, len(fields)), 4, 3):
+        # The multiplier is a number after the unit, which is text or blank.
+        if at >= len(fields) or is_text[at] or not fields[at]:
+            continue
+        if fields[at - 1] and not is_text[at - 1]:
+            continue
+        stop = is_text.index(True, at)
+        ends_well = stop == len(fields) or fields[stop].lower() in _SIDES or stop - at in (5, 7)
+        if not ends_well or (stop == len(fields) and at != 5 and stop - at < 5):
+            continue
+        if stop - at > 7 or (stop - at > 5 and _is_reversed(*fields[at + 3 : at + 5])):
+            raise line.error("has too many numbers, as with decimal commas")
+        return at, stop
+    raise line.error("is no analog channel with a readable multiplier and offset")
+
+
+def _is_reversed(low: str, high: str) -> bool:
+    return float(low or 0) >= 0 > float(high or 0)

@@ -1,0 +1,101 @@
+"""Open a COMTRADE record."""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+
+from pmutool.errors import NotARecordError, RecordError
+from pmutool.formats.comtrade.binary_table import open_binary
+from pmutool.formats.comtrade.clock import read_clock
+from pmutool.formats.comtrade.header import Header, header_of, parse
+from pmutool.formats.comtrade.mend import has_channel_counts, mend
+from pmutool.formats.comtrade.sections import MAX_HEADER_BYTES, Data, Sections, find_sections
+from pmutool.formats.comtrade.table import Table
+from pmutool.formats.comtrade.timing import time_base
+from pmutool.formats.text import detect_encoding
+from pmutool.options import ReadOptions
+from pmutool.record import Record
+
+_SETTING = re.compile(r"^(?:\[.{1,80}\]\s*$|[\w. -]{1,80}=|<\?xml|\{\s*$)", re.MULTILINE)
+"""A line of some other program's configuration."""
+_CONTROL = re.compile(rb"[\x01-\x08\x0e-\x19]|\0\0\0\0")
+"""Binary rows hold these within their first two sample numbers."""
+
+
+def read(path: Path, options: ReadOptions) -> Record:
+    """Open the record that `path` is the CFG, the CFF, the DAT or a part of."""
+    try:
+        return _record(find_sections(path), options)
+    except RecordError as error:
+        error.path = error.path or str(path)
+        raise
+
+
+def _record(sections: Sections, options: ReadOptions) -> Record:
+    text, notes = _cfg_text(sections, options.encoding)
+    mended = mend(text)
+    if sections.data is None:
+        is_cff = sections.main.suffix.lower() == ".cff"
+        raise RecordError(
+            "has no DAT section" if is_cff else "has no DAT file beside it",
+            remedy="export it again" if is_cff else f"put {sections.main.stem}.dat in its folder",
+        )
+    header = header_of(parse(mended.text), mended.year)
+    clock = read_clock(mended, options)
+    table = _open_table(sections.data, header)
+    timing = time_base(header, table, clock, options.sample_rate_hz)
+    if mended.repairs:
+        notes.append(f"The CFG was mended for {', '.join(mended.repairs)}.")
+    if table.data_type != header.data_type:
+        notes.append(f"The CFG says {header.data_type}, but the data is {table.data_type}.")
+    steps = zip(abs(header.gain).tolist(), table.holds_integers, strict=True)
+    return Record(
+        name=sections.main.name,
+        path=sections.main,
+        format=f"COMTRADE {header.revision} {table.data_type}",
+        station=header.station,
+        device=header.device,
+        channels=tuple(
+            replace(channel, resolution=step) if is_whole else channel
+            for channel, (step, is_whole) in zip(header.channels, steps, strict=True)
+        ),
+        status_channels=header.status_channels,
+        segments=timing.segments,
+        source=table,
+        start_time_ns=clock.start_time_ns,
+        trigger_s=clock.trigger_s,
+        nominal_hz=header.nominal_hz,
+        notes=(*notes, *header.notes, *table.notes, *timing.notes, *clock.notes),
+        warnings=(*table.warnings, *timing.warnings),
+    )
+
+
+def _cfg_text(sections: Sections, encoding: str | None) -> tuple[str, list[str]]:
+    """Decode the CFG, and refuse a file that is none."""
+    codec, note = detect_encoding(sections.cfg, encoding)
+    text = sections.cfg.decode(codec, "replace")
+    if not has_channel_counts(text):
+        is_empty = not text.strip(" \t\r\n\0\x1a")
+        cause = "is empty" if is_empty else "is no COMTRADE header: it has no line like 8,4A,4D"
+        if sections.data is None or _SETTING.search(text, 0, 4096):
+            raise NotARecordError(cause, path=sections.main)
+        remedy = "check --encoding" if encoding else "export the record again"
+        raise RecordError(cause, path=sections.main, remedy=remedy)
+    if len(sections.cfg) > MAX_HEADER_BYTES:
+        raise RecordError(f"the CFG is over {MAX_HEADER_BYTES >> 20} MB long")
+    if "\ufffd" in text:
+        note = f"Some text is not valid {codec}; if names look wrong, give --encoding."
+    return text, [note] if note else []
+
+
+def _open_table(data: Data, header: Header) -> Table:
+    """Go by the bytes, since the CFG's word for them may be wrong."""
+    head = data.read(0, 256).rstrip(b"\0\x1a")
+    is_text = not _CONTROL.search(head) and (
+        header.data_type == "ASCII" or re.search(rb"\d[ \0]*,[ \0]*[-+,\d]", head[:64])
+    )
+    if not is_text:
+        return open_binary(data, header)
+    from pmutool.formats.comtrade.ascii_table import AsciiTable  # Binary data needs no pyarrow.
+
+    return AsciiTable(data, header)

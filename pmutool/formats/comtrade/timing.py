@@ -1,0 +1,233 @@
+"""The time base of a record, from the CFG's rates and the data's sample numbers and stamps."""
+
+from bisect import bisect_right
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from itertools import accumulate, pairwise
+
+import numpy as np
+
+from pmutool.arrays import Floats
+from pmutool.errors import RecordError
+from pmutool.formats.comtrade.clock import Clock
+from pmutool.formats.comtrade.header import Header
+from pmutool.formats.comtrade.table import Table
+from pmutool.formats.stamps import segments_from_stamps
+from pmutool.record import Segment
+
+_BLOCK_VALUES = 1 << 21
+_WRAP = 2.0**32
+_PAUSE_STEPS = 2.5
+"""A stamp's step is a pause at this many times its neighbours. Rounding can double a step."""
+_MOST_BREAKS = 10_000
+"""With more breaks than this, the counters are not to be trusted."""
+_FASTEST_RELAY_HZ = 200e3
+_SAME_RATE = 0.01
+"""Rates closer than this are one rate that tracks the grid."""
+
+
+@dataclass
+class Timing:
+    """The segments of a record, and what was found on the way."""
+
+    segments: tuple[Segment, ...] = ()
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+
+@dataclass
+class _Breaks:
+    """Rows that do not simply follow the row before them."""
+
+    lost: dict[int, int] = field(default_factory=dict)
+    """How many samples are absent before a row."""
+    paused: set[int] = field(default_factory=set)
+
+
+def time_base(header: Header, table: Table, clock: Clock, given_hz: float | None) -> Timing:
+    """Return the segments of the samples that both the CFG and the data have."""
+    if not table.count:
+        raise RecordError("the data holds no samples", remedy="export the record again")
+    timing = Timing()
+    rates = _cumulative_rates(header, table, timing)
+    count = min(table.count, rates[-1][1])
+    lost = 0
+    if given_hz is not None:
+        timing.segments = (Segment(0, count, 0.0, given_hz),)
+    elif not _follow_stamps(header, table, clock, count, timing):
+        breaks = _find_breaks(header, table, count, {last for _, last in rates})
+        timing.segments = _segments(rates, _rate_starts(rates, table, count), breaks, count)
+        lost = sum(breaks.lost.values())
+        _tell_breaks(breaks, timing)
+        _compare_stamps(table, clock.stamp_unit_s * header.time_multiplier, timing)
+    _tell_count(table.count, rates[-1][1], lost, timing)
+    return timing
+
+
+def _cumulative_rates(header: Header, table: Table, timing: Timing) -> list[tuple[float, int]]:
+    """Return each rate with the count of samples up to its end, without empty segments."""
+    rates_hz, lasts = ([*each] for each in zip(*header.rates, strict=True))
+    rising = all(before <= after for before, after in pairwise(lasts) if after)
+    if len(lasts) > 1 and (not rising or sum(lasts) == table.count != max(lasts)):
+        lasts = list(accumulate(lasts))
+        timing.notes.append("The CFG counts the samples of each rate apart; they were added up.")
+    elif len(lasts) > 1 and table.count == max(lasts) + 1 and table.counters(0, 1)[0, 0] == 0:
+        lasts = [min(each + 1, table.count - 1) for each in lasts]  # Numbered from 0.
+    if not any(lasts):
+        timing.notes.append("The CFG gives no number of samples; all rows were read.")
+        return [(rates_hz[0], table.count)]
+    reached = accumulate(lasts, max, initial=0)
+    return [
+        (hz, last) for hz, last, done in zip(rates_hz, lasts, reached, strict=False) if last > done
+    ]
+
+
+def _follow_stamps(header: Header, table: Table, clock: Clock, count: int, timing: Timing) -> bool:
+    """Take the time base from the stamps, if the CFG leaves it to them."""
+    has_rates = all(rate_hz for rate_hz, last in header.rates if last) and header.rates[0][0]
+    if has_rates and not header.timed_by_stamps:
+        return False
+
+    def fit(unit_s: float) -> tuple[tuple[Segment, ...], list[str]]:
+        tick_s = unit_s * header.time_multiplier
+        ticks = table.counters(0, min(count, 1024))[1]
+        resolution_s = 0.0 if (ticks > np.floor(ticks)).any() else tick_s
+        stamps = _unwrapped(_blocks(header, table, count, overlap=0))
+        return segments_from_stamps((each * tick_s for each in stamps), resolution_s)
+
+    try:
+        segments, notes = fit(clock.stamp_unit_s)
+    except RecordError as error:
+        if has_rates:
+            return False
+        cause = f"the CFG gives no sample rate, and {error.cause}"
+        raise RecordError(cause, remedy=error.remedy) from error
+    # Nine decimals in the dates call for stamps in nanoseconds, but not every writer knows.
+    unlikely = header.revision < 2013 or (clock.trigger_s or 0) > segments[-1].end_s
+    if clock.stamp_unit_s < 1e-6 and segments[0].rate_hz > _FASTEST_RELAY_HZ and unlikely:
+        segments, notes = fit(1e-6)
+        notes.append("The time stamps were read as microseconds, though the dates are finer.")
+    timing.segments = segments
+    timing.notes += notes
+    return True
+
+
+def _blocks(header: Header, table: Table, count: int, overlap: int) -> Iterator[tuple[int, Floats]]:
+    length = max(_BLOCK_VALUES // (2 + len(header.channels) + len(header.status_channels)), 64)
+    for start in range(0, count, length):
+        yield start, table.counters(start, min(start + length + overlap, count))
+
+
+def _unwrapped(blocks: Iterator[tuple[int, Floats]]) -> Iterator[Floats]:
+    """Undo the overflow of a 32-bit counter, after 71 minutes of microseconds or 4 s of nano."""
+    previous, turns = np.nan, 0.0
+    for _, (_, stamps) in blocks:
+        known = np.flatnonzero(np.isfinite(stamps))
+        if len(known):
+            steps = np.diff(stamps[known], prepend=previous)
+            previous = stamps[known[-1]]
+            wraps = turns + np.cumsum((steps < -_WRAP / 2) & (steps > -_WRAP))
+            stamps[known] += wraps * _WRAP
+            turns = wraps[-1]
+        yield stamps
+
+
+def _find_breaks(header: Header, table: Table, count: int, boundaries: set[int]) -> _Breaks:
+    """Find where the sample numbers skip, and where the stamps alone jump."""
+    breaks = _Breaks()
+    for start, counters in _blocks(header, table, count, overlap=3):
+        counted, steps = counters[:, 1:] - counters[:, :-1]
+        if (counted == 1).all() and 0 < steps.max(initial=0) < 2 * steps.min(initial=np.inf):
+            continue
+        steps[steps < -_WRAP / 2] += _WRAP
+        before, step, after = steps[:-2], steps[1:-1], steps[2:]
+        steady = (before > 0) & (after > 0)
+        # Stamps that confirm a skip, or are of no use. Otherwise only the numbering is odd.
+        longer = ~steady | (step > 1.5 * np.minimum(before, after))
+        skips = (counted[1:-1] > 1) & (counted[:-2] == 1) & (counted[2:] == 1) & longer
+        for at in np.flatnonzero(skips):
+            breaks.lost[start + int(at) + 2] = int(counted[at + 1]) - 1
+        jumps = steady & ~skips & (step > _PAUSE_STEPS * np.maximum(before, after))
+        breaks.paused.update((start + 2 + np.flatnonzero(jumps)).tolist())
+        # A step back is a counter that wraps, unless the CFG starts a segment there.
+        restarts = (start + 2 + np.flatnonzero(steady & (step < 0))).tolist()
+        breaks.paused.update(boundaries.intersection(restarts))
+        if len(breaks.lost) + len(breaks.paused) > _MOST_BREAKS:
+            return _Breaks()
+    # Numbers beyond the declared count are not those that the CFG's rates refer to.
+    if count + sum(breaks.lost.values()) > max(boundaries):
+        breaks = _Breaks(paused=breaks.paused | breaks.lost.keys())
+    return breaks
+
+
+def _rate_starts(rates: list[tuple[float, int]], table: Table, count: int) -> list[float]:
+    """Return the time of the first sample at each rate.
+
+    The standard does not say which period lies between two rates. It is the old one in the
+    recorders' files that we have seen, and the new one where the stamps say so.
+    """
+    starts_s, done = [0.0], 0
+    for (old_hz, last), (new_hz, _) in pairwise(rates):
+        start_s = starts_s[-1] + (last - done) / old_hz
+        if abs(new_hz / old_hz - 1) > _SAME_RATE and 2 <= last <= count - 2:
+            before, between, after = np.diff(table.counters(last - 2, last + 2)[1])
+            if abs(between - after) < abs(between - before):
+                start_s += 1 / new_hz - 1 / old_hz
+        starts_s.append(start_s)
+        done = last
+    return starts_s
+
+
+def _segments(
+    rates: list[tuple[float, int]], starts_s: list[float], breaks: _Breaks, count: int
+) -> tuple[Segment, ...]:
+    """Lay the rows on the CFG's slots, of which lost samples leave some empty."""
+    lasts = [last for _, last in rates]
+    cuts = sorted({*breaks.lost, *breaks.paused, count})
+    segments: list[Segment] = []
+    row = slot = 0
+    while row < count:
+        slot += breaks.lost.get(row, 0)
+        at = bisect_right(lasts, slot)
+        rate_hz, last = rates[at]
+        length = min(last - slot, cuts[bisect_right(cuts, row)] - row)
+        is_unbroken = row and row not in breaks.lost and row not in breaks.paused
+        if is_unbroken and segments[-1].rate_hz == rate_hz:
+            segments[-1] = replace(segments[-1], count=segments[-1].count + length)
+        else:
+            start_s = starts_s[at] + (slot - (lasts[at - 1] if at else 0)) / rate_hz
+            segments.append(Segment(row, length, start_s, rate_hz, row in breaks.paused))
+        row, slot = row + length, slot + length
+    return tuple(segments)
+
+
+def _tell_breaks(breaks: _Breaks, timing: Timing) -> None:
+    if breaks.lost:
+        total, row = sum(breaks.lost.values()), min(breaks.lost)
+        timing.warnings.append(f"The data skips {total:,} samples, the first after sample {row}.")
+    if pauses := [each.start_s for each in timing.segments if each.after_pause]:
+        times = "once," if len(pauses) == 1 else f"{len(pauses)} times, first"
+        timing.notes.append(
+            f"The recorder paused {times} at {pauses[0]:.6g} s; later times leave that out."
+        )
+
+
+def _compare_stamps(table: Table, tick_s: float, timing: Timing) -> None:
+    """Say so if the first stamps contradict the rate, since either may be the wrong one."""
+    first = timing.segments[0]
+    stamps = table.counters(0, min(first.count, 1024))[1]
+    steps = stamps[1:] - stamps[:-1]
+    # A writer may round each stamp coarsely, or add up a period that it cut to whole ticks.
+    span, slack = steps.sum(), 2 * steps.max(initial=0) + len(steps)
+    expected = len(steps) / first.rate_hz / tick_s
+    if abs(span - expected) > slack + 0.01 * expected:
+        timing.notes.append("The time stamps disagree with the CFG's rate, which was used.")
+
+
+def _tell_count(found: int, declared: int, lost: int, timing: Timing) -> None:
+    if found + lost < declared:
+        timing.warnings.append(f"The data ends after {found:,} of {declared:,} samples.")
+    elif found > declared:
+        # One row too many comes of numbering from 0, and costs nothing.
+        messages = timing.notes if found == declared + 1 else timing.warnings
+        messages.append(f"The data has {found:,} rows; the CFG's {declared:,} were read.")
