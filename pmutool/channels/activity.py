@@ -1,0 +1,181 @@
+"""What each channel carries: a waveform, a steady level, or nothing. Judged on short probes."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from pmutool.arrays import Booleans, Complexes, Floats
+from pmutool.channels.stretches import Stretch
+from pmutool.record import BLOCK_VALUES, Record
+
+_WINDOW_CYCLES = 2
+_PROBE_WINDOWS = 8
+_PROBES = 8
+_HIGHEST_HARMONIC = 25
+# The chance that a window of noise passes for a waveform. Filtered noise has fewer degrees of
+# freedom than samples, so no more than this many are counted.
+_FALSE_ALARM = 1e-6
+_MOST_DEGREES_OF_FREEDOM = 44
+# A distorted current or a short burst has less of its power in the fundamental.
+_DISTORTED_SHARE = 0.25
+_BURST_OVER_NOISE = 20
+_FEWEST_STEPS = 2
+_RIPPLE_SHARE = 0.1
+
+Probe = tuple[Stretch, int, int]
+"""A stretch, and the start and stop of some whole windows in it."""
+
+
+@dataclass(frozen=True)
+class Activity:
+    """Two-cycle fits, shape (channels, windows), in stored units. A window with a gap is NaN."""
+
+    phasors: Complexes
+    offset: Floats
+    share: Floats
+    """The fundamental's share of the power about the offset and its slope."""
+    residual: Floats
+    """The standard deviation of what is neither fundamental nor harmonic."""
+    tonal: Booleans
+    """The window holds a waveform beyond doubt."""
+
+    @cached_property
+    def magnitude(self) -> Floats:
+        return np.nan_to_num(np.abs(self.phasors))
+
+    @cached_property
+    def level(self) -> Floats:
+        level: Floats = self.magnitude.max(axis=1, initial=0.0)
+        return level
+
+    @cached_property
+    def noise(self) -> Floats:
+        return _median(self.residual)
+
+    @cached_property
+    def is_level(self) -> Booleans:
+        """The channel mostly holds a level of its own: DC, a magnitude or an angle."""
+        above = np.abs(self.offset) > 10 * np.maximum(self.magnitude, self.residual)
+        mostly: Booleans = 2 * above.sum(axis=1) > np.isfinite(self.offset).sum(axis=1)
+        return mostly
+
+    def live(self, resolutions: Floats) -> Booleans:
+        """Tell which channels carry a waveform in some window."""
+        strong = self.magnitude > np.maximum(
+            _FEWEST_STEPS * resolutions[:, None], _RIPPLE_SHARE * np.abs(self.offset)
+        )
+        distorted = strong & (self.share > _DISTORTED_SHARE)
+        burst = distorted & (self.magnitude > _BURST_OVER_NOISE * self.noise[:, None])
+        steadily = distorted.sum(axis=1) > max(4, 0.6 * distorted.shape[1])
+        # A magnitude that steps also jumps out of its noise, but its offset jumps further.
+        burst &= self.magnitude > 0.5 * np.abs(self.offset)
+        live: Booleans = ((strong & self.tonal) | burst).any(axis=1) | steadily
+        return live
+
+
+def _median(values: Floats) -> Floats:
+    """Return the median of each row's numbers, or 0 where it has none."""
+    if not values.shape[1]:
+        return np.zeros(len(values))
+    middle = np.maximum(np.isfinite(values).sum(axis=1) - 1, 0) // 2
+    medians: Floats = np.nan_to_num(np.sort(values)[np.arange(len(values)), middle])
+    return medians
+
+
+@lru_cache(maxsize=32)
+def _basis(length: int, samples_per_cycle: float) -> tuple[Floats, Floats]:
+    """Return orthonormal columns, and the matrix from columns 2 and 3 to the phasor's parts.
+
+    The columns span the offset and its slope, the fundamental, its drift, and the harmonics.
+    """
+    ramp = np.linspace(-1, 1, length)
+    angles = 2 * np.pi / samples_per_cycle * np.arange(length)
+    tone = [np.cos(angles), -np.sin(angles)]
+    columns = [np.ones(length), ramp, *tone]
+    columns += [part * ramp**power for power in (1, 2) for part in tone]
+    for order in range(2, min(_HIGHEST_HARMONIC, int(samples_per_cycle / 2 - 0.5)) + 1):
+        columns += [np.cos(order * angles), np.sin(order * angles)]
+    # A quarter of the degrees of freedom is left to measure the noise.
+    basis, triangle = np.linalg.qr(np.array(columns[: max(3 * length // 4, 4)]).T)
+    return basis, np.linalg.inv(triangle[2:4, 2:4]).T / np.sqrt(2)
+
+
+def _window_length(stretch: Stretch, frequency_hz: float) -> int:
+    return min(round(_WINDOW_CYCLES * stretch.rate_hz / frequency_hz), stretch.count)
+
+
+def _fit(record: Record, probe: Probe, channels: Sequence[int], frequency_hz: float) -> Activity:
+    stretch, start, stop = probe
+    length = _window_length(stretch, frequency_hz)
+    basis, to_phasor = _basis(length, stretch.rate_hz / frequency_hz)
+    samples, _ = stretch.read(record, channels, start, stop)
+    windows = samples.reshape(len(channels), -1, length)
+    weights = windows @ basis
+    power = np.einsum("cwn,cwn->cw", windows, windows)
+    explained = weights**2
+    varying = power - explained[..., 0] - explained[..., 1]
+    share = (explained[..., 2] + explained[..., 3]) / np.maximum(varying, 1e-12 * power + 1e-300)
+    degrees_of_freedom = min(length - 4, _MOST_DEGREES_OF_FREEDOM)
+    left_over = np.maximum(power - explained.sum(axis=2), 0) / (length - basis.shape[1])
+    return Activity(
+        phasors=(weights[..., 2:4] @ to_phasor).view(np.complex128)[..., 0],
+        offset=weights[..., 0] * basis[0, 0],
+        share=share,
+        residual=np.sqrt(left_over),
+        tonal=share > 1 - max(_FALSE_ALARM ** (2 / degrees_of_freedom), 0.01),
+    )
+
+
+def measure(
+    record: Record, probes: Sequence[Probe], channels: Sequence[int], frequency_hz: float
+) -> Activity:
+    """Fit the channels in every window of the probes."""
+    fits = [_fit(record, probe, channels, frequency_hz) for probe in probes]
+    if not fits:
+        nothing = np.empty((len(channels), 0))
+        return Activity(nothing.astype(complex), nothing, nothing, nothing, nothing.astype(bool))
+    return Activity(
+        phasors=np.hstack([fit.phasors for fit in fits]),
+        offset=np.hstack([fit.offset for fit in fits]),
+        share=np.hstack([fit.share for fit in fits]),
+        residual=np.hstack([fit.residual for fit in fits]),
+        tonal=np.hstack([fit.tonal for fit in fits]),
+    )
+
+
+def _tile(stretch: Stretch, frequency_hz: float, windows: int) -> Iterator[Probe]:
+    """Cover a stretch with probes of at most so many windows."""
+    length = _window_length(stretch, frequency_hz)
+    whole = stretch.count - stretch.count % length
+    for start in range(0, whole, windows * length):
+        yield stretch, start, min(start + windows * length, whole)
+
+
+def spread_probes(stretches: Sequence[Stretch], frequency_hz: float) -> tuple[list[Probe], bool]:
+    """Return probes spread evenly over the record, and whether they cover all of it."""
+    cycles = sum(stretch.count / stretch.rate_hz for stretch in stretches) * frequency_hz
+    most_windows = _PROBES * _PROBE_WINDOWS
+    if cycles <= most_windows * _WINDOW_CYCLES:
+        return [p for each in stretches for p in _tile(each, frequency_hz, most_windows)], True
+    tiles = [p for each in stretches for p in _tile(each, frequency_hz, _PROBE_WINDOWS)]
+    return [tiles[round(k * (len(tiles) - 1) / (_PROBES - 1))] for k in range(_PROBES)], False
+
+
+def search_probes(
+    record: Record, stretches: Sequence[Stretch], channels: Sequence[int], frequency_hz: float
+) -> list[Probe]:
+    """Read the whole record, and return a probe on each channel's strongest waveform."""
+    best: dict[int, tuple[float, Probe]] = {}
+    for stretch in stretches:
+        length = _window_length(stretch, frequency_hz)
+        windows = max(BLOCK_VALUES // (len(record.channels) * length), 1)
+        for probe in _tile(stretch, frequency_hz, windows):
+            fit = _fit(record, probe, channels, frequency_hz)
+            strength = np.where(fit.share > _DISTORTED_SHARE, fit.magnitude, 0.0)
+            for row, window in enumerate(strength.argmax(axis=1)):
+                if strength[row, window] > best.get(row, (0.0,))[0]:
+                    start = probe[1] + int(window) * length
+                    best[row] = strength[row, window], (stretch, start, start + length)
+    return list(dict.fromkeys(probe for _, probe in best.values()))

@@ -1,0 +1,120 @@
+"""Blocks: a group's samples over part of a stretch, ready for analysis."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from pmutool import record as record_module
+from pmutool.arrays import Complexes, Floats, Integers
+from pmutool.channels.groups import Group
+from pmutool.channels.stretches import Stretch
+from pmutool.dsp.clarke import clarke
+from pmutool.dsp.clipping import CREST_STEPS, find_clipping
+from pmutool.dsp.edges import find_edges
+from pmutool.dsp.windows import runs
+from pmutool.record import Record
+
+# One group's samples then stay in the processor's cache.
+_LONGEST_BLOCK = 1 << 16
+_NO_INTERVALS = np.empty((0, 2), dtype=np.int64)
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """Samples in the group's unit, evenly spaced and free of skew, with NaN where one is missing.
+
+    Every index and position, here and in what the properties return, counts from the start of
+    the stretch: column `k` of `samples` is index `first + k`.
+    """
+
+    group: Group
+    stretch: Stretch
+    nominal_hz: float
+    first: int
+    samples: Floats
+    """A row for each member."""
+    stored: Floats
+    """The nearest samples as the file has them, in which a clipped crest is still flat."""
+    lifted: Integers = field(default_factory=_NO_INTERVALS.copy)
+    """A (first, last) row for each run in which a bus's currents were not made to add up."""
+
+    @property
+    def stop(self) -> int:
+        return self.first + int(self.samples.shape[1])
+
+    @property
+    def samples_per_cycle(self) -> float:
+        return self.stretch.rate_hz / self.nominal_hz
+
+    @property
+    def conductors(self) -> Floats:
+        """The rows without the neutral."""
+        return self.samples[: len(self.group.conductors)]
+
+    @cached_property
+    def alpha_beta(self) -> Complexes:
+        """The Clarke vector α + jβ, which turns forwards. For a single channel β is 0."""
+        return clarke(self.conductors, self.group.to_alpha_beta)
+
+    @cached_property
+    def edges(self) -> Integers:
+        """A (first, last) row for each abrupt change, final only at `EDGE_REACH_CYCLES` inside."""
+        return find_edges(self.conductors, self.first, self.samples_per_cycle)
+
+    @cached_property
+    def gaps(self) -> tuple[Integers, ...]:
+        """For each member, a (first, last) row for each run of missing samples."""
+        return tuple(
+            runs(np.isnan(row)) + self.first if np.isnan(total) else _NO_INTERVALS
+            for row, total in zip(self.samples, self.samples.sum(axis=1), strict=True)
+        )
+
+    @cached_property
+    def clipping(self) -> tuple[Integers, ...]:
+        """For each member, a (first, last) row for each flat crest."""
+        return tuple(
+            find_clipping(
+                row,
+                self.first,
+                self.samples_per_cycle,
+                max(self.group.level / 2, CREST_STEPS * member.resolution) / abs(member.scale),
+            )
+            for row, member in zip(self.stored, self.group.members, strict=True)
+        )
+
+
+def read_blocks(
+    record: Record,
+    nominal_hz: float,
+    stretch: Stretch,
+    groups: Sequence[Group],
+    start: int,
+    stop: int,
+) -> list[Block]:
+    """Return a block for each group, over as much of [start, stop) as the stretch has."""
+    start, stop = max(start, 0), min(stop, stretch.count)
+    members = [member for group in groups for member in group.members]
+    samples, stored = stretch.read(record, [member.index for member in members], start, stop)
+    scales = np.array([member.scale for member in members])
+    if (scales != 1).any():
+        samples = samples * scales[:, None]
+    blocks, row = [], 0
+    for group in groups:
+        rows = slice(row, row + len(group.members))
+        blocks.append(Block(group, stretch, nominal_hz, start, samples[rows], stored[rows]))
+        row = rows.stop
+    return blocks
+
+
+def block_ranges(
+    stretch: Stretch, groups: Sequence[Group], reach: float = 0.0
+) -> Iterator[tuple[int, int]]:
+    """Cut a stretch into consecutive ranges, which are to be read with `reach` on each side."""
+    width = sum(len(group.members) for group in groups)
+    length = min(record_module.BLOCK_VALUES // max(width, 1), _LONGEST_BLOCK)
+    length = max(length, math.ceil(2 * reach), 1)
+    for start in range(0, stretch.count, length):
+        yield start, min(start + length, stretch.count)

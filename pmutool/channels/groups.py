@@ -1,0 +1,126 @@
+"""Groups of channels: three phases, two or three line-to-line voltages, or one channel."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from pmutool.arrays import Complexes, Floats
+from pmutool.dsp.clarke import CLARKE, SEQUENCES
+
+Quantity = Literal["voltage", "current"]
+Wiring = Literal["phases", "lines", "single"]
+Rotation = Literal["abc", "acb"]
+
+PHASES = ("a", "b", "c")
+LINES = ("ab", "bc", "ca")
+NEUTRAL = "n"
+SINGLE = "single"
+SEQUENCE_NAMES = ("pos", "neg", "zero")
+
+# Below this share of its level a voltage is induced or left over, and not the grid's.
+_DEAD_VOLTAGE_PU = 0.05
+
+
+@dataclass(frozen=True)
+class Member:
+    """A channel in a group. `level`, `noise` and `resolution` are in the group's unit."""
+
+    index: int
+    """Its place in `Record.channels`."""
+    name: str
+    component: str
+    scale: float = 1.0
+    """From stored values to the group's unit and side."""
+    to_primary: float = 1.0
+    """From the group's side to the primary side."""
+    resolution: float = 0.0
+    level: float = 0.0
+    """The highest RMS of its fundamental in the parts of the record that were surveyed."""
+    noise: float = 0.0
+    """The usual standard deviation of what is neither fundamental nor harmonic."""
+    live: bool = False
+    """It carries a waveform at some time."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Group:
+    """Channels that are analysed together."""
+
+    name: str
+    quantity: Quantity
+    unit: str
+    members: tuple[Member, ...]
+    """In the order a, b, c or ab, bc, ca. A neutral, if there is one, comes last."""
+    circuit: str = ""
+    rotation: Rotation = "abc"
+    regular: bool = True
+    """False for channels that are named as three phases, but never lie 120° apart."""
+    nominal_voltage_v: float | None = None
+    """As the site file declares it."""
+
+    @cached_property
+    def conductors(self) -> tuple[Member, ...]:
+        """The members without the neutral."""
+        return tuple(member for member in self.members if member.component != NEUTRAL)
+
+    @property
+    def neutral(self) -> Member | None:
+        return self.members[-1] if self.members[-1].component == NEUTRAL else None
+
+    @property
+    def wiring(self) -> Wiring:
+        component = self.members[0].component
+        return "phases" if component in PHASES else "lines" if component in LINES else "single"
+
+    @property
+    def live(self) -> bool:
+        return any(member.live for member in self.conductors)
+
+    @cached_property
+    def level(self) -> float:
+        """The highest RMS of a conductor."""
+        return max(member.level for member in self.conductors)
+
+    @cached_property
+    def signal_floor(self) -> float:
+        """The RMS of the strongest conductor below which the group counts as dead."""
+        noise = max(max(member.noise, member.resolution) for member in self.conductors)
+        share = _DEAD_VOLTAGE_PU if self.quantity == "voltage" else 1e-6
+        # A noisy group is still alive at its usual level.
+        return max(min(2 * noise, self.level / 4), share * self.level)
+
+    @cached_property
+    def to_phases(self) -> Floats:
+        """From the conductors to phases a, b and c. Line voltages give no zero sequence."""
+        if self.wiring != "lines":
+            return np.eye(len(self.conductors))
+        lines_of_phases = np.array([[1.0, -1, 0], [0, 1, -1], [-1, 0, 1]])
+        rows = [LINES.index(member.component) for member in self.conductors]
+        return np.linalg.pinv(lines_of_phases[rows], rcond=1e-9).astype(np.float64)
+
+    @cached_property
+    def to_sequences(self) -> Complexes:
+        """From the conductors' phasors to those of `SEQUENCE_NAMES` that the wiring shows.
+
+        The positive sequence is the one that the group turns in, whatever its labels.
+        """
+        if self.wiring == "single":
+            return np.empty((0, 1), dtype=np.complex128)
+        shown = SEQUENCES if self.wiring == "phases" else SEQUENCES[:2]
+        return self._in_rotation(shown) @ self.to_phases
+
+    @cached_property
+    def to_alpha_beta(self) -> Complexes:
+        """The weights of the conductors in α + jβ, which turns forwards. One channel is α."""
+        if self.wiring == "single":
+            return np.ones(1, dtype=np.complex128)
+        return self._in_rotation(CLARKE) @ self.to_phases
+
+    def _in_rotation(self, weights: Complexes) -> Complexes:
+        return weights if self.rotation == "abc" else weights.conj()
+
+    def answers_to(self, name: str) -> bool:
+        """Tell whether `name` is that of the group or of a channel in it."""
+        return name == self.name or any(name == member.name for member in self.members)

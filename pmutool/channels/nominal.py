@@ -1,0 +1,98 @@
+"""The nominal frequency: the option's, else the header's where the waveform agrees."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pmutool.arrays import Floats
+from pmutool.channels.stretches import Stretch
+from pmutool.record import Record
+
+STANDARD_HZ = (50.0, 60.0, 16.7, 25.0, 400.0)
+
+# Class M of the synchrophasor standard reaches 10 % from nominal.
+_AGREEMENT = 0.11
+_SEARCH_BAND_HZ = (10.0, 450.0)
+_PROBE_S = 0.4
+_PROBES = 8
+_PROBE_RATE_HZ = 2400.0
+# A tone has at least this share of its channel's power, and this many steps of the converter.
+_TONE_SHARE = 0.7
+_TONE_STEPS = 8
+
+
+def _tones_hz(samples: Floats, rate_hz: float, resolutions: Floats) -> Floats:
+    """Return the frequency of each row's dominant tone, or NaN where it has none."""
+    stride = max(int(rate_hz // _PROBE_RATE_HZ), 1)
+    count, rate_hz = samples.shape[1] // stride, rate_hz / stride
+    samples = np.nan_to_num(samples[:, : count * stride].reshape(-1, count, stride).mean(axis=2))
+    offset = samples.mean(axis=1)
+    samples = samples - offset[:, None]
+    size = 1 << (2 * count).bit_length()
+    power = np.abs(np.fft.rfft(samples * np.hanning(count + 2)[1:-1], size)) ** 2
+    peak = power[:, 1:-1].argmax(axis=1) + 1
+    in_lobe = np.abs(np.arange(power.shape[1]) - peak[:, None]) <= 2 * size / count
+    neighbours = np.take_along_axis(power, peak[:, None] + np.arange(-1, 2), axis=1)
+    with np.errstate(all="ignore"):
+        below, top, above = np.log(neighbours.T)
+        tones_hz = (peak + (above - below) / (4 * top - 2 * below - 2 * above)) * rate_hz / size
+    is_tone = (
+        ((power * in_lobe).sum(axis=1) > _TONE_SHARE * power.sum(axis=1))
+        & (samples.std(axis=1) > np.maximum(_TONE_STEPS * resolutions, 0.1 * np.abs(offset)))
+        & (tones_hz > max(_SEARCH_BAND_HZ[0], 1.5 * rate_hz / count))
+        & (tones_hz < _SEARCH_BAND_HZ[1])
+    )
+    return np.where(is_tone, tones_hz, np.nan)
+
+
+def find_tones_hz(record: Record, stretches: Sequence[Stretch], channels: Sequence[int]) -> Floats:
+    """Return the tones of the channels in the first part of the record where any has one."""
+    resolutions = np.array([record.channels[channel].resolution for channel in channels])
+    fastest_first = sorted(stretches, key=lambda stretch: -round(np.log2(stretch.rate_hz)))
+    for stretch in fastest_first[:_PROBES] if channels else ():
+        length = min(round(_PROBE_S * stretch.rate_hz), stretch.count)
+        if length < max(8, 8 * stretch.rate_hz / _PROBE_RATE_HZ):
+            continue
+        probes = min(-(-stretch.count // length), _PROBES)
+        for start in np.linspace(0, stretch.count - length, probes).astype(int):
+            _, stored = stretch.read(record, channels, int(start), int(start) + length)
+            tones_hz = _tones_hz(stored, stretch.rate_hz, resolutions)
+            if (found := np.isfinite(tones_hz)).any():
+                return tones_hz[found]
+    return np.empty(0)
+
+
+def agreeing(tones_hz: Floats, nominal_hz: float) -> Floats:
+    """Return the tones that a grid of this nominal frequency could have."""
+    return tones_hz[np.abs(tones_hz / nominal_hz - 1) <= _AGREEMENT]
+
+
+def _nearest_standard_hz(frequency_hz: float) -> float | None:
+    nearest = min(STANDARD_HZ, key=lambda standard: abs(frequency_hz - standard))
+    return nearest if abs(frequency_hz / nearest - 1) <= _AGREEMENT else None
+
+
+def choose_nominal_hz(
+    given_hz: float | None, header_hz: float | None, tones_hz: Floats
+) -> tuple[float | None, list[str]]:
+    """Return the nominal frequency, or None if nothing tells it, and notes on the choice."""
+    if given_hz is not None:
+        if tones_hz.size and not agreeing(tones_hz, given_hz).size:
+            seen = f"{np.median(tones_hz):.1f} Hz"
+            return given_hz, [f"The waveform is at {seen}, far from the {given_hz:g} Hz given."]
+        return given_hz, []
+    if header_hz:
+        stated_hz = _nearest_standard_hz(header_hz) or header_hz
+        if agreeing(tones_hz, stated_hz).size or not tones_hz.size:
+            if stated_hz == header_hz:
+                return stated_hz, []
+            return stated_hz, [f"The header's {header_hz:g} Hz is taken as {stated_hz:g} Hz."]
+    if not tones_hz.size:
+        return None, []
+    # The lowest tone that fits a grid: a stronger one above it is a harmonic.
+    standards = [hz for hz in map(_nearest_standard_hz, np.sort(tones_hz)) if hz]
+    usual = [hz for hz in standards if hz in STANDARD_HZ[:2]] or standards
+    nominal_hz = max(usual, key=usual.count) if usual else float(round(np.median(tones_hz)))
+    said = f"The header says {header_hz:g} Hz" if header_hz else "No nominal frequency is given"
+    doubt = "" if usual else " That is no grid's frequency: check the sample rate."
+    return nominal_hz, [f"{said}; {nominal_hz:g} Hz is taken from the waveform.{doubt}"]

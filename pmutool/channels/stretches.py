@@ -1,0 +1,165 @@
+"""Stretches: the parts of a record that can be treated as sampled evenly, and their samples."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+
+from pmutool.arrays import Floats
+from pmutool.dsp.resample import STENCIL, interpolate, interpolate_evenly
+from pmutool.dsp.windows import touches
+from pmutool.record import Record, Segment
+
+# A rate that tracks the grid moves in small steps. A recorder that changes speed does not.
+_RATE_STEP = 1.1
+_RATE_DRIFT = 1.3
+# A shorter gap is filled with missing samples. A longer one ends the stretch.
+_LONGEST_GAP_S = 0.2
+# Less skew than this turns a phasor by under a thousandth of a degree.
+_NEGLIGIBLE_SKEW_S = 4e-8
+# How far past its first or last sample a skewed channel may be continued, in samples.
+_EXTRAPOLATION = 0.1
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """An even grid over one or more segments. Index `k` of it lies at `start_s + k / rate_hz`."""
+
+    start_s: float
+    rate_hz: float
+    count: int
+    segments: tuple[Segment, ...]
+
+    @property
+    def end_s(self) -> float:
+        """The time of the last sample."""
+        return self.start_s + (self.count - 1) / self.rate_hz
+
+    def time_s(self, positions: Floats) -> Floats:
+        return self.start_s + positions / self.rate_hz
+
+    def positions(self, time_s: Floats) -> Floats:
+        return (time_s - self.start_s) * self.rate_hz
+
+    def read(
+        self, record: Record, channels: Sequence[int], start: int, stop: int
+    ) -> tuple[Floats, Floats]:
+        """Return the channels on this grid with their skew taken out, and as they are stored.
+
+        The second array holds the nearest stored samples. It is the first where nothing moved.
+        """
+        skews_s = [_skew_s(record, channel) for channel in channels]
+        if len(self.segments) > 1:
+            return self._read_uneven(record, channels, skews_s, np.arange(start, stop))
+        (segment,) = self.segments
+        offset = segment.first + round((self.start_s - segment.start_s) * self.rate_hz)
+        start, stop = start + offset, stop + offset
+        if not any(skews_s):
+            stored = record.analog(start, stop, channels)
+            return stored, stored
+        first, wider = self._read_around(record, channels, skews_s, start, stop)
+        stored = wider[:, start - first : stop - first]
+        samples = stored.copy()
+        for row, skew_s in enumerate(skews_s):
+            if skew_s:
+                position = start - first - skew_s * self.rate_hz
+                samples[row] = interpolate_evenly(wider[row], position, stop - start)
+        return samples, stored
+
+    def _read_around(
+        self, record: Record, channels: Sequence[int], skews_s: list[float], start: int, stop: int
+    ) -> tuple[int, Floats]:
+        margin = STENCIL + math.ceil(max(map(abs, skews_s)) * self.rate_hz * _RATE_DRIFT)
+        first = max(start - margin, self.segments[0].first)
+        return first, record.analog(first, min(stop + margin, self.segments[-1].stop), channels)
+
+    def _read_uneven(
+        self, record: Record, channels: Sequence[int], skews_s: list[float], grid: np.ndarray
+    ) -> tuple[Floats, Floats]:
+        time_s = self.time_s(grid)
+        positions = np.interp(time_s, *self._knots)
+        nearest = np.rint(positions).astype(np.int64)
+        first, wider = self._read_around(record, channels, skews_s, nearest[0], nearest[-1] + 1)
+        samples = np.empty((len(channels), grid.size))
+        for skew_s in set(skews_s):
+            rows = [row for row, own_s in enumerate(skews_s) if own_s == skew_s]
+            moved = np.interp(time_s - skew_s, *self._knots)
+            across_gap = touches(moved - STENCIL / 2 + 1, moved + STENCIL / 2 - 1, self._gaps)
+            samples[rows] = np.where(across_gap, np.nan, interpolate(wider[rows], moved - first))
+        return samples, wider[:, nearest - first]
+
+    @cached_property
+    def _knots(self) -> tuple[Floats, Floats]:
+        """The times and indexes of the first and last sample of each segment."""
+        times_s = [time for each in self.segments for time in (each.start_s, each.end_s)]
+        indexes = [index for each in self.segments for index in (each.first, each.stop - 1)]
+        return np.array(times_s), np.array(indexes, dtype=np.float64)
+
+    @cached_property
+    def _gaps(self) -> np.ndarray:
+        gaps = [
+            (before.stop - 1, after.first)
+            for before, after in pairwise(self.segments)
+            if (after.start_s - before.end_s) * after.rate_hz > 1.5
+        ]
+        return np.array(gaps, dtype=np.int64).reshape(-1, 2)
+
+
+def _skew_s(record: Record, channel: int) -> float:
+    skew_s = record.channels[channel].skew_s
+    return skew_s if abs(skew_s) > _NEGLIGIBLE_SKEW_S else 0.0
+
+
+def _is_near(one_hz: float, other_hz: float, ratio: float) -> bool:
+    return max(one_hz, other_hz) <= ratio * min(one_hz, other_hz)
+
+
+def _continues(run: list[Segment], segment: Segment) -> bool:
+    last = run[-1]
+    return (
+        not segment.after_pause
+        and 0 < segment.start_s - last.end_s <= max(_LONGEST_GAP_S, 1.5 / segment.rate_hz)
+        and _is_near(segment.rate_hz, last.rate_hz, _RATE_STEP)
+        and _is_near(segment.rate_hz, run[0].rate_hz, _RATE_DRIFT)
+    )
+
+
+def _runs(segments: Sequence[Segment]) -> Iterator[list[Segment]]:
+    run: list[Segment] = []
+    for segment in segments:
+        if run and not _continues(run, segment):
+            yield run
+            run = []
+        run.append(segment)
+    if run:
+        yield run
+
+
+def find_stretches(record: Record) -> list[Stretch]:
+    """Join the segments that continue each other, and keep the times that every channel has."""
+    skews_s = [0.0, *(channel.skew_s for channel in record.channels)]
+    stretches = []
+    for run in _runs(record.segments):
+        span_s = run[-1].end_s - run[0].start_s
+        rate_hz = sum(each.count * each.rate_hz for each in run) / sum(each.count for each in run)
+        count = math.floor(span_s * rate_hz + 1e-6) + 1
+        if len(run) == 1:
+            rate_hz, count = run[0].rate_hz, run[0].count
+        elif _is_even(run, rate_hz):
+            run = [Segment(run[0].first, count, run[0].start_s, rate_hz)]
+        lead = math.ceil(max(skews_s) * rate_hz - _EXTRAPOLATION)
+        count -= lead + math.ceil(-min(skews_s) * rate_hz - _EXTRAPOLATION)
+        if count > 0:
+            stretches.append(Stretch(run[0].start_s + lead / rate_hz, rate_hz, count, tuple(run)))
+    return stretches
+
+
+def _is_even(run: list[Segment], rate_hz: float) -> bool:
+    """Tell whether every segment ends just where one grid from the first sample puts it."""
+    return all(
+        abs((each.end_s - run[0].start_s) * rate_hz - (each.stop - 1 - run[0].first)) < 1e-7
+        for each in run
+    )

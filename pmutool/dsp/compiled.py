@@ -1,0 +1,43 @@
+"""Kernels that are compiled once there is enough work to pay for loading the compiler."""
+
+from collections.abc import Callable
+from functools import cached_property, update_wrapper
+from typing import Generic, ParamSpec, TypeVar, cast
+
+import numpy as np
+
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
+
+# Loading numba takes as long as interpreting about this many steps of a recursion.
+_BREAK_EVEN_STEPS = 150_000
+
+
+class Kernel(Generic[Arguments, Result]):
+    """Decorates a loop whose first argument is an array with an element for each step.
+
+    The loop runs as plain Python until this process has given it `_BREAK_EVEN_STEPS`, and
+    compiled from then on. Both ways give the same numbers, so no fastmath is used.
+    """
+
+    def __init__(self, loop: Callable[Arguments, Result]) -> None:
+        update_wrapper(self, loop)
+        self.interpreted = loop
+        self._steps = 0
+
+    @cached_property
+    def compiled(self) -> Callable[Arguments, Result]:
+        import numba
+
+        try:
+            kernel = numba.njit(cache=True, nogil=True, error_model="numpy")(self.interpreted)
+        except RuntimeError:  # There is no folder that the cache may be written to.
+            kernel = numba.njit(nogil=True, error_model="numpy")(self.interpreted)
+        return cast(Callable[Arguments, Result], kernel)
+
+    def __call__(self, *args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
+        self._steps += np.asarray(args[0]).size
+        if self._steps > _BREAK_EVEN_STEPS:
+            return self.compiled(*args, **kwargs)
+        with np.errstate(all="ignore"):
+            return self.interpreted(*args, **kwargs)

@@ -1,0 +1,58 @@
+"""The phasor of a real tone of known frequency, from a window of any length."""
+
+from collections.abc import Callable
+from functools import lru_cache
+
+import numpy as np
+
+from pmutool.arrays import Complexes, Floats
+from pmutool.dsp.windows import centred_starts, gather, hann
+
+FREQUENCY_RANGE_PU = (0.5, 1.5)
+"""The frequencies, as a share of the nominal one, for which a phasor can be given."""
+
+# Linear interpolation between this many points of a two-cycle window's response errs by 1e-5.
+_RESPONSE_POINTS = 257
+
+
+class PhasorFilter:
+    """A windowed DFT at the nominal frequency, with its gain and image taken out.
+
+    A tone with the phasor X gives Y = X·W(ω − ω0) + X*·W(ω + ω0), where W is the window's real
+    response. Solving for X makes the result exact at any frequency and any sample rate.
+    """
+
+    def __init__(self, window: Floats, samples_per_cycle: float) -> None:
+        self.length = window.size
+        self._nominal_rad = 2 * np.pi / samples_per_cycle
+        weights = window / window.sum()
+        angles = self._nominal_rad * (np.arange(self.length) - (self.length - 1) / 2)
+        self._taps = np.sqrt(2) * (weights * np.array([np.cos(angles), -np.sin(angles)])).T
+        self._grid_pu = np.linspace(*FREQUENCY_RANGE_PU, _RESPONSE_POINTS)
+        self._gain = np.cos(np.outer(self._grid_pu - 1, angles)) @ weights
+        self._image = np.cos(np.outer(self._grid_pu + 1, angles)) @ weights
+
+    def __call__(
+        self, samples: Floats, positions: Floats, frequency_pu: Floats | float = 1.0
+    ) -> Complexes:
+        """Return RMS phasors X, shape (..., len(positions)), where x(position) = √2·Re X.
+
+        Positions are in samples and need not be whole. A window that holds a NaN or leaves the
+        samples gives NaN.
+        """
+        starts = centred_starts(positions, self.length)
+        parts = gather(samples, starts, self.length) @ self._taps
+        gain = np.interp(frequency_pu, self._grid_pu, self._gain)
+        image = np.interp(frequency_pu, self._grid_pu, self._image)
+        at_middle = parts[..., 0] / (gain + image) + 1j * (parts[..., 1] / (gain - image))
+        from_middle = positions - starts - (self.length - 1) / 2
+        phasors: Complexes = at_middle * np.exp(1j * self._nominal_rad * frequency_pu * from_middle)
+        return phasors
+
+
+@lru_cache(maxsize=64)
+def phasor_filter(
+    samples_per_cycle: float, cycles: float = 2.0, shape: Callable[[float], Floats] = hann
+) -> PhasorFilter:
+    """Return a filter of `cycles` cycles. The default has a wide null on each harmonic."""
+    return PhasorFilter(shape(cycles * samples_per_cycle), samples_per_cycle)

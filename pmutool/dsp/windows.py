@@ -1,0 +1,56 @@
+"""Sliding windows, cut out for many positions at once."""
+
+from typing import TypeVar
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from pmutool.arrays import Booleans, Floats, Integers
+
+Sample = TypeVar("Sample", np.float64, np.complex128)
+
+# A position that lies on a tie between two windows must not be moved across it by rounding.
+_TIE_BREAK = 1e-6
+
+
+def centred_starts(positions: Floats, length: int) -> Integers:
+    """Return the first sample of the window whose middle is nearest to each position."""
+    return np.floor(positions - (length - 1) / 2 + 0.5 + _TIE_BREAK).astype(np.int64)
+
+
+def gather(samples: NDArray[Sample], starts: Integers, length: int) -> NDArray[Sample]:
+    """Return shape (..., len(starts), length). A window that leaves the samples is all NaN."""
+    last_start = samples.shape[-1] - length
+    if last_start < 0:
+        return np.full((*samples.shape[:-1], starts.size, length), np.nan, dtype=samples.dtype)
+    within = np.minimum(np.maximum(starts, 0), last_start)
+    windows = sliding_window_view(samples, length, axis=-1)[..., within, :]
+    windows[..., within != starts, :] = np.nan
+    return windows
+
+
+def hann(span: float) -> Floats:
+    """Return a Hann window whose zeros lie `span` samples apart, a whole number or not."""
+    length = max(int(np.ceil(span - _TIE_BREAK)), 1)
+    return np.cos(np.pi * (np.arange(length) - (length - 1) / 2) / span) ** 2
+
+
+def boxcar(span: float) -> Floats:
+    """Return a flat window of `span` samples. The two end samples share any fraction."""
+    weights = np.ones(max(int(np.ceil(span - _TIE_BREAK)), 2))
+    weights[[0, -1]] -= (weights.size - span) / 2
+    return weights
+
+
+def touches(first: Floats, last: Floats, intervals: Integers) -> Booleans:
+    """Tell which spans [first, last] overlap any of the sorted, disjoint (first, last) rows."""
+    begun = np.searchsorted(intervals[:, 0], last, side="right")
+    ended = np.searchsorted(intervals[:, 1], first, side="left")
+    return begun > ended
+
+
+def runs(mask: Booleans) -> Integers:
+    """Return a (first, last) row for each run of True."""
+    changes = np.flatnonzero(np.diff(mask, prepend=False, append=False))
+    return np.stack([changes[::2], changes[1::2] - 1], axis=1).astype(np.int64)

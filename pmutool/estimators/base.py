@@ -1,0 +1,136 @@
+"""What a method must provide to run on records. All else is shared: see `runner`."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import ClassVar, Generic, Literal
+
+from pmutool.arrays import Complexes, Floats, Integers
+from pmutool.channels.blocks import Block
+from pmutool.channels.groups import Group
+from pmutool.estimators.parameters import Own
+from pmutool.kcl.bus import Bus
+
+PerformanceClass = Literal["P", "M"]
+
+
+@dataclass(frozen=True)
+class About:
+    """What `pmutool methods` says of a method."""
+
+    summary: str
+    """At most 60 characters."""
+    good_for: str
+    fails: str
+    reference: str = ""
+
+
+@dataclass(frozen=True)
+class Setup:
+    """What stays the same over one stretch of a record."""
+
+    groups: tuple[Group, ...]
+    """The team that this estimator serves."""
+    sample_rate_hz: float
+    nominal_hz: float
+    report_rate_hz: float
+    """Reports a second; the nominal frequency where every sample is reported."""
+    performance_class: PerformanceClass
+
+    @property
+    def samples_per_cycle(self) -> float:
+        return self.sample_rate_hz / self.nominal_hz
+
+
+@dataclass(frozen=True)
+class Estimates:
+    """One group's values at the positions asked for, with NaN for what cannot be estimated.
+
+    Each belongs to its position, with the method's delay taken out.
+    """
+
+    frequency_hz: Floats
+    phasors: Complexes | None = None
+    """Shape (members, positions), RMS, with x(position) = √2·Re X: they turn with the signal.
+
+    None leaves them to the shared filter, at the estimated frequency.
+    """
+    rocof_hz_per_s: Floats | None = None
+    """Given by the methods that set `gives_rocof`."""
+    frequency_std_hz: Floats | None = None
+    quality: Integers | None = None
+    """The flags that only the method can know."""
+    span: tuple[Floats, Floats] | None = None
+    """The first and last sample that each value rests on. None means position ± `half_window`."""
+
+
+class Estimator(ABC, Generic[Own]):
+    """A method at work on one team of groups, over one stretch.
+
+    `estimate` is called with blocks and positions in time order, possibly several times for one
+    block, and the positions of two calls may overlap by twice `rocof_lag`. Positions are in
+    samples from the start of the stretch and need not be whole. A block holds `reach` samples on
+    each side of them, with final `edges`, unless the stretch ends first. Results must not depend
+    on where blocks are cut.
+    """
+
+    about: ClassVar[About]
+    defaults: Own
+    gives_rocof: ClassVar[bool] = False
+    """Otherwise ROCOF is the slope of the frequency between position ± `rocof_lag`."""
+    imposes_kcl: ClassVar[bool] = False
+    """It always gets currents that were made to add up, as `--kcl` gives to any method."""
+    uses_buses: ClassVar[bool] = False
+    """`teams` and `objection` are told the record's buses."""
+
+    def __init__(self, setup: Setup, parameters: Own) -> None:
+        self.setup = setup
+        self.parameters = parameters
+
+    @property
+    @abstractmethod
+    def half_window(self) -> float:
+        """Samples on each side of a position that a value rests on."""
+
+    @property
+    def reach(self) -> float:
+        """Samples on each side of a position that `estimate` may read."""
+        return self.half_window
+
+    @property
+    def rocof_lag(self) -> float:
+        return self.setup.samples_per_cycle
+
+    @property
+    def phasor_cycles(self) -> float:
+        """The window of the shared phasor filter."""
+        return 2.0
+
+    @property
+    def look_ahead(self) -> float:
+        """Samples after a position that its report waits for."""
+        return self.reach + (0.0 if self.gives_rocof else self.rocof_lag)
+
+    @classmethod
+    def objection(cls, group: Group, buses: Sequence[Bus], parameters: Own) -> str | None:
+        """Return why the method cannot use a group, as in "it needs three phases", or None."""
+        return None
+
+    @classmethod
+    def teams(cls, groups: Sequence[Group], buses: Sequence[Bus]) -> list[tuple[Group, ...]]:
+        """Share the groups out among teams that are estimated jointly."""
+        return [(group,) for group in groups]
+
+    @abstractmethod
+    def estimate(self, blocks: Sequence[Block], positions: Floats) -> Sequence[Estimates]:
+        """Return the estimates of each group of the team."""
+
+
+class GroupEstimator(Estimator[Own]):
+    """A method that takes each group by itself."""
+
+    def estimate(self, blocks: Sequence[Block], positions: Floats) -> Sequence[Estimates]:
+        return [self.estimate_group(block, positions) for block in blocks]
+
+    @abstractmethod
+    def estimate_group(self, block: Block, positions: Floats) -> Estimates: ...

@@ -1,0 +1,183 @@
+"""From a method's estimates to reports: the phasors, ROCOF and flags that all methods share."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from pmutool.arrays import Booleans, Complexes, Floats, Integers
+from pmutool.channels.blocks import Block
+from pmutool.channels.groups import Group
+from pmutool.dsp.phasors import FREQUENCY_RANGE_PU, phasor_filter
+from pmutool.dsp.windows import touches
+from pmutool.estimators.base import Estimates, Estimator
+from pmutool.quality import Quality
+
+# Class M of the synchrophasor standard reaches 10 % from nominal, and no working grid further.
+_OFF_GRID_PU = 0.11
+# Positions closer than this many decimals of a sample are estimated once.
+_POSITION_DECIMALS = 6
+
+
+@dataclass(frozen=True, eq=False)
+class Reports:
+    """One group's rows for some report times. NaN stands for null."""
+
+    group: Group
+    time_s: Floats
+    frequency_hz: Floats
+    rocof_hz_per_s: Floats
+    frequency_std_hz: Floats | None
+    quality: Integers
+    phasors: Complexes
+    """Synchrophasors, shape (members, times)."""
+    member_quality: Integers
+
+    @property
+    def sequences(self) -> Complexes:
+        """A row for each sequence that the wiring shows: positive, negative, zero."""
+        return self.group.to_sequences @ self.phasors[: len(self.group.conductors)]
+
+
+def _at(estimates: Estimates, index: Integers) -> Estimates:
+    def pick(values: Any) -> Any:
+        return None if values is None else values[..., index]
+
+    return Estimates(
+        frequency_hz=estimates.frequency_hz[index],
+        phasors=pick(estimates.phasors),
+        frequency_std_hz=pick(estimates.frequency_std_hz),
+        quality=pick(estimates.quality),
+        span=estimates.span and (estimates.span[0][index], estimates.span[1][index]),
+    )
+
+
+def _with_rocof(
+    estimator: Estimator[Any], blocks: Sequence[Block], positions: Floats
+) -> Sequence[Estimates]:
+    if estimator.gives_rocof:
+        return estimator.estimate(blocks, positions)
+    lag = estimator.rocof_lag
+    wanted = np.round(np.add.outer([-lag, 0.0, lag], positions), _POSITION_DECIMALS)
+    distinct, index = np.unique(wanted.ravel(), return_inverse=True)
+    before, now, after = index.reshape(3, -1)
+    per_s = estimator.setup.sample_rate_hz / (2 * lag)
+    completed = []
+    for estimates in estimator.estimate(blocks, distinct.astype(np.float64)):
+        trusted_hz = estimates.frequency_hz
+        if estimates.quality is not None:
+            # A sound row takes no slope from a neighbour that the method itself doubts.
+            doubted = (estimates.quality[before] | estimates.quality[after]) & ~estimates.quality[
+                now
+            ]
+        else:
+            doubted = np.zeros(now.size, dtype=np.int64)
+        rocof = np.where(doubted, np.nan, (trusted_hz[after] - trusted_hz[before]) * per_s)
+        completed.append(replace(_at(estimates, now), rocof_hz_per_s=rocof))
+    return completed
+
+
+def _flag(flag: Quality, where: Booleans) -> Integers:
+    return where * np.int64(flag)
+
+
+def _damage(block: Block, rows: range, first: Floats, last: Floats) -> Integers:
+    """Return the flags for missing and clipped samples of some members in each span."""
+    quality = np.zeros(first.size, dtype=np.int64)
+    for flag, found in ((Quality.MISSING_SAMPLES, block.gaps), (Quality.CLIPPED, block.clipping)):
+        for row in rows:
+            if found[row].size:
+                quality |= _flag(flag, touches(first, last, found[row]))
+    return quality
+
+
+def _span(estimator: Estimator[Any], estimates: Estimates, positions: Floats) -> tuple[Floats, ...]:
+    first, last = estimates.span or (
+        positions - estimator.half_window,
+        positions + estimator.half_window,
+    )
+    if estimates.phasors is not None:
+        return first, last
+    half = estimator.phasor_cycles * estimator.setup.samples_per_cycle / 2
+    return np.minimum(first, positions - half), np.maximum(last, positions + half)
+
+
+def _window_flags(estimator: Estimator[Any], block: Block, first: Floats, last: Floats) -> Integers:
+    quality = _damage(block, range(len(block.group.conductors)), first, last)
+    quality |= _flag(Quality.SETTLING, (first < -1) | (last > block.stretch.count))
+    if block.edges.size:
+        lag = 0.0 if estimator.gives_rocof else estimator.rocof_lag
+        quality |= _flag(Quality.TRANSIENT, touches(first - lag, last + lag, block.edges))
+    if block.lifted.size:
+        quality |= _flag(Quality.KCL_LIFTED, touches(first, last, block.lifted))
+    return quality
+
+
+def _is_low(block: Block, magnitudes: Floats, positions: Floats) -> Booleans:
+    """Tell where the group is dead, also where the method gave no phasors."""
+    strongest = magnitudes[: len(block.group.conductors)].max(axis=0)
+    if (unknown := np.isnan(strongest)).any():
+        one_cycle = phasor_filter(block.samples_per_cycle, 1.0)
+        phasors = one_cycle(block.conductors, positions[unknown] - block.first)
+        strongest[unknown] = np.abs(phasors).max(axis=0)
+    low: Booleans = strongest < block.group.signal_floor
+    return low
+
+
+def _report(
+    estimator: Estimator[Any], block: Block, estimates: Estimates, time_s: Floats, turn: Complexes
+) -> Reports:
+    group, positions = block.group, block.stretch.positions(time_s)
+    frequency_pu = estimates.frequency_hz / block.nominal_hz
+    known = (frequency_pu >= FREQUENCY_RANGE_PU[0]) & (frequency_pu <= FREQUENCY_RANGE_PU[1])
+    phasors = estimates.phasors
+    if phasors is None:
+        shared = phasor_filter(block.samples_per_cycle, estimator.phasor_cycles)
+        phasors = shared(block.samples, positions - block.first, np.where(known, frequency_pu, 1.0))
+    magnitudes = np.abs(phasors)
+    low = _is_low(block, magnitudes, positions)
+    known &= ~low
+
+    first, last = _span(estimator, estimates, positions)
+    quality = _window_flags(estimator, block, first, last) | _flag(Quality.LOW_SIGNAL, low)
+    if estimates.quality is not None:
+        quality |= estimates.quality
+    quality |= _flag(Quality.OFF_GRID, known & (np.abs(frequency_pu - 1) > _OFF_GRID_PU))
+    unknown = ~known | np.isnan(magnitudes[: len(group.conductors)]).any(axis=0)
+    quality |= _flag(Quality.POOR_FIT, unknown & (quality == 0))
+
+    floors = np.array([max(member.noise, member.resolution) / 2 for member in group.members])
+    member_quality = quality | _flag(Quality.LOW_SIGNAL, magnitudes <= floors[:, None])
+    if group.neutral:
+        # An empty neutral is a finding, not a fault of the measurement.
+        row = len(group.conductors)
+        member_quality[row] = quality | _damage(block, range(row, row + 1), first, last)
+
+    def if_known(values: Floats | None) -> Floats:
+        return np.where(known, np.nan if values is None else values, np.nan)
+
+    std_hz = None if estimates.frequency_std_hz is None else if_known(estimates.frequency_std_hz)
+    return Reports(
+        group=group,
+        time_s=time_s,
+        frequency_hz=if_known(estimates.frequency_hz),
+        rocof_hz_per_s=if_known(estimates.rocof_hz_per_s),
+        frequency_std_hz=std_hz,
+        quality=quality,
+        phasors=phasors * turn,
+        member_quality=member_quality,
+    )
+
+
+def make_reports(
+    estimator: Estimator[Any], blocks: Sequence[Block], time_s: Floats, clock_offset_s: float
+) -> list[Reports]:
+    """Return the reports of each group of an estimator's team."""
+    estimates = _with_rocof(estimator, blocks, blocks[0].stretch.positions(time_s))
+    # The reference is a nominal cosine that peaks on the second.
+    turn = np.exp(-2j * np.pi * (estimator.setup.nominal_hz * (time_s + clock_offset_s) % 1))
+    return [
+        _report(estimator, block, each, time_s, turn)
+        for block, each in zip(blocks, estimates, strict=True)
+    ]

@@ -1,0 +1,110 @@
+"""Run a method over a record, block by block."""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from pmutool.channels.groups import Group
+from pmutool.channels.inputs import some_of
+from pmutool.channels.stretches import Stretch
+from pmutool.channels.survey import Survey
+from pmutool.dsp.edges import EDGE_REACH_CYCLES
+from pmutool.errors import NothingToAnalyseError
+from pmutool.estimators.base import Estimator, Setup
+from pmutool.estimators.reports import Reports, make_reports
+from pmutool.estimators.settings import EstimateSettings
+from pmutool.kcl.bus import Bus
+
+# Reports are made in batches of this many samples' worth of cycles, which bounds the windows held.
+_BATCH_CYCLE_SAMPLES = 1 << 17
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A method, and the teams of a record's groups that it can serve."""
+
+    survey: Survey
+    settings: EstimateSettings
+    buses: Sequence[Bus]
+    teams: Sequence[tuple[Group, ...]]
+    notes: Sequence[str]
+
+    def reports(self, on_progress: Callable[[float], None] | None = None) -> Iterator[Reports]:
+        """Yield the reports. Those of one group come in time order."""
+        total, done = sum(stretch.count for stretch in self.survey.stretches), 0
+        for stretch in self.survey.stretches:
+            for own, reports in self._run(stretch):
+                yield from reports
+                if on_progress:
+                    on_progress((done + own.stop) / total)
+            done += stretch.count
+
+    def estimators(self, stretch: Stretch) -> list[Estimator[Any]]:
+        """Return a fresh estimator for each team."""
+        settings, nominal_hz = self.settings, self.survey.nominal_hz
+        rate_hz = (
+            nominal_hz if settings.rate is None or settings.rate == "sample" else settings.rate
+        )
+        return [
+            settings.estimator(
+                Setup(
+                    team, stretch.rate_hz, nominal_hz, float(rate_hz), settings.performance_class
+                ),
+                settings.parameters,
+            )
+            for team in self.teams
+        ]
+
+    def _run(self, stretch: Stretch) -> Iterator[tuple[range, list[Reports]]]:
+        survey, estimators = self.survey, self.estimators(stretch)
+        samples_per_cycle = stretch.rate_hz / survey.nominal_hz
+        reach = max(map(_reach, estimators)) + EDGE_REACH_CYCLES * samples_per_cycle
+        constraint = None
+        if self.settings.kcl:
+            from pmutool.estimators.constraint import Constraint
+
+            constraint = Constraint(survey, stretch, self.buses)
+            reach += constraint.reach
+        rate_hz = None if self.settings.rate == "sample" else estimators[0].setup.report_rate_hz
+        batch = math.ceil(_BATCH_CYCLE_SAMPLES / samples_per_cycle)
+        for own, blocks in survey.blocks(stretch, survey.groups, reach):
+            by_name = {b.group.name: b for b in (constraint(blocks) if constraint else blocks)}
+            all_times_s = survey.report_times_s(stretch, own, rate_hz)
+            for start in range(0, all_times_s.size, batch):
+                time_s = all_times_s[start : start + batch]
+                for estimator in estimators:
+                    team = [by_name[group.name] for group in estimator.setup.groups]
+                    yield own, make_reports(estimator, team, time_s, survey.clock_offset_s)
+
+
+def _reach(estimator: Estimator[Any]) -> float:
+    phasor_reach = estimator.phasor_cycles * estimator.setup.samples_per_cycle / 2
+    return max(estimator.reach, phasor_reach) + estimator.rocof_lag + 2
+
+
+def plan(survey: Survey, settings: EstimateSettings, buses: Sequence[Bus] = ()) -> Plan:
+    """Find the groups that the method can use. A method is never swapped for another."""
+    survey.require_waveforms()
+    if settings.kcl and not buses:
+        raise NothingToAnalyseError(
+            f"{settings.label} needs a bus, and none is declared or found",
+            path=survey.record.path,
+            remedy='declare one with --bus "f1,f2,-f3"',
+        )
+    estimator = settings.estimator
+    objections = defaultdict(list)
+    usable = []
+    for group in survey.groups:
+        if objection := estimator.objection(group, buses, settings.parameters):
+            objections[objection].append(group.name)
+        else:
+            usable.append(group)
+    refusals = [
+        f"{settings.method} cannot use {some_of(names)}: {why}" for why, names in objections.items()
+    ]
+    if not usable:
+        raise NothingToAnalyseError("; ".join(refusals), path=survey.record.path)
+    notes = [f"{refusal}." for refusal in refusals]
+    return Plan(survey, settings, buses, estimator.teams(usable, buses), notes)

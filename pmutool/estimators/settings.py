@@ -1,0 +1,61 @@
+"""The user's choice of method, checked once for any number of records."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Literal, Self
+
+from pmutool.errors import UsageError
+from pmutool.estimators.base import Estimator, PerformanceClass
+from pmutool.estimators.parameters import Parameters, with_values
+from pmutool.estimators.registry import DEFAULT_METHOD, method_named
+from pmutool.options import require_positive
+
+Rate = float | Literal["sample"] | None
+"""Reports a second, a report for every sample, or None for one a nominal cycle."""
+
+
+@dataclass(frozen=True)
+class EstimateSettings:
+    method: str
+    parameters: Parameters
+    rate: Rate
+    performance_class: PerformanceClass
+    kcl: bool
+
+    @classmethod
+    def choose(
+        cls,
+        method: str = DEFAULT_METHOD,
+        *,
+        rate: Rate = None,
+        window_cycles: float | None = None,
+        performance_class: PerformanceClass = "P",
+        params: Mapping[str, object] | None = None,
+        kcl: bool = False,
+    ) -> Self:
+        estimator = method_named(method)
+        if isinstance(rate, str) and rate != "sample":
+            raise UsageError(f"unknown rate {rate!r}", remedy="reports a second, or `sample`")
+        require_positive("the rate", None if isinstance(rate, str) else rate)
+        if performance_class not in ("P", "M"):
+            raise UsageError(f"unknown class {performance_class!r}", remedy="P or M")
+        given = dict(params or {})
+        if window_cycles is not None:
+            if not hasattr(estimator.defaults, "window_cycles"):
+                raise UsageError(f"{method} sets its own window", remedy="leave out --window")
+            given["window_cycles"] = window_cycles
+        parameters = with_values(estimator.defaults, given, method)
+        return cls(method, parameters, rate, performance_class, kcl or estimator.imposes_kcl)
+
+    @property
+    def estimator(self) -> type[Estimator[Any]]:
+        return method_named(self.method)
+
+    @property
+    def label(self) -> str:
+        """What the `method` column says."""
+        return f"{self.method}+kcl" if self.kcl and not self.estimator.imposes_kcl else self.method
+
+    @property
+    def needs_buses(self) -> bool:
+        return self.kcl or self.estimator.uses_buses

@@ -1,0 +1,26 @@
+"""The bit flags of the `quality` column."""
+
+from enum import IntFlag
+
+
+class Quality(IntFlag):
+    """Why a value is in doubt. A value with none of these set can be relied on."""
+
+    SETTLING = 1
+    """The window leaves the samples, or a recursion has not yet converged."""
+    TRANSIENT = 2
+    """The waveform changes abruptly inside the window."""
+    MISSING_SAMPLES = 4
+    """Samples are missing inside the window."""
+    CLIPPED = 8
+    """A channel is at the end of its range, or stuck, inside the window."""
+    LOW_SIGNAL = 16
+    """There is too little signal to have a frequency or an angle."""
+    OFF_GRID = 32
+    """The frequency is measured, but is not the grid's: a ring-down, or far from nominal."""
+    POOR_FIT = 64
+    """The method's model does not describe the samples."""
+    KCL_LIFTED = 128
+    """The bus's currents do not add up here, so they were not made to."""
+    UNIDENTIFIABLE = 256
+    """The samples cannot determine what the method estimates."""

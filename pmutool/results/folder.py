@@ -1,0 +1,214 @@
+"""The results folder: a folder of Parquet files for each table, each replaced in one step.
+
+Every record has its own file in each table, so runs add up, a repeated run replaces only its own
+rows, and no lock is needed.
+"""
+
+import hashlib
+import json
+import os
+import re
+import time
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from types import TracebackType
+from typing import Any, Self
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from pmutool.atomic import atomic_path, output_errors
+from pmutool.errors import OutputError
+from pmutool.results.schemas import SCHEMA_VERSION
+from pmutool.results.sink import Sink
+from pmutool.results.table import TEXT, Table
+from pmutool.version import __version__
+
+MARKER = "pmutool-results.json"
+"""The file that makes a folder a results folder, and holds its version."""
+
+_ROW_GROUP_ROWS = 1 << 16
+_ABANDONED_AFTER_S = 24 * 3600
+
+
+@dataclass(frozen=True)
+class Part:
+    """One run's share of a table. A run with the same `key` replaces it."""
+
+    table: Table
+    key: str
+    parameters: Mapping[str, Any]
+
+
+def file_stem(record: str) -> str:
+    """Return a file name for a record that is safe everywhere, whatever the record is called."""
+    readable = re.sub(r"[^A-Za-z0-9]+", "-", record)[-40:].strip("-")
+    digest = hashlib.blake2b(record.encode(errors="backslashreplace"), digest_size=8).hexdigest()
+    return f"{readable or 'record'}-{digest}"
+
+
+@dataclass(frozen=True)
+class ResultsFolder:
+    """The places of a results folder."""
+
+    root: Path
+
+    @property
+    def bookkeeping(self) -> Path:
+        return self.root / ".pmutool"
+
+    def path_of(self, record: str, part: Part) -> Path:
+        key = f".{part.key}" if part.key else ""
+        return self.root / part.table.name / f"{file_stem(record)}{key}.parquet"
+
+    def scratch_path(self) -> Path:
+        """Return a new path on the same file system, outside every table."""
+        return self.bookkeeping / "scratch" / os.urandom(12).hex()
+
+    def require_known_version(self) -> None:
+        marker = self.root / MARKER
+        try:
+            version = json.loads(marker.read_bytes())["version"]
+        except (ValueError, KeyError, TypeError):
+            version = None
+        if version != SCHEMA_VERSION:
+            raise OutputError(
+                f"holds results of version {version}, and this pmutool knows {SCHEMA_VERSION}",
+                path=self.root,
+                remedy="upgrade pmutool, or choose another folder",
+            )
+
+    def prepare(self, tables: Iterable[Table]) -> None:
+        """Make the folder, with a file of no rows in each table so that it always opens."""
+        with output_errors(self.root):
+            if (self.root / MARKER).exists():
+                self.require_known_version()
+            (self.bookkeeping / "scratch").mkdir(parents=True, exist_ok=True)
+            with atomic_path(self.root / MARKER) as scratch:
+                scratch.write_text(json.dumps({"version": SCHEMA_VERSION}) + "\n")
+            self._sweep()
+            for table in tables:
+                if not (self.root / table.name / "empty.parquet").exists():
+                    self._add_table(table)
+
+    def _add_table(self, table: Table) -> None:
+        scratch, folder = self.scratch_path(), self.root / table.name
+        scratch.mkdir()
+        writer = _open_writer(scratch / "empty.parquet", Part(table, "", {}))
+        writer.close()
+        try:
+            scratch.rename(folder)
+        except OSError:  # The folder is there already.
+            (scratch / "empty.parquet").replace(folder / "empty.parquet")
+            scratch.rmdir()
+
+    def _sweep(self) -> None:
+        """Remove what killed runs left. A younger file may belong to a run that goes on."""
+        for left in (self.bookkeeping / "scratch").iterdir():
+            with suppress(OSError):
+                if time.time() - left.stat().st_mtime > _ABANDONED_AFTER_S:
+                    left.unlink()
+
+
+def _open_writer(path: Path, part: Part) -> pq.ParquetWriter:
+    metadata = {
+        "pmutool.schema_version": str(SCHEMA_VERSION),
+        "pmutool.version": __version__,
+        "pmutool.parameters": json.dumps(part.parameters, sort_keys=True),
+    }
+    columns = part.table.columns
+    return pq.ParquetWriter(
+        pa.OSFile(str(path), "wb"),
+        part.table.schema.with_metadata(metadata),
+        use_dictionary=[column.name for column in columns if column.kind == TEXT],
+        write_statistics=[c.name for c in columns if c.name in ("record", "time", "time_s")],
+    )
+
+
+class _OpenPart:
+    """A part's file while it is written."""
+
+    def __init__(self, scratch: Path, part: Part) -> None:
+        self.scratch = scratch
+        self._writer = _open_writer(scratch, part)
+        self._waiting: list[pa.Table] = []
+        self._waiting_rows = 0
+
+    def add(self, rows: pa.Table) -> None:
+        self._waiting.append(rows)
+        self._waiting_rows += rows.num_rows
+        if self._waiting_rows >= _ROW_GROUP_ROWS:
+            self.flush()
+
+    def flush(self) -> None:
+        if self._waiting:
+            self._writer.write_table(pa.concat_tables(self._waiting))
+        self._waiting, self._waiting_rows = [], 0
+
+    def close(self) -> None:
+        try:
+            self._writer.close()
+        finally:
+            self._writer.where.close()
+
+
+class FolderSink(Sink):
+    """Writes a record's rows to scratch files. Nothing shows in the tables before `publish`."""
+
+    def __init__(
+        self,
+        folder: ResultsFolder,
+        record: str,
+        parts: Iterable[Part],
+        on_progress: Callable[[float], None] | None = None,
+    ) -> None:
+        super().__init__(record, on_progress)
+        self._folder = folder
+        self._parts = {part.table.name: part for part in parts}
+        self._open: dict[str, _OpenPart] = {}
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(
+        self, kind: type[BaseException] | None, error: object, trace: TracebackType | None
+    ) -> None:
+        self.discard()
+
+    def _write(self, table: Table, rows: pa.Table) -> None:
+        with output_errors(self._folder.root):
+            if table.name not in self._open:
+                scratch = self._folder.scratch_path()
+                self._open[table.name] = _OpenPart(scratch, self._parts[table.name])
+            self._open[table.name].add(rows)
+
+    def discard(self) -> None:
+        """Forget the rows that are not published."""
+        while self._open:
+            _, file = self._open.popitem()
+            with suppress(OSError):
+                file.close()
+            file.scratch.unlink(missing_ok=True)
+        self.findings.clear()
+
+    def publish(self, inspect: Callable[[Path], str]) -> dict[str, str]:
+        """Put each part in place, or remove its old file if it has no rows now.
+
+        Returns what `inspect` says of each part's file, looked at before anyone can replace it.
+        """
+        with output_errors(self._folder.root):
+            for file in self._open.values():
+                file.flush()
+                file.close()
+            marks = {}
+            for name, part in self._parts.items():
+                target = self._folder.path_of(self.record, part)
+                if name in self._open:
+                    marks[name] = inspect(self._open[name].scratch)
+                    self._open[name].scratch.replace(target)
+                    del self._open[name]
+                else:
+                    target.unlink(missing_ok=True)
+            return marks

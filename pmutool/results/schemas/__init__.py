@@ -1,0 +1,4 @@
+"""The columns of every table."""
+
+SCHEMA_VERSION = 1
+"""Of results folders. It rises when a later reader must treat stored results differently."""

@@ -1,0 +1,60 @@
+"""The definition of a table: its columns, what they mean, and how rows become Arrow."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import pyarrow as pa
+
+from pmutool.results.columns import Values, to_arrow
+
+TEXT = pa.string()
+TEXTS = pa.list_(pa.field("element", pa.string()))
+NUMBER = pa.float64()
+COUNT = pa.int32()
+BIG_COUNT = pa.int64()
+FLAG = pa.bool_()
+TIME = pa.timestamp("ns", tz="UTC")
+
+Row = Mapping[str, Any]
+"""Plain Python values, which JSON can hold, by column name."""
+
+
+class Column(NamedTuple):
+    name: str
+    kind: pa.DataType
+    meaning: str
+
+
+RECORD = Column("record", TEXT, "The path under the folder given, or the file's name")
+
+
+@dataclass(frozen=True)
+class Table:
+    """A table of the results. Its `record` and `time` columns are filled in by the sink."""
+
+    name: str
+    row_per: str
+    columns: tuple[Column, ...]
+    time_from: str | None = None
+    """The column of seconds that `time` gives on the clock."""
+
+    @cached_property
+    def schema(self) -> pa.Schema:
+        return pa.schema([(column.name, column.kind) for column in self.columns])
+
+    def from_columns(self, values: Mapping[str, Values], count: int) -> pa.Table:
+        """Return `count` rows. A column that is not given is null."""
+        if unknown := values.keys() - set(self.schema.names):
+            raise KeyError(f"the table {self.name} has no column {sorted(unknown)}")
+        arrays = [to_arrow(each.kind, values.get(each.name), count) for each in self.columns]
+        return pa.Table.from_arrays(arrays, schema=self.schema)
+
+    def from_rows(self, rows: Sequence[Row]) -> pa.Table:
+        return self.from_columns(as_columns(rows), len(rows))
+
+
+def as_columns(rows: Sequence[Row]) -> dict[str, Values]:
+    names = {name for row in rows for name in row}
+    return {name: [row.get(name) for row in rows] for name in names}
