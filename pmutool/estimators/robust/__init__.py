@@ -1,0 +1,1 @@
+"""The default method: harmonic least squares on windows that keep clear of the edges."""
