@@ -98,7 +98,7 @@ def _rounding_step(steps: Floats, resolution_s: float, period_s: float) -> float
     counts = np.rint(np.clip(steps / unit_s, -(2.0**62), 2.0**62)).astype(np.int64)
     grid = int(np.gcd.reduce(counts))
     spacing = np.diff(np.flatnonzero(np.diff(counts) == grid))
-    regular = len(spacing) >= 2 and np.median(np.abs(np.diff(spacing))) <= 1
+    regular = len(spacing) >= 2 and np.median(np.abs(np.diff(spacing))) <= 2
     if regular or np.count_nonzero(counts) <= 0.75 * len(counts):
         return grid * unit_s
     return resolution_s if resolution_s < period_s / 4 else 0.0
@@ -132,11 +132,15 @@ def _best_line(points: Floats, enough_s: float = 0.0) -> _Line:
         return best
     reach_s = 2 * best.width_s / samples
     left, right = (_line_at(points, best.period_s + sign * reach_s) for sign in (-1, 1))
-    while best.width_s > enough_s and left.tilt < best.tilt < right.tilt and best.tilt:
+    while best.width_s > enough_s and best.tilt:
         left, right = (best, right) if best.tilt < 0 else (left, best)
+        if left.tilt >= right.tilt:  # Only rounding errors are left.
+            break
         # The next trial is where the tangents at both ends meet.
         rise_s = left.width_s - right.width_s + right.tilt * (right.period_s - left.period_s)
         best = _line_at(points, left.period_s + rise_s / (right.tilt - left.tilt))
+        if not left.tilt < best.tilt < right.tilt:
+            break
     return best
 
 

@@ -7,11 +7,13 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from pmutool.formats.comtrade.loaded import from_comtrade
     from pmutool.formats.comtrade.reader import read
+    from pmutool.formats.comtrade.writer import write
 
-__all__ = ["read"]
+__all__ = ["from_comtrade", "read", "write"]
 
-_MODULES = {"read": "reader"}
+_MODULES = {"from_comtrade": "loaded", "read": "reader", "write": "writer"}
 
 
 def __getattr__(name: str) -> object:

@@ -22,10 +22,12 @@ CHUNK_BYTES = 4 << 20
 """Also the longest line that is read."""
 _CHUNKS_KEPT = 6
 _PROBE_LINES = 16
+_FIELD_BYTES = 64
+"""More than any field takes, with its padding."""
 _IGNORED = b' \0\x1a"'
 """Padding and quotes. Dropping NUL also turns the digits of UTF-16 into ASCII."""
 _MARK_BYTES = codecs.BOM_UTF8 + codecs.BOM_UTF16
-_NUMBER = re.compile(rb"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?")
+_NUMBER = re.compile(rb"[+-]?(?:\d++\.?\d*+|\.\d++)(?:[eE][+-]?\d+)?")
 _REMEDY = "check that the CFG and the DAT belong together"
 
 _Scalar = TypeVar("_Scalar", bound=np.generic)
@@ -52,9 +54,9 @@ class AsciiTable:
         self._kept: dict[int, _Chunk] = {}
         self.notes: list[str] = []
         self.warnings: list[str] = []
-        self._separator = max((b",", b";", b"\t"), key=data.read(0, 4096).count)
-        if self._separator == b"," and b";" in data.read(0, 64):
-            self._separator = b";"  # With decimal commas.
+        head = data.read(0, 256)
+        # Where semicolons or tabs part the fields, a comma is a decimal sign.
+        self._separator = next((each for each in (b";", b"\t") if _parts(head, each)), b",")
         self._columns = self._count_columns()
         self.count = 0
         self.holds_integers: Sequence[bool] = self._index()
@@ -106,6 +108,12 @@ class AsciiTable:
     def _index(self) -> list[bool]:
         """Parse every chunk, and return which analog channels hold whole numbers alone."""
         end, damaged = self._data.unpadded_size(), 0
+        # A last line without a line end may have been cut off.
+        tail = self._data.read(max(end - _FIELD_BYTES * self._width, 0), end)
+        tail = tail[_end_of_lines(tail) :]
+        fields = self._plain(tail).split(b",")
+        is_whole = len(fields) >= self._width and all(fields[self._numeric : self._width])
+        end -= 0 if is_whole else len(tail)
         fractional = np.zeros(self._numeric - 2, dtype=np.bool_)
         while (offset := self._offsets[-1]) < end:
             text = self._data.read(offset, min(offset + CHUNK_BYTES, end))
@@ -121,29 +129,11 @@ class AsciiTable:
             self.count += chunk.numbers.shape[1]
             self._offsets.append(offset + len(text))
             self._firsts.append(self.count)
-        if self.count and self._is_cut(last_line := self._last_line(end)):
-            self.count -= 1
-            damaged -= self._fields(last_line) is None
+        if is_whole and self._width == self._numeric and self.count < self._header.rates[-1][1]:
+            self.count = max(self.count - 1, 0)  # The cut may lie inside its last number.
         if damaged:
-            self.warnings.append(f"{damaged:,} rows of the data are damaged; values are missing.")
+            self.warnings.append(f"Damaged rows of data were read as missing values: {damaged:,}.")
         return [not each for each in fractional]
-
-    def _last_line(self, end: int) -> bytes:
-        """Return what follows the last line end."""
-        text = self._data.read(max(self._offsets[-2], end - 32 * self._width), end)
-        return self._plain(text[_end_of_lines(text) :])
-
-    def _is_cut(self, last_line: bytes) -> bool:
-        """A short file may end inside a number, where the row looks whole."""
-        if not _is_row(last_line):
-            return False
-        may_be_cut = self.count < self._header.rates[-1][1] and self._width == self._numeric
-        return (
-            may_be_cut or last_line.count(b",") + 1 < self._width or self._is_blank_cut(last_line)
-        )
-
-    def _is_blank_cut(self, last_line: bytes) -> bool:
-        return self._width > self._numeric and not last_line.split(b",")[self._width - 1]
 
     def _plain(self, text: bytes) -> bytes:
         """Return comma-separated text without padding."""
@@ -157,7 +147,9 @@ class AsciiTable:
 
     def _count_columns(self) -> int:
         """Return how many fields the rows have, and refuse rows that the CFG does not describe."""
-        probe = self._plain(self._data.read(0, min(32 * self._width * _PROBE_LINES, CHUNK_BYTES)))
+        probe = self._plain(
+            self._data.read(0, min(_FIELD_BYTES * self._width * _PROBE_LINES, CHUNK_BYTES))
+        )
         rows = [line.split(b",") for line in probe.splitlines()[:_PROBE_LINES] if _is_row(line)]
         if not rows:
             return self._width
@@ -213,31 +205,25 @@ class AsciiTable:
 
     def _regular(self, text: bytes) -> tuple[bytes, int]:
         """Rewrite the lines one by one, and count those that lost a value. Slow, and rare."""
+        rows = [line for line in text.lower().splitlines() if _is_row(line)]
+        if len(rows) * self._width > 2 * CHUNK_BYTES:
+            raise RecordError("most rows of the data have too few fields", remedy=_REMEDY)
         lines, damaged = [], 0
         states = [b"0"] * (self._width - self._numeric)
-        for line in filter(_is_row, text.splitlines()):
-            fields = self._fields(line)
-            if fields is None:
-                damaged += 1
-                numbers = [b""] * self._numeric
-            else:
-                given = fields[: self._numeric]
-                numbers = [each if _NUMBER.fullmatch(each) else b"" for each in given]
-                damaged += numbers[2:] != [each.replace(b"nan", b"") for each in given[2:]]
-                # A status channel has no marker for a missing value, so it holds its state.
-                states = [
-                    (b"1" if float(field) else b"0") if _NUMBER.fullmatch(field) else state
-                    for field, state in zip(fields[self._numeric :], states, strict=True)
-                ]
+        for row in rows:
+            fields = row.split(b",")
+            if len(fields) < self._width or any(fields[self._columns :]):
+                fields = [b"?"] * self._width  # Nothing tells which fields are the odd ones.
+            given = fields[: self._numeric]
+            numbers = [each if _is_number(each) else b"" for each in given]
+            damaged += numbers[1:] != [each.replace(b"nan", b"") for each in given[1:]]
+            # A status channel has no marker for a missing value, so it holds its state.
+            states = [
+                (b"1" if float(field) else b"0") if _is_number(field) else state
+                for field, state in zip(fields[self._numeric :], states, strict=False)
+            ]
             lines.append(b",".join(numbers + states))
         return b"\n".join(lines), damaged
-
-    def _fields(self, line: bytes) -> list[bytes] | None:
-        """Return the fields of a row, or None if it has too few or too many to place them."""
-        fields = line.lower().split(b",")
-        if len(fields) < self._width or any(fields[self._columns :]) or len(line) > 1 << 18:
-            return None
-        return fields[: self._width]
 
     def _mark_missing(self, numbers: Floats) -> None:
         counters, raw, header = numbers[:2], numbers[2:], self._header
@@ -251,8 +237,17 @@ class AsciiTable:
                 row[row == 999_999] = np.nan
 
 
+def _parts(text: bytes, separator: bytes) -> bool:
+    """Tell whether a separator stands between two numbers, and does not merely pad one."""
+    return re.search(rb"\d" + separator + rb"+[-+\d]", text.translate(None, _IGNORED)) is not None
+
+
 def _end_of_lines(text: bytes) -> int:
     return (text.rfind(b"\n") + 1) or (text.rfind(b"\r") + 1)
+
+
+def _is_number(field: bytes) -> bool:
+    return len(field) <= _FIELD_BYTES and _NUMBER.fullmatch(field) is not None
 
 
 def _is_row(line: bytes) -> bool:

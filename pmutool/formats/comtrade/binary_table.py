@@ -15,6 +15,7 @@ from pmutool.formats.comtrade.table import NO_STAMP, scale
 VALUE_TYPES = {"BINARY": "<i2", "BINARY32": "<i4", "FLOAT32": "<f4"}
 MISSING = {"BINARY": -(2**15), "BINARY32": -(2**31), "FLOAT32": float(np.finfo(np.float32).min)}
 _PROBE_ROWS = 32
+_SCAN_BYTES = 4 << 20
 _BITS = (1 << np.arange(8, dtype=np.uint8))[:, None]
 
 
@@ -35,7 +36,7 @@ def open_binary(data: Data, header: Header) -> "BinaryTable":
     for data_type in VALUE_TYPES if mislabelled else [header.data_type]:
         table = BinaryTable(data, header, data_type)
         if (misfit := table.misfit()) is None:
-            table.trim()
+            table.check_rows()
             return table
     cause = "is neither text nor binary rows of the CFG's channels" if mislabelled else misfit
     raise RecordError(f"the data {cause}", remedy="check that the CFG and the DAT belong together")
@@ -52,6 +53,7 @@ class BinaryTable:
         self.holds_integers: Sequence[bool] = [data_type != "FLOAT32"] * len(header.channels)
         self.notes: list[str] = []
         self.warnings: list[str] = []
+        self._has_holes = False
         self._missing = np.full(len(header.channels), MISSING[data_type])
         if header.revision == 1991 and data_type == "BINARY":
             # Its marker, 0xFFFF, is also the value -1, so it counts only outside the range.
@@ -59,11 +61,14 @@ class BinaryTable:
 
     def analog(self, start: int, stop: int, channels: Sequence[int]) -> Floats:
         wanted = list(channels)
-        raw = self._rows(start, stop)["analog"].T[wanted]
+        rows = self._rows(start, stop)
+        raw = rows["analog"].T[wanted]
         values = scale(raw, self._header, wanted)
         missing = self._missing[wanted, None]
         if not (raw.min(axis=1, keepdims=True, initial=0) > missing).all():
             values[raw == missing] = np.nan
+        if self._has_holes:
+            values[:, _holes(rows, start)] = np.nan
         return values
 
     def status(self, start: int, stop: int) -> Booleans:
@@ -80,7 +85,7 @@ class BinaryTable:
         """Say how the rows contradict the CFG, if they do."""
         if not self.count:
             return None
-        if not self._in_step(0) and not self._is_unnumbered():
+        if not self._in_step(0) and not self._is_oddly_numbered():
             width = self._row.itemsize
             return f"does not fit the CFG's rows of {width} bytes ({self.data_type})"
         if self.data_type != "BINARY":
@@ -89,23 +94,35 @@ class BinaryTable:
                 return f"holds {other} values, but the CFG says {self.data_type}"
         return None
 
-    def trim(self) -> None:
-        """Leave out padding, and the rows after a place where bytes were lost or added."""
+    def check_rows(self) -> None:
+        """Leave out padding and garbled rows, and find stretches that a failed write left empty."""
         width, content = self._row.itemsize, self._data.unpadded_size()
         if self._data.read(self.count * width, content).strip():
             self.notes.append("Bytes after the last whole row of data were left out.")
         if not self._in_step(0):
             return
         self.count = min(self.count, -(-content // width))
-        if self.count > 1 and not self._in_step(self.count - 2, 2):
-            steps = range(self.count - 1)
-            near = bisect_left(steps, True, key=lambda row: not self._in_step(row))
-            numbers = self.counters(near, min(near + _PROBE_ROWS, self.count))[0]
-            # The row before the first wrong number holds the damage, unless junk follows the end.
-            whole = near + int(np.argmax(np.append(np.diff(numbers), 0) != 1)) + 1
-            if whole < self._header.rates[-1][1] and self.count - whole > 1:
-                self.count = whole - 1
-                self.warnings.append(f"The data is garbled after sample {self.count}.")
+        self._cut_where_garbled()
+        length = max(_SCAN_BYTES // width, 1)
+        holes = sum(
+            len(_holes(self._rows(start, min(start + length, self.count)), start))
+            for start in range(0, self.count, length)
+        )
+        if holes:
+            self._has_holes = True
+            self.warnings.append(f"Rows of zero bytes were read as missing values: {holes:,}.")
+
+    def _cut_where_garbled(self) -> None:
+        """Lost or added bytes shift all later rows, which would read as noise."""
+        if self.count < 2 or self._in_step(self.count - 2, 2):
+            return
+        near = bisect_left(range(self.count - 1), True, key=lambda row: not self._in_step(row))
+        numbers = self.counters(near, min(near + _PROBE_ROWS, self.count))[0]
+        first_wrong = near + int(np.argmax(np.append(np.diff(numbers), 0) != 1)) + 1
+        is_declared = first_wrong < min(self._header.rates[-1][1], self.count - 1)
+        if is_declared and not self._is_timed(first_wrong):
+            self.count = first_wrong - 1  # The damage lies in the row before.
+            self.warnings.append(f"The data is garbled after sample {self.count}.")
 
     def _rows(self, start: int, stop: int) -> NDArray[np.void]:
         width = self._row.itemsize
@@ -118,13 +135,24 @@ class BinaryTable:
             return int(numbers[0]) <= start + 1
         return bool(2 * np.count_nonzero(numbers[1:] - numbers[:-1] == 1) >= len(numbers))
 
-    def _is_unnumbered(self) -> bool:
+    def _is_timed(self, start: int) -> bool:
+        """Tell whether the sample numbers from a row on stand still while the stamps advance."""
+        numbers, stamps = np.diff(self.counters(start, min(start + _PROBE_ROWS, self.count)))
+        return len(numbers) > 1 and not numbers.any() and bool((stamps > 0).all())
+
+    def _is_oddly_numbered(self) -> bool:
         """Some writers leave the sample number fixed, and some keep it when they thin the rows."""
-        numbers, stamps = self.counters(0, min(self.count, _PROBE_ROWS))
-        if np.ptp(np.diff(numbers, append=numbers[-1:] * 2 - numbers[-2:][:1])):
-            return False
-        timed = numbers[0] == numbers[-1] and (np.diff(stamps) > 0).all() and self.count > 2
-        return bool(timed) or self.count == self._header.rates[-1][1]
+        steps = set(np.diff(self.counters(0, min(self.count, _PROBE_ROWS))[0]).tolist())
+        return self._is_timed(0) or (len(steps) <= 1 and self.count == self._header.rates[-1][1])
+
+
+def _holes(rows: NDArray[np.void], start: int) -> NDArray[np.intp]:
+    """Return which rows are all zero. The first of a record may be so by right."""
+    unnumbered = np.flatnonzero(rows["counters"][:, 0] == 0)
+    if not len(unnumbered):
+        return unnumbered
+    content = rows[unnumbered].view(np.uint8).reshape(len(unnumbered), -1)
+    return unnumbered[~content.any(axis=1) & (unnumbered + start > 0)]
 
 
 def _type_of_words(values: NDArray[np.generic]) -> str | None:

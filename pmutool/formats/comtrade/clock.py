@@ -4,7 +4,6 @@ import re
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
 
-from pmutool.formats.comtrade.mend import Mended
 from pmutool.options import DateOrder, ReadOptions
 from pmutool.record import nanoseconds_since_epoch
 
@@ -21,6 +20,17 @@ _TRIGGER_WITHIN_S = 86_400
 """A trigger further from the start than this is a placeholder, such as 1970."""
 _UNLOCKED = frozenset("789ABF")
 """Time-quality codes of a clock that may be off by a millisecond or more."""
+
+
+@dataclass(frozen=True)
+class ClockLines:
+    """What a CFG says about the time, as text."""
+
+    revision: int
+    start: str
+    trigger: str
+    time_code: str = ""
+    quality: str = ""
 
 
 @dataclass(frozen=True)
@@ -45,25 +55,25 @@ class _Moment:
         return whole_s + (self.fraction_ns - other.fraction_ns) / 1e9
 
 
-def read_clock(mended: Mended, options: ReadOptions) -> Clock:
+def read_clock(lines: ClockLines, options: ReadOptions) -> Clock:
     """Read the two dates in the order that makes sense of them, and in their zone."""
-    nanoseconds = re.search(r":\d\d?[.,]\d{7}", f"{mended.start} {mended.trigger}")
+    nanoseconds = re.search(r":\d\d?[.,]\d{7}", f"{lines.start} {lines.trigger}")
     unit_s = 1e-9 if nanoseconds else 1e-6
-    start, trigger_s, notes = _settle_order(mended, options.date_order)
+    start, trigger_s, notes = _settle_order(lines, options.date_order)
     if start is None:
         return Clock(None, None, unit_s, ("The CFG gives no readable start time.",))
     if start == _Moment(datetime(1970, 1, 1), 0):  # What writers put for no clock, as we do.
         return Clock(None, trigger_s, unit_s, ())
-    zone = zone_of(mended.time_code) or options.zone()
+    zone = _zone_of(lines.time_code) or options.zone()
     if zone is None:
         notes.append("The record names no time zone and was read as UTC; see --timezone.")
-    if mended.clock_quality.upper() in _UNLOCKED:
+    if lines.quality.upper() in _UNLOCKED:
         notes.append("The recorder reports that its clock was not synchronised.")
     start_ns = nanoseconds_since_epoch(start.whole.replace(tzinfo=zone or UTC)) + start.fraction_ns
     return Clock(start_ns, trigger_s, unit_s, tuple(notes))
 
 
-def zone_of(time_code: str) -> tzinfo | None:
+def _zone_of(time_code: str) -> tzinfo | None:
     """Return the zone of a time code such as 0, -4 or +10h30, or None if it names none."""
     code = time_code.lower().replace(" ", "")
     match = _TIME_CODE.fullmatch("0" if code in ("utc", "gmt", "z") else code)
@@ -74,26 +84,26 @@ def zone_of(time_code: str) -> tzinfo | None:
 
 
 def _settle_order(
-    mended: Mended, chosen: DateOrder | None
+    lines: ClockLines, chosen: DateOrder | None
 ) -> tuple[_Moment | None, float | None, list[str]]:
-    standard: DateOrder = "month-first" if mended.year < 1995 else "day-first"
+    standard: DateOrder = "month-first" if lines.revision == 1991 else "day-first"
     preferred = chosen or standard
     other: DateOrder = "day-first" if preferred == "month-first" else "month-first"
     (start, trigger_s), (swapped, swapped_trigger_s) = (
-        _both(mended, order) for order in (preferred, other)
+        _both(lines, order) for order in (preferred, other)
     )
     # A record that passes midnight shows its order by the trigger's date.
     if swapped and (start is None or (trigger_s is None and swapped_trigger_s is not None)):
         return swapped, swapped_trigger_s, [f"The date was read {other}, as only that fits."]
     # Writers of the 1991 form, and of its short years, use both orders.
-    doubtful = mended.year < 1995 or not re.search(r"\d{4} ?,", mended.start)
+    doubtful = lines.revision == 1991 or not re.search(r"\d{4} ?,", lines.start)
     if start and swapped and start != swapped and doubtful and not chosen:
         return start, trigger_s, [f"The date was read {preferred}; see --date-order."]
     return start, trigger_s, []
 
 
-def _both(mended: Mended, order: DateOrder) -> tuple[_Moment | None, float | None]:
-    start, trigger = _moment(mended.start, order), _moment(mended.trigger, order)
+def _both(lines: ClockLines, order: DateOrder) -> tuple[_Moment | None, float | None]:
+    start, trigger = _moment(lines.start, order), _moment(lines.trigger, order)
     if start and trigger and abs(trigger.since(start)) < _TRIGGER_WITHIN_S:
         return start, trigger.since(start)
     return start, None

@@ -28,14 +28,22 @@ def record_files(name: str, siblings: frozenset[str]) -> list[str]:
         return [name] if ending else []
     family = _families(siblings).get(stem.casefold(), [])
     if ending == "cfg":
-        return [name, *_data_files(stem, family)]
+        return [name, *_data_files(name, family)]
     headers = _closest(stem, [each for each in family if split_name(each)[1] == "cfg"])
     if not headers:
         return []
     return [headers[0], *([name] if ending == "dat" else _parts(stem, family))]
 
 
-def _data_files(stem: str, family: list[str]) -> list[str]:
+def data_name(cfg_name: str) -> str:
+    """Return the name of a CFG's DAT, in the same letter case."""
+    return cfg_name[:-3] + ("DAT" if cfg_name.endswith("CFG") else "dat")
+
+
+def _data_files(cfg_name: str, family: list[str]) -> list[str]:
+    if data_name(cfg_name) in family:
+        return [data_name(cfg_name)]
+    stem, _ = split_name(cfg_name)
     whole = _closest(stem, [each for each in family if split_name(each)[1] == "dat"])
     return whole[:1] or _parts(stem, family)
 

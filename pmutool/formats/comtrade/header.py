@@ -3,8 +3,8 @@
 import builtins
 import importlib.util
 import math
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from functools import cache
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
@@ -48,6 +48,13 @@ class Header:
     data_type: str
     notes: tuple[str, ...]
 
+    def resolved_channels(self, holds_integers: Sequence[bool]) -> tuple[Channel, ...]:
+        """Return the channels, with a resolution for those whose raw values are whole."""
+        steps = np.where(holds_integers, np.abs(self.gain), 0.0).tolist()
+        return tuple(
+            replace(each, resolution=step) for each, step in zip(self.channels, steps, strict=True)
+        )
+
 
 def parse(standard_text: str) -> "comtrade.Cfg":
     """Parse a CFG that `mend` has put into the standard's form."""
@@ -78,8 +85,8 @@ def _parser() -> ModuleType:
     return module
 
 
-def header_of(cfg: "comtrade.Cfg", year: int) -> Header:
-    """Return what a parsed CFG of a revision year says, with unique channel names."""
+def header_of(cfg: "comtrade.Cfg", revision: int) -> Header:
+    """Return what a parsed CFG says, with unique channel names."""
     analog, status = cfg.analog_channels, cfg.status_channels
     given = [_text(each.name) for each in (*analog, *status)]
     fallbacks = [f"A{n + 1}" for n in range(len(analog))] + [
@@ -97,7 +104,7 @@ def header_of(cfg: "comtrade.Cfg", year: int) -> Header:
     return Header(
         station=_text(cfg.station_name),
         device=_text(cfg.rec_dev_id),
-        revision=1991 if year < 1995 else 1999 if year < 2013 else 2013,
+        revision=revision,
         channels=tuple(map(_channel, names, analog)),
         status_channels=tuple(
             StatusChannel(name, _text(each.ph), _text(each.ccbm), bool(each.y))

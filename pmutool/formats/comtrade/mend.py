@@ -11,15 +11,18 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from pmutool.errors import RecordError
+from pmutool.formats.comtrade.clock import ClockLines
 
 MAX_CHANNELS = 20_000
+MAX_LINES = 100_000
 MAX_LINE_LENGTH = 10_000
 COMMA = "\ue000"
 """Stands for a comma inside a name, at which the parser would split it."""
 DATA_TYPES = ("ASCII", "BINARY", "BINARY32", "FLOAT32")
 
 _COUNTS = re.compile(
-    r'^[ \t"]*\d*[ "]*([,;\t])[ \t"]*(\d{1,18}) *A[ "]*(?:\1[ \t"]*(\d{0,18}) *D?)?[ ",;\t]*$',
+    r'^[ \t"]*+(?P<total>\d{0,18})[ "]*+(?P<separator>[,;\t])[ \t"]*+(?P<analog>\d{1,18}) *+A[ "]*+'
+    r'(?:(?P=separator)[ \t"]*+(?P<status>\d{0,18}) *+(?P<letter>D?))?[ ",;\t]*+$',
     re.IGNORECASE | re.MULTILINE | re.ASCII,
 )
 _COUNTS_WITHIN = 4 * MAX_LINE_LENGTH
@@ -40,26 +43,34 @@ class _Line(NamedTuple):
 
 @dataclass(frozen=True)
 class Mended:
-    """A CFG in the standard's form, and as text the fields that the parser would lose."""
+    """A CFG in the standard's form, and beside it what the parser would lose."""
 
     text: str
-    year: int
-    start: str
-    trigger: str
-    time_code: str
-    clock_quality: str
+    clock: ClockLines
     repairs: tuple[str, ...]
     """What departed from the standard, as noun phrases."""
 
 
-def has_channel_counts(text: str) -> bool:
-    """Tell a COMTRADE header from other text, by its second line."""
-    return _COUNTS.search(_plain(text[:_COUNTS_WITHIN])) is not None
+def mend(text: str) -> Mended | None:
+    """Return the mended CFG, or None for a text without channel counts, which is no CFG."""
+    text = _plain(text)
+    for counts in _COUNTS.finditer(text, 0, _COUNTS_WITHIN):
+        analog, status = int(counts["analog"]), int(counts["status"] or 0)
+        # Without this check, station 11 with device 311A would pass for the counts.
+        if counts["letter"] or int(counts["total"] or 0) == analog + status:
+            before, after = text[: counts.start()], text[counts.end() :]
+            return _Mender().run(
+                _split(before, counts["separator"], 1),
+                _split(after, counts["separator"], before.count("\n") + 1),
+                analog,
+                status,
+            )
+    return None
 
 
-def mend(text: str) -> Mended:
-    """Mend a text for which `has_channel_counts` holds."""
-    return _Mender().run(_plain(text))
+def revision_of(year: int) -> int:
+    """Return the revision whose layout a year stands for. Drafts and reissues share one."""
+    return 1991 if year < 1995 else 1999 if year < 2013 else 2013
 
 
 def _plain(text: str) -> str:
@@ -85,6 +96,8 @@ def _filled(fields: list[str]) -> list[str]:
 
 
 def _split(text: str, separator: str, first_number: int) -> list[_Line]:
+    if text.count("\n") > MAX_LINES:
+        raise RecordError(f"the CFG has over {MAX_LINES:,} lines")
     lines = []
     for number, line in enumerate(text.split("\n"), first_number):
         if len(line) > MAX_LINE_LENGTH:
@@ -105,22 +118,16 @@ class _Mender:
     def __init__(self) -> None:
         self._repairs: list[str] = []
 
-    def run(self, text: str) -> Mended:
-        counts = _COUNTS.search(text)
-        if counts is None:
-            raise RecordError("the CFG has no line of channel counts, such as 8,4A,4D")
-        separator, analog, status = counts[1], int(counts[2]), int(counts[3] or 0)
+    def run(self, first: list[_Line], others: list[_Line], analog: int, status: int) -> Mended:
+        """Mend the lines before and after the channel counts."""
         if not 0 < analog + status <= MAX_CHANNELS:
             raise RecordError(
                 f"the CFG declares {analog + status:,} channels; 1 to {MAX_CHANNELS:,} are read"
             )
-        before, after = text[: counts.start()], text[counts.end() :]
-        names, year = self._identity(_split(before, separator, 1))
-        channels, rest = self._channel_lines(
-            _split(after, separator, before.count("\n") + 1), analog + status
-        )
+        names, revision = self._identity(first)
+        channels, rest = self._channel_lines(others, analog + status)
         timing, clocks, data_type, ending = self._divide(rest)
-        multiplier, time_code, clock_quality = self._ending(ending, year)
+        multiplier, time_code, clock_quality = self._ending(ending, revision)
         lines = [
             f"{names},1999",
             f"{analog + status},{analog}A,{status}D",
@@ -133,11 +140,11 @@ class _Mender:
             multiplier,
         ]
         start, trigger = [*clocks, "", ""][:2]
-        repairs = tuple(dict.fromkeys(self._repairs))
-        return Mended("\n".join(lines), year, start, trigger, time_code, clock_quality, repairs)
+        clock = ClockLines(revision, start, trigger, time_code, clock_quality)
+        return Mended("\n".join(lines), clock, tuple(dict.fromkeys(self._repairs)))
 
     def _identity(self, lines: list[_Line]) -> tuple[str, int]:
-        """Return "station,device" and the revision year."""
+        """Return "station,device" and the revision."""
         if len(lines) != 1:
             self._repairs.append("extra lines" if lines else "no station line")
         fields = _filled(lines[-1].fields) if lines else []
@@ -150,7 +157,7 @@ class _Mender:
         )
         if len(station) > 1:
             self._repairs.append("a comma in a name")
-        return f"{COMMA.join(station)},{device}", year
+        return f"{COMMA.join(station)},{device}", revision_of(year)
 
     def _channel_lines(self, lines: list[_Line], count: int) -> tuple[list[_Line], list[_Line]]:
         """Return the lines of the channels, and those after them."""
@@ -253,17 +260,17 @@ class _Mender:
             raise line.error("is no sample rate and last sample")
         return f"{rate_hz},{int(min(last, 1e18))}"
 
-    def _ending(self, lines: list[_Line], year: int) -> tuple[str, str, str]:
+    def _ending(self, lines: list[_Line], revision: int) -> tuple[str, str, str]:
         """Return the time multiplier, the time code and the clock's quality code."""
         rows = [_filled(line.fields) for line in lines]
         multiplier = _number(rows[0][0]) if rows and len(rows[0]) == 1 else None
         if multiplier is not None:
             rows = rows[1:]
         if not 1e-12 <= (multiplier or 0) <= 1e12:
-            if year > 1991:
+            if revision > 1991:
                 self._repairs.append("no time multiplier")
             multiplier = 1.0
-        codes = [row[0] for row in rows[:2] if len(row) <= 2] if year >= 2013 else []
+        codes = [row[0] for row in rows[:2] if len(row) <= 2] if revision == 2013 else []
         if len(rows) > len(codes):
             self._repairs.append("extra lines")
         time_code, clock_quality = [*codes, "", ""][:2]

@@ -1,14 +1,13 @@
 """Open a COMTRADE record."""
 
 import re
-from dataclasses import replace
 from pathlib import Path
 
 from pmutool.errors import NotARecordError, RecordError
 from pmutool.formats.comtrade.binary_table import open_binary
 from pmutool.formats.comtrade.clock import read_clock
 from pmutool.formats.comtrade.header import Header, header_of, parse
-from pmutool.formats.comtrade.mend import has_channel_counts, mend
+from pmutool.formats.comtrade.mend import Mended, mend
 from pmutool.formats.comtrade.sections import MAX_HEADER_BYTES, Data, Sections, find_sections
 from pmutool.formats.comtrade.table import Table
 from pmutool.formats.comtrade.timing import time_base
@@ -32,33 +31,28 @@ def read(path: Path, options: ReadOptions) -> Record:
 
 
 def _record(sections: Sections, options: ReadOptions) -> Record:
-    text, notes = _cfg_text(sections, options.encoding)
-    mended = mend(text)
+    mended, notes = _read_cfg(sections, options.encoding)
     if sections.data is None:
         is_cff = sections.main.suffix.lower() == ".cff"
         raise RecordError(
             "has no DAT section" if is_cff else "has no DAT file beside it",
             remedy="export it again" if is_cff else f"put {sections.main.stem}.dat in its folder",
         )
-    header = header_of(parse(mended.text), mended.year)
-    clock = read_clock(mended, options)
+    header = header_of(parse(mended.text), mended.clock.revision)
+    clock = read_clock(mended.clock, options)
     table = _open_table(sections.data, header)
     timing = time_base(header, table, clock, options.sample_rate_hz)
     if mended.repairs:
         notes.append(f"The CFG was mended for {', '.join(mended.repairs)}.")
     if table.data_type != header.data_type:
         notes.append(f"The CFG says {header.data_type}, but the data is {table.data_type}.")
-    steps = zip(abs(header.gain).tolist(), table.holds_integers, strict=True)
     return Record(
         name=sections.main.name,
         path=sections.main,
         format=f"COMTRADE {header.revision} {table.data_type}",
         station=header.station,
         device=header.device,
-        channels=tuple(
-            replace(channel, resolution=step) if is_whole else channel
-            for channel, (step, is_whole) in zip(header.channels, steps, strict=True)
-        ),
+        channels=header.resolved_channels(table.holds_integers),
         status_channels=header.status_channels,
         segments=timing.segments,
         source=table,
@@ -70,11 +64,12 @@ def _record(sections: Sections, options: ReadOptions) -> Record:
     )
 
 
-def _cfg_text(sections: Sections, encoding: str | None) -> tuple[str, list[str]]:
-    """Decode the CFG, and refuse a file that is none."""
+def _read_cfg(sections: Sections, encoding: str | None) -> tuple[Mended, list[str]]:
+    """Decode and mend the CFG, and refuse a file that is none."""
     codec, note = detect_encoding(sections.cfg, encoding)
     text = sections.cfg.decode(codec, "replace")
-    if not has_channel_counts(text):
+    mended = mend(text)
+    if mended is None:
         is_empty = not text.strip(" \t\r\n\0\x1a")
         cause = "is empty" if is_empty else "is no COMTRADE header: it has no line like 8,4A,4D"
         if sections.data is None or _SETTING.search(text, 0, 4096):
@@ -85,7 +80,7 @@ def _cfg_text(sections: Sections, encoding: str | None) -> tuple[str, list[str]]
         raise RecordError(f"the CFG is over {MAX_HEADER_BYTES >> 20} MB long")
     if "\ufffd" in text:
         note = f"Some text is not valid {codec}; if names look wrong, give --encoding."
-    return text, [note] if note else []
+    return mended, [note] if note else []
 
 
 def _open_table(data: Data, header: Header) -> Table:

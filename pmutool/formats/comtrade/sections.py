@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from pmutool.errors import NotARecordError, RecordError
-from pmutool.formats.comtrade.files import record_files, split_name
+from pmutool.formats.comtrade.files import data_name, record_files, split_name
 from pmutool.formats.text import detect_encoding
 
 MAX_HEADER_BYTES = 8 << 20
@@ -16,7 +16,9 @@ _HELD_BYTES = 4 << 20
 """Data up to this size is read once and kept."""
 _STEP_BYTES = 1 << 16
 _MARKER = re.compile(
-    r"--[ \t]*file[ _]?type[ \t:]*(cfg|inf|hdr|dat)\b[^\r\n]{0,80}(?:\r*\n|\r|\Z)", re.IGNORECASE
+    r"(?<![^\r\n])(?:\xef\xbb\xbf)?[ \t\0\x1a]*+--++[ \t]*file[ _]?type[ \t:]*(cfg|inf|hdr|dat)\b"
+    r"[^\r\n]{0,80}(?:\r?\r?\n|\r|\Z)",
+    re.IGNORECASE,
 )
 
 
@@ -86,7 +88,7 @@ def find_sections(path: Path) -> Sections:
 def _files_of(path: Path) -> list[Path]:
     stem, ending = split_name(path.name)
     if ending == "cfg":  # Listing a large folder costs more than reading a record.
-        for name in (f"{stem}.dat", f"{stem}.DAT"):
+        for name in (data_name(path.name), f"{stem}.DAT", f"{stem}.dat"):
             if (data_path := path.with_name(name)).is_file():
                 return [path, data_path]
     with os.scandir(path.parent) as entries:
@@ -114,7 +116,7 @@ def _split_cff(path: Path) -> Sections:
             break
     start = next((each.end() for each in markers if each[1].lower() == "cfg"), 0)
     stop = next((each.start() for each in markers if each.start() >= start), len(text))
-    cfg = text[start:stop].rstrip("-").encode(codec)
+    cfg = text[start:stop].encode(codec)
     if data:
         return Sections(path, cfg, Data([path], len(text[: data.end()].encode(codec))))
     if markers and size > MAX_HEADER_BYTES:

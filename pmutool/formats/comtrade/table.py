@@ -13,18 +13,23 @@ from pmutool.record import SampleSource
 NO_STAMP = 0xFFFF_FFFF
 
 
-class Table(SampleSource, Protocol):
+class Counters(Protocol):
+    """The first two fields of each row of a DAT."""
+
+    count: int
+
+    def counters(self, start: int, stop: int) -> Floats:
+        """Return two rows: the sample numbers and the time stamps, with NaN for a blank."""
+
+
+class Table(Counters, SampleSource, Protocol):
     """The rows of a DAT."""
 
     data_type: str
-    count: int
     holds_integers: Sequence[bool]
     """For each analog channel."""
     notes: list[str]
     warnings: list[str]
-
-    def counters(self, start: int, stop: int) -> Floats:
-        """Return two rows: the sample numbers and the time stamps, with NaN for a blank."""
 
 
 def scale(raw: NDArray[np.number], header: Header, channels: Sequence[int]) -> Floats:

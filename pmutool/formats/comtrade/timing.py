@@ -11,7 +11,7 @@ from pmutool.arrays import Floats
 from pmutool.errors import RecordError
 from pmutool.formats.comtrade.clock import Clock
 from pmutool.formats.comtrade.header import Header
-from pmutool.formats.comtrade.table import Table
+from pmutool.formats.comtrade.table import Counters
 from pmutool.formats.stamps import segments_from_stamps
 from pmutool.record import Segment
 
@@ -22,7 +22,7 @@ _PAUSE_STEPS = 2.5
 _MOST_BREAKS = 10_000
 """With more breaks than this, the counters are not to be trusted."""
 _FASTEST_RELAY_HZ = 200e3
-_SAME_RATE = 0.01
+SAME_RATE = 0.01
 """Rates closer than this are one rate that tracks the grid."""
 
 
@@ -34,6 +34,15 @@ class Timing:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
+    def tell_count(self, found: int, declared: int, lost: int = 0) -> None:
+        """Say so if the data has other rows than declared, beyond those that it skips."""
+        if found + lost < declared:
+            self.warnings.append(f"The data ends after {found:,} of {declared:,} samples.")
+        elif found > declared:
+            # One row too many comes of numbering from 0, and costs nothing.
+            messages = self.notes if found == declared + 1 else self.warnings
+            messages.append(f"The data has {found:,} rows; the CFG's {declared:,} were read.")
+
 
 @dataclass
 class _Breaks:
@@ -41,10 +50,12 @@ class _Breaks:
 
     lost: dict[int, int] = field(default_factory=dict)
     """How many samples are absent before a row."""
+    unconfirmed: set[int] = field(default_factory=set)
+    """Those rows of `lost` where only the sample number tells of it."""
     paused: set[int] = field(default_factory=set)
 
 
-def time_base(header: Header, table: Table, clock: Clock, given_hz: float | None) -> Timing:
+def time_base(header: Header, table: Counters, clock: Clock, given_hz: float | None) -> Timing:
     """Return the segments of the samples that both the CFG and the data have."""
     if not table.count:
         raise RecordError("the data holds no samples", remedy="export the record again")
@@ -56,15 +67,16 @@ def time_base(header: Header, table: Table, clock: Clock, given_hz: float | None
         timing.segments = (Segment(0, count, 0.0, given_hz),)
     elif not _follow_stamps(header, table, clock, count, timing):
         breaks = _find_breaks(header, table, count, {last for _, last in rates})
-        timing.segments = _segments(rates, _rate_starts(rates, table, count), breaks, count)
+        slots = _slots(rates, breaks, count)
+        timing.segments = _segments(slots, _rate_starts(slots, table, count), breaks, count)
         lost = sum(breaks.lost.values())
         _tell_breaks(breaks, timing)
         _compare_stamps(table, clock.stamp_unit_s * header.time_multiplier, timing)
-    _tell_count(table.count, rates[-1][1], lost, timing)
+    timing.tell_count(table.count, rates[-1][1], lost)
     return timing
 
 
-def _cumulative_rates(header: Header, table: Table, timing: Timing) -> list[tuple[float, int]]:
+def _cumulative_rates(header: Header, table: Counters, timing: Timing) -> list[tuple[float, int]]:
     """Return each rate with the count of samples up to its end, without empty segments."""
     rates_hz, lasts = ([*each] for each in zip(*header.rates, strict=True))
     rising = all(before <= after for before, after in pairwise(lasts) if after)
@@ -82,7 +94,9 @@ def _cumulative_rates(header: Header, table: Table, timing: Timing) -> list[tupl
     ]
 
 
-def _follow_stamps(header: Header, table: Table, clock: Clock, count: int, timing: Timing) -> bool:
+def _follow_stamps(
+    header: Header, table: Counters, clock: Clock, count: int, timing: Timing
+) -> bool:
     """Take the time base from the stamps, if the CFG leaves it to them."""
     has_rates = all(rate_hz for rate_hz, last in header.rates if last) and header.rates[0][0]
     if has_rates and not header.timed_by_stamps:
@@ -112,7 +126,9 @@ def _follow_stamps(header: Header, table: Table, clock: Clock, count: int, timin
     return True
 
 
-def _blocks(header: Header, table: Table, count: int, overlap: int) -> Iterator[tuple[int, Floats]]:
+def _blocks(
+    header: Header, table: Counters, count: int, overlap: int
+) -> Iterator[tuple[int, Floats]]:
     length = max(_BLOCK_VALUES // (2 + len(header.channels) + len(header.status_channels)), 64)
     for start in range(0, count, length):
         yield start, table.counters(start, min(start + length + overlap, count))
@@ -132,35 +148,52 @@ def _unwrapped(blocks: Iterator[tuple[int, Floats]]) -> Iterator[Floats]:
         yield stamps
 
 
-def _find_breaks(header: Header, table: Table, count: int, boundaries: set[int]) -> _Breaks:
+def _find_breaks(header: Header, table: Counters, count: int, boundaries: set[int]) -> _Breaks:
     """Find where the sample numbers skip, and where the stamps alone jump."""
     breaks = _Breaks()
     for start, counters in _blocks(header, table, count, overlap=3):
         counted, steps = counters[:, 1:] - counters[:, :-1]
         if (counted == 1).all() and 0 < steps.max(initial=0) < 2 * steps.min(initial=np.inf):
             continue
+        counted = np.diff(_counted_on(counters[0]))
         steps[steps < -_WRAP / 2] += _WRAP
         before, step, after = steps[:-2], steps[1:-1], steps[2:]
         steady = (before > 0) & (after > 0)
-        # Stamps that confirm a skip, or are of no use. Otherwise only the numbering is odd.
+        # Where the stamps run on evenly, only the numbering is odd.
         longer = ~steady | (step > 1.5 * np.minimum(before, after))
-        skips = (counted[1:-1] > 1) & (counted[:-2] == 1) & (counted[2:] == 1) & longer
-        for at in np.flatnonzero(skips):
-            breaks.lost[start + int(at) + 2] = int(counted[at + 1]) - 1
+        skips = (counted[1:-1] > 1) & (counted[:-2] > 0) & (counted[2:] > 0) & longer
+        rows = start + 2 + np.arange(len(step))
+        missed = counted[1:-1][skips].astype(np.int64) - 1
+        breaks.lost.update(zip(rows[skips].tolist(), missed.tolist(), strict=True))
+        breaks.unconfirmed.update(rows[skips & ~steady].tolist())
         jumps = steady & ~skips & (step > _PAUSE_STEPS * np.maximum(before, after))
-        breaks.paused.update((start + 2 + np.flatnonzero(jumps)).tolist())
+        breaks.paused.update(rows[jumps].tolist())
         # A step back is a counter that wraps, unless the CFG starts a segment there.
-        restarts = (start + 2 + np.flatnonzero(steady & (step < 0))).tolist()
-        breaks.paused.update(boundaries.intersection(restarts))
+        breaks.paused.update(boundaries.intersection(rows[steady & (step < 0)].tolist()))
         if len(breaks.lost) + len(breaks.paused) > _MOST_BREAKS:
             return _Breaks()
-    # Numbers beyond the declared count are not those that the CFG's rates refer to.
-    if count + sum(breaks.lost.values()) > max(boundaries):
-        breaks = _Breaks(paused=breaks.paused | breaks.lost.keys())
     return breaks
 
 
-def _rate_starts(rates: list[tuple[float, int]], table: Table, count: int) -> list[float]:
+def _counted_on(numbers: Floats) -> Floats:
+    """Give a damaged row, whose number is blank or 0, the number after that of the row before."""
+    rows = np.arange(len(numbers))
+    known = np.maximum.accumulate(np.where(numbers > 0, rows, 0))
+    filled: Floats = numbers[known] + rows - known
+    return filled
+
+
+def _slots(rates: list[tuple[float, int]], breaks: _Breaks, count: int) -> list[tuple[float, int]]:
+    """Return the rates with counts that include the lost samples."""
+    if count + sum(breaks.lost.values()) <= rates[-1][1]:
+        return rates
+    # The CFG counts rows, so it does not bear out a loss that the stamps do not show.
+    breaks.lost = {row: n for row, n in breaks.lost.items() if row not in breaks.unconfirmed}
+    rows, totals = list(breaks.lost), [0, *accumulate(breaks.lost.values())]
+    return [(rate_hz, last + totals[bisect_right(rows, last - 1)]) for rate_hz, last in rates]
+
+
+def _rate_starts(rates: list[tuple[float, int]], table: Counters, count: int) -> list[float]:
     """Return the time of the first sample at each rate.
 
     The standard does not say which period lies between two rates. It is the old one in the
@@ -169,7 +202,7 @@ def _rate_starts(rates: list[tuple[float, int]], table: Table, count: int) -> li
     starts_s, done = [0.0], 0
     for (old_hz, last), (new_hz, _) in pairwise(rates):
         start_s = starts_s[-1] + (last - done) / old_hz
-        if abs(new_hz / old_hz - 1) > _SAME_RATE and 2 <= last <= count - 2:
+        if abs(new_hz / old_hz - 1) > SAME_RATE and 2 <= last <= count - 2:
             before, between, after = np.diff(table.counters(last - 2, last + 2)[1])
             if abs(between - after) < abs(between - before):
                 start_s += 1 / new_hz - 1 / old_hz
@@ -212,7 +245,7 @@ def _tell_breaks(breaks: _Breaks, timing: Timing) -> None:
         )
 
 
-def _compare_stamps(table: Table, tick_s: float, timing: Timing) -> None:
+def _compare_stamps(table: Counters, tick_s: float, timing: Timing) -> None:
     """Say so if the first stamps contradict the rate, since either may be the wrong one."""
     first = timing.segments[0]
     stamps = table.counters(0, min(first.count, 1024))[1]
@@ -222,12 +255,3 @@ def _compare_stamps(table: Table, tick_s: float, timing: Timing) -> None:
     expected = len(steps) / first.rate_hz / tick_s
     if abs(span - expected) > slack + 0.01 * expected:
         timing.notes.append("The time stamps disagree with the CFG's rate, which was used.")
-
-
-def _tell_count(found: int, declared: int, lost: int, timing: Timing) -> None:
-    if found + lost < declared:
-        timing.warnings.append(f"The data ends after {found:,} of {declared:,} samples.")
-    elif found > declared:
-        # One row too many comes of numbering from 0, and costs nothing.
-        messages = timing.notes if found == declared + 1 else timing.warnings
-        messages.append(f"The data has {found:,} rows; the CFG's {declared:,} were read.")
