@@ -1,0 +1,117 @@
+"""The ranges and limits of IEC/IEEE 60255-118-1:2018, for one class and reporting rate."""
+
+from dataclasses import dataclass
+
+from pmutool.errors import UsageError
+
+STANDARD_RATES = {50: (10, 25, 50, 100), 60: (10, 12, 15, 20, 30, 60, 120)}
+"""Reports per second, by nominal frequency."""
+
+METRICS = {
+    "tve": ("TVE", "%"),
+    "fe": ("frequency error", "Hz"),
+    "rfe": ("ROCOF error", "Hz/s"),
+    "flagged": ("flagged or null rows", "rows"),
+    "tve_response": ("phasor response time", "s"),
+    "fe_response": ("frequency response time", "s"),
+    "rfe_response": ("ROCOF response time", "s"),
+    "delay": ("delay time", "s"),
+    "overshoot": ("overshoot", "%"),
+}
+"""Each metric's name in words, and its unit."""
+
+_MODULATION = {
+    "P": {10: (0.03, 0.6), 12: (0.04, 0.8), 15: (0.05, 1.3), 20: (0.06, 2.3), 25: (0.06, 2.3)},
+    "M": {10: (0.12, 2.3), 12: (0.14, 3.3), 15: (0.18, 5.1), 20: (0.24, 9.0), 25: (0.30, 14.0)},
+}
+"""Frequency and ROCOF errors by rate; those of 25 hold for all higher rates."""
+
+
+@dataclass(frozen=True)
+class Requirements:
+    """What the standard asks. The limits of a test are a mapping from a name in `METRICS`."""
+
+    frequency_range_hz: float
+    voltage_range_pu: tuple[float, float]
+    harmonic_pu: float
+    modulation_range_hz: float
+    ramp_range_hz: float
+    ramp_exclusion_s: float
+    latency_s: float
+    frequency: dict[str, float]
+    magnitude: dict[str, float]
+    harmonics: dict[str, float]
+    out_of_band: dict[str, float]
+    """Empty where the class has no such test."""
+    modulation: dict[str, float]
+    ramp: dict[str, float]
+    step: dict[str, float]
+
+
+def requirements(performance_class: str, nominal_hz: float, rate: float) -> Requirements:
+    """Return the requirements of a class, or refuse a choice that the standard does not have."""
+    if performance_class not in _MODULATION:
+        raise UsageError(f"unknown class {performance_class!r}", remedy="P or M")
+    if nominal_hz not in STANDARD_RATES:
+        raise UsageError(f"the standard has no tests at {nominal_hz:g} Hz", remedy="50 or 60")
+    if rate not in (rates := STANDARD_RATES[int(nominal_hz)]):
+        raise UsageError(
+            f"{rate:g} reports a second is no standard rate at {nominal_hz:g} Hz",
+            remedy=f"one of {', '.join(map(str, rates))}",
+        )
+    fe, rfe = _MODULATION[performance_class][min(int(rate), 25)]
+    build = _class_p if performance_class == "P" else _class_m
+    return build(nominal_hz, rate, {"tve": 3.0, "fe": fe, "rfe": rfe})
+
+
+def _class_p(nominal_hz: float, rate: float, modulation: dict[str, float]) -> Requirements:
+    steady = {"tve": 1.0, "fe": 0.005, "rfe": 0.4}
+    return Requirements(
+        frequency_range_hz=2.0,
+        voltage_range_pu=(0.8, 1.2),
+        harmonic_pu=0.01,
+        modulation_range_hz=min(rate / 10, 2.0),
+        ramp_range_hz=2.0,
+        ramp_exclusion_s=2 / min(rate, nominal_hz),
+        latency_s=2 / rate,
+        frequency=steady,
+        magnitude={"tve": 1.0},
+        harmonics=steady,
+        out_of_band={},
+        modulation=modulation,
+        ramp={"tve": 1.0, "fe": 0.01, "rfe": 0.4},
+        step={
+            "tve_response": 2 / nominal_hz,
+            "fe_response": 4.5 / nominal_hz,
+            "rfe_response": 6 / nominal_hz,
+            "delay": 1 / (4 * rate),
+            "overshoot": 5.0,
+        },
+    )
+
+
+def _class_m(nominal_hz: float, rate: float, modulation: dict[str, float]) -> Requirements:
+    range_hz = min(rate / 5, 5.0)
+    interval_s = 1 / min(rate, nominal_hz)
+    return Requirements(
+        frequency_range_hz=range_hz,
+        voltage_range_pu=(0.1, 1.2),
+        harmonic_pu=0.1,
+        modulation_range_hz=range_hz,
+        ramp_range_hz=7 / 3 if rate == 12 else range_hz,
+        ramp_exclusion_s=7 * interval_s,
+        latency_s=7 / rate,
+        frequency={"tve": 1.0, "fe": 0.005, "rfe": 0.1},
+        magnitude={"tve": 1.0},
+        harmonics={"tve": 1.0, "fe": 0.025 if rate > 20 else 0.005},
+        out_of_band={"tve": 1.3, "fe": 0.01},
+        modulation=modulation,
+        ramp={"tve": 1.0, "fe": 0.01, "rfe": 0.2},
+        step={
+            "tve_response": 7 * interval_s,
+            "fe_response": 14 * interval_s,
+            "rfe_response": 14 * interval_s,
+            "delay": 1 / (4 * rate),
+            "overshoot": 10.0,
+        },
+    )

@@ -1,0 +1,84 @@
+"""The step tests. The step is repeated at shifted times, and the reports are interleaved."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from pmutool.compliance.bench import Bench, Errors
+from pmutool.compliance.result import Check, Curve
+from pmutool.compliance.step_response import delay_s, overshoot_percent, response_time_s
+from pmutool.compliance.sweeps import per_report
+from pmutool.quality import Quality
+from pmutool.synth import Step
+
+# The standard asks for a tenth of the reporting interval. Class P's limits are a few cycles at
+# any rate, so the points also lie at most a tenth of a cycle apart.
+_POINTS_PER_INTERVAL = 10
+# On each side of the step, beyond the longest response that is allowed.
+_SETTLED_S = 0.25
+
+
+def amplitude_step(bench: Bench) -> Iterator[Curve]:
+    for size_pu in (0.1, -0.1):
+        yield _curve(bench, "amplitude-step", f"{size_pu:+.0%}", Step(0, magnitude_pu=size_pu))
+
+
+def phase_step(bench: Bench) -> Iterator[Curve]:
+    for size_deg in (10.0, -10.0):
+        yield _curve(bench, "phase-step", f"{size_deg:+g}°", Step(0, angle_deg=size_deg))
+
+
+def checks(curves: Sequence[Curve], limits: dict[str, float]) -> Iterator[Check]:
+    """Yield the worse of the steps up and down, for each figure."""
+    figures = {f"step of {curve.label}": _figures(curve) for curve in curves}
+    for metric, limit in limits.items():
+        worst, at = max((each[metric], at) for at, each in figures.items())
+        yield Check(curves[0].test, metric, worst, limit, at)
+
+
+def _figures(curve: Curve) -> dict[str, float]:
+    values = curve.values
+    figures = {
+        "delay": delay_s(curve.x, values["progress"]),
+        "overshoot": overshoot_percent(values["progress"]),
+    }
+    for metric, limit in curve.limits.items():
+        flagged = values["phasor_flagged" if metric == "tve" else "flagged"]
+        error = np.where(flagged, np.nan, values[metric])
+        figures[f"{metric}_response"] = response_time_s(curve.x, error, limit)
+    return figures
+
+
+def _curve(bench: Bench, test: str, label: str, step: Step) -> Curve:
+    errors = _interleaved(bench, step)
+    if step.magnitude_pu:
+        progress = (np.abs(errors.phasor) / bench.reference.voltage_v - 1) / step.magnitude_pu
+    else:
+        progress = np.angle(errors.phasor, deg=True) / step.angle_deg
+    # A row has one set of flags, and TRANSIENT stays while its frequency is disturbed: for the
+    # standard's own class P model, longer than a phasor may take. So that flag alone counts
+    # against the frequency and the ROCOF, and leaves the phasor to be judged by its value.
+    phasor_flagged = 1.0 * (errors.quality & ~int(Quality.TRANSIENT) != 0)
+    values = per_report(errors) | {"progress": progress, "phasor_flagged": phasor_flagged}
+    return Curve(
+        test, label, "time from the step", "s", errors.time_s, values, bench.required.frequency
+    )
+
+
+def _interleaved(bench: Bench, step: Step) -> Errors:
+    """Return the errors of all repetitions in order of the time from their step."""
+    shifts = math.ceil(_POINTS_PER_INTERVAL * max(bench.nominal_hz / bench.rate, 1))
+    reach_s = bench.required.step["rfe_response"] + _SETTLED_S
+    first_s = math.ceil((bench.start_s + reach_s) * bench.rate) / bench.rate
+    runs = []
+    for shift in range(shifts):
+        # A nanosecond early, so that rounding cannot move it past the sample that it is meant for.
+        at_s = first_s + shift / (shifts * bench.rate) - 1e-9
+        scenario = replace(bench.reference, changes=(replace(step, start_s=at_s),))
+        errors = bench.measure(scenario, at_s - reach_s, at_s + reach_s)
+        runs.append(errors._replace(time_s=errors.time_s - at_s))
+    joined = [np.concatenate(column) for column in zip(*runs, strict=True)]
+    order = np.argsort(joined[0])
+    return Errors(*(column[order] for column in joined))

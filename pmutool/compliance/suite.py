@@ -1,0 +1,69 @@
+"""Run the tests of one class."""
+
+from collections.abc import Callable, Collection
+
+from pmutool.compliance import steps, sweeps
+from pmutool.compliance.bench import Bench, Conditions
+from pmutool.compliance.result import Check, Compliance, Curve
+from pmutool.errors import UsageError
+from pmutool.estimators.settings import EstimateSettings
+
+_STEP_TESTS = {"amplitude-step": steps.amplitude_step, "phase-step": steps.phase_step}
+
+TESTS = {
+    "frequency": sweeps.frequency,
+    "voltage-magnitude": sweeps.voltage_magnitude,
+    "current-magnitude": sweeps.current_magnitude,
+    "harmonics": sweeps.harmonics,
+    "out-of-band": sweeps.out_of_band,
+    "amplitude-modulation": sweeps.amplitude_modulation,
+    "phase-modulation": sweeps.phase_modulation,
+    "ramp": sweeps.ramp,
+    **_STEP_TESTS,
+}
+
+
+def run_compliance(
+    settings: EstimateSettings,
+    conditions: Conditions | None = None,
+    tests: Collection[str] = (),
+    on_progress: Callable[[float], None] | None = None,
+) -> Compliance:
+    """Test a method in the class and at the rate of its settings: with `tests`, or with all."""
+    bench = Bench(settings, conditions or Conditions())
+    offered = [name for name in TESTS if name != "out-of-band" or bench.required.out_of_band]
+    if unknown := [name for name in tests if name not in offered]:
+        raise UsageError(
+            f"class {settings.performance_class} has no test {unknown[0]!r}",
+            remedy=f"one of {', '.join(offered)}",
+        )
+    chosen = [name for name in offered if name in tests or not tests]
+    checks: list[Check] = []
+    curves: list[Curve] = []
+    for done, name in enumerate(chosen, 1):
+        own = list(TESTS[name](bench))
+        curves += own
+        is_step = name in _STEP_TESTS
+        checks += steps.checks(own, bench.required.step) if is_step else sweeps.checks(own)
+        if on_progress:
+            on_progress(done / len(chosen))
+    return Compliance(
+        settings=settings,
+        conditions=bench.conditions,
+        rate=bench.rate,
+        look_ahead_s=bench.look_ahead_s,
+        latency_limit_s=bench.required.latency_s,
+        checks=tuple(checks),
+        curves=tuple(curves),
+        notes=tuple(_notes(bench, chosen, offered)),
+    )
+
+
+def _notes(bench: Bench, chosen: list[str], offered: list[str]) -> list[str]:
+    notes = []
+    if len(chosen) < len(offered):
+        notes.append(f"Only {len(chosen)} of the class's {len(offered)} tests were run.")
+    highest = sweeps.highest_harmonic(bench)
+    if "harmonics" in chosen and highest < sweeps.HIGHEST_HARMONIC:
+        notes.append(f"Harmonics above order {highest} do not fit the sample rate: not tested.")
+    return notes

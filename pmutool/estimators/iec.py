@@ -1,0 +1,157 @@
+"""The reference models of IEC/IEEE 60255-118-1:2018, Annex D: `iec-p` and `iec-m`.
+
+Each demodulates at the nominal frequency through a symmetric low-pass filter. Frequency and
+ROCOF are central differences of the positive sequence's angle, taken at the sample rate.
+"""
+
+import math
+from abc import abstractmethod
+from functools import cached_property
+
+import numpy as np
+
+from pmutool.arrays import Complexes, Floats, Integers
+from pmutool.channels.blocks import Block
+from pmutool.dsp.windows import centred_starts, gather
+from pmutool.estimators.base import About, Estimates, GroupEstimator
+from pmutool.estimators.parameters import Parameters
+
+M_FILTERS = {
+    50: {10: (1.779, 806), 25: (4.355, 338), 50: (7.75, 142), 100: (14.1, 66)},
+    60: {
+        10: (1.78, 968),
+        12: (2.125, 816),
+        15: (2.64, 662),
+        20: (3.5, 502),
+        30: (5.02, 306),
+        60: (8.19, 164),
+        120: (16.25, 70),
+    },
+}
+"""By nominal frequency and reporting rate: Ffr in Hz, and the order at 16 samples a cycle."""
+
+_REFERENCE = "IEC/IEEE 60255-118-1:2018, Annex D"
+# The class P correction divides by zero at 0.615, which an estimate can pass during a fault.
+_LARGEST_CORRECTED_DEVIATION_PU = 0.2
+
+
+def p_window(samples_per_cycle: float) -> Floats:
+    """Return the class P filter: a triangle over two cycles, W(k) = 1 − 2|k| / (N + 2)."""
+    half = math.ceil(round(samples_per_cycle, 6)) - 1
+    window: Floats = 1 - np.abs(np.arange(-half, half + 1)) / samples_per_cycle
+    return window
+
+
+def p_gain(deviation_pu: Floats) -> Floats:
+    """Return the class P filter's gain at a deviation from nominal, as a share of nominal."""
+    limit = _LARGEST_CORRECTED_DEVIATION_PU
+    return np.sin(np.pi / 2 * (1 + 1.625 * np.clip(deviation_pu, -limit, limit)))
+
+
+def m_window(sample_rate_hz: float, nominal_hz: float, report_rate_hz: float) -> Floats:
+    """Return the class M filter, a Hamming-windowed sinc, with the standard's duration.
+
+    A rate that the standard lacks gets the filter of the next slower one, or of the slowest.
+    Another nominal frequency gets the filter of 50 or 60 Hz, stretched with the cycle.
+    """
+    table_hz = min(M_FILTERS, key=lambda each: abs(each - nominal_hz))
+    stretch = table_hz / nominal_hz
+    rate = max((r for r in M_FILTERS[table_hz] if r <= report_rate_hz * stretch), default=10)
+    reference_hz, order = M_FILTERS[table_hz][rate]
+    half = round(order / 32 * sample_rate_hz / nominal_hz)
+    k = np.arange(-half, half + 1)
+    window: Floats = np.hamming(k.size) * np.sinc(4 * reference_hz / stretch / sample_rate_hz * k)
+    return window
+
+
+def demodulation_taps(window: Floats, samples_per_cycle: float) -> Complexes:
+    """Return √2·W(k)·exp(−jω₀kΔt) / ΣW around the samples i − 1, i and i + 1, as three columns.
+
+    All three count their angle from sample i.
+    """
+    shifted = np.stack([np.pad(window, (shift, 2 - shift)) for shift in range(3)], axis=1)
+    k = np.arange(len(shifted)) - len(shifted) // 2
+    turning = np.exp(-2j * np.pi * k / samples_per_cycle)
+    taps: Complexes = math.sqrt(2) / window.sum() * shifted * turning[:, None]
+    return taps
+
+
+def demodulate(samples: Floats, centres: Integers, taps: Complexes) -> Complexes:
+    """Return X(i − 1), X(i) and X(i + 1) for each centre i, shape (3, ..., centres).
+
+    A window that holds a NaN or leaves the samples gives NaN.
+    """
+    windows = gather(samples, centres - len(taps) // 2, len(taps))
+    # A real product, read as complex pairs, saves a complex copy of every window.
+    return np.moveaxis((windows @ taps.view(np.float64)).view(np.complex128), -1, 0)
+
+
+def angle_differences(phasors: Complexes) -> tuple[Floats, Floats]:
+    """Return (θ(i+1) − θ(i−1)) / 2 and θ(i+1) − 2θ(i) + θ(i−1), in turns, of three phasors."""
+    before, after = np.angle(phasors[1:] * phasors[:-1].conj()) / math.tau
+    return (after + before) / 2, after - before
+
+
+class _ReferenceModel(GroupEstimator[Parameters]):
+    defaults = Parameters()
+    gives_rocof = True
+
+    @abstractmethod
+    def _window(self) -> Floats: ...
+
+    @property
+    def half_window(self) -> float:
+        return len(self._taps) // 2
+
+    @cached_property
+    def _taps(self) -> Complexes:
+        return demodulation_taps(self._window(), self.setup.samples_per_cycle)
+
+    def _gain(self, deviation_pu: Floats) -> Floats | float:
+        return 1.0
+
+    def estimate_group(self, block: Block, positions: Floats) -> Estimates:
+        setup, group = self.setup, block.group
+        centres = centred_starts(positions, 1)
+        around = demodulate(block.samples, centres - block.first, self._taps)
+        slope, bend = angle_differences(group.to_alpha_beta @ around[:, : len(group.conductors)])
+        # The standard reports on samples. Between them, a parabola joins the three nearest values.
+        x = positions - centres
+        before, now, after = around
+        phasors = now + x * (after - before) / 2 + x**2 * (after - 2 * now + before) / 2
+        deviation_pu = (slope + x * bend) * setup.samples_per_cycle
+        turning = np.exp(2j * np.pi * x / setup.samples_per_cycle)
+        return Estimates(
+            frequency_hz=(1 + deviation_pu) * setup.nominal_hz,
+            phasors=phasors * (turning * (1 / self._gain(deviation_pu))),
+            rocof_hz_per_s=bend * setup.sample_rate_hz**2,
+        )
+
+
+class IecP(_ReferenceModel):
+    about = About(
+        summary="The synchrophasor standard's class P reference model",
+        good_for="Comparing with a protection-class PMU: a two-cycle window at any reporting rate.",
+        fails="Frequency and ROCOF ripple on one phase, with unbalance and in noise.",
+        reference=_REFERENCE,
+    )
+
+    def _window(self) -> Floats:
+        return p_window(self.setup.samples_per_cycle)
+
+    def _gain(self, deviation_pu: Floats) -> Floats:
+        return p_gain(deviation_pu)
+
+
+class IecM(_ReferenceModel):
+    about = About(
+        summary="The synchrophasor standard's class M reference model",
+        good_for="Comparing with a measurement-class PMU: it rejects tones that would alias.",
+        fails="Needs 9 cycles at one report a cycle, and 1 s at 10 a second. Ripples as iec-p "
+        "does. A rate that the standard lacks gets the filter of the next slower one.",
+        reference=_REFERENCE,
+    )
+
+    def _window(self) -> Floats:
+        setup = self.setup
+        return m_window(setup.sample_rate_hz, setup.nominal_hz, setup.report_rate_hz)

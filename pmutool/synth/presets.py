@@ -1,0 +1,324 @@
+"""Named scenarios. Each is a function from a quiet network and a few parameters to a scenario."""
+
+import inspect
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime
+from typing import Any
+
+from pmutool.errors import UsageError
+from pmutool.record import nanoseconds_since_epoch
+from pmutool.synth.changes import FrequencyDip, Modulation, Ramp, Step
+from pmutool.synth.events import (
+    PHASES,
+    DeadLine,
+    Event,
+    OpenPole,
+    Sag,
+    Stage,
+    Swell,
+    UnearthedFault,
+    require_among,
+)
+from pmutool.synth.feeders import Bus, Feeder, Saturation, Triple, random_bus
+from pmutool.synth.scenario import Harmonic, Scenario, Status, Tone
+
+EVENT_START = 0.4
+"""Where in the record an event starts unless `start_s` is given: adaptive methods have settled."""
+
+BUS_ERRORS = (
+    "none",
+    "reversed-phase",
+    "reversed-group",
+    "ratio",
+    "swapped",
+    "dead",
+    "skew",
+    "saturation",
+    "missing",
+)
+
+
+def field_network(nominal_hz: float) -> Scenario:
+    """Return a 110 kV network as a recorder sees it: a little off, distorted and noisy."""
+    return Scenario(
+        sample_rate_hz=128 * nominal_hz,
+        nominal_hz=nominal_hz,
+        frequency_hz=nominal_hz - 0.02,
+        voltage_v=110e3 / math.sqrt(3),
+        angle_deg=20,
+        unbalance_pu=0.004,
+        harmonics=tuple(
+            Harmonic(order, level_pu, angle_deg, follows_events=True)
+            for order, level_pu, angle_deg in [(5, 0.02, 160), (7, 0.01, 30)]
+        ),
+        snr_db=60,
+        start_time_ns=nanoseconds_since_epoch(datetime(2025, 3, 14, 9, 26, 53, tzinfo=UTC)),
+        station="Synthetic 110 kV",
+    )
+
+
+def clean_network(nominal_hz: float) -> Scenario:
+    """Return the balanced, noise-free signal that the synchrophasor standard starts from."""
+    return Scenario(duration_s=5, sample_rate_hz=128 * nominal_hz, nominal_hz=nominal_hz)
+
+
+def _start_s(grid: Scenario, start_s: float | None) -> float:
+    if start_s is None:
+        return round(EVENT_START * grid.duration_s, 6)
+    if not 0 <= start_s < grid.duration_s:
+        raise UsageError(f"start_s must lie in the record's {grid.duration_s:g} s, not {start_s:g}")
+    return start_s
+
+
+def _voltage_event(grid: Scenario, start_s: float | None, stage: Stage) -> Scenario:
+    return replace(grid, events=(Event(_start_s(grid, start_s), (stage,)),))
+
+
+def _feeder_fault(grid: Scenario, start_s: float | None, *stages: Stage) -> Scenario:
+    """Return a fault on a loaded feeder, with its relay's pickup and trip."""
+    event = Event(_start_s(grid, start_s), stages, "f1", fault_current_a=4000)
+    cycle_s = 1 / grid.nominal_hz
+    cleared_s = max(end_s for stage, _, end_s in event.spans() if isinstance(stage, Sag))
+    pickup_s = event.start_s + 0.6 * cycle_s
+    status = (
+        Status("pickup", (pickup_s, cleared_s + cycle_s)),
+        Status("trip", (max(pickup_s, cleared_s - 2.5 * cycle_s), cleared_s + 2 * cycle_s)),
+    )
+    return replace(grid, events=(event,), feeders=(Feeder("f1", 320),), status=status)
+
+
+def _phase_after(phase: str, places: int) -> str:
+    require_among("phase", [phase], PHASES)
+    return PHASES[(PHASES.index(phase) + places) % 3]
+
+
+def sag(
+    grid: Scenario,
+    type: str = "C",
+    voltage_pu: float = 0.5,
+    phase: str = "a",
+    jump_deg: float = -10,
+    cycles: float = 6,
+    start_s: float | None = None,
+) -> Scenario:
+    """A sag of type A to G, voltages only."""
+    stage = Sag(type.upper(), voltage_pu, phase, jump_deg, duration_s=cycles / grid.nominal_hz)
+    return _voltage_event(grid, start_s, stage)
+
+
+def fault(
+    grid: Scenario,
+    type: str = "C",
+    voltage_pu: float = 0.5,
+    phase: str = "a",
+    jump_deg: float = -10,
+    cycles: float = 6,
+    start_s: float | None = None,
+) -> Scenario:
+    """A sag with its feeder's fault current and relay signals."""
+    (event,) = sag(grid, type, voltage_pu, phase, jump_deg, cycles).events
+    return _feeder_fault(grid, start_s, *event.stages)
+
+
+def evolving(grid: Scenario, phase: str = "a", start_s: float | None = None) -> Scenario:
+    """A ground fault that spreads to the next phase, then to all three."""
+    stage_s = 4 / grid.nominal_hz
+    return _feeder_fault(
+        grid,
+        start_s,
+        Sag("B", 0.5, phase, -8, duration_s=stage_s),
+        Sag("E", 0.4, _phase_after(phase, 2), -12, duration_s=stage_s),
+        Sag("A", 0.3, phase, -15, duration_s=stage_s),
+    )
+
+
+def open_pole(grid: Scenario, phase: str = "a", start_s: float | None = None) -> Scenario:
+    """A ground fault, a single-pole trip and a reclosure."""
+    ground_fault = Sag("B", 0.4, phase, -8, duration_s=4 / grid.nominal_hz)
+    return _feeder_fault(grid, start_s, ground_fault, OpenPole(phase, 0.08, duration_s=0.3))
+
+
+def trip(grid: Scenario, phase: str = "a", start_s: float | None = None) -> Scenario:
+    """A ground fault, a three-pole trip and the dead line's ring-down."""
+    ground_fault = Sag("B", 0.4, phase, -8, duration_s=4 / grid.nominal_hz)
+    dead = DeadLine(0.9, 0.85 * grid.nominal_hz, duration_s=grid.duration_s)
+    return _feeder_fault(grid, start_s, ground_fault, dead)
+
+
+def swell(
+    grid: Scenario,
+    voltage_pu: float = 1.25,
+    phases: str = "abc",
+    cycles: float = 6,
+    start_s: float | None = None,
+) -> Scenario:
+    """A swell."""
+    stage = Swell(voltage_pu, phases, duration_s=cycles / grid.nominal_hz)
+    return _voltage_event(grid, start_s, stage)
+
+
+def unearthed(
+    grid: Scenario, phase: str = "a", cycles: float = 15, start_s: float | None = None
+) -> Scenario:
+    """A ground fault on an unearthed network."""
+    stage = UnearthedFault(phase, 0.05, duration_s=cycles / grid.nominal_hz)
+    return _voltage_event(grid, start_s, stage)
+
+
+def frequency_dip(grid: Scenario, depth_hz: float = 0.4) -> Scenario:
+    """A loss of generation: the frequency falls and recovers over the record."""
+    dip = FrequencyDip(depth_hz, start_s=0.2 * grid.duration_s, nadir_s=0.2 * grid.duration_s)
+    return replace(grid, changes=(dip,))
+
+
+def healthy(grid: Scenario, flicker_pu: float = 0.003, drift_hz: float = 0.03) -> Scenario:
+    """No event: only flicker and a slow drift of the frequency."""
+    drift = Modulation(0.01, angle_rad=drift_hz / 0.01)
+    return replace(grid, changes=(Modulation(8.8, flicker_pu), drift))
+
+
+def bus(
+    grid: Scenario,
+    feeders: int = 4,
+    fault: str = "through",
+    error: str = "none",
+    feeder: str = "f2",
+    phase: str = "b",
+    start_s: float | None = None,
+) -> Scenario:
+    """A declared bus, with a fault and an error on one feeder."""
+    locations = {"through": feeder, "internal": "bus1", "none": None}
+    require_among("fault", [fault], locations)
+    members = _with_error(random_bus(feeders, seed=grid.seed, ct_error=0.003), error, feeder, phase)
+    stage = Sag("B", 0.4, phase, -8, duration_s=5 / grid.nominal_hz)
+    event = Event(_start_s(grid, start_s), (stage,), locations[fault], fault_current_a=6000)
+    return replace(grid, buses=(members,), events=(event,) if event.location else ())
+
+
+def _with_error(members: Bus, error: str, name: str, phase: str) -> Bus:
+    require_among("error", [error], BUS_ERRORS)
+    require_among("feeder", [name], [each.name for each in members.feeders])
+    if error == "missing":
+        return members.with_feeder(name, channels=())
+    ct = next(each.ct for each in members.feeders if each.name == name)
+
+    def scaled(factor: float, phases: str) -> Triple:
+        a, b, c = (g * (factor if p in phases else 1) for g, p in zip(ct.gain, PHASES, strict=True))
+        return a, b, c
+
+    other = _phase_after(phase, 1)
+    faulty = {
+        "none": ct,
+        "reversed-phase": replace(ct, gain=scaled(-1, phase)),
+        "reversed-group": replace(ct, gain=scaled(-1, "abc")),
+        "ratio": replace(ct, gain=scaled(2, "abc")),
+        "swapped": replace(ct, wiring="abc".translate(str.maketrans(phase + other, other + phase))),
+        "dead": replace(ct, gain=scaled(0, phase)),
+        "skew": replace(ct, skew_s=0.002),
+        "saturation": replace(ct, saturation=Saturation(knee_a=5000)),
+    }
+    return members.with_feeder(name, ct=faulty[error])
+
+
+def steady(grid: Scenario) -> Scenario:
+    """The standard's frequency and magnitude tests: set the frequency or voltage."""
+    return grid
+
+
+def harmonic(grid: Scenario, order: int = 5, level_pu: float = 0.1) -> Scenario:
+    """The standard's harmonic test."""
+    return replace(grid, harmonics=(*grid.harmonics, Harmonic(order, level_pu)))
+
+
+def out_of_band(grid: Scenario, tone_hz: float = 20, level_pu: float = 0.1) -> Scenario:
+    """The standard's out-of-band test."""
+    return replace(grid, tones=(Tone(tone_hz, level_pu),))
+
+
+def amplitude_modulation(grid: Scenario, rate_hz: float = 2, depth_pu: float = 0.1) -> Scenario:
+    """The standard's amplitude modulation test."""
+    return replace(grid, changes=(Modulation(rate_hz, magnitude_pu=depth_pu),))
+
+
+def phase_modulation(grid: Scenario, rate_hz: float = 2, depth_rad: float = 0.1) -> Scenario:
+    """The standard's phase modulation test."""
+    return replace(grid, changes=(Modulation(rate_hz, angle_rad=depth_rad),))
+
+
+def ramp(grid: Scenario, rocof_hz_per_s: float = 1) -> Scenario:
+    """The standard's ramp test, centred on the frequency, with a steady tenth at each end."""
+    change = Ramp(rocof_hz_per_s, start_s=0.1 * grid.duration_s, duration_s=0.8 * grid.duration_s)
+    reach_hz = 0.4 * grid.duration_s * rocof_hz_per_s
+    if abs(reach_hz) >= grid.initial_hz:
+        raise UsageError("the ramp would pass 0 Hz", remedy="a shorter record or a slower ramp")
+    return replace(grid, frequency_hz=grid.initial_hz - reach_hz, changes=(change,))
+
+
+def amplitude_step(grid: Scenario, step_pu: float = 0.1, start_s: float | None = None) -> Scenario:
+    """The standard's amplitude step test."""
+    return replace(grid, changes=(Step(_start_s(grid, start_s), magnitude_pu=step_pu),))
+
+
+def phase_step(grid: Scenario, step_deg: float = 10, start_s: float | None = None) -> Scenario:
+    """The standard's phase step test."""
+    return replace(grid, changes=(Step(_start_s(grid, start_s), angle_deg=step_deg),))
+
+
+@dataclass(frozen=True)
+class Preset:
+    """A named scenario."""
+
+    build: Callable[..., Scenario]
+    network: Callable[[float], Scenario]
+
+    @property
+    def summary(self) -> str:
+        return inspect.getdoc(self.build) or ""
+
+    @property
+    def parameters(self) -> dict[str, inspect.Parameter]:
+        return dict(list(inspect.signature(self.build).parameters.items())[1:])
+
+
+_FIELD = (fault, sag, evolving, open_pole, trip, swell, unearthed, frequency_dip, healthy, bus)
+_STANDARD = (
+    steady,
+    harmonic,
+    out_of_band,
+    amplitude_modulation,
+    phase_modulation,
+    ramp,
+    amplitude_step,
+    phase_step,
+)
+PRESETS = {
+    build.__name__.replace("_", "-"): Preset(build, network)
+    for builds, network in [(_FIELD, field_network), (_STANDARD, clean_network)]
+    for build in builds
+}
+
+
+def named_scenario(name: str, params: Mapping[str, str], /, **fields: Any) -> Scenario:
+    """Return a preset, given its parameters as text and the `Scenario` fields to start from."""
+    require_among("scenario", [name], PRESETS)
+    preset = PRESETS[name]
+    if params and not preset.parameters:
+        raise UsageError(f"the scenario {name} has no parameters")
+    require_among("parameter", params, preset.parameters)
+    values = {key: _parse(preset.parameters[key], text) for key, text in params.items()}
+    grid = replace(preset.network(fields.get("nominal_hz", 50.0)), **fields)
+    return preset.build(grid, **values)
+
+
+def _parse(parameter: inspect.Parameter, text: str) -> str | float:
+    if parameter.annotation is str:
+        return text.lower()
+    whole = parameter.annotation is int
+    try:
+        if math.isfinite(number := int(text) if whole else float(text)):
+            return number
+    except ValueError:
+        pass
+    raise UsageError(f"{parameter.name} must be a {'whole ' * whole}number, not {text!r}")
