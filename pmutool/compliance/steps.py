@@ -32,22 +32,24 @@ def phase_step(bench: Bench) -> Iterator[Curve]:
 
 def checks(curves: Sequence[Curve], limits: dict[str, float]) -> Iterator[Check]:
     """Yield the worse of the steps up and down, for each figure."""
-    figures = {f"step of {curve.label}": _figures(curve) for curve in curves}
+    figures = [_figures(curve) for curve in curves]
     for metric, limit in limits.items():
-        worst, at = max((each[metric], at) for at, each in figures.items())
+        worst, at = max(each[metric] for each in figures)
         yield Check(curves[0].test, metric, worst, limit, at)
 
 
-def _figures(curve: Curve) -> dict[str, float]:
-    values = curve.values
+def _figures(curve: Curve) -> dict[str, tuple[float, str]]:
+    """Return each figure of one step, with where it comes from."""
+    values, at = curve.values, f"step of {curve.label}"
     figures = {
-        "delay": delay_s(curve.x, values["progress"]),
-        "overshoot": overshoot_percent(values["progress"]),
+        "delay": (delay_s(curve.x, values["progress"]), at),
+        "overshoot": (overshoot_percent(values["progress"]), at),
     }
     for metric, limit in curve.limits.items():
         flagged = values["phasor_flagged" if metric == "tve" else "flagged"]
-        error = np.where(flagged, np.nan, values[metric])
-        figures[f"{metric}_response"] = response_time_s(curve.x, error, limit)
+        time_s = response_time_s(curve.x, np.where(flagged, np.nan, values[metric]), limit)
+        by_flags = time_s > response_time_s(curve.x, values[metric], limit)
+        figures[f"{metric}_response"] = (time_s, f"{at}, set by flags" if by_flags else at)
     return figures
 
 

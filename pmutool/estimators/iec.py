@@ -6,7 +6,7 @@ ROCOF are central differences of the positive sequence's angle, taken at the sam
 
 import math
 from abc import abstractmethod
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -31,14 +31,26 @@ M_FILTERS = {
 """By nominal frequency and reporting rate: Ffr in Hz, and the order at 16 samples a cycle."""
 
 _REFERENCE = "IEC/IEEE 60255-118-1:2018, Annex D"
+_HIGHEST_HARMONIC = 50
 # The class P correction divides by zero at 0.615, which an estimate can pass during a fault.
 _LARGEST_CORRECTED_DEVIATION_PU = 0.2
 
 
+@lru_cache(maxsize=64)
 def p_window(samples_per_cycle: float) -> Floats:
-    """Return the class P filter: a triangle over two cycles, W(k) = 1 − 2|k| / (N + 2)."""
+    """Return the class P filter: a triangle over two cycles, W(k) = 1 − 2|k| / (N + 2).
+
+    The standard presumes a whole number of samples a cycle. At any other, sampling moves the
+    triangle's nulls off the harmonics, and the smallest change that puts them back is added.
+    """
     half = math.ceil(round(samples_per_cycle, 6)) - 1
-    window: Floats = 1 - np.abs(np.arange(-half, half + 1)) / samples_per_cycle
+    k = np.arange(-half, half + 1)
+    triangle = 1 - np.abs(k) / samples_per_cycle
+    # Demodulation moves harmonic h to the orders h − 1 and h + 1.
+    orders = np.arange(1, min(samples_per_cycle / 2, _HIGHEST_HARMONIC + 1) + 1)
+    response = np.cos(math.tau / samples_per_cycle * np.outer(orders, k))
+    window: Floats = triangle - np.linalg.lstsq(response, response @ triangle, rcond=1e-6)[0]
+    window.flags.writeable = False
     return window
 
 
