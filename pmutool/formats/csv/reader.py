@@ -1,0 +1,57 @@
+"""Read a text file once from start to end, to count its rows and note where they are."""
+
+import re
+from contextlib import closing
+from itertools import chain, islice
+from pathlib import Path
+
+import numpy as np
+
+from pmutool.errors import RecordError
+from pmutool.formats.csv.layout import HEAD_LINES, find_layout
+from pmutool.formats.csv.rows import Rows
+from pmutool.formats.csv.text_file import TextFile
+from pmutool.formats.table.assemble import assemble
+from pmutool.formats.table.chunks import Chunks
+from pmutool.formats.table.columns import Table
+from pmutool.options import ReadOptions
+from pmutool.record import Record
+
+_LINE = re.compile(rb"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+")
+
+
+def read(path: Path, options: ReadOptions) -> Record:
+    file = TextFile(path, options.encoding)
+    with closing(file.pieces()) as pieces:
+        _, head = next(pieces, (0, b""))
+        lines = [match[0] for match in islice(_LINE.finditer(head), HEAD_LINES)]
+        layout = find_layout([file.decode(line).rstrip("\r\n") for line in lines], options)
+        skipped = sum(map(len, lines[: layout.first_line]))
+        rows = Rows(file, layout)
+        cells = Chunks(path, rows)
+        blanks = np.zeros(len(layout.fields), dtype=np.int64)
+        for offset, data in chain([(skipped, head[skipped:])], pieces):
+            values = rows.add(offset, data)
+            blanks += np.count_nonzero(~np.isfinite(values), axis=1)
+            cells.append(values)
+    mends = rows.mends
+    if 2 * mends.counts["width"] > cells.row_count:
+        raise RecordError(
+            f"its rows differ in their number of fields ({mends.firsts['width']})",
+            remedy="if numbers hold commas, separate them with semicolons",
+        )
+    warnings = [*file.warnings, *mends.sentences("cut", "width", "cell")]
+    notes = [*file.notes, *mends.sentences("words")]
+    if not warnings and (count := int(blanks[blanks < cells.row_count].sum())):
+        notes.append(f"Blank and NaN cells are missing samples ({count:,} of them).")
+    table = Table(
+        format="CSV (gzip)" if file.is_packed else "CSV",
+        columns=[field.column for field in layout.fields],
+        cells=cells,
+        facts=layout.facts,
+        text_labels=layout.text_labels,
+        starts_with_text=layout.starts_with_text,
+        notes=notes,
+        warnings=warnings,
+    )
+    return assemble(table, options)

@@ -1,0 +1,79 @@
+"""Write one row of labels and then numbers alone, which every tool opens without options."""
+
+import csv
+import gzip
+import io
+from collections.abc import Sequence
+from contextlib import nullcontext
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.csv
+
+from pmutool.atomic import atomic_path
+from pmutool.formats.registry import WriteOptions
+from pmutool.formats.table.arrow import to_arrow
+from pmutool.formats.table.labels import STATUS_UNIT, escape, label_of
+from pmutool.record import Channel, Record
+
+_GZIP_LEVEL = 4
+"""Higher levels take several times as long and gain a few percent on digits."""
+
+
+def write(record: Record, path: Path, options: WriteOptions) -> Sequence[str]:
+    name = path.name.lower()
+    separator = "\t" if name.endswith((".tsv", ".tsv.gz")) else ","
+    style = pyarrow.csv.WriteOptions(include_header=False, delimiter=separator)
+    with (
+        atomic_path(path) as scratch,
+        scratch.open("wb") as plain,
+        gzip.GzipFile("", "wb", _GZIP_LEVEL, plain, mtime=0)
+        if name.endswith(".gz")
+        else nullcontext(plain) as file,
+    ):
+        file.write(_header(record, separator))
+        for start, stop in record.blocks():
+            sink = pa.BufferOutputStream()
+            pyarrow.csv.write_csv(_block(record, start, stop), sink, style)
+            file.write(sink.getvalue())
+    return _losses(record)
+
+
+def _header(record: Record, separator: str) -> bytes:
+    time = f"time [s since {record.start_time}]" if record.start_time else "time_s"
+    flags = [Channel(each.name, STATUS_UNIT) for each in record.status_channels]
+    line = io.StringIO()
+    labels = [time, *(escape(label_of(each)) for each in (*record.channels, *flags))]
+    csv.writer(line, delimiter=separator, lineterminator="\n").writerow(labels)
+    # Excel reads UTF-8 only after a byte-order mark.
+    return line.getvalue().encode("ascii" if line.getvalue().isascii() else "utf-8-sig", "replace")
+
+
+def _block(record: Record, start: int, stop: int) -> pa.Table:
+    numbers = [record.time_s(start, stop).round(12), *record.analog(start, stop)]
+    arrays = [to_arrow(row, pa.float64()) for row in numbers]
+    arrays += [to_arrow(row.astype(np.uint8), pa.uint8()) for row in record.status(start, stop)]
+    return pa.Table.from_arrays(arrays, names=[""] * len(arrays))
+
+
+def _losses(record: Record) -> list[str]:
+    analog, status = record.channels, record.status_channels
+    present = {
+        "station and device": record.station or record.device,
+        "nominal frequency": record.nominal_hz,
+        "trigger time": record.trigger_s is not None,
+        "phase fields": any(each.phase for each in analog + status),
+        "circuit fields": any(
+            each.circuit not in ("", each.name.rpartition("/")[0]) for each in analog
+        ),
+        "skew": any(each.skew_s for each in analog),
+        "ratios of primary values": any(
+            each.side != "secondary" and each.primary != each.secondary for each in analog
+        ),
+        "normal states": any(each.normal for each in status),
+        "pauses of the recorder": any(each.after_pause for each in record.segments),
+        "declared buses": record.buses,
+    }
+    lost = [what for what, is_there in present.items() if is_there]
+    return [f"CSV cannot hold: {', '.join(lost)}."] if lost else []

@@ -1,0 +1,268 @@
+"""Choose the series of an HDF5 file that make one record, and name them."""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import h5py
+
+from pmutool.arrays import Floats
+from pmutool.errors import NotARecordError, RecordError
+from pmutool.formats.hdf5.pandas_store import is_store, series_in_store
+from pmutool.formats.hdf5.series import Place, Series, series_in
+from pmutool.formats.hdf5.tree import Node, Tree, opened, walk
+from pmutool.formats.hdf5.writer import SEGMENTS_DATASET
+from pmutool.formats.table.assemble import assemble
+from pmutool.formats.table.chunks import Chunks
+from pmutool.formats.table.columns import Column, Table
+from pmutool.formats.table.facts import Facts
+from pmutool.formats.table.labels import is_time_name, listed
+from pmutool.formats.table.limits import MAX_HDF5_CHUNK_BYTES, check_columns, check_unpacked
+from pmutool.formats.table.timebase import answers_to, checked_segments, may_be_time
+from pmutool.options import ReadOptions
+from pmutool.record import BLOCK_VALUES, DeclaredBus, Record
+
+_SHORTEST_WAVEFORM = 32
+"""Leaving out a shorter dataset costs no waveform: it holds settings."""
+_SETTINGS_GROUPS = ("meta", "metadata", "info", "header", "settings", "config", "params")
+_SIGNS = {"1": 1, "1.0": 1, "+1": 1, "+": 1, "-1": -1, "-1.0": -1, "-": -1}
+
+_Key = tuple[Hashable, ...]
+
+
+def read(path: Path, options: ReadOptions) -> Record:
+    with opened(path) as file:
+        tree = walk(file)
+        is_ours = tree.nodes[0].own.is_ours
+        found = _all_series(tree, is_ours, options)
+        chosen = _one_time_base(found, file, options)
+        if not chosen:
+            raise _nothing_found(tree)
+        check_columns(len(chosen))
+        warnings = [*_check_storage(chosen, path), *_left_out(tree, found, chosen)]
+        count, length = chosen[0].length, max(BLOCK_VALUES // len(chosen), 1)
+        loader = _Slabs(path, [each.place for each in chosen], length)
+        columns = _columns(chosen)
+        listing = tree.nodes[0].children.get(SEGMENTS_DATASET) if is_ours else None
+        is_listed = listing and not listing.is_group and listing.item.size <= count
+        facts = _shared_facts(chosen, tree)
+        table = Table(
+            format="MATLAB 7.3" if chosen[0].node.own.text("MATLAB_class") else "HDF5",
+            columns=columns,
+            cells=Chunks(path, loader, [*range(0, count, length), count]),
+            facts=facts,
+            segments=checked_segments(listing.item[()], count) if listing and is_listed else (),
+            buses=_buses(chosen, columns),
+            notes=_scaling_notes(chosen),
+            warnings=warnings,
+        )
+    return assemble(table, options)
+
+
+@dataclass(frozen=True)
+class _Slabs:
+    """Decodes `length` rows at a time, and reads a dataset once for all the series in it."""
+
+    path: Path
+    places: Sequence[Place]
+    length: int
+
+    def __call__(self, chunk: int, columns: Sequence[int]) -> list[Floats]:
+        places = [self.places[k] for k in columns]
+        start, stop = chunk * self.length, (chunk + 1) * self.length
+        with opened(self.path) as file:
+            readers = {place.dataset: place for place in places}
+            slabs = {name: place.slab(file, start, stop) for name, place in readers.items()}
+            return [place.values(slabs[place.dataset]) for place in places]
+
+
+def _all_series(tree: Tree, is_ours: bool, options: ReadOptions) -> list[Series]:
+    datasets = [
+        node
+        for node in tree.nodes
+        if not node.is_group and not any(map(is_store, node.lineage()))
+        if not (is_ours and node.path == SEGMENTS_DATASET)
+    ]
+    time_lengths = {node.item.size for node in datasets if is_time_name(node.name)}
+    found = [each for node in filter(is_store, tree.nodes) for each in series_in_store(node)]
+    for node in datasets:
+        found += series_in(node, time_lengths, options)
+        check_columns(len(found) // 2)
+    found = [each for each in found if each.length]
+    if is_ours:
+        found = [replace(each, column=each.column.as_written(each.node.own)) for each in found]
+        found.sort(key=lambda each: each.node.own.number("index") or 0)
+    return found
+
+
+def _nothing_found(tree: Tree) -> RecordError:
+    if tree.elsewhere:
+        return RecordError(
+            f"its data lie in other files, which are not followed: {listed(tree.elsewhere)}",
+            remedy="open the file that holds the samples",
+        )
+    if any(node.own.text("MATLAB_object_decode") for node in tree.nodes):
+        return NotARecordError(
+            "holds MATLAB objects, such as tables, which only MATLAB can read",
+            remedy="save plain arrays with -v7.3, or export CSV with writetable",
+        )
+    return NotARecordError("holds no dataset of samples")
+
+
+def _one_time_base(found: Sequence[Series], file: h5py.File, options: ReadOptions) -> list[Series]:
+    """Return the largest set of series with one length, rate, start and time dataset."""
+    wanted = options.time_column
+    named = [each for each in found if wanted and answers_to(each.column, wanted)]
+    times = [*named, *(each for each in found if _may_be_time(each) and each not in named)]
+    ends = {each: _ends(each, file) for each in times}
+    sets: dict[_Key, list[Series]] = defaultdict(list)
+    for series in found:
+        fitting = (each for each in times if each.length == series.length)
+        time = max(fitting, key=lambda each: _closeness(each, series), default=None)
+        facts = series.node.facts
+        sets[series.length, facts.rate_hz, facts.start, time and ends[time]].append(series)
+    # A time or a flag often lacks the attributes that each waveform carries.
+    _join_undescribed(sets)
+
+    def merit(members: list[Series]) -> tuple[bool, int]:
+        channels = sum(each not in ends for each in members)
+        return bool(named) and named[0] in members, channels * members[0].length
+
+    best = set(max(sets.values(), key=merit, default=[]))
+    return [each for each in found if each in best]
+
+
+def _join_undescribed(sets: dict[_Key, list[Series]]) -> None:
+    """Join a set that says less of its time base to the one set that it does not contradict."""
+    for key in list(sets):
+        fuller = [
+            other
+            for other in sets
+            if other != key
+            and all(mine in (None, "", its) for mine, its in zip(key, other, strict=True))
+        ]
+        if len(fuller) == 1:
+            sets[fuller[0]] += sets.pop(key)
+
+
+def _may_be_time(series: Series) -> bool:
+    is_index = series.table is not None and not series.column.channel.name
+    return may_be_time(series.column) or is_index
+
+
+def _ends(time: Series, file: h5py.File) -> tuple[object, ...]:
+    """Return what tells one time dataset from another, without reading either."""
+    ends = (time.place.slab(file, k, k + 1) for k in (0, time.length - 1))
+    return (time.column.origin, *(time.place.values(slab).tobytes() for slab in ends))
+
+
+def _closeness(time: Series, series: Series) -> tuple[bool, int, int]:
+    """A series goes with the time in its own table, else with the nearest in the tree."""
+    around = set(series.node.lineage())
+    shared = sum(node in around for node in time.node.lineage())
+    return time.table is not None and time.table is series.table, shared, -time.node.path.count("/")
+
+
+def _check_storage(chosen: Sequence[Series], path: Path) -> Iterator[str]:
+    """Refuse what cannot be unpacked, and warn of samples that were never written."""
+    datasets = {each.node.path: each.node.item for each in chosen}
+    check_unpacked(sum(data.nbytes for data in datasets.values()), path.stat().st_size)
+    for name, data in datasets.items():
+        if not data.id.get_storage_size():
+            raise RecordError(f"the dataset {name} has a size, but its samples were never written")
+        if data.chunks is None:
+            continue
+        if math.prod(data.chunks) * data.dtype.itemsize > MAX_HDF5_CHUNK_BYTES:
+            raise RecordError(
+                f"{name} has chunks of over {MAX_HDF5_CHUNK_BYTES >> 20} MB, which is the limit",
+                remedy="h5repack, with smaller chunks",
+            )
+        needed = math.prod(
+            -(-size // step) for size, step in zip(data.shape, data.chunks, strict=True)
+        )
+        if data.id.get_num_chunks() < needed:
+            yield f"Parts of {name} were never written, and read as its fill value."
+
+
+def _left_out(tree: Tree, found: Sequence[Series], chosen: Sequence[Series]) -> Iterator[str]:
+    taken = set(chosen)
+    others = [
+        each.node.path for each in found if each not in taken and each.length >= _SHORTEST_WAVEFORM
+    ]
+    if others:
+        names = listed([*dict.fromkeys(others)])
+        yield f"Datasets of another length or time base were left out: {names}."
+    if tree.elsewhere:
+        yield f"Data in other files were left out: {listed(tree.elsewhere)}."
+
+
+def _columns(chosen: Sequence[Series]) -> list[Column]:
+    """Name each series after its group, and after its table too where two tables share a name."""
+    plain = [_circuit((each.table or each.node).parent) for each in chosen]
+    names = [each.column.channel.name for each in chosen]
+    uses = Counter(zip(plain, names, strict=True))
+    clashing = {
+        each.table
+        for each, key in zip(chosen, zip(plain, names, strict=True), strict=True)
+        if uses[key] > 1 and not _may_be_time(each)
+    }
+    columns = []
+    for series, circuit in zip(chosen, plain, strict=True):
+        channel = series.column.channel
+        if series.table and series.table in clashing:
+            circuit = series.table.path
+        if circuit and channel.name and not series.column.is_ours:
+            declared = series.node.own.values.get("circuit", circuit)
+            channel = replace(channel, name=f"{circuit}/{channel.name}", circuit=declared)
+        columns.append(replace(series.column, channel=channel))
+    return columns
+
+
+def _circuit(group: Node | None) -> str:
+    path = group.path if group else ""
+    return "" if path == "status" else path.removeprefix("status/")
+
+
+def _shared_facts(chosen: Sequence[Series], tree: Tree) -> Facts:
+    """Return what the groups say of the record, and what the datasets say of their time base."""
+    facts = Facts()
+    for node in dict.fromkeys(each.node for each in chosen):
+        facts = facts.over(node.facts)
+    # Some writers keep the settings in a group of their own, beside the samples.
+    holders = {node for each in chosen for node in each.node.lineage()}
+    for node in tree.nodes:
+        if node.is_group and node not in holders and node.name.lower() in _SETTINGS_GROUPS:
+            facts = facts.over(node.own)
+    return facts
+
+
+def _scaling_notes(chosen: Sequence[Series]) -> list[str]:
+    scaled = any(
+        (each.place.scale, each.place.offset) != (1, 0)
+        for each in chosen
+        if each.column.role != "time"
+    )
+    return ["Values are the stored ones times the scale attribute, plus the offset."] * scaled
+
+
+def _buses(chosen: Sequence[Series], columns: Sequence[Column]) -> tuple[DeclaredBus, ...]:
+    """A circuit, or a single channel, joins each bus that its attribute `bus` lists."""
+    members: dict[Node, str] = {}
+    for series, column in zip(chosen, columns, strict=True):
+        if (group := series.node.parent) and group.path:
+            members.setdefault(group, group.path)
+        members.setdefault(series.node, column.channel.name)
+    buses = defaultdict(list)
+    for node, member in members.items():
+        names = node.attributes.get("bus", [])
+        signs = node.attributes.get("sign", ["1"] * len(names))
+        if names and (len(signs) != len(names) or not _SIGNS.keys() >= set(signs)):
+            raise RecordError(
+                f"the sign of {node.path} is {listed(signs)}",
+                remedy="1 or -1 for each of its buses",
+            )
+        for name, sign in zip(names, signs, strict=False):
+            buses[name].append((_SIGNS[sign], member))
+    return tuple(DeclaredBus(name, tuple(each)) for name, each in buses.items())

@@ -1,0 +1,163 @@
+"""Walk an HDF5 file safely, and turn its attributes and small datasets into plain values."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+
+import h5py
+import numpy as np
+
+from pmutool.errors import PmutoolError, RecordError
+from pmutool.formats.table.facts import Facts, fact_key
+from pmutool.formats.table.limits import MAX_COLUMNS, MAX_HDF5_DEPTH, MAX_HDF5_OBJECTS
+from pmutool.formats.text import detect_encoding
+
+Texts = list[str]
+
+_LARGEST_LIST_BYTES = 1 << 20
+
+
+@contextmanager
+def opened(path: Path) -> Iterator[h5py.File]:
+    """Open a file for reading. h5py reports damage with errors of many types."""
+    try:
+        # Locks fail on many network shares, and a reader needs none.
+        with h5py.File(path, "r", locking=False) as file:
+            yield file
+    except PmutoolError:
+        raise
+    except (OSError, KeyError, RuntimeError, ValueError, TypeError, MemoryError) as error:
+        path.open("rb").close()  # The system words a missing or forbidden file better.
+        raise RecordError(
+            f"cannot be read as HDF5: {str(error)[:120].lower()}",
+            remedy="copy it again, or close the program that is writing it",
+        ) from error
+
+
+@dataclass(eq=False)
+class Node:
+    """A group or dataset. A group counts its single values and lists of names as attributes."""
+
+    path: str
+    item: h5py.HLObject
+    parent: "Node | None"
+    attributes: dict[str, Texts]
+    children: dict[str, "Node"] = field(default_factory=dict)
+
+    @property
+    def name(self) -> str:
+        return self.path.rpartition("/")[2]
+
+    @property
+    def is_group(self) -> bool:
+        return isinstance(self.item, h5py.Group)
+
+    @cached_property
+    def own(self) -> Facts:
+        return Facts.of((key, each[0]) for key, each in self.attributes.items() if len(each) == 1)
+
+    @cached_property
+    def facts(self) -> Facts:
+        """Its own, and those of the groups around it."""
+        return self.own.over(self.parent.facts) if self.parent else self.own
+
+    def lineage(self) -> Iterator["Node"]:
+        yield self
+        if self.parent:
+            yield from self.parent.lineage()
+
+    def lists(self, *names: str) -> Iterator[Texts]:
+        """Yield the attributes that have one of these names."""
+        keys = {fact_key(key): each for key, each in self.attributes.items()}
+        return (keys[name] for name in names if name in keys)
+
+
+@dataclass
+class Tree:
+    nodes: list[Node] = field(default_factory=list)
+    """The root first, and each group before what it holds."""
+    elsewhere: list[str] = field(default_factory=list)
+    """Links and datasets whose values lie in other files. They are not followed."""
+
+
+def walk(file: h5py.File) -> Tree:
+    tree = Tree([Node("", file["/"], None, _attributes(file))])
+    _descend(tree.nodes[0], tree, {tree.nodes[0].item.id})
+    return tree
+
+
+def _descend(node: Node, tree: Tree, seen: set[object]) -> None:
+    if node.path.count("/") >= MAX_HDF5_DEPTH:
+        raise RecordError(f"nests its groups over {MAX_HDF5_DEPTH} deep, which is the limit")
+    if len(seen) + len(node.item) > MAX_HDF5_OBJECTS:
+        raise RecordError(f"has over {MAX_HDF5_OBJECTS:,} groups and datasets, which is the limit")
+    for key in node.item:
+        name = _text(key)
+        path = f"{node.path}/{name}".lstrip("/")
+        link = node.item.id.links.get_info(key if isinstance(key, bytes) else key.encode()).type
+        if link == h5py.h5l.TYPE_SOFT or name in ("#refs#", "#subsystem#", "_i_table"):
+            continue  # What a soft link points to is found in its own place.
+        if link != h5py.h5l.TYPE_HARD or _lies_elsewhere(item := node.item[key]):
+            tree.elsewhere.append(path)
+        elif item.id not in seen and not isinstance(item, h5py.Datatype):
+            seen.add(item.id)
+            child = node.children[name] = Node(path, item, node, _attributes(item))
+            tree.nodes.append(child)
+            if child.is_group:
+                _descend(child, tree, seen)
+            elif texts := _small_values(child):
+                node.attributes.setdefault(name, texts)
+
+
+def _lies_elsewhere(item: h5py.HLObject) -> bool:
+    return isinstance(item, h5py.Dataset) and bool(item.is_virtual or item.external)
+
+
+def _attributes(item: h5py.HLObject) -> dict[str, Texts]:
+    found = {}
+    for key in item.attrs:
+        with suppress(OSError, TypeError):  # Some types have no counterpart in numpy.
+            found[_text(key)] = _texts(item.attrs[key])
+    return found
+
+
+def _small_values(node: Node) -> Texts:
+    """Return a dataset that holds one number, or text, and nothing for any other."""
+    data = node.item
+    if not data.size or data.size > 64 * MAX_COLUMNS or data.nbytes > _LARGEST_LIST_BYTES:
+        return []
+    if node.own.text("MATLAB_class") == "char":
+        return _matlab_lines(data)
+    if node.own.text("MATLAB_class") == "cell" and data.size <= MAX_COLUMNS:
+        cells = (data.file[each] for each in data[()].flat)
+        return [" ".join(_matlab_lines(each)) for each in cells]
+    is_text = h5py.check_string_dtype(data.dtype) and data.size <= MAX_COLUMNS
+    return _texts(data[()]) if is_text or (data.size == 1 and data.dtype.kind in "fiu") else []
+
+
+def _matlab_lines(item: h5py.HLObject) -> Texts:
+    """MATLAB keeps text as a matrix of UTF-16 codes, a line in each column."""
+    if not isinstance(item, h5py.Dataset) or _lies_elsewhere(item):
+        return []
+    if item.dtype != np.uint16 or item.ndim != 2 or item.nbytes > _LARGEST_LIST_BYTES:
+        return []
+    return [line.tobytes().decode("utf-16-le", "replace").strip("\0 ") for line in item[()].T]
+
+
+def _texts(value: object) -> Texts:
+    values = np.asarray(value)
+    if isinstance(value, h5py.Empty) or values.size > MAX_COLUMNS:
+        return []
+    return [_text(each) for each in values.flat]
+
+
+def _text(value: object) -> str:
+    """h5py leaves bytes that are no UTF-8 as surrogates, which nothing else can print or store."""
+    raw = value if isinstance(value, bytes) else str(value).encode(errors="surrogateescape")
+    try:
+        return raw.decode()
+    except UnicodeDecodeError:
+        codec, _ = detect_encoding(raw, None)
+        return raw.decode(codec, "replace")

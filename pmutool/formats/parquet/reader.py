@@ -1,0 +1,184 @@
+"""Read the columns of a Parquet file, a row group at a time."""
+
+import json
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from itertools import accumulate
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from pmutool.arrays import Floats
+from pmutool.errors import NotARecordError, RecordError
+from pmutool.formats.table.arrow import to_floats
+from pmutool.formats.table.assemble import assemble
+from pmutool.formats.table.chunks import Chunks, spool_for
+from pmutool.formats.table.columns import Column, Table
+from pmutool.formats.table.facts import Facts
+from pmutool.formats.table.labels import channels_from_labels
+from pmutool.formats.table.limits import check_columns, check_unpacked
+from pmutool.formats.table.moments import Moment, TextClock
+from pmutool.formats.table.timebase import checked_segments
+from pmutool.options import ReadOptions
+from pmutool.record import BLOCK_VALUES, Channel, DeclaredBus, Record
+
+_LARGEST_GROUP_VALUES = 4 * BLOCK_VALUES
+"""A row group is decoded from its start, so larger ones are first copied into small ones."""
+_NS_PER_UNIT = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}
+_IS_NUMBER = (pa.types.is_floating, pa.types.is_integer, pa.types.is_decimal)
+_RESULT_COLUMNS = {"group", "bus", "status"}
+"""Each table of results has `record` and one of these."""
+
+Decoder = Callable[[pa.ChunkedArray], Floats]
+
+
+def read(path: Path, options: ReadOptions) -> Record:
+    with _opened(path) as file:
+        schema, count = file.schema_arrow, file.metadata.num_rows
+        check_columns(len(schema))
+        if len(set(schema.names)) < len(schema):
+            raise RecordError("has several columns of one name", remedy="rename them")
+        facts = _facts(schema.metadata)
+        is_ours = facts.is_ours
+        if "record" in schema.names and _RESULT_COLUMNS & set(schema.names) and not is_ours:
+            raise NotARecordError("is a table of results, not a waveform record")
+        # A constant column takes next to no room, so only one column's worth counts.
+        check_unpacked(8 * count, path.stat().st_size)
+        found = _columns(file, is_ours, options) if count else {}
+        groups = _RowGroups(path, file, {name: decode for name, (_, decode) in found.items()})
+    table = Table(
+        format="Parquet",
+        columns=[column for column, _ in found.values()],
+        cells=Chunks(path, groups, groups.borders),
+        facts=facts,
+        text_labels=[name for name in schema.names if name not in found],
+        starts_with_text=bool(found) and schema.names[0] not in found,
+        segments=checked_segments(_listed(facts, "segments"), count) if is_ours else (),
+        buses=_buses(facts) if is_ours else (),
+    )
+    return assemble(table, options)
+
+
+@contextmanager
+def _opened(path: Path, metadata: pq.FileMetaData = None) -> Iterator[pq.ParquetFile]:
+    with path.open("rb") as stream:
+        try:
+            yield pq.ParquetFile(
+                stream,
+                metadata=metadata,
+                buffer_size=1 << 16,
+                pre_buffer=False,
+                page_checksum_verification=True,
+            )
+        except (pa.ArrowException, OSError, ValueError, StopIteration) as error:
+            reason = str(error).strip().partition("\n")[0][:100]
+            raise RecordError(
+                f"is a damaged Parquet file ({reason})", remedy="copy it again"
+            ) from error
+
+
+def _facts(metadata: Mapping[bytes, bytes] | None) -> Facts:
+    pairs = {
+        key.decode(errors="replace"): value.decode(errors="replace")
+        for key, value in (metadata or {}).items()
+    }
+    with suppress(ValueError, TypeError, RecursionError):
+        pairs |= json.loads(pairs.get("PANDAS_ATTRS", "{}"))
+    return Facts.of(pairs.items())
+
+
+def _listed(facts: Facts, name: str) -> list[Any]:
+    try:
+        return list(json.loads(facts.text(name) or "[]"))
+    except (ValueError, TypeError, RecursionError):
+        raise RecordError(f"its list of {name} is damaged", remedy="copy it again") from None
+
+
+def _buses(facts: Facts) -> tuple[DeclaredBus, ...]:
+    try:
+        return tuple(
+            DeclaredBus(str(name), tuple((int(sign), str(member)) for sign, member in members))
+            for name, members in _listed(facts, "buses")
+        )
+    except (ValueError, TypeError):
+        raise RecordError("its list of buses is damaged", remedy="copy it again") from None
+
+
+def _columns(
+    file: pq.ParquetFile, is_ours: bool, options: ReadOptions
+) -> dict[str, tuple[Column, Decoder]]:
+    """Return the columns of numbers and of times, by name."""
+    schema = file.schema_arrow
+    labels = ["" if name.startswith("__index_level_") else name for name in schema.names]
+    found: dict[str, tuple[Column, Decoder]] = {}
+    for field, channel in zip(schema, channels_from_labels(labels), strict=True):
+        is_flag = pa.types.is_boolean(field.type)
+        if is_flag or any(test(field.type) for test in _IS_NUMBER):
+            own = _facts(field.metadata)
+            column = Column.of(channel, field.name, own, is_flag=is_flag)
+            found[field.name] = (column.as_written(own) if is_ours else column, to_floats)
+        elif times := _times(file, field, channel, options):
+            found[field.name] = times
+    return found
+
+
+def _times(
+    file: pq.ParquetFile, field: pa.Field, channel: Channel, options: ReadOptions
+) -> tuple[Column, Decoder] | None:
+    is_text = pa.types.is_string(field.type) or pa.types.is_large_string(field.type)
+    if not is_text and not hasattr(field.type, "unit"):
+        return None
+    first = next(file.iter_batches(1, columns=[field.name], use_threads=False))
+    if is_text:
+        clock = TextClock.starting_at(first.column(0).to_pylist()[0] or "", options)
+        if clock is None:
+            return None
+        column = Column.of_times(channel, field.name, clock.origin)
+        return column, lambda texts: clock.column(texts.to_pylist())
+    unit_ns, origin = _NS_PER_UNIT[field.type.unit], first.column(0)[0].value or 0
+    moment = None
+    if pa.types.is_timestamp(field.type):
+        moment = Moment(origin * unit_ns, "utc" if field.type.tz else "local")
+    column = Column.of_times(channel, field.name, moment)
+    return column, lambda counts: to_floats(counts, origin) * unit_ns / 1e9
+
+
+class _RowGroups:
+    """Decodes a row group at a time, or reads from a copy where the groups are too large."""
+
+    def __init__(self, path: Path, file: pq.ParquetFile, decoders: Mapping[str, Decoder]) -> None:
+        self._path, self._metadata = path, file.metadata
+        self._names, self._decoders = list(decoders), decoders
+        self._copy: IO[bytes] | None = None
+        counts = [file.metadata.row_group(k).num_rows for k in range(file.num_row_groups)]
+        if sum(counts) != file.metadata.num_rows or min(counts, default=0) < 0:
+            raise ValueError("its counts of rows disagree")
+        if max(counts, default=0) * len(decoders) > _LARGEST_GROUP_VALUES:
+            check_unpacked(8 * sum(counts) * len(decoders), path.stat().st_size)
+            self._copy = spool_for(self)
+            counts = list(self._copy_to(self._copy, file))
+        self.borders = list(accumulate(counts, initial=0))
+
+    def _copy_to(self, copy: IO[bytes], file: pq.ParquetFile) -> Iterator[int]:
+        length = max(BLOCK_VALUES // len(self._names), 1)
+        for group in range(file.num_row_groups):
+            for batch in file.iter_batches(length, [group], self._names, use_threads=False):
+                for name, decode in self._decoders.items():
+                    copy.write(decode(pa.Table.from_batches([batch])[name]).data)
+                yield batch.num_rows
+
+    def __call__(self, chunk: int, columns: Sequence[int]) -> list[Floats]:
+        if self._copy:
+            return [self._from_copy(self._copy, chunk, k) for k in columns]
+        names = [self._names[k] for k in columns]
+        with _opened(self._path, self._metadata) as file:
+            table = file.read_row_group(chunk, names, use_threads=False)
+            return [self._decoders[name](table[name]) for name in names]
+
+    def _from_copy(self, copy: IO[bytes], chunk: int, column: int) -> Floats:
+        start, stop = self.borders[chunk : chunk + 2]
+        copy.seek(8 * (start * len(self._names) + column * (stop - start)))
+        return np.frombuffer(copy.read(8 * (stop - start)))

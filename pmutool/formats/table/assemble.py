@@ -1,0 +1,134 @@
+"""Make a record of a table: the time base, then the analog and the status channels."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from pmutool.arrays import Floats
+from pmutool.errors import NotARecordError, RecordError
+from pmutool.formats.table.chunks import ColumnSource
+from pmutool.formats.table.columns import Table
+from pmutool.formats.table.labels import is_time_name, listed, unique
+from pmutool.formats.table.moments import utc_ns
+from pmutool.formats.table.timebase import HEAD_ROWS, TimeBase, find_time_base
+from pmutool.options import ReadOptions
+from pmutool.record import BLOCK_VALUES, Record, StatusChannel
+
+_ELECTRICAL_NAME = re.compile(
+    r"(?i)(?<![a-z])(?:3?[uvi]_?(?:l?[0-3]{1,2}[ne]?|[abcnegrst]{1,2})?|ch ?\d+)$"
+    r"|volt|curr|电[压流]"
+)
+
+
+def assemble(table: Table, options: ReadOptions) -> Record:
+    """Return the record in a table, or say why there is none."""
+    count = table.cells.row_count
+    if not table.columns or not count:
+        raise NotARecordError("holds no table of numbers")
+    head = table.cells.read(0, min(count, HEAD_ROWS), range(len(table.columns)))
+    with np.errstate(over="ignore", invalid="ignore"):  # Damage can put 1e308 in any column.
+        base = _time_base(table, head, options)
+    analog, status, empty = _sort_channels(table, head, base)
+    if not analog and not status:
+        raise NotARecordError("holds times, but no channel of numbers")
+    given = [column.channel.name or column.label for column in table.columns]
+    names = dict(zip(analog + status, unique(given[k] for k in analog + status), strict=True))
+    channels = {k: replace(table.columns[k].channel, name=name) for k, name in names.items()}
+    start_time_ns, clock_notes = utc_ns(base.start, options)
+    unused = [*table.text_labels, *(given[k] for k in empty if table.columns[k].channel.name)]
+    notes = [*table.notes, *base.notes, *clock_notes]
+    if unused:
+        notes.append(f"Columns without numbers were left out: {listed(unused)}.")
+    if renamed := [name for k, name in names.items() if name != given[k]]:
+        notes.append(f"Repeated names were numbered: {listed(renamed)}.")
+    trigger_s = table.facts.number("trigger_s")
+    return Record(
+        name=table.cells.path.name,
+        path=table.cells.path,
+        format=table.format,
+        channels=tuple(channels[k] for k in analog),
+        status_channels=tuple(
+            StatusChannel(names[k], channels[k].phase, channels[k].circuit, table.columns[k].normal)
+            for k in status
+        ),
+        segments=base.segments,
+        source=ColumnSource(table.cells, analog, status),
+        station=table.facts.text("station", "station_name", "substation"),
+        device=table.facts.text("device", "device_id", "model"),
+        start_time_ns=start_time_ns,
+        trigger_s=base.trigger_s if trigger_s is None else trigger_s,
+        nominal_hz=table.facts.nominal_hz,
+        buses=table.buses,
+        notes=tuple(notes),
+        warnings=tuple(table.warnings),
+    )
+
+
+def _time_base(table: Table, head: Floats, options: ReadOptions) -> TimeBase:
+    """Find the time base. A list of things that has none is no damaged record, but no record."""
+    listing = NotARecordError("is a table with text in it and no time base, so no waveform record")
+    has_words = table.text_labels and not any(map(is_time_name, table.text_labels))
+    is_listing = has_words and (table.starts_with_text or len(table.text_labels) >= len(head))
+    try:
+        base = find_time_base(table, head, options)
+    except RecordError as error:
+        if is_listing and not options.time_column:
+            raise listing from error
+        raise
+    if is_listing and table.starts_with_text and not base.columns:
+        raise listing
+    return base
+
+
+def _sort_channels(
+    table: Table, head: Floats, base: TimeBase
+) -> tuple[list[int], list[int], list[int]]:
+    """Return the analog, the status and the empty columns."""
+    columns = {k: column for k, column in enumerate(table.columns) if k not in base.columns}
+    unsure = [k for k, each in columns.items() if each.role == "unknown" and not each.channel.unit]
+    highest = _highest_of_binary(table, [k for k in unsure if _is_binary(head[k])])
+    analog_names = [
+        each.channel.name
+        for k, each in columns.items()
+        if k not in highest and each.role != "status"
+    ]
+    analog, status, empty = list[int](), list[int](), list[int]()
+    for k, column in columns.items():
+        if k not in highest:
+            kind = status if column.role == "status" else analog
+        elif np.isnan(highest[k]):
+            kind = empty
+        elif highest[k] == 0 and _sounds_analog(column.channel.name, analog_names):
+            kind = analog
+        else:
+            kind = status
+        kind.append(k)
+    return analog, status, empty
+
+
+def _is_binary(values: Floats) -> bool:
+    return bool(((values == 0) | (values == 1) | np.isnan(values)).all())
+
+
+def _highest_of_binary(table: Table, candidates: list[int]) -> dict[int, float]:
+    """Return the highest value of each column that holds only 0, 1 and blanks to its end."""
+    highest = dict.fromkeys(candidates, np.nan)
+    count, length = table.cells.row_count, max(BLOCK_VALUES // len(table.columns), 1)
+    for start in range(0, count, length):
+        block = table.cells.read(start, min(start + length, count), list(highest))
+        highest = {
+            k: np.fmax(so_far, np.fmax.reduce(values))
+            for (k, so_far), values in zip(highest.items(), block, strict=True)
+            if _is_binary(values)
+        }
+    return highest
+
+
+def _sounds_analog(name: str, analog_names: Sequence[str]) -> bool:
+    """Tell a dead input from an idle contact: it is named like a voltage, or like a live input."""
+    return bool(_ELECTRICAL_NAME.search(name)) or any(
+        len(other) == len(name) and sum(a != b for a, b in zip(name, other, strict=True)) <= 1
+        for other in analog_names
+    )

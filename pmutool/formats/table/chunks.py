@@ -1,0 +1,103 @@
+"""Ranges of samples from a file that can only be decoded a chunk of rows at a time."""
+
+import tempfile
+import threading
+import weakref
+from bisect import bisect_right
+from collections import OrderedDict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO, Protocol
+
+import numpy as np
+
+from pmutool.arrays import Booleans, Floats
+from pmutool.errors import RecordError
+from pmutool.formats.access import reading
+
+_KEPT_BYTES = 48 << 20
+"""Decoded samples up to this size are kept, so that a short file is decoded once."""
+_KEPT_CHUNKS = 2
+"""However large they are: ranges that overlap go back and forth over a chunk's border."""
+
+
+class Loader(Protocol):
+    def __call__(self, chunk: int, columns: Sequence[int]) -> Sequence[Floats] | Floats:
+        """Decode some columns of a chunk, with NaN for a missing value. Leave no file open."""
+
+
+def spool_for(owner: object) -> IO[bytes]:
+    """Return a nameless scratch file that lasts as long as `owner`. A small one stays in memory."""
+    spool = tempfile.SpooledTemporaryFile(max_size=4 << 20)  # noqa: SIM115
+    weakref.finalize(owner, spool.close)
+    return spool
+
+
+class Chunks:
+    """The cells of a table. Chunk k holds the rows from `borders[k]` up to `borders[k + 1]`."""
+
+    def __init__(self, path: Path, load: Loader, borders: Sequence[int] = (0,)) -> None:
+        self.path = path
+        self.borders = list(borders)
+        self._load = load
+        self._kept: OrderedDict[int, dict[int, Floats]] = OrderedDict()
+        self._lock = threading.Lock()
+
+    @property
+    def row_count(self) -> int:
+        return self.borders[-1]
+
+    def append(self, cells: Floats) -> None:
+        """Add a chunk that is decoded already, with a row for each column."""
+        self._kept[len(self.borders) - 1] = dict(enumerate(cells))
+        self.borders.append(self.row_count + cells.shape[1])
+        self._trim()
+
+    def read(self, start: int, stop: int, columns: Sequence[int]) -> Floats:
+        values = np.empty((len(columns), stop - start))
+        position = start
+        while position < stop and len(columns):
+            chunk = bisect_right(self.borders, position) - 1
+            first, end = self.borders[chunk], min(self.borders[chunk + 1], stop)
+            with self._lock:
+                cells = self._decoded(chunk, columns)
+            for row, column in zip(values, columns, strict=True):
+                row[position - start : end - start] = cells[column][position - first : end - first]
+            position = end
+        values[np.isinf(values)] = np.nan
+        return values
+
+    def _decoded(self, chunk: int, columns: Sequence[int]) -> dict[int, Floats]:
+        cells = self._kept.setdefault(chunk, {})
+        self._kept.move_to_end(chunk)
+        if absent := sorted(set(columns) - cells.keys()):
+            self._trim()
+            with reading(self.path):
+                loaded = self._load(chunk, absent)
+                if any(len(row) != self.borders[chunk + 1] - self.borders[chunk] for row in loaded):
+                    raise RecordError("is damaged, or changed while it was read")
+            cells.update(zip(absent, loaded, strict=True))
+        return cells
+
+    def _trim(self) -> None:
+        def size(chunk: int) -> int:
+            return 8 * len(self._kept[chunk]) * (self.borders[chunk + 1] - self.borders[chunk])
+
+        while len(self._kept) > _KEPT_CHUNKS and sum(map(size, self._kept)) > _KEPT_BYTES:
+            self._kept.popitem(last=False)
+
+
+@dataclass(frozen=True)
+class ColumnSource:
+    """The samples of a record whose channels are columns of a table."""
+
+    cells: Chunks
+    analog_columns: Sequence[int]
+    status_columns: Sequence[int]
+
+    def analog(self, start: int, stop: int, channels: Sequence[int]) -> Floats:
+        return self.cells.read(start, stop, [self.analog_columns[each] for each in channels])
+
+    def status(self, start: int, stop: int) -> Booleans:
+        return np.abs(self.cells.read(start, stop, self.status_columns)) > 0

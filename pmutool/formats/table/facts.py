@@ -1,0 +1,159 @@
+"""What a file says about itself, in attributes, metadata or the lines above a table."""
+
+import math
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Self
+
+from pmutool.errors import RecordError
+from pmutool.formats.table.labels import seconds_per, with_ratio
+from pmutool.record import Channel, Record, StatusChannel
+
+VERSION_KEY = "pmutool_format_version"
+FORMAT_VERSION = 1
+
+Attributes = dict[str, str | float | int]
+
+_RATE_KEY = re.compile(
+    r"(?:sampl(?:e|ing)?(?:rate|freq(?:uency)?)|fs(?:amp(?:le)?)?|sr|srate|sfreq|rate|abtastrate"
+    r"|samplespersecond|采样(?:频率|率))(?:in)?(?P<unit>[km]?hz|[km]?sa?s)?"
+)
+_STEP_KEY = re.compile(
+    r"(?:dt|ts|delta[tx]|(?:sampl(?:e|ing)|time)(?:interval|period|step)|sample?(?:ing)?time"
+    r"|(?:x|wf)?inc(?:rement)?|hresolution)(?:in)?(?P<unit>[mnuμ]?s|sec(?:onds)?)?"
+)
+_NOMINAL_KEY = re.compile(r"(?:nominal|(?:nominal|line|grid|system)freq(?:uency)?|fnom|f0)(?:hz)?")
+_QUANTITY = re.compile(r"(?P<number>\+?[\d.,]+(?:[eE][+-]?\d+)?) ?(?P<unit>[^\d\s]*)")
+_HERTZ = re.compile(r"(?P<prefix>[kmg]?)(?:hz|sa?/?s|sps|samples/s(?:ec)?)?")
+_PREFIXES = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9}
+_RATES_HZ = (1e-6, 1e12)
+
+
+def fact_key(name: str) -> str:
+    """Return the spelling under which "Sample Rate", "sample_rate" and "sampleRate" are one."""
+    return re.sub(r"[\W_]", "", name.casefold())
+
+
+@dataclass(frozen=True)
+class Facts:
+    """Named values as text. Where a name comes twice, the first counts."""
+
+    values: Mapping[str, str] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, pairs: Iterable[tuple[str, object]]) -> Self:
+        values: dict[str, str] = {}
+        for name, value in pairs:
+            values.setdefault(fact_key(name), str(value))
+        return cls(values)
+
+    def over(self, outer: "Facts") -> "Facts":
+        """Return these facts, and those of `outer` that they do not replace."""
+        return Facts.of([*self.values.items(), *outer.values.items()])
+
+    def text(self, *names: str) -> str:
+        return next((self.values[key] for key in map(fact_key, names) if key in self.values), "")
+
+    def number(self, *names: str) -> float | None:
+        try:
+            value = float(self.text(*names))
+        except ValueError:
+            return None
+        return value if math.isfinite(value) else None
+
+    @property
+    def start(self) -> str:
+        return self.text("start_time", "start_time_utc", "wf_start_time", "t0", "start").strip()
+
+    @property
+    def rate_hz(self) -> float | None:
+        for key, text in self.values.items():
+            rate_hz = 0.0
+            if match := _RATE_KEY.fullmatch(key):
+                rate_hz = _hertz(text, match["unit"] or "")
+            elif match := _STEP_KEY.fullmatch(key):
+                number, unit = _quantity(text)
+                step_s = number * (seconds_per(unit or match["unit"] or "s") or 0)
+                rate_hz = step_s and float(f"{1 / step_s:.13g}")
+            if _RATES_HZ[0] < rate_hz < _RATES_HZ[1]:
+                return rate_hz
+        return None
+
+    @property
+    def nominal_hz(self) -> float | None:
+        found = (_hertz(text) for key, text in self.values.items() if _NOMINAL_KEY.fullmatch(key))
+        return next((each for each in found if 0 < each < math.inf), None)
+
+    @property
+    def is_ours(self) -> bool:
+        """Tell whether pmutool wrote the file, and refuse one that a later pmutool wrote."""
+        version = self.text(VERSION_KEY)
+        if version and self.number(VERSION_KEY) != FORMAT_VERSION:
+            raise RecordError(
+                f"has format version {version[:20]}, and this pmutool reads {FORMAT_VERSION}",
+                remedy="pip install --upgrade pmutool",
+            )
+        return bool(version)
+
+
+def _quantity(text: str) -> tuple[float, str]:
+    """Return the number and unit in "6.4 kHz". The number is 0 where it is not beyond doubt."""
+    match = _QUANTITY.fullmatch(text.strip())
+    if not match or re.fullmatch(r"[1-9]\d{0,2},\d{3}", match["number"]):
+        return 0.0, ""
+    try:
+        return float(match["number"].replace(",", ".")), match["unit"]
+    except ValueError:
+        return 0.0, ""
+
+
+def _hertz(text: str, default_unit: str = "") -> float:
+    number, unit = _quantity(text)
+    match = _HERTZ.fullmatch(unit.lower() or default_unit)
+    return number * _PREFIXES[match["prefix"]] if match else 0.0
+
+
+def record_attributes(record: Record) -> Attributes:
+    """Return what HDF5 and Parquet files say of the record as a whole."""
+    attributes = {
+        VERSION_KEY: FORMAT_VERSION,
+        "sample_rate_hz": record.segments[0].rate_hz if len(record.segments) == 1 else None,
+        "nominal_hz": record.nominal_hz,
+        "start_time": record.start_time,
+        "trigger_s": record.trigger_s,
+        "station": record.station or None,
+        "device": record.device or None,
+    }
+    return {key: value for key, value in attributes.items() if value is not None}
+
+
+def channel_attributes(channel: Channel | StatusChannel) -> Attributes:
+    """Return the fields of a channel that say something. `described` reads them back."""
+    always = ("name", "unit", "circuit")
+    return {
+        key: int(value) if isinstance(value, bool) else value
+        for key, value in vars(channel).items()
+        if value or key in always
+    }
+
+
+def described(channel: Channel, facts: Facts) -> Channel:
+    """Return a channel with what its own attributes say of it."""
+    side = facts.text("side").lower()
+    channel = Channel(
+        name=channel.name,
+        unit=facts.text("unit", "units", "unit_string", "eu") or channel.unit,
+        phase=facts.text("phase"),
+        circuit=facts.values.get("circuit", channel.circuit),
+        skew_s=facts.number("skew_s") or 0.0,
+        primary=channel.primary,
+        secondary=channel.secondary,
+        side="primary"
+        if side == "primary"
+        else "secondary"
+        if side == "secondary"
+        else channel.side,
+        resolution=abs(facts.number("resolution") or 0.0),
+    )
+    return with_ratio(channel, facts.number("primary"), facts.number("secondary"))
