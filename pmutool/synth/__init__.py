@@ -30,7 +30,7 @@ Vary a scenario with `dataclasses.replace`. The parts:
     fault = Event(0.2, (Sag("B", 0.3),), location="f3", fault_current_a=8000)
     record = synthesize(Scenario(buses=(bus,), events=(fault,), snr_db=60))
 
-`pmutool synth` stores the scenario beside the record, where `scenario_of(record)` finds it.
+`write_with_truth` stores the scenario beside the record, where `scenario_of(record)` finds it.
 """
 
 from pmutool.synth.changes import FrequencyDip, Modulation, Ramp, Step
@@ -39,7 +39,7 @@ from pmutool.synth.feeders import Bus, Ct, Feeder, Saturation, random_bus
 from pmutool.synth.network import time_at_angle
 from pmutool.synth.samples import synthesize
 from pmutool.synth.scenario import Harmonic, Scenario, Status, Tone
-from pmutool.synth.sidecar import read_scenario, scenario_of, truth_path, write_scenario
+from pmutool.synth.sidecar import read_scenario, scenario_of, truth_path, write_with_truth
 from pmutool.synth.truth import Truth, truth_at
 
 __all__ = [
@@ -70,5 +70,5 @@ __all__ = [
     "time_at_angle",
     "truth_at",
     "truth_path",
-    "write_scenario",
+    "write_with_truth",
 ]

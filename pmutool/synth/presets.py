@@ -1,11 +1,13 @@
-"""Named scenarios. Each is a function from a quiet network and a few parameters to a scenario."""
+"""The named scenarios. Each adds something to a quiet network, given a few parameters.
 
-import inspect
+Their names, first lines and parameters are what `pmutool synth --list` shows.
+"""
+
 import math
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from datetime import UTC, datetime
-from typing import Any
+
+import numpy as np
 
 from pmutool.errors import UsageError
 from pmutool.record import nanoseconds_since_epoch
@@ -22,6 +24,7 @@ from pmutool.synth.events import (
     require_among,
 )
 from pmutool.synth.feeders import Bus, Feeder, Saturation, Triple, random_bus
+from pmutool.synth.network import Network
 from pmutool.synth.scenario import Harmonic, Scenario, Status, Tone
 
 EVENT_START = 0.4
@@ -79,6 +82,7 @@ def _voltage_event(grid: Scenario, start_s: float | None, stage: Stage) -> Scena
 def _feeder_fault(grid: Scenario, start_s: float | None, *stages: Stage) -> Scenario:
     """Return a fault on a loaded feeder, with its relay's pickup and trip."""
     event = Event(_start_s(grid, start_s), stages, "f1", fault_current_a=4000)
+    event = _cleared_at_current_zero(grid, event)
     cycle_s = 1 / grid.nominal_hz
     cleared_s = max(end_s for stage, _, end_s in event.spans() if isinstance(stage, Sag))
     pickup_s = event.start_s + 0.6 * cycle_s
@@ -87,6 +91,25 @@ def _feeder_fault(grid: Scenario, start_s: float | None, *stages: Stage) -> Scen
         Status("trip", (max(pickup_s, cleared_s - 2.5 * cycle_s), cleared_s + 2 * cycle_s)),
     )
     return replace(grid, events=(event,), feeders=(Feeder("f1", 320),), status=status)
+
+
+def _cleared_at_current_zero(grid: Scenario, event: Event) -> Event:
+    """Let a fault last until the current of its worst phase passes zero, as in a breaker."""
+    last = max(index for index, stage in enumerate(event.stages) if isinstance(stage, Sag))
+
+    def longer(by_s: float) -> Event:
+        stages = list(event.stages)
+        stages[last] = replace(stages[last], duration_s=round(stages[last].duration_s + by_s, 6))
+        return replace(event, stages=tuple(stages))
+
+    unloaded, cycle_s = Feeder(event.location or "", load_a=0), 1 / grid.initial_hz
+    delays_s = np.linspace(0, cycle_s, 200, endpoint=False)
+    uncleared = replace(grid, feeders=(unloaded,), events=(longer(cycle_s),))
+    network = Network(uncleared, event.edges_s[last + 1] + delays_s)
+    currents = math.sqrt(2) * network.current_a(unloaded).real + network.offset_a(unloaded)
+    # Rounded, so that the choice among equal phases is the same on every machine.
+    worst = currents[np.abs(event.stages[last].drops()).round(9).argmax()]
+    return longer(float(delays_s[np.argmax(worst * worst[0] <= 0)]))
 
 
 def _phase_after(phase: str, places: int) -> str:
@@ -194,7 +217,8 @@ def bus(
     members = _with_error(random_bus(feeders, seed=grid.seed, ct_error=0.003), error, feeder, phase)
     stage = Sag("B", 0.4, phase, -8, duration_s=5 / grid.nominal_hz)
     event = Event(_start_s(grid, start_s), (stage,), locations[fault], fault_current_a=6000)
-    return replace(grid, buses=(members,), events=(event,) if event.location else ())
+    events = (_cleared_at_current_zero(grid, event),) if event.location else ()
+    return replace(grid, buses=(members,), events=events)
 
 
 def _with_error(members: Bus, error: str, name: str, phase: str) -> Bus:
@@ -264,61 +288,3 @@ def amplitude_step(grid: Scenario, step_pu: float = 0.1, start_s: float | None =
 def phase_step(grid: Scenario, step_deg: float = 10, start_s: float | None = None) -> Scenario:
     """The standard's phase step test."""
     return replace(grid, changes=(Step(_start_s(grid, start_s), angle_deg=step_deg),))
-
-
-@dataclass(frozen=True)
-class Preset:
-    """A named scenario."""
-
-    build: Callable[..., Scenario]
-    network: Callable[[float], Scenario]
-
-    @property
-    def summary(self) -> str:
-        return inspect.getdoc(self.build) or ""
-
-    @property
-    def parameters(self) -> dict[str, inspect.Parameter]:
-        return dict(list(inspect.signature(self.build).parameters.items())[1:])
-
-
-_FIELD = (fault, sag, evolving, open_pole, trip, swell, unearthed, frequency_dip, healthy, bus)
-_STANDARD = (
-    steady,
-    harmonic,
-    out_of_band,
-    amplitude_modulation,
-    phase_modulation,
-    ramp,
-    amplitude_step,
-    phase_step,
-)
-PRESETS = {
-    build.__name__.replace("_", "-"): Preset(build, network)
-    for builds, network in [(_FIELD, field_network), (_STANDARD, clean_network)]
-    for build in builds
-}
-
-
-def named_scenario(name: str, params: Mapping[str, str], /, **fields: Any) -> Scenario:
-    """Return a preset, given its parameters as text and the `Scenario` fields to start from."""
-    require_among("scenario", [name], PRESETS)
-    preset = PRESETS[name]
-    if params and not preset.parameters:
-        raise UsageError(f"the scenario {name} has no parameters")
-    require_among("parameter", params, preset.parameters)
-    values = {key: _parse(preset.parameters[key], text) for key, text in params.items()}
-    grid = replace(preset.network(fields.get("nominal_hz", 50.0)), **fields)
-    return preset.build(grid, **values)
-
-
-def _parse(parameter: inspect.Parameter, text: str) -> str | float:
-    if parameter.annotation is str:
-        return text.lower()
-    whole = parameter.annotation is int
-    try:
-        if math.isfinite(number := int(text) if whole else float(text)):
-            return number
-    except ValueError:
-        pass
-    raise UsageError(f"{parameter.name} must be a {'whole ' * whole}number, not {text!r}")

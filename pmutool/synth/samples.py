@@ -33,7 +33,8 @@ class Probe:
     def channel(self) -> Channel:
         circuit = self.feeder.name if self.feeder else VOLTAGE_CIRCUIT
         letter, unit = ("i", "A") if self.feeder else ("v", "V")
-        return Channel(f"{circuit}/{letter}{self.component}", unit, self.component, circuit)
+        name = f"{circuit}/{letter}{self.component}"
+        return Channel(name, unit, self.component, circuit, side="primary")
 
     @property
     def row(self) -> int:

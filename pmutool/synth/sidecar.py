@@ -9,6 +9,7 @@ from typing import Union, cast, get_args, get_origin, get_type_hints
 
 import numpy as np
 
+from pmutool import formats
 from pmutool.atomic import atomic_path
 from pmutool.errors import RecordError, UsageError
 from pmutool.record import Record
@@ -26,6 +27,14 @@ MATCH_TOLERANCE = 1e-4
 def truth_path(record_path: Path) -> Path:
     """Return where the truth of a record is stored: ``a.cfg`` has ``a.cfg.truth.json``."""
     return record_path.with_name(f"{record_path.name}.truth.json")
+
+
+def write_with_truth(scenario: Scenario, path: Path) -> list[str]:
+    """Write a scenario's record with its truth beside it, and return notes on what was lost."""
+    record = synthesize(scenario, path.name)
+    lost = formats.write(record, path)
+    write_scenario(scenario, truth_path(path))
+    return [*record.notes, *lost]
 
 
 def write_scenario(scenario: Scenario, path: Path) -> None:
@@ -47,7 +56,7 @@ def read_scenario(path: Path) -> Scenario:
         raise UsageError(cause, path=path, remedy="check the path") from error
     except UsageError as error:
         raise UsageError(error.cause, path=path, remedy=error.remedy) from error
-    except (ValueError, RecursionError) as error:
+    except (ValueError, OverflowError, RecursionError) as error:
         raise UsageError(
             f"holds no scenario: {error}",
             path=path,
