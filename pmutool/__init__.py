@@ -1,1 +1,63 @@
-"""Phasors, frequency, voltage sags and bus checks from recorded power-system waveforms."""
+"""Phasors, frequency, voltage sags and bus checks from recorded power-system waveforms.
+
+The names in `__all__` are the public API. They are imported on first use, so that the command
+line starts quickly.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from pmutool.errors import OutputError, PmutoolError, PmutoolWarning, RecordError, UsageError
+from pmutool.quality import Quality
+from pmutool.version import __version__
+
+if TYPE_CHECKING:
+    from pmutool.api import check_kcl, estimate, find_sags, info, read, write
+    from pmutool.estimators.catalogue import describe_methods
+    from pmutool.formats.comtrade import from_comtrade
+    from pmutool.record import Channel, Record, StatusChannel
+    from pmutool.results.sink import Tables
+    from pmutool.sags import SagSettings
+
+__all__ = [
+    "Channel",
+    "OutputError",
+    "PmutoolError",
+    "PmutoolWarning",
+    "Quality",
+    "Record",
+    "RecordError",
+    "SagSettings",
+    "StatusChannel",
+    "Tables",
+    "UsageError",
+    "__version__",
+    "check_kcl",
+    "describe_methods",
+    "estimate",
+    "find_sags",
+    "from_comtrade",
+    "info",
+    "read",
+    "write",
+]
+
+_HOMES = {
+    "api": ("check_kcl", "estimate", "find_sags", "info", "read", "write"),
+    "estimators.catalogue": ("describe_methods",),
+    "formats.comtrade": ("from_comtrade",),
+    "record": ("Channel", "Record", "StatusChannel"),
+    "results.sink": ("Tables",),
+    "sags": ("SagSettings",),
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        for home, names in _HOMES.items():
+            if name in names:
+                return getattr(import_module(f"pmutool.{home}"), name)
+        raise AttributeError(f"module 'pmutool' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return __all__

@@ -43,6 +43,7 @@ class Analysis(ABC):
     """What one of the commands does to each record."""
 
     command: ClassVar[str]
+    reading: ReadOptions = field(default_factory=ReadOptions)
     options: SurveyOptions = field(default_factory=SurveyOptions)
 
     @property
@@ -109,7 +110,8 @@ class Analysis(ABC):
         }
 
     def _parameters(self, **own: Any) -> dict[str, Any]:
-        return {"options": asdict(self.options), **{k: asdict(v) for k, v in own.items()}}
+        every = {"reading": self.reading, "options": self.options, **own}
+        return {name: asdict(settings) for name, settings in every.items()}
 
 
 def _message(error: PmutoolError) -> str:

@@ -48,3 +48,7 @@ class NothingToAnalyseError(RecordError):
 
 class OutputError(PmutoolError):
     """An output cannot be written."""
+
+
+class PmutoolWarning(UserWarning):
+    """Part of a record is lost, or it has nothing to analyse."""

@@ -131,6 +131,14 @@ def parse_bus(name: str, members: Iterable[str]) -> DeclaredBus:
     return DeclaredBus(name, signed)
 
 
+def parse_buses(buses: Iterable[str | Iterable[str]]) -> tuple[DeclaredBus, ...]:
+    """Read and number buses that are each "f1,f2,-f3" or a list of such members."""
+    return tuple(
+        parse_bus(f"bus {number}", bus.split(",") if isinstance(bus, str) else bus)
+        for number, bus in enumerate(buses, start=1)
+    )
+
+
 def load_sites(path: Path) -> tuple[Site, ...]:
     """Read and check a site file."""
     try:

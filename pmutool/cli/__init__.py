@@ -1,1 +1,13 @@
-"""The command line: the only place that prints."""
+"""The command line: the only place that prints.
+
+Nothing here imports numpy until a command runs, so that `--help` is quick.
+"""
+
+from pmutool.process import keep_lean
+
+
+def main() -> None:
+    keep_lean()
+    from pmutool.cli.app import app
+
+    app(prog_name="pmutool")

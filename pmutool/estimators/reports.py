@@ -145,7 +145,9 @@ def _report(
         quality |= estimates.quality
     quality |= _flag(Quality.OFF_GRID, known & (np.abs(frequency_pu - 1) > _OFF_GRID_PU))
     unknown = ~known | np.isnan(magnitudes[: len(group.conductors)]).any(axis=0)
-    quality |= _flag(Quality.POOR_FIT, unknown & (quality == 0))
+    at_an_end = (first < 2) | (last > block.stretch.count - 3)
+    unexplained = np.where(at_an_end, int(Quality.SETTLING), int(Quality.POOR_FIT))
+    quality |= unexplained * (unknown & (quality == 0))
 
     floors = np.array([max(member.noise, member.resolution) / 2 for member in group.members])
     member_quality = quality | _flag(Quality.LOW_SIGNAL, magnitudes <= floors[:, None])

@@ -29,6 +29,7 @@ from pmutool.version import __version__
 MARKER = "pmutool-results.json"
 """The file that makes a folder a results folder, and holds its version."""
 
+_EMPTY = "empty.parquet"
 _ROW_GROUP_ROWS = 1 << 16
 _ABANDONED_AFTER_S = 24 * 3600
 
@@ -47,6 +48,11 @@ def file_stem(record: str) -> str:
     readable = re.sub(r"[^A-Za-z0-9]+", "-", record)[-40:].strip("-")
     digest = hashlib.blake2b(record.encode(errors="backslashreplace"), digest_size=8).hexdigest()
     return f"{readable or 'record'}-{digest}"
+
+
+def is_results_part(folder: Path) -> bool:
+    """Tell whether a folder is a table of some results, and so holds no records."""
+    return (folder / _EMPTY).is_file() and (folder.absolute().parent / MARKER).is_file()
 
 
 @dataclass(frozen=True)
@@ -90,18 +96,18 @@ class ResultsFolder:
                 scratch.write_text(json.dumps({"version": SCHEMA_VERSION}) + "\n")
             self._sweep()
             for table in tables:
-                if not (self.root / table.name / "empty.parquet").exists():
+                if not (self.root / table.name / _EMPTY).exists():
                     self._add_table(table)
 
     def _add_table(self, table: Table) -> None:
         scratch, folder = self.scratch_path(), self.root / table.name
         scratch.mkdir()
-        writer = _open_writer(scratch / "empty.parquet", Part(table, "", {}))
+        writer = _open_writer(scratch / _EMPTY, Part(table, "", {}))
         writer.close()
         try:
             scratch.rename(folder)
         except OSError:  # The folder is there already.
-            (scratch / "empty.parquet").replace(folder / "empty.parquet")
+            (scratch / _EMPTY).replace(folder / _EMPTY)
             scratch.rmdir()
 
     def _sweep(self) -> None:

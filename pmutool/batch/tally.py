@@ -1,0 +1,81 @@
+"""The summary of a whole run, in memory that does not grow with the number of records."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import Any
+
+from pmutool.results.table import Row
+
+LISTED = 10
+"""How many of the worst events, failed buses and causes are kept."""
+
+_MOST_CAUSES = 200
+
+
+def _kind_of(message: str) -> str:
+    """Return a message without the names and numbers that differ from file to file."""
+    return re.sub(r"'[^']*'|\"[^\"]*\"|\S*\d\S*", "…", re.split(r"[;:]", message)[0])
+
+
+def _departure_pu(event: Row) -> float:
+    return abs(1 - event["residual_pu"]) if event.get("residual_pu") is not None else 0.0
+
+
+@dataclass
+class Tally:
+    statuses: Counter[str] = field(default_factory=Counter)
+    unchanged: int = 0
+    with_warnings: int = 0
+    events: Counter[str] = field(default_factory=Counter)
+    verdicts: Counter[str] = field(default_factory=Counter)
+    causes: dict[tuple[str, str], dict[str, Any]] = field(default_factory=dict)
+    worst_events: list[Row] = field(default_factory=list)
+    failed_buses: list[Row] = field(default_factory=list)
+
+    def add(self, summary: Row) -> None:
+        self.statuses[summary["status"]] += 1
+        self.unchanged += bool(summary.get("unchanged"))
+        self.with_warnings += bool(summary.get("warnings"))
+        if summary["status"] != "ok":
+            self._add_cause(summary)
+        record = {"record": summary["record"]}
+        if events := summary.get("sags"):
+            self.events.update(event["kind"] for event in events)
+            self.worst_events.append({**record, **max(events, key=_departure_pu)})
+            self.worst_events.sort(key=lambda event: (-_departure_pu(event), event["record"]))
+            del self.worst_events[LISTED:]
+        by_bus: dict[str, list[Row]] = {}
+        for row in summary.get("kcl", ()):
+            by_bus.setdefault(row["bus"], []).append(row)
+        for rows in by_bus.values():
+            worst = min(rows, key=lambda row: _VERDICTS.index(row["verdict"]))
+            self.verdicts[worst["verdict"]] += 1
+            if worst["verdict"] == "fail":
+                self.failed_buses.append({**record, **worst})
+        self.failed_buses.sort(key=lambda row: row["record"])
+        del self.failed_buses[LISTED:]
+
+    def _add_cause(self, summary: Row) -> None:
+        key = (summary["status"], _kind_of(summary["message"]))
+        if key not in self.causes and len(self.causes) >= _MOST_CAUSES:
+            key = (summary["status"], "other causes")
+        first = {"status": summary["status"], "records": 0, "example": summary["record"]}
+        self.causes.setdefault(key, {**first, "message": summary["message"]})["records"] += 1
+
+    def as_json(self) -> dict[str, Any]:
+        return {
+            "counts": {
+                **{status: self.statuses[status] for status in ("ok", "skipped", "failed")},
+                "unchanged": self.unchanged,
+                "with_warnings": self.with_warnings,
+            },
+            "causes": sorted(self.causes.values(), key=lambda c: (c["status"], -c["records"])),
+            "events": dict(self.events),
+            "worst_events": self.worst_events,
+            "verdicts": dict(self.verdicts),
+            "failed_buses": self.failed_buses,
+        }
+
+
+_VERDICTS = ("fail", "warn", "pass", "inconclusive")

@@ -1,0 +1,65 @@
+"""The `pmutool` program and its commands."""
+
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Annotated
+
+import typer
+
+from pmutool.cli.command import as_command
+from pmutool.version import __version__
+
+COMMANDS = (
+    "info",
+    "estimate",
+    "sags",
+    "kcl-check",
+    "report",
+    "compare",
+    "convert",
+    "synth",
+    "compliance",
+    "methods",
+)
+
+app = typer.Typer(
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        typer.echo(f"pmutool {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def pmutool(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Phasors, frequency, voltage sags and bus checks from recorded power-system waveforms.
+
+    \b
+    Examples:
+      pmutool synth record.cfg             make a record to try
+      pmutool estimate record.cfg          phasors, frequency and sags
+      pmutool kcl-check bus.h5             do the currents add up?
+      pmutool report record.cfg -o r.html  a page to look at
+      pmutool sags archive/ -j 0           a whole archive, on all cores
+
+    Exit status: 0 done, 1 a check failed, 2 wrong usage, 3 a record could not be processed.
+    """
+
+
+for _name in COMMANDS:
+    _function = _name.replace("-", "_")
+    if find_spec(f"pmutool.cli.commands.{_function}") is None:
+        continue
+    _module = import_module(f"pmutool.cli.commands.{_function}")
+    app.command(_name)(as_command(getattr(_module, _function)))

@@ -1,0 +1,104 @@
+"""Run an analysis over the paths of a command line, and show how it goes."""
+
+import json
+import os
+import sys
+from collections.abc import Generator
+from contextlib import closing
+from typing import Any
+
+from pmutool.analysis import Analysis
+from pmutool.batch.job import Job
+from pmutool.batch.run import Run
+from pmutool.batch.tally import Tally
+from pmutool.cli.command import Exit
+from pmutool.cli.options import Running
+from pmutool.cli.views import style
+from pmutool.cli.views.progress import progress
+from pmutool.errors import OutputError
+from pmutool.results.folder import ResultsFolder
+from pmutool.results.table import Row
+
+# Up to this many records get a line each. Beyond it, only the totals are shown.
+_MOST_RECORDS_LISTED = 50
+
+
+def split_paths(paths: list[str]) -> tuple[list[str], list[str]]:
+    """Return the paths that were typed, and those on standard input if one of them is -."""
+    if "-" not in paths:
+        return paths, []
+    data = sys.stdin.buffer.read()
+    if data.startswith((b"\xff\xfe", b"\xfe\xff")):
+        text = data.decode("utf-16")
+    else:
+        text = os.fsdecode(data).removeprefix("\ufeff")
+    lines = text.split("\0") if "\0" in text else text.splitlines()
+    return [path for path in paths if path != "-"], [line for line in lines if line.strip()]
+
+
+def run_analysis(analysis: Analysis, paths: list[str], running: Running) -> Exit:
+    job = Job(analysis, ResultsFolder(running.output.absolute()))
+    run = Run(job, *split_paths(paths), running.jobs, running.scheduler, running.force)
+    run.prepare()
+    tally = Tally()
+    listed: list[Row] = []
+    status = Exit.DONE
+    if running.as_json:
+        sys.stdout.write('{"records": [')
+    try:
+        with closing(_summaries(run, running.quiet)) as summaries:
+            for summary in summaries:
+                if running.as_json:
+                    sys.stdout.write(("," if tally.statuses else "") + "\n" + json.dumps(summary))
+                if run.size <= _MOST_RECORDS_LISTED:
+                    listed.append(summary)
+                tally.add(summary)
+    except OutputError as error:
+        style.show_error(style.stderr(), error.path, error.cause, error.remedy)
+        status = Exit.NOT_PROCESSED
+    finally:
+        totals = _totals(run, tally, running)
+        if running.as_json:
+            sys.stdout.write("\n], " + json.dumps(totals).removeprefix("{") + "\n")
+    if not running.as_json and not running.quiet:
+        _show(sorted(listed, key=lambda summary: summary["record"]), totals)
+    if tally.statuses["failed"]:
+        return Exit.NOT_PROCESSED
+    return status or (Exit.CHECK_FAILED if tally.verdicts["fail"] else Exit.DONE)
+
+
+def _summaries(run: Run, quiet: bool) -> Generator[Row, None, None]:
+    """Yield the run's summaries under a progress bar, with errors and warnings as they come."""
+    console = style.stderr()
+    with progress(console, run.size, quiet) as advance, closing(run.summaries(advance)) as results:
+        for summary in results:
+            if summary["status"] == "failed":
+                style.show_error(console, summary["file"], summary["cause"], summary["remedy"])
+            style.show_warnings(console, summary["record"], summary.get("warnings", ()))
+            yield summary
+
+
+def _totals(run: Run, tally: Tally, running: Running) -> dict[str, Any]:
+    totals = tally.as_json()
+    totals["counts"]["passed_over"] = run.passed_over
+    return {
+        "command": run.job.analysis.command,
+        "method": run.job.analysis.method,
+        "output": str(running.output),
+        "tables": [part.table.name for part in run.job.parts],
+        **totals,
+    }
+
+
+def _show(listed: list[Row], totals: Row) -> None:
+    from pmutool.cli.views.archive import show_archive
+    from pmutool.cli.views.record import show_record, show_tables
+
+    console = style.stdout()
+    if len(listed) != 1:
+        show_archive(console, listed, totals)
+    elif listed[0]["status"] == "failed":
+        return
+    else:
+        show_record(console, listed[0])
+    show_tables(console, totals)

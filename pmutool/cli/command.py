@@ -1,0 +1,70 @@
+"""What every command shares: bundles of options, and errors turned into an exit status."""
+
+import inspect
+import io
+import sys
+from collections.abc import Callable
+from dataclasses import is_dataclass
+from enum import IntEnum
+from functools import wraps
+from typing import Any
+
+import typer
+
+from pmutool.errors import PmutoolError, RecordError
+
+
+class Exit(IntEnum):
+    DONE = 0
+    CHECK_FAILED = 1
+    WRONG_USAGE = 2
+    NOT_PROCESSED = 3
+    INTERRUPTED = 130
+
+
+def as_command(function: Callable[..., Exit | None]) -> Callable[..., None]:
+    """Make a Typer command of a function that may return an exit status.
+
+    A parameter whose type is a dataclass stands for that class's fields, so that options which
+    several commands take are declared once.
+    """
+    own = inspect.signature(function).parameters
+    bundles: dict[str, Any] = {
+        name: p.annotation for name, p in own.items() if is_dataclass(p.annotation)
+    }
+    fields = {name: inspect.signature(bundle).parameters for name, bundle in bundles.items()}
+    flat = [p for name in own for p in (fields[name].values() if name in fields else [own[name]])]
+
+    @wraps(function)
+    def command(**values: Any) -> None:
+        _print_any_text()
+        try:
+            for name, bundle in bundles.items():
+                values[name] = bundle(**{field: values.pop(field) for field in fields[name]})
+            status = function(**values) or Exit.DONE
+        except PmutoolError as error:
+            _complain(error)
+            status = Exit.NOT_PROCESSED if isinstance(error, RecordError) else Exit.WRONG_USAGE
+        except KeyboardInterrupt:
+            typer.echo("Interrupted. What was finished is kept.", err=True)
+            status = Exit.INTERRUPTED
+        raise typer.Exit(status)
+
+    keywords = [p.replace(kind=inspect.Parameter.KEYWORD_ONLY) for p in flat]
+    command.__dict__["__signature__"] = inspect.Signature(keywords)
+    command.__annotations__ = {p.name: p.annotation for p in flat}
+    del command.__wrapped__
+    return command
+
+
+def _print_any_text() -> None:
+    """Let a stream in a legacy code page show what it can of a name, and not fail."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")
+
+
+def _complain(error: PmutoolError) -> None:
+    from pmutool.cli.views.style import show_error, stderr
+
+    show_error(stderr(), error.path, error.cause, error.remedy)

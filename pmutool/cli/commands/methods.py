@@ -1,0 +1,33 @@
+"""`pmutool methods`."""
+
+import json
+import sys
+from typing import Annotated
+
+from typer import Argument
+
+from pmutool.cli import options
+
+
+def methods(
+    names: Annotated[
+        list[str] | None, Argument(metavar="[NAME]...", help="Only these methods.")
+    ] = None,
+    as_json: options.Json = False,
+) -> None:
+    """List the estimators: what each is good for, where it fails, what it takes.
+
+    \b
+    Examples:
+      pmutool methods
+      pmutool methods aclms robust
+    """
+    from pmutool.cli.views.methods import show_methods
+    from pmutool.cli.views.style import stdout
+    from pmutool.estimators.catalogue import describe_methods
+
+    described = describe_methods(names or None)
+    if as_json:
+        sys.stdout.write(json.dumps(described, indent=2) + "\n")
+    else:
+        show_methods(stdout(), described)

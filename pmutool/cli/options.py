@@ -1,0 +1,196 @@
+"""Options that several commands take."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+from typer import Argument, Option
+
+from pmutool.errors import UsageError
+from pmutool.options import DateOrder, ReadOptions, Side, TimeUnit
+
+if TYPE_CHECKING:
+    from pmutool.channels.survey import SurveyOptions
+    from pmutool.estimators.settings import Rate
+    from pmutool.kcl import KclSettings
+    from pmutool.record import Record
+    from pmutool.sags import SagSettings
+
+DEFAULT_OUTPUT = Path("pmutool-out")
+
+Paths = Annotated[
+    list[str],
+    Argument(
+        metavar="PATH...",
+        help="Files, folders, ZIP files or patterns. With -, a list of paths on standard input.",
+    ),
+]
+Output = Annotated[
+    Path, Option("-o", "--output", metavar="FOLDER", help="The folder for the Parquet tables.")
+]
+Json = Annotated[bool, Option("--json", help="Print the summary as JSON, and nothing else.")]
+Quiet = Annotated[bool, Option("--quiet", "-q", help="Print only warnings and errors.")]
+Method = Annotated[
+    str, Option("--method", "-m", metavar="NAME", help="The estimator; see `pmutool methods`.")
+]
+ReportRate = Annotated[
+    str | None,
+    Option(
+        "--rate",
+        metavar="N|sample",
+        help="Reports a second, or one for every sample.  [default: the nominal frequency]",
+    ),
+]
+Window = Annotated[
+    float | None, Option("--window", metavar="CYCLES", help="The method's window, in cycles.")
+]
+Class = Annotated[
+    Literal["P", "M"],
+    Option("--class", case_sensitive=False, help="P answers fast; M filters more."),
+]
+Params = Annotated[
+    list[str] | None,
+    Option("--param", metavar="KEY=VALUE", help="A parameter of the method. Repeatable."),
+]
+Kcl = Annotated[bool, Option("--kcl", help="Make each bus's currents add up before estimating.")]
+
+
+def parse_rate(text: str | None) -> "Rate":
+    if text is None or text.lower() == "sample":
+        return None if text is None else "sample"
+    try:
+        return float(text)
+    except ValueError:
+        raise UsageError(f"unknown rate {text!r}", remedy="reports a second, or `sample`") from None
+
+
+def parse_params(texts: list[str] | None) -> dict[str, str]:
+    for text in texts or ():
+        if "=" not in text:
+            raise UsageError(f"--param {text} has no value", remedy=f"--param {text}=VALUE")
+    pairs = (text.split("=", 1) for text in texts or ())
+    return {key.strip().replace("-", "_"): value for key, value in pairs}
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How records are read and their channels understood."""
+
+    config: Annotated[
+        Path | None, Option(metavar="SITE.TOML", help="A site file; see `pmutool info --toml`.")
+    ] = None
+    nominal_frequency: Annotated[
+        float | None, Option(metavar="HZ", help="In place of the header's or the waveform's.")
+    ] = None
+    side: Annotated[Side, Option(help="The side of the instrument transformers.")] = "primary"
+    sample_rate: Annotated[
+        float | None, Option(metavar="HZ", help="In place of the file's own time base.")
+    ] = None
+    encoding: Annotated[
+        str | None, Option(metavar="NAME", help="Of the file's text, such as gbk or cp1251.")
+    ] = None
+    timezone: Annotated[
+        str | None,
+        Option(metavar="ZONE", help="Of clock times that carry none: Europe/Berlin, +05:30."),
+    ] = None
+    date_order: Annotated[DateOrder | None, Option(help="Settles dates such as 01/02/2024.")] = None
+    time_column: Annotated[
+        str | None, Option(metavar="NAME", help="The column or dataset that holds the time.")
+    ] = None
+    time_unit: Annotated[TimeUnit | None, Option(help="The unit of that time.")] = None
+
+    def read_options(self) -> ReadOptions:
+        return ReadOptions(
+            sample_rate_hz=self.sample_rate,
+            encoding=self.encoding,
+            timezone=self.timezone,
+            date_order=self.date_order,
+            time_column=self.time_column,
+            time_unit=self.time_unit,
+        )
+
+    def survey_options(self) -> "SurveyOptions":
+        from pmutool.channels.site import load_sites
+        from pmutool.channels.survey import SurveyOptions
+
+        sites = load_sites(self.config) if self.config else ()
+        return SurveyOptions(self.nominal_frequency, self.side, sites)
+
+    def open(self, path: Path) -> "Record":
+        """Read one record, and show its warnings."""
+        from pmutool.analysis import open_record
+        from pmutool.cli.views.style import show_warnings, stderr
+
+        record = open_record(path, self.read_options(), self.survey_options().sites)
+        show_warnings(stderr(), str(path), record.warnings)
+        return record
+
+
+@dataclass(frozen=True)
+class Thresholds:
+    """What counts as a sag, a swell or an interruption."""
+
+    threshold: Annotated[float, Option(metavar="PU", help="A sag starts below this.")] = 0.9
+    hysteresis: Annotated[
+        float, Option(metavar="PU", help="An event ends this far back inside its threshold.")
+    ] = 0.02
+    swell_threshold: Annotated[float, Option(metavar="PU", help="A swell starts above this.")] = 1.1
+    interruption_threshold: Annotated[
+        float, Option(metavar="PU", help="An interruption has all phases below this.")
+    ] = 0.1
+    nominal_voltage: Annotated[
+        float | None, Option(metavar="VOLTS", help="The reference.  [default: the pre-event level]")
+    ] = None
+
+    def settings(self) -> "SagSettings":
+        from pmutool.sags import SagSettings
+
+        return SagSettings(
+            threshold_pu=self.threshold,
+            hysteresis_pu=self.hysteresis,
+            swell_threshold_pu=self.swell_threshold,
+            interruption_threshold_pu=self.interruption_threshold,
+            nominal_voltage_v=self.nominal_voltage,
+        )
+
+
+@dataclass(frozen=True)
+class Buses:
+    """Which currents must add up, and how closely."""
+
+    bus: Annotated[
+        list[str] | None,
+        Option(
+            metavar='"F1,F2,-F3"',
+            help="A bus: signed groups, or any channel of each. Repeatable."
+            "  [default: those declared in the site file or the record, else discovered]",
+        ),
+    ] = None
+    tolerance: Annotated[
+        float | None, Option(metavar="PU", help="The CT error to allow for, as a share.")
+    ] = None
+
+    def settings(self) -> "KclSettings":
+        from pmutool.channels.site import parse_buses
+        from pmutool.kcl import KclSettings
+
+        buses = parse_buses(self.bus or ())
+        if self.tolerance is None:
+            return KclSettings(buses)
+        return KclSettings(buses, self.tolerance)
+
+
+@dataclass(frozen=True)
+class Running:
+    """Where results go, and how the work is shared out."""
+
+    output: Output = DEFAULT_OUTPUT
+    as_json: Json = False
+    quiet: Quiet = False
+    jobs: Annotated[
+        int, Option("-j", "--jobs", metavar="N", help="Records at a time; 0 for all cores.")
+    ] = 1
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Run on the Dask cluster of this scheduler.")
+    ] = None
+    force: Annotated[bool, Option("--force", help="Redo records that are unchanged.")] = False

@@ -1,0 +1,113 @@
+"""The summary of a run over many records."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+from rich.console import Console
+from rich.text import Text
+
+from pmutool.batch.tally import LISTED
+from pmutool.cli.views import style
+from pmutool.results.table import Row
+
+_STATUS_STYLES = {"ok": "green", "skipped": "yellow", "failed": "bold red"}
+_LONGEST_NAME = 38
+
+
+def _short(record: str) -> str:
+    """Return a name that fits its column. The two ends of a path tell the most."""
+    name = style.plain(record)
+    head = _LONGEST_NAME // 4
+    return (
+        name if len(name) <= _LONGEST_NAME else f"{name[:head]}…{name[head + 1 - _LONGEST_NAME :]}"
+    )
+
+
+def _findings(summary: Row) -> str:
+    if summary["status"] != "ok":
+        return style.plain(summary["message"].split("; try: ")[0])
+    if summary["command"] == "kcl-check":
+        verdicts = {row["verdict"] for row in summary.get("kcl", ())}
+        return ", ".join(v for v in ("fail", "warn", "pass", "inconclusive") if v in verdicts)
+    kinds = Counter(event["kind"] for event in summary.get("sags", ()))
+    measured = [group for group in summary.get("groups", ()) if group["unflagged"]]
+    first = min(measured, key=lambda group: group["quantity"] != "voltage", default=None)
+    found = [f"{first['mean_frequency_hz']:.3f} Hz"] if first else []
+    found += [style.counted(count, kind) for kind, count in kinds.items()]
+    return ", ".join(found) or "no event"
+
+
+def _show_records(console: Console, summaries: Sequence[Row]) -> None:
+    table = style.new_table("record", "status", "findings")
+    table.columns[0].no_wrap = table.columns[1].no_wrap = True
+    for summary in summaries:
+        status = Text(summary["status"], _STATUS_STYLES[summary["status"]])
+        table.add_row(_short(summary["record"]), status, _findings(summary))
+    console.print(table)
+
+
+def _show_causes(console: Console, causes: Sequence[Row]) -> None:
+    style.heading(console, "Not analysed", "by cause, each with an example")
+    pairs = [
+        (f"{cause['records']:>6,} {cause['status']}", f"{cause['example']}: {cause['message']}")
+        for cause in causes[:LISTED]
+    ]
+    style.show_pairs(console, pairs)
+    if len(causes) > LISTED:
+        console.print(f"and {len(causes) - LISTED} more causes, in the records table", style="dim")
+
+
+def _show_worst(console: Console, totals: Row) -> None:
+    kinds = ", ".join(style.counted(count, kind) for kind, count in totals["events"].items())
+    style.heading(console, "Worst events", f"one a record, of {kinds}")
+    table = style.new_table("record", ">at s", ">lasts", "kind", ">pu", "type", "phases")
+    table.columns[0].no_wrap = True
+    for event in totals["worst_events"]:
+        table.add_row(
+            _short(event["record"]),
+            style.number(event["start_s"]),
+            style.with_unit(event["duration_s"], "s", 3),
+            "interr." if event["kind"] == "interruption" else event["kind"],
+            style.number(event["residual_pu"]),
+            event["sag_type"] or style.NULL,
+            event["phases"] or style.NULL,
+        )
+    console.print(table)
+
+
+def _show_buses(console: Console, totals: Row) -> None:
+    verdicts = ", ".join(f"{count:,} {verdict}" for verdict, count in totals["verdicts"].items())
+    style.heading(console, "Checks", verdicts)
+    if totals["failed_buses"]:
+        table = style.new_table("record", "failed bus", "phase", "cause", "suspect")
+        for row in totals["failed_buses"]:
+            cells = (row[key] or style.NULL for key in ("bus", "phase", "cause", "suspect"))
+            table.add_row(_short(row["record"]), *map(style.plain, cells))
+        console.print(table)
+
+
+def _counts(counts: Row) -> str:
+    total = counts["ok"] + counts["skipped"] + counts["failed"]
+    text = style.counted(total, "record")
+    if total:
+        text += ": " + ", ".join(f"{counts[s]:,} {s}" for s in _STATUS_STYLES if counts[s])
+    remarks = {
+        "unchanged": "{:,} unchanged since the last run",
+        "with_warnings": "{:,} with warnings",
+        "passed_over": "other files passed over: {:,}",
+    }
+    return "; ".join(
+        [text, *(words.format(counts[k]) for k, words in remarks.items() if counts[k])]
+    )
+
+
+def show_archive(console: Console, summaries: Sequence[Row], totals: Row) -> None:
+    if summaries:
+        _show_records(console, summaries)
+    elif totals["causes"]:
+        _show_causes(console, totals["causes"])
+    if totals["worst_events"]:
+        _show_worst(console, totals)
+    if totals["verdicts"]:
+        _show_buses(console, totals)
+    style.heading(console, _counts(totals["counts"]))

@@ -1,0 +1,86 @@
+"""The summary of one record."""
+
+from collections.abc import Sequence
+
+from rich.console import Console
+from rich.text import Text
+
+from pmutool.cli.views import style
+from pmutool.cli.views.buses import show_buses
+from pmutool.cli.views.events import show_events
+from pmutool.results.table import Row
+
+
+def show_title(console: Console, record: Row, rates_hz: Sequence[float]) -> None:
+    """Print what a record is."""
+    origin = ", ".join(filter(None, (record["station"], record["device"])))
+    console.print(Text.assemble((style.plain(record["record"]), "bold"), "  ", style.plain(origin)))
+    start_time = record["start_time"]
+    facts = [
+        record["format"],
+        start_time and f"{start_time[:23].replace('T', ' ')} UTC",
+        style.with_unit(record["duration_s"], "s", 3),
+        _rates(rates_hz),
+        record["nominal_hz"] and f"{record['nominal_hz']:g} Hz",
+    ]
+    console.print(style.plain(", ".join(filter(None, facts))), style="dim")
+
+
+def _rates(rates_hz: Sequence[float]) -> str:
+    shown = list(dict.fromkeys(f"{rate_hz:.6g}" for rate_hz in rates_hz))
+    if len(shown) > 2:
+        return f"{min(rates_hz):.0f} to {max(rates_hz):.0f} samples/s"
+    return f"{' and '.join(shown)} samples/s" if shown else ""
+
+
+def _percent(part: float | None, whole: float | None) -> str:
+    return style.NULL if part is None or not whole else f"{100 * part / whole:.1f}"
+
+
+def _show_groups(console: Console, groups: Sequence[Row], method: str) -> None:
+    style.heading(console, "Phasors and frequency", f"{method}; unflagged reports only")
+    table = style.new_table(
+        "group", ">pos. seq.", ">neg %", ">zero %", ">mean Hz", ">range Hz", ">good %"
+    )
+    for group in groups:
+        lowest, highest = group["lowest_frequency_hz"], group["highest_frequency_hz"]
+        table.add_row(
+            style.plain(group["group"]),
+            style.with_unit(group["positive"], group["unit"]),
+            _percent(group["negative"], group["positive"]),
+            _percent(group["zero"], group["positive"]),
+            style.number(group["mean_frequency_hz"], 3),
+            style.NULL if lowest is None else f"{lowest:.2f}-{highest:.2f}",
+            f"{100 * group['unflagged'] // max(group['reports'], 1)}",
+        )
+    console.print(table)
+    console.print("Magnitudes and unbalance are those of the first unflagged report.", style="dim")
+
+
+def show_record(console: Console, summary: Row) -> None:
+    show_title(console, summary, summary["sample_rates_hz"])
+    if summary["status"] == "skipped":
+        console.print()
+        console.print(Text.assemble(("Skipped: ", "bold yellow"), style.plain(summary["message"])))
+    if summary.get("groups"):
+        _show_groups(console, summary["groups"], summary["method"])
+    if summary["command"] == "kcl-check":
+        if summary.get("kcl"):
+            show_buses(console, summary["kcl"])
+    elif summary.get("sags") or _looked_for_sags(summary):
+        show_events(console, summary.get("sags", []), summary.get("sag_stages", []))
+    style.show_notes(console, summary["notes"])
+
+
+def _looked_for_sags(summary: Row) -> bool:
+    if summary["command"] == "sags":
+        return bool(summary["status"] == "ok")
+    return any(group["quantity"] == "voltage" for group in summary.get("groups", ()))
+
+
+def show_tables(console: Console, totals: Row) -> None:
+    """Print where the results are."""
+    console.print()
+    where = style.plain(totals["output"])
+    console.print(Text.assemble(("Tables", "bold"), f" in {where}: "), end="", soft_wrap=True)
+    console.print(", ".join(totals["tables"]), soft_wrap=True)
