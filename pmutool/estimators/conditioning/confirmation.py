@@ -1,0 +1,100 @@
+"""A second opinion on a method's frequency. It only ever sets flags, and changes no value.
+
+A published method is wrong where its assumptions are, and cannot tell. But any band-passed tone,
+however unbalanced, obeys z(k − L) + z(k + L) = 2·cos(ωL)·z(k), which gives ω without them.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from pmutool.arrays import Floats, Integers
+from pmutool.channels.blocks import Block
+from pmutool.dsp.windows import centred_starts
+from pmutool.estimators.conditioning.filters import BAND_PASS_CYCLES, Conditioner, Signal
+from pmutool.quality import Quality
+
+# The readings may differ by 40 mHz at 50 Hz. Noise excuses more, but never over 0.25 Hz.
+_TOLERANCE_PU = (8e-4, 5e-3)
+_NOISE_DEVIATIONS = 5.0
+# 10 Hz/s at 50 Hz. A frequency that seems to move faster is a disturbance of the waveform.
+_STEEPEST_PU_PER_CYCLE = 4e-3
+
+
+@dataclass(frozen=True)
+class Confirmation:
+    """Reads the frequency over the span of a method's window, or the shortest that it can."""
+
+    band_pass: Conditioner
+    samples_per_cycle: float
+    method_cycles: float
+
+    @cached_property
+    def _lag(self) -> int:
+        """A quarter cycle, at which cos(ωL) is steepest."""
+        return max(round(self.samples_per_cycle / self.band_pass.step / 4), 1)
+
+    @cached_property
+    def _cycles(self) -> float:
+        return max(self.method_cycles - BAND_PASS_CYCLES - 0.5, 1.0)
+
+    @cached_property
+    def _length(self) -> int:
+        half = round(self._cycles * self.samples_per_cycle / self.band_pass.step / 2)
+        return 2 * (half + self._lag)
+
+    @cached_property
+    def _half_span(self) -> float:
+        return self.band_pass.half_length + self._length * self.band_pass.step / 2
+
+    @property
+    def reach(self) -> float:
+        """Samples on each side of a position that it may read."""
+        return 2 * self._half_span + 1
+
+    def flags(
+        self, block: Block, signal: Signal, positions: Floats, frequency_hz: Floats
+    ) -> Integers:
+        """Return POOR_FIT where it disagrees, and SETTLING where it has too few samples."""
+        centres = self._clear_of_breaks(block, positions)
+        (early_pu, late_pu), power = self._read(signal, centres)
+        change_pu = late_pu - early_pu
+        cycles_moved = (positions - centres) / self.samples_per_cycle
+        slope_pu = change_pu / (self._cycles / 2)
+        tolerance_pu = np.clip(_NOISE_DEVIATIONS * self._noise_pu(block, power), *_TOLERANCE_PU)
+        miss_pu = np.abs(frequency_hz / block.nominal_hz - (early_pu + late_pu) / 2)
+        agrees = miss_pu <= tolerance_pu + np.minimum(np.abs(slope_pu * cycles_moved), tolerance_pu)
+        steady = np.abs(change_pu) <= _STEEPEST_PU_PER_CYCLE * self._cycles / 2 + 2 * tolerance_pu
+        doubt = np.where(np.isnan(power), np.int64(Quality.SETTLING), np.int64(Quality.POOR_FIT))
+        return np.where((agrees & steady) | np.isnan(frequency_hz), 0, doubt)
+
+    def _clear_of_breaks(self, block: Block, positions: Floats) -> Floats:
+        """Return the nearest centres whose windows hold no edge, gap or end, if there is room."""
+        ends = [[-1, -1], [block.stretch.count] * 2]
+        breaks = np.concatenate([ends, block.edges, *block.gaps[: len(block.group.conductors)]])
+        firsts, lasts = np.sort(breaks, axis=0).T
+        before = lasts[np.maximum(np.searchsorted(lasts, positions) - 1, 0)]
+        after = firsts[np.minimum(np.searchsorted(firsts, positions), firsts.size - 1)]
+        lowest, highest = before + 1 + self._half_span, after - 1 - self._half_span
+        return np.where(lowest <= highest, np.clip(positions, lowest, highest), positions)
+
+    def _read(self, signal: Signal, centres: Floats) -> tuple[Floats, Floats]:
+        """Return the frequency in each half of each window, in per unit, and the mean |z|²."""
+        starts = centred_starts(self.band_pass.indexes(centres), self._length)
+        windows, lag = signal.windows(starts, self._length), self._lag
+        earlier, middle, later = (
+            windows[:, shift : shift + self._length - 2 * lag].reshape(starts.size, 2, -1)
+            for shift in (0, lag, 2 * lag)
+        )
+        energy = np.vecdot(middle, middle).real
+        cosine = np.vecdot(middle, earlier + later).real / (2 * energy)
+        nominal_rad = 2 * np.pi * lag * self.band_pass.step / self.samples_per_cycle
+        return np.arccos(cosine).T / nominal_rad, energy.sum(axis=1) / (self._length - 2 * lag)
+
+    def _noise_pu(self, block: Block, power: Floats) -> Floats:
+        """Return the Cramér–Rao deviation of the shorter of the two readings."""
+        conductors = block.group.conductors
+        variance = 4 * max(member.noise for member in conductors) ** 2 / len(conductors)
+        cycles = min(self.method_cycles, self._cycles + 1)
+        return np.sqrt(6 * variance / (power * cycles**3 * self.samples_per_cycle)) / (2 * np.pi)

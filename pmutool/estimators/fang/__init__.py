@@ -1,0 +1,1 @@
+"""Fang and Yang, "Frequency estimation for synchrophasor measurement units in power system"."""

@@ -1,0 +1,129 @@
+"""What the four recursions share on records: their step size, their delay and their settling."""
+
+import math
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar, TypeVar
+
+import numpy as np
+
+from pmutool.arrays import Booleans, Complexes, Floats
+from pmutool.channels.blocks import Block
+from pmutool.dsp.windows import centred_starts, touches
+from pmutool.estimators.base import Estimates, Setup
+from pmutool.estimators.conditioning import ConditionedEstimator, ConditionedParameters, Signal
+from pmutool.estimators.parameters import parameter
+from pmutool.quality import Quality
+
+# The slowest mode of the weights' error must have decayed by e to this power. It is not round, so
+# that no whole number of cells adds up to it and leaves the flag to a rounding error.
+_SETTLED_TIME_CONSTANTS = 5.997
+# The weights have forgotten all that lies further back, so they may start afresh from there.
+_MEMORY_TIME_CONSTANTS = 100
+
+
+@dataclass(frozen=True)
+class AdaptiveParameters(ConditionedParameters):
+    window_cycles: float = parameter(2.0, "The window of the phasors", 1, 100)
+    condition: bool = parameter(True, "Band-pass, decimate and scale to per unit first")
+    time_constant_cycles: float = parameter(0.75, "How fast the weights follow", 0.4, 100)
+
+
+Own = TypeVar("Own", bound=AdaptiveParameters)
+
+
+class Adaptive(ConditionedEstimator[Own]):
+    """Runs a recursion through the stretch, in cells of half a cycle that share one step size."""
+
+    scale_free: ClassVar[bool] = False
+    """The update does not grow with the signal's power."""
+
+    def __init__(self, setup: Setup, parameters: Own) -> None:
+        super().__init__(setup, parameters)
+        self._time_constant = parameters.time_constant_cycles * self.values_per_cycle
+        self._cell = round(self.values_per_cycle / 2)
+        self._restart(0)
+
+    @abstractmethod
+    def adapt(self, voltage: Complexes, step_sizes: Floats) -> Floats:
+        """Move `w` (and `g`) on, and return the frequency after each step."""
+
+    def slowest_mode(self, cells: Complexes) -> Floats | float:
+        """Return how fast the slowest error of the weights decays, as a share of the usual rate."""
+        return 1.0
+
+    @property
+    def half_window(self) -> float:
+        return self.conditioner.half_length + self._time_constant * self.conditioner.step
+
+    @property
+    def reach(self) -> float:
+        # Each block reaches back to the last report, so the recursion misses no sample.
+        between_reports = self.setup.sample_rate_hz / self.setup.report_rate_hz
+        memory = _MEMORY_TIME_CONSTANTS * self._time_constant * self.conditioner.step
+        return super().reach + min(between_reports, memory)
+
+    @property
+    def phasor_cycles(self) -> float:
+        return self.parameters.window_cycles
+
+    def estimate_signal(self, block: Block, signal: Signal, positions: Floats) -> Estimates:
+        # A step lies between two values, and the weights after it lag by a time constant less one.
+        steps = centred_starts(self.conditioner.indexes(positions) + self._time_constant - 1, 2)
+        self._advance(block, signal, int(steps[-1]) + 1)
+        index = np.maximum(steps - self._first, 0)
+        frequency_hz = np.where(steps < self._first, np.nan, self._frequency_hz[index])
+        settling = self._progress[index // self._cell] < _SETTLED_TIME_CONSTANTS
+        self._forget(int(index[0]) // self._cell)
+        return Estimates(frequency_hz, quality=settling * np.int64(Quality.SETTLING))
+
+    def _restart(self, index: int) -> None:
+        self.w, self.g = complex(np.exp(2j * np.pi / self.values_per_cycle)), 0j
+        self._first = math.ceil(index / self._cell) * self._cell
+        # From step `_first` on: the frequency after each step, and the time constants that have
+        # passed undisturbed before each cell.
+        self._frequency_hz = np.empty(0)
+        self._progress = np.zeros(1)
+
+    def _forget(self, cells: int) -> None:
+        self._first += cells * self._cell
+        self._frequency_hz = self._frequency_hz[cells * self._cell :]
+        self._progress = self._progress[cells:]
+
+    def _advance(self, block: Block, signal: Signal, stop: int) -> None:
+        """Take whole cells of steps, at least up to step `stop`."""
+        if self._first + self._frequency_hz.size < signal.first:
+            self._restart(signal.first)
+        start = self._first + self._frequency_hz.size
+        count = math.ceil((max(stop, self._first + 1) - start) / self._cell) * self._cell
+        if count <= 0:
+            return
+        voltage = np.full(count + 1, np.nan, dtype=np.complex128)
+        at_hand = signal.values[start - signal.first :][: count + 1]
+        voltage[: at_hand.size] = at_hand
+        known = ~np.isnan(voltage)
+        taken = (known[:-1] & known[1:]).reshape(-1, self._cell)
+        cells = np.where(taken, voltage[:-1].reshape(taken.shape), 0.0)
+        power = np.vecdot(cells, cells).real / taken.sum(axis=1)
+        taken &= (power > block.group.signal_floor**2 / 2)[:, None]
+
+        # Dividing the step size by the power is the same as scaling the voltage to per unit.
+        gain = np.ones(power.size) if self.scale_free else power
+        step_sizes = np.full(power.size, 1 / self._time_constant)
+        if self.parameters.condition:
+            step_sizes /= gain
+        frequency_hz = self.adapt(voltage, np.where(taken, step_sizes[:, None], 0.0).ravel())
+        frequency_hz[~taken.ravel()] = np.nan
+        self._frequency_hz = np.concatenate([self._frequency_hz, frequency_hz])
+        disturbed = ~taken.all(axis=1) | self._at_edges(block, start, len(cells))
+        self._count_progress(step_sizes * gain * self._cell * self.slowest_mode(cells), disturbed)
+
+    def _at_edges(self, block: Block, start: int, cells: int) -> Booleans:
+        step = self.conditioner.step
+        first = (start + self._cell * np.arange(cells, dtype=np.float64)) * step
+        return touches(first, first + self._cell * step + self.conditioner.taps.size, block.edges)
+
+    def _count_progress(self, time_constants: Floats, disturbed: Booleans) -> None:
+        total = self._progress[-1] + np.cumsum(np.where(disturbed, 0.0, time_constants))
+        since_disturbed = total - np.maximum.accumulate(np.where(disturbed, total, 0.0))
+        self._progress = np.concatenate([self._progress, since_disturbed])
