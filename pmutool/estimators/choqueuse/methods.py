@@ -1,0 +1,161 @@
+"""The conditional estimator on records.
+
+Any three sinusoids lie in a plane, so the plane cannot show that the pair taken as known is wrong.
+The modulation does: it then draws an ellipse, whose backward part is the error of every phasor.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from pmutool.arrays import Booleans, Complexes, Floats, Integers
+from pmutool.channels.blocks import Block
+from pmutool.channels.groups import Group
+from pmutool.dsp.phasors import phasor_filter
+from pmutool.dsp.windows import centred_starts, hann
+from pmutool.estimators.base import About, Estimates, GroupEstimator, Setup
+from pmutool.estimators.choqueuse import published
+from pmutool.estimators.conditioning import UNCONDITIONED, Signal, band_pass
+from pmutool.estimators.parameters import Parameters, parameter
+from pmutool.kcl.bus import Bus
+from pmutool.quality import Quality
+
+# The standard's limit on the total vector error, which noise may raise up to the second figure.
+_TOLERANCE_PU = (0.01, 0.1)
+_NOISE_SIGMAS = 4.0
+# Instrument transformers make up a zero sequence, or a phase, of about this share of the others.
+_NEGLIGIBLE_PU = 0.01
+
+
+@dataclass(frozen=True)
+class CondMlParameters(Parameters):
+    window_cycles: float = parameter(2.0, "The window, in nominal cycles", 1, 100)
+    condition: bool = parameter(True, "Band-pass and decimate first")
+    unknown: Literal["amplitudes", "angles"] = parameter("amplitudes", "What to estimate")
+    lag_b_deg: float = parameter(120.0, "The known lag of b behind a; its lead if a-c-b", 91, 179)
+    lead_c_deg: float = parameter(120.0, "The known lead of c over a; its lag if a-c-b", 91, 179)
+    ratio_b: float = parameter(1.0, "The known magnitude of b over a's", 0.01, 100)
+    ratio_c: float = parameter(1.0, "The known magnitude of c over a's", 0.01, 100)
+
+
+class CondMl(GroupEstimator[CondMlParameters]):
+    about = About(
+        summary="Conditional maximum likelihood of the unbalance",
+        good_for="Two magnitude ratios, or two angles, under any modulation common to the phases.",
+        fails="Needs the other pair to be known. Blind to unbalance that has no zero sequence, as"
+        " in sags C, D, F and G.",
+        reference="Choqueuse, Belouchrani and Benbouzid",
+    )
+    defaults = CondMlParameters()
+
+    def __init__(self, setup: Setup, parameters: CondMlParameters) -> None:
+        super().__init__(setup, parameters)
+        cycle = setup.samples_per_cycle
+        self._conditioner = band_pass(cycle) if parameters.condition else UNCONDITIONED
+        self._nominal_rad = 2 * np.pi * self._conditioner.step / cycle
+        self._length = round(parameters.window_cycles * cycle / self._conditioner.step)
+        # The paper's phase 1 is the one that leads: c, where the phases turn a-b-c.
+        self._order = np.array([0, 2, 1] if setup.groups[0].rotation == "abc" else [0, 1, 2])
+        others = self._order[1:] - 1
+        leading, lagging = np.radians([parameters.lag_b_deg, parameters.lead_c_deg])[others]
+        self._angles_rad = np.array([leading, 2 * np.pi - lagging])
+        self._ratios = np.array([parameters.ratio_b, parameters.ratio_c])[others]
+        self._held: tuple[Block, Signal] | None = None
+
+    @property
+    def half_window(self) -> float:
+        return self._conditioner.half_length + self._length * self._conditioner.step / 2
+
+    @property
+    def reach(self) -> float:
+        return self.half_window + self._conditioner.step
+
+    @classmethod
+    def objection(
+        cls, group: Group, buses: Sequence[Bus], parameters: CondMlParameters
+    ) -> str | None:
+        return {
+            "single": "it needs three phases",
+            "lines": "line-to-line voltages have no zero sequence, so nothing can be identified",
+        }.get(group.wiring)
+
+    def estimate_group(self, block: Block, positions: Floats) -> Estimates:
+        if self._held is None or self._held[0] is not block:
+            self._held = block, self._conditioner.members(block)
+        indexes = self._conditioner.indexes(positions)
+        starts = centred_starts(indexes, self._length)
+        windows = self._held[1].windows(starts, self._length)[self._order].real.swapaxes(0, 1)
+        whole = ~np.isnan(windows.sum(axis=(1, 2)))
+        # A dead phase or a flat triangle divides by zero, and ends up as null.
+        with np.errstate(all="ignore"):
+            g = published.normal(np.where(whole[:, None, None], windows, 0.0))
+            c, closes = self._relative_phasors(g)
+            modulation = published.modulation(windows, c)
+            angle_rad, forward, backward = _rotation(modulation)
+            frequency_pu = angle_rad / self._nominal_rad
+            forward_rms = forward / (np.sqrt(2) * self._gain(frequency_pu))
+            size = np.abs(forward_rms) * np.abs(c).max(axis=1)
+            fits = closes & (np.abs(backward / forward) <= self._tolerance_pu(block.group, size))
+            to_position = np.exp(1j * angle_rad * (indexes - starts - (self._length - 1) / 2))
+            phasors = (c.T * forward_rms * to_position)[self._order]
+            quality = np.where(whole & ~fits, _why_not(windows, angle_rad), 0)
+        phasors[:, quality == Quality.UNIDENTIFIABLE] = np.nan
+        if block.group.neutral:
+            shared = phasor_filter(block.samples_per_cycle)
+            known_pu = np.nan_to_num(frequency_pu, nan=1.0)
+            neutral = shared(block.samples[-1:], positions - block.first, known_pu)
+            phasors = np.vstack([phasors, neutral])
+        return Estimates(frequency_pu * self.setup.nominal_hz, phasors, quality=quality)
+
+    def _relative_phasors(self, g: Floats) -> tuple[Complexes, Booleans]:
+        """Return the paper's c, and whether the triangle that gave it closes."""
+        if self.parameters.unknown == "angles":
+            angles_rad, closes = published.angles(g, self._ratios)
+            return published.phasors(self._ratios, angles_rad), closes
+        ratios = published.amplitudes(g, self._angles_rad)
+        return published.phasors(ratios, self._angles_rad), np.isfinite(ratios.sum(axis=1))
+
+    def _gain(self, frequency_pu: Floats) -> Floats:
+        """Return the band-pass's gain."""
+        taps, half = self._conditioner.taps, self._conditioner.half_length
+        angles = 2 * np.pi / self.setup.samples_per_cycle * (np.arange(taps.size) - half)
+        return np.cos(np.outer(frequency_pu, angles)) @ taps
+
+    def _tolerance_pu(self, group: Group, size: Floats) -> Floats:
+        samples = self.parameters.window_cycles * self.setup.samples_per_cycle
+        noise = max(member.noise for member in group.conductors) * np.sqrt(2 / samples)
+        tolerance_pu: Floats = np.clip(_NOISE_SIGMAS * noise / size, *_TOLERANCE_PU)
+        return tolerance_pu
+
+
+def _rotation(modulation: Complexes) -> tuple[Floats, Complexes, Complexes]:
+    """Return the mean step of φ[n], and the parts that turn with it and against it.
+
+    The means are tapered, so that an ellipse's ripple stays out of the frequency.
+    """
+    length = modulation.shape[1]
+    steps = np.angle(modulation[:, 1:] * modulation[:, :-1].conj())
+    angle_rad = np.average(steps, axis=1, weights=hann(length)[1:] + hann(length)[:-1])
+    turns = np.exp(1j * np.outer(angle_rad, np.arange(length) - (length - 1) / 2))
+    weights = hann(length) / hann(length).sum()
+    along, against = (modulation / turns) @ weights, (modulation * turns) @ weights
+    overlap = (turns**2).real @ weights
+    forward, backward = np.array([along - overlap * against, against - overlap * along])
+    return angle_rad, forward / (1 - overlap**2), backward / (1 - overlap**2)
+
+
+def _why_not(windows: Floats, angle_rad: Floats) -> Integers:
+    """Tell whether a misfit comes from the pair taken as known, or from a plane that says nothing.
+
+    It says nothing if Proposition 1 fails. Nor does it if a phase is dead: its normal is then
+    that phase's axis, whatever the other two do.
+    """
+    length = windows.shape[-1]
+    turns = hann(length) * np.exp(-1j * np.outer(angle_rad, np.arange(length)))
+    measured = np.einsum("wpn,wn->wp", windows, turns)
+    magnitudes = np.abs(measured)
+    telling = published.identifiable(measured, tolerance=_NEGLIGIBLE_PU)
+    telling &= magnitudes.min(axis=1) > _NEGLIGIBLE_PU * magnitudes.max(axis=1)
+    return np.where(telling, np.int64(Quality.POOR_FIT), np.int64(Quality.UNIDENTIFIABLE))

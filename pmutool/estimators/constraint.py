@@ -1,0 +1,143 @@
+"""Make the currents of each bus add up to zero, where they nearly do: `--kcl`.
+
+This is the transform (7) of Routtenberg and Tong (2013). Each member gives up a share of the
+summed current. The shares are set once a cycle, and move linearly in between.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from pmutool.arrays import Booleans, Floats
+from pmutool.channels.blocks import Block
+from pmutool.channels.groups import Group
+from pmutool.channels.stretches import Stretch
+from pmutool.channels.survey import Survey
+from pmutool.dsp.windows import runs
+from pmutool.estimators.routtenberg.published import residual_shares
+from pmutool.kcl.bus import Bus
+from pmutool.kcl.residual import REACH_CYCLES, balance_of, does_not_close
+
+# A residual that passes the bus check can still hide a wrong ratio on a small feeder. To be
+# shared out it must be within this share of the check's tolerance, which is 2 % by default.
+_TOLERANCE_SHARE = 0.4
+# A set of shares rests on this many cycles, and two sets are averaged. So the constraint is off
+# within one cycle of one that does not close, and fades in over two more, too slowly for an edge.
+_CYCLES_JUDGED = 4
+_MARGIN_CYCLES = _CYCLES_JUDGED // 2
+# Over those cycles, noise alone leaves this multiple of its variance less than once in 100,000.
+_BEYOND_NOISE = 5.0
+# A simulation may have no noise at all, and weights need some.
+_LEAST_NOISE_PU = 1e-6
+
+
+def noise_variances(group: Group) -> Floats:
+    """Return the variance of one sample of each member, in the group's unit. None is zero."""
+    least = _LEAST_NOISE_PU * group.level
+    deviations = [max(each.noise, each.resolution / math.sqrt(12), least) for each in group.members]
+    return np.square(deviations, dtype=np.float64)
+
+
+def signs_of(bus: Bus) -> dict[str, int]:
+    """Return the sign of each live member, by name. An idle one is known to carry nothing."""
+    return {group.name: sign for sign, group in bus.members if group.live}
+
+
+def linked(buses: Sequence[Bus]) -> list[list[Bus]]:
+    """Gather the buses that share a live member, such as a coupler."""
+    clusters: list[list[Bus]] = []
+    for bus in filter(signs_of, buses):
+        names = signs_of(bus).keys()
+        joined = [c for c in clusters if any(names & signs_of(other).keys() for other in c)]
+        clusters = [c for c in clusters if c not in joined]
+        clusters.append([*(other for cluster in joined for other in cluster), bus])
+    return clusters
+
+
+class Constraint:
+    """Turns blocks into blocks whose currents add up, with `lifted` set where they do not."""
+
+    def __init__(self, survey: Survey, stretch: Stretch, buses: Sequence[Bus]) -> None:
+        cycle = stretch.rate_hz / survey.nominal_hz
+        self.reach = (_MARGIN_CYCLES + 1 + REACH_CYCLES) * cycle + 2
+        """Samples at each end of a block in which the result is not final."""
+        strict = [replace(bus, tolerance_pu=_TOLERANCE_SHARE * bus.tolerance_pu) for bus in buses]
+        self._clusters = linked(strict)
+
+    def __call__(self, blocks: Sequence[Block]) -> list[Block]:
+        by_name = {block.group.name: block for block in blocks}
+        for buses in self._clusters:
+            names = list(dict.fromkeys(name for bus in buses for name in signs_of(bus)))
+            closed = _close(buses, [by_name[name] for name in names])
+            by_name.update(zip(names, closed, strict=True))
+        return list(by_name.values())
+
+
+def _close(buses: Sequence[Bus], blocks: Sequence[Block]) -> list[Block]:
+    """Apply the constraint of some linked buses to the blocks of their members."""
+    first, stop, cycle = blocks[0].first, blocks[0].stop, blocks[0].samples_per_cycle
+    grid = cycle * np.arange(
+        math.floor(first / cycle) - _MARGIN_CYCLES, math.ceil(stop / cycle) + _MARGIN_CYCLES + 1
+    )
+    knots = grid[_MARGIN_CYCLES:-_MARGIN_CYCLES]
+    # The two ends of a stretch are judged by the nearest whole cycle.
+    inside = REACH_CYCLES * cycle + 1
+    positions = np.clip(grid, inside, blocks[0].stretch.count - 1 - inside)
+    incidence = np.array([[signs_of(bus).get(b.group.name, 0) for b in blocks] for bus in buses])
+    to_primary = np.array([[each.to_primary for each in b.group.conductors] for b in blocks])
+
+    closes, variances = _judge(buses, blocks, positions, to_primary)
+    shares = residual_shares(variances, incidence * closes[:, None, :, None])
+    shares = (shares[1:] + shares[:-1]) / 2 / to_primary.T[..., None]
+    whole = closes[1:] & closes[:-1]
+
+    currents_a = np.array([block.conductors for block in blocks]) * to_primary[..., None]
+    # A missing sample lifts its own buses, and must not reach any other member.
+    sums_a = np.tensordot(incidence, np.nan_to_num(currents_a, copy=False), axes=1)
+    indexes = np.arange(first, stop)
+    closed = []
+    for row, block in enumerate(blocks):
+        samples = block.samples.copy()
+        for column, phase in np.ndindex(sums_a.shape[:2]):
+            share = np.interp(indexes, knots, shares[:, phase, row, column])
+            samples[phase] -= share * sums_a[column, phase]
+        off = np.count_nonzero(~whole & (incidence[:, row] != 0), axis=1) > 0
+        lifted = knots[runs(off[1:] | off[:-1]) + np.array([0, 1])]
+        closed.append(replace(block, samples=samples, lifted=np.rint(lifted).astype(np.int64)))
+    return closed
+
+
+def _judge(
+    buses: Sequence[Bus], blocks: Sequence[Block], positions: Floats, to_primary: Floats
+) -> tuple[Booleans, Floats]:
+    """Return where each bus closes, (sets, buses), and the variances, (sets, phases, members).
+
+    A variance is that of a one-cycle phasor in primary amperes. The paper knows only noise. What
+    noise cannot explain of a residual is CT error, which goes by the size of each current: shared
+    out by noise, a large feeder's error would swamp a small one.
+    """
+    noise = np.array([noise_variances(b.group)[: to_primary.shape[1]] for b in blocks])
+    noise *= 2 * to_primary**2 / blocks[0].samples_per_cycle
+    ct_error = np.zeros((*noise.shape, positions.size - _CYCLES_JUDGED + 1))
+    closes = []
+    for bus in buses:
+        rows = [row for row, block in enumerate(blocks) if block.group.name in signs_of(bus)]
+        members = [blocks[row] for row in rows]
+        closes.append(_over_cycles(does_not_close(bus, members, positions)).sum(axis=0) == 0)
+        balance = balance_of(bus, members, positions)
+        squares = _over_cycles(np.abs(balance.currents) ** 2)
+        unexplained = _over_cycles(np.abs(balance.residual) ** 2)
+        unexplained -= _BEYOND_NOISE * noise[rows].sum(axis=0)[:, None]
+        counts = closes[-1] & (unexplained > 0)
+        error = np.zeros_like(squares)
+        np.divide(unexplained * squares, squares.sum(axis=0), out=error, where=counts)
+        ct_error[rows] = np.maximum(ct_error[rows], error)
+    return np.array(closes).T, (noise[..., None] + ct_error).T
+
+
+def _over_cycles(values: Floats | Booleans) -> Floats:
+    means: Floats = sliding_window_view(values, _CYCLES_JUDGED, axis=-1).mean(axis=-1)
+    return means

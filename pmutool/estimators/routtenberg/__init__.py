@@ -1,0 +1,1 @@
+"""Routtenberg and Tong, "Joint frequency and phasor estimation under the KCL constraint" (2013)."""

@@ -1,0 +1,209 @@
+"""The joint estimators on records.
+
+A team is the currents of a bus, or of buses that a coupler links, and one voltage. The currents
+always share one frequency, so that their phasors add up as their samples do. The voltage may be a
+line's, which can die or ring down, so it joins them only in the windows where the two agree.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import groupby
+
+import numpy as np
+
+from pmutool.arrays import Booleans, Floats, Integers
+from pmutool.channels.blocks import Block
+from pmutool.channels.groups import Group
+from pmutool.dsp.windows import touches
+from pmutool.estimators.base import About, Estimates, Estimator, Setup
+from pmutool.estimators.constraint import linked, signs_of
+from pmutool.estimators.parameters import Parameters, parameter
+from pmutool.estimators.routtenberg import published
+from pmutool.estimators.routtenberg.bounds import deviation_bound
+from pmutool.estimators.routtenberg.signals import NOISE_SIGMAS, AlphaBeta, CyclePhasors, Windows
+from pmutool.kcl.bus import Bus
+from pmutool.quality import Quality
+
+_REFERENCE = "Routtenberg and Tong (2013)"
+_UNSTEADY = "Assumes a steady tone: swings at each edge, and a decaying offset leaks in."
+_LIFTED = "Needs a bus. The constraint is lifted where its currents do not add up."
+# Frequencies this close agree however clean they are: the standard's limit in steady state.
+_AGREEMENT_HZ = 0.005
+# An edge moves a group's frequency by about 1 Hz, so one with less weight than this does no harm.
+_HARMLESS_WEIGHT = 0.005
+
+
+@dataclass(frozen=True)
+class JointParameters(Parameters):
+    window_cycles: float = parameter(3.0, "The flat window, in nominal cycles", 1, 100)
+    condition: bool = parameter(True, "Work on one-cycle phasors, not on α + jβ as it is")
+
+
+@dataclass(frozen=True)
+class _Party:
+    """Groups that always share one frequency."""
+
+    windows: Windows
+    frequency_pu: Floats
+    variance_pu: Floats
+    """The bound on the frequency."""
+    quality: list[Integers]
+    """For each group."""
+
+
+class Ml(Estimator[JointParameters]):
+    about = About(
+        summary="Maximum likelihood, one frequency for a whole bus",
+        good_for="Steady signals in noise. Weighs all the channels of a bus by their noise.",
+        fails=_UNSTEADY,
+        reference=_REFERENCE,
+    )
+    defaults = JointParameters()
+    uses_buses = True
+    _tones = staticmethod(published.ml)
+
+    def __init__(self, setup: Setup, parameters: JointParameters) -> None:
+        super().__init__(setup, parameters)
+        kind = CyclePhasors if parameters.condition else AlphaBeta
+        self._signals = kind(setup.samples_per_cycle, parameters.window_cycles)
+        self._angle_rad = 2 * np.pi * self._signals.step / setup.samples_per_cycle
+
+    @property
+    def half_window(self) -> float:
+        return self._signals.span / 2
+
+    @property
+    def phasor_cycles(self) -> float:
+        return self.parameters.window_cycles
+
+    @classmethod
+    def objection(
+        cls, group: Group, buses: Sequence[Bus], parameters: JointParameters
+    ) -> str | None:
+        in_bus = any(group.name in signs_of(bus) for bus in buses)
+        if cls.imposes_kcl and group.quantity == "current" and not in_bus:
+            return "it takes only the currents of a bus"
+        if group.wiring == "single" and not parameters.condition:
+            return "without conditioning it needs the complex signal of three phases"
+        return None
+
+    @classmethod
+    def teams(cls, groups: Sequence[Group], buses: Sequence[Bus]) -> list[tuple[Group, ...]]:
+        """Give each bus the voltage that bears its name, or else the record's first free one."""
+        free, teams = list(groups), []
+        all_names = {bus.name for bus in buses}
+        for cluster in linked(buses):
+            team = [g for g in free if any(g.name in signs_of(bus) for bus in cluster)]
+            own_names = {bus.name for bus in cluster}
+            voltages = [g for g in free if g.quantity == "voltage"]
+            named = [g for g in voltages if {g.name, g.circuit} & own_names]
+            unclaimed = [g for g in voltages if not {g.name, g.circuit} & all_names]
+            if team:
+                team += sorted(named or unclaimed, key=lambda g: g.wiring == "single")[:1]
+                teams.append(tuple(team))
+                free = [group for group in free if group not in team]
+        return teams + [(group,) for group in free]
+
+    def estimate(self, blocks: Sequence[Block], positions: Floats) -> Sequence[Estimates]:
+        by_quantity = groupby(blocks, lambda block: block.group.quantity)
+        parties = [self._party(list(members), positions) for _, members in by_quantity]
+        if len(parties) > 1:
+            parties = self._joined(*parties)
+        return [each for party in parties for each in self._estimates(party, positions)]
+
+    def _frequency_pu(self, *windows: Windows) -> Floats:
+        samples, variances = zip(*(each.known for each in windows), strict=True)
+        tones = self._tones(np.hstack(samples), np.hstack(variances), self._angle_rad)
+        return 1 + tones.deviation_rad / self._angle_rad
+
+    def _party(self, blocks: Sequence[Block], positions: Floats) -> _Party:
+        windows = self._signals.windows(blocks, positions, self._frequency_pu)
+        frequency_pu = self._frequency_pu(windows)
+        samples, variances = windows.known
+        phasors = published.phasors_at(samples, self._angle_rad * frequency_pu)
+        variance_pu = deviation_bound(phasors, variances, samples.shape[-1]) / self._angle_rad**2
+
+        is_owner = windows.owners[:, None] == np.arange(len(blocks))
+        weights = (np.abs(phasors) ** 2 / variances) @ is_owner
+        weighty = weights > _HARMLESS_WEIGHT * weights.sum(axis=1, keepdims=True)
+        first, last = positions - self.half_window, positions + self.half_window
+        doubts: dict[Quality, Booleans] = {
+            Quality.TRANSIENT: np.array([touches(first, last, b.edges) for b in blocks]).T,
+            Quality.POOR_FIT: np.broadcast_to(windows.misfits, phasors.shape) @ is_owner,
+        }
+        # What is wrong with a group that has a say in the frequency is wrong with all of them.
+        quality = sum(
+            np.int64(flag) * (own | (own & weighty).any(axis=1, keepdims=True))
+            for flag, own in doubts.items()
+        )
+        return _Party(windows, frequency_pu, variance_pu, list(np.transpose(quality)))
+
+    def _joined(self, currents: _Party, voltage: _Party) -> list[_Party]:
+        """Give both the joint frequency where they agree, and neither is in doubt."""
+        allowed_pu = NOISE_SIGMAS * np.sqrt(currents.variance_pu + voltage.variance_pu)
+        allowed_pu += _AGREEMENT_HZ / self.setup.nominal_hz
+        agree = np.abs(currents.frequency_pu - voltage.frequency_pu) <= allowed_pu
+        agree &= ~(np.all(currents.quality, axis=0) | np.all(voltage.quality, axis=0))
+        frequency_pu = self._frequency_pu(currents.windows, voltage.windows)
+        with np.errstate(divide="ignore"):
+            variance_pu = 1 / (1 / currents.variance_pu + 1 / voltage.variance_pu)
+        return [
+            replace(
+                party,
+                frequency_pu=np.where(agree, frequency_pu, party.frequency_pu),
+                variance_pu=np.where(agree, variance_pu, party.variance_pu),
+            )
+            for party in (currents, voltage)
+        ]
+
+    def _estimates(self, party: _Party, positions: Floats) -> list[Estimates]:
+        windows, nominal_hz = party.windows, self.setup.nominal_hz
+        phasors = None
+        if isinstance(self._signals, CyclePhasors):
+            # The angle of (11) serves for (14) too: being linear, it keeps a bus's sum at zero.
+            angle_rad = self._angle_rad * party.frequency_pu
+            turn = np.exp(1j * angle_rad * self._signals.lead(positions) / self._signals.step)
+            phasors = published.phasors_at(windows.samples, angle_rad).T * turn / np.sqrt(2)
+        estimates = []
+        for place, quality in enumerate(party.quality):
+            own = windows.owners == place
+            seen = np.isfinite(windows.known[1][:, own]).any(axis=1)
+            estimates.append(
+                Estimates(
+                    frequency_hz=np.where(seen, party.frequency_pu * nominal_hz, np.nan),
+                    phasors=None if phasors is None else phasors[own],
+                    frequency_std_hz=np.sqrt(party.variance_pu) * nominal_hz,
+                    quality=quality,
+                )
+            )
+        return estimates
+
+
+class KclMl(Ml):
+    about = About(
+        summary="Maximum likelihood, with a bus's currents made to add up",
+        good_for="The phasors of a noisy branch, which the quiet branches then determine.",
+        fails=f"{_LIFTED} {_UNSTEADY}",
+        reference=_REFERENCE,
+    )
+    imposes_kcl = True
+
+
+class PhaseWls(Ml):
+    about = About(
+        summary="A weighted straight line through the angles of a bus",
+        good_for="What ml is good for, without its search for a peak.",
+        fails=f"Loses count of the turns in heavy noise. {_UNSTEADY}",
+        reference=_REFERENCE,
+    )
+    _tones = staticmethod(published.phase_wls)
+
+
+class KclWls(PhaseWls):
+    about = About(
+        summary="The line through the angles, with currents made to add up",
+        good_for="What kcl-ml is good for, without its search for a peak.",
+        fails=f"{_LIFTED} {_UNSTEADY}",
+        reference=_REFERENCE,
+    )
+    imposes_kcl = True

@@ -1,0 +1,106 @@
+"""The algorithms as published, for complex tones of one frequency in white noise.
+
+The model (2) is x_m[n] = X_m/√2 · exp(j(γ + δ)n) + w_m[n], where the sampling angle γ is the
+nominal turn in one sample, and δ = γΔ/ω0 is the deviation in radians a sample.
+
+`samples` has shape (..., channels, N) and `variances` shape (..., channels). The leading axes
+hold independent windows. The constrained estimators take the last channel for the voltage.
+"""
+
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pmutool.arrays import Complexes, Floats
+
+Sample = TypeVar("Sample", np.float64, np.complex128)
+
+# On a grid this much finer than the DFT's, Newton's method starts where the peak is concave.
+_PADDING = 4
+_NEWTON_STEPS = 3
+
+
+class Tones(NamedTuple):
+    deviation_rad: Floats
+    """δ, in [−π, π]."""
+    phasors: Complexes
+    """X_m, at sample 0."""
+
+
+def residual_shares(variances: Floats, incidence: Floats) -> Floats:
+    """Return the share of each bus's summed current that each branch gives up.
+
+    `incidence`, shape (..., buses, branches), holds the signs, with 0 for no member. The result
+    has shape (..., branches, buses). For one bus it is the σ_m²/Σσ² of (7). For buses that share
+    a branch it is Σ·Aᵀ(A·Σ·Aᵀ)⁺, which closes them all at once.
+    """
+    deviations = np.sqrt(variances)[..., None]
+    shares: Floats = deviations * np.linalg.pinv(incidence * deviations.mT, rcond=1e-12)
+    return shares
+
+
+def transform(samples: NDArray[Sample], variances: Floats) -> NDArray[Sample]:
+    """Return the measurements (7), whose currents add up to zero."""
+    is_current = np.append(np.ones(samples.shape[-2] - 1), 0.0)[None]
+    corrected: NDArray[Sample] = samples - residual_shares(variances, is_current) @ (
+        is_current @ samples
+    )
+    return corrected
+
+
+def phasors_at(samples: Complexes, angle_rad: Floats) -> Complexes:
+    """Return the phasors (11) of tones that turn by `angle_rad`, γ + δ, in each sample."""
+    count = samples.shape[-1]
+    turns = np.exp(-1j * np.multiply.outer(angle_rad, np.arange(count)))
+    phasors: Complexes = np.sqrt(2) / count * (samples @ turns[..., None])[..., 0]
+    return phasors
+
+
+def ml(samples: Complexes, variances: Floats, sampling_angle_rad: float) -> Tones:
+    """Estimate by maximum likelihood: (10), the peak of the weighted periodograms, and (11).
+
+    The peak is found on a grid and refined by Newton's method, so it has no quantisation error.
+    """
+    n = np.arange(samples.shape[-1])
+    baseband = samples * np.exp(-1j * sampling_angle_rad * n)
+    spectra = np.fft.fft(baseband, _PADDING * n.size)
+    periodogram = ((spectra.real**2 + spectra.imag**2) / variances[..., None]).sum(axis=-2)
+    grid_step = 2 * np.pi / (_PADDING * n.size)
+    deviation = 2 * np.pi * np.fft.fftfreq(_PADDING * n.size)[periodogram.argmax(axis=-1)]
+    derivatives = (-1j * (n - n.mean()))[:, None] ** np.arange(3)
+    for _ in range(_NEWTON_STEPS):
+        turns = np.exp(-1j * np.multiply.outer(deviation, n))
+        value, first, second = np.moveaxis(baseband @ (turns[..., None] * derivatives), -1, 0)
+        slope = ((value.conj() * first).real / variances).sum(axis=-1)
+        bend = (((value.conj() * second).real + np.abs(first) ** 2) / variances).sum(axis=-1)
+        step = np.divide(slope, bend, out=np.zeros_like(slope), where=bend < 0)
+        deviation = deviation - np.clip(step, -grid_step, grid_step)
+    return Tones(deviation, phasors_at(samples, sampling_angle_rad + deviation))
+
+
+def phase_wls(samples: Complexes, variances: Floats, sampling_angle_rad: float) -> Tones:
+    """Fit parallel lines to the channels' angles (14), and take the magnitudes (15).
+
+    The angles are demodulated at the nominal frequency and unwrapped. An angle's variance is
+    σ²/|X|², so that is its weight here, where the paper prints σ² alone.
+    """
+    n = np.arange(samples.shape[-1])
+    angles = np.unwrap(np.angle(samples * np.exp(-1j * sampling_angle_rad * n)))
+    weights = np.mean(samples.real**2 + samples.imag**2, axis=-1) / variances
+    slopes = angles @ (n - n.mean()) * 12 / (n.size**3 - n.size)
+    total = np.maximum(weights.sum(axis=-1), np.finfo(float).tiny)
+    deviation = (weights * slopes).sum(axis=-1) / total
+    magnitudes = np.abs(phasors_at(samples, sampling_angle_rad + deviation))
+    at_zero = angles.mean(axis=-1) - deviation[..., None] * n.mean()
+    return Tones(deviation, magnitudes * np.exp(1j * at_zero))
+
+
+def constrained_ml(samples: Complexes, variances: Floats, sampling_angle_rad: float) -> Tones:
+    """Estimate by the paper's CML, (8) and (9), which is `ml` on the measurements (7)."""
+    return ml(transform(samples, variances), variances, sampling_angle_rad)
+
+
+def constrained_wls(samples: Complexes, variances: Floats, sampling_angle_rad: float) -> Tones:
+    """Estimate by the paper's CWLS, which is `phase_wls` on the measurements (7)."""
+    return phase_wls(transform(samples, variances), variances, sampling_angle_rad)
