@@ -1,38 +1,101 @@
-"""Find the instants at which a waveform changes abruptly."""
+"""Find the instants at which a waveform changes abruptly.
+
+An edge is where the `surprise` leaps above its level just before and its usual level nearby.
+Noise, modulation, a swing or an interfering tone raise those levels too, and so make no edge.
+"""
 
 import numpy as np
 
 from pmutool.arrays import Floats, Integers
+from pmutool.dsp.surprise import PULSE_CYCLES, local_median, surprise
+from pmutool.dsp.thinning import Thinned
 
-EDGE_REACH_CYCLES = 4.0
+EDGE_REACH_CYCLES = 10.0
 """Whether a sample is at an edge depends on no sample further away than this."""
 
-_SMALLEST_STEP_PU = 0.02
-_ENERGY_JUMP = 9.0
-_CELLS_BACK = 4
+_FEWEST_SAMPLES_PER_CYCLE = 16
+_SMALLEST_STEP_PU = 0.005
+# The leap in energy that makes an edge. A mean of few values scatters, and must leap further.
+_LEAP = 5.0
+_LEAP_OF_ONE_VALUE = 80.0
+# A pulse begins, and has ended, where its energy passes these shares of the peak.
+_ONSET_SHARE = 0.03
+_END_SHARE = 0.2
+# A step at a zero crossing shows this much later, at worst.
+_MARGIN_CYCLES = 0.11
+_LONGEST_CYCLES = 3
 
 
 def find_edges(phases: Floats, first: int, samples_per_cycle: float) -> Integers:
     """Return a sorted (first, last) row for each run of samples in which the waveform changes.
 
     `phases` has a row for each channel of one group. `first` is the index of the first sample,
-    and the result counts as it does.
+    and the result counts as it does. A clean step lies in the middle of a run of a quarter
+    cycle. Steps less than about 1.3 cycles apart share a run, and none is seen in the first two
+    cycles.
     """
-    period, cell = round(samples_per_cycle), max(round(samples_per_cycle / 4), 1)
-    start = 2 * period + -(first + 2 * period) % cell
-    cells = (phases.shape[1] - start) // cell
-    if cells <= _CELLS_BACK + 1:
+    thinned = Thinned.of(phases, first, samples_per_cycle, _FEWEST_SAMPLES_PER_CYCLE)
+    cycle = thinned.samples_per_cycle
+    frames, origin = _frames(thinned)
+    if frames.shape[1] < 4:
         return np.empty((0, 2), dtype=np.int64)
-    now, before, earlier = (
-        phases[:, start - lag : start - lag + cells * cell] for lag in (0, period, 2 * period)
-    )
-    surprise, energy = (
-        np.einsum("pcs,pcs->c", rows, rows)
-        for rows in (x.reshape(-1, cells, cell) for x in (now - 2 * before + earlier, before))
-    )
-    usual = np.max([surprise[k : k - _CELLS_BACK - 1] for k in range(_CELLS_BACK)], axis=0)
-    floor = _SMALLEST_STEP_PU**2 * energy[_CELLS_BACK + 1 :]
-    hit = surprise[_CELLS_BACK + 1 :] > _ENERGY_JUMP * usual + floor
-    onsets = np.flatnonzero(hit & ~np.roll(hit, 1)) + _CELLS_BACK + 1
-    edges: Integers = first + start + cell * onsets[:, None] + np.array([-cell // 2, cell])
-    return edges
+    energy = surprise(frames, cycle)
+    half = round(cycle / 2)
+    recent = np.convolve(energy, np.full(half, 1 / half))[: energy.size]
+    limit = _limit(frames, recent, half)
+    leaps = recent > limit
+    begun = np.flatnonzero(leaps[1:] & ~leaps[:-1]) + 1
+    if not begun.size:
+        return np.empty((0, 2), dtype=np.int64)
+    onsets = _onsets(energy, begun, limit[begun], half)
+    ends = np.maximum(onsets, _ends(recent, begun, limit[begun], half) - PULSE_CYCLES * cycle)
+    margin = _MARGIN_CYCLES * samples_per_cycle
+    firsts = np.floor(thinned.to_original(origin + onsets) - margin)
+    lasts = np.ceil(thinned.to_original(origin + ends) + margin)
+    return merged(np.stack([firsts, lasts], axis=1).astype(np.int64))
+
+
+def merged(intervals: Integers) -> Integers:
+    """Return (first, last) rows in order, with those that overlap joined."""
+    if len(intervals) < 2:
+        return intervals
+    firsts, lasts = np.sort(intervals, axis=0).T
+    apart = firsts[1:] > lasts[:-1]
+    return np.stack([firsts[np.append(True, apart)], lasts[np.append(apart, True)]], axis=1)
+
+
+def _frames(thinned: Thinned) -> tuple[Floats, int]:
+    """Cut the samples into cycles on a fixed grid, and return them with their first index."""
+    channels, count = thinned.samples.shape
+    length = round(thinned.samples_per_cycle)
+    lead = thinned.first % length
+    padded = np.full((channels, -(-(lead + count) // length) * length), np.nan)
+    padded[:, lead : lead + count] = thinned.samples
+    return padded.reshape(channels, -1, length), thinned.first - lead
+
+
+def _limit(frames: Floats, recent: Floats, half: int) -> Floats:
+    """Return the level that the mean surprise of the last `half` samples must pass."""
+    channels, count, length = frames.shape
+    usual = local_median(recent.reshape(count, length) @ np.full(length, 1 / length))
+    before = np.append(np.full(half, np.nan), recent[:-half]).reshape(count, length)
+    power = np.einsum("cfs,cfs->f", frames, frames) / length
+    floor = _SMALLEST_STEP_PU**2 * np.fmax(power, np.append(np.nan, power[:-1]))
+    leap = _LEAP + _LEAP_OF_ONE_VALUE / (channels * half)
+    limit: Floats = (leap * np.fmax(before, usual[:, None]) + floor[:, None]).ravel()
+    return limit
+
+
+def _onsets(energy: Floats, begun: Integers, limit: Floats, half: int) -> Floats:
+    """Return where each pulse starts, between two samples."""
+    near = energy.take(begun[:, None] + np.arange(1 - half, half), mode="clip")
+    level = np.maximum(_ONSET_SHARE * np.fmax.reduce(near, axis=1), limit / 2)
+    return begun + 0.5 - half + np.argmax(near > level[:, None], axis=1).astype(np.float64)
+
+
+def _ends(recent: Floats, begun: Integers, limit: Floats, half: int) -> Floats:
+    """Return where each pulse has died away. A second step close behind prolongs it."""
+    after = recent.take(begun[:, None] + np.arange(2 * half * _LONGEST_CYCLES), mode="clip")
+    level = np.maximum(_END_SHARE * np.fmax.accumulate(after, axis=1), limit[:, None] / 2)
+    lasting = np.logical_and.accumulate(after > level, axis=1).sum(axis=1)
+    return (begun + lasting - half).astype(np.float64)

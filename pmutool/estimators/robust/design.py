@@ -1,0 +1,130 @@
+"""The least-squares fit of one window, as a matrix of taps.
+
+Over a window that runs from t = −1 to 1, a channel is modelled as
+
+    x(t) = √2·Re[(c0 + c1·t + c2·t² + c3·t³)·e^(jωt)] + harmonics + a decaying offset,
+
+the Taylor–Fourier model of Platas-Garza and de la O Serna. For a given ω the fit is linear, so it
+is worked out once for each length and each ω on a fine grid.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from pmutool.arrays import Floats
+
+TERMS = 4
+MODELS = 3
+"""Each window is fitted with polynomials of up to three degrees, for the data to choose from."""
+
+SHORTEST_CYCLES = 1.45
+"""A shorter window cannot tell a change of frequency from harmonics."""
+LONG_CYCLES = 7.0
+"""A longer window is a low-pass filter with a steep taper, and is of use only near its middle."""
+
+# The taper is slight on short windows, where noise counts. On long ones it rejects tones.
+_SHORT_KAISER_BETA = 2.0
+_LONG_KAISER_BETA = 8.0
+_HIGHEST_HARMONIC = 50
+# Above this order the taper of a long window does the work.
+_HIGHEST_LONG_HARMONIC = 7
+_HIGHEST_DRIFTING_HARMONIC = 13
+_CUBIC_CYCLES = 2.9
+# Typical sizes against the fundamental. Where a window cannot tell two terms apart, they decide.
+_HARMONIC_PU = 0.05
+_NOISE_PU = 3e-4
+_TIME_CONSTANTS_CYCLES = np.geomspace(0.6, 30, 8)
+# Noise is measured in so many directions that the model leaves free.
+_MOST_PROBES = 16
+_PROBE_CANDIDATES = 48
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """Turns windows of samples into polynomials and a measure of their noise."""
+
+    taps: Floats
+    """Shape (length, 2·TERMS + probes). Each probe gives white noise its own variance."""
+    to_polynomials: Floats
+    """From the first 2·TERMS outputs to (MODELS, TERMS) pairs of real and imaginary parts."""
+    covariance: Floats
+    """Shape (MODELS, TERMS, TERMS): of either part, in white noise of variance 1."""
+
+    @property
+    def probes(self) -> int:
+        return int(self.taps.shape[1]) - 2 * TERMS
+
+
+def _degrees(cycles: float) -> tuple[int, int, int]:
+    if cycles < SHORTEST_CYCLES:
+        return 0, 0, 0
+    if cycles < _CUBIC_CYCLES:
+        return 1, 2, 2
+    return (1, 2, 3) if cycles <= LONG_CYCLES else (3, 3, 3)
+
+
+def _harmonics(angles: Floats, highest: int) -> Floats:
+    """Return a cosine and a sine column for each order from 1 on."""
+    turns = np.repeat(np.exp(-1j * angles)[:, None], highest, axis=1)
+    return np.cumprod(turns, axis=1).view(np.float64)
+
+
+def _without(columns: Floats, unwanted: Floats, weights: Floats) -> Floats:
+    """Return the part of each column that the unwanted ones, at their sizes, cannot explain."""
+    weighted = unwanted.T * weights
+    gram = weighted @ unwanted + _NOISE_PU**2 * np.eye(len(weighted))
+    rest: Floats = columns - unwanted @ np.linalg.solve(gram, weighted @ columns)
+    return rest
+
+
+def _probes(model: Floats, cycles: float) -> Floats:
+    """Return orthonormal columns of low frequency in which the model shows nothing.
+
+    Noise near the fundamental is what disturbs it, whatever there is at high frequencies. A long
+    window is meant to reject tones near the fundamental, so it listens further up.
+    """
+    length = len(model)
+    count = min(_PROBE_CANDIDATES, round(_PROBE_CANDIDATES * cycles / 4), length)
+    lowest = min(round(4.5 * cycles), length - count) if cycles > LONG_CYCLES else 0
+    angles = np.pi * np.arange(1, length + 1) / (length + 1)
+    sines = np.sin(np.outer(angles, lowest + np.arange(1, count + 1))) * np.sqrt(2 / (length + 1))
+    free = _without(sines, model, np.ones(length))
+    shares, directions = np.linalg.eigh(free.T @ free)
+    kept = np.flatnonzero(shares > 0.25)[-_MOST_PROBES:]
+    probes: Floats = free @ (directions[:, kept] / np.sqrt(shares[kept]))
+    return probes
+
+
+@lru_cache(maxsize=256)
+def design(length: int, samples_per_cycle: float, frequency_pu: float, offset_pu: float) -> Design:
+    """Return the fit of `length` samples, with decaying offsets of about `offset_pu`."""
+    cycles = length / samples_per_cycle
+    is_long, degrees = cycles > LONG_CYCLES, _degrees(cycles)
+    period = samples_per_cycle / frequency_pu
+    t = (2 * np.arange(length) - (length - 1)) / length
+    highest = min(_HIGHEST_LONG_HARMONIC if is_long else _HIGHEST_HARMONIC, int(period / 2))
+    waves = _harmonics(np.pi * length / period * t, highest)
+    taylor = np.hstack([np.sqrt(2) * waves[:, :2] * t[:, None] ** k for k in range(TERMS)])
+    decays = np.exp(-np.outer((t + 1) * cycles / 2, 1 / _TIME_CONSTANTS_CYCLES))
+    unwanted = np.hstack([np.ones((length, 1)), offset_pu * decays, _HARMONIC_PU * waves[:, 2:]])
+
+    weights = np.kaiser(length, _LONG_KAISER_BETA if is_long else _SHORT_KAISER_BETA)
+    taps = weights[:, None] * _without(taylor, unwanted, weights)
+    response = taylor.T @ taps
+    to_polynomials = np.zeros((2 * TERMS, MODELS, 2 * TERMS))
+    for model, degree in enumerate(degrees):
+        used = slice(2 * degree + 2)
+        to_polynomials[used, model, used] = np.linalg.inv(response[used, used])
+    both = np.einsum("ami,ab,bmj->mij", to_polynomials, taps.T @ taps, to_polynomials)
+
+    known = [taylor[:, : 2 * degrees[-1] + 2], unwanted]
+    if cycles >= _CUBIC_CYCLES:
+        # A harmonic that lies beside the grid of ω is no noise.
+        known.append(_HARMONIC_PU * t[:, None] * waves[:, 2 : 2 * _HIGHEST_DRIFTING_HARMONIC])
+    return Design(
+        taps=np.hstack([taps, _probes(np.hstack(known), cycles)]),
+        to_polynomials=to_polynomials.reshape(2 * TERMS, -1),
+        covariance=(both[:, ::2, ::2] + both[:, 1::2, 1::2]) / 2,
+    )

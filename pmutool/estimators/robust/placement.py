@@ -1,0 +1,63 @@
+"""Choose each report's window, so that none reaches across an edge, a gap or the record's end."""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from pmutool.arrays import Floats, Integers
+from pmutool.dsp.windows import centred_starts
+from pmutool.estimators.robust.design import LONG_CYCLES
+
+SLIDING_CYCLES = 4.0
+"""The window that stands in near an edge for a long one."""
+
+# Windows come in few lengths and starts, so that they share their taps and their fits.
+_LENGTH_STEP_CYCLES = 0.25
+_SHORTEST_STEPS = 6
+_LONG_SHRINK = 0.7
+_STARTS_PER_CYCLE = 32
+
+
+@dataclass(frozen=True, eq=False)
+class Windows:
+    starts: Integers
+    lengths: Integers
+
+
+@lru_cache(maxsize=32)
+def _lengths(cycles: float, samples_per_cycle: float) -> tuple[Integers, Integers]:
+    """Return the lengths of the windows that slide, and of the long ones, shortest first."""
+    longest = cycles if cycles <= LONG_CYCLES else SLIDING_CYCLES
+    steps = np.arange(_SHORTEST_STEPS * _LENGTH_STEP_CYCLES, longest, _LENGTH_STEP_CYCLES)
+    sliding = np.ceil(np.array([1.0, *steps, longest]) * samples_per_cycle - 0.01)
+    long = []
+    while cycles > LONG_CYCLES:
+        long.append(math.ceil(cycles * samples_per_cycle))
+        cycles *= _LONG_SHRINK
+    return sliding.astype(np.int64), np.array(long[::-1], dtype=np.int64)
+
+
+def stages(positions: Floats, barriers: Integers, first: int, stop: int) -> tuple[Integers, ...]:
+    """Return the [low, high) between barriers that each position lies in or is nearest to."""
+    stage = np.searchsorted(barriers.sum(axis=1) / 2, positions, side="right")
+    return np.append(first, barriers[:, 1] + 1)[stage], np.append(barriers[:, 0], stop)[stage]
+
+
+def place(
+    positions: Floats, low: Integers, high: Integers, cycles: float, samples_per_cycle: float
+) -> Windows:
+    """Return the longest window of up to `cycles` within [low, high), centred where it can be.
+
+    Where not even one cycle fits, the window is one cycle around the position.
+    """
+    sliding, long = _lengths(cycles, samples_per_cycle)
+    room = high - low
+    lengths = sliding[np.maximum(np.searchsorted(sliding, room, side="right") - 1, 0)]
+    for length in long:
+        lengths[(positions - length / 2 >= low) & (positions + length / 2 <= high - 1)] = length
+    stride = max(int(samples_per_cycle / _STARTS_PER_CYCLE), 1)
+    starts = (centred_starts(positions - (lengths - 1) / 2, 1) + stride // 2) // stride * stride
+    slid = np.minimum(np.maximum(starts, low), high - lengths)
+    return Windows(np.where(lengths <= room, slid, starts), lengths)
