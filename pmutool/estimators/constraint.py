@@ -94,16 +94,21 @@ def _close(buses: Sequence[Bus], blocks: Sequence[Block]) -> list[Block]:
     shares = (shares[1:] + shares[:-1]) / 2 / to_primary.T[..., None]
     whole = closes[1:] & closes[:-1]
 
-    currents_a = np.array([block.conductors for block in blocks]) * to_primary[..., None]
+    sums_a = np.zeros((len(buses), *blocks[0].conductors.shape))
+    for bus, row in zip(*np.nonzero(incidence), strict=True):
+        sums_a[bus] += (incidence[bus, row] * to_primary[row, :, None]) * blocks[row].conductors
     # A missing sample lifts its own buses, and must not reach any other member.
-    sums_a = np.tensordot(incidence, np.nan_to_num(currents_a, copy=False), axes=1)
-    indexes = np.arange(first, stop)
+    sums_a[np.isnan(sums_a)] = 0.0
+    counts = np.diff(np.ceil(knots).clip(first, stop)).astype(np.int64)
+    progress = (np.arange(first, stop) - np.repeat(knots[:-1], counts)) / cycle
     closed = []
     for row, block in enumerate(blocks):
         samples = block.samples.copy()
-        for column, phase in np.ndindex(sums_a.shape[:2]):
-            share = np.interp(indexes, knots, shares[:, phase, row, column])
-            samples[phase] -= share * sums_a[column, phase]
+        for bus, phase in np.ndindex(sums_a.shape[:2]):
+            at_knots = shares[:, phase, row, bus]
+            share = np.repeat(at_knots[:-1], counts)
+            share += progress * np.repeat(np.diff(at_knots), counts)
+            samples[phase] -= share * sums_a[bus, phase]
         off = np.count_nonzero(~whole & (incidence[:, row] != 0), axis=1) > 0
         lifted = knots[runs(off[1:] | off[:-1]) + np.array([0, 1])]
         closed.append(replace(block, samples=samples, lifted=np.rint(lifted).astype(np.int64)))

@@ -4,6 +4,7 @@ Any three sinusoids lie in a plane, so the plane cannot show that the pair taken
 The modulation does: it then draws an ellipse, whose backward part is the error of every phasor.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
@@ -14,14 +15,17 @@ from pmutool.arrays import Booleans, Complexes, Floats, Integers
 from pmutool.channels.blocks import Block
 from pmutool.channels.groups import Group
 from pmutool.dsp.phasors import phasor_filter
-from pmutool.dsp.windows import centred_starts, hann
+from pmutool.dsp.thinning import Thinned
+from pmutool.dsp.windows import centred_starts, gather, hann
 from pmutool.estimators.base import About, Estimates, GroupEstimator, Setup
 from pmutool.estimators.choqueuse import published
-from pmutool.estimators.conditioning import UNCONDITIONED, Signal, band_pass
+from pmutool.estimators.conditioning import band_pass
 from pmutool.estimators.parameters import Parameters, parameter
 from pmutool.kcl.bus import Bus
 from pmutool.quality import Quality
 
+# The means of neighbours fold no harmonic below the 31st onto the fundamental.
+_FEWEST_PER_CYCLE = 32
 # The standard's limit on the total vector error, which noise may raise up to the second figure.
 _TOLERANCE_PU = (0.01, 0.1)
 _NOISE_SIGMAS = 4.0
@@ -53,24 +57,22 @@ class CondMl(GroupEstimator[CondMlParameters]):
     def __init__(self, setup: Setup, parameters: CondMlParameters) -> None:
         super().__init__(setup, parameters)
         cycle = setup.samples_per_cycle
-        self._conditioner = band_pass(cycle) if parameters.condition else UNCONDITIONED
-        self._nominal_rad = 2 * np.pi * self._conditioner.step / cycle
-        self._length = round(parameters.window_cycles * cycle / self._conditioner.step)
+        self._fewest = _FEWEST_PER_CYCLE if parameters.condition else math.ceil(cycle)
+        self._grid = Thinned.of(np.empty((0, 0)), 0, cycle, self._fewest)
+        thinned_cycle = self._grid.samples_per_cycle
+        self._taps = band_pass(thinned_cycle).taps if parameters.condition else np.ones(1)
+        self._nominal_rad = 2 * np.pi / thinned_cycle
+        self._length = round(parameters.window_cycles * thinned_cycle)
         # The paper's phase 1 is the one that leads: c, where the phases turn a-b-c.
         self._order = np.array([0, 2, 1] if setup.groups[0].rotation == "abc" else [0, 1, 2])
         others = self._order[1:] - 1
         leading, lagging = np.radians([parameters.lag_b_deg, parameters.lead_c_deg])[others]
         self._angles_rad = np.array([leading, 2 * np.pi - lagging])
         self._ratios = np.array([parameters.ratio_b, parameters.ratio_c])[others]
-        self._held: tuple[Block, Signal] | None = None
 
     @property
     def half_window(self) -> float:
-        return self._conditioner.half_length + self._length * self._conditioner.step / 2
-
-    @property
-    def reach(self) -> float:
-        return self.half_window + self._conditioner.step
+        return ((self._taps.size + self._length) * self._grid.step - 1) / 2
 
     @classmethod
     def objection(
@@ -82,11 +84,7 @@ class CondMl(GroupEstimator[CondMlParameters]):
         }.get(group.wiring)
 
     def estimate_group(self, block: Block, positions: Floats) -> Estimates:
-        if self._held is None or self._held[0] is not block:
-            self._held = block, self._conditioner.members(block)
-        indexes = self._conditioner.indexes(positions)
-        starts = centred_starts(indexes, self._length)
-        windows = self._held[1].windows(starts, self._length)[self._order].real.swapaxes(0, 1)
+        windows, from_middle = self._windows(block, positions)
         whole = ~np.isnan(windows.sum(axis=(1, 2)))
         # A dead phase or a flat triangle divides by zero, and ends up as null.
         with np.errstate(all="ignore"):
@@ -98,7 +96,7 @@ class CondMl(GroupEstimator[CondMlParameters]):
             forward_rms = forward / (np.sqrt(2) * self._gain(frequency_pu))
             size = np.abs(forward_rms) * np.abs(c).max(axis=1)
             fits = closes & (np.abs(backward / forward) <= self._tolerance_pu(block.group, size))
-            to_position = np.exp(1j * angle_rad * (indexes - starts - (self._length - 1) / 2))
+            to_position = np.exp(1j * angle_rad * from_middle)
             phasors = (c.T * forward_rms * to_position)[self._order]
             quality = np.where(whole & ~fits, _why_not(windows, angle_rad), 0)
         phasors[:, quality == Quality.UNIDENTIFIABLE] = np.nan
@@ -117,11 +115,22 @@ class CondMl(GroupEstimator[CondMlParameters]):
         ratios = published.amplitudes(g, self._angles_rad)
         return published.phasors(ratios, self._angles_rad), np.isfinite(ratios.sum(axis=1))
 
+    def _windows(self, block: Block, positions: Floats) -> tuple[Floats, Floats]:
+        """Return the phases around each position, and how far it lies from their middle."""
+        phases = block.conductors[self._order]
+        thinned = Thinned.of(phases, block.first, block.samples_per_cycle, self._fewest)
+        # A NaN at each end marks the values whose filter leaves the block.
+        padded = np.pad(thinned.samples, ((0, 0), (1, 1)), constant_values=np.nan)
+        filtered = np.array([np.convolve(row, self._taps) for row in padded])
+        centres = thinned.from_original(positions) + (self._taps.size + 1) / 2
+        starts = centred_starts(centres, self._length)
+        windows = gather(filtered, starts - thinned.first, self._length).swapaxes(0, 1)
+        return windows, centres - starts - (self._length - 1) / 2
+
     def _gain(self, frequency_pu: Floats) -> Floats:
-        """Return the band-pass's gain."""
-        taps, half = self._conditioner.taps, self._conditioner.half_length
-        angles = 2 * np.pi / self.setup.samples_per_cycle * (np.arange(taps.size) - half)
-        return np.cos(np.outer(frequency_pu, angles)) @ taps
+        """Return what the conditioning leaves of a tone."""
+        angles = self._nominal_rad * (np.arange(self._taps.size) - (self._taps.size - 1) / 2)
+        return np.cos(np.outer(frequency_pu, angles)) @ self._taps * self._grid.gain(frequency_pu)
 
     def _tolerance_pu(self, group: Group, size: Floats) -> Floats:
         samples = self.parameters.window_cycles * self.setup.samples_per_cycle

@@ -162,7 +162,7 @@ class Ml(Estimator[JointParameters]):
         if isinstance(self._signals, CyclePhasors):
             # The angle of (11) serves for (14) too: being linear, it keeps a bus's sum at zero.
             angle_rad = self._angle_rad * party.frequency_pu
-            turn = np.exp(1j * angle_rad * self._signals.lead(positions) / self._signals.step)
+            turn = np.exp(1j * angle_rad * self._signals.lead(positions))
             phasors = published.phasors_at(windows.samples, angle_rad).T * turn / np.sqrt(2)
         estimates = []
         for place, quality in enumerate(party.quality):

@@ -11,12 +11,15 @@ from pmutool.arrays import Booleans, Complexes, Floats, Integers
 from pmutool.channels.blocks import Block
 from pmutool.channels.groups import NEUTRAL
 from pmutool.dsp.phasors import FREQUENCY_RANGE_PU
+from pmutool.dsp.thinning import Thinned
 from pmutool.dsp.windows import centred_starts, gather
 from pmutool.estimators.constraint import noise_variances
 
 NOISE_SIGMAS = 5.0
 """Noise alone goes this far less than once in a million windows."""
 
+# Means of neighbours keep the noise white. With this many, harmonics to the 50th stay apart.
+_FEWEST_PER_CYCLE = 128
 # The longest period that a part stretches to, in nominal cycles: class M reaches 10 % down.
 _LONGEST_PERIOD = 1.12
 # A shorter window is cut into half cycles, which reject the odd harmonics only.
@@ -83,29 +86,32 @@ class CyclePhasors:
     """
 
     def __init__(self, samples_per_cycle: float, window_cycles: float) -> None:
-        self._cycle = samples_per_cycle
+        self._grid = Thinned.of(np.empty((0, 0)), 0, samples_per_cycle, _FEWEST_PER_CYCLE)
+        # The private lengths count thinned samples.
+        self._cycle = cycle = self._grid.samples_per_cycle
         self._periods = 1.0 if window_cycles >= _SHORTEST_WINDOW_OF_CYCLES else 0.5
         self._count = math.ceil(window_cycles / self._periods)
-        self._length = math.ceil(_LONGEST_PERIOD * self._periods * samples_per_cycle)
         self._tunings = _TUNINGS_WITH_OVERLAP if window_cycles % self._periods else _TUNINGS
-        self.step = round((window_cycles - self._periods) * samples_per_cycle / (self._count - 1))
-        self.span = (self._count - 1) * self.step + self._length
+        self._length = math.ceil(_LONGEST_PERIOD * self._periods * cycle)
+        self._step = round((window_cycles - self._periods) * cycle / (self._count - 1))
+        self._span = (self._count - 1) * self._step + self._length
+        self.step = self._step * self._grid.step
+        self.span = (self._span + 1) * self._grid.step - 1
 
     def lead(self, positions: Floats) -> Floats:
-        """Return the samples from the middle of each window's first part to its position."""
-        return positions - centred_starts(positions, self.span) - (self._length - 1) / 2
+        """Return the steps from the middle of each window's first part to its position."""
+        centres = self._grid.from_original(positions)
+        return (centres - centred_starts(centres, self._span) - (self._length - 1) / 2) / self._step
 
     def windows(
         self, blocks: Sequence[Block], positions: Floats, frequency_of: FrequencyOf
     ) -> Windows:
-        starts = centred_starts(positions, self.span) - blocks[0].first
-        starts = np.add.outer(starts, self.step * np.arange(self._count))
-        parts = np.vstack([gather(b.samples, starts.ravel(), self._length) for b in blocks])
-        parts = parts.reshape(len(parts), *starts.shape, self._length).swapaxes(0, 1)
+        parts = self._cut(blocks, positions)
         owners = np.repeat(np.arange(len(blocks)), [len(block.samples) for block in blocks])
         noise = np.concatenate([noise_variances(block.group) for block in blocks])
         # A neutral repeats what the phases say, or holds nothing but harmonics.
         noise[[m.component == NEUTRAL for block in blocks for m in block.group.members]] = np.inf
+        noise /= self._grid.step
         variances = 2 * noise / (self._periods * self._cycle)
 
         frequency_pu = np.ones(1)
@@ -122,25 +128,34 @@ class CyclePhasors:
         )
         return replace(windows, misfits=misfits)
 
+    def _cut(self, blocks: Sequence[Block], positions: Floats) -> Floats:
+        """Return the parts, with shape (positions, channels, parts, samples)."""
+        thinned = [
+            Thinned.of(b.samples, b.first, b.samples_per_cycle, _FEWEST_PER_CYCLE) for b in blocks
+        ]
+        starts = centred_starts(self._grid.from_original(positions), self._span) - thinned[0].first
+        starts = np.add.outer(starts, self._step * np.arange(self._count))
+        parts = gather(np.vstack([each.samples for each in thinned]), starts.ravel(), self._length)
+        return parts.reshape(len(parts), *starts.shape, self._length).swapaxes(0, 1)
+
     def _fit(self, parts: Floats, frequency_pu: Floats) -> tuple[Complexes, Floats]:
         """Return the phasor at the middle of each part, and the part's mean."""
-        period = self._cycle / np.clip(frequency_pu, *FREQUENCY_RANGE_PU)[:, None]
+        frequency_pu = np.clip(frequency_pu, *FREQUENCY_RANGE_PU)[:, None]
+        period = self._cycle / frequency_pu
         offsets = np.arange(self._length) - (self._length - 1) / 2
         # The two end samples share any fraction of the part's length.
         weights = np.clip((self._periods * period + 1) / 2 - np.abs(offsets), 0, 1)
-        # A running product is several times quicker than a sine and a cosine of each sample.
-        turns = np.cumprod(np.broadcast_to(np.exp(-2j * np.pi / period), weights.shape), axis=1)
-        turns *= np.exp(-2j * np.pi / period * (offsets[0] - 1))
+        turns = np.sqrt(2) * self._grid.gain(frequency_pu) * np.exp(-2j * np.pi / period * offsets)
         # In a symmetric window the cosine and the sine are orthogonal, so each is fitted alone.
         shapes = np.stack([turns.real, turns.imag, np.ones_like(weights)], axis=1)
         taps = weights[:, None] * shapes
         taps /= np.vecdot(taps, shapes)[..., None]
         fitted = parts @ taps.mT[:, None]
-        return (fitted[..., 0] + 1j * fitted[..., 1]) / np.sqrt(2), fitted[..., 2]
+        return fitted[..., 0] + 1j * fitted[..., 1], fitted[..., 2]
 
     def _drift(self, windows: Windows, frequency_pu: Floats) -> Floats:
         """Return how far each channel's phasors stray from one tone, beyond noise."""
-        angles = 2 * np.pi * self.step / self._cycle * np.arange(self._count)
+        angles = 2 * np.pi * self._step / self._cycle * np.arange(self._count)
         steadied = windows.samples * np.exp(-1j * np.outer(frequency_pu, angles))[:, None]
         drift: Floats = steadied.std(axis=-1) - NOISE_SIGMAS * np.sqrt(windows.variances)
         return drift
@@ -151,7 +166,7 @@ class CyclePhasors:
             return np.zeros(means.shape[:-1])
         # An offset that moves by d in a period adds √2·d/2π to the phasor.
         change = np.abs(np.diff(means)).max(axis=-1) - NOISE_SIGMAS * np.sqrt(windows.variances)
-        leak: Floats = change * (self._cycle / self.step) * np.sqrt(2) / (2 * np.pi)
+        leak: Floats = change * (self._cycle / self._step) * np.sqrt(2) / (2 * np.pi)
         return leak
 
 
