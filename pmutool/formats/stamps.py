@@ -19,9 +19,9 @@ _WINDOW = 1 << 16
 """Stamps are judged in windows of this many, whatever the blocks that they come in."""
 _KEPT_GROUPS = 256
 """A long segment keeps only the earliest and the latest stamp of this many stretches."""
-_SHORTEST_MEAN_SEGMENT = 8
 _SEGMENTS_ALWAYS_ALLOWED = 8
-"""Beyond this many, segments shorter than that on average mean that there is no rate at all."""
+_LARGEST_STAMP_S = 1e15
+"""A larger stamp is a placeholder, and counts as blank."""
 _REMEDY = "--sample-rate, if the samples are evenly spaced"
 
 
@@ -68,6 +68,8 @@ class _Band:
     rounding_s: float = 0.0
     width_s: float = 0.0
     jitters: bool = False
+    shortest: int = 8
+    """If segments have fewer samples than this on average, the stamps have no rate at all."""
 
 
 def _band_of(stamps: Floats, resolution_s: float) -> _Band:
@@ -77,31 +79,34 @@ def _band_of(stamps: Floats, resolution_s: float) -> _Band:
     if len(steps) < 2:
         return _Band(resolution_s + float_error_s, resolution_s + float_error_s)
     period_s = abs(float(np.median(steps) or steps.mean()))
-    rounding_s = _rounding_step(steps, resolution_s, period_s) + float_error_s
+    unit_s = max(resolution_s, 1e-9, 10.0 ** math.ceil(math.log10(float_error_s)))
+    declared_s = resolution_s if resolution_s < period_s / 4 else 0.0
+    rounding_s = (_rounding_step(steps, unit_s) or declared_s) + float_error_s
     # Rounding alone changes a step by one unit at most. Normal jitter of deviation σ puts the
     # upper quartile of the changes at 2.8 σ, and a million stamps span 10 σ.
     change_s = float(np.quantile(np.abs(np.diff(steps)), 0.75, method="lower"))
     if change_s > 1.5 * rounding_s:
+        if np.quantile(np.abs(steps - period_s), 0.995) > 0.4 * period_s + rounding_s:
+            # Such jitter hides a lost sample, and a variable step looks like it for a while.
+            return _Band(rounding_s, rounding_s + 4 * change_s, jitters=True, shortest=1000)
         return _Band(rounding_s, rounding_s + min(4 * change_s, 0.9 * period_s), jitters=True)
     # A recorder's clock may slip by a count or two, which is no new rate if the count is fine.
     slip_s = min(max(rounding_s, 1e-4 * period_s), 1e-2 * period_s)
     return _Band(rounding_s, rounding_s + slip_s)
 
 
-def _rounding_step(steps: Floats, resolution_s: float, period_s: float) -> float:
-    """Return the step that the stamps were really rounded to, which may exceed the declared one.
+def _rounding_step(steps: Floats, unit_s: float) -> float:
+    """Return the multiple of a unit that the stamps show to be rounded to, or else 0.
 
     A unit as long as the period makes a lost sample look like rounding. But rounding lengthens a
     step at regular intervals, and losses come at random.
     """
-    unit_s = resolution_s or 1e-9
     counts = np.rint(np.clip(steps / unit_s, -(2.0**62), 2.0**62)).astype(np.int64)
     grid = int(np.gcd.reduce(counts))
     spacing = np.diff(np.flatnonzero(np.diff(counts) == grid))
     regular = len(spacing) >= 2 and np.median(np.abs(np.diff(spacing))) <= 2
-    if regular or np.count_nonzero(counts) <= 0.75 * len(counts):
-        return grid * unit_s
-    return resolution_s if resolution_s < period_s / 4 else 0.0
+    stands_still = np.count_nonzero(counts) <= 0.75 * len(counts)
+    return grid * unit_s if regular or stands_still else 0.0
 
 
 @dataclass(frozen=True)
@@ -148,8 +153,10 @@ def _simplest_rate(points: Floats, line: _Line, band: _Band) -> float:
     """Return the rate or period of the fewest digits that explains the stamps as well as any."""
     allowed_s = band.rounding_s if line.width_s <= band.rounding_s else 1.25 * line.width_s
     for digits in range(8):
+        # Recorders are built for a round rate more often than for a round period.
         rate_hz = float(f"{1 / line.period_s:.{digits}e}")
-        for simple_hz in (rate_hz, 1 / float(f"{line.period_s:.{digits}e}")):
+        period_s = float(f"{line.period_s:.{max(digits - 1, 0)}e}")
+        for simple_hz in (rate_hz, 1 / period_s):
             if _line_at(points, 1 / simple_hz).width_s <= allowed_s:
                 return simple_hz
     return 1 / line.period_s
@@ -182,19 +189,24 @@ class _Fitter:
         self._segments: list[Segment] = []
 
     def add(self, stamps: Floats) -> None:
+        stamps = np.where(np.abs(stamps) < _LARGEST_STAMP_S, stamps, np.nan)
         known = np.flatnonzero(np.isfinite(stamps))
         first, self._count = self._count, self._count + len(stamps)
         if not len(known):
             return
         if self._origin_s is None:
             self._origin_s = float(stamps[known[0]])
-        band = _band_of(np.where(np.isinf(stamps), np.nan, stamps), self._resolution_s)
+        band = _band_of(stamps, self._resolution_s)
         carried = self._open.size and self._band.width_s > band.width_s
         self._band = self._band if carried else band
         points = np.array([first + known, stamps[known] - self._origin_s])
         while (taken := self._grow(points)) < points.shape[1]:
             points, self._band = points[:, taken:], band
-            self._close(int(points[0, 0]))
+            sample, time_s = int(points[0, 0]), points[1, 0]
+            if time_s < self._open[1, -1] - band.width_s:
+                cause = f"the time stamps go backwards at sample {sample + 1}"
+                raise RecordError(cause, remedy=_REMEDY)
+            self._close(sample)
 
     def finish(self) -> tuple[Segment, ...]:
         if not self._count:
@@ -258,28 +270,28 @@ class _Fitter:
     def _append(self, segment: Segment, previous: Segment | None) -> None:
         if previous:
             end_s = previous.end_s if previous.rate_hz else previous.start_s
-            if segment.start_s < end_s - self._band.width_s:
-                raise RecordError(
-                    f"the time stamps go backwards at sample {segment.first + 1}", remedy=_REMEDY
-                )
             segment = replace(segment, start_s=max(segment.start_s, end_s))
         self._segments.append(segment)
         extra = len(self._segments) - _SEGMENTS_ALWAYS_ALLOWED
-        if extra * _SHORTEST_MEAN_SEGMENT > segment.stop:
+        if extra * self._band.shortest > segment.stop:
             raise RecordError("the time stamps are too uneven to give a rate", remedy=_REMEDY)
 
 
 def _describe(segments: tuple[Segment, ...], jitter_s: float) -> list[str]:
     # Where the rate changes, the step between two segments may be either period.
-    gaps = [
-        before.end_s
-        for before, after in pairwise(segments)
-        if (after.start_s - before.end_s) * min(before.rate_hz, after.rate_hz) > 1.5
+    gaps, repeats = [], []
+    for before, after in pairwise(segments):
+        step_s = after.start_s - before.end_s
+        if step_s * min(before.rate_hz, after.rate_hz) > 1.5:
+            gaps.append(before.end_s)
+        elif step_s * max(before.rate_hz, after.rate_hz) < 0.1:
+            repeats.append(before.end_s)
+    notes = [
+        f"The time stamps show a {what} at {times_s[0]:.6g} s"
+        + (f", and {len(times_s) - 1:,} more." if times_s[1:] else ".")
+        for what, times_s in (("gap", gaps), ("repeat", repeats))
+        if times_s
     ]
-    notes = []
-    if gaps:
-        count = "a gap" if len(gaps) == 1 else f"{len(gaps)} gaps, the first"
-        notes.append(f"The time stamps show {count} at {gaps[0]:.6g} s.")
     if segments and jitter_s * segments[0].rate_hz > 0.01:
         notes.append(f"The time stamps jitter by {jitter_s * 1e6:.3g} µs; even steps were assumed.")
     return notes

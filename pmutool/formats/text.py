@@ -76,7 +76,7 @@ def _is_utf8(sample: bytes) -> bool:
     except UnicodeDecodeError:
         return False
     # Some short GBK words are valid UTF-8 by chance, and then read as Armenian, Hebrew and such.
-    return not re.search("[\u0180-\u036f\u0500-\u07ff]", text) or not _is_grid_chinese(sample)
+    return not re.search("[\u0180-\u036f\u0460-\u07ff]", text) or not _is_grid_chinese(sample)
 
 
 def _is_grid_chinese(sample: bytes) -> bool:
@@ -92,7 +92,8 @@ def _last_break(sample: bytes) -> int:
 
 def _score(words: list[bytes], codec: str) -> float:
     """Return the log-likelihood of the words' non-ASCII characters in one code page."""
-    return sum(_CODE_PAGES[codec](word.decode(codec, "replace")) for word in words)
+    language, share = _CODE_PAGES[codec]
+    return math.log(share) + sum(language(word.decode(codec, "replace")) for word in words)
 
 
 def _chinese(word: str) -> float:
@@ -117,21 +118,23 @@ def _cyrillic(word: str) -> float:
 
 def _western(word: str) -> float:
     # Accented letters stand among plain ones, and seldom side by side.
-    runs = sum(not (left.isascii() or right.isascii()) for left, right in pairwise(word))
+    runs = len(re.findall(r"(?i)(?!ç[ãõ]|[äöü]ß)[^\0-~](?=[^\0-~])", word))
     alone = word.isalpha() and not re.search("[A-Za-z]", word)
     return _alphabetic(word, _WESTERN) + math.log(0.03) * (runs + alone)
 
 
 def _alphabetic(word: str, letters: dict[str, float]) -> float:
     foreign = [each for each in word if not each.isascii()]
-    case_changes = sum(left.islower() and right.isupper() for left, right in pairwise(foreign))
+    # A capital follows a small letter in units such as кВ and мА, and hardly elsewhere.
+    case_changes = sum(a.islower() and b.isupper() and a not in "км" for a, b in pairwise(word))
     spelling = sum(math.log(letters.get(each.lower(), _UNLIKELY)) for each in foreign)
-    return spelling + math.log(0.05) * case_changes
+    return spelling + math.log(0.005) * case_changes
 
 
-_CODE_PAGES: dict[str, Callable[[str], float]] = {
-    "cp1252": _western,
-    "gbk": _chinese,
-    "cp1251": _cyrillic,
-    "cp866": _cyrillic,
+_CODE_PAGES: dict[str, tuple[Callable[[str], float], float]] = {
+    "cp1252": (_western, 0.4),
+    "gbk": (_chinese, 0.3),
+    "cp1251": (_cyrillic, 0.25),
+    "cp866": (_cyrillic, 0.05),
 }
+"""The model of each code page's words, and its weight where they say little."""

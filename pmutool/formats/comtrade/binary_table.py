@@ -16,7 +16,7 @@ VALUE_TYPES = {"BINARY": "<i2", "BINARY32": "<i4", "FLOAT32": "<f4"}
 MISSING = {"BINARY": -(2**15), "BINARY32": -(2**31), "FLOAT32": float(np.finfo(np.float32).min)}
 _PROBE_ROWS = 32
 _SCAN_BYTES = 4 << 20
-_BITS = (1 << np.arange(8, dtype=np.uint8))[:, None]
+_BIT_PLACES = np.arange(8, dtype=np.uint8)[:, None]
 
 
 def row_type(data_type: str, analog_count: int, status_count: int) -> np.dtype[np.void]:
@@ -73,8 +73,10 @@ class BinaryTable:
 
     def status(self, start: int, stop: int) -> Booleans:
         packed = np.ascontiguousarray(self._rows(start, stop)["status"].T)
-        bits: Booleans = (packed[:, None] & _BITS != 0).reshape(8 * len(packed), stop - start)
-        return bits[: len(self._header.status_channels)]
+        bits = packed[:, None] >> _BIT_PLACES
+        bits &= 1
+        status: Booleans = bits.view(np.bool_).reshape(8 * len(packed), stop - start)
+        return status[: len(self._header.status_channels)]
 
     def counters(self, start: int, stop: int) -> Floats:
         counters = self._rows(start, stop)["counters"].T.astype(np.float64, order="C")
@@ -101,7 +103,12 @@ class BinaryTable:
             self.notes.append("Bytes after the last whole row of data were left out.")
         if not self._in_step(0):
             return
-        self.count = min(self.count, -(-content // width))
+        # A row may end in zeros by right. But in a short, padded file it may have been cut.
+        count = min(self.count, -(-content // width))
+        may_be_cut = count < self._header.rates[-1][1] and self._data.size > count * width
+        self.count = (
+            min(count, content // width) if may_be_cut and content < self._data.size else count
+        )
         self._cut_where_garbled()
         length = max(_SCAN_BYTES // width, 1)
         holes = sum(
@@ -126,7 +133,7 @@ class BinaryTable:
 
     def _rows(self, start: int, stop: int) -> NDArray[np.void]:
         width = self._row.itemsize
-        return np.frombuffer(self._data.read(start * width, stop * width), self._row)
+        return np.frombuffer(self._data.view(start * width, stop * width), self._row)
 
     def _in_step(self, start: int, count: int = _PROBE_ROWS) -> bool:
         """Tell whether most sample numbers from a row on count up by one."""
@@ -157,15 +164,14 @@ def _holes(rows: NDArray[np.void], start: int) -> NDArray[np.intp]:
 
 def _type_of_words(values: NDArray[np.generic]) -> str | None:
     """Tell 32-bit integers from floats, which have the same width, where the bits show it."""
-    words = np.unique(np.ascontiguousarray(values).view("<u4"))
-    exponents = (words >> 23 & 0xFF)[(words << 1) != 0]
-    if len(exponents) < 16:
+    integers = np.unique(np.ascontiguousarray(values).view("<i4")).astype(np.int64)
+    if len(integers) < 16:
         return None
-    # Small integers read as subnormals and NaN. Floats of 1e-9 to 1e9 read as integers that all
-    # lie near ±1e9, which no waveform does that has both signs.
-    if np.mean((exponents <= 16) | (exponents >= 239)) > 0.9:
+    # As floats, these integers would be NaN, or beyond 1e-33 and -1e33.
+    if np.mean(np.abs(integers) < 2**27) > 0.9:
         return "BINARY32"
-    has_both_signs = words[0] >> 31 != words[-1] >> 31
-    if has_both_signs and np.mean((exponents >= 97) & (exponents <= 157)) > 0.9:
+    # As integers, floats of 1e-9 to 1e9 all lie near ±1e9, with no way from one sign to the other.
+    exponents = integers >> 23 & 0xFF
+    if integers[0] < 0 < integers[-1] and np.mean(np.abs(exponents - 127) <= 30) > 0.9:
         return "FLOAT32"
     return None

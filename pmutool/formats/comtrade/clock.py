@@ -96,7 +96,7 @@ def _settle_order(
     if swapped and (start is None or (trigger_s is None and swapped_trigger_s is not None)):
         return swapped, swapped_trigger_s, [f"The date was read {other}, as only that fits."]
     # Writers of the 1991 form, and of its short years, use both orders.
-    doubtful = lines.revision == 1991 or not re.search(r"\d{4} ?,", lines.start)
+    doubtful = lines.revision == 1991 or not re.match(r"[^:]*\d{4}", lines.start)
     if start and swapped and start != swapped and doubtful and not chosen:
         return start, trigger_s, [f"The date was read {preferred}; see --date-order."]
     return start, trigger_s, []

@@ -16,6 +16,8 @@ _LARGEST = {
     (2013, "ASCII"): 2**31 - 1,
 }
 """The largest whole number that each type holds, from the most compact type on."""
+_LARGEST_FLOAT = 3e38
+"""Clear of the most negative float, which marks a missing value."""
 _ON_STEP = 1e-4
 """A value this close to a multiple of the resolution, in steps, is one."""
 
@@ -95,9 +97,8 @@ def _coding(survey: _Survey, data_type: str, largest: int) -> Coding:
     keeps_steps = np.rint(2 * half_range / step) <= 2 * largest
     limit = np.full(len(step), float(largest))
     if data_type == "FLOAT32":
-        top = float(np.finfo(np.float32).max)
-        gain, offset = np.maximum(peak / top, 1.0), np.zeros(len(step))
-        limit[~keeps_steps] = top
+        gain, offset = np.maximum(peak / _LARGEST_FLOAT, 1.0), np.zeros(len(step))
+        limit[~keeps_steps] = _LARGEST_FLOAT
         is_exact, is_whole = keeps_steps | survey.fits_float32, keeps_steps
     else:
         gain, offset = half_range / largest, low + half_range

@@ -87,6 +87,10 @@ def _number(field: str) -> float | None:
     return value if math.isfinite(value) else None
 
 
+def _is_text(field: str) -> bool:
+    return bool(field) and _number(field) is None
+
+
 def _filled(fields: list[str]) -> list[str]:
     """Drop the empty fields at the end."""
     count = len(fields)
@@ -219,8 +223,7 @@ class _Mender:
             word = re.sub(r"[ _-]|16$", "", fields[0].upper())
             if word in DATA_TYPES:
                 return timing, clocks, word, lines[at + 1 :]
-            numeric = all(_number(each or "0") is not None for each in fields)
-            if numeric and not clocks:
+            if not clocks and not any(map(_is_text, fields)):
                 timing.append(_Line(line.number, fields))
             elif timing and fields[0][:1] != "#" and _CLOCK.search(",".join(fields)):
                 clocks.append(",".join(fields))
@@ -279,24 +282,20 @@ class _Mender:
 
 def _numeric_fields(line: _Line, fields: list[str]) -> tuple[int, int]:
     """Return where the numbers of an analog channel start and stop, multiplier to secondary."""
-    is_text = [bool(each) and _number(each) is None for each in fields] + [True]
-    if len(fields) == 13 and is_text[12] and not any(is_text[5:12]):
-        return 5, 12
-    for at in (5, *range(6, len(fields)), 4, 3):
-        # The multiplier is a number after the unit, which is text or blank.
-        if at >= len(fields) or is_text[at] or not fields[at]:
-            continue
-        if fields[at - 1] and not is_text[at - 1]:
-            continue
-        stop = is_text.index(True, at)
-        ends_well = stop == len(fields) or fields[stop].lower() in _SIDES or stop - at in (5, 7)
-        if not ends_well or (stop == len(fields) and at != 5 and stop - at < 5):
-            continue
-        if stop - at > 7 or (stop - at > 5 and _is_reversed(*fields[at + 3 : at + 5])):
+    stop = next((at for at in range(5, len(fields)) if _is_text(fields[at])), len(fields))
+    has_side = stop < len(fields) and fields[stop].lower() in _SIDES
+    has_unit = stop > 5 and _number(fields[4]) is None
+    if (stop == 12 and has_side) or stop == len(fields) == 10:
+        return 5, stop
+    if has_unit and fields[5] and (has_side or stop in (10, 12, len(fields))):
+        low, high = (float(each or 0) for each in [*fields[8:stop], "", ""][:2])
+        if stop > 12 or (stop > 10 and low >= 0 > high):
             raise line.error("has too many numbers, as with decimal commas")
+        return 5, stop
+    # A comma in the name, or an absent phase, shifts the numbers. Then all of them must be there.
+    at, stop = (-8, -1) if fields[-1].lower() in _SIDES else (-5, 0)
+    at, stop = at + len(fields), stop + len(fields)
+    is_shifted = at >= 3 and fields[at] and _number(fields[at - 1]) is None
+    if is_shifted and not any(map(_is_text, fields[at:stop])) and (at < 5 or not has_unit):
         return at, stop
     raise line.error("is no analog channel with a readable multiplier and offset")
-
-
-def _is_reversed(low: str, high: str) -> bool:
-    return float(low or 0) >= 0 > float(high or 0)

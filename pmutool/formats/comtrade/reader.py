@@ -33,7 +33,7 @@ def read(path: Path, options: ReadOptions) -> Record:
 def _record(sections: Sections, options: ReadOptions) -> Record:
     mended, notes = _read_cfg(sections, options.encoding)
     if sections.data is None:
-        is_cff = sections.main.suffix.lower() == ".cff"
+        is_cff = sections.main.suffix.lower() != ".cfg"
         raise RecordError(
             "has no DAT section" if is_cff else "has no DAT file beside it",
             remedy="export it again" if is_cff else f"put {sections.main.stem}.dat in its folder",

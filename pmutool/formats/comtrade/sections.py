@@ -31,8 +31,14 @@ class Data:
         self.size = sum(size for _, size in self._parts)
         self._held = self._load(0, self.size) if self.size <= _HELD_BYTES else None
 
-    def read(self, start: int, stop: int) -> bytes:
+    def view(self, start: int, stop: int) -> memoryview:
         """Return a range of the bytes, which is shorter where it passes the end."""
+        if self._held is None:
+            return memoryview(self._load(start, stop))
+        return memoryview(self._held)[start:stop]
+
+    def read(self, start: int, stop: int) -> bytes:
+        """Return the same as `view`, with the methods of bytes."""
         return self._load(start, stop) if self._held is None else self._held[start:stop]
 
     def unpadded_size(self) -> int:
@@ -78,7 +84,7 @@ class Sections:
 
 def find_sections(path: Path) -> Sections:
     """Return the parts of the record that `path` is any one file of."""
-    if split_name(path.name)[1] == "cff":
+    if split_name(path.name)[1] in ("cff", ""):
         return _split_cff(path)
     main, *data_paths = _files_of(path)
     size = min(main.stat().st_size, MAX_HEADER_BYTES + 1)

@@ -13,9 +13,10 @@ from pmutool.formats.comtrade.clock import Clock
 from pmutool.formats.comtrade.header import Header
 from pmutool.formats.comtrade.table import Counters
 from pmutool.formats.stamps import segments_from_stamps
-from pmutool.record import Segment
+from pmutool.record import BLOCK_VALUES, Segment
 
-_BLOCK_VALUES = 1 << 21
+_BLOCK_ROWS = 1 << 13
+"""Counters are scanned in blocks that stay in the processor's cache."""
 _WRAP = 2.0**32
 _PAUSE_STEPS = 2.5
 """A stamp's step is a pause at this many times its neighbours. Rounding can double a step."""
@@ -80,7 +81,8 @@ def _cumulative_rates(header: Header, table: Counters, timing: Timing) -> list[t
     """Return each rate with the count of samples up to its end, without empty segments."""
     rates_hz, lasts = ([*each] for each in zip(*header.rates, strict=True))
     rising = all(before <= after for before, after in pairwise(lasts) if after)
-    if len(lasts) > 1 and (not rising or sum(lasts) == table.count != max(lasts)):
+    is_nearer_sum = abs(table.count - sum(lasts)) < abs(table.count - max(lasts))
+    if not rising or is_nearer_sum:
         lasts = list(accumulate(lasts))
         timing.notes.append("The CFG counts the samples of each rate apart; they were added up.")
     elif len(lasts) > 1 and table.count == max(lasts) + 1 and table.counters(0, 1)[0, 0] == 0:
@@ -129,7 +131,8 @@ def _follow_stamps(
 def _blocks(
     header: Header, table: Counters, count: int, overlap: int
 ) -> Iterator[tuple[int, Floats]]:
-    length = max(_BLOCK_VALUES // (2 + len(header.channels) + len(header.status_channels)), 64)
+    width = len(header.channels) + len(header.status_channels)
+    length = min(_BLOCK_ROWS, max(BLOCK_VALUES // width, 64))
     for start in range(0, count, length):
         yield start, table.counters(start, min(start + length + overlap, count))
 
