@@ -1,4 +1,4 @@
-"""A second opinion on a method's frequency. It only ever sets flags, and changes no value.
+"""A second opinion on a method's estimates. It only ever sets flags, and changes no value.
 
 A published method is wrong where its assumptions are, and cannot tell. But any band-passed tone,
 however unbalanced, obeys z(k − L) + z(k + L) = 2·cos(ωL)·z(k), which gives ω without them.
@@ -9,9 +9,11 @@ from functools import cached_property
 
 import numpy as np
 
-from pmutool.arrays import Floats, Integers
+from pmutool.arrays import Complexes, Floats, Integers
 from pmutool.channels.blocks import Block
+from pmutool.dsp.phasors import phasor_filter
 from pmutool.dsp.windows import centred_starts
+from pmutool.estimators.base import Estimates
 from pmutool.estimators.conditioning.filters import BAND_PASS_CYCLES, Conditioner, Signal
 from pmutool.quality import Quality
 
@@ -20,6 +22,8 @@ _TOLERANCE_PU = (8e-4, 5e-3)
 _NOISE_DEVIATIONS = 5.0
 # 10 Hz/s at 50 Hz. A frequency that seems to move faster is a disturbance of the waveform.
 _STEEPEST_PU_PER_CYCLE = 4e-3
+# The synchrophasor standard's limit on the total vector error.
+_PHASOR_TOLERANCE = 0.01
 
 
 @dataclass(frozen=True)
@@ -54,20 +58,21 @@ class Confirmation:
         return 2 * self._half_span + 1
 
     def flags(
-        self, block: Block, signal: Signal, positions: Floats, frequency_hz: Floats
+        self, block: Block, signal: Signal, positions: Floats, estimates: Estimates
     ) -> Integers:
         """Return POOR_FIT where it disagrees, and SETTLING where it has too few samples."""
         centres = self._clear_of_breaks(block, positions)
         (early_pu, late_pu), power = self._read(signal, centres)
-        change_pu = late_pu - early_pu
-        cycles_moved = (positions - centres) / self.samples_per_cycle
-        slope_pu = change_pu / (self._cycles / 2)
+        frequency_pu, change_pu = (early_pu + late_pu) / 2, late_pu - early_pu
         tolerance_pu = np.clip(_NOISE_DEVIATIONS * self._noise_pu(block, power), *_TOLERANCE_PU)
-        miss_pu = np.abs(frequency_hz / block.nominal_hz - (early_pu + late_pu) / 2)
-        agrees = miss_pu <= tolerance_pu + np.minimum(np.abs(slope_pu * cycles_moved), tolerance_pu)
-        steady = np.abs(change_pu) <= _STEEPEST_PU_PER_CYCLE * self._cycles / 2 + 2 * tolerance_pu
+        agrees = np.abs(estimates.frequency_hz / block.nominal_hz - frequency_pu) <= tolerance_pu
+        agrees &= np.abs(change_pu) <= _STEEPEST_PU_PER_CYCLE * self._cycles / 2 + 2 * tolerance_pu
+        if estimates.phasors is not None:
+            phasors = self._phasors(block, centres, positions, frequency_pu)
+            misses = np.abs(estimates.phasors[: len(phasors)] - phasors)
+            agrees &= misses.max(axis=0) <= _PHASOR_TOLERANCE * np.abs(phasors).max(axis=0)
         doubt = np.where(np.isnan(power), np.int64(Quality.SETTLING), np.int64(Quality.POOR_FIT))
-        return np.where((agrees & steady) | np.isnan(frequency_hz), 0, doubt)
+        return np.where(agrees | np.isnan(estimates.frequency_hz), 0, doubt)
 
     def _clear_of_breaks(self, block: Block, positions: Floats) -> Floats:
         """Return the nearest centres whose windows hold no edge, gap or end, if there is room."""
@@ -91,6 +96,16 @@ class Confirmation:
         cosine = np.vecdot(middle, earlier + later).real / (2 * energy)
         nominal_rad = 2 * np.pi * lag * self.band_pass.step / self.samples_per_cycle
         return np.arccos(cosine).T / nominal_rad, energy.sum(axis=1) / (self._length - 2 * lag)
+
+    def _phasors(
+        self, block: Block, centres: Floats, positions: Floats, frequency_pu: Floats
+    ) -> Complexes:
+        """Return the conductors' phasors from the shared filter, turned on to the positions."""
+        shared = phasor_filter(self.samples_per_cycle)
+        turns = frequency_pu * (positions - centres) / self.samples_per_cycle
+        at_centres = shared(block.conductors, centres - block.first, frequency_pu)
+        phasors: Complexes = at_centres * np.exp(2j * np.pi * turns)
+        return phasors
 
     def _noise_pu(self, block: Block, power: Floats) -> Floats:
         """Return the Cramér–Rao deviation of the shorter of the two readings."""

@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TypeVar
+from typing import ClassVar, TypeVar
 
 import numpy as np
 
@@ -14,9 +14,6 @@ from pmutool.estimators.base import Estimates, GroupEstimator
 from pmutool.estimators.conditioning.confirmation import Confirmation
 from pmutool.estimators.conditioning.filters import UNCONDITIONED, Conditioner, Signal, band_pass
 from pmutool.estimators.parameters import Parameters, parameter
-
-# Windows go to a method in stacks of about this many values, which bounds its memory.
-_STACK_VALUES = 1 << 14
 
 
 @dataclass(frozen=True)
@@ -57,18 +54,15 @@ class ConditionedEstimator(GroupEstimator[Own]):
 
     @property
     def look_ahead(self) -> float:
-        return max(self.half_window, self.phasor_cycles * self.setup.samples_per_cycle / 2) + (
-            self.rocof_lag
-        )
+        phasor_half = self.phasor_cycles * self.setup.samples_per_cycle / 2
+        return max(self.half_window, phasor_half) + self.rocof_lag
 
     def estimate_group(self, block: Block, positions: Floats) -> Estimates:
         # NaN marks a gap, a dead signal and a diverged recursion alike, and ends up as null.
         with np.errstate(all="ignore"):
             signal, band_passed = self._signals(block)
             estimates = self.estimate_signal(block, signal, positions)
-            quality = self._confirmation.flags(
-                block, band_passed, positions, estimates.frequency_hz
-            )
+            quality = self._confirmation.flags(block, band_passed, positions, estimates)
         if estimates.quality is not None:
             quality = np.where(estimates.quality, estimates.quality, quality)
         return replace(estimates, quality=quality)
@@ -88,6 +82,9 @@ class ConditionedEstimator(GroupEstimator[Own]):
 
 class WindowEstimator(ConditionedEstimator[Own]):
     """A method that reads the frequency from each window by itself."""
+
+    stack_values: ClassVar[int] = 1 << 14
+    """Windows come in stacks of about this many values, so that the work stays in the cache."""
 
     @abstractmethod
     def frequencies_hz(self, windows: Complexes) -> Floats:
@@ -109,13 +106,17 @@ class WindowEstimator(ConditionedEstimator[Own]):
     def starts(self, positions: Floats) -> Integers:
         return centred_starts(self.conditioner.indexes(positions), self.length)
 
+    def stacks(self, count: int) -> list[slice]:
+        """Cut `count` windows into stacks that are small enough to work on at once."""
+        size = max(self.stack_values // self.length, 1)
+        return [slice(first, first + size) for first in range(0, count, size)]
+
     def estimate_signal(self, block: Block, signal: Signal, positions: Floats) -> Estimates:
         starts, index = np.unique(self.starts(positions), return_inverse=True)
         frequency_hz = np.full(starts.size, np.nan)
-        stack = max(_STACK_VALUES // self.length, 1)
-        for first in range(0, starts.size, stack):
-            windows = signal.windows(starts[first : first + stack], self.length)
+        for stack in self.stacks(starts.size):
+            windows = signal.windows(starts[stack], self.length)
             (usable,) = np.nonzero(np.vecdot(windows, windows).real > 0)
             if usable.size:
-                frequency_hz[first + usable] = self.frequencies_hz(windows[usable])
+                frequency_hz[stack.start + usable] = self.frequencies_hz(windows[usable])
         return Estimates(frequency_hz[index])

@@ -7,11 +7,12 @@ import numpy as np
 
 from pmutool.arrays import Complexes, Floats, Integers
 from pmutool.channels.blocks import Block
+from pmutool.channels.groups import Group
 from pmutool.dsp.windows import gather, hann, runs, touches
 
 BAND_PASS_CYCLES = 2.0
 
-# One row of a matrix product gives this many values: enough to run at the processor's full rate.
+# Samples are cut into rows of this many steps, which makes the filter a quick matrix product.
 _VALUES_PER_ROW = 8
 
 
@@ -24,7 +25,7 @@ class Signal:
 
     @property
     def stop(self) -> int:
-        return self.first + int(self.values.shape[-1])
+        return self.first + self.values.size
 
     def windows(self, starts: Integers, length: int) -> Complexes:
         """Return a row for each start. A window that leaves the signal is all NaN."""
@@ -55,60 +56,59 @@ class Conditioner:
 
     def __call__(self, block: Block) -> Signal:
         """Return every value whose whole filter lies in the block, NaN where it meets a gap."""
-        if block.group.wiring == "single":
-            return self._filter(block.alpha_beta, block.first, self._analytic)
-        matrix = self._analytic / 2 if self.forward_only else self._plain
-        return self._filter(block.alpha_beta, block.first, matrix)
-
-    def members(self, block: Block) -> Signal:
-        """Return each member by itself, as a row."""
-        rows = [self._filter(row, block.first, self._plain) for row in block.samples]
-        return Signal(rows[0].first, np.array([row.values for row in rows]))
-
-    @cached_property
-    def _plain(self) -> Complexes:
-        return _banded(self.taps.astype(np.complex128), self.step)
-
-    @cached_property
-    def _analytic(self) -> Complexes:
-        if self.quadrature_taps is None:
-            return self._plain
-        return _banded(self.taps + 1j * self.quadrature_taps, self.step)
-
-    def _filter(self, samples: Floats | Complexes, first: int, matrix: Complexes) -> Signal:
-        samples = samples[-first % self.step :]
-        count = max((samples.size - self.taps.size) // self.step + 1, 0)
-        values = _multiply(samples, matrix, count)
+        first = -(-block.first // self.step)
+        conductors = block.conductors[:, first * self.step - block.first :]
+        values = self._filter(conductors, block.group)
         if np.isnan(values.sum()):
-            # The matrix's zeros have spread each NaN beyond the filter's length.
-            missing = np.isnan(samples)
-            values = _multiply(np.where(missing, 0.0, samples), matrix, count)
-            starts = np.arange(count, dtype=np.float64) * self.step
+            # The zeros of the filter's matrix have spread each NaN beyond the filter's length.
+            missing = np.isnan(conductors).any(axis=0)
+            values = self._filter(np.where(missing, 0.0, conductors), block.group)
+            starts = np.arange(values.size, dtype=np.float64) * self.step
             values[touches(starts, starts + self.taps.size - 1, runs(missing))] = np.nan
-        return Signal(-(-first // self.step), values)
+        return Signal(first, values)
+
+    @cached_property
+    def _in_phase(self) -> Floats:
+        return _banded(self.taps, self.step)
+
+    @cached_property
+    def _quadrature(self) -> Floats | None:
+        return None if self.quadrature_taps is None else _banded(self.quadrature_taps, self.step)
+
+    def _filter(self, conductors: Floats, group: Group) -> Complexes:
+        samples, width, weights = conductors.shape[1], len(self._in_phase), group.to_alpha_beta
+        count = max((samples - self.taps.size) // self.step + 1, 0)
+        alpha_beta = np.empty((2, samples + width + -samples % width))
+        alpha_beta[:, samples:] = 0.0
+        np.matmul([weights.real, weights.imag], conductors, out=alpha_beta[:, :samples])
+        values = _apply(self._in_phase, alpha_beta, count)
+        if self._quadrature is not None and (self.forward_only or group.wiring == "single"):
+            values += 1j * _apply(self._quadrature, alpha_beta, count)
+            values *= 1.0 if group.wiring == "single" else 0.5
+        return values
 
 
-def _banded(taps: Complexes, step: int) -> Complexes:
-    """Return the taps in columns, each `step` lower than the last, cut into slabs of one row."""
+def _banded(taps: Floats, step: int) -> Floats:
+    """Return what each sample of a row adds to each value, as (sample, rows back, value)."""
     width = _VALUES_PER_ROW * step
-    slabs = -(-(taps.size + width - step) // width)
-    matrix = np.zeros((slabs * width, _VALUES_PER_ROW), dtype=np.complex128)
-    for column in range(_VALUES_PER_ROW):
-        matrix[column * step : column * step + taps.size, column] = taps
-    return matrix.reshape(slabs, width, _VALUES_PER_ROW)
+    matrix = np.zeros((-(-(taps.size + width - step) // width) * width, _VALUES_PER_ROW))
+    for value in range(_VALUES_PER_ROW):
+        matrix[value * step : value * step + taps.size, value] = taps
+    return matrix.reshape(-1, width, _VALUES_PER_ROW).transpose(1, 0, 2).copy()
 
 
-def _multiply(samples: Floats | Complexes, matrix: Complexes, count: int) -> Complexes:
-    """Return Σ taps[k]·samples[n·step + k] for the first `count` n."""
-    slabs, width, _ = matrix.shape
+def _apply(banded: Floats, alpha_beta: Floats, count: int) -> Complexes:
+    """Return Σ taps[k]·(α + jβ)[n·step + k] for the first `count` n, by one matrix product."""
+    width, depth, _ = banded.shape
+    shares = alpha_beta.reshape(-1, width) @ banded.reshape(width, -1)
+    shares = shares.reshape(2, -1, depth, _VALUES_PER_ROW)
     rows = -(-count // _VALUES_PER_ROW)
-    padded = np.empty((rows + slabs) * width, dtype=np.complex128)
-    padded[: samples.size], padded[samples.size :] = samples, 0.0
-    table = padded.reshape(-1, width)
-    values: Complexes = table[:rows] @ matrix[0]
-    for slab in range(1, slabs):
-        values += table[slab : slab + rows] @ matrix[slab]
-    return values.ravel()[:count]
+    total = shares[:, :rows, 0].copy()
+    for back in range(1, depth):
+        total += shares[:, back : back + rows, back]
+    values = np.empty(count, dtype=np.complex128)
+    values.real, values.imag = total.reshape(2, -1)[:, :count]
+    return values
 
 
 UNCONDITIONED = Conditioner(np.ones(1), None, 1)
@@ -117,11 +117,12 @@ UNCONDITIONED = Conditioner(np.ones(1), None, 1)
 
 @lru_cache(maxsize=16)
 def band_pass(
-    samples_per_cycle: float, wanted_per_cycle: int = 16, forward_only: bool = False
+    samples_per_cycle: float, wanted_per_cycle: int = 8, forward_only: bool = False
 ) -> Conditioner:
     """Return a two-cycle band-pass with gain 1 at nominal, and nulls on DC and each harmonic.
 
-    It passes the negative sequence as it does the positive one, unless `forward_only`.
+    It passes the negative sequence as it does the positive one, unless `forward_only`. What is
+    left is one tone, so more than 8 values a cycle add only work.
     """
     window = hann(BAND_PASS_CYCLES * samples_per_cycle)
     angles = 2 * np.pi / samples_per_cycle * (np.arange(window.size) - (window.size - 1) / 2)

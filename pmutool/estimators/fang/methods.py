@@ -14,9 +14,6 @@ from pmutool.estimators.conditioning import (
 from pmutool.estimators.fang import published
 from pmutool.estimators.parameters import parameter
 
-# The paper's lowest rate. After the band-pass a higher one adds only work.
-_VALUES_PER_CYCLE = 8
-
 Own = TypeVar("Own", bound=ConditionedParameters)
 
 
@@ -24,12 +21,12 @@ class _OneTone(WindowEstimator[Own]):
     """Unbalance and single channels put an image at −f, which the conditioning takes out."""
 
     def choose_conditioner(self) -> Conditioner:
-        return band_pass(self.setup.samples_per_cycle, _VALUES_PER_CYCLE, forward_only=True)
+        return band_pass(self.setup.samples_per_cycle, forward_only=True)
 
 
 @dataclass(frozen=True)
 class ZpdftParameters(ConditionedParameters):
-    form: published.Form = parameter("exact", "The paper's (20), (26) or (23)")
+    form: published.Form = parameter("exact", "The paper's (20), (26) or (23)")  # noqa: RUF009
     terms: int = parameter(3, "The terms of the series", 1, 20)
 
 

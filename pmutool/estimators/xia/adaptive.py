@@ -69,12 +69,14 @@ class Adaptive(ConditionedEstimator[Own]):
 
     def estimate_signal(self, block: Block, signal: Signal, positions: Floats) -> Estimates:
         # A step lies between two values, and the weights after it lag by a time constant less one.
-        steps = centred_starts(self.conditioner.indexes(positions) + self._time_constant - 1, 2)
-        self._advance(block, signal, int(steps[-1]) + 1)
-        index = np.maximum(steps - self._first, 0)
-        frequency_hz = np.where(steps < self._first, np.nan, self._frequency_hz[index])
-        settling = self._progress[index // self._cell] < _SETTLED_TIME_CONSTANTS
-        self._forget(int(index[0]) // self._cell)
+        steps = self.conditioner.indexes(positions) + self._time_constant - 1.5
+        self._advance(block, signal, math.floor(steps[-1]) + 2)
+        steps -= self._first
+        track = self._frequency_hz
+        frequency_hz = np.interp(steps, np.arange(track.size), track, left=np.nan)
+        cells = np.maximum(centred_starts(steps, 1), 0) // self._cell
+        settling = self._progress[cells] < _SETTLED_TIME_CONSTANTS
+        self._forget(max(int(cells[0]) - 1, 0))
         return Estimates(frequency_hz, quality=settling * np.int64(Quality.SETTLING))
 
     def _restart(self, index: int) -> None:

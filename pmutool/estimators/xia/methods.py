@@ -48,7 +48,7 @@ class Lmp(Adaptive[AdaptiveParameters]):
 @dataclass(frozen=True)
 class LmmpParameters(AdaptiveParameters):
     magnitude_step_ratio: float = parameter(
-        2.0, "The magnitude's step size over the phase's; 1 is clms", 0.01, 2
+        0.5, "The magnitude's step size over the phase's; 1 is clms", 0.01, 2
     )
 
 
@@ -56,7 +56,8 @@ class Lmmp(Adaptive[LmmpParameters]):
     about = About(
         summary="Adaptive predictor with separate magnitude and phase steps",
         good_for="Studying the range between clms and lmp on balanced three phases.",
-        fails="Unbalance makes it ripple by 0.1 Hz for each percent, and read low in a sag.",
+        fails="Unbalance makes it ripple by 0.1 Hz for each percent, and read low in a sag. "
+        "It needs 10 cycles to settle.",
         reference=_PAPER,
     )
     defaults = LmmpParameters()

@@ -1,0 +1,1 @@
+"""Chen, Sahinoglu and Li, "Fast frequency and phase estimation in three phase power systems"."""

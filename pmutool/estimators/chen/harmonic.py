@@ -1,0 +1,155 @@
+"""What the harmonic methods share on records: their orders, and phasors of part of a cycle."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TypeVar
+
+import numpy as np
+
+from pmutool.arrays import Complexes, Floats
+from pmutool.channels.blocks import Block
+from pmutool.dsp.phasors import FREQUENCY_RANGE_PU
+from pmutool.dsp.windows import gather
+from pmutool.errors import NothingToAnalyseError
+from pmutool.estimators.base import Estimates, Setup
+from pmutool.estimators.chen.likelihood import leading_amplitudes
+from pmutool.estimators.chen.published import ORDERS
+from pmutool.estimators.conditioning import (
+    ConditionedParameters,
+    Conditioner,
+    Signal,
+    WindowEstimator,
+    block_means,
+)
+from pmutool.estimators.parameters import parameter
+from pmutool.quality import Quality
+
+# Conditioning keeps the orders up to 17, and enough subvectors in a short window.
+_VALUES_PER_CYCLE = 40
+_VALUES_PER_WINDOW = 32
+# Fewer values give a single subvector. The work on more grows with their cube.
+_LENGTH_RANGE = (5, 1024)
+# What real records hold beside the paper's orders, and the shortest window in cycles that can
+# tell it from the fundamental: unbalance, unbalanced harmonics, an offset, the second harmonic.
+_FURTHER_ORDERS = {-1: 0.0, 3: 0.75, -3: 0.75, 5: 0.75, -7: 0.75, 0: 1.0, 2: 1.5, -2: 1.5}
+# Below half the sample rate, with room for the frequency to rise by a tenth.
+_HIGHEST_CYCLES_PER_VALUE = 0.45
+# Below this the shared phasor filter lets offsets and harmonics through.
+_SHARED_PHASOR_CYCLES = 2.0
+_BACKWARD_FROM_CYCLES = 1 / 3
+
+
+@dataclass(frozen=True)
+class HarmonicParameters(ConditionedParameters):
+    window_cycles: float = parameter(2.0, "The window, in nominal cycles", 0.25, 10)
+    condition: bool = parameter(True, "Decimate first, and allow for unbalance and offsets")
+    orders: tuple[int, ...] = parameter(
+        ORDERS, "The harmonics in the model; a negative one turns backwards", -50, 50
+    )
+
+
+Own = TypeVar("Own", bound=HarmonicParameters)
+
+
+class HarmonicEstimator(WindowEstimator[Own]):
+    """A method that needs the harmonics, and so gets no band-pass."""
+
+    stack_values = 1 << 11
+
+    def __init__(self, setup: Setup, parameters: Own) -> None:
+        super().__init__(setup, parameters)
+        if self.length > _LENGTH_RANGE[1]:
+            raise NothingToAnalyseError(
+                f"a window of {self.length} samples is too long for a subspace method",
+                remedy="a shorter --window, or leave the conditioning on",
+            )
+        self.nominal_rad = 2 * np.pi / self.values_per_cycle
+        self.backward = parameters.window_cycles >= _BACKWARD_FROM_CYCLES
+
+    def choose_conditioner(self) -> Conditioner:
+        wanted = max(_VALUES_PER_CYCLE, _VALUES_PER_WINDOW / self.parameters.window_cycles)
+        return block_means(max(round(self.setup.samples_per_cycle / wanted), 1))
+
+    @cached_property
+    def given_orders(self) -> tuple[int, ...]:
+        return self._that_fit(self.parameters.orders)
+
+    @cached_property
+    def orders(self) -> tuple[int, ...]:
+        """The orders in the model."""
+        return self._record_orders if self.parameters.condition else self.given_orders
+
+    @property
+    def phasor_cycles(self) -> float:
+        return self.parameters.window_cycles
+
+    @property
+    def rocof_lag(self) -> float:
+        return min(self.parameters.window_cycles, 1.0) * self.setup.samples_per_cycle
+
+    def in_hertz(self, radians: Floats) -> Floats:
+        return radians * (self.signal_rate_hz / (2 * np.pi))
+
+    def estimate_signal(self, block: Block, signal: Signal, positions: Floats) -> Estimates:
+        if self.length < _LENGTH_RANGE[0]:
+            return Estimates(
+                np.full(positions.size, np.nan),
+                np.full((len(block.samples), positions.size), np.nan, dtype=np.complex128),
+                quality=np.full(positions.size, Quality.UNIDENTIFIABLE, dtype=np.int64),
+            )
+        estimates = super().estimate_signal(block, signal, positions)
+        if self.parameters.window_cycles >= _SHARED_PHASOR_CYCLES:
+            return estimates
+        frequency_pu = estimates.frequency_hz / self.setup.nominal_hz
+        known = (frequency_pu >= FREQUENCY_RANGE_PU[0]) & (frequency_pu <= FREQUENCY_RANGE_PU[1])
+        radians = np.where(known, frequency_pu, 1.0) * self.nominal_rad
+        stacks = self.stacks(positions.size)
+        phasors = [self._phasors(block, positions[stack], radians[stack]) for stack in stacks]
+        return replace(estimates, phasors=np.hstack(phasors))
+
+    def _that_fit(self, orders: Iterable[int]) -> tuple[int, ...]:
+        """Return as many orders as the samples can hold: 1 and −1 first, then the lowest."""
+        highest = _HIGHEST_CYCLES_PER_VALUE * self.values_per_cycle
+        sampled = {1, *(order for order in orders if abs(order) < highest)}
+        ranked = sorted(sampled, key=lambda order: (abs(order) != 1, abs(order), -order))
+        return tuple(ranked[: self.length // 2])
+
+    @cached_property
+    def _further_orders(self) -> list[int]:
+        window = self.parameters.window_cycles
+        return [order for order, shortest in _FURTHER_ORDERS.items() if window >= shortest]
+
+    @cached_property
+    def _real_orders(self) -> tuple[int, ...]:
+        """The orders of one real channel, in which each tone has its image."""
+        orders = (3, *self.parameters.orders, *self._further_orders)
+        return self._that_fit(sign * order for order in orders for sign in (1, -1))
+
+    @cached_property
+    def _record_orders(self) -> tuple[int, ...]:
+        if self.setup.groups[0].wiring == "single":
+            return self._real_orders
+        return self._that_fit((*self.parameters.orders, *self._further_orders))
+
+    def _phasors(self, block: Block, positions: Floats, radians: Floats) -> Complexes:
+        """Fit α + jβ, where a harmonic is one tone and not two, and then what it leaves out."""
+        step, starts = self.conditioner.step, self.starts(positions)
+        samples = gather(block.samples, starts * step - block.first, self.length * step)
+        values = samples.reshape(*samples.shape[:2], self.length, step).mean(axis=-1)
+        weights = np.zeros(len(values), dtype=np.complex128)
+        weights[: len(block.group.conductors)] = block.group.to_alpha_beta
+        # A member is Re(share · (α + jβ)), plus its zero sequence. A neutral has no share.
+        shares = np.linalg.pinv(np.array([weights.real, weights.imag])) @ np.array([1, -1j])
+        conductors = slice(len(block.group.conductors))
+        alpha_beta = np.tensordot(weights[conductors], values[conductors], axes=1)
+        forward, backward = leading_amplitudes(alpha_beta, radians, self._record_orders).T
+        peaks = np.outer(shares, forward) + np.outer(shares, backward).conj()
+        for row, share in enumerate(shares):
+            rest = values[row] - (share * alpha_beta).real if share else values[row]
+            forward, backward = leading_amplitudes(rest + 0j, radians, self._real_orders).T
+            peaks[row] += forward + backward.conj()
+        gain = np.sinc(radians / (2 * np.pi)) / np.sinc(radians / (2 * np.pi * step))
+        n = self.conditioner.indexes(positions) - starts + 1
+        phasors: Complexes = peaks * np.exp(1j * radians * n) / (np.sqrt(2) * gain)
+        return phasors

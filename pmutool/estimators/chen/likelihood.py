@@ -1,0 +1,80 @@
+"""Maximum likelihood on the paper's harmonic model. The paper itself stops at weighted squares.
+
+The conventions are those of `published`.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from pmutool.arrays import Complexes, Floats
+from pmutool.estimators.chen.published import ORDERS, Fundamental, least_squares, steering
+
+_GAUSS_NEWTON_STEPS = 4
+# A residual below this share of the energy is rounding error, and favours no model.
+_ROUNDING = 1e-14
+
+
+class Fit(NamedTuple):
+    radians: Floats
+    phase_rad: Floats
+    cost: Floats
+    """The lower, the better the model: see `_cost`."""
+
+
+def harmonic_ml(
+    windows: Complexes, start: Fundamental, orders: Sequence[int] = ORDERS, *, locked: bool = True
+) -> Fit:
+    """Refine a subspace estimate by Gauss–Newton steps. `orders` begins with 1.
+
+    With `locked`, harmonic l has the phase l·φ, as in (4). Otherwise each has a phase of its own.
+    """
+    length, order = windows.shape[1], np.array(orders)
+    target = (windows / np.linalg.norm(windows, axis=1, keepdims=True) * length**0.5)[..., None]
+    # Counted from the middle, the errors of frequency and phase are nearly independent.
+    middle = (length + 1) / 2
+    time = (np.arange(1, length + 1)[:, None] - middle) / length
+    radians, at_middle = start.radians.copy(), start.phase_rad + start.radians * middle
+    for step in range(_GAUSS_NEWTON_STEPS + 1):
+        phase_rad = at_middle - radians * middle
+        tones = steering(radians[:, None] * order, length)
+        tones *= np.exp(1j * phase_rad[:, None, None] * order)
+        amplitudes = least_squares(tones, target, real=locked)
+        residual = target - tones @ amplitudes
+        if step == _GAUSS_NEWTON_STEPS:
+            break
+        by_phase = tones @ (1j * order[:, None] * amplitudes)
+        slopes = np.concatenate([time * by_phase, by_phase][: 1 + locked], axis=2)
+        # The amplitudes take up what they can of each slope.
+        slopes -= tones @ least_squares(tones, slopes, real=locked)
+        change = least_squares(slopes, residual, real=True)[..., 0].real
+        radians += change[:, 0] / length
+        at_middle += change[:, 1] if locked else 0.0
+    unknowns = len(orders) + 2 if locked else 2 * len(orders) + 1
+    misfit = np.mean(np.abs(residual[..., 0]) ** 2, axis=1)
+    phase_rad = np.angle(amplitudes[:, 0, 0] * np.exp(1j * phase_rad))
+    return Fit(radians, phase_rad, _cost(misfit, length, unknowns))
+
+
+def leading_amplitudes(windows: Complexes, radians: Floats, orders: Sequence[int]) -> Complexes:
+    """Return the amplitudes of the first two orders, fitted with as many more as each row needs.
+
+    In part of a cycle each needless order multiplies the noise.
+    """
+    length = windows.shape[1]
+    basis, triangle = np.linalg.qr(steering(radians[:, None] * np.array(orders), length))
+    parts = (basis.conj().mT @ windows[..., None])[..., 0]
+    energy = np.vecdot(windows, windows).real[:, None]
+    misfits = 1 - np.cumsum(np.abs(parts) ** 2, axis=1) / np.where(energy > 0, energy, 1.0)
+    counts = np.arange(1, len(orders) + 1)
+    needed = counts[1:][np.argmin(_cost(misfits, length, 2 * counts)[:, 1:], axis=1)]
+    kept = np.where(counts <= needed[:, None], parts, 0.0)
+    return np.linalg.solve(triangle, kept[..., None])[:, :2, 0].astype(np.complex128)
+
+
+def _cost(misfit: Floats, length: int, unknowns: int | np.ndarray) -> Floats:
+    """Return Schwarz's criterion with twice its penalty, since a needless unknown costs dearly."""
+    reals = 2 * length
+    cost: Floats = reals * np.log(np.maximum(misfit, _ROUNDING)) + 2 * unknowns * np.log(reals)
+    return cost

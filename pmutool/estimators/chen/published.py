@@ -1,0 +1,163 @@
+"""The algorithms as published, on the harmonic model v(n) = Σ A_k·exp(j·l_k·(ω0·n + φ)) of (4).
+
+Each row of `windows` holds v(1) to v(N). Frequencies are in radians a sample, and phases belong
+to n = 0. `nominal_rad` serves only to tell which of the tones found is the fundamental.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from pmutool.arrays import Booleans, Complexes, Floats
+
+ORDERS = (1, -5, 7, -11, 13, -17)
+"""The l_k of Section V: the strongest harmonics that balanced three phases leave in αβ."""
+
+# An eigenvalue below this share of the largest is rounding error.
+_ROUNDING = 1e-13
+# From a grid this fine, three Newton steps find a peak of MUSIC's spectrum to the last digits.
+_GRID_POINTS_PER_BIN = 6
+_NEWTON_STEPS = 3
+
+
+class Tones(NamedTuple):
+    """A column for each tone. One that was not found has the frequency NaN and amplitude 0."""
+
+    radians: Floats
+    amplitudes: Complexes
+
+
+class Fundamental(NamedTuple):
+    """ω0 and φ of each window, NaN where no tone lies near the nominal frequency."""
+
+    radians: Floats
+    phase_rad: Floats
+
+
+def music(windows: Complexes, count: int, *, backward: bool = True) -> Tones:
+    """Return the `count` highest peaks of MUSIC's spectrum, from subvectors of M = 4N/5.
+
+    `backward` adds the reversed, conjugated subvectors. It helps from a third of a cycle up.
+    """
+    basis = _signal_subspace(windows, count, backward)
+    _, count, size = basis.shape
+    # With a(ω) the steering vector, |basisᴴ·a|² = 2·Re Σ c_k·exp(−jωk) − c_0.
+    spectra = np.fft.fft(basis, 2 * size + -2 * size % 32)
+    c = np.fft.ifft((spectra.real**2 + spectra.imag**2).sum(axis=1))[:, :size]
+    points = 2 ** (_GRID_POINTS_PER_BIN * size).bit_length()
+    heights, spacing = np.fft.fft(c, points).real, 2 * np.pi / points
+    is_peak = (heights > np.roll(heights, 1, axis=1)) & (heights >= np.roll(heights, -1, axis=1))
+    peaks = np.argsort(np.where(is_peak, -heights, np.inf), axis=1)[:, :count]
+    radians, k = peaks.astype(np.float64) * spacing, np.arange(1, size)
+    for _ in range(_NEWTON_STEPS):
+        terms = c[:, 1:, None] * steering(-radians, size - 1)
+        radians += np.clip((k @ terms.imag) / (k**2 @ terms.real), -spacing, spacing)
+    return _with_amplitudes(windows, radians, np.take_along_axis(is_peak, peaks, axis=1))
+
+
+def esprit(windows: Complexes, count: int, *, backward: bool = True) -> Tones:
+    """Return `count` tones from the rotation between the subspace's first and last M − 1 rows."""
+    basis = _signal_subspace(windows, count, backward).mT
+    poles = np.linalg.eigvals(least_squares(basis[:, :-1], basis[:, 1:]))
+    return _with_amplitudes(windows, np.angle(poles).astype(np.float64), poles != 0)
+
+
+def fundamental(tones: Tones, nominal_rad: float) -> Fundamental:
+    """Return the plain estimate: the strongest tone within half of the nominal frequency."""
+    radians, amplitudes = _strongest(tones, np.abs(tones.radians / nominal_rad - 1) < 0.5)
+    return Fundamental(radians[:, 0], np.where(amplitudes != 0, np.angle(amplitudes), np.nan)[:, 0])
+
+
+def wls(
+    tones: Tones, nominal_rad: float, length: int, orders: Sequence[int] = ORDERS
+) -> Fundamental:
+    """Return the weighted least squares estimates (12) and (13) from windows of `length` samples.
+
+    Each tone takes the nearest order. One that is over half a DFT bin from it is no harmonic.
+    """
+    first = fundamental(tones, nominal_rad)
+    misses = tones.radians[..., None] - first.radians[:, None, None] * np.array(orders)
+    order = np.array(orders)[np.argmin(np.abs(misses), axis=-1)]
+    # (12) and (13), as corrections to the fundamental's own values: that unwraps the phases.
+    radians_miss = tones.radians - order * first.radians[:, None]
+    phase_miss = _wrap(np.angle(tones.amplitudes) - order * first.phase_rad[:, None])
+    weights = np.where(np.abs(radians_miss) < np.pi / length, order * abs(tones.amplitudes) ** 2, 0)
+    total = np.where(np.isnan(first.radians), np.nan, (order * weights).sum(axis=1))
+    return Fundamental(
+        first.radians + np.nansum(weights * radians_miss, axis=1) / total,
+        first.phase_rad + np.nansum(weights * phase_miss, axis=1) / total,
+    )
+
+
+def iwls(
+    windows: Complexes,
+    nominal_rad: float,
+    orders: Sequence[int] = ORDERS,
+    *,
+    steps: int = 3,
+    backward: bool = True,
+) -> Fundamental:
+    """Return the improved WLS of Section IV: run MUSIC, take its strongest tone out, repeat."""
+    length, rest, kept = windows.shape[1], windows, []
+    for step in range(min(steps, len(orders))):
+        tones = music(rest, len(orders) - step, backward=backward)
+        eligible = np.abs(tones.radians / nominal_rad - 1) < (np.inf if step else 0.5)
+        kept.append(tone := _strongest(tones, eligible))
+        rest = rest - tone.amplitudes * steering(np.nan_to_num(tone.radians), length)[..., 0]
+    polished = Tones(*(np.hstack(columns) for columns in zip(*kept, strict=True)))
+    return wls(polished, nominal_rad, length, orders)
+
+
+def steering(radians: Floats, length: int) -> Complexes:
+    """Return H of (5): exp(jωn) for n = 1 to `length`, shape (windows, length, tones)."""
+    turns = np.exp(1j * radians)[:, None, :]
+    return np.cumprod(np.broadcast_to(turns, (len(radians), length, radians.shape[1])), axis=1)
+
+
+def least_squares(columns: Complexes, targets: Complexes, *, real: bool = False) -> Complexes:
+    """Return the best x in columns @ x ≈ targets for stacks of matrices; 0 for an empty column."""
+    adjoint = columns.conj().mT
+    gram, projections = adjoint @ columns, adjoint @ targets
+    ridge = _ROUNDING * columns.shape[1] * np.eye(columns.shape[2])
+    sides = (gram.real + ridge, projections.real) if real else (gram + ridge, projections)
+    return np.linalg.solve(*sides).astype(np.complex128)
+
+
+def _signal_subspace(windows: Complexes, count: int, backward: bool) -> Complexes:
+    """Return the covariance's leading eigenvectors as rows, all zero beyond its rank."""
+    size = 4 * windows.shape[1] // 5
+    subvectors = sliding_window_view(windows, size, axis=1).copy()
+    if backward:
+        # These sums and differences have the forward–backward covariance. Their products are
+        # real, so each can be handled as 2M real numbers.
+        mirrored = subvectors[..., ::-1].conj()
+        pairs = np.concatenate([subvectors + mirrored, 1j * (subvectors - mirrored)], axis=1)
+        subvectors = pairs.view(np.float64)
+    # There are fewer subvectors than M, so their products are the smaller eigenproblem.
+    values, vectors = np.linalg.eigh(subvectors.conj() @ subvectors.mT)
+    count = min(count, size - 1)
+    values, vectors = values[:, None, -count:], vectors[..., -count:]
+    norms = np.sqrt(np.where(values > _ROUNDING * values[..., -1:], values, np.inf))
+    basis: Complexes = ((vectors / norms).mT @ subvectors).view(np.complex128)
+    return basis
+
+
+def _with_amplitudes(windows: Complexes, radians: Floats, found: Booleans) -> Tones:
+    columns = np.where(found[:, None], steering(radians, windows.shape[1]), 0.0)
+    amplitudes = least_squares(columns, windows[..., None])[..., 0]
+    return Tones(np.where(found, _wrap(radians), np.nan), amplitudes)
+
+
+def _strongest(tones: Tones, eligible: Booleans) -> Tones:
+    best = np.argmax(np.where(eligible, np.abs(tones.amplitudes), -1), axis=1, keepdims=True)
+    found = np.take_along_axis(eligible, best, axis=1)
+    return Tones(
+        np.where(found, np.take_along_axis(tones.radians, best, axis=1), np.nan),
+        np.where(found, np.take_along_axis(tones.amplitudes, best, axis=1), 0.0),
+    )
+
+
+def _wrap(radians: Floats) -> Floats:
+    return (radians + np.pi) % (2 * np.pi) - np.pi
