@@ -22,8 +22,9 @@ from pmutool.kcl.bus import Bus
 from pmutool.kcl.residual import REACH_CYCLES, balance_of, does_not_close
 
 # A residual that passes the bus check can still hide a wrong ratio on a small feeder. To be
-# shared out it must be within this share of the check's tolerance, which is 2 % by default.
-_TOLERANCE_SHARE = 0.4
+# shared out it must be within this share of the check's tolerance, 1.5 % by default: what CTs of
+# class 1 can leave.
+_TOLERANCE_SHARE = 0.3
 # A set of shares rests on this many cycles, and two sets are averaged. So the constraint is off
 # within one cycle of one that does not close, and fades in over two more, too slowly for an edge.
 _CYCLES_JUDGED = 4

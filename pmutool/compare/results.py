@@ -1,0 +1,84 @@
+"""What a comparison finds. A figure that no report can give is None.
+
+A report counts as unflagged if it has no flag but `KCL_LIFTED`, which says nothing against it.
+"""
+
+from dataclasses import asdict, dataclass
+from typing import Any, NamedTuple
+
+from pmutool.arrays import Floats, Integers
+
+
+class Track(NamedTuple):
+    """One method's reports of one group, for a plot. NaN stands for null."""
+
+    time_s: Floats
+    frequency_hz: Floats
+    magnitude: Floats
+    """RMS, of the positive sequence or of a single channel."""
+    quality: Integers
+
+
+@dataclass(frozen=True)
+class Errors:
+    """How far a method's reports lie from those of a reference."""
+
+    rms_hz: float | None
+    worst_hz: float | None
+    worst_with_flagged_hz: float | None
+    """Flagged reports count here, and only here."""
+    rms_vector_pu: float | None
+    worst_vector_pu: float | None
+    """The largest error of a conductor's phasor, over the reference's strongest conductor."""
+
+
+@dataclass(frozen=True)
+class Score:
+    """One method on one group."""
+
+    method: str
+    reports: int
+    unflagged: int
+    mean_frequency_hz: float | None
+    spread_hz: float | None
+    """The standard deviation of the unflagged frequencies."""
+    disagreement: Errors | None
+    """With the group's first method, which itself has None."""
+    errors: Errors | None
+    """Against the truth, where that is known."""
+    track: Track
+
+
+@dataclass(frozen=True)
+class GroupScores:
+    group: str
+    quantity: str
+    unit: str
+    scores: tuple[Score, ...]
+    """Of the methods that can use the group, in the order given."""
+    truth: Track | None
+
+
+@dataclass(frozen=True)
+class MethodRun:
+    method: str
+    run_time_s: float | None
+    """By the clock, reading the samples included. None for a method that declined."""
+    declined: str | None
+    """Why it can use none of the groups."""
+
+
+@dataclass(frozen=True)
+class Comparison:
+    record: str
+    duration_s: float
+    methods: tuple[MethodRun, ...]
+    groups: tuple[GroupScores, ...]
+    """Voltages first."""
+    notes: tuple[str, ...]
+
+    def as_dict(self) -> dict[str, Any]:
+        """Return all but the tracks, ready for JSON."""
+        return asdict(
+            self, dict_factory=lambda pairs: {k: v for k, v in pairs if k not in ("track", "truth")}
+        )

@@ -1,0 +1,201 @@
+"""Run the methods abreast, so that no method's reports pile up."""
+
+import time
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import fields, replace
+from functools import partial
+
+import numpy as np
+
+from pmutool.api import AnyPath, Buses, survey_options
+from pmutool.arrays import Floats
+from pmutool.channels.groups import Group
+from pmutool.channels.inputs import some_of
+from pmutool.channels.site import parse_buses
+from pmutool.channels.survey import Survey, survey
+from pmutool.compare.results import Comparison, MethodRun
+from pmutool.compare.tally import Rows, Tally
+from pmutool.errors import NothingToAnalyseError, PmutoolError, UsageError
+from pmutool.estimators.base import PerformanceClass
+from pmutool.estimators.registry import METHODS, method_named
+from pmutool.estimators.runner import Plan, plan
+from pmutool.estimators.settings import EstimateSettings, Rate
+from pmutool.kcl import KclSettings, buses_of
+from pmutool.options import Side
+from pmutool.record import Record
+from pmutool.synth import Scenario, scenario_of, truth_at
+
+DEFAULT_METHODS = ("robust", "dft", "aclms", "ml", "cond-ml", "iwls", "zpdft")
+"""The default method, the relays' method, and one of each paper."""
+
+_WITH_KCL = "+kcl"
+
+
+def compare(
+    record: Record,
+    methods: Sequence[str] = DEFAULT_METHODS,
+    *,
+    groups: Sequence[str] = (),
+    rate: Rate = None,
+    window_cycles: float | None = None,
+    performance_class: PerformanceClass = "P",
+    params: Mapping[str, object] | None = None,
+    buses: Buses = (),
+    tolerance_pu: float = KclSettings.tolerance_pu,
+    truth: Scenario | None = None,
+    config: AnyPath | None = None,
+    nominal_hz: float | None = None,
+    side: Side = "primary",
+    on_progress: Callable[[float], None] | None = None,
+) -> Comparison:
+    """Run several methods on a record, and score them against the first and against the truth.
+
+    A method is a name, a name with "+kcl", or "all". `window_cycles` and each of `params` go to
+    the methods that have such a parameter. `groups` names groups, or a channel of each; the
+    default is all of them. `truth` defaults to the scenario that `pmutool synth` stored beside
+    the record. `on_progress` is called with the share that is done.
+    """
+    given = dict(params or {}) | ({} if window_cycles is None else {"window_cycles": window_cycles})
+    chosen = _settings(_listed(methods), given, rate, performance_class)
+    kcl_settings = KclSettings(
+        parse_buses([buses] if isinstance(buses, str) else buses), tolerance_pu
+    )
+    surveyed = survey(record, survey_options(config, nominal_hz, side))
+    wanted = _groups(surveyed, _listed(groups))
+    plans, declined, notes = _plans(surveyed, chosen, kcl_settings, wanted)
+    try:
+        truth = truth or scenario_of(record)
+    except PmutoolError as error:
+        notes.append(f"The stored truth is left out: {error.cause}.")
+
+    tallies = {}
+    for group in wanted:
+        if serving := [label for label, each in plans.items() if _serves(each, group)]:
+            true_rows = partial(_true_rows, truth, surveyed, group) if truth else None
+            tallies[group.name] = Tally(
+                group, serving, surveyed.nominal_hz, record.duration_s, true_rows
+            )
+    run_times_s = _run(plans, tallies, on_progress)
+    return Comparison(
+        record=record.name,
+        duration_s=record.duration_s,
+        methods=tuple(MethodRun(m, run_times_s.get(m), declined.get(m)) for m in chosen),
+        groups=tuple(tally.scores() for tally in tallies.values()),
+        notes=tuple(dict.fromkeys([*surveyed.notes, *notes])),
+    )
+
+
+def _listed(names: Sequence[str]) -> Sequence[str]:
+    return [names] if isinstance(names, str) else names
+
+
+def _settings(
+    methods: Sequence[str],
+    given: Mapping[str, object],
+    rate: Rate,
+    performance_class: PerformanceClass,
+) -> dict[str, EstimateSettings]:
+    """Return each method's settings by its label."""
+    chosen, unused = {}, set(given)
+    for label in [each for name in methods for each in (METHODS if name == "all" else [name])]:
+        method = label.removesuffix(_WITH_KCL)
+        own = {each.name for each in fields(method_named(method).defaults)} & given.keys()
+        unused -= own
+        settings = EstimateSettings.choose(
+            method,
+            rate=rate,
+            performance_class=performance_class,
+            params={name: given[name] for name in own},
+            kcl=label != method,
+        )
+        chosen[settings.label] = settings
+    if not chosen:
+        raise UsageError("there is no method to compare", remedy="see `pmutool methods`")
+    if unused:
+        raise UsageError(
+            f"none of {some_of(list(chosen))} has a parameter {min(unused)!r}",
+            remedy="see `pmutool methods`",
+        )
+    return chosen
+
+
+def _groups(surveyed: Survey, names: Sequence[str]) -> list[Group]:
+    for name in names:
+        if surveyed.groups and not any(group.answers_to(name) for group in surveyed.groups):
+            raise UsageError(
+                f"no group with a waveform is called {name!r}",
+                path=surveyed.record.path,
+                remedy=f"one of {', '.join(group.name for group in surveyed.groups)}",
+            )
+    wanted = [g for g in surveyed.groups if not names or any(map(g.answers_to, names))]
+    return sorted(wanted, key=lambda group: (group.quantity != "voltage", group.wiring == "single"))
+
+
+def _serves(planned: Plan, group: Group) -> bool:
+    return any(group in team for team in planned.teams)
+
+
+def _plans(
+    surveyed: Survey,
+    chosen: Mapping[str, EstimateSettings],
+    kcl_settings: KclSettings,
+    wanted: Sequence[Group],
+) -> tuple[dict[str, Plan], dict[str, str], list[str]]:
+    """Return the plans of the methods that can run, the reasons of the others, and notes."""
+    needs_buses = surveyed.groups and any(each.needs_buses for each in chosen.values())
+    buses, notes = buses_of(surveyed, kcl_settings) if needs_buses else ([], [])
+    plans, declined = {}, {}
+    for label, settings in chosen.items():
+        try:
+            planned = plan(surveyed, settings, buses if settings.needs_buses else [])
+        except NothingToAnalyseError as error:
+            declined[label] = error.cause + (f"; try: {error.remedy}" if error.remedy else "")
+            continue
+        if teams := [team for team in planned.teams if any(group in wanted for group in team)]:
+            plans[label] = replace(planned, teams=teams)
+            notes += planned.notes
+        else:
+            declined[label] = " ".join(planned.notes).removesuffix(".")
+    return plans, declined, notes
+
+
+def _run(
+    plans: Mapping[str, Plan],
+    tallies: Mapping[str, Tally],
+    on_progress: Callable[[float], None] | None,
+) -> dict[str, float]:
+    """Feed the tallies, and return each method's run time."""
+    done = dict.fromkeys(plans, 0.0)
+    running = {
+        label: each.reports(partial(done.__setitem__, label)) for label, each in plans.items()
+    }
+    run_times_s = dict.fromkeys(plans, 0.0)
+    while running:
+        label = min(running, key=done.__getitem__)
+        started_s = time.perf_counter()
+        reports = next(running[label], None)
+        run_times_s[label] += time.perf_counter() - started_s
+        if reports is None:
+            del running[label]
+        elif tally := tallies.get(reports.group.name):
+            phasors = reports.phasors[: len(reports.group.conductors)]
+            tally.add(label, Rows(reports.time_s, reports.frequency_hz, phasors, reports.quality))
+        if on_progress:
+            on_progress(sum(done.values()) / len(done))
+    return run_times_s
+
+
+def _true_rows(scenario: Scenario, surveyed: Survey, group: Group, time_s: Floats) -> Rows:
+    """Return what an ideal method would report. A dead line has no frequency."""
+    truth = truth_at(scenario, time_s)
+    # The user may have set another nominal frequency, and with it another reference.
+    turns = (scenario.nominal_hz - surveyed.nominal_hz) * (time_s + surveyed.clock_offset_s)
+    if unknown := [each.name for each in group.conductors if each.name not in truth.phasors]:
+        raise UsageError(f"the truth has no channel {unknown[0]!r}", remedy="the record's scenario")
+    phasors = np.array([each.scale * truth.phasors[each.name] for each in group.conductors])
+    return Rows(
+        time_s,
+        np.where(truth.live, truth.frequency_hz, np.nan),
+        phasors * np.exp(2j * np.pi * turns),
+        np.zeros(time_s.size, dtype=np.int64),
+    )
