@@ -1,6 +1,7 @@
 """The test bench: feed a signal to a method as `estimate` would, and measure its errors."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -67,6 +68,13 @@ class Errors(NamedTuple):
     fe: Floats
     rfe: Floats
     quality: Integers
+
+
+def joined(runs: Iterable[Errors]) -> Errors:
+    """Return the reports of several runs as one, in order of time."""
+    columns = [np.concatenate(column) for column in zip(*runs, strict=True)]
+    order = np.argsort(columns[0])
+    return Errors(*(column[order] for column in columns))
 
 
 class Bench:

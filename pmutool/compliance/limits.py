@@ -12,9 +12,9 @@ METRICS = {
     "fe": ("frequency error", "Hz"),
     "rfe": ("ROCOF error", "Hz/s"),
     "flagged": ("flagged or null rows", "rows"),
-    "tve_response": ("phasor response time", "s"),
-    "fe_response": ("frequency response time", "s"),
-    "rfe_response": ("ROCOF response time", "s"),
+    "tve_response": ("phasor response", "s"),
+    "fe_response": ("frequency response", "s"),
+    "rfe_response": ("ROCOF response", "s"),
     "delay": ("delay time", "s"),
     "overshoot": ("overshoot", "%"),
 }

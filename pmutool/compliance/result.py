@@ -28,6 +28,11 @@ class Check:
         return self.worst <= self.limit
 
     @property
+    def name(self) -> str:
+        """The metric in words."""
+        return METRICS[self.metric][0]
+
+    @property
     def unit(self) -> str:
         return METRICS[self.metric][1]
 

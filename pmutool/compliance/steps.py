@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pmutool.compliance.bench import Bench, Errors
+from pmutool.compliance.bench import Bench, Errors, joined
 from pmutool.compliance.result import Check, Curve
 from pmutool.compliance.step_response import delay_s, overshoot_percent, response_time_s
 from pmutool.compliance.sweeps import per_report
@@ -81,6 +81,4 @@ def _interleaved(bench: Bench, step: Step) -> Errors:
         scenario = replace(bench.reference, changes=(replace(step, start_s=at_s),))
         errors = bench.measure(scenario, at_s - reach_s, at_s + reach_s)
         runs.append(errors._replace(time_s=errors.time_s - at_s))
-    joined = [np.concatenate(column) for column in zip(*runs, strict=True)]
-    order = np.argsort(joined[0])
-    return Errors(*(column[order] for column in joined))
+    return joined(runs)

@@ -27,7 +27,7 @@ def run_compliance(
     settings: EstimateSettings,
     conditions: Conditions | None = None,
     tests: Collection[str] = (),
-    on_progress: Callable[[float], None] | None = None,
+    on_test: Callable[[str], None] | None = None,
 ) -> Compliance:
     """Test a method in the class and at the rate of its settings: with `tests`, or with all."""
     bench = Bench(settings, conditions or Conditions())
@@ -40,13 +40,13 @@ def run_compliance(
     chosen = [name for name in offered if name in tests or not tests]
     checks: list[Check] = []
     curves: list[Curve] = []
-    for done, name in enumerate(chosen, 1):
+    for name in chosen:
+        if on_test:
+            on_test(name)
         own = list(TESTS[name](bench))
         curves += own
         is_step = name in _STEP_TESTS
         checks += steps.checks(own, bench.required.step) if is_step else sweeps.checks(own)
-        if on_progress:
-            on_progress(done / len(chosen))
     return Compliance(
         settings=settings,
         conditions=bench.conditions,

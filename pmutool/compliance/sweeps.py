@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from pmutool.arrays import Floats
-from pmutool.compliance.bench import CURRENT_CIRCUIT, Bench, Errors
+from pmutool.compliance.bench import CURRENT_CIRCUIT, Bench, Errors, joined
 from pmutool.compliance.result import Check, Curve
 from pmutool.synth import Harmonic, Modulation, Ramp, Scenario, Tone
 
@@ -120,15 +120,16 @@ def per_report(errors: Errors) -> dict[str, Floats]:
 
 
 def _modulation(bench: Bench, test: str, shape: Modulation) -> Curve:
+    def run(rate_hz: float, delay_s: float = 0.0) -> Errors:
+        change = replace(shape, frequency_hz=rate_hz, delay_s=delay_s)
+        duration_s = max(bench.conditions.observation_s, 2 / rate_hz)
+        return _observe(bench, replace(bench.reference, changes=(change,)), duration_s)
+
     x = _grid(0.1, bench.required.modulation_range_hz, 0.2)
-    runs = [
-        _observe(
-            bench,
-            replace(bench.reference, changes=(replace(shape, frequency_hz=each),)),
-            max(bench.conditions.observation_s, 2 / each),
-        )
-        for each in x
-    ]
+    # The fastest modulation divides the reporting rate, so the reports meet only a few points of
+    # its period. It is repeated with the reports between those.
+    fastest = joined(run(x[-1], quarter / 4 / bench.rate) for quarter in range(4))
+    runs = [*map(run, x[:-1]), fastest]
     return _curve(test, "modulation", "Hz", x, runs, bench.required.modulation)
 
 

@@ -21,7 +21,7 @@ class Preset:
 
     @property
     def summary(self) -> str:
-        return inspect.getdoc(self.build) or ""
+        return " ".join((self.build.__doc__ or "").split())
 
     @property
     def parameters(self) -> dict[str, inspect.Parameter]:

@@ -75,12 +75,14 @@ class Modulation:
     frequency_hz: float
     magnitude_pu: float = 0.0
     angle_rad: float = 0.0
+    delay_s: float = 0.0
+    """Where t is 0."""
 
     def __post_init__(self) -> None:
         require_positive("the modulation frequency", self.frequency_hz)
 
     def at(self, time_s: Floats) -> Deviation:
-        turn = math.tau * self.frequency_hz * time_s
+        turn = math.tau * self.frequency_hz * (time_s - self.delay_s)
         cosine = np.cos(turn)
         return Deviation(
             gain=1 + self.magnitude_pu * cosine,

@@ -26,6 +26,12 @@ def require_among(what: str, values: Iterable[str], known: Collection[str]) -> N
             raise UsageError(f"unknown {what} {value!r}", remedy=f"one of {', '.join(known)}")
 
 
+def require_within(what: str, value: float, low: float, high: float) -> None:
+    """Refuse a number outside a range, and NaN."""
+    if not low <= value <= high:
+        raise UsageError(f"{what} must be {low:g} to {high:g}, not {value:g}")
+
+
 def _among(phases: str) -> list[bool]:
     return [phase in phases for phase in PHASES]
 
@@ -66,8 +72,7 @@ class Sag(Stage):
         super().__post_init__()
         require_among("sag type", [self.sag_type], SAG_TYPES)
         require_among("phase", [self.special_phase], PHASES)
-        if not 0 <= self.characteristic_pu <= 1:
-            raise UsageError(f"a sag's voltage must be 0 to 1 pu, not {self.characteristic_pu}")
+        require_within("a sag's voltage in pu", self.characteristic_pu, 0, 1)
 
     def voltages(self) -> Complexes:
         v = cmath.rect(self.characteristic_pu, math.radians(self.phase_jump_deg))

@@ -1,6 +1,6 @@
 """The named scenarios. Each adds something to a quiet network, given a few parameters.
 
-Their names, first lines and parameters are what `pmutool synth --list` shows.
+Their names, docstrings and parameters are what `pmutool synth --list` shows.
 """
 
 import math
@@ -48,7 +48,7 @@ def field_network(nominal_hz: float) -> Scenario:
     return Scenario(
         sample_rate_hz=128 * nominal_hz,
         nominal_hz=nominal_hz,
-        frequency_hz=nominal_hz - 0.02,
+        frequency_hz=round(0.9996 * nominal_hz, 6),
         voltage_v=110e3 / math.sqrt(3),
         angle_deg=20,
         unbalance_pu=0.004,
@@ -211,7 +211,9 @@ def bus(
     phase: str = "b",
     start_s: float | None = None,
 ) -> Scenario:
-    """A declared bus, with a fault and an error on one feeder."""
+    """A declared bus. The fault is through, internal or none. The error is none, reversed-phase,
+    reversed-group, ratio, swapped, dead, skew, saturation or missing.
+    """
     locations = {"through": feeder, "internal": "bus1", "none": None}
     require_among("fault", [fault], locations)
     members = _with_error(random_bus(feeders, seed=grid.seed, ct_error=0.003), error, feeder, phase)

@@ -2,7 +2,7 @@
 
 import math
 import zlib
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -51,8 +51,6 @@ def probes(scenario: Scenario) -> list[Probe]:
 def synthesize(scenario: Scenario, name: str = "synth") -> Record:
     """Return the record that a scenario describes."""
     count = scenario.sample_count
-    lost = [each.order for each in scenario.harmonics if each not in scenario.sampled_harmonics]
-    note = f"Harmonics at or above half the sample rate are left out: {', '.join(map(str, lost))}."
     return Record(
         name=name,
         channels=tuple(probe.channel for probe in probes(scenario)),
@@ -66,8 +64,16 @@ def synthesize(scenario: Scenario, name: str = "synth") -> Record:
         trigger_s=scenario.events[0].start_s if scenario.events else None,
         nominal_hz=scenario.nominal_hz,
         buses=tuple(_declaration(bus) for bus in scenario.buses if bus.declared),
-        notes=(note,) if lost else (),
+        notes=tuple(_notes(scenario)),
     )
+
+
+def _notes(scenario: Scenario) -> Iterator[str]:
+    if lost := [str(h.order) for h in scenario.harmonics if h not in scenario.sampled_harmonics]:
+        yield f"Harmonics at or above half the sample rate are left out: {', '.join(lost)}."
+    highest_hz = max([scenario.initial_hz, *(tone.frequency_hz for tone in scenario.tones)])
+    if highest_hz >= scenario.sample_rate_hz / 2:
+        yield f"{highest_hz:g} Hz is not below half the sample rate, so it is aliased."
 
 
 def _declaration(bus: Bus) -> DeclaredBus:

@@ -6,10 +6,13 @@ from itertools import pairwise
 from pmutool.errors import UsageError
 from pmutool.options import require_positive
 from pmutool.synth.changes import Change, Step
-from pmutool.synth.events import PHASES, Event, require_among
+from pmutool.synth.events import PHASES, Event, require_among, require_within
 from pmutool.synth.feeders import Bus, Feeder, Triple
 
 VOLTAGE_CIRCUIT = "bus"
+
+MOST_SAMPLES = 1e10
+"""Eighteen days at 6400 Hz. More is a slip of the hand, which would fill a disk."""
 
 COMPONENTS = {
     "a": (1, 0, 0),
@@ -39,6 +42,7 @@ class Harmonic:
     def __post_init__(self) -> None:
         if self.order < 2:
             raise UsageError(f"a harmonic's order must be 2 or more, not {self.order}")
+        require_within("a harmonic's level", self.level_pu, -1, 1)
 
 
 @dataclass(frozen=True)
@@ -98,11 +102,15 @@ class Scenario:
 
     def __post_init__(self) -> None:
         require_positive("the duration", self.duration_s)
-        require_positive("the sample rate", self.sample_rate_hz)
         require_positive("the nominal frequency", self.nominal_hz)
+        require_positive("the sample rate", self.sample_rate_hz)
+        require_within("the sample count", self.duration_s * self.sample_rate_hz, 0, MOST_SAMPLES)
         require_positive("the frequency", self.frequency_hz)
         require_positive("the voltage", self.voltage_v)
         require_among("voltage channel", self.voltage_channels, COMPONENTS)
+        require_within("the unbalance", self.unbalance_pu, 0, 1)
+        if self.snr_db is not None:
+            require_within("the SNR", self.snr_db, -100, 400)
         if self.seed < 0:
             raise UsageError(f"the seed must not be negative, but is {self.seed}")
         places = [each.name for each in self.all_feeders] + [bus.name for bus in self.buses]

@@ -157,6 +157,7 @@ def test_a_harmonic_that_would_alias_is_left_out_with_a_note():
     record = synthesize(replace(clean, harmonics=(Harmonic(7, 0.1),)))
     assert_array_equal(record.analog(), synthesize(clean).analog())
     assert "7" in record.notes[0]
+    assert "aliased" in synthesize(replace(clean, tones=(Tone(250),))).notes[0]
 
 
 def test_noise_has_the_stated_ratio_and_is_independent_between_channels():

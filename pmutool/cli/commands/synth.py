@@ -1,0 +1,171 @@
+"""`pmutool synth`."""
+
+import json
+import math
+import os
+import sys
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+import typer
+from typer import Argument, Option
+
+from pmutool.cli import options
+from pmutool.errors import OutputError, UsageError
+
+if TYPE_CHECKING:
+    from pmutool.synth import Harmonic, Scenario
+
+_VOLTAGE_CHANNELS = {"phases": ("a", "b", "c"), "lines": ("ab", "bc", "ca"), "single": ("a",)}
+
+
+@dataclass(frozen=True)
+class Network:
+    """What any scenario lets the user change. None keeps the scenario's own."""
+
+    duration: Annotated[float | None, Option(metavar="SECONDS", help="The record's length.")] = None
+    sample_rate: Annotated[
+        float | None, Option(metavar="HZ", help="Samples a second.  [default: 128 a cycle]")
+    ] = None
+    nominal_frequency: Annotated[
+        float | None, Option(metavar="HZ", help="The network's.  [default: 50]")
+    ] = None
+    frequency: Annotated[float | None, Option(metavar="HZ", help="The true frequency.")] = None
+    voltage: Annotated[float | None, Option(metavar="VOLTS", help="RMS, phase to ground.")] = None
+    wiring: Annotated[
+        Literal["phases", "lines", "single"] | None, Option(help="Which voltages are recorded.")
+    ] = None
+    unbalance: Annotated[float | None, Option(metavar="PU", help="The negative sequence.")] = None
+    harmonics: Annotated[
+        str | None, Option(metavar="ORDER=PU,...", help="Such as 5=0.04,7=0.03, or none.")
+    ] = None
+    snr: Annotated[
+        float | None, Option(metavar="DB", help="Signal to noise; inf for no noise.")
+    ] = None
+    seed: Annotated[int | None, Option(metavar="N", help="For the noise and a bus's loads.")] = None
+
+    def fields(self) -> dict[str, Any]:
+        """Return the fields of a `Scenario` that the user has set."""
+        fields = {
+            "duration_s": self.duration,
+            "sample_rate_hz": self.sample_rate,
+            "nominal_hz": self.nominal_frequency,
+            "frequency_hz": self.frequency,
+            "voltage_v": self.voltage,
+            "voltage_channels": self.wiring and _VOLTAGE_CHANNELS[self.wiring],
+            "unbalance_pu": self.unbalance,
+            "harmonics": None if self.harmonics is None else _parse_harmonics(self.harmonics),
+            "snr_db": self.snr,
+            "seed": self.seed,
+        }
+        given = {name: value for name, value in fields.items() if value is not None}
+        return given | {"snr_db": None} if self.snr == math.inf else given
+
+
+def _parse_harmonics(text: str) -> "tuple[Harmonic, ...]":
+    from pmutool.synth import Harmonic
+
+    pairs = [] if text.lower() == "none" else [each.split("=") for each in text.split(",")]
+    try:
+        levels = {int(order): float(level) for order, level in pairs}
+    except ValueError:
+        raise UsageError(f"unknown harmonics {text!r}", remedy="5=0.04,7=0.03, or none") from None
+    return tuple(Harmonic(order, level_pu) for order, level_pu in levels.items())
+
+
+def _list_scenarios(wanted: bool) -> None:
+    if not wanted:
+        return
+    from pmutool.cli.views import style
+    from pmutool.synth.catalogue import PRESETS
+
+    pairs = []
+    for name, preset in PRESETS.items():
+        pairs.append((name, preset.summary))
+        defaults = {key: each.default for key, each in preset.parameters.items()}
+        if defaults:
+            shown = (key if value is None else f"{key}={value}" for key, value in defaults.items())
+            pairs.append(("", f"  --param {', '.join(shown)}"))
+    style.show_pairs(style.stdout(), pairs)
+    raise typer.Exit
+
+
+def synth(
+    target: Annotated[
+        Path,
+        Argument(metavar="TARGET", help="The record to make: .cfg, .cff, .h5, .csv, .parquet."),
+    ],
+    *,
+    scenario: Annotated[
+        str, Option("--scenario", "-s", metavar="NAME", help="See --list; or a .json file.")
+    ] = "fault",
+    param: Annotated[
+        list[str] | None,
+        Option(metavar="KEY=VALUE", help="A parameter of the scenario. Repeatable."),
+    ] = None,
+    network: Network,
+    list_scenarios: Annotated[
+        bool,
+        Option("--list", callback=_list_scenarios, is_eager=True, help="Show the scenarios."),
+    ] = False,
+    force: Annotated[bool, Option("--force", help="Replace files that exist.")] = False,
+    as_json: options.Json = False,
+    quiet: options.Quiet = False,
+) -> None:
+    """Make a test record whose truth is known.
+
+    The truth is stored beside it, as TARGET.truth.json, where `pmutool compare` finds it.
+
+    \b
+    Examples:
+      pmutool synth record.cfg
+      pmutool synth sag.csv -s sag --param type=F --param voltage_pu=0.3
+      pmutool synth bus.h5 -s bus --param error=reversed-phase
+      pmutool synth ramp.h5 -s ramp --nominal-frequency 60 --snr 60
+    """
+    from pmutool.synth import truth_path, write_with_truth
+
+    chosen = _choose(scenario, options.parse_params(param), network.fields())
+    files = [*_record_files(target), truth_path(target)]
+    if not force and (present := next(filter(os.path.lexists, files), None)):
+        raise OutputError("exists already", path=present, remedy="another name, or --force")
+    notes = write_with_truth(chosen, target)
+    if as_json:
+        summary = {"files": [str(file) for file in files], "samples": chosen.sample_count}
+        sys.stdout.write(json.dumps({**summary, "notes": notes}, indent=2) + "\n")
+    elif not quiet:
+        _show(chosen, files, notes)
+
+
+def _choose(name: str, params: dict[str, str], fields: dict[str, Any]) -> "Scenario":
+    from pmutool.synth import read_scenario
+    from pmutool.synth.catalogue import named_scenario
+
+    if not name.lower().endswith(".json"):
+        return named_scenario(name.lower(), params, **fields)
+    if params:
+        raise UsageError("a scenario file takes no --param", path=name, remedy="edit the file")
+    return replace(read_scenario(Path(name)), **fields)
+
+
+def _record_files(target: Path) -> list[Path]:
+    from pmutool.formats.comtrade.files import data_name
+    from pmutool.formats.registry import format_to_write
+
+    format_to_write(target)
+    is_cfg = target.name.lower().endswith(".cfg")
+    return [target, target.with_name(data_name(target.name))] if is_cfg else [target]
+
+
+def _show(scenario: "Scenario", files: list[Path], notes: list[str]) -> None:
+    from pmutool.cli.views import style
+    from pmutool.synth.describe import describe
+
+    console = style.stdout()
+    command = "kcl-check" if scenario.buses else "estimate"
+    wrote = ("wrote", ", ".join(map(str, files)))
+    style.show_pairs(
+        console, [wrote, *describe(scenario), ("next", f"pmutool {command} {files[0]}")]
+    )
+    style.show_notes(console, notes)

@@ -1,0 +1,89 @@
+"""The `compliance` table."""
+
+import math
+from dataclasses import asdict
+from itertools import groupby
+from pathlib import Path
+
+from pmutool.compliance.result import Check, Compliance
+from pmutool.results.folder import FolderSink, Part, ResultsFolder
+from pmutool.results.table import FLAG, NUMBER, TEXT, Column, Row, Table
+
+COMPLIANCE = Table(
+    "compliance",
+    "run, test and metric",
+    (
+        Column("record", TEXT, "The run in words: method, parameters, class and conditions"),
+        Column("method", TEXT, "The estimator"),
+        Column("performance_class", TEXT, "P or M"),
+        Column("nominal_hz", NUMBER, "50 or 60"),
+        Column("report_rate_hz", NUMBER, "Reports a second"),
+        Column("sample_rate_hz", NUMBER, "Of the test signals"),
+        Column("snr_db", NUMBER, "Of the test signals; null for no noise"),
+        Column("single_phase", FLAG, "Whether the method saw phase a alone"),
+        Column("look_ahead_s", NUMBER, "How far past a report's time the method reads"),
+        Column("test", TEXT, "The test's name"),
+        Column("metric", TEXT, "tve, fe, rfe, flagged, their response times, delay or overshoot"),
+        Column("unit", TEXT, "Of `worst` and `limit`"),
+        Column("worst", NUMBER, "Null where the method gave no value or never settled"),
+        Column("limit", NUMBER, "The standard's"),
+        Column("margin_percent", NUMBER, "How much of the limit is left; negative for a failure"),
+        Column("verdict", TEXT, "pass or fail"),
+        Column("worst_at", TEXT, "The signal that gave the worst value"),
+    ),
+)
+
+
+def run_name(result: Compliance) -> str:
+    """Return words for all that sets one run apart from another."""
+    settings, conditions = result.settings, result.conditions
+    defaults = asdict(settings.estimator.defaults)
+    changed = [f"{k}={v}" for k, v in asdict(settings.parameters).items() if v != defaults[k]]
+    parts = [
+        " ".join([settings.label, *changed]),
+        f"class {settings.performance_class}",
+        f"{conditions.nominal_hz:g} Hz",
+        f"{result.rate:g} reports/s",
+        f"{conditions.sampling_hz:g} samples/s",
+        "" if conditions.snr_db is None else f"SNR {conditions.snr_db:g} dB",
+        "single phase" if conditions.single_phase else "",
+    ]
+    return ", ".join(filter(None, parts))
+
+
+def run_row(result: Compliance) -> Row:
+    """Return the columns that all checks of a run share."""
+    return {
+        "method": result.settings.label,
+        "performance_class": result.settings.performance_class,
+        "nominal_hz": result.conditions.nominal_hz,
+        "report_rate_hz": result.rate,
+        "sample_rate_hz": result.conditions.sampling_hz,
+        "snr_db": result.conditions.snr_db,
+        "single_phase": result.conditions.single_phase,
+        "look_ahead_s": result.look_ahead_s,
+    }
+
+
+def check_row(check: Check) -> Row:
+    return {
+        "test": check.test,
+        "metric": check.metric,
+        "unit": check.unit,
+        "worst": check.worst if math.isfinite(check.worst) else None,
+        "limit": check.limit,
+        "margin_percent": check.margin_percent,
+        "verdict": "pass" if check.passed else "fail",
+        "worst_at": check.at or None,
+    }
+
+
+def write_table(result: Compliance, output: Path) -> None:
+    """Add a run to a results folder. It replaces the same tests of an equal run."""
+    folder = ResultsFolder(output)
+    folder.prepare([COMPLIANCE])
+    parameters = {"settings": asdict(result.settings), "conditions": asdict(result.conditions)}
+    for test, checks in groupby(result.checks, key=lambda check: check.test):
+        with FolderSink(folder, run_name(result), [Part(COMPLIANCE, test, parameters)]) as sink:
+            sink.add_rows(COMPLIANCE, [{**run_row(result), **check_row(each)} for each in checks])
+            sink.publish(str)
