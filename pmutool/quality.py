@@ -24,3 +24,6 @@ class Quality(IntFlag):
     """The bus's currents do not add up here, so they were not made to."""
     UNIDENTIFIABLE = 256
     """The samples cannot determine what the method estimates."""
+
+    # pandas takes anything iterable for a list, and would refuse `column & Quality.CLIPPED`.
+    __iter__ = None  # type: ignore[assignment]

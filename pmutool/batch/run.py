@@ -140,6 +140,9 @@ class _Dispatcher:
             return lost
 
     def _is_lost(self, future: "Future[Row]") -> bool:
+        if future.cancelled():
+            remedy = "run again once it is back; what was finished is kept"
+            raise RecordError("the connection to the scheduler was lost", remedy=remedy)
         return isinstance(future.exception(), self._workers.lost)
 
     def _collect(self) -> Iterator[Row]:

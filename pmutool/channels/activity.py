@@ -1,7 +1,7 @@
 """What each channel carries: a waveform, a steady level, or nothing. Judged on short probes."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -9,6 +9,8 @@ import numpy as np
 from pmutool.arrays import Booleans, Complexes, Floats
 from pmutool.channels.stretches import Stretch
 from pmutool.record import BLOCK_VALUES, Record
+
+FEWEST_SAMPLES_PER_CYCLE = 6
 
 _WINDOW_CYCLES = 2
 _PROBE_WINDOWS = 8
@@ -21,7 +23,13 @@ _MOST_DEGREES_OF_FREEDOM = 44
 # A distorted current or a short burst has less of its power in the fundamental.
 _DISTORTED_SHARE = 0.25
 _BURST_OVER_NOISE = 20
+# A tone this pure is a waveform even on an offset that keeps it from crossing zero.
+_PURE_SHARE = 0.9
+_VOLTAGE_SHARE = 0.8
+# With fewer steps of its converter, an input picks up hum and nothing else.
 _FEWEST_STEPS = 2
+_FEWEST_VOLTAGE_STEPS = 20
+# A smaller fundamental than this share of the offset is ripple on a DC level.
 _RIPPLE_SHARE = 0.1
 
 Probe = tuple[Stretch, int, int]
@@ -39,7 +47,9 @@ class Activity:
     residual: Floats
     """The standard deviation of what is neither fundamental nor harmonic."""
     tonal: Booleans
-    """The window holds a waveform beyond doubt."""
+    """The fundamental's share is more than noise gives by chance."""
+    alternating: Booleans
+    """The samples swing to both sides of zero, as those of a magnitude never do."""
 
     @cached_property
     def magnitude(self) -> Floats:
@@ -47,7 +57,8 @@ class Activity:
 
     @cached_property
     def level(self) -> Floats:
-        level: Floats = self.magnitude.max(axis=1, initial=0.0)
+        """The highest RMS of the fundamental, leaving out spikes."""
+        level: Floats = self.magnitude.max(axis=1, where=self.share > _DISTORTED_SHARE, initial=0)
         return level
 
     @cached_property
@@ -55,24 +66,28 @@ class Activity:
         return _median(self.residual)
 
     @cached_property
-    def is_level(self) -> Booleans:
-        """The channel mostly holds a level of its own: DC, a magnitude or an angle."""
-        above = np.abs(self.offset) > 10 * np.maximum(self.magnitude, self.residual)
-        mostly: Booleans = 2 * above.sum(axis=1) > np.isfinite(self.offset).sum(axis=1)
-        return mostly
+    def highest_level(self) -> Floats:
+        """The highest offset that stands alone, as DC or a magnitude does; 0 if there is none."""
+        size = np.abs(self.offset)
+        alone = size > 10 * np.maximum(self.magnitude, self.residual)
+        highest: Floats = size.max(axis=1, where=alone, initial=0)
+        return highest
 
-    def live(self, resolutions: Floats) -> Booleans:
+    def live(self, resolutions: Floats, is_voltage: Booleans) -> Booleans:
         """Tell which channels carry a waveform in some window."""
-        strong = self.magnitude > np.maximum(
-            _FEWEST_STEPS * resolutions[:, None], _RIPPLE_SHARE * np.abs(self.offset)
-        )
-        distorted = strong & (self.share > _DISTORTED_SHARE)
+        steps = np.where(is_voltage, _FEWEST_VOLTAGE_STEPS, _FEWEST_STEPS) * resolutions
+        strong = self.magnitude > np.maximum(steps[:, None], _RIPPLE_SHARE * np.abs(self.offset))
+        credible = strong & (self.alternating | (self.share > _PURE_SHARE))
+        distorted = credible & (self.share > _DISTORTED_SHARE)
         burst = distorted & (self.magnitude > _BURST_OVER_NOISE * self.noise[:, None])
-        steadily = distorted.sum(axis=1) > max(4, 0.6 * distorted.shape[1])
-        # A magnitude that steps also jumps out of its noise, but its offset jumps further.
-        burst &= self.magnitude > 0.5 * np.abs(self.offset)
-        live: Booleans = ((strong & self.tonal) | burst).any(axis=1) | steadily
-        return live
+        windows = self.share.shape[1]
+        steadily = distorted.sum(axis=1) > max(4, 0.6 * windows)
+        live = ((credible & self.tonal) | burst).any(axis=1) | steadily
+        # A voltage is nearly a sine at some time or, from a converter, half a sine all the time.
+        sine = (credible & (self.share > _VOLTAGE_SHARE)).any(axis=1)
+        sine |= (credible & (self.share > _VOLTAGE_SHARE / 2)).sum(axis=1) > 0.8 * windows
+        alive: Booleans = live & (sine | ~is_voltage)
+        return alive
 
 
 def _median(values: Floats) -> Floats:
@@ -119,8 +134,11 @@ def _fit(record: Record, probe: Probe, channels: Sequence[int], frequency_hz: fl
     share = (explained[..., 2] + explained[..., 3]) / np.maximum(varying, 1e-12 * power + 1e-300)
     degrees_of_freedom = min(length - 4, _MOST_DEGREES_OF_FREEDOM)
     left_over = np.maximum(power - explained.sum(axis=2), 0) / (length - basis.shape[1])
+    phasors = (weights[..., 2:4] @ to_phasor).view(np.complex128)[..., 0]
+    swing = np.minimum(windows.max(axis=2), -windows.min(axis=2))
     return Activity(
-        phasors=(weights[..., 2:4] @ to_phasor).view(np.complex128)[..., 0],
+        phasors=phasors,
+        alternating=swing > np.abs(phasors) / 2,
         offset=weights[..., 0] * basis[0, 0],
         share=share,
         residual=np.sqrt(left_over),
@@ -133,16 +151,14 @@ def measure(
 ) -> Activity:
     """Fit the channels in every window of the probes."""
     fits = [_fit(record, probe, channels, frequency_hz) for probe in probes]
+    if len(fits) == 1:
+        return fits[0]
     if not fits:
         nothing = np.empty((len(channels), 0))
-        return Activity(nothing.astype(complex), nothing, nothing, nothing, nothing.astype(bool))
-    return Activity(
-        phasors=np.hstack([fit.phasors for fit in fits]),
-        offset=np.hstack([fit.offset for fit in fits]),
-        share=np.hstack([fit.share for fit in fits]),
-        residual=np.hstack([fit.residual for fit in fits]),
-        tonal=np.hstack([fit.tonal for fit in fits]),
-    )
+        never = nothing.astype(np.bool_)
+        return Activity(nothing.astype(np.complex128), nothing, nothing, nothing, never, never)
+    names = [each.name for each in fields(Activity)]
+    return Activity(*(np.hstack([getattr(fit, name) for fit in fits]) for name in names))
 
 
 def _tile(stretch: Stretch, frequency_hz: float, windows: int) -> Iterator[Probe]:
@@ -179,3 +195,31 @@ def search_probes(
                     start = probe[1] + int(window) * length
                     best[row] = strength[row, window], (stretch, start, start + length)
     return list(dict.fromkeys(probe for _, probe in best.values()))
+
+
+def usable_stretches(
+    record: Record, stretches: list[Stretch], channels: list[int], nominal_hz: float
+) -> list[Stretch]:
+    """Return the stretches that are fast and long enough, and hold no envelopes."""
+    usable = [
+        stretch
+        for stretch in stretches
+        if channels and stretch.count >= stretch.rate_hz / nominal_hz >= FEWEST_SAMPLES_PER_CYCLE
+    ]
+    fastest_hz = max((stretch.rate_hz for stretch in usable), default=0.0)
+    if all(stretch.rate_hz > fastest_hz / 1.5 for stretch in usable):
+        return usable
+
+    def look_at(stretch: Stretch) -> Activity:
+        probes, _ = spread_probes([stretch], nominal_hz)
+        return measure(record, probes, channels, nominal_hz)
+
+    fast = look_at(max(usable, key=lambda stretch: stretch.rate_hz))
+    waveforms = fast.tonal.any(axis=1)
+
+    def holds_envelopes(stretch: Stretch) -> bool:
+        slow = look_at(stretch)
+        raised = slow.highest_level > 0.1 * fast.level
+        return bool((raised & waveforms).any() and not slow.tonal[waveforms].any())
+
+    return [s for s in usable if s.rate_hz > fastest_hz / 1.5 or not holds_envelopes(s)]

@@ -10,6 +10,7 @@ from pmutool.channels.inputs import Input, some_of
 from pmutool.channels.names import NamedSet
 from pmutool.channels.site import GroupSettings
 from pmutool.channels.units import base_unit
+from pmutool.record import Channel
 
 # Unnamed channels are taken for three phases only if they are as balanced as a healthy grid.
 _UNNAMED_UNBALANCE = 0.1
@@ -41,7 +42,8 @@ class _Grouping:
     ) -> Group:
         chosen = [self.inputs[place] for place in places.values()]
         quantity = quantity or chosen[0].measure.quantity or "voltage"
-        circuits = {each.channel.circuit for each in chosen}
+        circuits = {_circuit(each.channel, alone=SINGLE in places) for each in chosen}
+        title = title.removesuffix(f"({chosen[0].channel.unit})").strip()
         return Group(
             name=title or ("V" if quantity == "voltage" else "I"),
             quantity=quantity,
@@ -133,6 +135,13 @@ class _Grouping:
             self.remarks["no quantity"].append(group.name)
         elif not measure.unit:
             self.remarks["no unit"].append(group.name)
+
+
+def _circuit(channel: Channel, *, alone: bool) -> str:
+    """Return the circuit, if it would make a better name for a group than the channels' own."""
+    if channel.name.startswith(f"{channel.circuit}/"):
+        return channel.circuit
+    return "" if alone or channel.circuit.isdigit() else channel.circuit
 
 
 def _named_by_circuit(groups: list[Group], taken: set[str]) -> list[Group]:

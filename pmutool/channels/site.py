@@ -83,14 +83,17 @@ class Site:
     def __post_init__(self) -> None:
         require_positive("nominal_hz", self.nominal_hz)
 
+    def ignores(self, channel: str) -> bool:
+        return any(_matches(channel, pattern) for pattern in self.ignore)
+
     def applies_to(self, station: str | None, path: str) -> bool:
         """Tell whether the patterns match. `station` is None while it is not yet known."""
-        if self.station is not None and (station is None or not matches(station, self.station)):
+        if self.station is not None and (station is None or not _matches(station, self.station)):
             return False
-        return self.file is None or any(matches(path, f"{up}{self.file}") for up in ("", "*/"))
+        return self.file is None or any(_matches(path, f"{up}{self.file}") for up in ("", "*/"))
 
 
-def matches(text: str, pattern: str) -> bool:
+def _matches(text: str, pattern: str) -> bool:
     """Match with * and ? in any letter case. Brackets, common in names, stand for themselves."""
     return fnmatchcase(text.casefold(), pattern.casefold().replace("[", "[[]"))
 

@@ -8,7 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from pmutool.arrays import Floats
+from pmutool.arrays import Floats, Integers
 from pmutool.dsp.resample import STENCIL, interpolate, interpolate_evenly
 from pmutool.dsp.windows import touches
 from pmutool.record import Record, Segment
@@ -53,7 +53,7 @@ class Stretch:
         """
         skews_s = [_skew_s(record, channel) for channel in channels]
         if len(self.segments) > 1:
-            return self._read_uneven(record, channels, skews_s, np.arange(start, stop))
+            return self._read_uneven(record, channels, skews_s, np.arange(start, stop, 1.0))
         (segment,) = self.segments
         offset = segment.first + round((self.start_s - segment.start_s) * self.rate_hz)
         start, stop = start + offset, stop + offset
@@ -77,7 +77,7 @@ class Stretch:
         return first, record.analog(first, min(stop + margin, self.segments[-1].stop), channels)
 
     def _read_uneven(
-        self, record: Record, channels: Sequence[int], skews_s: list[float], grid: np.ndarray
+        self, record: Record, channels: Sequence[int], skews_s: list[float], grid: Floats
     ) -> tuple[Floats, Floats]:
         time_s = self.time_s(grid)
         positions = np.interp(time_s, *self._knots)
@@ -99,7 +99,7 @@ class Stretch:
         return np.array(times_s), np.array(indexes, dtype=np.float64)
 
     @cached_property
-    def _gaps(self) -> np.ndarray:
+    def _gaps(self) -> Integers:
         gaps = [
             (before.stop - 1, after.first)
             for before, after in pairwise(self.segments)

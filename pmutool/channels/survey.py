@@ -6,26 +6,20 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from pmutool.channels import activity
+from pmutool.arrays import Floats
+from pmutool.channels import activity, remarks
 from pmutool.channels.blocks import Block, block_ranges, read_blocks
 from pmutool.channels.grouping import find_groups
-from pmutool.channels.groups import SINGLE, Group, Member
-from pmutool.channels.inputs import Input, corrected, side_factor, some_of
-from pmutool.channels.names import Label, NamedSet, named_sets
+from pmutool.channels.groups import Group
+from pmutool.channels.inputs import corrected, measure_inputs, some_of
+from pmutool.channels.names import Label, named_sets
 from pmutool.channels.nominal import agreeing, choose_nominal_hz, find_tones_hz
-from pmutool.channels.site import ChannelSettings, Site, matches, site_for
+from pmutool.channels.site import Site, site_for
 from pmutool.channels.stretches import Stretch, find_stretches
 from pmutool.channels.units import Measure, measure_of
 from pmutool.errors import NothingToAnalyseError, UsageError
 from pmutool.options import Side, require_positive
 from pmutool.record import DeclaredBus, Record
-
-FEWEST_SAMPLES_PER_CYCLE = 6
-
-# A voltage input with fewer steps of its converter than this picks up hum and nothing else.
-_FEWEST_VOLTAGE_STEPS = 20
-# What a simulation leaves on a channel that is exactly zero, as a share of its kind's level.
-_ROUNDING_DUST = 1e-7
 
 
 @dataclass(frozen=True)
@@ -83,7 +77,7 @@ class Survey:
         for start, stop in block_ranges(stretch, groups, reach):
             yield range(start, stop), self.read(stretch, groups, start - margin, stop + margin)
 
-    def report_times_s(self, stretch: Stretch, own: range, rate_hz: float | None) -> np.ndarray:
+    def report_times_s(self, stretch: Stretch, own: range, rate_hz: float | None) -> Floats:
         """Return the report times in a range: on the clock's grid, or every sample for None."""
         if rate_hz is None:
             return stretch.time_s(np.arange(own.start, own.stop, dtype=np.float64))
@@ -110,16 +104,16 @@ def survey(record: Record, options: SurveyOptions | None = None) -> Survey:
     near_hz = agreeing(tones_hz, nominal_hz)
     # Rounded, so that records of one archive share their fitting matrices.
     measured_hz = round(float(np.median(near_hz)), 1) if near_hz.size else nominal_hz
-    usable = _usable(record, stretches, list(measures), nominal_hz)
+    usable = activity.usable_stretches(record, stretches, list(measures), nominal_hz)
 
     named = named_sets(_labels(record, measures, declared))
-    inputs = _inputs(record, usable, measures, named, measured_hz, site, options.side)
+    inputs = measure_inputs(record, usable, measures, named, measured_hz, site, options.side)
     groups, grouping_notes = find_groups(inputs, declared, named, site.groups)
     live = tuple(group for group in groups if group.live)
     notes += choice_notes
     if live:
-        notes += _notes_on_time(stretches, usable) + grouping_notes
-        notes += _notes_on_channels(record, site, inputs, live)
+        notes += remarks.notes_on_time(stretches, usable) + grouping_notes
+        notes += remarks.notes_on_channels(record, site, inputs, live)
     names = {group.name for group in groups}
     if unused := [n for n, group in site.groups.items() if not group.channels and n not in names]:
         notes.append(f"The site file names groups that were not found: {some_of(unused)}.")
@@ -131,7 +125,7 @@ def survey(record: Record, options: SurveyOptions | None = None) -> Survey:
         idle_groups=tuple(group for group in groups if not group.live),
         buses=tuple(site.buses.values()) or record.buses,
         notes=(*record.notes, *notes),
-        obstacle=None if live else _obstacle(record, stretches, usable, nominal_hz),
+        obstacle=None if live else remarks.obstacle(record, stretches, usable, nominal_hz),
     )
 
 
@@ -149,10 +143,6 @@ def _declared_groups(record: Record, site: Site) -> tuple[dict[str, dict[str, in
     return declared, []
 
 
-def _is_ignored(name: str, site: Site) -> bool:
-    return any(matches(name, pattern) for pattern in site.ignore)
-
-
 def _measures(record: Record, site: Site, declared: set[int]) -> dict[int, Measure]:
     """Return the meaning of each channel that may be a voltage or a current, by its place."""
     measures = {}
@@ -160,7 +150,7 @@ def _measures(record: Record, site: Site, declared: set[int]) -> dict[int, Measu
         measure = measure_of(channel.name, channel.unit)
         if place in declared:
             measures[place] = measure or Measure(None, channel.unit)
-        elif measure and not _is_ignored(channel.name, site):
+        elif measure and not site.ignores(channel.name):
             measures[place] = measure
     return measures
 
@@ -178,141 +168,10 @@ def _labels(
 
 def _grid_tones_hz(
     record: Record, stretches: list[Stretch], measures: dict[int, Measure]
-) -> np.ndarray:
+) -> Floats:
     """Return the tones of the voltages or, where they have none, of the other channels."""
     voltages = [place for place, measure in measures.items() if measure.quantity == "voltage"]
     tones_hz = find_tones_hz(record, stretches, voltages)
     if tones_hz.size:
         return tones_hz
     return find_tones_hz(record, stretches, sorted(measures.keys() - set(voltages)))
-
-
-def _usable(
-    record: Record, stretches: list[Stretch], channels: list[int], nominal_hz: float
-) -> list[Stretch]:
-    """Return the stretches that are fast and long enough, and hold no envelopes."""
-    usable = [
-        stretch
-        for stretch in stretches
-        if channels and stretch.count >= stretch.rate_hz / nominal_hz >= FEWEST_SAMPLES_PER_CYCLE
-    ]
-    fastest_hz = max((stretch.rate_hz for stretch in usable), default=0.0)
-    if all(stretch.rate_hz > fastest_hz / 1.5 for stretch in usable):
-        return usable
-
-    def look_at(stretch: Stretch) -> activity.Activity:
-        probes, _ = activity.spread_probes([stretch], nominal_hz)
-        return activity.measure(record, probes, channels, nominal_hz)
-
-    fast = look_at(max(usable, key=lambda stretch: stretch.rate_hz))
-    waveforms = fast.tonal.any(axis=1)
-
-    def holds_envelopes(stretch: Stretch) -> bool:
-        slow = look_at(stretch)
-        raised = np.nan_to_num(slow.offset).max(axis=1) > 0.1 * fast.level
-        return bool((slow.is_level & raised & waveforms).any() and not slow.tonal.any())
-
-    return [s for s in usable if s.rate_hz > fastest_hz / 1.5 or not holds_envelopes(s)]
-
-
-def _inputs(
-    record: Record,
-    stretches: list[Stretch],
-    measures: dict[int, Measure],
-    named: Sequence[NamedSet],
-    frequency_hz: float,
-    site: Site,
-    side: Side,
-) -> list[Input]:
-    places = list(measures)
-    resolutions = np.array([record.channels[place].resolution for place in places])
-    probes, complete = activity.spread_probes(stretches, frequency_hz) if stretches else ([], True)
-    seen = activity.measure(record, probes, places, frequency_hz)
-    if not complete:
-        # A fault current may flow for a few cycles of a long record, between the probes.
-        alive = {place for place, live in zip(places, seen.live(resolutions), strict=True) if live}
-        alive |= {p for s in named if alive & set(s.places.values()) for p in s.places.values()}
-        if quiet := [place for place in places if place not in alive]:
-            probes += activity.search_probes(record, stretches, quiet, frequency_hz)
-            seen = activity.measure(record, probes, places, frequency_hz)
-    quantities = np.array([measure.quantity or "" for measure in measures.values()], dtype=str)
-    levels = seen.level * [measure.factor for measure in measures.values()]
-    live = seen.live(resolutions)
-    live &= (quantities != "voltage") | (seen.level > _FEWEST_VOLTAGE_STEPS * resolutions)
-    for quantity in set(quantities):
-        kind = quantities == quantity
-        live[kind] &= levels[kind] > _ROUNDING_DUST * levels[kind].max()
-    inputs = []
-    for row, (place, measure) in enumerate(measures.items()):
-        channel = record.channels[place]
-        settings = site.channels.get(channel.name, ChannelSettings())
-        scale = measure.factor * side_factor(channel, side)
-        to_primary = side_factor(channel, "primary") / side_factor(channel, side)
-        member = Member(
-            index=place,
-            name=channel.name,
-            component=SINGLE,
-            scale=-scale if settings.invert else scale,
-            to_primary=to_primary,
-            resolution=scale * channel.resolution,
-            level=scale * float(seen.level[row]),
-            noise=settings.noise / to_primary if settings.noise else scale * float(seen.noise[row]),
-            live=bool(live[row]),
-        )
-        phasors, tonal = member.scale * seen.phasors[row], seen.tonal[row] & live[row]
-        is_level = bool(seen.is_level[row] and abs(seen.offset[row, 0]) > 50 * channel.resolution)
-        inputs.append(Input(member, channel, measure, phasors, tonal, is_level))
-    return inputs
-
-
-def _notes_on_time(stretches: list[Stretch], usable: list[Stretch]) -> list[str]:
-    notes = []
-    kept = set(map(id, usable))
-    spans = [f"{s.start_s:.2f} to {s.end_s:.2f} s" for s in stretches if id(s) not in kept]
-    if spans:
-        notes.append(f"Left out as envelopes, too slow or too short: {some_of(spans)}.")
-    if any(len(stretch.segments) > 1 for stretch in usable):
-        notes.append("The samples are not evenly spaced, so they are interpolated to one rate.")
-    return notes
-
-
-def _notes_on_channels(
-    record: Record, site: Site, inputs: list[Input], groups: Sequence[Group]
-) -> list[str]:
-    used = {member.index for group in groups for member in group.members}
-    dead = {each.member.index for each in inputs if not each.is_level} - used
-    left_out = [
-        (place in dead, channel.name)
-        for place, channel in enumerate(record.channels)
-        if place not in used and not _is_ignored(channel.name, site)
-    ]
-    notes = []
-    if names := [name for is_dead, name in left_out if is_dead]:
-        notes.append(f"Left out as dead inputs: {some_of(names)}.")
-    if names := [name for is_dead, name in left_out if not is_dead]:
-        notes.append(f"Left out as no voltage or current waveforms: {some_of(names)}.")
-    unscaled = [record.channels[p].name for p in sorted(used) if record.channels[p].side is None]
-    if unscaled:
-        which = "" if len(unscaled) == len(used) else f": {some_of(unscaled)}"
-        notes.append(f"No side or ratio is given, so magnitudes are as stored{which}.")
-    return notes
-
-
-def _obstacle(
-    record: Record, stretches: list[Stretch], usable: list[Stretch], nominal_hz: float
-) -> NothingToAnalyseError:
-    fastest_hz = max((stretch.rate_hz for stretch in stretches), default=0.0)
-    longest_s = max((s.count / s.rate_hz for s in stretches if s.rate_hz == fastest_hz), default=0)
-    if not record.channels:
-        cause = "has no analog channels"
-    elif not stretches:
-        cause = "has no samples"
-    elif usable:
-        cause = f"no channel carries a {nominal_hz:g} Hz voltage or current waveform"
-    elif fastest_hz < FEWEST_SAMPLES_PER_CYCLE * (nominal_hz if nominal_hz > 0 else 50.0):
-        cause = f"holds a trend, not waveforms: it has {fastest_hz:.3g} samples a second"
-    elif longest_s * (nominal_hz if nominal_hz > 0 else 50.0) < 1:
-        cause = f"is too short: {1e3 * longest_s:.3g} ms is less than one cycle"
-    else:
-        cause = "no channel carries a voltage or current waveform"
-    return NothingToAnalyseError(cause, path=record.path)

@@ -23,6 +23,10 @@ _CURRENT_WORDS = re.compile(r"curr|strom|corr[ie]|courant|\bток|电流")
 _OTHER_WORDS = re.compile(r"power|torque|speed|freq|angle|flux")
 # A symbol opens a word, or a capital does in camel case. "kV" after a number is no symbol.
 _SYMBOL = re.compile(r"(?:(?<![A-Za-z])[UVIuviІ]|(?<=[a-z])(?<!\dk)[UVI])[A-Za-z]*")
+# What follows a symbol in a longer name, and tells it from a word such as "Unit" or "Inverter".
+_SUBSCRIPT = re.compile(
+    r"[abc]?(abc|bus|ph|gen|load|line|res|neut|gnd|grid|out|src|source|pcc|inv|sync|fault|meas)"
+)
 _ROMAN_NUMERAL = re.compile(r"I{2,3}|IV|VI{1,3}")
 
 
@@ -69,6 +73,6 @@ def _quantity_in(name: str) -> Quantity | None:
         return None
     # "Ia" or "UL1" says more than the bus number "I" or the word "Incomer".
     best = min(reversed(words), key=lambda word: (len(word) > 3, len(word) == 1))
-    if len(best) > 3 and best[1:].islower() and not re.match(r"(?i).(bus|ph|gen|load|line)", best):
+    if len(best) > 3 and best[1:].islower() and not _SUBSCRIPT.match(best, 1):
         return None
     return "voltage" if best[0] in "UVuv" else "current"

@@ -11,7 +11,7 @@ import numpy as np
 from pmutool.arrays import Floats
 from pmutool.channels.blocks import Block
 from pmutool.dsp.phasors import phasor_filter
-from pmutool.dsp.windows import boxcar
+from pmutool.dsp.windows import boxcar, centred_starts
 from pmutool.estimators.base import About, Estimates, GroupEstimator
 from pmutool.estimators.parameters import Parameters, parameter
 
@@ -37,11 +37,19 @@ class Dft(GroupEstimator[DftParameters]):
     def estimate_group(self, block: Block, positions: Floats) -> Estimates:
         cycle = self.setup.samples_per_cycle
         dft = phasor_filter(cycle, self.parameters.window_cycles, boxcar)
-        around = np.add.outer([-cycle / 2, 0.0, cycle / 2], positions - block.first)
-        phasors = dft(block.samples, around.ravel()).reshape(len(block.samples), 3, -1)
+        own = positions - block.first
+        around = np.add.outer([-cycle / 2, 0.0, cycle / 2], own)
+        # Off nominal, the angle that is found belongs to the middle of the window.
+        middles = centred_starts(around, dft.length) + (dft.length - 1) / 2
+        phasors = dft(block.samples, middles.ravel()).reshape(len(block.samples), 3, -1)
         before, _, after = np.tensordot(
             block.group.to_alpha_beta, phasors[: len(block.group.conductors)], axes=1
         )
-        # In one nominal cycle the positive sequence makes a whole turn, and this much more.
+        # In about one cycle the positive sequence makes a whole turn, and this much more.
         turns = 1 + np.angle(after * before.conj()) / (2 * np.pi)
-        return Estimates(frequency_hz=turns * self.setup.nominal_hz, phasors=phasors[:, 1])
+        frequency_pu = turns * cycle / (middles[2] - middles[0])
+        to_position = np.nan_to_num(frequency_pu, nan=1.0) * (own - middles[1]) / cycle
+        return Estimates(
+            frequency_hz=frequency_pu * self.setup.nominal_hz,
+            phasors=phasors[:, 1] * np.exp(2j * np.pi * to_position),
+        )

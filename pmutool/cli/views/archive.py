@@ -11,16 +11,6 @@ from pmutool.cli.views import style
 from pmutool.results.table import Row
 
 _STATUS_STYLES = {"ok": "green", "skipped": "yellow", "failed": "bold red"}
-_LONGEST_NAME = 38
-
-
-def _short(record: str) -> str:
-    """Return a name that fits its column. The two ends of a path tell the most."""
-    name = style.plain(record)
-    head = _LONGEST_NAME // 4
-    return (
-        name if len(name) <= _LONGEST_NAME else f"{name[:head]}…{name[head + 1 - _LONGEST_NAME :]}"
-    )
 
 
 def _findings(summary: Row) -> str:
@@ -34,15 +24,15 @@ def _findings(summary: Row) -> str:
     first = min(measured, key=lambda group: group["quantity"] != "voltage", default=None)
     found = [f"{first['mean_frequency_hz']:.3f} Hz"] if first else []
     found += [style.counted(count, kind) for kind, count in kinds.items()]
-    return ", ".join(found) or "no event"
+    return ", ".join(found) or ("no event" if summary["command"] == "sags" else "all flagged")
 
 
 def _show_records(console: Console, summaries: Sequence[Row]) -> None:
     table = style.new_table("record", "status", "findings")
-    table.columns[0].no_wrap = table.columns[1].no_wrap = True
+    table.columns[1].no_wrap = True
     for summary in summaries:
         status = Text(summary["status"], _STATUS_STYLES[summary["status"]])
-        table.add_row(_short(summary["record"]), status, _findings(summary))
+        table.add_row(style.plain(summary["record"]), status, _findings(summary))
     console.print(table)
 
 
@@ -61,16 +51,15 @@ def _show_worst(console: Console, totals: Row) -> None:
     kinds = ", ".join(style.counted(count, kind) for kind, count in totals["events"].items())
     style.heading(console, "Worst events", f"one a record, of {kinds}")
     table = style.new_table("record", ">at s", ">lasts", "kind", ">pu", "type", "phases")
-    table.columns[0].no_wrap = True
     for event in totals["worst_events"]:
         table.add_row(
-            _short(event["record"]),
+            style.plain(event["record"]),
             style.number(event["start_s"]),
             style.with_unit(event["duration_s"], "s", 3),
             "interr." if event["kind"] == "interruption" else event["kind"],
             style.number(event["residual_pu"]),
-            event["sag_type"] or style.NULL,
-            event["phases"] or style.NULL,
+            event.get("sag_type") or style.NULL,
+            event.get("phases") or style.NULL,
         )
     console.print(table)
 
@@ -81,8 +70,8 @@ def _show_buses(console: Console, totals: Row) -> None:
     if totals["failed_buses"]:
         table = style.new_table("record", "failed bus", "phase", "cause", "suspect")
         for row in totals["failed_buses"]:
-            cells = (row[key] or style.NULL for key in ("bus", "phase", "cause", "suspect"))
-            table.add_row(_short(row["record"]), *map(style.plain, cells))
+            cells = (row.get(key) or style.NULL for key in ("bus", "phase", "cause", "suspect"))
+            table.add_row(style.plain(row["record"]), *map(style.plain, cells))
         console.print(table)
 
 

@@ -1,0 +1,67 @@
+"""What a survey tells the user: what it left out, and why there is nothing to analyse."""
+
+from collections.abc import Sequence
+
+from pmutool.channels.activity import FEWEST_SAMPLES_PER_CYCLE
+from pmutool.channels.groups import Group
+from pmutool.channels.inputs import Input, some_of
+from pmutool.channels.nominal import STANDARD_HZ
+from pmutool.channels.site import Site
+from pmutool.channels.stretches import Stretch
+from pmutool.errors import NothingToAnalyseError
+from pmutool.record import Record
+
+
+def notes_on_time(stretches: list[Stretch], usable: list[Stretch]) -> list[str]:
+    notes = []
+    kept = set(map(id, usable))
+    spans = [f"{s.start_s:.2f} to {s.end_s:.2f} s" for s in stretches if id(s) not in kept]
+    if spans:
+        notes.append(f"Left out as envelopes, too slow or too short: {some_of(spans)}.")
+    if any(len(stretch.segments) > 1 for stretch in usable):
+        notes.append("The samples are not evenly spaced, so they are interpolated to one rate.")
+    return notes
+
+
+def notes_on_channels(
+    record: Record, site: Site, inputs: list[Input], groups: Sequence[Group]
+) -> list[str]:
+    used = {member.index for group in groups for member in group.members}
+    dead = {each.member.index for each in inputs if not each.is_level} - used
+    left_out = [
+        (place in dead, channel.name)
+        for place, channel in enumerate(record.channels)
+        if place not in used and not site.ignores(channel.name)
+    ]
+    notes = []
+    if names := [name for is_dead, name in left_out if is_dead]:
+        notes.append(f"Left out as dead inputs: {some_of(names)}.")
+    if names := [name for is_dead, name in left_out if not is_dead]:
+        notes.append(f"Left out as no voltage or current waveforms: {some_of(names)}.")
+    unscaled = [record.channels[p].name for p in sorted(used) if record.channels[p].side is None]
+    if unscaled:
+        which = "" if len(unscaled) == len(used) else f": {some_of(unscaled)}"
+        notes.append(f"No side or ratio is given, so magnitudes are as stored{which}.")
+    return notes
+
+
+def obstacle(
+    record: Record, stretches: list[Stretch], usable: list[Stretch], nominal_hz: float
+) -> NothingToAnalyseError:
+    """Return why a record with no live group has nothing to analyse."""
+    lowest_hz = nominal_hz if nominal_hz > 0 else STANDARD_HZ[0]
+    fastest_hz = max((stretch.rate_hz for stretch in stretches), default=0.0)
+    longest_s = max((s.count / s.rate_hz for s in stretches if s.rate_hz == fastest_hz), default=0)
+    if not record.channels:
+        cause = "no analog channels"
+    elif not stretches:
+        cause = "no samples"
+    elif usable:
+        cause = f"no channel carries a {nominal_hz:g} Hz voltage or current waveform"
+    elif fastest_hz < FEWEST_SAMPLES_PER_CYCLE * lowest_hz:
+        cause = f"{fastest_hz:.4g} samples a second make a trend, not a waveform"
+    elif longest_s * lowest_hz < 1:
+        cause = f"too short: {1e3 * longest_s:.3g} ms is less than one cycle"
+    else:
+        cause = "no channel carries a voltage or current waveform"
+    return NothingToAnalyseError(cause, path=record.path)

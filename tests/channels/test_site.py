@@ -1,0 +1,98 @@
+from dataclasses import replace
+
+import pytest
+
+import pmutool
+from tests.signals import phasors_of, record_of, three_phases, tone
+
+RECORD = replace(
+    record_of({"p": tone(1), "q": tone(1, 60), "r": tone(1, 120), **three_phases()}),
+    station="North Yard",
+    name="2024/trip [1].cfg",
+)
+
+
+@pytest.fixture
+def site(tmp_path):
+    def write(text, encoding="utf-8"):
+        path = tmp_path / "site.toml"
+        path.write_text(text, encoding=encoding)
+        return path
+
+    return write
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_groups_and_channels_are_overridden(site, encoding):
+    text = """
+        version = 1
+        [[site]]
+        station = "north*"
+        ignore = ["v?"]
+        groups.line = { quantity = "current", a = "p", b = "q", c = "r" }
+        channels.p = { ratio = 400, unit = "A" }
+        channels.q = { ratio = 400, invert = true }
+        channels.r = { ratio = 400 }
+    """
+    tables = pmutool.estimate(RECORD, "dft", config=site(text, encoding))
+    assert set(tables.phasors["group"].to_pylist()) == {"line"}
+    assert set(tables.phasors["unit"].to_pylist()) == {"A"}
+    assert phasors_of(tables, "pos")[1] == pytest.approx(400)
+
+
+@pytest.mark.parametrize(
+    ("patterns", "applies"),
+    [
+        ("", True),
+        ('station = "South*"', False),
+        ('file = "*.cfg"', True),
+        ('file = "trip [1].cfg"', True),
+        ('file = "2023/*"', False),
+        ('station = "North Yard"\nfile = "*.csv"', False),
+    ],
+)
+def test_patterns(site, patterns, applies):
+    config = site(f"[[site]]\n{patterns}\nnominal_hz = 49")
+    assert (pmutool.info(RECORD, config=config)["nominal_hz"] == 49) == applies
+
+
+def test_a_later_site_and_then_the_option_win(site):
+    config = site("[[site]]\nnominal_hz = 48\n[[site]]\nnominal_hz = 49")
+    assert pmutool.info(RECORD, config=config)["nominal_hz"] == 49
+    assert pmutool.info(RECORD, config=config, nominal_hz=51)["nominal_hz"] == 51
+
+
+def test_reading_options_follow_the_station(site, tmp_path):
+    path = tmp_path / "r.cfg"
+    pmutool.write(replace(RECORD, start_time_ns=10**18), path, revision=1999)
+    config = site('[[site]]\nstation = "North Yard"\ntimezone = "+02:00"')
+    assert pmutool.read(path, config=config).start_time_ns == 10**18 - 7200 * 10**9
+
+
+def test_names_that_the_record_lacks_are_pointed_out(site):
+    config = site('[[site]]\nchannels.Vx = { ratio = 2 }\ngroups.nowhere = { rotation = "acb" }')
+    notes = " ".join(pmutool.info(RECORD, config=config)["notes"])
+    assert "not here: Vx" in notes
+    assert "not found: nowhere" in notes
+
+
+@pytest.mark.parametrize(
+    ("text", "complaint"),
+    [
+        ("version = 2", "upgrade"),
+        ("nominal_hz = 50", r"outside a \[\[site\]\]"),
+        ("[[site]", "not valid TOML"),
+        ("[[site]]\nnominal = 50", "unknown key 'nominal'"),
+        ('[[site]]\nnominal_hz = "50"', "must be a number"),
+        ("[[site]]\nnominal_hz = -1", "above zero"),
+        ('[[site]]\ntimezone = "Mars"', "unknown time zone"),
+        ('[[site]]\ngroups.g = { a = "p", b = "q" }', "a, b and c"),
+        ('[[site]]\ngroups.g = { rotation = "cba" }', "'abc' or 'acb'"),
+        ('[[site]]\nbuses.main = ["f1"]', "two or more"),
+        ('[[site]]\nignore = "p"', "list of names"),
+    ],
+)
+def test_mistakes_are_named(site, text, complaint):
+    with pytest.raises(pmutool.UsageError, match=complaint) as raised:
+        pmutool.info(RECORD, config=site(text))
+    assert raised.value.path.endswith("site.toml")

@@ -1,0 +1,58 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from pmutool.dsp.clarke import SEQUENCES, clarke, noncircularity
+from pmutool.dsp.clipping import find_clipping
+from pmutool.dsp.phasors import phasor_filter
+from pmutool.dsp.resample import interpolate, interpolate_evenly
+from pmutool.dsp.windows import runs, touches
+
+
+def test_clarke_turns_a_balanced_set_into_a_circle_and_drops_the_zero_sequence():
+    angles = np.linspace(0, 7, 50)
+    phases = np.cos(angles - 2 * np.pi / 3 * np.arange(3)[:, None]) + 0.3 * np.sin(angles)
+    assert clarke(phases) == pytest.approx(np.exp(1j * angles))
+
+
+def test_noncircularity_of_a_type_c_sag():
+    lag = -0.5 - 0.7j * np.sqrt(3) / 2
+    positive, negative, _ = SEQUENCES @ np.array([1, lag, lag.conjugate()])
+    assert noncircularity(positive, negative) == pytest.approx(0.3423, abs=1e-4)
+
+
+@given(st.floats(8, 300), st.floats(0.8, 1.2), st.floats(-3, 3), st.floats(0, 1))
+def test_the_phasor_filter_is_exact_for_a_tone(samples_per_cycle, frequency_pu, angle, fraction):
+    step = 2 * np.pi * frequency_pu / samples_per_cycle
+    samples = np.sqrt(2) * np.cos(step * np.arange(1000) + angle)
+    position = np.array([500 + fraction])
+    phasor = phasor_filter(samples_per_cycle)(samples, position, frequency_pu)
+    assert phasor == pytest.approx(np.exp(1j * (step * position + angle)), abs=3e-5)
+
+
+def test_a_window_that_leaves_the_samples_gives_no_phasor():
+    phasors = phasor_filter(16.0)(np.ones(100), np.array([10.0, 50.0, 90.0]))
+    assert np.isnan(phasors).tolist() == [True, False, True]
+
+
+@given(st.floats(0, 0.999))
+def test_interpolation_of_a_sine_at_eight_samples_a_cycle(fraction):
+    row = np.sin(np.pi / 4 * np.arange(60))
+    values = interpolate_evenly(row, fraction, 59)
+    positions = fraction + np.arange(59)
+    assert values == pytest.approx(interpolate(row, positions), abs=1e-12)
+    assert values[3:-3] == pytest.approx(np.sin(np.pi / 4 * positions)[3:-3], abs=2e-4)
+
+
+@given(st.lists(st.booleans(), min_size=1, max_size=30), st.integers(0, 29), st.integers(0, 5))
+def test_a_span_touches_the_runs_just_where_it_holds_a_true(mask, first, length):
+    touched = touches(np.array([first]), np.array([first + length]), runs(np.array(mask)))
+    assert touched[0] == any(mask[first : first + length + 1])
+
+
+@pytest.mark.parametrize("samples_per_cycle", [16, 128, 2000])
+def test_a_flat_crest_is_clipping_and_a_quantised_one_is_not(samples_per_cycle):
+    wave = np.rint(120 * np.cos(2 * np.pi * np.arange(4 * samples_per_cycle) / samples_per_cycle))
+    assert not find_clipping(wave, 0, samples_per_cycle, 100).size
+    assert len(find_clipping(np.clip(wave, -105, 105), 0, samples_per_cycle, 100)) >= 7
