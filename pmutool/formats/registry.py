@@ -94,6 +94,12 @@ def format_to_write(path: Path) -> str:
     return key
 
 
+def files_to_write(path: Path) -> list[Path]:
+    """Return the files that `write` makes or replaces, or refuse an unknown ending."""
+    is_pair = format_to_write(path) == "comtrade" and path.suffix.lower() == ".cfg"
+    return [path, path.with_name(comtrade_files.data_name(path.name))] if is_pair else [path]
+
+
 def _module(key: str) -> Format:
     return cast(Format, import_module(f"pmutool.formats.{key}"))
 

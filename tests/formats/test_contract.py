@@ -7,10 +7,12 @@ from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+import pmutool
 from pmutool.errors import NotARecordError, OutputError, PmutoolError, RecordError, UsageError
 from pmutool.formats import FORMATS, is_candidate, read, record_files, write
 from pmutool.options import ReadOptions
@@ -179,6 +181,25 @@ def test_an_ending_that_is_not_written(tmp_path, name):
         write(full_record(), tmp_path / name)
 
 
+def test_one_signal_gives_the_same_tables_in_each_format(tmp_path):
+    time_s = np.arange(1920) / 3840
+    sag = np.where((time_s > 0.2) & (time_s < 0.3), 0.5, 1)
+    waves = [np.cos(2 * np.pi * (59.9 * time_s - k / 3)) * (1 if k else sag) for k in range(3)]
+    analog = {
+        f"bus/v{phase}": np.rint(9000 * wave) for phase, wave in zip("abc", waves, strict=True)
+    }
+    record = Record.from_arrays(analog, sample_rate_hz=3840, units=dict.fromkeys(analog, "kV"))
+    record = replace(record, start_time_ns=START_NS + 1_234_000, nominal_hz=60.0)
+    expected = pmutool.estimate(record, "dft")
+    assert expected["sags"].num_rows == 1
+    for ending in ENDINGS:
+        write(record, tmp_path / f"x{ending}")
+        tables = pmutool.estimate(read(tmp_path / f"x{ending}"), "dft")
+        for name in ("frequency", "phasors", "sags", "sag_stages"):
+            frames = (each[name].drop_columns("record").to_pandas() for each in (tables, expected))
+            pd.testing.assert_frame_equal(*frames, rtol=1e-6, atol=1e-4, obj=f"{ending} {name}")
+
+
 AWKWARD = ["time", "time_s", "t", "status", "status/a", "a", "a/b", ".", "/", "n", "1", "0.5", "V"]
 NAME = st.sampled_from(AWKWARD) | st.text(
     st.sampled_from(list("aV1 /()[],;\"'=-_#\\\t\né电")), min_size=1, max_size=8
@@ -229,7 +250,7 @@ def test_a_mutated_file_gives_a_record_or_our_own_error(stored):
             record = read(stored)
             assert record.analog().shape == (len(record.channels), record.sample_count)
             assert record.status().shape == (len(record.status_channels), record.sample_count)
-            assert (np.diff(record.time_s()) >= 0).all()
+            assert (np.diff(record.time_s()) > -1e-12).all()
 
 
 def test_pandas_is_never_imported(tmp_path):

@@ -128,6 +128,7 @@ def test_each_form_gives_the_same_signal(opened, form):
     assert_holds_signal(record)
     assert not record.warnings
     assert not record.status_channels
+    assert set(units(record)) <= {"", "V", "Volt"}
 
 
 @pytest.mark.parametrize(
@@ -187,6 +188,12 @@ def test_settings_beside_the_first_rows(opened):
 def test_one_column_with_decimal_commas(opened):
     text = "Va\n" + european("\n".join(f"{v:.2f}" for v in VOLTS[0]))
     np.testing.assert_array_equal(opened(text, sample_rate_hz=RATE_HZ).analog(), VOLTS[:1])
+
+
+def test_two_columns_of_counts_are_not_one_with_decimals(opened):
+    counts = np.rint(VOLTS[:2] + 2048).astype(int)
+    text = "".join(f"{a},{b}\n" for a, b in counts.T)
+    np.testing.assert_array_equal(opened(text, sample_rate_hz=RATE_HZ).analog(), counts)
 
 
 @pytest.mark.parametrize(
@@ -279,6 +286,19 @@ def test_a_cell_without_a_number_is_missing_and_never_zero(opened, line, cell, i
     np.testing.assert_array_equal(record.analog(), expected)
     assert any(f"line {line}" in each for each in record.warnings) == is_damage
     assert is_damage or any("missing" in each for each in record.notes)
+
+
+@pytest.mark.parametrize("line", [2, 9])
+def test_a_bad_time_costs_no_sample(opened, line):
+    record = opened(with_line(line, "#REF!,{1},{2},{3}"))
+    assert_holds_signal(record)
+    assert f"line {line}" in record.warnings[0]
+
+
+def test_a_second_time_that_differs_is_named(opened):
+    record = opened("time,Va,time_b,Vb\n" + "".join(f"{t},5,{t * 2},6\n" for t in TIME_S))
+    assert (names(record), record.segments[0].rate_hz) == (["Va", "Vb"], RATE_HZ)
+    assert any("time_b differs" in note for note in record.notes)
 
 
 @pytest.mark.parametrize("row", ["{0},{2},{3}", "{0},1,{1},{2},{3}"])

@@ -223,6 +223,18 @@ def test_a_pandas_frame(opened):
     assert_holds_signal(record)
 
 
+def test_a_pandas_frame_whose_time_is_a_column(opened):
+    frame = {
+        "df/axis1": np.arange(COUNT),
+        "df/block0_items": np.bytes_(["Va", "time"]),
+        "df/block0_values": [VOLTS[0], TIME_S],
+        "df/block1_items": np.bytes_(["Vb", "Vc"]),
+        "df/block1_values": VOLTS[1:],
+        "df@pandas_type": "frame",
+    }
+    assert_holds_signal(opened(frame))
+
+
 def test_a_pandas_table_is_read_without_running_its_pickles(opened, tmp_path):
     class Trap:
         def __reduce__(self):
@@ -262,6 +274,11 @@ def test_other_files_are_not_followed(opened, tmp_path, kind):
         opened(RATE | {"outside": outside})
 
 
+def packed_with_a_plugin(file, path):
+    data = file.create_dataset(path, (4,), "f8", compression=32001, allow_unknown_filter=True)
+    data.id.write_direct_chunk((0,), bytes(9))
+
+
 def unwritten(*shape, **options):
     return lambda file, path: file.create_dataset(path, shape, "f8", **options)
 
@@ -272,6 +289,7 @@ def unwritten(*shape, **options):
         ({"v": unwritten(10**12, chunks=(1000,))}, "limit"),
         ({"v": unwritten(10**9, 10**9, chunks=(10, 10))}, "limit"),
         ({"v": unwritten(100)}, "never written"),
+        ({"v": packed_with_a_plugin}, "compressed with"),
         ({"g/" * 40 + "v": VOLTS[0]}, "limit"),
         ({"v": VOLTS[0], "@pmutool_format_version": 2}, "format version 2"),
         ({"f/v": VOLTS[0], "f@bus": "b", "f@sign": 0}, "sign of f"),

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 from pmutool.errors import RecordError
 from pmutool.formats.csv.cells import BLANKS, kind_of, split_line
@@ -35,11 +36,11 @@ class Header:
 
 def read_header(lines: Sequence[str], separator: str, width: int, used: Sequence[int]) -> Header:
     """Interpret the lines above a table whose rows have `width` fields, with values in `used`."""
-    lines = [line.lstrip("#%") if line[1:2] != separator.strip() else line for line in lines]
-    lines = [line for line in _join_quoted(lines) if line.strip(f" \t{separator}")]
+    lines = _join_quoted([line.lstrip("#%") for line in lines])
+    lines = [line for line in lines if line.strip(f" \t{separator}")]
     rows = [_cells(line, separator, width) for line in lines]
     near = [row for row in rows[-_HEADER_ROWS:] if _covers(row, used)]
-    units = next((row for row in reversed(near[1:]) if _gives_units(row, used, near)), [])
+    units = _units_row(near, used)
     names = _names_row([row for row in near if row is not units], used)
     if not names and rows:
         _check_width(rows[-1], width)
@@ -86,12 +87,16 @@ def _covers(row: Row, used: Sequence[int]) -> bool:
     return len(row) > used[-1] and (2 * filled > len(used) or (filled == 1 and bool(row[-1])))
 
 
-def _gives_units(row: Row, used: Sequence[int], near: Sequence[Row]) -> bool:
-    if fact_key(row[0]) in _UNIT_KEYS:
-        return True
-    cells = [row[k] for k in used if bare_unit(row[k])]
+def _units_row(rows: Sequence[Row], used: Sequence[int]) -> Row:
+    """Return the row that is labelled as one of units, else the nearest that is made of them."""
+    keyed = [row for row in rows if fact_key(row[0]) in _UNIT_KEYS]
+    found = [row for above, row in pairwise(rows) if _are_units([row[k] for k in used], above)]
+    return (keyed or found or [[]])[-1]
+
+
+def _are_units(cells: Row, above: Row) -> bool:
+    cells = [cell for cell in cells if bare_unit(cell)]
     known = sum(is_unit(cell) or bare_unit(cell) != cell for cell in cells)
-    above = near[next(k for k, other in enumerate(near) if other is row) - 1]
     # "Time,V,A" below a title is a row of names, but "Time,V,A" below "Time,Ua,Ia" is not.
     is_named = any(is_time_name(cell) and not is_unit(cell) for cell in cells)
     return 2 * known > len(cells) and (not is_named or any(map(is_time_name, above)))

@@ -5,7 +5,6 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from itertools import pairwise
 
 from pmutool.errors import NotARecordError, RecordError
 from pmutool.formats.csv import cells
@@ -117,8 +116,12 @@ def _is_one_column(lines: Sequence[str], rows: Sequence[Row]) -> bool:
     """Tell one column with decimal commas from two columns of whole numbers."""
     if not all(re.fullmatch(r"-?\d+,\d+", ",".join(row)) for row in rows):
         return False
-    has_two_names = any("," in line and re.search(r"[^\W\d]", line) for line in lines)
-    return not has_two_names and any(float(a[0]) >= float(b[0]) for a, b in pairwise(rows))
+    words = [line for line in lines if re.search(r"[^\W\d]", line)]
+    if words and "," in words[-1]:
+        return False
+    # Whole numbers start with no zero, and a waveform in them has more than one digit.
+    has_zeros = any(re.search(r",0\d", line) for line in lines)
+    return has_zeros or all(len(row[1]) == 1 for row in rows)
 
 
 def _column_kind(column: Sequence[str]) -> Kind:
@@ -148,13 +151,22 @@ def _first_line(lines: Sequence[str], separator: str, kinds: Sequence[Kind]) -> 
             continue
         below = [found(split_line(each, separator)) for each in lines[number + 1 : number + 3]]
         if len(used) == 1 or ["text"] * len(used) not in below:
-            return number
+            above = split_line(lines[number - 1], separator) if number else []
+            return number - _is_spoilt_row(above, found(above), used)
     if len(lines) > MAX_PREAMBLE_LINES:
         raise RecordError(
             f"has over {MAX_PREAMBLE_LINES:,} lines above its table, which is the limit",
             remedy="delete the lines above the column names",
         )
     raise NotARecordError("holds no table of numbers")
+
+
+def _is_spoilt_row(row: Row, kinds: Sequence[Kind], used: Sequence[int]) -> bool:
+    """Tell a first row with a bad first cell from a setting or a row of names."""
+    if not kinds or set(kinds[1:]) != {"number"} or kinds[0] != "text":
+        return False
+    has_fractions = any(not row[k].isdigit() for k in used[1:])
+    return has_fractions and bool(re.search(r"^#[A-Z]+.*[!?]|\d[.,]\d", row[used[0]]))
 
 
 def _numbers_the_columns(row: Row) -> bool:

@@ -42,6 +42,8 @@ def read(path: Path, options: ReadOptions) -> Record:
         )
     warnings = [*file.warnings, *mends.sentences("cut", "width", "cell")]
     notes = [*file.notes, *mends.sentences("words")]
+    if not any(field.column.channel.name for field in layout.fields):
+        notes.append("No row names the columns, so they are numbered and have no units.")
     if not warnings and (count := int(blanks[blanks < cells.row_count].sum())):
         notes.append(f"Blank and NaN cells are missing samples ({count:,} of them).")
     table = Table(

@@ -19,7 +19,7 @@ from pmutool.formats.table.chunks import Chunks
 from pmutool.formats.table.columns import Column, Table
 from pmutool.formats.table.facts import Facts
 from pmutool.formats.table.labels import is_time_name, listed
-from pmutool.formats.table.limits import MAX_HDF5_CHUNK_BYTES, check_columns, check_unpacked
+from pmutool.formats.table.limits import check_columns, check_unpacked
 from pmutool.formats.table.timebase import answers_to, checked_segments, may_be_time
 from pmutool.options import ReadOptions
 from pmutool.record import BLOCK_VALUES, DeclaredBus, Record
@@ -160,13 +160,13 @@ def _ends(time: Series, file: h5py.File) -> tuple[object, ...]:
 
 def _closeness(time: Series, series: Series) -> tuple[bool, int, int]:
     """A series goes with the time in its own table, else with the nearest in the tree."""
-    around = set(series.node.lineage())
-    shared = sum(node in around for node in time.node.lineage())
-    return time.table is not None and time.table is series.table, shared, -time.node.path.count("/")
+    around, path = list(series.node.lineage())[1:], list((time.table or time.node).lineage())[1:]
+    shares_table = time.table is not None and time.table is series.table
+    return shares_table, sum(group in around for group in path), -len(path)
 
 
 def _check_storage(chosen: Sequence[Series], path: Path) -> Iterator[str]:
-    """Refuse what cannot be unpacked, and warn of samples that were never written."""
+    """Refuse sizes that the file cannot hold, and warn of samples that were never written."""
     datasets = {each.node.path: each.node.item for each in chosen}
     check_unpacked(sum(data.nbytes for data in datasets.values()), path.stat().st_size)
     for name, data in datasets.items():
@@ -174,11 +174,6 @@ def _check_storage(chosen: Sequence[Series], path: Path) -> Iterator[str]:
             raise RecordError(f"the dataset {name} has a size, but its samples were never written")
         if data.chunks is None:
             continue
-        if math.prod(data.chunks) * data.dtype.itemsize > MAX_HDF5_CHUNK_BYTES:
-            raise RecordError(
-                f"{name} has chunks of over {MAX_HDF5_CHUNK_BYTES >> 20} MB, which is the limit",
-                remedy="h5repack, with smaller chunks",
-            )
         needed = math.prod(
             -(-size // step) for size, step in zip(data.shape, data.chunks, strict=True)
         )

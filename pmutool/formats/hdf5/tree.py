@@ -1,5 +1,6 @@
 """Walk an HDF5 file safely, and turn its attributes and small datasets into plain values."""
 
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
@@ -11,12 +12,18 @@ import numpy as np
 
 from pmutool.errors import PmutoolError, RecordError
 from pmutool.formats.table.facts import Facts, fact_key
-from pmutool.formats.table.limits import MAX_COLUMNS, MAX_HDF5_DEPTH, MAX_HDF5_OBJECTS
+from pmutool.formats.table.limits import (
+    MAX_COLUMNS,
+    MAX_HDF5_CHUNK_BYTES,
+    MAX_HDF5_DEPTH,
+    MAX_HDF5_OBJECTS,
+)
 from pmutool.formats.text import detect_encoding
 
 Texts = list[str]
 
 _LARGEST_LIST_BYTES = 1 << 20
+_BUILT_IN_FILTERS = (*range(h5py.h5z.FILTER_RESERVED), h5py.h5z.FILTER_LZF)
 
 
 @contextmanager
@@ -107,12 +114,32 @@ def _descend(node: Node, tree: Tree, seen: set[object]) -> None:
             tree.nodes.append(child)
             if child.is_group:
                 _descend(child, tree, seen)
-            elif texts := _small_values(child):
+                continue
+            _check_chunks(path, item)
+            if texts := _small_values(child):
                 node.attributes.setdefault(name, texts)
 
 
 def _lies_elsewhere(item: h5py.HLObject) -> bool:
     return isinstance(item, h5py.Dataset) and bool(item.is_virtual or item.external)
+
+
+def _check_chunks(path: str, data: h5py.Dataset) -> None:
+    """Refuse a dataset of which not even one value can be unpacked cheaply."""
+    if data.chunks is None:
+        return
+    if math.prod(data.chunks) * data.dtype.itemsize > MAX_HDF5_CHUNK_BYTES:
+        raise RecordError(
+            f"{path} has chunks of over {MAX_HDF5_CHUNK_BYTES >> 20} MB, which is the limit",
+            remedy="h5repack, with smaller chunks",
+        )
+    pipeline = data.id.get_create_plist()
+    for code, _, _, label in map(pipeline.get_filter, range(pipeline.get_nfilters())):
+        if code not in _BUILT_IN_FILTERS:
+            raise RecordError(
+                f"{path} is compressed with the plugin {_text(label)[:20] or code}",
+                remedy="store it again with gzip (zlib), lzf or no compression",
+            )
 
 
 def _attributes(item: h5py.HLObject) -> dict[str, Texts]:

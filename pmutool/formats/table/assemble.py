@@ -9,8 +9,8 @@ import numpy as np
 from pmutool.arrays import Floats
 from pmutool.errors import NotARecordError, RecordError
 from pmutool.formats.table.chunks import ColumnSource
-from pmutool.formats.table.columns import Table
-from pmutool.formats.table.labels import is_time_name, listed, unique
+from pmutool.formats.table.columns import Column, Table
+from pmutool.formats.table.labels import STATUS_UNIT, is_time_name, listed, unique
 from pmutool.formats.table.moments import utc_ns
 from pmutool.formats.table.timebase import HEAD_ROWS, TimeBase, find_time_base
 from pmutool.options import ReadOptions
@@ -35,7 +35,6 @@ def assemble(table: Table, options: ReadOptions) -> Record:
         raise NotARecordError("holds times, but no channel of numbers")
     given = [column.channel.name or column.label for column in table.columns]
     names = dict(zip(analog + status, unique(given[k] for k in analog + status), strict=True))
-    channels = {k: replace(table.columns[k].channel, name=name) for k, name in names.items()}
     start_time_ns, clock_notes = utc_ns(base.start, options)
     unused = [*table.text_labels, *(given[k] for k in empty if table.columns[k].channel.name)]
     notes = [*table.notes, *base.notes, *clock_notes]
@@ -48,11 +47,8 @@ def assemble(table: Table, options: ReadOptions) -> Record:
         name=table.cells.path.name,
         path=table.cells.path,
         format=table.format,
-        channels=tuple(channels[k] for k in analog),
-        status_channels=tuple(
-            StatusChannel(names[k], channels[k].phase, channels[k].circuit, table.columns[k].normal)
-            for k in status
-        ),
+        channels=tuple(replace(table.columns[k].channel, name=names[k]) for k in analog),
+        status_channels=tuple(_as_status(table.columns[k], names[k]) for k in status),
         segments=base.segments,
         source=ColumnSource(table.cells, analog, status),
         station=table.facts.text("station", "station_name", "substation"),
@@ -64,6 +60,11 @@ def assemble(table: Table, options: ReadOptions) -> Record:
         notes=tuple(notes),
         warnings=tuple(table.warnings),
     )
+
+
+def _as_status(column: Column, name: str) -> StatusChannel:
+    circuit = column.channel.circuit if column.is_ours else ""
+    return StatusChannel(name, column.channel.phase, circuit, column.normal)
 
 
 def _time_base(table: Table, head: Floats, options: ReadOptions) -> TimeBase:
@@ -88,6 +89,8 @@ def _sort_channels(
     """Return the analog, the status and the empty columns."""
     columns = {k: column for k, column in enumerate(table.columns) if k not in base.columns}
     unsure = [k for k, each in columns.items() if each.role == "unknown" and not each.channel.unit]
+    if any(each.channel.unit == STATUS_UNIT for each in columns.values()):
+        unsure = []  # A file that labels its status channels, as ours do, labels them all.
     highest = _highest_of_binary(table, [k for k in unsure if _is_binary(head[k])])
     analog_names = [
         each.channel.name

@@ -139,7 +139,10 @@ def label_of(channel: Channel) -> str:
     unit = channel.unit.replace("[", "(").replace("]", ")")
     if channel.side == "secondary" and channel.primary != channel.secondary:
         unit = f"{unit} secondary {channel.primary:.12g}:{channel.secondary:.12g}".strip()
-    plain = not unit and channels_from_labels([channel.name])[0].name == channel.name
+    has_letters = any(map(str.isalpha, channel.name))
+    plain = (
+        not unit and has_letters and channels_from_labels([channel.name])[0].name == channel.name
+    )
     return channel.name if plain else f"{channel.name} [{unit}]"
 
 

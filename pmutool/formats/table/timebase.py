@@ -55,6 +55,7 @@ def find_time_base(table: Table, head: Floats, options: ReadOptions) -> TimeBase
         base = TimeBase(table.segments)
     elif times and not given_hz:
         base = _from_stamps(table, times[0], head[times[0]], options)
+        base.notes.extend(_disagreements([table.columns[k] for k in times], head[times]))
     else:
         base = _from_rate(table, given_hz)
     clocks = (_start(table.columns[each], head[each], options) for each in times)
@@ -87,6 +88,10 @@ def _time_columns(table: Table, head: Floats, options: ReadOptions) -> list[int]
         for k, column in enumerate(columns)
         if (may_be_time(column) and _rises(head[k], column)) or _is_unnamed_time(columns, head, k)
     ]
+    # A time in disorder is better explained by the fit than by saying that there is none.
+    found = found or [
+        k for k, each in enumerate(columns) if may_be_time(each) and each.channel.name[1:]
+    ]
     found.sort(key=lambda k: (-len(np.unique(head[k])), not columns[k].channel.unit))
     if (wanted := options.time_column) is None:
         return found
@@ -104,9 +109,7 @@ def _rises(values: Floats, column: Column) -> bool:
     steps = np.diff(values[np.isfinite(values)])
     if not steps.any():
         return bool(np.isfinite(values).any()) and len(column.channel.name) != 1
-    return bool(np.count_nonzero(steps < 0) <= 0.1 * np.count_nonzero(steps > 0)) or (
-        column.channel.name.casefold() in ("time", "timestamp")
-    )
+    return bool(np.count_nonzero(steps < 0) <= 0.1 * np.count_nonzero(steps > 0))
 
 
 def _is_unnamed_time(columns: Sequence[Column], head: Floats, k: int) -> bool:
@@ -171,6 +174,19 @@ def _from_stamps(table: Table, k: int, head: Floats, options: ReadOptions) -> Ti
     # An oscilloscope counts from its trigger.
     trigger_s = -first * unit_s if 0 < -first * unit_s <= segments[-1].end_s else None
     return TimeBase(segments, trigger_s=trigger_s, notes=notes + more)
+
+
+def _disagreements(times: Sequence[Column], head: Floats) -> list[str]:
+    """Some tools give each channel a time column of its own, but a record has one time base."""
+    others = [
+        column.label
+        for column, stamps in zip(times, head, strict=True)
+        if (column.role, column.channel.unit) == ("unknown", times[0].channel.unit)
+        and not np.allclose(stamps, head[0], equal_nan=True)
+    ]
+    return [f"The time is {times[0].label}; {listed(others)} differs and was not used."] * bool(
+        others
+    )
 
 
 def _despite_late_stamps(segments: Sequence[Segment]) -> Segment | None:
