@@ -7,7 +7,7 @@ Noise, modulation, a swing or an interfering tone raise those levels too, and so
 import numpy as np
 
 from pmutool.arrays import Floats, Integers
-from pmutool.dsp.surprise import PULSE_CYCLES, local_median, surprise
+from pmutool.dsp.surprise import PULSE_CYCLES, local_quantile, surprise
 from pmutool.dsp.thinning import Thinned
 
 EDGE_REACH_CYCLES = 10.0
@@ -15,11 +15,15 @@ EDGE_REACH_CYCLES = 10.0
 
 _FEWEST_SAMPLES_PER_CYCLE = 16
 _SMALLEST_STEP_PU = 0.005
+# At the start or after a gap, there is nothing just before to compare with.
+_SMALLEST_FIRST_STEP_PU = 0.05
 # The leap in energy that makes an edge. A mean of few values scatters, and must leap further.
 _LEAP = 5.0
 _LEAP_OF_ONE_VALUE = 80.0
+# What may be left of a pulse's echo.
+_ECHO_SHARE = 0.03
 # A pulse begins, and has ended, where its energy passes these shares of the peak.
-_ONSET_SHARE = 0.03
+_ONSET_SHARE = 2e-4
 _END_SHARE = 0.2
 # A step at a zero crossing shows this much later, at worst.
 _MARGIN_CYCLES = 0.11
@@ -47,6 +51,7 @@ def find_edges(phases: Floats, first: int, samples_per_cycle: float) -> Integers
     begun = np.flatnonzero(leaps[1:] & ~leaps[:-1]) + 1
     if not begun.size:
         return np.empty((0, 2), dtype=np.int64)
+    begun = begun[np.append(True, np.diff(begun) > PULSE_CYCLES * cycle)]
     onsets = _onsets(energy, begun, limit[begun], half)
     ends = np.maximum(onsets, _ends(recent, begun, limit[begun], half) - PULSE_CYCLES * cycle)
     margin = _MARGIN_CYCLES * samples_per_cycle
@@ -77,20 +82,28 @@ def _frames(thinned: Thinned) -> tuple[Floats, int]:
 def _limit(frames: Floats, recent: Floats, half: int) -> Floats:
     """Return the level that the mean surprise of the last `half` samples must pass."""
     channels, count, length = frames.shape
-    usual = local_median(recent.reshape(count, length) @ np.full(length, 1 / length))
-    before = np.append(np.full(half, np.nan), recent[:-half]).reshape(count, length)
+    means = recent.reshape(count, length) @ np.full(length, 1 / length)
+    # The lower quartile, because a short fault and its aftermath fill most of the neighbourhood.
+    usual = local_quantile(means, 0.25)[:, None]
+    delayed = np.append(np.full(length, np.nan), recent)
+    before, cycle_ago = (
+        delayed[length - lag : -lag].reshape(count, length) for lag in (half, length)
+    )
     power = np.einsum("cfs,cfs->f", frames, frames) / length
-    floor = _SMALLEST_STEP_PU**2 * np.fmax(power, np.append(np.nan, power[:-1]))
+    power = np.fmax(power, np.append(np.nan, power[:-1]))[:, None]
+    floor = np.where(np.isnan(before), _SMALLEST_FIRST_STEP_PU**2, _SMALLEST_STEP_PU**2) * power
     leap = _LEAP + _LEAP_OF_ONE_VALUE / (channels * half)
-    limit: Floats = (leap * np.fmax(before, usual[:, None]) + floor[:, None]).ravel()
-    return limit
+    limit: Floats = np.fmax(leap * np.fmax(before, usual), _ECHO_SHARE * cycle_ago) + floor
+    return limit.ravel()
 
 
 def _onsets(energy: Floats, begun: Integers, limit: Floats, half: int) -> Floats:
     """Return where each pulse starts, between two samples."""
-    near = energy.take(begun[:, None] + np.arange(1 - half, half), mode="clip")
+    near = energy.take(begun[:, None] + np.arange(-half, half), mode="clip")
     level = np.maximum(_ONSET_SHARE * np.fmax.reduce(near, axis=1), limit / 2)
-    return begun + 0.5 - half + np.argmax(near > level[:, None], axis=1).astype(np.float64)
+    # The running excess over the level is lowest just before the pulse, whatever single samples do.
+    excess = np.cumsum(np.where(np.isnan(near), 0, near - level[:, None]), axis=1)
+    return begun + 0.5 - half + np.argmin(excess, axis=1).astype(np.float64)
 
 
 def _ends(recent: Floats, begun: Integers, limit: Floats, half: int) -> Floats:

@@ -16,21 +16,23 @@ PULSE_CYCLES = 0.75
 
 # An edge spoils two frames, so the median of this many outlasts a fault's start and end.
 _NEIGHBOURS = 7
+# Two frames that differ more than by a tenth in size or shape tell nothing of the period.
+_LEAST_COHERENCE = 0.995
 # No waveform of interest is further from the nominal frequency.
 _LARGEST_SLIP_TURNS = 0.3
 # Rows are the weights of four samples in a cubic through them, by powers of the fraction.
 _CUBIC = np.linalg.inv(np.vander(np.arange(-1.0, 3.0), increasing=True))
 
 
-def local_median(values: Floats) -> Floats:
-    """Return the median of each value's neighbourhood, without its NaNs."""
+def local_quantile(values: Floats, share: float) -> Floats:
+    """Return a quantile of each value's neighbourhood, without its NaNs."""
     width = min(_NEIGHBOURS, values.size)
     own = np.arange(values.size)
     starts = np.minimum(np.maximum(own - width // 2, 0), values.size - width)
     ordered = np.sort(values[starts[:, None] + np.arange(width)], axis=1)
-    middle = (np.isfinite(ordered).sum(axis=1) - 1) // 2
-    medians: Floats = ordered[own, middle]
-    return medians
+    ranks = (share * (np.isfinite(ordered).sum(axis=1) - 1)).astype(np.int64)
+    quantiles: Floats = ordered[own, ranks]
+    return quantiles
 
 
 @lru_cache(maxsize=32)
@@ -45,7 +47,9 @@ def _periods(frames: Floats, samples_per_cycle: float) -> Floats:
     length = frames.shape[2]
     phasors = (frames @ _fundamental_taps(length, samples_per_cycle)).view(np.complex128)[..., 0]
     advances = (phasors[:, 1:] * phasors[:, :-1].conj()).sum(axis=0)
-    slips = local_median(np.angle(np.append(np.nan, advances)) / (2 * np.pi))
+    power = (phasors.real**2 + phasors.imag**2).sum(axis=0)
+    advances[2 * np.abs(advances) <= _LEAST_COHERENCE * (power[1:] + power[:-1])] = np.nan
+    slips = local_quantile(np.angle(np.append(np.nan, advances)) / (2 * np.pi), 0.5)
     slips[~(np.abs(slips) < _LARGEST_SLIP_TURNS)] = 0.0
     return length / (1 + slips)
 

@@ -34,6 +34,7 @@ _HIGHEST_DRIFTING_HARMONIC = 13
 _CUBIC_CYCLES = 2.9
 # Typical sizes against the fundamental. Where a window cannot tell two terms apart, they decide.
 _HARMONIC_PU = 0.05
+_DRIFT_PU = 0.005
 _NOISE_PU = 3e-4
 _TIME_CONSTANTS_CYCLES = np.geomspace(0.6, 30, 8)
 # Noise is measured in so many directions that the model leaves free.
@@ -86,7 +87,7 @@ def _probes(model: Floats, cycles: float) -> Floats:
     window is meant to reject tones near the fundamental, so it listens further up.
     """
     length = len(model)
-    count = min(_PROBE_CANDIDATES, round(_PROBE_CANDIDATES * cycles / 4), length)
+    count = min(_PROBE_CANDIDATES, round(18 * cycles), length)
     lowest = min(round(4.5 * cycles), length - count) if cycles > LONG_CYCLES else 0
     angles = np.pi * np.arange(1, length + 1) / (length + 1)
     sines = np.sin(np.outer(angles, lowest + np.arange(1, count + 1))) * np.sqrt(2 / (length + 1))
@@ -110,6 +111,11 @@ def design(length: int, samples_per_cycle: float, frequency_pu: float, offset_pu
     decays = np.exp(-np.outer((t + 1) * cycles / 2, 1 / _TIME_CONSTANTS_CYCLES))
     unwanted = np.hstack([np.ones((length, 1)), offset_pu * decays, _HARMONIC_PU * waves[:, 2:]])
 
+    if cycles >= _CUBIC_CYCLES:
+        # A harmonic that lies beside the grid of ω seems to drift.
+        drifts = _DRIFT_PU * t[:, None] * waves[:, 2 : 2 * _HIGHEST_DRIFTING_HARMONIC]
+        unwanted = np.hstack([unwanted, drifts])
+
     weights = np.kaiser(length, _LONG_KAISER_BETA if is_long else _SHORT_KAISER_BETA)
     taps = weights[:, None] * _without(taylor, unwanted, weights)
     response = taylor.T @ taps
@@ -119,12 +125,9 @@ def design(length: int, samples_per_cycle: float, frequency_pu: float, offset_pu
         to_polynomials[used, model, used] = np.linalg.inv(response[used, used])
     both = np.einsum("ami,ab,bmj->mij", to_polynomials, taps.T @ taps, to_polynomials)
 
-    known = [taylor[:, : 2 * degrees[-1] + 2], unwanted]
-    if cycles >= _CUBIC_CYCLES:
-        # A harmonic that lies beside the grid of ω is no noise.
-        known.append(_HARMONIC_PU * t[:, None] * waves[:, 2 : 2 * _HIGHEST_DRIFTING_HARMONIC])
+    known = np.hstack([taylor[:, : 2 * degrees[-1] + 2], unwanted])
     return Design(
-        taps=np.hstack([taps, _probes(np.hstack(known), cycles)]),
+        taps=np.hstack([taps, _probes(known, cycles)]),
         to_polynomials=to_polynomials.reshape(2 * TERMS, -1),
         covariance=(both[:, ::2, ::2] + both[:, 1::2, 1::2]) / 2,
     )
