@@ -1,7 +1,7 @@
 """A bus: the groups of currents that must add up to zero."""
 
 from dataclasses import dataclass
-from difflib import get_close_matches
+from difflib import SequenceMatcher
 
 from pmutool.channels.groups import Group
 from pmutool.channels.survey import Survey
@@ -39,22 +39,45 @@ def current_groups(survey: Survey) -> list[Group]:
     return sorted(groups, key=lambda group: group.members[0].index)
 
 
+def kind_of(group: Group) -> tuple[str, ...]:
+    """Return what groups must share to be added: their unit and their conductors."""
+    return (group.unit, *(member.component for member in group.conductors))
+
+
 def resolve(declared: DeclaredBus, survey: Survey, tolerance_pu: float) -> Bus:
     """Find the group that each member of a declared bus names."""
-    members = tuple((sign, _group_named(name, declared, survey)) for sign, name in declared.members)
-    return Bus(declared.name, members, declared=True, tolerance_pu=tolerance_pu)
 
+    def refuse(cause: str, remedy: str | None) -> RecordError:
+        cause = f"the bus {declared.name} {cause}"
+        return RecordError(cause, path=survey.record.path, remedy=remedy)
 
-def _group_named(name: str, declared: DeclaredBus, survey: Survey) -> Group:
     groups = current_groups(survey)
-    for group in groups:
-        if group.answers_to(name):
-            return group
-    known = [name for g in groups for name in (g.name, *(member.name for member in g.members))]
-    nearest = get_close_matches(name, known, n=1, cutoff=0.0)
-    raise RecordError(
-        f"the bus {declared.name} names {name!r}, which is no current here; the current groups"
-        f" are {', '.join(group.name for group in groups) or 'none'}",
-        path=survey.record.path,
-        remedy=f"{nearest[0]!r}, the nearest name" if nearest else None,
-    )
+    members: list[tuple[int, Group]] = []
+    for sign, name in declared.members:
+        named = [g for g in groups if g.name == name] or [g for g in groups if g.answers_to(name)]
+        if not named:
+            known = [each.name for group in groups for each in (group, *group.members)]
+            nearest = max(known, key=lambda each: _likeness(name, each), default=None)
+            there = ", ".join(group.name for group in groups) or "none"
+            cause = f"names {name!r}, which is no current here; the current groups are {there}"
+            raise refuse(cause, nearest and f"{nearest!r}, the nearest name")
+        if len(named) > 1:
+            owners = ", ".join(group.name for group in named)
+            raise refuse(f"names {name!r}, a channel of several groups", f"one of {owners}")
+        if any(group is named[0] for _, group in members):
+            remedy = "one name for each group: a channel stands for its whole group"
+            raise refuse(f"names the group {named[0].name} twice", remedy)
+        members.append((sign, named[0]))
+    if len(members) < 2:
+        raise refuse("has fewer than two members", '--bus "f1,f2,-f3"')
+    kinds = {kind_of(group): group.name for _, group in members}
+    if len(kinds) > 1:
+        unlike = " and ".join(
+            f"{n} ({', '.join(kind[1:])} in {kind[0]})" for kind, n in kinds.items()
+        )
+        raise refuse(f"cannot add {unlike}", "a site file that gives their groups and units")
+    return Bus(declared.name, tuple(members), declared=True, tolerance_pu=tolerance_pu)
+
+
+def _likeness(one: str, other: str) -> float:
+    return SequenceMatcher(None, one.casefold(), other.casefold()).ratio()

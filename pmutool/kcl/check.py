@@ -1,38 +1,163 @@
-"""Check each bus of a record."""
+"""Check the buses and the neutrals of a record, and write the tables."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import asdict
 
 import numpy as np
 
+from pmutool.arrays import Floats
+from pmutool.channels.groups import NEUTRAL, Group
 from pmutool.channels.survey import Survey
 from pmutool.errors import NothingToAnalyseError
-from pmutool.kcl.bus import Bus, resolve
-from pmutool.kcl.residual import REACH_CYCLES, balance_of
+from pmutool.kcl.bus import Bus, current_groups, resolve
+from pmutool.kcl.discovery import NO_BUS, Discovery, discover
+from pmutool.kcl.episodes import MOST_EPISODES, Track
+from pmutool.kcl.findings import Extent, Finding
+from pmutool.kcl.neutral import check_neutral
+from pmutool.kcl.readings import READINGS_PER_CYCLE, Readings, Sampler, scan
+from pmutool.kcl.residual import Balance, Wiring
 from pmutool.kcl.settings import KclSettings
-from pmutool.results.schemas.kcl import KCL
+from pmutool.kcl.verdicts import judge, tracks_for
+from pmutool.results.columns import Repeat
+from pmutool.results.schemas.kcl import KCL, KCL_RESIDUALS
 from pmutool.results.sink import Sink
+from pmutool.results.table import Row
 
 
 def buses_of(survey: Survey, settings: KclSettings) -> tuple[list[Bus], list[str]]:
-    """Return the declared buses, and notes."""
-    declared = settings.buses or survey.buses
-    return [resolve(each, survey, settings.tolerance_pu) for each in declared], []
+    """Return the declared buses or else the discovered ones, and notes."""
+    found = _declared_or_discovered(survey, settings)
+    told = [
+        f"{bus.name} is discovered, not declared: {', '.join(bus.signed_names)}."
+        for bus in found.buses
+        if not bus.declared
+    ]
+    return found.buses, found.notes + told
+
+
+def _declared_or_discovered(survey: Survey, settings: KclSettings) -> Discovery:
+    if declared := settings.buses or survey.buses:
+        return Discovery([resolve(each, survey, settings.tolerance_pu) for each in declared])
+    return discover(survey, settings.tolerance_pu)
 
 
 def check_buses(survey: Survey, settings: KclSettings, sink: Sink) -> None:
-    """Write a verdict for each bus and phase."""
-    if not any(group.quantity == "current" for group in survey.groups):
+    """Write the findings on every bus and neutral, and each bus's residual over time."""
+    live = [group for group in survey.groups if group.quantity == "current"]
+    if not current_groups(survey) or not (live or settings.buses or survey.buses):
         raise NothingToAnalyseError("no channel carries a current waveform")
-    for bus in buses_of(survey, settings)[0]:
-        failed = np.zeros(len(bus.phases), dtype=bool)
-        for stretch in survey.stretches:
-            reach = REACH_CYCLES * stretch.rate_hz / survey.nominal_hz
-            for own, blocks in survey.blocks(stretch, bus.groups, reach):
-                time_s = survey.report_times_s(stretch, own, survey.nominal_hz)
-                balance = balance_of(bus, blocks, stretch.positions(time_s))
-                failed |= (np.abs(balance.residual) > balance.restraint_a).any(axis=1)
-        shared = dict.fromkeys(KCL.schema.names[1:]) | {"bus": bus.name, "kind": "declared"}
-        del shared["time"]
-        rows = [
-            shared | {"members": bus.signed_names, "phase": p, "verdict": "fail" if f else "pass"}
-            for p, f in zip(bus.phases, failed, strict=True)
+    found = _declared_or_discovered(survey, settings)
+    sink.note(*found.notes)
+    followed = found.buses or ([found.nearest] if found.nearest else [])
+    tracks, sample = _follow(survey, followed, live, sink)
+    shared = Counter(group.name for bus in found.buses for group in bus.groups)
+    couplers = {name for name, count in shared.items() if count > 1}
+    rows = [] if found.buses else _no_bus_rows(found.nearest, tracks, live)
+    for bus, own in zip(found.buses, tracks, strict=False):
+        kind = "declared" if bus.declared else "discovered"
+        rows += [
+            _row(bus.name, kind, bus.signed_names, bus.phases[e.phase], e.finding, e.extent)
+            for e in judge(survey, bus, own, sample, couplers)
         ]
-        sink.add_rows(KCL, rows)
+        if any(track.dropped for track in own):
+            sink.note(
+                f"Only the worst {MOST_EPISODES} episodes on a phase of {bus.name} are listed."
+            )
+    sink.add_rows(KCL, rows + _neutral_rows(live, sample, settings.tolerance_pu))
+    sink.progress(1.0)
+
+
+def _follow(
+    survey: Survey, buses: Sequence[Bus], live: Sequence[Group], sink: Sink
+) -> tuple[list[list[Track]], Readings]:
+    """Go through the record once: write the residuals, and keep tracks and a sample."""
+    groups = list({g.name: g for g in (*live, *(g for bus in buses for g in bus.groups))}.values())
+    wirings = [Wiring.of(bus) for bus in buses]
+    tracks = [tracks_for(bus, survey) for bus in buses]
+    sampler = Sampler(survey)
+    for readings in scan(survey, groups):
+        balances = [wiring.balance(readings) for wiring in wirings]
+        for bus, own, balance in zip(buses, tracks, balances, strict=True):
+            for track in own:
+                track.add(readings.time_s, balance)
+            if bus.name != NO_BUS:
+                _write_residuals(survey, bus, readings.time_s, balance, sink)
+        excesses = [balance.excess.max(axis=0) for balance in balances]
+        sampler.add(readings, _earth_current_a(live, readings), *excesses)
+        sink.progress(float(readings.time_s[-1]) / survey.record.duration_s)
+    return tracks, sampler.sample
+
+
+def _earth_current_a(groups: Sequence[Group], readings: Readings) -> Floats:
+    earth_a = np.zeros(len(readings))
+    for group in groups:
+        if group.neutral:
+            earth_a += np.abs(readings.phasors[[m.index for m in group.conductors]].sum(axis=0))
+            earth_a += np.abs(readings.phasors[group.neutral.index])
+    return earth_a
+
+
+def _write_residuals(
+    survey: Survey, bus: Bus, time_s: Floats, balance: Balance, sink: Sink
+) -> None:
+    """Write the readings that lie on the grid of one report a cycle."""
+    steps = np.rint((time_s + survey.clock_offset_s) * survey.nominal_hz * READINGS_PER_CYCLE)
+    reported = steps % READINGS_PER_CYCLE == 0
+    values = {
+        "bus": Repeat([bus.name]),
+        "phase": Repeat(bus.phases),
+        "time_s": np.repeat(time_s[reported], len(bus.phases)),
+        "residual_a": balance.residual_a.T[reported].ravel(),
+        "restraint_a": balance.restraint_a.T[reported].ravel(),
+        "total_a": balance.total_a.T[reported].ravel(),
+    }
+    sink.add_columns(KCL_RESIDUALS, values, int(reported.sum()) * len(bus.phases))
+
+
+def _no_bus_rows(
+    nearest: Bus | None, tracks: list[list[Track]], live: Sequence[Group]
+) -> list[Row]:
+    if nearest is None:
+        finding = Finding("inconclusive", "no two groups of currents could form a bus")
+        phases = [member.component for member in live[0].conductors]
+        return [_row(NO_BUS, "candidate", [], phase, finding, None) for phase in phases]
+    detail = "no set of currents closes; these come nearest"
+    if not any(track.episodes() for track in tracks[0]):
+        detail = "these close, but among so many sets that may be chance"
+    finding = Finding("inconclusive", detail)
+    return [
+        _row(NO_BUS, "candidate", nearest.signed_names, phase, finding, track.judged.extent)
+        for phase, track in zip(nearest.phases, tracks[0], strict=True)
+    ]
+
+
+def _neutral_rows(groups: Sequence[Group], sample: Readings, tolerance_pu: float) -> list[Row]:
+    rows = []
+    for group in groups:
+        if group.neutral and group.wiring == "phases":
+            finding, extent, sign = check_neutral(group, group.neutral, sample, tolerance_pu)
+            members = [f"+{member.name}" for member in group.conductors]
+            members.append(f"{'+' if sign > 0 else '-'}{group.neutral.name}")
+            rows.append(_row(f"{group.name} neutral", "neutral", members, NEUTRAL, finding, extent))
+    return rows
+
+
+def _row(
+    bus: str, kind: str, members: list[str], phase: str, finding: Finding, extent: Extent | None
+) -> Row:
+    unmeasured = dict.fromkeys(("start_s", "end_s", "residual_pu", "current_a"))
+    return {
+        "bus": bus,
+        "kind": kind,
+        "members": members,
+        "phase": phase,
+        "verdict": finding.verdict,
+        **(asdict(extent) if extent else unmeasured),
+        "cause": finding.cause,
+        "suspect": " or ".join(finding.suspects) or None,
+        "factor": finding.factor,
+        "skew_s": finding.skew_s,
+        "detail": finding.detail,
+        "alternatives": list(finding.alternatives),
+    }

@@ -25,6 +25,7 @@ KCL = Table(
         Column("factor", NUMBER, "What the suspect reads, over what it should read"),
         Column("skew_s", NUMBER, "How late the suspect is sampled"),
         Column("detail", TEXT, "The finding in words"),
+        Column("alternatives", TEXTS, "Less likely explanations that the data allow, in words"),
     ),
     time_from="start_s",
 )

@@ -1,0 +1,104 @@
+"""Find the buses of a record that declares none."""
+
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from pmutool.arrays import Floats
+from pmutool.channels.groups import Group
+from pmutool.channels.inputs import some_of
+from pmutool.channels.survey import Survey
+from pmutool.kcl.bus import Bus, kind_of
+from pmutool.kcl.chance import views_of
+from pmutool.kcl.computed import computed_member
+from pmutool.kcl.readings import Readings, Sampler, scan
+from pmutool.kcl.residual import Wiring
+from pmutool.kcl.search import Search
+
+NO_BUS = "no bus"
+
+Members = list[tuple[int, Group]]
+
+
+@dataclass
+class Discovery:
+    buses: list[Bus] = field(default_factory=list)
+    nearest: Bus | None = None
+    """Where there is no bus, the set that comes nearest."""
+    notes: list[str] = field(default_factory=list)
+
+
+def discover(survey: Survey, tolerance_pu: float) -> Discovery:
+    """Return the sets of live currents that close beyond chance."""
+    kinds = defaultdict(list)
+    for group in survey.groups:
+        if group.quantity == "current":
+            kinds[kind_of(group)].append(group)
+    pools = sorted((p for p in kinds.values() if len(p) > 1), key=lambda p: p[0].wiring == "single")
+    discovery = Discovery()
+    if not pools:
+        return discovery
+    sampler = Sampler(survey)
+    for readings in scan(survey, [group for pool in pools for group in pool]):
+        sampler.add(readings)
+    found: list[Members] = []
+    for pool in pools:
+        found += _search_pool(survey, pool, sampler.sample, tolerance_pu, discovery)
+    found.sort(key=lambda members: [group.members[0].index for _, group in members])
+    shared = Counter(group.name for members in found for _, group in members)
+    for number, members in enumerate(found, 1):
+        # The sign of the whole is free: most of the members that are no couplers get a plus.
+        own = [sign for sign, group in members if shared[group.name] == 1] or [1]
+        turn = 1 if sum(own) + own[0] / 2 > 0 else -1
+        signed = tuple((turn * sign, group) for sign, group in members)
+        discovery.buses.append(Bus(f"bus{number}", signed, False, tolerance_pu))
+    return discovery
+
+
+def _search_pool(
+    survey: Survey, pool: list[Group], sample: Readings, tolerance_pu: float, discovery: Discovery
+) -> list[Members]:
+    """Return the buses among groups of one kind. A computed group is set aside when it shows."""
+    while len(pool) > 1:
+        wiring = Wiring.of_channels([(1, group.conductors) for group in pool], tolerance_pu)
+        views = views_of(wiring, sample)
+        if not views:
+            break
+        search = Search(views)
+        twins = [[(1, pool[first]), (-1, pool[second])] for first, second in search.twins]
+        computed = _computed_among(survey, twins, sample, discovery)
+        found = [] if computed else [_members(signs, pool) for signs in search.buses()]
+        computed = computed or _computed_among(survey, found, sample, discovery)
+        if computed:
+            pool = [group for group in pool if group.name not in computed]
+            continue
+        if twins and not found:
+            pairs = some_of([f"{one.name} and {other.name}" for (_, one), (_, other) in twins])
+            discovery.notes.append(
+                f"Equal currents are taken for parallel circuits, and not for a bus: {pairs}."
+                ' If they are two ends of one, declare it as --bus "one,-other".'
+            )
+        if not found and not discovery.nearest and (signs := search.nearest()) is not None:
+            discovery.nearest = Bus(NO_BUS, tuple(_members(signs, pool)), False, tolerance_pu)
+        return found
+    return []
+
+
+def _members(signs: Floats, pool: Sequence[Group]) -> Members:
+    return [(int(sign), group) for sign, group in zip(signs, pool, strict=True) if sign]
+
+
+def _computed_among(
+    survey: Survey, sets: list[Members], sample: Readings, discovery: Discovery
+) -> set[str]:
+    """Return the names of the groups that are copies or sums of others, and note them."""
+    computed: set[str] = set()
+    for members in sets:
+        groups = [group for _, group in members]
+        if computed & {group.name for group in groups}:
+            continue
+        if made := computed_member(survey, members, sample):
+            computed.add(made.name)
+            terms = some_of([group.name for group in groups if group is not made])
+            discovery.notes.append(f"{made.name} is copied or computed from {terms}, so in no bus.")
+    return computed

@@ -1,0 +1,40 @@
+"""Small whole-number relations among vectors, by lattice reduction."""
+
+import math
+
+import numpy as np
+
+from pmutool.arrays import Floats
+
+_LOVASZ = 0.9
+
+
+def reduced(relations: Floats, vectors: Floats) -> Floats:
+    """Return a basis of whole-number rows `c` for which |c|² + |c @ vectors|² is small.
+
+    Lenstra, Lenstra and Lovász (1982), from the basis `relations`. It takes polynomial time,
+    where trying every signed subset of 32 groups would take 10¹⁵ steps.
+    """
+    count = len(relations)
+    triangle = np.linalg.qr(np.hstack([relations, relations @ vectors]).T, mode="r").T
+    # A row holds a basis vector in triangular coordinates, and then its whole numbers.
+    rows = np.hstack([triangle, relations])
+    k = 1
+    while k < count:
+        _shorten(rows, k, k - 1)
+        along, across = rows[k, k - 1], rows[k, k]
+        if along**2 + across**2 < _LOVASZ * rows[k - 1, k - 1] ** 2:
+            rows[[k - 1, k]] = rows[[k, k - 1]]
+            turn = np.array([[along, -across], [across, along]]) / math.hypot(along, across)
+            rows[k - 1 :, k - 1 : k + 1] = rows[k - 1 :, k - 1 : k + 1] @ turn
+            k = max(k - 1, 1)
+        else:
+            for earlier in range(k - 2, -1, -1):
+                _shorten(rows, k, earlier)
+            k += 1
+    return rows[:, count:]
+
+
+def _shorten(rows: Floats, row: int, by: int) -> None:
+    if times := round(rows.item(row, by) / rows.item(by, by)):
+        rows[row] -= times * rows[by]
