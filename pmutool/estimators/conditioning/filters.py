@@ -61,7 +61,7 @@ class Conditioner:
         values = self._filter(conductors, block.group)
         if np.isnan(values.sum()):
             # The zeros of the filter's matrix have spread each NaN beyond the filter's length.
-            missing = np.isnan(conductors).any(axis=0)
+            missing = np.isnan(conductors.sum(axis=0))
             values = self._filter(np.where(missing, 0.0, conductors), block.group)
             starts = np.arange(values.size, dtype=np.float64) * self.step
             values[touches(starts, starts + self.taps.size - 1, runs(missing))] = np.nan
