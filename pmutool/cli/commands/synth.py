@@ -124,10 +124,11 @@ def synth(
       pmutool synth bus.h5 -s bus --param error=reversed-phase
       pmutool synth ramp.h5 -s ramp --nominal-frequency 60 --snr 60
     """
+    from pmutool.formats.registry import files_to_write
     from pmutool.synth import truth_path, write_with_truth
 
     chosen = _choose(scenario, options.parse_params(param), network.fields())
-    files = [*_record_files(target), truth_path(target)]
+    files = [*files_to_write(target), truth_path(target)]
     if not force and (present := next(filter(os.path.lexists, files), None)):
         raise OutputError("exists already", path=present, remedy="another name, or --force")
     notes = write_with_truth(chosen, target)
@@ -147,15 +148,6 @@ def _choose(name: str, params: dict[str, str], fields: dict[str, Any]) -> "Scena
     if params:
         raise UsageError("a scenario file takes no --param", path=name, remedy="edit the file")
     return replace(read_scenario(Path(name)), **fields)
-
-
-def _record_files(target: Path) -> list[Path]:
-    from pmutool.formats.comtrade.files import data_name
-    from pmutool.formats.registry import format_to_write
-
-    format_to_write(target)
-    is_cfg = target.name.lower().endswith(".cfg")
-    return [target, target.with_name(data_name(target.name))] if is_cfg else [target]
 
 
 def _show(scenario: "Scenario", files: list[Path], notes: list[str]) -> None:
