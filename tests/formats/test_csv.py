@@ -344,9 +344,10 @@ def test_a_channel_that_wakes_late_is_analog(opened):
         "Records of 2024\n\nSee section 2.1, and call 555 0100 for help.\n1. Unpack\n2. Read\n",
         "path,samples,duration_s\na.cfg,100,0.5\nb.cfg,300,0.25\nc.cfg,50,1.5\n",
         "time,event\n2024-03-25 12:00:00,trip\n2024-03-25 12:00:05,close\n",
+        "".join(f"2024-03-25 12:00:0{k} INFO copied {3 * k} files ok\n" for k in range(9)),
         HEADER,
     ],
-    ids=["prose", "listing", "event log", "header alone"],
+    ids=["prose", "listing", "event log", "program log", "header alone"],
 )
 @pytest.mark.parametrize("rate_hz", [None, RATE_HZ])
 def test_other_text_is_no_record(opened, text, rate_hz):
@@ -387,7 +388,7 @@ def test_limits(opened, text):
 def test_a_gzip_bomb_is_refused(opened, monkeypatch):
     monkeypatch.setattr(limits, "FREELY_UNPACKED_BYTES", 1 << 20)
     with pytest.raises(RecordError, match="unpacks to more"):
-        opened(gzip.compress(b"0,0\n" * (1 << 21)) + bytes(0), "wave.csv.gz")
+        opened(gzip.compress(b"0,0\n" * (1 << 21)), "wave.csv.gz")
 
 
 def test_written_names_stay_text_and_come_back(tmp_path):

@@ -168,6 +168,11 @@ def test_another_time_base_is_left_out_with_a_warning(opened, other):
     assert "b/v" in record.warnings[0]
 
 
+def test_a_group_with_its_own_rate_does_not_borrow_a_time(opened):
+    record = opened(inside("a", VECTORS | {"time": TIME_S}) | {"b/v": VOLTS[0], "b@fs": 50.0})
+    assert_holds_signal(record)
+
+
 def test_the_time_column_chooses_among_time_bases(opened):
     items = inside("a", VECTORS | {"time": TIME_S}) | {"b/v": VOLTS[0], "b/time": TIME_S * 2}
     record = opened(items, time_column="b/time")

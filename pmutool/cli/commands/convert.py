@@ -111,7 +111,7 @@ def _datasets(record: "Record", survey_options: "SurveyOptions") -> dict[str, st
     if all("/" in channel.name for channel in record.channels) or record.buses:
         return {}
     found = survey(record, survey_options)
-    places = {}
+    places: dict[str, str] = {}
     for group in (*found.groups, *found.idle_groups):
         stem = f"{group.name.replace('/', '_')}/{'v' if group.quantity == 'voltage' else 'i'}"
         places |= {each.name: stem + each.component.replace(SINGLE, "") for each in group.members}

@@ -87,6 +87,8 @@ def parse_number(cell: str, mark: DecimalMark, unit: str = "") -> float | None:
 
 def decimal_marks(columns: Sequence[Sequence[str]], separator: str) -> list[DecimalMark]:
     """Return each column's decimal mark: the one that its cells prove, else that of the others."""
+    if not any("," in cell for cells in columns for cell in cells):
+        return ["."] * len(columns)
     votes = [sum(map(_vote, cells)) for cells in columns]
     usual = sum(votes) or _vote_without_proof(
         [cell for each in columns for cell in each], separator

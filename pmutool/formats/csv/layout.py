@@ -62,6 +62,8 @@ def find_layout(lines: Sequence[str], options: ReadOptions) -> Layout:
     first_row = split_line(lines[first_line], separator)
     sample.insert(0, (first_row + [""] * width)[:width])
     texts = [k for k, kind in enumerate(kinds) if kind == "text"]
+    if len(texts) > len(used) and not any(header.labels):
+        raise NotARecordError("holds more words than numbers, so no table of samples")
     return Layout(
         separator=separator,
         width=width,

@@ -1,8 +1,7 @@
 """Read a text file once from start to end, to count its rows and note where they are."""
 
-import re
 from contextlib import closing
-from itertools import chain, islice
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -17,14 +16,12 @@ from pmutool.formats.table.columns import Table
 from pmutool.options import ReadOptions
 from pmutool.record import Record
 
-_LINE = re.compile(rb"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+")
-
 
 def read(path: Path, options: ReadOptions) -> Record:
     file = TextFile(path, options.encoding)
     with closing(file.pieces()) as pieces:
         _, head = next(pieces, (0, b""))
-        lines = [match[0] for match in islice(_LINE.finditer(head), HEAD_LINES)]
+        lines = head.splitlines(keepends=True)[:HEAD_LINES]
         layout = find_layout([file.decode(line).rstrip("\r\n") for line in lines], options)
         skipped = sum(map(len, lines[: layout.first_line]))
         rows = Rows(file, layout)

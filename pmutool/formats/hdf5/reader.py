@@ -1,16 +1,15 @@
-"""Choose the series of an HDF5 file that make one record, and name them."""
+"""Make a table of the series in an HDF5 file: their names, what is said of them, their buses."""
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-
-import h5py
 
 from pmutool.arrays import Floats
 from pmutool.errors import NotARecordError, RecordError
 from pmutool.formats.hdf5.pandas_store import is_store, series_in_store
+from pmutool.formats.hdf5.selection import largest_set
 from pmutool.formats.hdf5.series import Place, Series, series_in
 from pmutool.formats.hdf5.tree import Node, Tree, opened, walk
 from pmutool.formats.hdf5.writer import SEGMENTS_DATASET
@@ -20,7 +19,7 @@ from pmutool.formats.table.columns import Column, Table
 from pmutool.formats.table.facts import Facts
 from pmutool.formats.table.labels import is_time_name, listed
 from pmutool.formats.table.limits import check_columns, check_unpacked
-from pmutool.formats.table.timebase import answers_to, checked_segments, may_be_time
+from pmutool.formats.table.timebase import checked_segments
 from pmutool.options import ReadOptions
 from pmutool.record import BLOCK_VALUES, DeclaredBus, Record
 
@@ -29,15 +28,13 @@ _SHORTEST_WAVEFORM = 32
 _SETTINGS_GROUPS = ("meta", "metadata", "info", "header", "settings", "config", "params")
 _SIGNS = {"1": 1, "1.0": 1, "+1": 1, "+": 1, "-1": -1, "-1.0": -1, "-": -1}
 
-_Key = tuple[Hashable, ...]
-
 
 def read(path: Path, options: ReadOptions) -> Record:
     with opened(path) as file:
         tree = walk(file)
         is_ours = tree.nodes[0].own.is_ours
         found = _all_series(tree, is_ours, options)
-        chosen = _one_time_base(found, file, options)
+        chosen = largest_set(found, file, options)
         if not chosen:
             raise _nothing_found(tree)
         check_columns(len(chosen))
@@ -89,7 +86,7 @@ def _all_series(tree: Tree, is_ours: bool, options: ReadOptions) -> list[Series]
     found = [each for node in filter(is_store, tree.nodes) for each in series_in_store(node)]
     for node in datasets:
         found += series_in(node, time_lengths, options)
-        check_columns(len(found) // 2)
+        check_columns(len(found))
     found = [each for each in found if each.length]
     if is_ours:
         found = [replace(each, column=each.column.as_written(each.node.own)) for each in found]
@@ -109,60 +106,6 @@ def _nothing_found(tree: Tree) -> RecordError:
             remedy="save plain arrays with -v7.3, or export CSV with writetable",
         )
     return NotARecordError("holds no dataset of samples")
-
-
-def _one_time_base(found: Sequence[Series], file: h5py.File, options: ReadOptions) -> list[Series]:
-    """Return the largest set of series with one length, rate, start and time dataset."""
-    wanted = options.time_column
-    named = [each for each in found if wanted and answers_to(each.column, wanted)]
-    times = [*named, *(each for each in found if _may_be_time(each) and each not in named)]
-    ends = {each: _ends(each, file) for each in times}
-    sets: dict[_Key, list[Series]] = defaultdict(list)
-    for series in found:
-        fitting = (each for each in times if each.length == series.length)
-        time = max(fitting, key=lambda each: _closeness(each, series), default=None)
-        facts = series.node.facts
-        sets[series.length, facts.rate_hz, facts.start, time and ends[time]].append(series)
-    # A time or a flag often lacks the attributes that each waveform carries.
-    _join_undescribed(sets)
-
-    def merit(members: list[Series]) -> tuple[bool, int]:
-        channels = sum(each not in ends for each in members)
-        return bool(named) and named[0] in members, channels * members[0].length
-
-    best = set(max(sets.values(), key=merit, default=[]))
-    return [each for each in found if each in best]
-
-
-def _join_undescribed(sets: dict[_Key, list[Series]]) -> None:
-    """Join a set that says less of its time base to the one set that it does not contradict."""
-    for key in list(sets):
-        fuller = [
-            other
-            for other in sets
-            if other != key
-            and all(mine in (None, "", its) for mine, its in zip(key, other, strict=True))
-        ]
-        if len(fuller) == 1:
-            sets[fuller[0]] += sets.pop(key)
-
-
-def _may_be_time(series: Series) -> bool:
-    is_index = series.table is not None and not series.column.channel.name
-    return may_be_time(series.column) or is_index
-
-
-def _ends(time: Series, file: h5py.File) -> tuple[object, ...]:
-    """Return what tells one time dataset from another, without reading either."""
-    ends = (time.place.slab(file, k, k + 1) for k in (0, time.length - 1))
-    return (time.column.origin, *(time.place.values(slab).tobytes() for slab in ends))
-
-
-def _closeness(time: Series, series: Series) -> tuple[bool, int, int]:
-    """A series goes with the time in its own table, else with the nearest in the tree."""
-    around, path = list(series.node.lineage())[1:], list((time.table or time.node).lineage())[1:]
-    shares_table = time.table is not None and time.table is series.table
-    return shares_table, sum(group in around for group in path), -len(path)
 
 
 def _check_storage(chosen: Sequence[Series], path: Path) -> Iterator[str]:
@@ -201,7 +144,7 @@ def _columns(chosen: Sequence[Series]) -> list[Column]:
     clashing = {
         each.table
         for each, key in zip(chosen, zip(plain, names, strict=True), strict=True)
-        if uses[key] > 1 and not _may_be_time(each)
+        if uses[key] > 1 and not each.may_be_time
     }
     columns = []
     for series, circuit in zip(chosen, plain, strict=True):

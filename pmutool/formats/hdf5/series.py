@@ -17,6 +17,7 @@ from pmutool.formats.table.facts import Facts, fact_key
 from pmutool.formats.table.labels import channels_from_labels, is_time_name
 from pmutool.formats.table.limits import check_columns
 from pmutool.formats.table.moments import TextClock
+from pmutool.formats.table.timebase import may_be_time
 from pmutool.options import ReadOptions
 
 _NAME_KEYS = ("channelnames", "channels", "names", "labels", "columns", "columnnames", "header")
@@ -72,6 +73,11 @@ class Series:
     """Its dataset."""
     table: Node | None = None
     """What holds it beside other series: a matrix, a compound dataset or a pandas frame."""
+
+    @property
+    def may_be_time(self) -> bool:
+        is_index = self.table is not None and not self.column.channel.name
+        return may_be_time(self.column) or is_index
 
 
 def is_numeric(dtype: np.dtype[Any]) -> bool:
@@ -206,6 +212,8 @@ def _facts_of_member(node: Node, label: str, position: int, count: int) -> Facts
 
 def _calibrated(series: Series, dtype: np.dtype[Any], position: int, count: int) -> Series:
     """Apply the scale, offset and fill value of a dataset, or for counts those of its group."""
+    if series.column.role == "status":
+        return series
     channel = series.column.channel
     is_time = is_time_name(channel.name)
 
@@ -217,8 +225,6 @@ def _calibrated(series: Series, dtype: np.dtype[Any], position: int, count: int)
 
     holders = series.node.lineage() if dtype.kind in "iu" else []
     holder = next((each for each in holders if number(each, _SCALE_KEYS)), series.node)
-    if series.column.role == "status":
-        return series
     scale = number(holder, _SCALE_KEYS) or 1.0
     offset = number(series.node, _OFFSET_KEYS) or number(holder, _OFFSET_KEYS) or 0.0
     place = replace(series.place, scale=scale, offset=offset, fill=number(series.node, _FILL_KEYS))

@@ -1,7 +1,6 @@
 """Make a record of a table: the time base, then the analog and the status channels."""
 
 import re
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -16,6 +15,7 @@ from pmutool.formats.table.timebase import HEAD_ROWS, TimeBase, find_time_base
 from pmutool.options import ReadOptions
 from pmutool.record import BLOCK_VALUES, Record, StatusChannel
 
+_COMPARED_CHARACTERS = 64
 _ELECTRICAL_NAME = re.compile(
     r"(?i)(?<![a-z])(?:3?[uvi]_?(?:l?[0-3]{1,2}[ne]?|[abcnegrst]{1,2})?|ch ?\d+)$"
     r"|volt|curr|电[压流]"
@@ -92,18 +92,15 @@ def _sort_channels(
     if any(each.channel.unit == STATUS_UNIT for each in columns.values()):
         unsure = []  # A file that labels its status channels, as ours do, labels them all.
     highest = _highest_of_binary(table, [k for k in unsure if _is_binary(head[k])])
-    analog_names = [
-        each.channel.name
-        for k, each in columns.items()
-        if k not in highest and each.role != "status"
-    ]
+    live = (each for k, each in columns.items() if k not in highest and each.role != "status")
+    live_patterns = {pattern for each in live for pattern in _patterns(each.channel.name)}
     analog, status, empty = list[int](), list[int](), list[int]()
     for k, column in columns.items():
         if k not in highest:
             kind = status if column.role == "status" else analog
         elif np.isnan(highest[k]):
             kind = empty
-        elif highest[k] == 0 and _sounds_analog(column.channel.name, analog_names):
+        elif highest[k] == 0 and _sounds_analog(column.channel.name, live_patterns):
             kind = analog
         else:
             kind = status
@@ -129,9 +126,12 @@ def _highest_of_binary(table: Table, candidates: list[int]) -> dict[int, float]:
     return highest
 
 
-def _sounds_analog(name: str, analog_names: Sequence[str]) -> bool:
+def _sounds_analog(name: str, live_patterns: set[str]) -> bool:
     """Tell a dead input from an idle contact: it is named like a voltage, or like a live input."""
-    return bool(_ELECTRICAL_NAME.search(name)) or any(
-        len(other) == len(name) and sum(a != b for a, b in zip(name, other, strict=True)) <= 1
-        for other in analog_names
-    )
+    return bool(_ELECTRICAL_NAME.search(name)) or not live_patterns.isdisjoint(_patterns(name))
+
+
+def _patterns(name: str) -> list[str]:
+    """Return the name with each character blanked in turn. The phases of a set share one."""
+    name = name[-_COMPARED_CHARACTERS:]
+    return [f"{name[:k]}\0{name[k + 1 :]}" for k in range(len(name))] or [""]

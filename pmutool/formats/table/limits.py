@@ -8,7 +8,7 @@ MAX_PREAMBLE_LINES = 1000
 MAX_HDF5_DEPTH = 32
 MAX_HDF5_OBJECTS = 20_000
 MAX_HDF5_CHUNK_BYTES = 256 << 20
-FREELY_UNPACKED_BYTES = 256 << 20
+FREELY_UNPACKED_BYTES = 64 << 20
 MAX_PACKING_RATIO = 500
 """Measured waveforms pack about 5 to 1, and idle status channels 300 to 1. Bombs reach 1,000."""
 
