@@ -11,10 +11,14 @@ _THREAD_LIMITS = (
 )
 
 
-def keep_lean() -> None:
-    """Call this before numpy is imported. A library call never does: the process is not ours."""
-    # Our matrices are small, so threads gain nothing, and with -j they would fight for the cores.
+def limit_threads() -> None:
+    """Our matrices are small, so threads gain nothing, and with -j they fight for the cores."""
     for name in _THREAD_LIMITS:
         os.environ.setdefault(name, "1")
+
+
+def keep_lean() -> None:
+    """Call this before numpy is imported. A library call never does: the process is not ours."""
+    limit_threads()
     # comtrade imports pandas wherever it is installed, which takes longer than a record does.
     sys.modules.setdefault("pandas", None)  # type: ignore[arg-type]

@@ -106,7 +106,7 @@ def test_every_table_opens_in_every_reader_even_with_no_rows(tmp_path, record_at
         counts = {
             len(table_in(output, name)),
             len(pd.read_parquet(output / name)),
-            duckdb.sql(f"select count(*) from '{output / name}/*.parquet'").fetchone()[0],
+            duckdb.sql(f"select count(*) from '{output / name}/*.parquet'").fetchall()[0][0],
         }
         assert len(counts) == 1
         assert (counts != {0}) == has_rows

@@ -26,7 +26,7 @@ posix_only = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals 
 def command(tmp_path_factory):
     folder = tmp_path_factory.mktemp("archive")
     for number in range(RECORDS):
-        write_record(folder / f"{number:02}.cfg", 49.7 + 0.01 * number, 0.3 + 3 * (number == 30))
+        write_record(folder / f"{number:02}.cfg", 49.7 + 0.01 * number, 0.3 + 20 * (number == 30))
     return "estimate", "-m", "dft", "--rate", "200", folder, "-o"
 
 

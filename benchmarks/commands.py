@@ -1,0 +1,141 @@
+"""Whole commands, by the clock on the wall: start-up, archives, and growth with size.
+
+python -m benchmarks.commands start archive
+python -m benchmarks.commands larger longer     (minutes, and 3 GB of disk)
+"""
+
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import NamedTuple
+
+import psutil
+import pyarrow.dataset as ds
+
+import pmutool
+from benchmarks.reading import OUT, written
+from pmutool.synth import Event, Feeder, Harmonic, Sag, Scenario, synthesize
+
+PMUTOOL = (sys.executable, "-m", "pmutool")
+IMPORTS = (sys.executable, "-c", "import numpy, pyarrow.parquet, typer, rich.table")
+SAMPLE = Path(__file__).parents[1] / "samples" / "record.cfg"
+RECORDS = 1000
+DISTINCT_RECORDS = 100
+
+
+class Cost(NamedTuple):
+    seconds: float
+    megabytes: float
+
+
+def seconds_of(*command: object) -> float:
+    started = time.perf_counter()
+    subprocess.run(list(map(str, command)), check=True, capture_output=True)
+    return time.perf_counter() - started
+
+
+def cost_of(*command: object) -> Cost:
+    started, peak = time.perf_counter(), 0
+    process = psutil.Popen(list(map(str, command)))
+    while process.poll() is None:
+        peak = max(peak, process.memory_info().rss)
+        time.sleep(0.01)
+    if process.returncode:
+        raise SystemExit(f"{command} ended with {process.returncode}")
+    return Cost(time.perf_counter() - started, peak / 1e6)
+
+
+def make_archive(folder: Path, count: int) -> Path:
+    """Write records of 1 s, with a voltage and three feeders. Each has a fault."""
+    for number in range(count):
+        path = folder / f"station {number // DISTINCT_RECORDS}" / f"{number}.cfg"
+        path.parent.mkdir(parents=True, exist_ok=True)
+        if number >= DISTINCT_RECORDS:
+            for ending in (".cfg", ".dat"):
+                twin = folder / "station 0" / f"{number % DISTINCT_RECORDS}{ending}"
+                shutil.copy(twin, path.with_suffix(ending))
+            continue
+        sag = Sag("ABCDEFG"[number % 7], 0.3 + number / 200, "abc"[number % 3], duration_s=0.1)
+        scenario = Scenario(
+            frequency_hz=49.9 + number / 500,
+            harmonics=(Harmonic(5, 0.03), Harmonic(7, 0.02)),
+            snr_db=60,
+            seed=number,
+            feeders=tuple(Feeder(f"f{k}") for k in (1, 2, 3)),
+            events=(Event(0.4 + number / 3000, (sag,), location="f1", fault_current_a=3000),),
+            start_time_ns=(1_700_000_000 + number) * 10**9,
+        )
+        pmutool.write(synthesize(scenario), path, revision=1999, data_type="BINARY")
+    return folder
+
+
+def start(scratch: Path) -> None:
+    commands = {
+        "imports": IMPORTS,
+        "the main command": (*PMUTOOL, "estimate", SAMPLE, "-o", scratch, "--force"),
+        "--help": (*PMUTOOL, "--help"),
+    }
+    rounds = [{name: seconds_of(*each) for name, each in commands.items()} for _ in range(15)]
+    best = {name: min(times[name] for times in rounds) for name in commands}
+    for name, target in (("the main command", 2), ("--help", 1)):
+        ratio = best[name] / best["imports"]
+        print(f"{name}: {best[name]:.2f} s, {ratio:.2f} times the imports; target {target}")
+
+
+def archive(scratch: Path) -> None:
+    records = make_archive(scratch / "archive", RECORDS)
+    estimate = (*PMUTOOL, "estimate", records, "-o")
+    peer_s = seconds_of(sys.executable, "-m", "benchmarks.peer", records, scratch / "peer")
+    one_s = seconds_of(*estimate, scratch / "one")
+    two_s = seconds_of(*estimate, scratch / "two", "-j", 2)
+    again_s = seconds_of(*estimate, scratch / "one")
+    equal = all(
+        ds.dataset(scratch / "one" / name)
+        .to_table()
+        .equals(ds.dataset(scratch / "two" / name).to_table())
+        for name in ("frequency", "phasors", "sags", "sag_stages", "records")
+    )
+    print(
+        f"one core: {one_s:.1f} s, {peer_s / one_s:.1f} times the peers ({peer_s:.0f} s); target 5"
+    )
+    print(f"-j 2: {one_s / two_s:.2f} times -j 1, tables equal: {equal}; target 1.7")
+    print(f"rerun: {again_s:.2f} s, {again_s / one_s:.3f} of the first run; target 0.1")
+
+
+def show_growth(what: str, small: Cost, large: Cost) -> None:
+    print(
+        f"{what}: {large.seconds / small.seconds:.1f} times the time ({large.seconds:.0f} s), "
+        f"{large.megabytes / small.megabytes:.2f} times the memory ({large.megabytes:.0f} MB); "
+        "targets 11 and 1.2"
+    )
+
+
+def larger(scratch: Path) -> None:
+    costs = [
+        cost_of(
+            *PMUTOOL, "estimate", "-q", make_archive(scratch / f"{n}", n), "-o", scratch / f"o{n}"
+        )
+        for n in (RECORDS, 10 * RECORDS)
+    ]
+    show_growth("1,000 to 10,000 records", *costs)
+
+
+def longer(scratch: Path) -> None:
+    for kind in ("BINARY", "ASCII", ".h5", ".parquet", ".csv"):
+        costs = []
+        for minutes in (6, 60):
+            with tempfile.TemporaryDirectory(dir=scratch) as folder:
+                path = written(folder, kind, 60 * minutes, status_count=0)
+                costs.append(cost_of(*PMUTOOL, "estimate", "-q", path, "-o", Path(folder, "out")))
+        show_growth(f"{kind}, 6 to 60 minutes", *costs)
+
+
+if __name__ == "__main__":
+    OUT.mkdir(exist_ok=True)
+    parts = {part.__name__: part for part in (start, archive, larger, longer)}
+    for name in sys.argv[1:] or ("start", "archive"):
+        with tempfile.TemporaryDirectory(dir=OUT) as temporary:
+            parts[name](Path(temporary))
