@@ -1,0 +1,253 @@
+"""Say what each stage is: a type of sag and its fault, an open pole, a dead line, and so on."""
+
+import cmath
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pmutool.dsp.clarke import noncircularity
+from pmutool.sags.classify import Classification, Sequences, classify
+from pmutool.sags.settings import SagSettings
+from pmutool.sags.stages import Shape, Stage
+from pmutool.sags.voltages import Voltages
+
+THREE_PHASE_FAULT = "three-phase fault"
+GROUND_FAULT = "phase-to-ground fault"
+PHASE_FAULT = "phase-to-phase fault"
+DOUBLE_GROUND_FAULT = "two-phase-to-ground fault"
+UNEARTHED_FAULT = "ground fault on an unearthed network"
+OPEN_POLE = "open pole"
+DEAD_LINE = "dead line"
+SLOW_RECOVERY = "slow recovery"
+GRADUAL_CHANGE = "gradual change"
+
+_BEHIND_DELTA_WYE = "behind a delta-wye transformer"
+# The likeliest fault of each type, whether it is on the special phase or the other two, and what
+# else gives the type.
+_FAULTS = {
+    "B": (GROUND_FAULT, True, None),
+    "C": (PHASE_FAULT, False, f"or a ground fault {_BEHIND_DELTA_WYE}"),
+    "D": (GROUND_FAULT, True, f"or a phase-to-phase fault {_BEHIND_DELTA_WYE}"),
+    "E": (DOUBLE_GROUND_FAULT, False, None),
+    "G": (DOUBLE_GROUND_FAULT, False, None),
+}
+# What is left on a conductor that is cut off: at any angle, and if its neighbours induce it.
+_DEAD_PU, _INDUCED_PU = 0.08, 0.4
+# An induced voltage opposes the phase's own. No fault turns a phase this far.
+_INDUCED_RAD = math.radians(100)
+_SOUND_PU = 0.8
+# No protection leaves a fault this close on for so long.
+_LONGEST_CLOSE_FAULT_S = 1.0
+# The neutral has moved, and the line voltages by less than this share of that.
+_LEAST_NEUTRAL_SHIFT_PU, _LINE_SHARE = 0.08, 0.25
+_RECOVERING_PU = 0.7
+# Generators and motors lose their flux in a fault, and so turn a D into an F and a C into a G.
+_RUN_DOWN_PU = 0.02
+_WITHOUT_MACHINES = {"F": "D", "G": "C"}
+# The angle of a voltage is given once it stands this many standard errors out of the noise.
+_ANGLE_ERRORS = 5
+# Without a healthy angle, a phase jump can pass for another type.
+_UNANCHORED_CONFIDENCE = 0.7
+
+
+@dataclass(frozen=True)
+class Finding:
+    """The descriptive columns of a stage."""
+
+    sag_type: str | None = None
+    alternative_type: str | None = None
+    dip_class: str | None = None
+    special_phase: str | None = None
+    characteristic_pu: float | None = None
+    phase_jump_deg: float | None = None
+    pn_factor_pu: float | None = None
+    zero_sequence_pu: float | None = None
+    noncircularity: float | None = None
+    confidence: float | None = None
+    cause: str | None = None
+    fault_phases: str | None = None
+    remark: str | None = None
+
+    @property
+    def is_cut_off(self) -> bool:
+        return self.cause in (OPEN_POLE, DEAD_LINE)
+
+    def remarking(self, *remarks: str | None) -> "Finding":
+        return replace(self, remark="; ".join(filter(None, (self.remark, *remarks))) or None)
+
+
+def explain(
+    stage: Stage, earlier: Finding | None, voltages: Voltages, settings: SagSettings
+) -> Finding:
+    """Describe a stage, given the finding of the one before it in the event."""
+    shape, sequences = stage.shape, stage.shape.sequences
+    if _is_dead(stage, earlier):
+        if stage.rings or stage.levels.highest.max() > _INDUCED_PU:
+            return Finding(cause=DEAD_LINE, remark="it rings down")
+        return Finding(cause=DEAD_LINE, remark=None if earlier else "or a fault close by")
+    if sequences is None:
+        return _by_channel(shape, voltages)
+    zero = sequences.zero
+    measured = Finding(
+        zero_sequence_pu=None if zero is None else abs(zero),
+        noncircularity=_noncircularity(sequences),
+    )
+    if is_neutral_shift(sequences):
+        return _neutral_shift(measured, stage, voltages)
+    if poles := _open_poles(stage, earlier, voltages):
+        return replace(measured, cause=OPEN_POLE, fault_phases=poles)
+    if stage.levels.lowest.min() >= settings.threshold_pu + settings.hysteresis_pu:
+        return measured
+    return _in_context(_typed(measured, shape, voltages), stage, earlier)
+
+
+def explain_early(shape: Shape | None, voltages: Voltages) -> Finding:
+    """Return the type that the first quarter cycle shows, if any."""
+    if shape is None or shape.sequences is None or is_neutral_shift(shape.sequences):
+        return Finding()
+    return _typed(Finding(), shape, voltages)
+
+
+def is_neutral_shift(sequences: Sequences) -> bool:
+    """Tell whether the phase voltages have moved, and the line voltages have not."""
+    shift_pu = abs(sequences.zero or 0)
+    line_change_pu = max(abs(1 - abs(sequences.positive)), abs(sequences.negative))
+    return shift_pu > _LEAST_NEUTRAL_SHIFT_PU and line_change_pu < _LINE_SHARE * shift_pu
+
+
+def _is_dead(stage: Stage, earlier: Finding | None) -> bool:
+    # A swing may also fade to nothing at another frequency, but no switching starts it.
+    switched = stage.start.manner != "gradual" or (earlier and earlier.cause != GRADUAL_CHANGE)
+    # A trapped charge holds the RMS up, and a quick fade shows no frequency.
+    left_pu = min(stage.shape.alternating_pu, stage.levels.last.max())
+    return bool(switched and (stage.rings or left_pu < _DEAD_PU))
+
+
+def _noncircularity(sequences: Sequences) -> float | None:
+    index = float(noncircularity(np.array(sequences.positive), np.array(sequences.negative)))
+    return None if math.isnan(index) else index
+
+
+def _jump_deg(phasor: complex, shape: Shape) -> float | None:
+    known = shape.anchored and abs(phasor) > _ANGLE_ERRORS * shape.error_pu
+    return math.degrees(cmath.phase(phasor)) if known else None
+
+
+def _by_channel(shape: Shape, voltages: Voltages) -> Finding:
+    """Describe the channel that has moved most, where there are no three phases to type."""
+    phasor = complex(shape.phasors[np.abs(np.abs(shape.phasors) - 1).argmax()])
+    single = voltages.group.wiring == "single"
+    return Finding(
+        characteristic_pu=abs(phasor),
+        phase_jump_deg=_jump_deg(phasor, shape),
+        remark=None if single else "a type needs three phases that lie 120° apart",
+    )
+
+
+def _neutral_shift(measured: Finding, stage: Stage, voltages: Voltages) -> Finding:
+    sizes = np.abs(stage.shape.phasors)
+    phasor = complex(stage.shape.phasors[sizes.argmin()])
+    phase = voltages.name(sizes == sizes.min())
+    # Through a high resistance the neutral moves sideways, and the lowest phase may be a sound one.
+    plain = np.sort(sizes)[1] > 1
+    return replace(
+        measured,
+        special_phase=phase,
+        characteristic_pu=abs(phasor),
+        phase_jump_deg=_jump_deg(phasor, stage.shape),
+        cause=UNEARTHED_FAULT,
+        fault_phases=phase if plain else None,
+        remark=None if plain else "the neutral has not moved towards one phase",
+    )
+
+
+def _open_poles(stage: Stage, earlier: Finding | None, voltages: Voltages) -> str | None:
+    """Return the phases that are cut off while the others are sound."""
+    shape = stage.shape
+    sizes = np.abs(shape.phasors)
+    low = sizes < _INDUCED_PU
+    if voltages.group.wiring != "phases" or low.all() or not low.any():
+        return None
+    if sizes[~low].min() < _SOUND_PU:
+        return None
+    if sizes[low].max() >= _DEAD_PU and np.abs(np.angle(shape.phasors[low])).min() > _INDUCED_RAD:
+        return voltages.name(low)
+    # A fault close by looks the same. Two signs must speak against one.
+    signs = (
+        sizes[low].max() < _DEAD_PU,
+        earlier is not None,
+        stage.duration_s > _LONGEST_CLOSE_FAULT_S,
+    )
+    return voltages.name(low) if sum(signs) >= 2 else None
+
+
+def _classify(shape: Shape, sequences: Sequences) -> Classification:
+    found = classify(sequences, shape.error_pu)
+    if shape.anchored:
+        return found
+    # The axis that keeps its length keeps its angle too, and stands in for the healthy voltage.
+    found = classify(sequences.turned(-cmath.phase(found.pn_factor)), shape.error_pu)
+    if found.sag_type == "A":
+        return found
+    doubt = found.doubt or "no healthy voltage is near enough to give the angles"
+    return replace(found, confidence=_UNANCHORED_CONFIDENCE * found.confidence, doubt=doubt)
+
+
+def _typed(measured: Finding, shape: Shape, voltages: Voltages) -> Finding:
+    assert shape.sequences is not None
+    found = _classify(shape, shape.sequences)
+    special = "" if found.special is None else voltages.group.rotation[found.special]
+    cause, phases, other_cause = _fault(found.sag_type, special)
+    if shape.sequences.zero is None and found.sag_type == "D":
+        other_cause = None
+    return replace(
+        measured,
+        sag_type=found.sag_type,
+        alternative_type=found.alternative,
+        dip_class=found.family + special,
+        special_phase=special or None,
+        characteristic_pu=abs(found.characteristic),
+        phase_jump_deg=_jump_deg(found.characteristic, shape),
+        pn_factor_pu=abs(found.pn_factor),
+        confidence=found.confidence,
+        cause=cause,
+        fault_phases=phases,
+    ).remarking(found.doubt, other_cause)
+
+
+def _fault(sag_type: str, special: str) -> tuple[str, str | None, str | None]:
+    """Return the likeliest fault, its phases, and a remark on where it lies or what else fits."""
+    if sag_type == "A":
+        return THREE_PHASE_FAULT, "abc", None
+    if sag_type == "F":
+        return DOUBLE_GROUND_FAULT, None, f"the fault lies {_BEHIND_DELTA_WYE}"
+    cause, on_special, remark = _FAULTS[sag_type]
+    return cause, special if on_special else "abc".replace(special, ""), remark
+
+
+def _in_context(finding: Finding, stage: Stage, earlier: Finding | None) -> Finding:
+    """Weigh the suggested fault against the stage's course in time."""
+    size_pu = finding.characteristic_pu or 0.0
+    balanced, gradual = finding.sag_type == "A", stage.start.manner == "gradual"
+    if gradual and (earlier is None or earlier.cause in (GRADUAL_CHANGE, None)):
+        return replace(finding, cause=GRADUAL_CHANGE, fault_phases=None)
+    risen = earlier and size_pu > max(earlier.characteristic_pu or 0.0, _RECOVERING_PU)
+    if balanced and risen and stage.end.manner != "abrupt":
+        return replace(finding, cause=SLOW_RECOVERY, fault_phases=None)
+    if balanced and stage.end.manner == "gradual":
+        return finding.remarking("or a motor that starts")
+    if finding.sag_type in ("B", "E") and size_pu < _DEAD_PU:
+        return finding.remarking("or an open pole")
+    running_down = (stage.levels.highest - stage.levels.last).min() > _RUN_DOWN_PU
+    if running_down and (simpler := _WITHOUT_MACHINES.get(finding.sag_type or "")):
+        cause, phases, _ = _fault(simpler, finding.special_phase or "")
+        return replace(
+            finding,
+            alternative_type=simpler,
+            confidence=min(finding.confidence or 0.0, 0.5),
+            cause=cause,
+            fault_phases=phases,
+            remark="all phases keep falling, so machines that run down may lower the PN factor",
+        )
+    return finding

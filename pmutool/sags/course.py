@@ -1,0 +1,81 @@
+"""The course of an event: its stages in order, explained, and joined where two are really one."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pmutool.sags.causes import DEAD_LINE, UNEARTHED_FAULT, Finding, explain
+from pmutool.sags.settings import SagSettings
+from pmutool.sags.stages import Stage
+from pmutool.sags.voltages import Voltages
+
+# Two stages in a row with one cause are one stage unless a channel differs by this much.
+_DISTINCT_PU, _DISTINCT_UNSETTLED_PU = 0.1, 0.2
+# The arc that lingers on a pole which has just opened leaves less voltage than this.
+_OPENING_PU = 0.25
+
+
+@dataclass(frozen=True)
+class Explained:
+    stage: Stage
+    finding: Finding
+
+
+def explain_all(stages: list[Stage], voltages: Voltages, settings: SagSettings) -> list[Explained]:
+    """Return the stages from the first to the last that is beyond a threshold or its hysteresis."""
+    disturbed = [place for place, stage in enumerate(stages) if not _is_healthy(stage, settings)]
+    course: list[Explained] = []
+    for stage in stages[disturbed[0] : disturbed[-1] + 1] if disturbed else []:
+        earlier = course[-1].finding if course else None
+        latest = Explained(stage, explain(stage, earlier, voltages, settings))
+        while course and (telling := _one_for_both(course[-1], latest, len(course) == 1)):
+            latest = _joined(course.pop(), latest, telling)
+        course.append(latest)
+    return course
+
+
+def _is_healthy(stage: Stage, settings: SagSettings) -> bool:
+    return bool(
+        stage.levels.lowest.min() >= settings.threshold_pu + settings.hysteresis_pu
+        and stage.levels.highest.max() <= settings.swell_threshold_pu - settings.hysteresis_pu
+    )
+
+
+def _one_for_both(earlier: Explained, later: Explained, opens_event: bool) -> Explained | None:
+    """Return the one that describes both of two stages in a row; None if they stay two."""
+    one, other = earlier.finding, later.finding
+    settled = earlier.stage.settled and later.stage.settled
+    if other.is_cut_off and not opens_event and _is_opening(earlier, other):
+        return later
+    if one.cause == other.cause == UNEARTHED_FAULT and not settled:
+        # Between the strikes of an arc the neutral swings freely, past the sound phases too.
+        return max(earlier, later, key=lambda each: each.finding.zero_sequence_pu or 0.0)
+    if any(getattr(one, name) != getattr(other, name) for name in ("cause", "fault_phases")):
+        return None
+    if one.is_cut_off:
+        return earlier if one.cause == DEAD_LINE or earlier.stage.settled else later
+    if later.stage.start.manner == "gradual":
+        return max(earlier, later, key=lambda each: each.stage.levels.reach_pu)
+    apart_pu = np.abs(np.abs(earlier.stage.shape.phasors) - np.abs(later.stage.shape.phasors)).max()
+    if settled:
+        return earlier if one.sag_type == other.sag_type and apart_pu < _DISTINCT_PU else None
+    if apart_pu < _DISTINCT_UNSETTLED_PU:
+        return max(earlier, later, key=lambda each: (each.stage.settled, each.stage.duration_s))
+    return None
+
+
+def _is_opening(explained: Explained, cut_off: Finding) -> bool:
+    """Tell whether a stage between a fault and an open pole or dead line is the breaker's doing."""
+    finding = explained.finding
+    low = (finding.characteristic_pu or 0.0) < _OPENING_PU
+    if finding.is_cut_off or explained.stage.settled:
+        return low and finding.fault_phases == cut_off.fault_phases is not None
+    return low or finding.alternative_type is not None
+
+
+def _joined(earlier: Explained, later: Explained, telling: Explained) -> Explained:
+    first, second = earlier.stage, later.stage
+    share = first.duration_s / (first.duration_s + second.duration_s)
+    levels = first.levels.joined(second.levels, share)
+    stage = replace(telling.stage, start=first.start, end=second.end, levels=levels)
+    return Explained(stage, telling.finding)
