@@ -130,7 +130,7 @@ class CondMl(GroupEstimator[CondMlParameters]):
     def _gain(self, frequency_pu: Floats) -> Floats:
         """Return what the conditioning leaves of a tone."""
         angles = self._nominal_rad * (np.arange(self._taps.size) - (self._taps.size - 1) / 2)
-        return np.cos(np.outer(frequency_pu, angles)) @ self._taps * self._grid.gain(frequency_pu)
+        return np.cos(np.outer(frequency_pu, angles)) @ self._taps * self._grid.gain
 
     def _tolerance_pu(self, group: Group, size: Floats) -> Floats:
         samples = self.parameters.window_cycles * self.setup.samples_per_cycle

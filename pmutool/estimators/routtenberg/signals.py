@@ -140,12 +140,11 @@ class CyclePhasors:
 
     def _fit(self, parts: Floats, frequency_pu: Floats) -> tuple[Complexes, Floats]:
         """Return the phasor at the middle of each part, and the part's mean."""
-        frequency_pu = np.clip(frequency_pu, *FREQUENCY_RANGE_PU)[:, None]
-        period = self._cycle / frequency_pu
+        period = self._cycle / np.clip(frequency_pu, *FREQUENCY_RANGE_PU)[:, None]
         offsets = np.arange(self._length) - (self._length - 1) / 2
         # The two end samples share any fraction of the part's length.
         weights = np.clip((self._periods * period + 1) / 2 - np.abs(offsets), 0, 1)
-        turns = np.sqrt(2) * self._grid.gain(frequency_pu) * np.exp(-2j * np.pi / period * offsets)
+        turns = np.sqrt(2) * self._grid.gain * np.exp(-2j * np.pi / period * offsets)
         # In a symmetric window the cosine and the sine are orthogonal, so each is fitted alone.
         shapes = np.stack([turns.real, turns.imag, np.ones_like(weights)], axis=1)
         taps = weights[:, None] * shapes
