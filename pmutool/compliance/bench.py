@@ -12,6 +12,7 @@ from pmutool.analysis import Estimate
 from pmutool.arrays import Complexes, Floats, Integers
 from pmutool.channels.survey import SurveyOptions, survey
 from pmutool.compliance.limits import requirements
+from pmutool.dsp.edges import EDGE_REACH_CYCLES
 from pmutool.errors import UsageError
 from pmutool.estimators.runner import Plan
 from pmutool.estimators.settings import EstimateSettings
@@ -125,7 +126,8 @@ class Bench:
     ) -> Errors:
         """Return the errors of a circuit's positive sequence, or single phase, in a span."""
         self._signals += 1
-        duration_s = end_s + self.look_ahead_s + 4 / self.nominal_hz
+        # The record goes on until its end can no longer bear on a judged report or its flags.
+        duration_s = end_s + self.look_ahead_s + EDGE_REACH_CYCLES / self.nominal_hz
         scenario = replace(scenario, duration_s=duration_s, seed=self._signals)
         first, last = math.ceil(start_s * self.rate - 1e-6), math.floor(end_s * self.rate + 1e-6)
         time_s = np.arange(first, last + 1) / self.rate
