@@ -33,7 +33,7 @@ class Waves:
         self._second = STEP * np.rint(25_000 * np.cos(angle) + noise)
 
     def analog(self, start: int, stop: int, channels: Sequence[int]) -> np.ndarray:
-        return self._second[list(channels)].take(np.arange(start, stop), axis=1, mode="wrap")
+        return self._second[list(channels)].take(np.arange(start, stop) % int(RATE_HZ), axis=1)
 
     def status(self, start: int, stop: int) -> np.ndarray:
         return np.arange(start, stop) // (1000 + np.arange(self._status_count)[:, None]) % 2 == 1
@@ -136,7 +136,8 @@ def growth(kind: str) -> None:
     (short_s, short_mb), (long_s, long_mb) = results
     print(
         f"{kind}, 6 to 60 minutes: {short_s:.1f} to {long_s:.1f} s ({long_s / short_s:.1f} times); "
-        f"{short_mb:.0f} to {long_mb:.0f} MB ({long_mb / short_mb:.2f} times)"
+        f"{short_mb:.0f} to {long_mb:.0f} MB ({long_mb / short_mb:.2f} times)",
+        flush=True,
     )
 
 

@@ -42,7 +42,8 @@ def detect_encoding(sample: bytes, declared: str | None) -> tuple[str, str | Non
     """Return the codec for a file that starts with `sample`, and a note if it is a guess.
 
     A byte-order mark outranks `declared`, so that one option serves a mixed archive. The codec
-    drops the mark. The sample may end in the middle of a character.
+    drops the mark. The sample may end in the middle of a character. Decode with a handler for
+    errors, since a file may hold stray bytes.
     """
     for mark, codec in _MARKS:
         if sample.startswith(mark):
@@ -123,6 +124,10 @@ def _western(word: str) -> float:
     return _alphabetic(word, _WESTERN) + math.log(0.03) * (runs + alone)
 
 
+def _damaged_utf8(word: str) -> float:
+    return max(_western(word), _cyrillic(word), _chinese(word))
+
+
 def _alphabetic(word: str, letters: dict[str, float]) -> float:
     foreign = [each for each in word if not each.isascii()]
     # A capital follows a small letter in units such as кВ and мА, and hardly elsewhere.
@@ -136,5 +141,6 @@ _CODE_PAGES: dict[str, tuple[Callable[[str], float], float]] = {
     "gbk": (_chinese, 0.3),
     "cp1251": (_cyrillic, 0.25),
     "cp866": (_cyrillic, 0.05),
+    "utf-8": (_damaged_utf8, 0.01),
 }
 """The model of each code page's words, and its weight where they say little."""

@@ -31,6 +31,11 @@ def test_unicode_outranks_a_declared_code_page(codec, declared):
     assert (sample.decode(found), note) == (header("Ток 一"), None)
 
 
+@pytest.mark.parametrize("word", ["Süd", "Ток", "母线电压"])
+def test_a_stray_byte_does_not_hide_utf8(word):
+    assert detect_encoding(header(word).encode() + b"x\xff\n", None)[0] == "utf-8"
+
+
 def test_a_declared_code_page_is_no_guess():
     assert detect_encoding(header("Napięcie").encode("cp1250"), "cp1250") == ("cp1250", None)
 

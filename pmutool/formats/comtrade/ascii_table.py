@@ -6,6 +6,7 @@ from bisect import bisect_right
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TypeVar
+from unicodedata import normalize
 
 import numpy as np
 import pyarrow as pa
@@ -56,7 +57,7 @@ class AsciiTable:
         self.warnings: list[str] = []
         head = data.read(0, 256)
         # Where semicolons or tabs part the fields, a comma is a decimal sign.
-        self._separator = next((each for each in (b";", b"\t") if _parts(head, each)), b",")
+        self._separator = next((each for each in (b";", b"\t") if _separates(head, each)), b",")
         self._columns = self._count_columns()
         self.count = 0
         self.holds_integers: Sequence[bool] = self._index()
@@ -107,13 +108,8 @@ class AsciiTable:
 
     def _index(self) -> list[bool]:
         """Parse every chunk, and return which analog channels hold whole numbers alone."""
-        end, damaged = self._data.unpadded_size(), 0
-        # A last line without a line end may have been cut off.
-        tail = self._data.read(max(end - _FIELD_BYTES * self._width, 0), end)
-        tail = tail[_end_of_lines(tail) :]
-        fields = self._plain(tail).split(b",")
-        is_whole = len(fields) >= self._width and all(fields[self._numeric : self._width])
-        end -= 0 if is_whole else len(tail)
+        end, lacks_line_end = self._end_of_rows()
+        damaged = 0
         fractional = np.zeros(self._numeric - 2, dtype=np.bool_)
         while (offset := self._offsets[-1]) < end:
             text = self._data.read(offset, min(offset + CHUNK_BYTES, end))
@@ -129,21 +125,34 @@ class AsciiTable:
             self.count += chunk.numbers.shape[1]
             self._offsets.append(offset + len(text))
             self._firsts.append(self.count)
-        if is_whole and self._width == self._numeric and self.count < self._header.rates[-1][1]:
-            self.count = max(self.count - 1, 0)  # The cut may lie inside its last number.
+        is_short = 0 < self.count < self._header.rates[-1][1]
+        if is_short and lacks_line_end and self._width == self._numeric:
+            self.count -= 1  # The cut may lie inside its last number.
         if damaged:
             self.warnings.append(f"Damaged rows of data were read as missing values: {damaged:,}.")
         return [not each for each in fractional]
 
+    def _end_of_rows(self) -> tuple[int, bool]:
+        """Return where the last row with all its fields ends, and whether it lacks a line end."""
+        end = self._data.unpadded_size()
+        tail = self._data.read(max(end - _FIELD_BYTES * self._width, 0), end)
+        tail = tail[_end_of_lines(tail) :]
+        fields = self._plain(tail).split(b",")
+        is_whole = len(fields) >= self._width and all(fields[self._numeric : self._width])
+        return (end, True) if is_whole else (end - len(tail), False)
+
     def _plain(self, text: bytes) -> bytes:
         """Return comma-separated text without padding."""
+        text = text.lstrip(_MARK_BYTES)
+        if not text.isascii():  # Typographic minus signs, spaces and digits.
+            text = normalize("NFKC", text.decode(errors="replace")).replace("−", "-").encode()
         if any(each in text for each in _IGNORED):
             text = text.translate(None, _IGNORED)
         if self._separator != b",":
             text = text.translate(bytes.maketrans(b"," + self._separator, b".,"))
         elif b"\t" in text:
             text = text.replace(b"\t", b"")
-        return text.lstrip(_MARK_BYTES)
+        return text
 
     def _count_columns(self) -> int:
         """Return how many fields the rows have, and refuse rows that the CFG does not describe."""
@@ -214,15 +223,15 @@ class AsciiTable:
             fields = row.split(b",")
             if len(fields) < self._width or any(fields[self._columns :]):
                 fields = [b"?"] * self._width  # Nothing tells which fields are the odd ones.
-            given = fields[: self._numeric]
-            numbers = [each if _is_number(each) else b"" for each in given]
-            damaged += numbers[1:] != [each.replace(b"nan", b"") for each in given[1:]]
+            numbers = [each if _is_number(each) else b"" for each in fields[: self._width]]
+            given = [each.replace(b"nan", b"") for each in fields[: self._width]]
+            damaged += numbers != given or not all(numbers[self._numeric :])
             # A status channel has no marker for a missing value, so it holds its state.
             states = [
-                (b"1" if float(field) else b"0") if _is_number(field) else state
-                for field, state in zip(fields[self._numeric :], states, strict=False)
+                (b"1" if float(field) else b"0") if field else state
+                for field, state in zip(numbers[self._numeric :], states, strict=True)
             ]
-            lines.append(b",".join(numbers + states))
+            lines.append(b",".join(numbers[: self._numeric] + states))
         return b"\n".join(lines), damaged
 
     def _mark_missing(self, numbers: Floats) -> None:
@@ -237,7 +246,7 @@ class AsciiTable:
                 row[row == 999_999] = np.nan
 
 
-def _parts(text: bytes, separator: bytes) -> bool:
+def _separates(text: bytes, separator: bytes) -> bool:
     """Tell whether a separator stands between two numbers, and does not merely pad one."""
     return re.search(rb"\d" + separator + rb"+[-+\d]", text.translate(None, _IGNORED)) is not None
 
@@ -252,7 +261,8 @@ def _is_number(field: bytes) -> bool:
 
 def _is_row(line: bytes) -> bool:
     """Tell a row from a blank line, a title or a line of commas."""
-    return re.match(rb"[-+]?\d[\d.eE+]*(?:,|$)|,+[-+.]?\d", line) is not None
+    fields = line.split(b",", 4)[:4]
+    return _is_number(fields[0]) or sum(map(_is_number, fields)) > 1
 
 
 def _copy_column(column: pa.ChunkedArray, target: NDArray[np.generic]) -> None:

@@ -3,7 +3,7 @@
 import builtins
 import importlib.util
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from types import ModuleType
@@ -13,6 +13,7 @@ import numpy as np
 
 from pmutool.arrays import Floats
 from pmutool.formats.comtrade.mend import COMMA
+from pmutool.formats.table.labels import listed, unique
 from pmutool.options import Side
 from pmutool.record import Channel, StatusChannel
 
@@ -92,15 +93,14 @@ def header_of(cfg: "comtrade.Cfg", revision: int) -> Header:
     fallbacks = [f"A{n + 1}" for n in range(len(analog))] + [
         f"D{n + 1}" for n in range(len(status))
     ]
-    names = _unique(name or fallback for name, fallback in zip(given, fallbacks, strict=True))
+    names = unique(name or fallback for name, fallback in zip(given, fallbacks, strict=True))
     scales = [(each.a, each.b, each.cmin, each.cmax) for each in analog]
     gain, offset, lowest, highest = np.array(scales, dtype=np.float64).reshape(-1, 4).T
     nominal_hz, notes = _nominal(cfg.frequency)
     if names != given:
         notes.append("Blank or repeated channel names were numbered.")
     if dead := [name for name, each in zip(names, analog, strict=False) if not each.a]:
-        more = f" and {len(dead) - 1} more" if dead[1:] else ""
-        notes.append(f"A multiplier of 0 leaves no signal in {dead[0]}{more}.")
+        notes.append(f"A multiplier of 0 leaves no signal in {listed(dead)}.")
     return Header(
         station=_text(cfg.station_name),
         device=_text(cfg.rec_dev_id),
@@ -139,17 +139,6 @@ def _channel(name: str, parsed: "comtrade.AnalogChannel") -> Channel:
         secondary=parsed.secondary if has_ratio else None,
         side=_SIDES.get(parsed.pors.lower()),
     )
-
-
-def _unique(names: Iterable[str]) -> list[str]:
-    copies: dict[str, int] = {}
-    for name in names:
-        unique = name
-        while unique in copies:
-            copies[name] += 1
-            unique = f"{name} ({copies[name]})"
-        copies[unique] = 1
-    return list(copies)
 
 
 def _nominal(declared_hz: float) -> tuple[float | None, list[str]]:

@@ -37,7 +37,7 @@ class _Line(NamedTuple):
     fields: list[str]
 
     def error(self, problem: str) -> RecordError:
-        shown = ",".join(self.fields)[:60]
+        shown = ",".join(self.fields).replace(COMMA, ",")[:60]
         return RecordError(f"line {self.number} of the CFG {problem}: {shown!r}", remedy=_REMEDY)
 
 
@@ -74,9 +74,11 @@ def revision_of(year: int) -> int:
 
 
 def _plain(text: str) -> str:
-    for old, new in (("\0", ""), ("\x1a", ""), ("\ufeff", ""), ("\xa0", " "), ("\r\n", "\n")):
+    for unseen in "\0\x1a\ufeff":
+        text = text.replace(unseen, "")
+    for old, new in (("\r\n", "\n"), ("\r", "\n"), ("\xa0", " "), ("−", "-")):
         text = text.replace(old, new)
-    return text.replace("\r", "\n")
+    return text
 
 
 def _number(field: str) -> float | None:

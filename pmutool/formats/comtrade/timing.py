@@ -23,6 +23,7 @@ _PAUSE_STEPS = 2.5
 _MOST_BREAKS = 10_000
 """With more breaks than this, the counters are not to be trusted."""
 _FASTEST_RELAY_HZ = 200e3
+"""A faster rate may come of stamps in another unit than the dates call for."""
 SAME_RATE = 0.01
 """Rates closer than this are one rate that tracks the grid."""
 
@@ -54,6 +55,7 @@ class _Breaks:
     unconfirmed: set[int] = field(default_factory=set)
     """Those rows of `lost` where only the sample number tells of it."""
     paused: set[int] = field(default_factory=set)
+    are_too_many: bool = False
 
 
 def time_base(header: Header, table: Counters, clock: Clock, given_hz: float | None) -> Timing:
@@ -174,7 +176,7 @@ def _find_breaks(header: Header, table: Counters, count: int, boundaries: set[in
         # A step back is a counter that wraps, unless the CFG starts a segment there.
         breaks.paused.update(boundaries.intersection(rows[steady & (step < 0)].tolist()))
         if len(breaks.lost) + len(breaks.paused) > _MOST_BREAKS:
-            return _Breaks()
+            return _Breaks(are_too_many=True)
     return breaks
 
 
@@ -238,6 +240,8 @@ def _segments(
 
 
 def _tell_breaks(breaks: _Breaks, timing: Timing) -> None:
+    if breaks.are_too_many:
+        timing.warnings.append("Sample numbers or stamps jump throughout; the CFG's rate was used.")
     if breaks.lost:
         total, row = sum(breaks.lost.values()), min(breaks.lost)
         timing.warnings.append(f"The data skips {total:,} samples, the first after sample {row}.")

@@ -68,6 +68,7 @@ def test_a_given_encoding_is_used_and_a_wrong_one_is_noted(tmp_path):
         lambda text: text.replace("\n", "\r\r\n"),
         lambda text: "\n" + text.replace("\n", "\n \n"),
         lambda text: text.rstrip(),
+        lambda text: text.replace("-", "−").replace(",", ",\xa0"),
         lambda text: text + "\x1a" * 100,
         lambda text: text.rstrip() + "\0" * 5000,
         lambda text: text.replace(",", " ,\t"),
@@ -152,9 +153,9 @@ def test_analog_lines(tmp_path, line, gain, offset, expected):
 
 
 def test_names_are_unique_and_not_empty(tmp_path):
-    record = Made().edit("Vb", "Va").edit("Vc", "").edit("Trip", "Va (2)").read(tmp_path)
+    record = Made().edit("Vb", "Va").edit("Vc", "").edit("Trip", "Va").read(tmp_path)
     names = [each.name for each in (*record.channels, *record.status_channels)]
-    assert names == ["Va", "Va (2)", "A3", "Va (2) (2)", "Closed"]
+    assert names == ["Va", "Va 2", "A3", "Va 3", "Closed"]
     assert "numbered" in told(record)
 
 

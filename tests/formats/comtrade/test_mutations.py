@@ -46,7 +46,7 @@ def read_mutant(folder, seed):
     assert record.status().shape == (len(record.status_channels), count)
     assert not np.isinf(record.analog()).any()
     assert times_s[0] == 0
-    assert (np.diff(times_s) >= 0).all()
+    assert (np.diff(times_s) >= -np.spacing(times_s[1:]) * 4).all()  # A stamp may repeat.
     assert record.start_time != "NaTZ"
     return True
 

@@ -159,13 +159,15 @@ def test_damaged_lines_are_missing_and_keep_the_time(tmp_path):
     made.rows[25][3] = "1#2"
     made.rows[30:33] = [made.rows[30][:3]]
     made.rows[5].append("")
+    made.rows[0][0] = "n/a"
+    made.rows[40][5] = ""
     expected[1, 25] = expected[:, 30] = np.nan
     kept = np.delete(np.arange(48), [31, 32])
     record = made.read(tmp_path)
     np.testing.assert_array_equal(record.analog(), expected[:, kept])
     np.testing.assert_allclose(record.time_s(), kept / 1200)
     assert record.status()[0, 20:].all()
-    assert "missing values: 2" in record.warnings[0]
+    assert "missing values: 4" in record.warnings[0]
 
 
 @pytest.mark.parametrize("row", [20, 40])

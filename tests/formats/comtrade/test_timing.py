@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from pmutool.errors import RecordError
+from pmutool.formats.comtrade import timing
 from pmutool.record import Segment
 from tests.formats.comtrade.made import COUNT, RATE_HZ, VALUES, Made, assert_clean, table, told
 
@@ -97,6 +98,13 @@ def test_a_pause_between_segments_of_one_rate(tmp_path, jump_us):
     assert_clean(record)
     assert [(each.first, each.after_pause) for each in record.segments] == [(0, False), (20, True)]
     assert "paused once" in told(record)
+
+
+def test_counters_that_jump_throughout_are_not_followed(tmp_path, monkeypatch):
+    monkeypatch.setattr(timing, "_MOST_BREAKS", 3)
+    record = Made(rows=table(STAMPS + N // 5 * 10**6)).read(tmp_path)
+    assert record.segments == (Segment(0, COUNT, 0, RATE_HZ),)
+    assert "jump throughout" in record.warnings[0]
 
 
 @both_types
