@@ -16,7 +16,7 @@ THREE_PHASE_FAULT = "three-phase fault"
 GROUND_FAULT = "phase-to-ground fault"
 PHASE_FAULT = "phase-to-phase fault"
 DOUBLE_GROUND_FAULT = "two-phase-to-ground fault"
-UNEARTHED_FAULT = "ground fault on an unearthed network"
+UNEARTHED_FAULT = "unearthed-network ground fault"
 OPEN_POLE = "open pole"
 DEAD_LINE = "dead line"
 SLOW_RECOVERY = "slow recovery"
@@ -41,7 +41,7 @@ _SOUND_PU = 0.8
 _LONGEST_CLOSE_FAULT_S = 1.0
 # The neutral has moved, and the line voltages by less than this share of that.
 _LEAST_NEUTRAL_SHIFT_PU, _LINE_SHARE = 0.08, 0.25
-_RECOVERING_PU = 0.7
+_RECOVERING_PU, _ALL_BUT_BACK_PU = 0.7, 0.85
 # Generators and motors lose their flux in a fault, and so turn a D into an F and a C into a G.
 _RUN_DOWN_PU = 0.02
 _WITHOUT_MACHINES = {"F": "D", "G": "C"}
@@ -229,14 +229,12 @@ def _fault(sag_type: str, special: str) -> tuple[str, str | None, str | None]:
 def _in_context(finding: Finding, stage: Stage, earlier: Finding | None) -> Finding:
     """Weigh the suggested fault against the stage's course in time."""
     size_pu = finding.characteristic_pu or 0.0
-    balanced, gradual = finding.sag_type == "A", stage.start.manner == "gradual"
-    if gradual and (earlier is None or earlier.cause in (GRADUAL_CHANGE, None)):
+    if stage.start.manner == "gradual" and (
+        earlier is None or earlier.cause in (GRADUAL_CHANGE, None)
+    ):
         return replace(finding, cause=GRADUAL_CHANGE, fault_phases=None)
-    risen = earlier and size_pu > max(earlier.characteristic_pu or 0.0, _RECOVERING_PU)
-    if balanced and risen and stage.end.manner != "abrupt":
-        return replace(finding, cause=SLOW_RECOVERY, fault_phases=None)
-    if balanced and stage.end.manner == "gradual":
-        return finding.remarking("or a motor that starts")
+    if finding.sag_type == "A":
+        return _balanced_in_context(finding, stage, earlier)
     if finding.sag_type in ("B", "E") and size_pu < _DEAD_PU:
         return finding.remarking("or an open pole")
     running_down = (stage.levels.highest - stage.levels.last).min() > _RUN_DOWN_PU
@@ -248,6 +246,17 @@ def _in_context(finding: Finding, stage: Stage, earlier: Finding | None) -> Find
             confidence=min(finding.confidence or 0.0, 0.5),
             cause=cause,
             fault_phases=phases,
-            remark="all phases keep falling, so machines that run down may lower the PN factor",
+            remark="machines that run down may lower the PN factor",
         )
     return finding
+
+
+def _balanced_in_context(finding: Finding, stage: Stage, earlier: Finding | None) -> Finding:
+    size_pu = finding.characteristic_pu or 0.0
+    # A fault ends with a step, and leaves less than a voltage that is all but back.
+    lingers = size_pu > (_ALL_BUT_BACK_PU if stage.end.manner == "abrupt" else _RECOVERING_PU)
+    if earlier and lingers and size_pu > (earlier.characteristic_pu or 0.0):
+        return replace(finding, cause=SLOW_RECOVERY, fault_phases=None)
+    if stage.start.manner == "unseen" and not stage.shape.anchored:
+        return replace(finding, cause=None, fault_phases=None)
+    return finding.remarking("or a motor that starts") if stage.end.manner == "gradual" else finding

@@ -11,6 +11,9 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
+SURE = 0.95
+"""A type with a lower confidence comes with a remark and, mostly, with its nearest rival."""
+
 # What transformer errors and loads add to a sequence, per unit and as a share of the drop. With
 # these, a sag to 0.8 has a sure type and one to 0.88 has not.
 _MODEL_ERROR_PU = 0.01
@@ -20,8 +23,6 @@ _BALANCED_RATIO, _ONE_AXIS_RATIO = 0.25, 0.75
 # |V0| / |V2| is 1 in types B and E, and 0 in the others. A station with a well earthed
 # transformer sees much less than 1, so the line is drawn low.
 _GROUND_RATIO = 0.3
-# A type that is less sure than this is given with its nearest rival.
-_SURE = 0.95
 _SECTOR_RAD = math.pi / 3
 
 # How V1, V2 and V0 move for each unit of 1 − V, with phase a as the special one.
@@ -94,7 +95,7 @@ def classify(sequences: Sequences, error_pu: float) -> Classification:
     spread_pu = math.hypot(error_pu, _MODEL_ERROR_PU, _MODEL_ERROR_SHARE * abs(drop))
     confidence = math.prod(_chance(choice.margin_pu / spread_pu) for choice in choices)
     closest = min(choices, key=lambda choice: choice.margin_pu)
-    alternative, doubt = (closest.rival, closest.doubt) if confidence < _SURE else (None, None)
+    alternative, doubt = (closest.rival, closest.doubt) if confidence < SURE else (None, None)
     if zero is None and sag_type in _WITH_ZERO_SEQUENCE:
         alternative, doubt = _WITH_ZERO_SEQUENCE[sag_type], "line voltages hide the zero sequence"
         confidence /= 2

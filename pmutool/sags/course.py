@@ -44,24 +44,33 @@ def _is_healthy(stage: Stage, settings: SagSettings) -> bool:
 def _one_for_both(earlier: Explained, later: Explained, opens_event: bool) -> Explained | None:
     """Return the one that describes both of two stages in a row; None if they stay two."""
     one, other = earlier.finding, later.finding
-    settled = earlier.stage.settled and later.stage.settled
+    if earlier.stage.is_transition or later.stage.is_transition:
+        return max(earlier, later, key=_steadiness)
     if other.is_cut_off and not opens_event and _is_opening(earlier, other):
         return later
+    if one.cause == DEAD_LINE and not _rises(earlier.stage, later.stage):
+        return earlier
+    settled = earlier.stage.settled and later.stage.settled
     if one.cause == other.cause == UNEARTHED_FAULT and not settled:
         # Between the strikes of an arc the neutral swings freely, past the sound phases too.
         return max(earlier, later, key=lambda each: each.finding.zero_sequence_pu or 0.0)
-    if any(getattr(one, name) != getattr(other, name) for name in ("cause", "fault_phases")):
+    if (one.cause, one.fault_phases) != (other.cause, other.fault_phases):
         return None
-    if one.is_cut_off:
-        return earlier if one.cause == DEAD_LINE or earlier.stage.settled else later
-    if later.stage.start.manner == "gradual":
+    if later.stage.start.manner == "gradual" and not one.is_cut_off:
         return max(earlier, later, key=lambda each: each.stage.levels.reach_pu)
     apart_pu = np.abs(np.abs(earlier.stage.shape.phasors) - np.abs(later.stage.shape.phasors)).max()
-    if settled:
+    if settled and not one.is_cut_off:
         return earlier if one.sag_type == other.sag_type and apart_pu < _DISTINCT_PU else None
-    if apart_pu < _DISTINCT_UNSETTLED_PU:
-        return max(earlier, later, key=lambda each: (each.stage.settled, each.stage.duration_s))
-    return None
+    alike = one.is_cut_off or apart_pu < _DISTINCT_UNSETTLED_PU
+    return max(earlier, later, key=_steadiness) if alike else None
+
+
+def _steadiness(explained: Explained) -> tuple[bool, float]:
+    return explained.stage.settled, explained.stage.duration_s
+
+
+def _rises(earlier: Stage, later: Stage) -> bool:
+    return bool(later.levels.highest.max() > earlier.levels.last.max() + _DISTINCT_PU)
 
 
 def _is_opening(explained: Explained, cut_off: Finding) -> bool:
@@ -77,5 +86,8 @@ def _joined(earlier: Explained, later: Explained, telling: Explained) -> Explain
     first, second = earlier.stage, later.stage
     share = first.duration_s / (first.duration_s + second.duration_s)
     levels = first.levels.joined(second.levels, share)
-    stage = replace(telling.stage, start=first.start, end=second.end, levels=levels)
+    is_transition = first.is_transition and second.is_transition
+    stage = replace(
+        telling.stage, start=first.start, end=second.end, levels=levels, is_transition=is_transition
+    )
     return Explained(stage, telling.finding)

@@ -15,9 +15,10 @@ Source = Literal["declared", "pre-event", "post-event", "estimated"]
 
 # RMS values within this ratio of each other are one level.
 _SAME_LEVEL = 1.1
-# A level that has wandered by this ratio before it is left was never steady.
+# The starting level is the median of a second, or of five cycles if it is left within that second.
+_LEVEL_WINDOWS, _HELD_WINDOWS = 100, 9
+# One that wanders by this ratio in those cycles is not steady.
 _WANDER = 1.06
-_LEVEL_WINDOWS = 100
 # A level other than the first counts once it has lasted three cycles.
 _FEWEST_WINDOWS = 5
 # The lowest phase over the highest: healthy above the first, and beyond any error of the voltage
@@ -84,8 +85,9 @@ def _starting_level(rms: Floats) -> tuple[Floats, bool]:
     if near.all():
         return _median(rms[:, :_LEVEL_WINDOWS]), True
     # The last two windows may already hold a part of the step.
-    held = rms[:, : max(int(near.argmin()) - 2, 1)]
-    return _median(held), bool((held.max(axis=1) <= _WANDER * held.min(axis=1)).all())
+    held = rms[:, : min(max(int(near.argmin()) - 2, 1), _HELD_WINDOWS)]
+    totals = held.sum(axis=0)
+    return _median(held), bool(totals.max() <= _WANDER * totals.min())
 
 
 def _is_normal(voltages: Voltages, start: Floats, rms: Floats) -> bool:

@@ -47,11 +47,9 @@ def find_layout(trace: Trace, detection: Detection, step_pu: float) -> Layout:
     first_s, last_s = detection.first_s - 1.5 * cycle_s, detection.last_s + 1.5 * cycle_s
     # With no plateau right beside the event, one window stands in.
     if earlier is None or earlier.last_s < first_s - 0.75 * cycle_s:
-        times_s = _window_times_s(trace, first_s, first_s + 2 * cycle_s)
-        earlier = Plateau(times_s[0], times_s[0]) if times_s else earlier
+        earlier = _healthiest(trace, first_s - cycle_s / 2, first_s + 2 * cycle_s) or earlier
     if later is None or later.first_s > last_s + 0.75 * cycle_s:
-        times_s = _window_times_s(trace, last_s - cycle_s, last_s + cycle_s)
-        later = Plateau(times_s[-1], times_s[-1]) if times_s else later
+        later = _healthiest(trace, last_s - cycle_s, last_s + 1.5 * cycle_s) or later
     first_s, last_s = earlier.last_s if earlier else first_s, later.first_s if later else last_s
 
     inner, from_s = [], first_s
@@ -109,6 +107,14 @@ def _sorted(
     return earlier, inner, later
 
 
-def _window_times_s(trace: Trace, start_s: float, end_s: float) -> list[float]:
-    parts = trace.rms(start_s, end_s, trace.cycle_s)
-    return [time_s for times_s, _ in parts for time_s in times_s.tolist()]
+def _healthiest(trace: Trace, start_s: float, end_s: float) -> Plateau | None:
+    """Return the window of a span that is nearest to 1 pu."""
+    windows = [
+        window
+        for times_s, rms in trace.rms(start_s, end_s, trace.cycle_s)
+        for window in zip(np.abs(rms - 1).max(axis=0).tolist(), times_s.tolist(), strict=True)
+    ]
+    if not windows:
+        return None
+    _, time_s = min(windows)
+    return Plateau(time_s, time_s)

@@ -1,7 +1,7 @@
 """Measure the stages of an event: their RMS levels, and their phasors against the healthy ones."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,13 +15,16 @@ from pmutool.sags.waves import Wave, fit_wave, pooled_frequency_hz, rough_freque
 _EDGE_MARGIN_CYCLES = 1 / 16
 # Over a longer time the grid's frequency wanders too much to say where the healthy phasor lies.
 _LONGEST_CARRY_S = 0.7
-# With a smaller positive sequence than this, the voltage beside an event was not healthy.
+# With a channel below this, the voltage beside an event was not healthy.
 _LEAST_HEALTHY_PU = 0.75
+# With more unbalance than this in the healthy voltage, it is miswired, and has no types.
+_MOST_UNBALANCE = 0.2
 # A line that is cut off rings at a frequency of its own, and fades.
 _RING_OFF_FREQUENCY = 0.03
-_RING_FADE = 0.75
+_RING_FADE_PU = 0.025
 # A stage that does not hold still is described by so many cycles around its extreme.
 _EXTREME_CYCLES = 1.5
+_TRANSITION_CYCLES = 0.75
 _EARLY_CYCLES = 0.25
 
 
@@ -62,7 +65,7 @@ class Shape:
     sequences: Sequences | None
     """None unless the group is three-phase."""
     anchored: bool
-    """The angles are against a healthy voltage. Otherwise the positive sequence lies at 0."""
+    """The healthy angles were measured. Otherwise they follow the stage's positive sequence."""
     error_pu: float
     alternating_pu: float
     """The highest RMS of a channel without its offset."""
@@ -76,6 +79,8 @@ class Stage:
     levels: Levels
     shape: Shape
     rings: bool
+    is_transition: bool
+    """It is no more than the way from one stage into the next."""
 
     @property
     def duration_s(self) -> float:
@@ -89,11 +94,14 @@ def measure_stages(trace: Trace, timeline: Timeline, interruption_pu: float) -> 
         levels = _levels(trace, start.time_s, end.time_s, timeline.frequency_hz, interruption_pu)
         if levels is None:
             continue
-        cut = _telling_cut(trace, timeline, core, start, end, levels)
-        wave = core.head if cut is None else fit_wave(cut, timeline.frequency_hz) or core.head
-        fades = levels.last.max() < _RING_FADE * levels.highest.max()
+        wave = _telling_wave(trace, timeline, core, start, end, levels)
+        fades = levels.highest.max() - levels.last.max() > _RING_FADE_PU
         rings = fades and _is_off_frequency(trace, timeline, start, end)
-        stages.append(Stage(start, end, core.settled, levels, _shape(trace, timeline, wave), rings))
+        passing = (
+            not core.settled and end.time_s - start.time_s < _TRANSITION_CYCLES * trace.cycle_s
+        )
+        shape = _shape(trace, timeline, wave)
+        stages.append(Stage(start, end, core.settled, levels, shape, rings, passing))
     return stages
 
 
@@ -108,7 +116,7 @@ def measure_early(trace: Trace, timeline: Timeline) -> Shape | None:
     cut = trace.cut(onset_s, onset_s + _EARLY_CYCLES / timeline.frequency_hz)
     values = cut.values - timeline.before.distortion_at(cut.times_s)
     wave = fit_wave(Cut(cut.times_s, values, cut.rate_hz), timeline.frequency_hz)
-    return wave and _shape(trace, timeline, wave)
+    return _shape(trace, timeline, wave) if wave else None
 
 
 def _levels(
@@ -117,8 +125,11 @@ def _levels(
     """Sum up the windows that lie within a span, or the one around a span that is shorter."""
     cycle_s = 1 / frequency_hz
     lack_s = max(cycle_s - (end_s - start_s), 0.0)
+    if lack_s:
+        start_s = max(min(start_s - lack_s / 2, trace.end_s - cycle_s), trace.start_s)
+        end_s = start_s + cycle_s
     total, count = None, 0
-    for times_s, rms in trace.rms(start_s - lack_s / 2, end_s + lack_s / 2, cycle_s):
+    for times_s, rms in trace.rms(start_s, end_s, cycle_s):
         # What a window around a short span lacks of 1 pu, the span alone has taken.
         mean_square = 1 - (1 - np.square(rms).mean(axis=1)) * cycle_s / (cycle_s - lack_s)
         part = Levels(
@@ -126,7 +137,7 @@ def _levels(
             rms.max(axis=1),
             rms[:, -1],
             mean_square,
-            np.count_nonzero(rms.max(axis=0) < interruption_pu) / times_s.size,
+            int(np.count_nonzero(rms.max(axis=0) < interruption_pu)) / times_s.size,
             float(times_s[np.abs(rms - 1).max(axis=0).argmax()]) + cycle_s / 2,
         )
         total = total.joined(part, count / (count + times_s.size)) if total else part
@@ -134,19 +145,26 @@ def _levels(
     return total
 
 
-def _telling_cut(
+def _telling_wave(
     trace: Trace, timeline: Timeline, core: Core, start: Edge, end: Edge, levels: Levels
-) -> Cut | None:
-    """Return the samples that show a stage best; None if the head of its core has them."""
+) -> Wave:
+    """Return the wave of a stage's first cycles or, if it does not hold still, of its extreme."""
     margin_s = _EDGE_MARGIN_CYCLES * trace.cycle_s
-    start_s, end_s = start.time_s + margin_s, end.time_s - margin_s
+    # Where the samples cut a stage off, a little of its neighbour may have come with it.
+    start_s = core.start_s if start.manner == "unseen" else start.time_s + margin_s
+    end_s = core.end_s if end.manner == "unseen" else end.time_s - margin_s
     if start.manner == "gradual" or (not core.settled and end_s - start_s > 2 * trace.cycle_s):
         reach_s = min(_EXTREME_CYCLES * trace.cycle_s, end_s - start_s) / 2
         around_s = min(max(levels.extreme_s, start_s + reach_s), end_s - reach_s)
-        return trace.cut(around_s - reach_s, around_s + reach_s)
+        cut = trace.cut(around_s - reach_s, around_s + reach_s)
+        return fit_wave(cut, timeline.frequency_hz) or core.head
     if core.settled and core.end_s - core.start_s >= timeline.fit_s:
-        return None
-    return trace.cut(start_s, min(end_s, start_s + timeline.fit_s))
+        return core.head
+    # All of a short stage beats the noise better than its core does, unless its edges ring.
+    cut = trace.cut(start_s, min(end_s, start_s + timeline.fit_s))
+    whole = fit_wave(cut, timeline.frequency_hz) or core.head
+    has_cycle = core.settled and core.end_s - core.start_s >= 0.99 * trace.cycle_s
+    return core.head if has_cycle and core.head.error_pu < whole.error_pu else whole
 
 
 def _is_off_frequency(trace: Trace, timeline: Timeline, start: Edge, end: Edge) -> bool:
@@ -156,11 +174,8 @@ def _is_off_frequency(trace: Trace, timeline: Timeline, start: Edge, end: Edge) 
         return False
     # The harmonics that a shorted generator leaves would pass for a tone of any frequency.
     wave = fit_wave(cut, own_hz)
-    return (
-        wave is not None
-        and 4 * np.vdot(wave.phasors, wave.phasors).real
-        > np.vdot(cut.values, cut.values) / cut.times_s.size
-    )
+    power = float(np.vdot(cut.values, cut.values)) / cut.times_s.size
+    return wave is not None and float(np.vdot(wave.phasors, wave.phasors).real) > power / 4
 
 
 def _shape(trace: Trace, timeline: Timeline, wave: Wave) -> Shape:
@@ -168,27 +183,32 @@ def _shape(trace: Trace, timeline: Timeline, wave: Wave) -> Shape:
     beside = [each for each in beside if np.abs(each.phasors).min() > _LEAST_HEALTHY_PU]
     near = [each for each in beside if abs(each.centre_s - wave.centre_s) < _LONGEST_CARRY_S]
     healthy = next(iter(near or beside), None)
-    phasors, error_pu = wave.phasors, wave.error_pu
+    voltages, phasors = trace.voltages, wave.phasors
     if healthy and near:
-        carry_s = wave.centre_s - healthy.centre_s
-        phasors = phasors * np.exp(-2j * np.pi * pooled_frequency_hz(healthy, wave) * carry_s)
-
-    sequences, turn_rad = None, np.angle(phasors)
-    if trace.voltages.three_phase:
-        own = trace.voltages.sequences(phasors * trace.levels)
-        size_v = trace.levels.mean() / (math.sqrt(3) if len(own) == 2 else 1)
-        angle_rad = np.angle(own[0])
-        if healthy:
-            usual = trace.voltages.sequences(healthy.phasors * trace.levels)
-            size_v, angle_rad = abs(usual[0]), np.angle(usual[0]) if near else angle_rad
-            # A standing unbalance may stay through the sag or go, so half of it is in doubt.
-            error_pu = math.hypot(error_pu, np.abs(usual[1:]).max() / size_v / 2)
-        turn_rad = trace.voltages.healthy_angles_rad + angle_rad
-        positive, negative, *zero = (own * (np.exp(-1j * angle_rad) / size_v)).tolist()
-        sequences = Sequences(positive, negative, zero[0] if zero else None)
-    if healthy and near:
-        turn_rad = np.angle(healthy.phasors)
-    phasors = phasors * np.exp(-1j * turn_rad)
+        turns = pooled_frequency_hz(healthy, wave) * (wave.centre_s - healthy.centre_s)
+        angles_rad = np.angle(healthy.phasors) + 2 * np.pi * turns
+    elif voltages.three_phase:
+        angles_rad = voltages.healthy_angles_rad
+        angles_rad += np.angle(np.exp(-1j * angles_rad) @ phasors)
+    else:
+        angles_rad = np.angle(phasors)
     periodic = (np.abs(wave.terms[:, 1:]) ** 2).sum(axis=1).max()
-    alternating_pu = math.sqrt(periodic + wave.residual_pu**2)
-    return Shape(phasors, sequences, bool(near), error_pu, alternating_pu)
+    shape = Shape(
+        phasors=phasors * np.exp(-1j * angles_rad),
+        sequences=None,
+        anchored=bool(near),
+        error_pu=wave.error_pu,
+        alternating_pu=math.sqrt(periodic + wave.residual_pu**2),
+    )
+    if not voltages.three_phase:
+        return shape
+
+    sizes = np.abs(healthy.phasors) if healthy else 1.0
+    usual, *unbalance = voltages.sequences(trace.levels * sizes * np.exp(1j * angles_rad)).tolist()
+    if max(map(abs, unbalance)) > _MOST_UNBALANCE * abs(usual):
+        return shape
+    unbalance_pu = max(map(abs, unbalance)) / abs(usual)
+    positive, negative, *zero = (voltages.sequences(trace.levels * phasors) / usual).tolist()
+    sequences = Sequences(positive, negative, zero[0] if zero else None)
+    # A standing unbalance may stay through the sag or go, so half of it is in doubt.
+    return replace(shape, sequences=sequences, error_pu=math.hypot(wave.error_pu, unbalance_pu / 2))

@@ -17,8 +17,8 @@ from pmutool.sags.trace import Trace
 from pmutool.sags.waves import Wave, fit_wave, rough_frequency_hz
 
 # A fit takes this many samples against the noise, but few cycles, because the frequency moves.
-_FIT_SAMPLES = 256
-_FEWEST_FIT_CYCLES, _MOST_FIT_CYCLES = 4.0, 12.0
+_FIT_SAMPLES = 128
+_FEWEST_FIT_CYCLES, _MOST_FIT_CYCLES = 4.0, 8.0
 LEAD_CYCLES = _MOST_FIT_CYCLES + 2
 """How much is read before and after a detection."""
 
@@ -135,11 +135,12 @@ class _Cutter:
         return fit_wave(self._trace.cut(start_s, end_s), self.frequency_hz)
 
     def _core(self, start_s: float, end_s: float, settled: bool) -> Core | None:
+        start_s, end_s = max(start_s, self._trace.start_s), min(end_s, self._trace.end_s)
         fit_s = self.fit_s if settled else 2 * self._cycle_s
         head = self._fit(start_s, min(end_s, start_s + fit_s))
         tail = self._fit(end_s - fit_s, end_s) if end_s - start_s > fit_s else None
         wave = head or tail
-        return wave and Core(start_s, end_s, wave, tail or wave, settled)
+        return Core(start_s, end_s, wave, tail or wave, settled) if wave else None
 
     def outer_core(self, plateau: Plateau | None, at_end: bool) -> Core | None:
         """Return the core of the cycles next to the event."""
@@ -149,7 +150,7 @@ class _Cutter:
         length_s = min(end_s - start_s, self.fit_s)
         start_s = end_s - length_s if at_end else start_s
         wave = self._fit(start_s, start_s + length_s)
-        return wave and Core(start_s, start_s + length_s, wave, wave, settled=True)
+        return Core(start_s, start_s + length_s, wave, wave, settled=True) if wave else None
 
     def cores(self, layout: Layout) -> list[Core]:
         """Return a core for each plateau, and for each span between them that is long enough."""
@@ -158,7 +159,7 @@ class _Cutter:
         for plateau in (*layout.inner, None):
             to_s = plateau.first_s if plateau else layout.last_s
             cycles = UNSETTLED_CYCLES if cores else _FIRST_UNSETTLED_CYCLES if plateau else 0.0
-            if to_s - from_s > cycles * cycle_s:
+            if self._is_long(from_s, to_s, cycles):
                 middle_s = (from_s + cycle_s + to_s) / 2
                 reach_s = max(to_s - middle_s - cycle_s / 4, cycle_s / 4)
                 cores.append(self._core(middle_s - reach_s, middle_s + reach_s, settled=False))
@@ -166,6 +167,14 @@ class _Cutter:
                 cores.append(self._core(*self._clear_span(plateau), plateau.settled))
                 from_s = plateau.last_s
         return [core for core in cores if core]
+
+    def _is_long(self, from_s: float, to_s: float, cycles: float) -> bool:
+        """Tell whether two windows lie over so many cycles apart, not counting missing ones."""
+        if to_s - from_s <= cycles * self._cycle_s:
+            return False
+        half_s = self._cycle_s / 2
+        between = self._trace.rms(from_s + half_s, to_s + half_s, self._cycle_s)
+        return (sum(times_s.size for times_s, _ in between) + 1) / 2 > cycles
 
     def brief_cores(self, before: Core, after: Core) -> list[Core]:
         """Return the one core in which the samples follow neither of the waves around them."""
@@ -200,7 +209,9 @@ class _Cutter:
         if after is None:
             seen = self._trace.cut(last.end_s - self._cycle_s, self._trace.end_s).times_s
             return Edge(float(seen[-1]) if seen.size else last.end_s, "unseen")
-        edge = self.edge(last, after, earliest_s=detection.last_s)
+        edge = self.edge(
+            last, after, earliest_s=min(detection.last_s, last.end_s - self._cycle_s / 4)
+        )
         if edge.manner == "gradual":
             return Edge(detection.last_s + self._cycle_s, "gradual")
         return edge

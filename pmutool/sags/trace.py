@@ -38,9 +38,11 @@ class Trace:
         self.levels = levels
         self.nominal_hz = survey.nominal_hz
         self.cycle_s = 1 / survey.nominal_hz
-        self.start_s, self.end_s = start_s, end_s
         self._survey = survey
         self._stretches = [s for s in survey.stretches if s.start_s < end_s and s.end_s > start_s]
+        first, last = self._stretches[0], self._stretches[-1]
+        self.start_s = max(start_s, first.start_s)
+        self.end_s = min(end_s, last.end_s + 1 / last.rate_hz)
         self._held: tuple[Stretch | None, int, Floats] = (None, 0, np.empty((0, 0)))
 
     @property
@@ -71,7 +73,7 @@ class Trace:
         return most
 
     def rms(self, start_s: float, end_s: float, cycle_s: float) -> Iterator[tuple[Floats, Floats]]:
-        """Yield the start times and RMS of a span's complete cycles, a half cycle apart, in parts."""
+        """Yield, in parts, the start and RMS of a span's complete cycles, half a cycle apart."""
         for stretch, start, stop in self._positions(start_s, end_s):
             half = stretch.rate_hz * cycle_s / 2
             windows = math.floor((stop - start) / half + _SLACK) - 1

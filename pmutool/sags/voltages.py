@@ -66,14 +66,21 @@ class Voltages:
 
     def samples(self, block: Block) -> Floats:
         """Return a row for each watched channel, with the shortest gaps bridged."""
-        samples = block.conductors
-        if self.rows[-1] == len(samples):
-            samples = np.vstack([samples, -samples.sum(axis=0)])
-        if len(self.rows) < len(samples):
-            samples = samples[list(self.rows)]
+        samples = self._rows_of(block)
         if math.isnan(samples.sum()):
             return _bridge(samples, longest_bridge(block.samples_per_cycle))
         return samples
+
+    def rms(self, block: Block, bounds: Floats) -> Floats:
+        """Return the RMS of `samples`, without the search for gaps where it shows none."""
+        rms = half_cycle_rms(self._rows_of(block), bounds)
+        return half_cycle_rms(self.samples(block), bounds) if math.isnan(rms.sum()) else rms
+
+    def _rows_of(self, block: Block) -> Floats:
+        samples = block.conductors
+        if self.rows[-1] == len(samples):
+            samples = np.vstack([samples, -samples.sum(axis=0)])
+        return samples if len(self.rows) == len(samples) else samples[list(self.rows)]
 
 
 def longest_bridge(samples_per_cycle: float) -> int:
@@ -113,9 +120,9 @@ def scan(survey: Survey, watched: Sequence[Voltages]) -> Iterator[Scanned]:
             first, beyond = math.ceil(start / half), min(math.ceil(stop / half), windows)
             if first >= beyond:
                 continue
-            bounds = np.arange(first, beyond + 2) * half
+            bounds: Floats = np.arange(first, beyond + 2, dtype=np.float64) * half
             blocks = survey.read(stretch, groups, start - margin, int(bounds[-1]) + 1 + margin)
             bounds = np.maximum(bounds - blocks[0].first, 0.0)
             pairs = zip(watched, blocks, strict=True)
-            rms = [half_cycle_rms(each.samples(block), bounds) for each, block in pairs]
+            rms = [each.rms(block, bounds) for each, block in pairs]
             yield Scanned(stretch, first, rms)

@@ -8,7 +8,8 @@ import numpy as np
 from pmutool.arrays import Complexes, Floats
 from pmutool.sags.trace import Cut
 
-_HIGHEST_HARMONIC = 13
+# Higher ones are small, and barely leak into the fundamental of a few cycles.
+_HIGHEST_HARMONIC = 7
 # Harmonics cannot be told apart in less than a cycle, nor a drift from them in much less than two.
 _CYCLES_FOR_HARMONICS = 0.95
 _CYCLES_FOR_DRIFT = 1.4
@@ -33,9 +34,9 @@ class Wave:
     """The RMS of what the model leaves."""
     error_pu: float
     """The standard error of a fundamental's phasor."""
-    drift_hz: float
+    drift_hz: float = 0.0
     """How far the samples' own frequency lies above `frequency_hz`."""
-    drift_std_hz: float
+    drift_std_hz: float = math.inf
 
     @property
     def phasors(self) -> Complexes:
@@ -87,35 +88,37 @@ def fit_wave(cut: Cut, frequency_hz: float) -> Wave | None:
     centre_s = float(cut.times_s[0] + cut.times_s[-1]) / 2
     times_s = cut.times_s - centre_s
     cycles = min(count, 2 * times_s[-1] * cut.rate_hz + 1) / samples_per_cycle
-    periodic, drifting = cycles >= _CYCLES_FOR_HARMONICS, cycles >= _CYCLES_FOR_DRIFT
+    periodic = cycles >= _CYCLES_FOR_HARMONICS
     resolved = min(_HIGHEST_HARMONIC, int(samples_per_cycle / 2 - 0.4), count // 3)
     highest = max(resolved, 1) if periodic else 1
 
+    # Rows: the cosines from order 0, the sines from order 1, and the fundamental's two slopes.
     turns = _turns(times_s, frequency_hz, highest)
-    ramp = turns[1:2] * (times_s * frequency_hz) if drifting else turns[:0]
-    lowest = 0 if periodic else 1
-    basis = np.concatenate([turns[lowest:].real, -turns[1:].imag, ramp.real, -ramp.imag])
-    steady = len(basis) - 2 * len(ramp)
+    slope = turns[1] * (times_s * frequency_hz)
+    basis = np.concatenate([turns.real, -turns[1:].imag, [slope.real, -slope.imag]])
+    if not periodic:
+        basis[0] = 0
     gram = basis @ basis.T
     gram.flat[:: len(gram) + 1] += _RIDGE * count
     products = basis @ cut.values.T
-    weights = np.linalg.solve(gram[:steady, :steady], products[:steady])
+    weights = np.linalg.solve(gram[:-2, :-2], products[:-2])
+    terms = weights[: highest + 1].T.astype(np.complex128)
+    terms.imag[:, 1:] = weights[highest + 1 :].T
+    terms /= _ROOT_2
 
-    terms = np.zeros((len(cut.values), highest + 1), dtype=np.complex128)
-    terms.real[:, lowest:] = weights[:-highest].T / _ROOT_2
-    terms.imag[:, 1:] = weights[-highest:].T / _ROOT_2
-    left = float(np.vdot(cut.values, cut.values) - np.vdot(weights, products[:steady]))
-    residual_pu = math.sqrt(max(left, 0.0) / (len(terms) * max(count - steady, 1)))
+    left = float(np.vdot(cut.values, cut.values) - np.vdot(weights, products[:-2]))
+    residual_pu = math.sqrt(max(left, 0.0) / (len(terms) * max(count - len(weights), 1)))
     independent = min(count, _INDEPENDENT_PER_CYCLE * cycles)
     # In under half a cycle the cosine and the sine look more and more alike.
     error_pu = residual_pu / math.sqrt(independent) / min(2 * cycles, 1.0)
-    drift_hz, drift_std_hz = 0.0, math.inf
-    if drifting and (power := float(np.vdot(terms[:, 1], terms[:, 1]).real)) > 0:
-        # A phasor X that turns at δ rad a cycle has the slope jδX.
-        along, across = np.linalg.solve(gram, products)[steady:] / _ROOT_2
-        to_hz = frequency_hz / (2 * np.pi)
-        drift_hz = to_hz * float(np.vdot(terms[:, 1], along + 1j * across).imag) / power
-        drift_std_hz = to_hz * error_pu * math.sqrt(12 / power) / cycles
+    power = float(np.vdot(terms[:, 1], terms[:, 1]).real)
+    if cycles < _CYCLES_FOR_DRIFT or not power > 0:
+        return Wave(centre_s, frequency_hz, terms, residual_pu, error_pu)
+    # A phasor X that turns by δ rad a cycle has the slope jδX.
+    along, across = np.linalg.solve(gram, products)[-2:] / _ROOT_2
+    to_hz = frequency_hz / (2 * np.pi)
+    drift_hz = to_hz * float(np.vdot(terms[:, 1], along + 1j * across).imag) / power
+    drift_std_hz = to_hz * error_pu * math.sqrt(12 / power) / cycles
     return Wave(centre_s, frequency_hz, terms, residual_pu, error_pu, drift_hz, drift_std_hz)
 
 
