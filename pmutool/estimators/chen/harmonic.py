@@ -38,6 +38,9 @@ _HIGHEST_CYCLES_PER_VALUE = 0.45
 # Below this the shared phasor filter lets offsets and harmonics through.
 _SHARED_PHASOR_CYCLES = 2.0
 _BACKWARD_FROM_CYCLES = 1 / 3
+# A moving frequency adds eigenvalues, which would split the fundamental in two. In one cycle they
+# stay below this share of the largest up to 5 Hz/s, and they grow with the window's fourth power.
+_DRIFT_EIGENVALUE = 1e-7
 
 
 @dataclass(frozen=True)
@@ -66,6 +69,7 @@ class HarmonicEstimator(WindowEstimator[Own]):
             )
         self.nominal_rad = 2 * np.pi / self.values_per_cycle
         self.backward = parameters.window_cycles >= _BACKWARD_FROM_CYCLES
+        self.floor = _DRIFT_EIGENVALUE * parameters.window_cycles**4 * parameters.condition
 
     def choose_conditioner(self) -> Conditioner:
         wanted = max(_VALUES_PER_CYCLE, _VALUES_PER_WINDOW / self.parameters.window_cycles)

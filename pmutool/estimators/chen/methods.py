@@ -12,7 +12,10 @@ from pmutool.estimators.chen.likelihood import harmonic_ml
 from pmutool.estimators.parameters import parameter
 
 _PAPER = "Chen, Sahinoglu and Li (2013)"
-_FAILS = "Under one cycle, noise, unbalance and offsets move it by tenths of a hertz or more."
+_FAILS = (
+    "A changing magnitude splits the tone in two. "
+    "Under half a cycle, noise, unbalance and offsets move it by tenths of a hertz or more."
+)
 # In a shorter window each needless unknown multiplies the noise, so the data choose the model.
 _ONE_MODEL_FROM_CYCLES = 1.5
 
@@ -27,7 +30,7 @@ class Music(HarmonicEstimator[HarmonicParameters]):
     defaults = HarmonicParameters()
 
     def tones(self, windows: Complexes) -> published.Tones:
-        return published.music(windows, len(self.orders), backward=self.backward)
+        return published.music(windows, len(self.orders), backward=self.backward, floor=self.floor)
 
     def frequencies_hz(self, windows: Complexes) -> Floats:
         return self.in_hertz(published.fundamental(self.tones(windows), self.nominal_rad).radians)
@@ -42,14 +45,14 @@ class Esprit(Music):
     )
 
     def tones(self, windows: Complexes) -> published.Tones:
-        return published.esprit(windows, len(self.orders), backward=self.backward)
+        return published.esprit(windows, len(self.orders), backward=self.backward, floor=self.floor)
 
 
 class WlsMusic(Music):
     about = About(
         summary="MUSIC's harmonics, weighted into one frequency",
         good_for="Half a cycle or more with strong harmonics, each of which adds information.",
-        fails=f"{_FAILS} Under half a cycle it is worse than music.",
+        fails=_FAILS,
         reference=_PAPER,
     )
 
@@ -85,7 +88,12 @@ class Iwls(HarmonicEstimator[IwlsParameters]):
     def frequencies_hz(self, windows: Complexes) -> Floats:
         steps = self.parameters.steps
         weighted = published.iwls(
-            windows, self.nominal_rad, self.orders, steps=steps, backward=self.backward
+            windows,
+            self.nominal_rad,
+            self.orders,
+            steps=steps,
+            backward=self.backward,
+            floor=self.floor,
         )
         return self.in_hertz(weighted.radians)
 

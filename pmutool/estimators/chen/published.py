@@ -36,12 +36,13 @@ class Fundamental(NamedTuple):
     phase_rad: Floats
 
 
-def music(windows: Complexes, count: int, *, backward: bool = True) -> Tones:
+def music(windows: Complexes, count: int, *, backward: bool = True, floor: float = 0.0) -> Tones:
     """Return the `count` highest peaks of MUSIC's spectrum, from subvectors of M = 4N/5.
 
     `backward` adds the reversed, conjugated subvectors. It helps from a third of a cycle up.
+    Eigenvalues below `floor` times the largest count as noise; the paper has no such floor.
     """
-    basis = _signal_subspace(windows, count, backward)
+    basis = _signal_subspace(windows, count, backward, floor)
     _, count, size = basis.shape
     # With a(ω) the steering vector, |basisᴴ·a|² = 2·Re Σ c_k·exp(−jωk) − c_0.
     spectra = np.fft.fft(basis, 2 * size + -2 * size % 32)
@@ -57,9 +58,9 @@ def music(windows: Complexes, count: int, *, backward: bool = True) -> Tones:
     return _with_amplitudes(windows, radians, np.take_along_axis(is_peak, peaks, axis=1))
 
 
-def esprit(windows: Complexes, count: int, *, backward: bool = True) -> Tones:
+def esprit(windows: Complexes, count: int, *, backward: bool = True, floor: float = 0.0) -> Tones:
     """Return `count` tones from the rotation between the subspace's first and last M − 1 rows."""
-    basis = _signal_subspace(windows, count, backward).mT
+    basis = _signal_subspace(windows, count, backward, floor).mT
     poles = np.linalg.eigvals(least_squares(basis[:, :-1], basis[:, 1:]))
     return _with_amplitudes(windows, np.angle(poles).astype(np.float64), poles != 0)
 
@@ -98,11 +99,12 @@ def iwls(
     *,
     steps: int = 3,
     backward: bool = True,
+    floor: float = 0.0,
 ) -> Fundamental:
     """Return the improved WLS of Section IV: run MUSIC, take its strongest tone out, repeat."""
     length, rest, kept = windows.shape[1], windows, []
     for step in range(min(steps, len(orders))):
-        tones = music(rest, len(orders) - step, backward=backward)
+        tones = music(rest, len(orders) - step, backward=backward, floor=floor)
         eligible = np.abs(tones.radians / nominal_rad - 1) < (np.inf if step else 0.5)
         kept.append(tone := _strongest(tones, eligible))
         rest = rest - tone.amplitudes * steering(np.nan_to_num(tone.radians), length)[..., 0]
@@ -125,7 +127,7 @@ def least_squares(columns: Complexes, targets: Complexes, *, real: bool = False)
     return np.linalg.solve(*sides).astype(np.complex128)
 
 
-def _signal_subspace(windows: Complexes, count: int, backward: bool) -> Complexes:
+def _signal_subspace(windows: Complexes, count: int, backward: bool, floor: float) -> Complexes:
     """Return the covariance's leading eigenvectors as rows, all zero beyond its rank."""
     size = 4 * windows.shape[1] // 5
     subvectors = sliding_window_view(windows, size, axis=1).copy()
@@ -139,7 +141,7 @@ def _signal_subspace(windows: Complexes, count: int, backward: bool) -> Complexe
     values, vectors = np.linalg.eigh(subvectors.conj() @ subvectors.mT)
     count = min(count, size - 1)
     values, vectors = values[:, None, -count:], vectors[..., -count:]
-    norms = np.sqrt(np.where(values > _ROUNDING * values[..., -1:], values, np.inf))
+    norms = np.sqrt(np.where(values > max(floor, _ROUNDING) * values[..., -1:], values, np.inf))
     basis: Complexes = ((vectors / norms).mT @ subvectors).view(np.complex128)
     return basis
 

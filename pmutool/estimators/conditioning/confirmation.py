@@ -17,8 +17,8 @@ from pmutool.estimators.base import Estimates
 from pmutool.estimators.conditioning.filters import BAND_PASS_CYCLES, Conditioner, Signal
 from pmutool.quality import Quality
 
-# The readings may differ by 40 mHz at 50 Hz. Noise excuses more, but never over 0.25 Hz.
-_TOLERANCE_PU = (8e-4, 5e-3)
+# The readings may differ by 40 mHz at 50 Hz. Noise excuses more, but never over 0.1 Hz.
+_TOLERANCE_PU = (8e-4, 2e-3)
 _NOISE_DEVIATIONS = 5.0
 # 10 Hz/s at 50 Hz. A frequency that seems to move faster is a disturbance of the waveform.
 _STEEPEST_PU_PER_CYCLE = 4e-3

@@ -9,12 +9,21 @@ from pmutool.estimators.base import About
 from pmutool.estimators.conditioning import ConditionedParameters, WindowEstimator
 from pmutool.estimators.parameters import parameter
 from pmutool.estimators.xia import published
-from pmutool.estimators.xia.adaptive import Adaptive, AdaptiveParameters
+from pmutool.estimators.xia.adaptive import Adaptive, AdaptiveParameters, Own
 
 _PAPER = "Xia, Douglas and Mandic (2012)"
 
 
-class Clms(Adaptive[AdaptiveParameters]):
+class _StrictlyLinear(Adaptive[Own]):
+    def keep(self, weights: Complexes) -> Floats:
+        """Keep the last of the weights, and return the frequency of each."""
+        self.w = weights[-1]
+        return published.strictly_linear_frequency_hz(
+            weights, self.signal_rate_hz, by_angle=self.parameters.condition
+        )
+
+
+class Clms(_StrictlyLinear[AdaptiveParameters]):
     about = About(
         summary="Strictly linear adaptive predictor",
         good_for="Balanced three phases and single channels. The baseline for aclms.",
@@ -25,11 +34,10 @@ class Clms(Adaptive[AdaptiveParameters]):
 
     def adapt(self, voltage: Complexes, step_sizes: Floats) -> Floats:
         weights = published.clms(voltage, step_sizes, self.w)
-        self.w = weights[-1]
-        return published.strictly_linear_frequency_hz(weights, self.signal_rate_hz)
+        return self.keep(weights)
 
 
-class Lmp(Adaptive[AdaptiveParameters]):
+class Lmp(_StrictlyLinear[AdaptiveParameters]):
     about = About(
         summary="Adaptive predictor that follows the phase error alone",
         good_for="Balanced three phases whose magnitude varies. Unbiased on average in unbalance.",
@@ -41,8 +49,7 @@ class Lmp(Adaptive[AdaptiveParameters]):
 
     def adapt(self, voltage: Complexes, step_sizes: Floats) -> Floats:
         weights = published.lmp(voltage, step_sizes, self.w, self.parameters.condition)
-        self.w = weights[-1]
-        return published.strictly_linear_frequency_hz(weights, self.signal_rate_hz)
+        return self.keep(weights)
 
 
 @dataclass(frozen=True)
@@ -52,12 +59,11 @@ class LmmpParameters(AdaptiveParameters):
     )
 
 
-class Lmmp(Adaptive[LmmpParameters]):
+class Lmmp(_StrictlyLinear[LmmpParameters]):
     about = About(
         summary="Adaptive predictor with separate magnitude and phase steps",
         good_for="Studying the range between clms and lmp on balanced three phases.",
-        fails="Unbalance makes it ripple by 0.1 Hz for each percent, and read low in a sag. "
-        "It needs 10 cycles to settle.",
+        fails="Unbalance makes it ripple by 0.1 Hz for each percent, and read low in a sag.",
         reference=_PAPER,
     )
     defaults = LmmpParameters()
@@ -65,11 +71,7 @@ class Lmmp(Adaptive[LmmpParameters]):
     def adapt(self, voltage: Complexes, step_sizes: Floats) -> Floats:
         ratio = self.parameters.magnitude_step_ratio
         weights = published.lmmp(voltage, ratio * step_sizes, step_sizes, self.w)
-        self.w = weights[-1]
-        return published.strictly_linear_frequency_hz(weights, self.signal_rate_hz)
-
-    def slowest_mode(self, cells: Complexes) -> float:
-        return min(self.parameters.magnitude_step_ratio, 1.0)
+        return self.keep(weights)
 
 
 class Aclms(Adaptive[AdaptiveParameters]):
@@ -85,7 +87,9 @@ class Aclms(Adaptive[AdaptiveParameters]):
     def adapt(self, voltage: Complexes, step_sizes: Floats) -> Floats:
         hs, gs = published.aclms(voltage, step_sizes, self.w, self.g)
         self.w, self.g = hs[-1], gs[-1]
-        return published.widely_linear_frequency_hz(hs, gs, self.signal_rate_hz)
+        return published.widely_linear_frequency_hz(
+            hs, gs, self.signal_rate_hz, by_angle=self.parameters.condition
+        )
 
     def slowest_mode(self, cells: Complexes) -> Floats:
         # The augmented covariance (10) has the eigenvalues 1 ± η, with η the noncircularity (11).
@@ -103,4 +107,6 @@ class Wlar(WindowEstimator[ConditionedParameters]):
     defaults = ConditionedParameters()
 
     def frequencies_hz(self, windows: Complexes) -> Floats:
-        return published.widely_linear_frequency_hz(*published.wlar(windows), self.signal_rate_hz)
+        return published.widely_linear_frequency_hz(
+            *published.wlar(windows), self.signal_rate_hz, by_angle=self.parameters.condition
+        )

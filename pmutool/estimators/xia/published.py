@@ -99,18 +99,28 @@ def wlar(windows: Complexes) -> tuple[Complexes, Complexes]:
     return h, g
 
 
-def strictly_linear_frequency_hz(w: Complexes, sample_rate_hz: float) -> Floats:
-    """Return the frequency (16) of the weights, or NaN where they describe no rotation."""
-    with np.errstate(invalid="ignore"):
-        radians: Floats = np.arcsin(w.imag)
-    return radians * (sample_rate_hz / (2 * np.pi))
+def strictly_linear_frequency_hz(
+    w: Complexes, sample_rate_hz: float, *, by_angle: bool = False
+) -> Floats:
+    """Return the frequency (16) of the weights, or NaN where they describe no rotation.
 
-
-def widely_linear_frequency_hz(h: Complexes, g: Complexes, sample_rate_hz: float) -> Floats:
-    """Return the frequency (25) of the weights, or NaN where they describe no rotation.
-
-    With a1 the root of g·a1² + (h − h*)·a1 − g* = 0, (25) is arcsin √(Im(h)² − |g|²) / (2πΔT).
+    (16) takes |w| for 1, so at a low sample rate it reads a changing magnitude as frequency.
+    `by_angle`, which is not in the paper, takes the angle of w instead.
     """
     with np.errstate(invalid="ignore"):
-        radians: Floats = np.arcsin(np.sqrt(h.imag**2 - g.real**2 - g.imag**2))
+        radians: Floats = np.angle(w) if by_angle else np.arcsin(w.imag)
     return radians * (sample_rate_hz / (2 * np.pi))
+
+
+def widely_linear_frequency_hz(
+    h: Complexes, g: Complexes, sample_rate_hz: float, *, by_angle: bool = False
+) -> Floats:
+    """Return the frequency (25), which is (16) of h + a1·g.
+
+    The paper leaves a1 undefined. It is the root of g·a1² + (h − h*)·a1 − g* = 0, which makes
+    h + a1·g = Re h + j√(Im(h)² − |g|²).
+    """
+    w = np.array(h)
+    with np.errstate(invalid="ignore"):
+        w.imag = np.sqrt(h.imag**2 - g.real**2 - g.imag**2)
+    return strictly_linear_frequency_hz(w, sample_rate_hz, by_angle=by_angle)

@@ -1,0 +1,65 @@
+import subprocess
+import sys
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from pmutool.channels.survey import survey
+from pmutool.estimators.conditioning import UNCONDITIONED, band_pass, block_means
+from pmutool.synth import Harmonic, Scenario, synthesize
+from tests.estimators.outcomes import outcome_of
+
+
+def block_of(scenario, start=0):
+    surveyed = survey(synthesize(scenario))
+    (stretch,) = surveyed.stretches
+    return surveyed.read(stretch, surveyed.groups, start, stretch.count)[0]
+
+
+@pytest.mark.parametrize("conditioner", [UNCONDITIONED, block_means(3), band_pass(73.3)])
+@pytest.mark.parametrize("start", [0, 1, 700, 1050])
+def test_it_is_a_plain_filter_also_around_a_gap(conditioner, start):
+    scenario = Scenario(duration_s=0.3, sample_rate_hz=3665, snr_db=20)
+    whole, block = block_of(scenario), block_of(scenario, start)
+    damaged = whole.samples.copy()
+    damaged[1, 800:803] = np.nan
+    alpha_beta = replace(whole, samples=damaged).alpha_beta
+    expected = np.convolve(alpha_beta, conditioner.taps, "valid")[:: conditioner.step]
+    signal = conditioner(replace(block, samples=damaged[:, start:]))
+    assert signal.first == np.ceil(start / conditioner.step)
+    np.testing.assert_allclose(signal.values, expected[signal.first :], atol=1e-9)
+
+
+@pytest.mark.parametrize("shape", [{"unbalance_pu": 0.4}, {"voltage_channels": ("a",)}], ids=str)
+def test_the_forward_band_pass_leaves_the_positive_sequence_alone(shape):
+    harmonics = (Harmonic(2, 0.1), Harmonic(5, 0.1))
+    scenario = Scenario(voltage_v=0.5**0.5, harmonics=harmonics, offsets_pu=(0.3, 0, 0), **shape)
+    conditioner = band_pass(128.0, forward_only=True)
+    signal = conditioner(block_of(scenario))
+    positions = conditioner.positions(np.arange(signal.first, signal.stop))
+    np.testing.assert_allclose(signal.values, np.exp(2j * np.pi * positions / 128), atol=1e-9)
+
+
+@pytest.mark.parametrize("method", ["aclms", "zpdft", "music"])
+def test_noise_alone_is_no_poor_fit(method):
+    outcome = outcome_of(Scenario(sample_rate_hz=1600, snr_db=35), method)
+    assert outcome.sound[outcome.between(0.2, 0.9)].all()
+
+
+def test_a_wrong_value_is_flagged_where_the_method_cannot_tell():
+    scenario = Scenario(frequency_hz=50.4, harmonics=(Harmonic(4, 0.05),))
+    outcome = outcome_of(scenario, "harmonic-ml", window_cycles=1)
+    wrong = outcome.frequency_error_hz(scenario) > 0.05
+    assert wrong.any()
+    assert not outcome.sound[wrong].any()
+
+
+def test_a_short_record_loads_neither_numba_nor_scipy():
+    script = (
+        "import sys, pmutool, pmutool.synth as synth\n"
+        "record = synth.synthesize(synth.Scenario())\n"
+        "for method in ('lmp', 'aclms', 'zpdft', 'harmonic-ml'): pmutool.estimate(record, method)\n"
+        "sys.exit(', '.join({'numba', 'scipy'} & set(sys.modules)) or 0)"
+    )
+    subprocess.run([sys.executable, "-c", script], check=True)
