@@ -36,7 +36,7 @@ _LEAST_NOISE_PU = 1e-6
 
 
 def noise_variances(group: Group) -> Floats:
-    """Return the variance of one sample of each member, in the group's unit. None is zero."""
+    """Return the variance of one sample of each member, in the group's unit, never zero."""
     least = _LEAST_NOISE_PU * group.level
     deviations = [max(each.noise, each.resolution / math.sqrt(12), least) for each in group.members]
     return np.square(deviations, dtype=np.float64)
@@ -84,7 +84,7 @@ def _close(buses: Sequence[Bus], blocks: Sequence[Block]) -> list[Block]:
         math.floor(first / cycle) - _MARGIN_CYCLES, math.ceil(stop / cycle) + _MARGIN_CYCLES + 1
     )
     knots = grid[_MARGIN_CYCLES:-_MARGIN_CYCLES]
-    # The two ends of a stretch are judged by the nearest whole cycle.
+    # The two ends of a stretch are judged by the nearest window that fits.
     inside = REACH_CYCLES * cycle + 1
     positions = np.clip(grid, inside, blocks[0].stretch.count - 1 - inside)
     incidence = np.array([[signs_of(bus).get(b.group.name, 0) for b in blocks] for bus in buses])
@@ -137,9 +137,9 @@ def _judge(
         squares = _over_cycles(np.abs(balance.currents) ** 2)
         unexplained = _over_cycles(np.abs(balance.residual) ** 2)
         unexplained -= _BEYOND_NOISE * noise[rows].sum(axis=0)[:, None]
-        counts = closes[-1] & (unexplained > 0)
+        shows = closes[-1] & (unexplained > 0)
         error = np.zeros_like(squares)
-        np.divide(unexplained * squares, squares.sum(axis=0), out=error, where=counts)
+        np.divide(unexplained * squares, squares.sum(axis=0), out=error, where=shows)
         ct_error[rows] = np.maximum(ct_error[rows], error)
     return np.array(closes).T, (noise[..., None] + ct_error).T
 

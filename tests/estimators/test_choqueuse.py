@@ -119,6 +119,14 @@ def test_balanced_input_is_not_doubted(fields):
     assert not (found.quality & (Quality.POOR_FIT | Quality.UNIDENTIFIABLE)).any()
 
 
+def test_a_swing_that_the_window_blurs_is_flagged():
+    scenario = replace(GRID, changes=(Modulation(6, 0.8),))
+    found = estimated(scenario, "cond-ml")["bus"].between(0.1, 0.5)
+    true = np.abs(found.phasors - found.errors(scenario, "bus"))
+    wrong = (np.abs(found.errors(scenario, "bus")) > 0.03 * true).any(axis=0)
+    assert (found.where(wrong).quality & Quality.POOR_FIT).all()
+
+
 def test_a_neutral_gets_its_phasor():
     fault = Event(0.1, (Sag("B", 0.4, duration_s=0.5),))
     scenario = replace(GRID, voltage_channels=("a", "b", "c", "n"), events=(fault,))

@@ -7,7 +7,7 @@ The modulation does: it then draws an ellipse, whose backward part is the error 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -27,17 +27,19 @@ from pmutool.quality import Quality
 # The means of neighbours fold no harmonic below the 31st onto the fundamental.
 _FEWEST_PER_CYCLE = 32
 # The standard's limit on the total vector error, which noise may raise up to the second figure.
-_TOLERANCE_PU = (0.01, 0.1)
+_TOLERANCE_PU = (0.01, 0.03)
 _NOISE_SIGMAS = 4.0
 # Instrument transformers make up a zero sequence, or a phase, of about this share of the others.
 _NEGLIGIBLE_PU = 0.01
+# This power of a Hann window is a third as wide.
+_SHARPENING = 8
 
 
 @dataclass(frozen=True)
 class CondMlParameters(Parameters):
     window_cycles: float = parameter(2.0, "The window, in nominal cycles", 1, 100)
     condition: bool = parameter(True, "Band-pass and decimate first")
-    unknown: Literal["amplitudes", "angles"] = parameter("amplitudes", "What to estimate")
+    unknown: Literal["amplitudes", "angles"] = parameter("amplitudes", "What to find of b and c")
     lag_b_deg: float = parameter(120.0, "The known lag of b behind a; its lead if a-c-b", 91, 179)
     lead_c_deg: float = parameter(120.0, "The known lead of c over a; its lag if a-c-b", 91, 179)
     ratio_b: float = parameter(1.0, "The known magnitude of b over a's", 0.01, 100)
@@ -90,15 +92,16 @@ class CondMl(GroupEstimator[CondMlParameters]):
         with np.errstate(all="ignore"):
             g = published.normal(np.where(whole[:, None, None], windows, 0.0))
             c, closes = self._relative_phasors(g)
-            modulation = published.modulation(windows, c)
-            angle_rad, forward, backward = _rotation(modulation)
-            frequency_pu = angle_rad / self._nominal_rad
-            forward_rms = forward / (np.sqrt(2) * self._gain(frequency_pu))
-            size = np.abs(forward_rms) * np.abs(c).max(axis=1)
-            fits = closes & (np.abs(backward / forward) <= self._tolerance_pu(block.group, size))
-            to_position = np.exp(1j * angle_rad * from_middle)
-            phasors = (c.T * forward_rms * to_position)[self._order]
-            quality = np.where(whole & ~fits, _why_not(windows, angle_rad), 0)
+            rotation = _rotation(published.modulation(windows, c))
+            frequency_pu = rotation.angle_rad / self._nominal_rad
+            rms = rotation.forward / (np.sqrt(2) * self._gain(frequency_pu))
+            phasors = (c.T * rms * np.exp(1j * rotation.angle_rad * from_middle))[self._order]
+            tolerance_pu = self._tolerance_pu(block.group, np.abs(phasors).max(axis=0))
+            quality = whole * np.where(
+                closes & (rotation.backward_pu <= tolerance_pu),
+                (rotation.bend_pu > tolerance_pu) * np.int64(Quality.POOR_FIT),
+                _why_not(windows, rotation.angle_rad),
+            )
         phasors[:, quality == Quality.UNIDENTIFIABLE] = np.nan
         if block.group.neutral:
             shared = phasor_filter(block.samples_per_cycle)
@@ -139,20 +142,33 @@ class CondMl(GroupEstimator[CondMlParameters]):
         return tolerance_pu
 
 
-def _rotation(modulation: Complexes) -> tuple[Floats, Complexes, Complexes]:
-    """Return the mean step of φ[n], and the parts that turn with it and against it.
+class _Rotation(NamedTuple):
+    """The modulation a[n]·exp(jφ[n]) over a window."""
 
-    The means are tapered, so that an ellipse's ripple stays out of the frequency.
-    """
+    angle_rad: Floats
+    """The mean step of φ[n]."""
+    forward: Complexes
+    """The mean of the part that turns with it, referred to the middle."""
+    backward_pu: Floats
+    """The part that turns against it."""
+    bend_pu: Floats
+    """How far the middle lies from the mean: a fast swing, which the window blurs."""
+
+
+def _rotation(modulation: Complexes) -> _Rotation:
     length = modulation.shape[1]
+    # The means are tapered, so that an ellipse's ripple stays out of them.
+    taper = hann(length)
     steps = np.angle(modulation[:, 1:] * modulation[:, :-1].conj())
-    angle_rad = np.average(steps, axis=1, weights=hann(length)[1:] + hann(length)[:-1])
+    angle_rad = np.average(steps, axis=1, weights=taper[1:] + taper[:-1])
     turns = np.exp(1j * np.outer(angle_rad, np.arange(length) - (length - 1) / 2))
-    weights = hann(length) / hann(length).sum()
-    along, against = (modulation / turns) @ weights, (modulation * turns) @ weights
-    overlap = (turns**2).real @ weights
-    forward, backward = np.array([along - overlap * against, against - overlap * along])
-    return angle_rad, forward / (1 - overlap**2), backward / (1 - overlap**2)
+    along, against, overlap = np.average(
+        [modulation / turns, modulation * turns, turns**2], axis=-1, weights=taper
+    )
+    forward = (along - overlap * against) / (1 - overlap**2)
+    backward = against - overlap * forward
+    middle = np.average(modulation / turns, axis=1, weights=taper**_SHARPENING)
+    return _Rotation(angle_rad, forward, np.abs(backward / forward), np.abs(middle / forward - 1))
 
 
 def _why_not(windows: Floats, angle_rad: Floats) -> Integers:

@@ -117,7 +117,7 @@ class Ml(Estimator[JointParameters]):
         return 1 + tones.deviation_rad / self._angle_rad
 
     def _party(self, blocks: Sequence[Block], positions: Floats) -> _Party:
-        windows = self._signals.windows(blocks, positions, self._frequency_pu)
+        windows = self._signals.windows(blocks, positions)
         frequency_pu = self._frequency_pu(windows)
         samples, variances = windows.known
         phasors = published.phasors_at(samples, self._angle_rad * frequency_pu)

@@ -1,7 +1,7 @@
 """From a record's real samples to the complex ones that the paper assumes."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -57,10 +57,6 @@ class Windows:
         return samples, np.where(missing, np.inf, self.variances)
 
 
-FrequencyOf = Callable[[Windows], Floats]
-"""Gives the frequency in each window, as a share of the nominal one."""
-
-
 class AlphaBeta:
     """Each group's α + jβ, sample by sample. It is one tone only if the group is balanced."""
 
@@ -68,7 +64,7 @@ class AlphaBeta:
         self.step = 1
         self.span = round(samples_per_cycle * window_cycles)
 
-    def windows(self, blocks: Sequence[Block], positions: Floats, _: FrequencyOf) -> Windows:
+    def windows(self, blocks: Sequence[Block], positions: Floats) -> Windows:
         starts = centred_starts(positions, self.span) - blocks[0].first
         samples = np.stack([gather(b.alpha_beta, starts, self.span) for b in blocks], axis=1)
         variances = [
@@ -103,9 +99,7 @@ class CyclePhasors:
         centres = self._grid.from_original(positions)
         return (centres - centred_starts(centres, self._span) - (self._length - 1) / 2) / self._step
 
-    def windows(
-        self, blocks: Sequence[Block], positions: Floats, frequency_of: FrequencyOf
-    ) -> Windows:
+    def windows(self, blocks: Sequence[Block], positions: Floats) -> Windows:
         parts = self._cut(blocks, positions)
         owners = np.repeat(np.arange(len(blocks)), [len(block.samples) for block in blocks])
         noise = np.concatenate([noise_variances(block.group) for block in blocks])
@@ -118,7 +112,7 @@ class CyclePhasors:
         for _ in range(1 + self._tunings):
             phasors, means = self._fit(parts, frequency_pu)
             windows = Windows(phasors, variances, owners)
-            frequency_pu = frequency_of(windows)
+            frequency_pu = self._rough_frequency_pu(windows)
         power = (np.vecdot(parts, parts) / self._length - means**2).mean(axis=-1) - noise
         strongest = _strongest(windows)
         misfits = (
@@ -151,6 +145,14 @@ class CyclePhasors:
         taps /= np.vecdot(taps, shapes)[..., None]
         fitted = parts @ taps.mT[:, None]
         return fitted[..., 0] + 1j * fitted[..., 1], fitted[..., 2]
+
+    def _rough_frequency_pu(self, windows: Windows) -> Floats:
+        """Return the frequency that the mean turn from part to part gives."""
+        samples, variances = windows.known
+        turn = (np.vecdot(samples[..., :-1], samples[..., 1:]) / variances).sum(axis=1)
+        nominal_rad = 2 * np.pi * self._step / self._cycle
+        frequency_pu: Floats = 1 + np.angle(turn * np.exp(-1j * nominal_rad)) / nominal_rad
+        return frequency_pu
 
     def _drift(self, windows: Windows, frequency_pu: Floats) -> Floats:
         """Return how far each channel's phasors stray from one tone, beyond noise."""
