@@ -46,11 +46,12 @@ def find_normal(voltages: Voltages, rms: Floats) -> Reference | None:
         return None
     start, steady = _starting_level(rms)
     surveyed = min(member.level for member in voltages.group.conductors if member.live)
-    if steady and _is_normal(voltages, start, rms) and start.max() * _RISE_ALWAYS > surveyed:
+    least = surveyed / _RISE_ALWAYS
+    if steady and _is_normal(voltages, start, rms) and start.max() > least:
         return Reference(start, "pre-event")
-    if (later := _later_level(voltages, start, rms)) is not None:
+    if (later := _later_level(voltages, start, rms, least)) is not None:
         return Reference(later, "post-event")
-    if start.max() * _RISE_ALWAYS < surveyed:
+    if start.max() < least:
         # Dead at the start. It comes alive after the opening, or never does for long.
         alive_later = rms.shape[1] == OPENING_WINDOWS
         return Reference(np.full(len(rms), surveyed), "estimated") if alive_later else None
@@ -96,11 +97,11 @@ def _is_normal(voltages: Voltages, start: Floats, rms: Floats) -> bool:
     return bool(balanced and (rms.max(axis=1) < _RISE_MOSTLY * start).any())
 
 
-def _later_level(voltages: Voltages, start: Floats, rms: Floats) -> Floats | None:
+def _later_level(voltages: Voltages, start: Floats, rms: Floats, least: float) -> Floats | None:
     """Return a later level that shows the record to start inside an event."""
     lowest, highest = rms.min(axis=0), rms.max(axis=0)
     unbalanced = voltages.three_phase and start.min() < _BALANCED * start.max()
-    healthy = lowest > (_LOWEST_NORMAL if unbalanced else _RISE_MOSTLY) * start.max()
+    healthy = lowest > max((_LOWEST_NORMAL if unbalanced else _RISE_MOSTLY) * start.max(), least)
     if voltages.three_phase:
         healthy &= lowest >= _BALANCED * highest
     if healthy.sum() < _FEWEST_WINDOWS:

@@ -128,6 +128,9 @@ def _levels(
     if lack_s:
         start_s = max(min(start_s - lack_s / 2, trace.end_s - cycle_s), trace.start_s)
         end_s = start_s + cycle_s
+    else:
+        # A window takes in a part of the sample before it, which belongs to the stage before.
+        start_s = min(start_s + 1 / trace.rate_hz, end_s - cycle_s)
     total, count = None, 0
     for times_s, rms in trace.rms(start_s, end_s, cycle_s):
         # What a window around a short span lacks of 1 pu, the span alone has taken.

@@ -53,10 +53,13 @@ class Trace:
         """Return the samples from `start_s` up to, but not at, `end_s`."""
         cuts = []
         for stretch, start, stop in self._positions(start_s, end_s):
-            first, beyond = math.ceil(start - _SLACK), math.ceil(stop - _SLACK)
-            times_s = stretch.time_s(np.arange(first, beyond, dtype=np.float64))
-            values = self._read(stretch, first, beyond)
-            cuts.append(Cut(*_complete(times_s, values), stretch.rate_hz))
+            own = range(math.ceil(start - _SLACK), math.ceil(stop - _SLACK))
+            # In parts, because a span may be long where it is mostly a gap.
+            for first in own[::_HELD_SAMPLES]:
+                beyond = min(first + _HELD_SAMPLES, own.stop)
+                times_s = stretch.time_s(np.arange(first, beyond, dtype=np.float64))
+                values = self._read(stretch, first, beyond)
+                cuts.append(Cut(*_complete(times_s, values), stretch.rate_hz))
         if len(cuts) == 1:
             return cuts[0]
         return Cut(

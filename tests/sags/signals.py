@@ -91,14 +91,16 @@ class Case:
     record: Record
 
 
-def random_case(seed, *, snr_db=40, fewest_samples=16, distorted=True, lead_cycles=(2, 12)):
+def random_case(
+    seed, *, snr_db=40, fewest_samples=16, distorted=True, lead_cycles=(2, 12), sizes_pu=(0.1, 0.8)
+):
     """Return a sag of any type, depth, jump, length and point on the wave."""
     rng = np.random.default_rng(seed)
     sag_type, special = TYPES[seed % 7], "abc"[seed // 7 % 3]
     nominal_hz = rng.choice([50.0, 60.0])
     frequency_hz = nominal_hz + rng.uniform(-0.5, 0.5)
     rate_hz = round(nominal_hz * fewest_samples * (256 / fewest_samples) ** rng.uniform())
-    size_pu, jump_deg = rng.uniform(0.1, 0.8), rng.uniform(-30, 30)
+    size_pu, jump_deg = rng.uniform(*sizes_pu), rng.uniform(-30, 30)
     start_s = rng.uniform(*lead_cycles) / frequency_hz
     duration_s = 2 * 15 ** rng.uniform() / frequency_hz
     highest_pu = {3: 0.03, 5: 0.05, 7: 0.04, 11: 0.02, 13: 0.015}
@@ -145,3 +147,21 @@ LIMITS = {
     "onset_cycles": 1 / 8,
     "recovery_cycles": 1 / 8,
 }
+
+
+def sag(state, start_s=0.2, end_s=0.3, duration_s=0.6, **how):
+    """Return the samples of one stage in a slightly noisy record, off the nominal frequency."""
+    return stepped([(start_s, state), (end_s, HEALTHY)], duration_s, **how)
+
+
+def stepped(steps, duration_s=0.6, **how):
+    return waves(steps, duration_s, **{"snr_db": 55, "frequency_hz": 49.8, "angle_rad": 0.7, **how})
+
+
+def only_event(samples, names=("va", "vb", "vc"), **settings):
+    (event,) = found_in(record_of(samples, names), **settings).events
+    return event
+
+
+def pick(row, *names):
+    return tuple(row[name] for name in names)

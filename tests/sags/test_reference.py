@@ -1,0 +1,103 @@
+import numpy as np
+import pytest
+
+from pmutool.channels.site import GroupSettings, Site
+from pmutool.channels.survey import SurveyOptions
+from tests.sags.signals import HEALTHY, VOLTS, found_in, phasors, pick, record_of, sag, stepped
+
+FAULT = sag(phasors("B", 0.4, "b"))
+
+
+@pytest.mark.parametrize("declared_v", [240, 240 * 3**0.5])
+def test_a_declared_voltage_is_line_to_line_or_phase_to_neutral(declared_v):
+    found = found_in(record_of(FAULT), nominal_voltage_v=declared_v)
+    (event,) = found.events
+    assert pick(event, "reference", "reference_v") == ("declared", pytest.approx(240))
+    assert event["residual_pu"] == pytest.approx(0.4 * VOLTS / 240, abs=0.003)
+    assert event["characteristic_pu"] == pytest.approx(0.4, abs=0.003)
+    assert found.notes == []
+
+
+def test_the_site_file_comes_before_the_option():
+    record = record_of(FAULT, ("bus/va", "bus/vb", "bus/vc"))
+    site = Site(groups={"bus": GroupSettings(nominal_voltage_v=220)})
+    (event,) = found_in(record, SurveyOptions(sites=(site,)), nominal_voltage_v=240).events
+    assert event["reference_v"] == 220
+
+
+@pytest.mark.parametrize("declared_v", [100, 110e3])
+def test_a_declared_voltage_that_does_not_fit_is_set_aside(declared_v):
+    found = found_in(record_of(FAULT), nominal_voltage_v=declared_v)
+    assert [pick(each, "reference", "open_end") for each in found.events] == [("pre-event", False)]
+    assert "does not fit" in found.notes[0]
+
+
+def test_one_option_for_two_voltage_levels():
+    names = [f"{bus}/v{phase}" for bus in ("high", "low") for phase in "abc"]
+    found = found_in(record_of(np.vstack([FAULT, 0.8 * FAULT]), names), nominal_voltage_v=VOLTS)
+    seen = [pick(event, "group", "reference", "open_end") for event in found.events]
+    assert seen == [("high", "declared", False), ("low", "pre-event", False)]
+
+
+def test_a_record_below_its_declared_voltage_is_one_open_event_with_a_note():
+    found = found_in(record_of(stepped([(0, HEALTHY * 0.8)])), nominal_voltage_v=VOLTS)
+    (event,) = found.events
+    assert pick(event, "open_start", "open_end", "cause") == (True, True, None)
+    assert "beyond a threshold" in found.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("state", "kind", "sag_type"),
+    [
+        (HEALTHY * 0.6, "sag", "A"),
+        (phasors("C", 0.5, "b", -20), "sag", "C"),
+        (HEALTHY - 0.9 * HEALTHY[0], "sag", None),
+        (0, "interruption", None),
+    ],
+)
+def test_a_record_that_starts_inside_an_event(state, kind, sag_type):
+    (event,) = found_in(record_of(sag(state, 0, 0.2))).events
+    assert pick(event, "kind", "sag_type", "reference") == (kind, sag_type, "post-event")
+    assert pick(event, "open_start", "open_end", "start_s") == (True, False, 0)
+    assert pick(event, "duration_s", "reference_v") == pytest.approx((0.2, VOLTS), rel=0.005)
+
+
+def test_a_line_that_is_energised_after_the_opening():
+    samples = stepped([(0, 0), (70, HEALTHY)], 100, rate_hz=400.0)
+    (event,) = found_in(record_of(samples, rate_hz=400.0)).events
+    assert pick(event, "kind", "open_start", "open_end") == ("interruption", True, False)
+    assert event["duration_s"] == pytest.approx(70, abs=0.005)
+
+
+@pytest.mark.parametrize("state", [phasors("C", 0.5), HEALTHY - 0.9 * HEALTHY[0]])
+def test_a_record_that_lies_wholly_inside_a_fault(state):
+    found = found_in(record_of(stepped([(0, state)])))
+    (event,) = found.events
+    assert pick(event, "reference", "open_start", "open_end") == ("estimated", True, True)
+    assert event["residual_pu"] == pytest.approx(abs(state).min(), abs=0.01)
+    assert "guess" in found.notes[0]
+
+
+def test_a_swell_to_the_end_is_no_recovery():
+    (event,) = found_in(record_of(stepped([(0.2, HEALTHY * 1.2)]))).events
+    assert pick(event, "kind", "reference", "open_end") == ("swell", "pre-event", True)
+
+
+def test_a_transformer_error_is_no_event():
+    found = found_in(record_of(stepped([]) * [[1], [0.85], [1]]))
+    assert found.events == []
+    assert "phases differ" in found.notes[0]
+
+
+def test_the_reference_follows_a_slow_drift():
+    samples = sag(HEALTHY * 0.5, 599, 599.2, 600, rate_hz=400.0)
+    samples *= np.linspace(1, 0.8, samples.shape[1])
+    (event,) = found_in(record_of(samples, rate_hz=400.0)).events
+    # A one-minute filter lags a ramp by one minute.
+    assert event["reference_v"] == pytest.approx(0.82 * VOLTS, rel=0.005)
+
+
+def test_a_neutral_voltage_is_not_searched():
+    names = ("bus/va", "bus/vb", "bus/vc", "tertiary/v")
+    found = found_in(record_of(np.vstack([FAULT, FAULT.sum(axis=0) + 0.01 * FAULT[0]]), names))
+    assert [event["group"] for event in found.events] == ["bus"]
