@@ -40,7 +40,7 @@ def main(methods: list[str]) -> None:
         if method in TIMES_PQOPEN:
             ours_ms, peer_ms = best_ms(ours, peer, rounds=7)
             print(
-                f"{method}: {voltages.sample_count / ours_ms / 1e3:.1f} million three-phase samples "
+                f"{method}: {voltages.sample_count / ours_ms / 1e3:.1f} million samples "
                 f"a second, {peer_ms / ours_ms:.1f} times pqopen-lib "
                 f"({voltages.sample_count / peer_ms / 1e3:.2f}); target {TIMES_PQOPEN[method]}"
             )

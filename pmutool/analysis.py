@@ -31,7 +31,9 @@ def open_record(
     path: Path, options: ReadOptions, sites: tuple[Site, ...] = (), known_as: str | None = None
 ) -> Record:
     """Read a record with the user's options over those of the sites that match it."""
-    where = known_as or (path.resolve().as_posix() if sites else "")
+    if not sites:
+        return formats.read(path, options)
+    where = known_as or path.resolve().as_posix()
     by_file = overlay(site_for(sites, None, where).read, options)
     record = formats.read(path, by_file)
     by_station = overlay(site_for(sites, record.station, where).read, options)

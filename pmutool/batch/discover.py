@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from pmutool import formats
-from pmutool.batch.sources import Source, ZippedSource, member_parts, open_zip
+from pmutool.batch.sources import Source, ZippedSource, member_parts, open_zip, real_path
 from pmutool.errors import RecordError
 from pmutool.results.folder import MARKER, is_results_part
 
@@ -45,7 +45,7 @@ class Search:
                         yield found
 
     def _is_new(self, source: Source) -> bool:
-        key = hash((_real(source.folder), source.files[0]))
+        key = hash(source.real_path)
         is_new = key not in self._seen
         self._seen.add(key)
         return is_new
@@ -118,7 +118,7 @@ class Search:
         inner = [n for n in (*folders, *filter(_is_zip, names)) if not n.startswith(".")]
         for name in sorted(inner):
             # A link back to a folder above would never end.
-            if not _real(folder).is_relative_to(_real(folder / name)):
+            if not real_path(folder).is_relative_to(real_path(folder / name)):
                 yield from self._in_path(folder / name, prefix + name, named=False)
 
     def _in_zip(self, path: Path, prefix: str) -> Iterator[Source]:
@@ -132,10 +132,6 @@ class Search:
             for files in self._records_among(frozenset(whole_names)):
                 name = prefix + folder + files[0]
                 yield ZippedSource(name, path, tuple(whole_names[each] for each in files))
-
-
-def _real(path: Path) -> Path:
-    return Path(os.path.realpath(path))
 
 
 def _names_in(folder: Path) -> frozenset[str]:

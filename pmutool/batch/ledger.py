@@ -73,9 +73,7 @@ class Ledger:
 
         A record keeps its name when its files move, so an archive that moved is not counted twice.
         """
-        where = {"path": os.path.realpath(source.path), "holder": os.path.realpath(source.folder)}
-        if source.folder.is_dir():
-            where["holder"] = where["path"]
+        where = {"path": source.real_path, "holder": source.real_file}
         for name in _names_for(source):
             path = self._claim_path(name)
             owner = _load(path)

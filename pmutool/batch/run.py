@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 from pmutool.batch.discover import Search, Unreachable
 from pmutool.batch.job import PASSED_OVER, Job
-from pmutool.batch.sources import Source, close_zips
+from pmutool.batch.sources import Source, forget_folders
 from pmutool.errors import RecordError, UsageError
 from pmutool.results.table import Row
 
@@ -75,7 +75,7 @@ class Run:
                     yield summary
         finally:
             results.close()
-            close_zips()
+            forget_folders()
         self.passed_over += search.passed_over
 
     def _settle(self, found: Source | Unreachable) -> Source | Row:

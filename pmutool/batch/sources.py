@@ -44,6 +44,16 @@ class Source:
     def path(self) -> Path:
         return self.folder / self.files[0]
 
+    @property
+    def real_path(self) -> str:
+        """The same for every way to reach this record."""
+        return f"{real_path(self.folder)}{os.sep}{self.files[0]}"
+
+    @property
+    def real_file(self) -> str:
+        """The file on disk that holds it."""
+        return self.real_path
+
     def stamp(self) -> list[list[int]]:
         """Return numbers that change when a file does, without reading it."""
         stats = [(self.folder / name).stat() for name in self.files]
@@ -83,6 +93,10 @@ class ZippedSource(Source):
     @property
     def path(self) -> Path:
         return self.folder.joinpath(*member_parts(self.files[0]))
+
+    @property
+    def real_file(self) -> str:
+        return str(real_path(self.folder))
 
     def stamp(self) -> list[list[int]]:
         archive = open_zip(self.folder)
@@ -129,6 +143,16 @@ class ZippedSource(Source):
         return targets
 
 
+def real_path(folder: Path) -> Path:
+    """Return a folder's absolute path, free of links."""
+    return _real_path(folder.absolute())
+
+
+@lru_cache(maxsize=16)
+def _real_path(folder: Path) -> Path:
+    return Path(os.path.realpath(folder))
+
+
 def _reader_ending(endings: str) -> str:
     kept = endings if endings.lower().endswith(".gz") else "." + endings.rpartition(".")[2]
     return re.sub(r"[^\w.]", "_", kept)
@@ -157,5 +181,7 @@ def _open_zip(path: Path, *_stamp: int) -> "ZipFile":
         ) from None
 
 
-def close_zips() -> None:
+def forget_folders() -> None:
+    """Close what was kept open, and forget where links led, at the end of a run."""
+    _real_path.cache_clear()
     _open_zip.cache_clear()

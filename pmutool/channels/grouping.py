@@ -4,16 +4,18 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 
-from pmutool.channels import patterns
 from pmutool.channels.groups import PHASES, SINGLE, Group, Quantity
 from pmutool.channels.inputs import Input, some_of
 from pmutool.channels.names import NamedSet
+from pmutool.channels.patterns import Pattern
 from pmutool.channels.site import GroupSettings
 from pmutool.channels.units import base_unit
 from pmutool.record import Channel
 
 # Unnamed channels are taken for three phases only if they are as balanced as a healthy grid.
 _UNNAMED_UNBALANCE = 0.1
+
+_NO_SETTINGS = GroupSettings()
 
 _NOTES = {
     "unnamed": "Taken as phases a, b and c from their waveforms: {}.",
@@ -55,13 +57,8 @@ class _Grouping:
             circuit=circuits.pop() if len(circuits) == 1 else "",
         )
 
-    def inputs_of(self, group: Group) -> list[Input]:
-        """Return the members' inputs, with the sign that each has in the group."""
-        own = [(self.inputs[member.index], member) for member in group.members]
-        return [
-            each if member.scale == each.member.scale else replace(each, phasors=-each.phasors)
-            for each, member in own
-        ]
+    def pattern(self, group: Group) -> Pattern:
+        return Pattern(group, [self.inputs[member.index] for member in group.members])
 
     def accept(self, group: Group) -> None:
         self.groups.append(group)
@@ -75,11 +72,11 @@ class _Grouping:
             for each in group.members
         )
         group = replace(group, members=members)
-        if not found.certain and not patterns.could_be_phases(group, self.inputs_of(group)):
+        if not found.certain and not self.pattern(group).could_be_phases():
             self.remarks["split"] += [member.name for member in group.conductors if member.live]
             return
         self.remarks["reversed"] += [m.name for m in members if m.component in found.reversed_lines]
-        if group.live and patterns.is_false_neutral(group, self.inputs_of(group)):
+        if group.neutral and group.neutral.live and self.pattern(group).has_false_neutral():
             self.remarks["false neutral"].append(members[-1].name)
             group = replace(group, members=group.conductors)
         self.accept(group)
@@ -96,23 +93,20 @@ class _Grouping:
                     continue
                 title = "/".join(self.inputs[place].channel.name for place in trio)
                 group = self.draft(title, dict(zip(PHASES, trio, strict=True)))
-                if patterns.is_balanced(group, self.inputs_of(group), _UNNAMED_UNBALANCE):
+                if self.pattern(group).is_balanced(_UNNAMED_UNBALANCE):
                     self.remarks["unnamed"].append(title)
                     self.accept(group)
 
     def oriented(self, groups: list[Group], fixed: Mapping[str, GroupSettings]) -> list[Group]:
         """Give each group its rotation. One that shows none follows the record's voltages."""
-        shown = {
-            group.name: patterns.rotation_of(group, self.inputs_of(group))
-            for group in groups
-            if group.live and group.wiring != "single"
-        }
+        patterns = {g.name: self.pattern(g) for g in groups if g.live and g.wiring != "single"}
+        shown = {name: pattern.rotation() for name, pattern in patterns.items()}
         of_voltages = {shown.get(g.name) for g in groups if g.quantity == "voltage"} - {None}
         usual = of_voltages.pop() if len(of_voltages) == 1 else None
         result = []
         for group in groups:
-            settings = fixed.get(group.name, GroupSettings())
-            miswired = group.name in shown and patterns.is_miswired(group, self.inputs_of(group))
+            settings = fixed.get(group.name, _NO_SETTINGS)
+            miswired = group.name in shown and patterns[group.name].is_miswired()
             rotation = settings.rotation or shown.get(group.name) or usual or "abc"
             if miswired:
                 self.remarks["miswired"].append(group.name)
@@ -195,7 +189,7 @@ def find_groups(
     groups = grouping.oriented(sorted(groups, key=lambda g: g.members[0].index), settings)
     for group in groups:
         if group.live:
-            given = settings.get(group.name, GroupSettings()).quantity is not None
+            given = settings.get(group.name, _NO_SETTINGS).quantity is not None
             grouping.remark_on_members(group, quantity_is_given=given)
     notes = [
         text.format(some_of(grouping.remarks[kind]))

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pmutool.arrays import Booleans, Complexes
 from pmutool.channels.groups import Group, Rotation
 from pmutool.channels.inputs import Input
 
@@ -16,70 +15,64 @@ _VOLTAGE_ALIVE_PU = 0.3
 _AXIS_TOLERANCE_RAD = np.radians(20)
 
 
-def _alive(group: Group, inputs: Sequence[Input]) -> tuple[Complexes, Booleans]:
-    """Return the conductors' phasors where any is alive, and where all of them are."""
-    conductors = inputs[: len(group.conductors)]
-    phasors = np.array([each.phasors for each in conductors])
-    tonal = np.array([each.tonal for each in conductors])
-    floor = _VOLTAGE_ALIVE_PU * group.level if group.quantity == "voltage" else 0.0
-    alive = tonal.any(axis=0) & (np.abs(phasors).max(axis=0) > floor)
-    return phasors[:, alive], np.asarray(tonal[:, alive].all(axis=0))
+class Pattern:
+    """A group, labelled a-b-c, in the surveyed windows where it is alive."""
 
+    def __init__(self, group: Group, inputs: Sequence[Input]) -> None:
+        """`inputs` are those of the members, before any is negated."""
+        self._group, count = group, len(group.conductors)
+        pairs = zip(group.members, inputs, strict=True)
+        phasors = np.array([each.phasors * (own.scale / each.member.scale) for own, each in pairs])
+        tonal = np.array([each.tonal for each in inputs[:count]])
+        floor = _VOLTAGE_ALIVE_PU * group.level if group.quantity == "voltage" else 0.0
+        alive = tonal.any(axis=0) & (np.abs(phasors[:count]).max(axis=0) > floor)
+        phasors = phasors[:, alive]
+        self._conductors, self._neutral = phasors[:count], phasors[count:]
+        self._all_alive = np.asarray(tonal[:, alive].all(axis=0))
+        self._sequences = np.abs(group.to_sequences @ self._conductors)
+        self._turning = np.maximum(self._sequences[0], self._sequences[1])
 
-def rotation_of(group: Group, inputs: Sequence[Input]) -> Rotation | None:
-    """Return the way that a group labelled a-b-c turns, or None if it turns neither way."""
-    forward, backward = np.abs(group.to_sequences[:2] @ _alive(group, inputs)[0])
-    for limit in (_BALANCED, _TURNING):
-        votes = int((backward < limit * forward).sum()) - int((forward < limit * backward).sum())
-        if votes:
-            return "abc" if votes > 0 else "acb"
-    return None
+    def rotation(self) -> Rotation | None:
+        """Return the way that the group turns, or None if it turns neither way."""
+        forward, backward = self._sequences[:2]
+        for limit in (_BALANCED, _TURNING):
+            forwards = np.count_nonzero(backward < limit * forward)
+            if votes := forwards - np.count_nonzero(forward < limit * backward):
+                return "abc" if votes > 0 else "acb"
+        return None
 
+    def is_balanced(self, limit: float) -> bool:
+        """Tell whether one rotation stands well above the other sequences in some window."""
+        return bool((np.sort(self._sequences, axis=0)[-2] < limit * self._turning).any())
 
-def is_balanced(group: Group, inputs: Sequence[Input], limit: float = _BALANCED) -> bool:
-    """Tell whether one rotation stands well above the other sequences in some window."""
-    sequences = np.sort(np.abs(group.to_sequences @ _alive(group, inputs)[0]), axis=0)
-    turning = np.abs(group.to_sequences[:2] @ _alive(group, inputs)[0]).max(axis=0, initial=0.0)
-    return bool((sequences[-2] < limit * turning).any())
+    def is_miswired(self) -> bool:
+        """Tell whether the conductors are all alive and alike, and yet never turn as phases do.
 
+        A fault that lasts the whole record unbalances them too, but it leaves them spread round
+        the circle, whereas one reversed phase puts all three into one half of it.
+        """
+        if self._group.wiring != "phases" or not self._all_alive.any():
+            return False
+        one_sided = (self._sequences[2] > 0.8 * self._turning)[self._all_alive]
+        sizes = np.abs(self._conductors[:, self._all_alive])
+        return bool(one_sided.all() and (sizes.min(axis=0) > 0.8 * sizes.max(axis=0)).all())
 
-def is_miswired(group: Group, inputs: Sequence[Input]) -> bool:
-    """Tell whether the conductors are all alive and yet never turn as three phases do.
+    def could_be_phases(self) -> bool:
+        """Tell whether the waveforms allow channels with doubtful names to be a set."""
+        if self._group.quantity == "voltage":
+            return not self._group.live or self.is_balanced(_TURNING)
+        if not self._all_alive.any():
+            return True
+        # Phases lie on axes 60° apart, even if a CT is reversed. Feeders of one phase do not.
+        phasors = self._conductors[:, self._all_alive]
+        doubled = np.angle((phasors * np.roll(phasors, 1, axis=0).conj()) ** 2)
+        off_axis = np.abs(np.abs(doubled) - 2 * np.pi / 3) / 2
+        return bool((off_axis < _AXIS_TOLERANCE_RAD).all(axis=0).any())
 
-    A fault that lasts the whole record unbalances them too, but it leaves them spread round the
-    circle, whereas one reversed phase puts all three into one half of it.
-    """
-    phasors, all_alive = _alive(group, inputs)
-    if not all_alive.any() or group.wiring != "phases":
-        return False
-    sequences = np.abs(group.to_sequences @ phasors[:, all_alive])
-    alike = np.abs(phasors[:, all_alive]).min(axis=0) > 0.8 * np.abs(phasors[:, all_alive]).max(0)
-    return bool((alike & (sequences[2] > 0.8 * sequences[:2].max(axis=0))).all())
-
-
-def could_be_phases(group: Group, inputs: Sequence[Input]) -> bool:
-    """Tell whether the waveforms allow channels with doubtful names to be a set."""
-    if not group.live:
-        return True
-    if group.quantity == "voltage":
-        return is_balanced(group, inputs, _TURNING)
-    phasors, all_alive = _alive(group, inputs)
-    if not all_alive.any():
-        return True
-    # Phases lie on axes 60° apart, even if a CT is reversed. Feeders of one phase do not.
-    doubled = np.angle((phasors * np.roll(phasors, 1, axis=0).conj())[:, all_alive] ** 2)
-    off_axis = np.abs(np.abs(doubled) - 2 * np.pi / 3) / 2
-    return bool((off_axis < _AXIS_TOLERANCE_RAD).all(axis=0).any())
-
-
-def is_false_neutral(group: Group, inputs: Sequence[Input]) -> bool:
-    """Tell whether the neutral input of balanced voltages carries a full voltage."""
-    if group.quantity != "voltage" or group.neutral is None or not group.neutral.live:
-        return False
-    phasors = np.array([each.phasors for each in inputs])
-    sequences = np.abs(group.to_sequences @ phasors[:-1])
-    turning = sequences[:2].max(axis=0)
-    balanced = (sequences.sum(axis=0) < 1.1 * turning) & (turning > 0.5 * np.nanmax(turning))
-    if group.wiring != "phases" or not balanced.any():
-        return False
-    return bool(np.median(np.abs(phasors[-1, balanced]) / turning[balanced]) > 0.5)
+    def has_false_neutral(self) -> bool:
+        """Tell whether the neutral input of balanced voltages carries a full voltage."""
+        if self._group.quantity != "voltage" or self._group.wiring != "phases":
+            return False
+        balanced = self._sequences.sum(axis=0) < 1.1 * self._turning
+        full = np.abs(self._neutral[:, balanced]) > self._turning[balanced] / 2
+        return bool(2 * np.count_nonzero(full) > np.count_nonzero(balanced))

@@ -3,7 +3,7 @@
 from typing import TypeVar
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
+from numpy.lib.stride_tricks import as_strided
 from numpy.typing import NDArray
 
 from pmutool.arrays import Booleans, Floats, Integers
@@ -25,8 +25,10 @@ def gather(samples: NDArray[Sample], starts: Integers, length: int) -> NDArray[S
     if last_start < 0:
         return np.full((*samples.shape[:-1], starts.size, length), np.nan, dtype=samples.dtype)
     within = np.minimum(np.maximum(starts, 0), last_start)
-    windows = sliding_window_view(samples, length, axis=-1)[..., within, :]
-    windows[..., within != starts, :] = np.nan
+    shape = (*samples.shape[:-1], last_start + 1, length)
+    windows = as_strided(samples, shape, (*samples.strides, samples.strides[-1]))[..., within, :]
+    if (outside := within != starts).any():
+        windows[..., outside, :] = np.nan
     return windows
 
 
@@ -52,5 +54,8 @@ def touches(first: Floats, last: Floats, intervals: Integers) -> Booleans:
 
 def runs(mask: Booleans) -> Integers:
     """Return a (first, last) row for each run of True."""
-    changes = np.flatnonzero(np.diff(mask, prepend=False, append=False))
-    return np.stack([changes[::2], changes[1::2] - 1], axis=1).astype(np.int64)
+    padded = np.zeros(mask.size + 2, dtype=np.bool_)
+    padded[1:-1] = mask
+    found = np.nonzero(padded[1:] != padded[:-1])[0].astype(np.int64).reshape(-1, 2)
+    found[:, 1] -= 1
+    return found

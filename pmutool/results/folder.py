@@ -12,6 +12,7 @@ import time
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property, lru_cache
 from pathlib import Path
 from types import TracebackType
 from typing import Any, Self
@@ -30,6 +31,7 @@ MARKER = "pmutool-results.json"
 """The file that makes a folder a results folder, and holds its version."""
 
 _EMPTY = "empty.parquet"
+_FILTERED_ON = ("record", "time", "time_s")
 _ROW_GROUP_ROWS = 1 << 16
 _ABANDONED_AFTER_S = 24 * 3600
 
@@ -42,7 +44,25 @@ class Part:
     key: str
     parameters: Mapping[str, Any]
 
+    @cached_property
+    def _writer_options(self) -> dict[str, Any]:
+        metadata = {
+            "pmutool.schema_version": str(SCHEMA_VERSION),
+            "pmutool.version": __version__,
+            "pmutool.parameters": json.dumps(self.parameters, sort_keys=True),
+        }
+        columns = self.table.columns
+        return {
+            "schema": self.table.schema.with_metadata(metadata),
+            "use_dictionary": [each.name for each in columns if each.kind == TEXT],
+            "write_statistics": [each.name for each in columns if each.name in _FILTERED_ON],
+        }
 
+    def open_writer(self, path: Path) -> pq.ParquetWriter:
+        return pq.ParquetWriter(pa.OSFile(str(path), "wb"), **self._writer_options)
+
+
+@lru_cache(maxsize=16)
 def file_stem(record: str) -> str:
     """Return a file name for a record that is safe everywhere, whatever the record is called."""
     readable = re.sub(r"[^A-Za-z0-9]+", "-", record)[-40:].strip("-")
@@ -61,17 +81,17 @@ class ResultsFolder:
 
     root: Path
 
-    @property
+    @cached_property
     def bookkeeping(self) -> Path:
         return self.root / ".pmutool"
 
     def path_of(self, record: str, part: Part) -> Path:
         key = f".{part.key}" if part.key else ""
-        return self.root / part.table.name / f"{file_stem(record)}{key}.parquet"
+        return self.root / f"{part.table.name}/{file_stem(record)}{key}.parquet"
 
     def scratch_path(self) -> Path:
         """Return a new path on the same file system, outside every table."""
-        return self.bookkeeping / "scratch" / os.urandom(12).hex()
+        return self.bookkeeping / f"scratch/{os.urandom(12).hex()}"
 
     def require_known_version(self) -> None:
         marker = self.root / MARKER
@@ -102,8 +122,7 @@ class ResultsFolder:
     def _add_table(self, table: Table) -> None:
         scratch, folder = self.scratch_path(), self.root / table.name
         scratch.mkdir()
-        writer = _open_writer(scratch / _EMPTY, Part(table, "", {}))
-        writer.close()
+        _OpenPart(scratch / _EMPTY, Part(table, "", {})).close()
         try:
             scratch.rename(folder)
         except OSError:  # The folder is there already.
@@ -118,27 +137,12 @@ class ResultsFolder:
                     left.unlink()
 
 
-def _open_writer(path: Path, part: Part) -> pq.ParquetWriter:
-    metadata = {
-        "pmutool.schema_version": str(SCHEMA_VERSION),
-        "pmutool.version": __version__,
-        "pmutool.parameters": json.dumps(part.parameters, sort_keys=True),
-    }
-    columns = part.table.columns
-    return pq.ParquetWriter(
-        pa.OSFile(str(path), "wb"),
-        part.table.schema.with_metadata(metadata),
-        use_dictionary=[column.name for column in columns if column.kind == TEXT],
-        write_statistics=[c.name for c in columns if c.name in ("record", "time", "time_s")],
-    )
-
-
 class _OpenPart:
     """A part's file while it is written."""
 
     def __init__(self, scratch: Path, part: Part) -> None:
         self.scratch = scratch
-        self._writer = _open_writer(scratch, part)
+        self._writer = part.open_writer(scratch)
         self._waiting: list[pa.Table] = []
         self._waiting_rows = 0
 

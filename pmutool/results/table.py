@@ -44,9 +44,13 @@ class Table:
     def schema(self) -> pa.Schema:
         return pa.schema([(column.name, column.kind) for column in self.columns])
 
+    @cached_property
+    def _names(self) -> frozenset[str]:
+        return frozenset(self.schema.names)
+
     def from_columns(self, values: Mapping[str, Values], count: int) -> pa.Table:
         """Return `count` rows. A column that is not given is null."""
-        if unknown := values.keys() - set(self.schema.names):
+        if unknown := values.keys() - self._names:
             raise KeyError(f"the table {self.name} has no column {sorted(unknown)}")
         arrays = [to_arrow(each.kind, values.get(each.name), count) for each in self.columns]
         return pa.Table.from_arrays(arrays, schema=self.schema)
