@@ -1,5 +1,6 @@
 """Fewer samples a cycle, as the means of neighbours, on a grid that no block's start can move."""
 
+import math
 from dataclasses import dataclass
 from typing import Self
 
@@ -39,7 +40,8 @@ class Thinned:
     def to_original(self, positions: Floats) -> Floats:
         return positions * self.step + (self.step - 1) / 2
 
-    def gain(self, frequency_pu: Floats) -> Floats:
-        """Return what the means leave of a tone."""
-        turns = frequency_pu / self.samples_per_cycle
-        return np.sinc(turns) / np.sinc(turns / self.step)
+    @property
+    def gain(self) -> float:
+        """What the means leave of a tone at the nominal frequency."""
+        angle = math.pi / self.samples_per_cycle
+        return math.sin(angle) / (self.step * math.sin(angle / self.step))

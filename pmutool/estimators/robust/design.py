@@ -21,22 +21,23 @@ MODELS = 3
 
 SHORTEST_CYCLES = 1.45
 """A shorter window cannot tell a change of frequency from harmonics."""
+CUBIC_CYCLES = 2.9
+"""A shorter window has no room for the cubic term, or for harmonics that drift."""
 LONG_CYCLES = 7.0
 """A longer window is a low-pass filter with a steep taper, and is of use only near its middle."""
 
 # The taper is slight on short windows, where noise counts. On long ones it rejects tones.
-_SHORT_KAISER_BETA = 2.0
+_RAMP_CYCLES = 0.75
 _LONG_KAISER_BETA = 8.0
 _HIGHEST_HARMONIC = 50
 # Above this order the taper of a long window does the work.
 _HIGHEST_LONG_HARMONIC = 7
 _HIGHEST_DRIFTING_HARMONIC = 13
-_CUBIC_CYCLES = 2.9
 # Typical sizes against the fundamental. Where a window cannot tell two terms apart, they decide.
 _HARMONIC_PU = 0.05
 _DRIFT_PU = 0.005
 _NOISE_PU = 3e-4
-_TIME_CONSTANTS_CYCLES = np.geomspace(0.6, 30, 8)
+_TIME_CONSTANTS_CYCLES = np.geomspace(0.15, 30, 10)
 # Noise is measured in so many directions that the model leaves free.
 _MOST_PROBES = 16
 _PROBE_CANDIDATES = 48
@@ -61,9 +62,15 @@ class Design:
 def _degrees(cycles: float) -> tuple[int, int, int]:
     if cycles < SHORTEST_CYCLES:
         return 0, 0, 0
-    if cycles < _CUBIC_CYCLES:
+    if cycles < CUBIC_CYCLES:
         return 1, 2, 2
     return (1, 2, 3) if cycles <= LONG_CYCLES else (3, 3, 3)
+
+
+def _tukey(t: Floats, cycles: float) -> Floats:
+    """Return flat weights with smooth ends, which leave a whole cycle for the harmonics."""
+    ramp_cycles = min(_RAMP_CYCLES, max(cycles - 1, 0.01) / 3)
+    return np.sin(np.pi / 2 * np.minimum((1 - np.abs(t)) * cycles / 2 / ramp_cycles, 1)) ** 2
 
 
 def _harmonics(angles: Floats, highest: int) -> Floats:
@@ -111,12 +118,12 @@ def design(length: int, samples_per_cycle: float, frequency_pu: float, offset_pu
     decays = np.exp(-np.outer((t + 1) * cycles / 2, 1 / _TIME_CONSTANTS_CYCLES))
     unwanted = np.hstack([np.ones((length, 1)), offset_pu * decays, _HARMONIC_PU * waves[:, 2:]])
 
-    if cycles >= _CUBIC_CYCLES:
+    if cycles >= CUBIC_CYCLES:
         # A harmonic that lies beside the grid of ω seems to drift.
         drifts = _DRIFT_PU * t[:, None] * waves[:, 2 : 2 * _HIGHEST_DRIFTING_HARMONIC]
         unwanted = np.hstack([unwanted, drifts])
 
-    weights = np.kaiser(length, _LONG_KAISER_BETA if is_long else _SHORT_KAISER_BETA)
+    weights = np.kaiser(length, _LONG_KAISER_BETA) if is_long else _tukey(t, cycles)
     taps = weights[:, None] * _without(taylor, unwanted, weights)
     response = taylor.T @ taps
     to_polynomials = np.zeros((2 * TERMS, MODELS, 2 * TERMS))

@@ -5,20 +5,23 @@ from functools import lru_cache
 
 import numpy as np
 
-from pmutool.arrays import Complexes, Floats, Integers
+from pmutool.arrays import Booleans, Complexes, Floats, Integers
 from pmutool.channels.groups import Group
 from pmutool.dsp.phasors import FREQUENCY_RANGE_PU
 from pmutool.dsp.thinning import Thinned
 from pmutool.dsp.windows import gather, hann
-from pmutool.estimators.robust.design import MODELS, SHORTEST_CYCLES, TERMS, design
-from pmutool.estimators.robust.placement import Windows
+from pmutool.estimators.robust.design import CUBIC_CYCLES, MODELS, SHORTEST_CYCLES, TERMS, design
 
 _TUNING_STEP_PU = 0.005
 _RETUNINGS = 3
 # A fault current may be fully offset. A voltage has only its transformer's transient.
-_OFFSET_PU = {"current": 0.3, "voltage": 0.002}
+_OFFSET_PU = {"current": 2.0, "voltage": 0.002}
 # The survey's noise makes up for the probes that a window of few samples lacks.
 _FEWEST_PROBES = 4
+# A misfit of this many times the usual variance is no noise, but a transient.
+_ROUGH = 5.0
+# A short window's model swallows most of a transient, so the probes see only a part.
+_HIDDEN_MISFIT = 8.0
 # No fit is better than this share of the group's level, even of computed samples.
 _ROUNDING_PU = 1e-7
 # So many values are gathered at a time, which stay in the processor's cache.
@@ -49,18 +52,18 @@ def _alike(keys: Integers) -> Iterator[Integers]:
 class Fits:
     """The fit of every member in every window. Arrays run over (members, windows, ...)."""
 
-    def __init__(self, group: Group, thinned: Thinned, windows: Windows) -> None:
-        self._group, self._thinned, self.windows = group, thinned, windows
-        members, count = len(group.members), windows.starts.size
+    def __init__(self, group: Group, thinned: Thinned, starts: Integers, lengths: Integers) -> None:
+        self._group, self._thinned, self._starts, self._lengths = group, thinned, starts, lengths
+        members, count = len(group.members), starts.size
         self.conductors = len(group.conductors)
-        self.cycles = windows.lengths / thinned.samples_per_cycle
+        self.cycles = lengths / thinned.samples_per_cycle
         self.polynomials: Complexes = np.empty((members, count, MODELS, TERMS), np.complex128)
         self.covariance: Floats = np.empty((count, MODELS, TERMS, TERMS))
         self.noise: Floats = np.empty((members, count))
         """The variance of white noise that is as strong near the fundamental as the misfit."""
         self.probes: Integers = np.empty(count, dtype=np.int64)
         """The degrees of freedom of `noise`."""
-        self.usual_noise = np.array([[each.noise**2 / thinned.step] for each in group.members])
+        self._usual_noise = np.array([[each.noise**2 / thinned.step] for each in group.members])
 
         self._steps = self._nearest_steps(self._rough_pu())
         self._fit(np.arange(count))
@@ -71,13 +74,27 @@ class Fits:
                 break
             self._steps[astray] = self._nearest_steps(found_pu[astray])
             self._fit(astray)
+        self.polynomials /= thinned.gain
         least = max(each.resolution for each in group.conductors) ** 2 / (12 * thinned.step)
         self.noise = np.maximum(self.noise, max(least, (_ROUNDING_PU * group.level) ** 2))
+        excess = np.maximum(self.noise - _ROUGH * np.maximum(self._usual_noise, least), 0)
+        self.rough: Booleans = excess[: self.conductors].any(axis=0)
+        self.noise += _HIDDEN_MISFIT * excess * (self.cycles < CUBIC_CYCLES)
 
     @property
     def tuned_pu(self) -> Floats:
         """The ω of each window's model."""
         return 1 + _TUNING_STEP_PU * self._steps
+
+    @property
+    def spans(self) -> Integers:
+        """The first and the last sample of each window, as they were before thinning."""
+        step = self._thinned.step
+        return np.array([self._starts * step, (self._starts + self._lengths) * step - 1])
+
+    def window_time(self, window: Integers, positions: Floats) -> Floats:
+        """Return positions on the scale of their windows, which run from −1 to 1."""
+        return (2 * (positions - self._starts[window]) + 1) / self._lengths[window] - 1
 
     @staticmethod
     def _nearest_steps(frequency_pu: Floats) -> Integers:
@@ -86,7 +103,7 @@ class Fits:
 
     def _filtered(self, rows: int, which: Integers, taps: Floats) -> Floats:
         samples, length = self._thinned.samples[:rows], len(taps)
-        starts = self.windows.starts[which] - self._thinned.first
+        starts = self._starts[which] - self._thinned.first
         outputs = np.empty((rows, which.size, taps.shape[1]))
         chunk = max(_CHUNK_VALUES // (rows * length), 4)
         for at in range(0, which.size, chunk):
@@ -97,10 +114,10 @@ class Fits:
     def _rough_pu(self) -> Floats:
         """Return a first frequency for each window: the nominal one where there is no tone."""
         rough_pu = np.ones(self.cycles.size)
-        for which in _alike(self.windows.lengths):
+        for which in _alike(self._lengths):
             if self.cycles[which[0]] < SHORTEST_CYCLES:
                 continue
-            length = int(self.windows.lengths[which[0]])
+            length = int(self._lengths[which[0]])
             taps, hop_cycles = _rough_taps(length, self._thinned.samples_per_cycle)
             phasors = self._filtered(self.conductors, which, taps).view(np.complex128)
             advance = np.einsum("cwk,cwk->w", phasors[..., 1:], phasors[..., :-1].conj())
@@ -120,7 +137,7 @@ class Fits:
         return found_pu
 
     def _fit(self, chosen: Integers) -> None:
-        lengths, members = self.windows.lengths, len(self.noise)
+        lengths, members = self._lengths, len(self.noise)
         for alike in _alike((self._steps[chosen] << 32) + lengths[chosen]):
             which = chosen[alike]
             fit = design(
@@ -139,6 +156,6 @@ class Fits:
             )
             self.covariance[which] = fit.covariance
             lacking = max(_FEWEST_PROBES - fit.probes, 0)
-            energy = np.einsum("mwk,mwk->mw", probes, probes) + lacking * self.usual_noise
+            energy = np.einsum("mwk,mwk->mw", probes, probes) + lacking * self._usual_noise
             self.noise[:, which] = energy / (fit.probes + lacking)
             self.probes[which] = fit.probes + lacking

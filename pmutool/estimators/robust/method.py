@@ -4,17 +4,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pmutool.arrays import Floats, Integers
+from pmutool.arrays import Floats
 from pmutool.channels.blocks import Block
 from pmutool.dsp.edges import merged
 from pmutool.dsp.thinning import Thinned
-from pmutool.estimators.base import About, Estimates, GroupEstimator
+from pmutool.dsp.windows import touches
+from pmutool.estimators.base import About, Estimates, GroupEstimator, Setup
 from pmutool.estimators.parameters import Parameters, parameter
+from pmutool.estimators.robust.continuity import Continuity
 from pmutool.estimators.robust.design import LONG_CYCLES, SHORTEST_CYCLES
 from pmutool.estimators.robust.fit import Fits
-from pmutool.estimators.robust.placement import SLIDING_CYCLES, Windows, place, stages
-from pmutool.estimators.robust.readings import read
-from pmutool.quality import Quality
+from pmutool.estimators.robust.placement import SLIDING_CYCLES, place, stages
+from pmutool.estimators.robust.readings import Readings, read
 
 # The 50th harmonic still lies below half this rate.
 _FEWEST_SAMPLES_PER_CYCLE = 128
@@ -22,13 +23,20 @@ _FEWEST_SAMPLES_PER_CYCLE = 128
 _CLASS_M_REPORTS = 13.0
 # The standard asks no narrower filter of slower rates.
 _SLOWEST_RATE_HZ = 10.0
-_LARGEST_STD_PU = 0.001
+# Where noise alone leaves more doubt than this (20 mHz at 50 Hz), the window grows by a factor.
+_NOISY_STD_PU = 4e-4
+_NOISY_GROWTH = 1.7
+# A ROCOF that is less certain than this (5 Hz/s at 50 Hz) is not given.
+_LARGEST_ROCOF_STD_PU = 2e-3
+# How long before and after an edge a change is put down to it. Machines make currents swing on.
+_PRELUDE_CYCLES = 2.0
+_AFTERMATH_CYCLES = {"voltage": 3.0, "current": 15.0}
 
 
 @dataclass(frozen=True)
 class RobustParameters(Parameters):
     window_cycles: float = parameter(
-        SLIDING_CYCLES, "The window, in nominal cycles; class M makes it longer", 1.5, 100
+        SLIDING_CYCLES, "The window, in nominal cycles; class M and noise lengthen it", 1.5, 100
     )
 
 
@@ -41,54 +49,82 @@ class Robust(GroupEstimator[RobustParameters]):
     defaults = RobustParameters()
     gives_rocof = True
 
-    @property
-    def _cycles(self) -> float:
-        setup = self.setup
-        if setup.performance_class == "P":
-            return self.parameters.window_cycles
-        interval_cycles = max(setup.nominal_hz / max(setup.report_rate_hz, _SLOWEST_RATE_HZ), 1)
-        return max(self.parameters.window_cycles, _CLASS_M_REPORTS * interval_cycles)
+    def __init__(self, setup: Setup, parameters: RobustParameters) -> None:
+        super().__init__(setup, parameters)
+        interval = max(setup.nominal_hz / max(setup.report_rate_hz, _SLOWEST_RATE_HZ), 1)
+        shortest = _CLASS_M_REPORTS * interval if setup.performance_class == "M" else 0.0
+        self._cycles = max(parameters.window_cycles, shortest)
+        self._noisy_cycles = max(
+            self._cycles, min(_NOISY_GROWTH * self._cycles, LONG_CYCLES - 0.25)
+        )
+        self._aftermath_cycles = _AFTERMATH_CYCLES[setup.groups[0].quantity]
+        # A ring-down is known by its first reports, however far apart they are.
+        self._ring_start_cycles = max(_AFTERMATH_CYCLES["voltage"], interval)
+        self._continuity = Continuity(setup.groups[0].quantity)
 
     @property
     def half_window(self) -> float:
         return self._cycles * self.setup.samples_per_cycle / 2
 
     @property
+    def look_ahead(self) -> float:
+        """Just after an edge, the whole window lies ahead."""
+        sliding_cycles = self._noisy_cycles if self._cycles <= LONG_CYCLES else SLIDING_CYCLES
+        return max(self.half_window, (sliding_cycles + 0.25) * self.setup.samples_per_cycle)
+
+    @property
     def reach(self) -> float:
-        cycles = self._cycles
-        furthest = cycles if cycles <= LONG_CYCLES else max(cycles / 2, SLIDING_CYCLES)
-        return (furthest + 2) * self.setup.samples_per_cycle
+        back_cycles = max(self._aftermath_cycles, self._ring_start_cycles)
+        return max(self.look_ahead, back_cycles * self.setup.samples_per_cycle)
 
     def estimate_group(self, block: Block, positions: Floats) -> Estimates:
-        nominal_hz = self.setup.nominal_hz
+        readings, cycle = self._readings(block, positions), block.samples_per_cycle
+        near_edge, after_edge = (
+            touches(positions - before * cycle, positions + after * cycle, block.edges)
+            for before, after in (
+                (self._aftermath_cycles, _PRELUDE_CYCLES),
+                (self._ring_start_cycles, 0),
+            )
+        )
+        rocof_pu = np.where(
+            readings.rocof_std_pu < _LARGEST_ROCOF_STD_PU, readings.rocof_pu, np.nan
+        )
+        # Where there is no room for a window, the span takes in what is in the way.
+        around = np.isnan(readings.frequency_pu) * SHORTEST_CYCLES * cycle
+        (first, last), nominal_hz = readings.span, self.setup.nominal_hz
+        return Estimates(
+            frequency_hz=readings.frequency_pu * nominal_hz,
+            phasors=readings.phasors,
+            rocof_hz_per_s=rocof_pu * nominal_hz**2,
+            frequency_std_hz=readings.std_pu * nominal_hz,
+            quality=self._continuity.flags(readings, positions / cycle, near_edge, after_edge),
+            span=(np.minimum(first, positions - around), np.maximum(last, positions + around)),
+        )
+
+    def _readings(self, block: Block, positions: Floats) -> Readings:
         thinned = Thinned.of(
             block.samples, block.first, block.samples_per_cycle, _FEWEST_SAMPLES_PER_CYCLE
         )
-        at = thinned.from_original(positions)
-        low, high = stages(at, _barriers(block, thinned.step), thinned.first, thinned.stop)
-        placed = place(at, low, high, self._cycles, thinned.samples_per_cycle)
-        starts, lengths = placed.starts, placed.lengths
-        fresh = np.append(True, (starts[1:] != starts[:-1]) | (lengths[1:] != lengths[:-1]))
-        with np.errstate(all="ignore"):
-            fits = Fits(block.group, thinned, Windows(starts[fresh], lengths[fresh]))
-            readings = read(fits, np.cumsum(fresh) - 1, (2 * (at - starts) + 1) / lengths - 1)
-        self.debug = readings
-        short = lengths < SHORTEST_CYCLES * thinned.samples_per_cycle
-        around = short * SHORTEST_CYCLES * block.samples_per_cycle
-        quality = (readings.std_pu > _LARGEST_STD_PU) * np.int64(Quality.POOR_FIT)
-        return Estimates(
-            frequency_hz=np.where(short, np.nan, readings.frequency_pu * nominal_hz),
-            phasors=readings.phasors / thinned.gain(np.ones(1)),
-            rocof_hz_per_s=readings.rocof_pu * nominal_hz**2,
-            frequency_std_hz=readings.std_pu * nominal_hz,
-            quality=quality,
-            span=(
-                np.minimum(starts * thinned.step, positions - around),
-                np.maximum((starts + lengths) * thinned.step - 1, positions + around),
-            ),
-        )
+        readings = _read_windows(block, thinned, positions, self._cycles)
+        alive = readings.sizes > block.group.signal_floor
+        noisy = np.flatnonzero((readings.std_pu > _NOISY_STD_PU) & ~readings.rough & alive)
+        if noisy.size and self._noisy_cycles > self._cycles:
+            longer = _read_windows(block, thinned, positions[noisy], self._noisy_cycles)
+            better = (longer.std_pu < readings.std_pu[noisy]) & ~longer.rough
+            for name, values in vars(readings).items():
+                values[..., noisy[better]] = getattr(longer, name)[..., better]
+        return readings
 
 
-def _barriers(block: Block, step: int) -> Integers:
-    """Return the edges and the conductors' gaps, in thinned samples."""
-    return merged(np.vstack([block.edges, *block.gaps[: len(block.group.conductors)]]) // step)
+def _read_windows(block: Block, thinned: Thinned, positions: Floats, cycles: float) -> Readings:
+    """Return the readings from windows of up to `cycles` that keep clear of edges and gaps."""
+    at = thinned.from_original(positions)
+    gaps = block.gaps[: len(block.group.conductors)]
+    barriers = merged(np.vstack([block.edges, *gaps]) // thinned.step)
+    low, high = stages(at, barriers, thinned.first, thinned.stop)
+    starts, lengths = place(at, low, high, cycles, thinned.samples_per_cycle)
+    fresh = np.append(True, (starts[1:] != starts[:-1]) | (lengths[1:] != lengths[:-1]))
+    # Dead channels divide zero by zero, and come out as NaN.
+    with np.errstate(all="ignore"):
+        fits = Fits(block.group, thinned, starts[fresh], lengths[fresh])
+        return read(fits, np.cumsum(fresh) - 1, at)

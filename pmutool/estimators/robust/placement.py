@@ -1,7 +1,6 @@
 """Choose each report's window, so that none reaches across an edge, a gap or the record's end."""
 
 import math
-from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
@@ -18,12 +17,6 @@ _LENGTH_STEP_CYCLES = 0.25
 _SHORTEST_STEPS = 6
 _LONG_SHRINK = 0.7
 _STARTS_PER_CYCLE = 32
-
-
-@dataclass(frozen=True, eq=False)
-class Windows:
-    starts: Integers
-    lengths: Integers
 
 
 @lru_cache(maxsize=32)
@@ -47,10 +40,10 @@ def stages(positions: Floats, barriers: Integers, first: int, stop: int) -> tupl
 
 def place(
     positions: Floats, low: Integers, high: Integers, cycles: float, samples_per_cycle: float
-) -> Windows:
-    """Return the longest window of up to `cycles` within [low, high), centred where it can be.
+) -> tuple[Integers, Integers]:
+    """Return the start and length of the longest window of up to `cycles` within [low, high).
 
-    Where not even one cycle fits, the window is one cycle around the position.
+    It is centred if it can be. Where not even one cycle fits, the window is one cycle around the position.
     """
     sliding, long = _lengths(cycles, samples_per_cycle)
     room = high - low
@@ -60,4 +53,4 @@ def place(
     stride = max(int(samples_per_cycle / _STARTS_PER_CYCLE), 1)
     starts = (centred_starts(positions - (lengths - 1) / 2, 1) + stride // 2) // stride * stride
     slid = np.minimum(np.maximum(starts, low), high - lengths)
-    return Windows(np.where(lengths <= room, slid, starts), lengths)
+    return np.where(lengths <= room, slid, starts), lengths

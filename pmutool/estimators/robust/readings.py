@@ -4,14 +4,26 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pmutool.arrays import Complexes, Floats, Integers
-from pmutool.estimators.robust.design import TERMS
+from pmutool.arrays import Booleans, Complexes, Floats, Integers
+from pmutool.estimators.robust.design import SHORTEST_CYCLES, TERMS
 from pmutool.estimators.robust.fit import Fits
+
+STEEPEST_ROCOF_PU = 6e-4
+"""1.5 Hz/s at 50 Hz. A grid's frequency seldom moves faster."""
 
 # How seldom noise alone may pass for a curve. A false curve costs most at a window's end.
 _FALSE_CURVE = 1e-6
+# A curve that noise would give only this seldom is not followed, but adds to the doubt.
+_DOUBTFUL_CURVE = 0.01
+# Conductors disagree when their scatter is this many times what their noise explains.
+_DISCORD_FACTOR = 3.0
+# A moving neutral turns the phases opposite ways, so their mean is better than their scatter.
+_DISCORD_SHARE = 0.25
 _POWERS = np.arange(TERMS)
-_DERIVATIVE = np.diag(np.arange(1.0, TERMS), 1)
+# From the powers of t to themselves and their first two derivatives.
+_DERIVATIVES = np.array(
+    [np.linalg.matrix_power(np.diag(_POWERS[1:], 1), k) for k in range(3)], float
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,81 +31,112 @@ class Readings:
     """Values at the reports. Frequencies are shares of the nominal one, and time is in cycles."""
 
     phasors: Complexes
+    sizes: Floats
+    """The magnitude of the strongest conductor."""
     frequency_pu: Floats
-    rocof_pu: Floats
     std_pu: Floats
+    rocof_pu: Floats
+    rocof_std_pu: Floats
     growth_pu: Floats
-    """The relative growth of the magnitude in a cycle."""
-    roughness: Floats
-    """The misfit's variance over that of the group's usual noise."""
+    """The relative growth of the magnitude."""
+    rough: Booleans
+    """The misfit is more than the group's usual noise."""
+    span: Integers
+    """The first and the last sample of the window."""
+
+
+@dataclass(frozen=True, eq=False)
+class _Joint:
+    """The conductors' polynomials of each window, each scaled to 1 at the middle, and averaged."""
+
+    polynomials: Complexes
+    noise: Floats
+    discord: Floats
+    """The variance of the slope that shows only in the conductors' disagreement."""
+    model: Integers
+    """The simplest one that no higher term refutes."""
+    maybe_cubic: Booleans
 
 
 def _squared(values: Complexes) -> Floats:
     return values.real**2 + values.imag**2
 
 
-def _at_least_typical(values: Floats) -> Floats:
-    """Raise each conductor's value to the median one: to be quieter than that is mostly luck."""
-    return np.maximum(values, np.sort(values, axis=0)[(len(values) - 1) // 2])
-
-
 def _weights(fits: Fits) -> Floats:
     """Return each conductor's weight: low for one that is noisy, or wanders like an open phase."""
     curve = _squared(fits.polynomials[: fits.conductors, :, 1, 2])
-    scale = np.maximum(fits.covariance[:, 1, 2, 2], np.finfo(float).tiny)
-    return 1 / _at_least_typical(fits.noise[: fits.conductors] + curve / scale / fits.probes)
+    curve_gain = np.maximum(fits.covariance[:, 1, 2, 2], np.finfo(float).tiny)
+    misfit = fits.noise[: fits.conductors] + curve / curve_gain / fits.probes
+    # To be quieter than the median conductor is mostly luck.
+    weights: Floats = 1 / np.maximum(misfit, np.sort(misfit, axis=0)[(fits.conductors - 1) // 2])
+    return weights
 
 
-def _models(fits: Fits, joint: Complexes, variance: Floats, shares: Floats) -> Integers:
-    """Return the simplest model of each window that no higher term refutes, by an F test."""
+def _joint(fits: Fits) -> _Joint:
+    conductors, covariance = fits.polynomials[: fits.conductors], fits.covariance
+    levels, weights = conductors[:, :, 0, 0], _weights(fits)
+    power = _squared(levels)
+    weights /= (weights * power).sum(axis=0)
+    shares, factors = weights * power, weights * levels.conj()
+    polynomials = np.einsum("cw,cwmk->wmk", factors, conductors)
+    noise = (shares * weights * fits.noise[: fits.conductors]).sum(axis=0)
+
+    slopes = (factors * conductors[:, :, 0, 1]).imag
+    scatter = ((slopes - shares * polynomials[:, 0, 1].imag) ** 2).sum(axis=0)
+    discord = np.maximum(scatter - _DISCORD_FACTOR * noise * covariance[:, 0, 1, 1], 0)
+
+    # The chance that each model's highest term is noise: an F test, in closed form for two parts.
     freedom = fits.probes / (shares**2).sum(axis=0)
-    limit = variance * freedom * (_FALSE_CURVE ** (-2 / freedom) - 1)
-    quadratic = _squared(joint[:, 1, 2]) > limit * fits.covariance[:, 1, 2, 2]
-    cubic = _squared(joint[:, 2, 3]) > limit * fits.covariance[:, 2, 3, 3]
-    return np.maximum(quadratic, 2 * cubic)
+    quadratic, cubic = (
+        (1 + _squared(polynomials[:, k - 1, k]) / (covariance[:, k - 1, k, k] * noise * freedom))
+        ** (-freedom / 2)
+        for k in (2, 3)
+    )
+    model = np.maximum(quadratic < _FALSE_CURVE, 2 * (cubic < _FALSE_CURVE))
+    return _Joint(polynomials, noise, _DISCORD_SHARE * discord, model, cubic < _DOUBTFUL_CURVE)
 
 
 def _log_derivatives(polynomials: Complexes, basis: Floats) -> tuple[Complexes, Complexes]:
-    """Return the first and second derivative of the logarithm, whose imaginary part is the angle."""
+    """Return two derivatives of the logarithm, whose imaginary part is the angle."""
     value, slope, curve = np.einsum("drk,rk->dr", basis, polynomials)
     rate = slope / value
     return rate, curve / value - rate**2
 
 
-def read(fits: Fits, window: Integers, t: Floats) -> Readings:
-    """Return the values at times `t`, each on the scale of −1 to 1 of its own window."""
-    conductors = fits.polynomials[: fits.conductors]
-    levels, weights = conductors[:, :, 0, 0], _weights(fits)
-    shares = weights * _squared(levels)
-    total = shares.sum(axis=0)
-    shares /= total
-    # Each conductor is turned and scaled to 1 at the middle, and they are averaged.
-    joint = np.einsum("cw,cwmk->wmk", weights * levels.conj() / total, conductors)
-    variance = (shares * weights * fits.noise[: fits.conductors]).sum(axis=0) / total
-    model = _models(fits, joint, variance, shares)[window]
+def _noise_gain(terms: Floats, covariance: Floats) -> Floats:
+    gain: Floats = np.einsum("rk,rk->r", terms, np.einsum("rkl,rl->rk", covariance, terms))
+    return gain
 
-    # Conductors that disagree by more than their noise show an error that the probes missed.
-    slopes = (conductors[:, :, 0, 1] * levels.conj()).imag * weights / total
-    apart = ((slopes - shares * slopes.sum(axis=0)) ** 2).sum(axis=0)
-    discord = np.maximum(apart - 3 * variance * fits.covariance[:, 0, 1, 1], 0)
 
-    powers = t[:, None] ** _POWERS
-    basis = np.stack([powers, powers @ _DERIVATIVE, powers @ _DERIVATIVE @ _DERIVATIVE])
-    rate, _ = _log_derivatives(joint[window, model], basis)
-    curved_rate, curve = _log_derivatives(joint[window, np.maximum(model, 1)], basis)
-    gain = np.einsum("rk,rkl,rl->r", basis[1], fits.covariance[window, model], basis[1])
-    # A slope of the frequency that is too faint to be followed may still be there.
-    spread = variance[window] * gain + discord[window] + (curved_rate.imag - rate.imag) ** 2
+def read(fits: Fits, window: Integers, positions: Floats) -> Readings:
+    """Return the values at positions, each from the window that is named for it."""
+    joint, t = _joint(fits), fits.window_time(window, positions)
+    model, noise = joint.model[window], joint.noise[window]
+    curved = np.maximum(model, 1)
+    basis = np.vander(t, TERMS, increasing=True) @ _DERIVATIVES
+    rate, _ = _log_derivatives(joint.polynomials[window, model], basis)
+    curved_rate, curve = _log_derivatives(joint.polynomials[window, curved], basis)
+    envelopes = np.einsum("mrk,rk->mr", fits.polynomials[:, window, model], basis[0])
 
     half_cycles, tuned_pu = fits.cycles[window] / 2, fits.tuned_pu[window]
     radians = 2 * np.pi * half_cycles
-    envelopes = np.einsum("mrk,rk->mr", fits.polynomials[:, window, model], powers)
-    usual = np.maximum(fits.usual_noise[: fits.conductors], np.finfo(float).tiny)
+    per_radian = np.where(2 * half_cycles < SHORTEST_CYCLES, np.nan, 1 / radians)
+    # A slope of the frequency that is too faint to be followed may still be there.
+    unfollowed = np.minimum(
+        np.abs(curved_rate.imag - rate.imag), STEEPEST_ROCOF_PU * radians * half_cycles * np.abs(t)
+    )
+    cubic_rate, _ = _log_derivatives(joint.polynomials[window, -1], basis)
+    unfollowed += joint.maybe_cubic[window] * np.abs(cubic_rate.imag - curved_rate.imag)
+    variance = noise * _noise_gain(basis[1], fits.covariance[window, model])
+    curve_variance = noise * _noise_gain(basis[2], fits.covariance[window, curved])
     return Readings(
         phasors=envelopes * np.exp(1j * radians * tuned_pu * t),
-        frequency_pu=tuned_pu + rate.imag / radians,
-        rocof_pu=curve.imag / (radians * half_cycles),
-        std_pu=np.sqrt(spread) / radians,
+        sizes=np.abs(envelopes[: fits.conductors]).max(axis=0),
+        frequency_pu=tuned_pu + rate.imag * per_radian,
+        std_pu=np.sqrt(variance + joint.discord[window] + unfollowed**2) * per_radian,
+        rocof_pu=curve.imag * per_radian / half_cycles,
+        rocof_std_pu=np.sqrt(curve_variance) * per_radian / half_cycles,
         growth_pu=rate.real / half_cycles,
-        roughness=(variance * total / (shares * weights * usual).sum(axis=0))[window],
+        rough=fits.rough[window],
+        span=fits.spans[:, window],
     )
