@@ -333,6 +333,12 @@ def test_status_channels_and_dead_inputs(opened):
     assert record.status().sum(axis=1).tolist() == [4, 0, 4]
 
 
+@pytest.mark.parametrize("header", ["", "time,Va,Time overcurrent\n"])
+def test_a_contact_that_closes_is_no_time(opened, header):
+    record = opened(header + "".join(f"{k / 1000},{k % 7},{int(k > 5)}\n" for k in range(20)))
+    assert record.status().sum(axis=1).tolist() == [14]
+
+
 def test_a_channel_that_wakes_late_is_analog(opened):
     rows = [f"{k / 1000},{2.5 * (k == 5999)}" for k in range(6000)]
     assert names(opened("\n".join(["t,feeder", *rows]))) == ["feeder"]

@@ -61,8 +61,7 @@ def find_time_base(table: Table, head: Floats, options: ReadOptions) -> TimeBase
     clocks = (_start(table.columns[each], head[each], options) for each in times)
     start = next(filter(None, clocks), None)
     counters = [k for k, column in enumerate(table.columns) if _counts_rows(column, head[k])]
-    declared = [k for k, column in enumerate(table.columns) if column.role == "time"]
-    base = replace(base, columns=frozenset([*times, *counters, *declared]), start=start)
+    base = replace(base, columns=frozenset([*times, *counters]), start=start)
     return base if start else _with_declared_start(base, table, options)
 
 
@@ -86,8 +85,11 @@ def _time_columns(table: Table, head: Floats, options: ReadOptions) -> list[int]
     found = [
         k
         for k, column in enumerate(columns)
-        if (may_be_time(column) and _rises(head[k], column)) or _is_unnamed_time(columns, head, k)
+        if column.role == "time"
+        or ((may_be_time(column) or _is_unnamed_time(columns, head, k)) and _rises(head[k]))
     ]
+    # A constant is a time only by a name of more than one letter: T may be a dead phase.
+    found = [k for k in found if columns[k].channel.name[1:] or np.ptp(head[k]) != 0]
     # A time in disorder is better explained by the fit than by saying that there is none.
     found = found or [
         k for k, each in enumerate(columns) if may_be_time(each) and each.channel.name[1:]
@@ -104,12 +106,12 @@ def _time_columns(table: Table, head: Floats, options: ReadOptions) -> list[int]
     return [named[0], *found]
 
 
-def _rises(values: Floats, column: Column) -> bool:
-    """Tell a time from a phase or temperature that is called T. A stuck time is still a time."""
-    steps = np.diff(values[np.isfinite(values)])
-    if not steps.any():
-        return bool(np.isfinite(values).any()) and len(column.channel.name) != 1
-    return bool(np.count_nonzero(steps < 0) <= 0.1 * np.count_nonzero(steps > 0))
+def _rises(values: Floats) -> bool:
+    """Tell a time from a phase that is called T, or from the contact of a "time overcurrent"."""
+    known = values[np.isfinite(values)]
+    steps = np.diff(known)
+    is_binary = ((known == 0) | (known == 1)).all()
+    return not is_binary and bool(np.count_nonzero(steps < 0) <= 0.1 * np.count_nonzero(steps > 0))
 
 
 def _is_unnamed_time(columns: Sequence[Column], head: Floats, k: int) -> bool:
@@ -123,7 +125,8 @@ def _is_unnamed_time(columns: Sequence[Column], head: Floats, k: int) -> bool:
     if any(map(may_be_time, columns)):
         return False
     steps = np.diff(head[k][np.isfinite(head[k])])
-    return bool(steps.any() and (steps >= 0).all())
+    # A first column may be rounded so much that it repeats itself, but a last one is more suspect.
+    return bool((steps >= 0).all() and np.count_nonzero(steps) > (len(steps) / 2 if k > 1 else 0))
 
 
 def _counts_rows(column: Column, values: Floats) -> bool:
