@@ -19,6 +19,8 @@ from pmutool.quality import Quality
 # A frequency that is less certain says nothing about a grid (50 and 35 mHz). A current's angle
 # follows its load as well, which no fit can see.
 _LARGEST_STD_PU = {"voltage": 1e-3, "current": 7e-4}
+# The sound phases may give a frequency while another's phasor is off, by this share of the group.
+_LARGEST_PHASOR_STD = 0.01
 _SURE_STDS = 3.0
 # A magnitude that changes by this share in a cycle has not settled.
 _SETTLED_PU = 0.01
@@ -61,6 +63,8 @@ class Continuity:
         self, readings: Readings, cycles: Floats, near_edge: Booleans, after_edge: Booleans
     ) -> Integers:
         """Return the flags of the reports at these times, which are counted in cycles."""
+        poor = readings.std_pu > self._largest_std_pu
+        poor |= readings.rough & (readings.phasor_std > _LARGEST_PHASOR_STD * readings.sizes)
         rocof_pu, growth_pu = np.abs(readings.rocof_pu), readings.growth_pu
         moving = (rocof_pu > STEEPEST_ROCOF_PU) | (np.abs(growth_pu) > _SETTLED_PU)
         fading = after_edge & (growth_pu < -_SLOWEST_DECAY_PU)
@@ -69,12 +73,13 @@ class Continuity:
             *(cycles, readings.frequency_pu, readings.std_pu, slope_pu),
             *(readings.sizes, near_edge, moving, fading),
         )
-        rows = np.arange(cycles.size)
-        if cycles[0] >= self._ring_until and not (near_edge | fading).any():
-            # Nothing can be flagged, and only the last sound report is of later use.
-            rows = rows[readings.std_pu <= self._largest_std_pu][-1:]
+        # Away from edges and ring-downs, only the last sound report of a run is of any use.
+        watched = near_edge | np.logical_or.accumulate(fading) | (cycles < self._ring_until)
+        sound = np.nonzero(readings.std_pu <= self._largest_std_pu)[0]
+        watched[sound[np.append(watched[sound[1:]], True)[: sound.size]]] = True
+        rows = np.nonzero(watched)[0]
         reports = zip(*(column[rows].tolist() for column in columns), strict=True)
-        quality: Integers = (readings.std_pu > self._largest_std_pu) * np.int64(Quality.POOR_FIT)
+        quality: Integers = poor * np.int64(Quality.POOR_FIT)
         quality[rows] |= np.fromiter(map(self._step, map(_Report._make, reports)), np.int64)
         return quality
 

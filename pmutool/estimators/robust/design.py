@@ -70,7 +70,9 @@ def _degrees(cycles: float) -> tuple[int, int, int]:
 def _tukey(t: Floats, cycles: float) -> Floats:
     """Return flat weights with smooth ends, which leave a whole cycle for the harmonics."""
     ramp_cycles = min(_RAMP_CYCLES, max(cycles - 1, 0.01) / 3)
-    return np.sin(np.pi / 2 * np.minimum((1 - np.abs(t)) * cycles / 2 / ramp_cycles, 1)) ** 2
+    risen = np.minimum((1 - np.abs(t)) * cycles / 2 / ramp_cycles, 1)
+    weights: Floats = np.sin(np.pi / 2 * risen) ** 2
+    return weights
 
 
 def _harmonics(angles: Floats, highest: int) -> Floats:

@@ -43,7 +43,7 @@ def place(
 ) -> tuple[Integers, Integers]:
     """Return the start and length of the longest window of up to `cycles` within [low, high).
 
-    It is centred if it can be. Where not even one cycle fits, the window is one cycle around the position.
+    It is centred if it can be. Where not even one cycle fits, it is one cycle around the position.
     """
     sliding, long = _lengths(cycles, samples_per_cycle)
     room = high - low

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pmutool.arrays import Booleans, Complexes, Floats, Integers
-from pmutool.estimators.robust.design import SHORTEST_CYCLES, TERMS
+from pmutool.estimators.robust.design import SHORTEST_CYCLES
 from pmutool.estimators.robust.fit import Fits
 
 STEEPEST_ROCOF_PU = 6e-4
@@ -19,11 +19,6 @@ _DOUBTFUL_CURVE = 0.01
 _DISCORD_FACTOR = 3.0
 # A moving neutral turns the phases opposite ways, so their mean is better than their scatter.
 _DISCORD_SHARE = 0.25
-_POWERS = np.arange(TERMS)
-# From the powers of t to themselves and their first two derivatives.
-_DERIVATIVES = np.array(
-    [np.linalg.matrix_power(np.diag(_POWERS[1:], 1), k) for k in range(3)], float
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +28,8 @@ class Readings:
     phasors: Complexes
     sizes: Floats
     """The magnitude of the strongest conductor."""
+    phasor_std: Floats
+    """Of the conductor that fits worst."""
     frequency_pu: Floats
     std_pu: Floats
     rocof_pu: Floats
@@ -64,31 +61,30 @@ def _squared(values: Complexes) -> Floats:
 
 def _weights(fits: Fits) -> Floats:
     """Return each conductor's weight: low for one that is noisy, or wanders like an open phase."""
-    curve = _squared(fits.polynomials[: fits.conductors, :, 1, 2])
-    curve_gain = np.maximum(fits.covariance[:, 1, 2, 2], np.finfo(float).tiny)
-    misfit = fits.noise[: fits.conductors] + curve / curve_gain / fits.probes
+    curve = _squared(fits.polynomials[2, 1, : fits.conductors])
+    curve_gain = np.maximum(fits.covariance[2, 2, 1], np.finfo(float).tiny)
+    misfit = fits.noise + curve / curve_gain / fits.probes
     # To be quieter than the median conductor is mostly luck.
     weights: Floats = 1 / np.maximum(misfit, np.sort(misfit, axis=0)[(fits.conductors - 1) // 2])
     return weights
 
 
 def _joint(fits: Fits) -> _Joint:
-    conductors, covariance = fits.polynomials[: fits.conductors], fits.covariance
-    levels, weights = conductors[:, :, 0, 0], _weights(fits)
+    conductors, covariance = fits.polynomials[:, :, : fits.conductors], fits.covariance
+    levels, weights = conductors[0, 0], _weights(fits)
     power = _squared(levels)
     weights /= (weights * power).sum(axis=0)
-    shares, factors = weights * power, weights * levels.conj()
-    polynomials = np.einsum("cw,cwmk->wmk", factors, conductors)
-    noise = (shares * weights * fits.noise[: fits.conductors]).sum(axis=0)
+    shares, parts = weights * power, weights * levels.conj() * conductors
+    polynomials = parts.sum(axis=2)
+    noise = (shares * weights * fits.noise).sum(axis=0)
 
-    slopes = (factors * conductors[:, :, 0, 1]).imag
-    scatter = ((slopes - shares * polynomials[:, 0, 1].imag) ** 2).sum(axis=0)
-    discord = np.maximum(scatter - _DISCORD_FACTOR * noise * covariance[:, 0, 1, 1], 0)
+    scatter = ((parts[1, 0].imag - shares * polynomials[1, 0].imag) ** 2).sum(axis=0)
+    discord = np.maximum(scatter - _DISCORD_FACTOR * noise * covariance[1, 1, 0], 0)
 
     # The chance that each model's highest term is noise: an F test, in closed form for two parts.
     freedom = fits.probes / (shares**2).sum(axis=0)
     quadratic, cubic = (
-        (1 + _squared(polynomials[:, k - 1, k]) / (covariance[:, k - 1, k, k] * noise * freedom))
+        (1 + _squared(polynomials[k, k - 1]) / (covariance[k, k, k - 1] * noise * freedom))
         ** (-freedom / 2)
         for k in (2, 3)
     )
@@ -96,47 +92,54 @@ def _joint(fits: Fits) -> _Joint:
     return _Joint(polynomials, noise, _DISCORD_SHARE * discord, model, cubic < _DOUBTFUL_CURVE)
 
 
-def _log_derivatives(polynomials: Complexes, basis: Floats) -> tuple[Complexes, Complexes]:
-    """Return two derivatives of the logarithm, whose imaginary part is the angle."""
-    value, slope, curve = np.einsum("drk,rk->dr", basis, polynomials)
-    rate = slope / value
-    return rate, curve / value - rate**2
+def _value(c: Complexes, t: Floats) -> Complexes:
+    value: Complexes = c[0] + t * (c[1] + t * (c[2] + t * c[3]))
+    return value
 
 
-def _noise_gain(terms: Floats, covariance: Floats) -> Floats:
-    gain: Floats = np.einsum("rk,rk->r", terms, np.einsum("rkl,rl->rk", covariance, terms))
+def _log_derivatives(c: Complexes, t: Floats) -> tuple[Complexes, Complexes]:
+    """Return two derivatives of a cubic's logarithm, whose imaginary part is the angle."""
+    inverse = 1 / _value(c, t)
+    rate = (c[1] + t * (2 * c[2] + 3 * t * c[3])) * inverse
+    return rate, (2 * c[2] + 6 * t * c[3]) * inverse - rate * rate
+
+
+def _noise_gain(covariance: Floats, *factors: Floats) -> Floats:
+    """Return the variance of the sum of the highest terms, each times its factor."""
+    stacked, highest = np.array(factors), slice(-len(factors), None)
+    gain: Floats = np.einsum("kr,klr,lr->r", stacked, covariance[highest, highest], stacked)
     return gain
 
 
 def read(fits: Fits, window: Integers, positions: Floats) -> Readings:
     """Return the values at positions, each from the window that is named for it."""
     joint, t = _joint(fits), fits.window_time(window, positions)
-    model, noise = joint.model[window], joint.noise[window]
+    model, rows, ones = joint.model[window], np.arange(t.size), np.ones(t.size)
     curved = np.maximum(model, 1)
-    basis = np.vander(t, TERMS, increasing=True) @ _DERIVATIVES
-    rate, _ = _log_derivatives(joint.polynomials[window, model], basis)
-    curved_rate, curve = _log_derivatives(joint.polynomials[window, curved], basis)
-    envelopes = np.einsum("mrk,rk->mr", fits.polynomials[:, window, model], basis[0])
+    rates, curves = _log_derivatives(joint.polynomials.take(window, axis=-1), t)
+    rate, curved_rate = rates[model, rows], rates[curved, rows]
+    envelopes = _value(fits.polynomials.swapaxes(1, 2)[:, :, model, window], t)
 
     half_cycles, tuned_pu = fits.cycles[window] / 2, fits.tuned_pu[window]
     radians = 2 * np.pi * half_cycles
     per_radian = np.where(2 * half_cycles < SHORTEST_CYCLES, np.nan, 1 / radians)
-    # A slope of the frequency that is too faint to be followed may still be there.
+    # A change of the frequency that is too faint to be followed may still be there.
     unfollowed = np.minimum(
         np.abs(curved_rate.imag - rate.imag), STEEPEST_ROCOF_PU * radians * half_cycles * np.abs(t)
     )
-    cubic_rate, _ = _log_derivatives(joint.polynomials[window, -1], basis)
-    unfollowed += joint.maybe_cubic[window] * np.abs(cubic_rate.imag - curved_rate.imag)
-    variance = noise * _noise_gain(basis[1], fits.covariance[window, model])
-    curve_variance = noise * _noise_gain(basis[2], fits.covariance[window, curved])
+    unfollowed += joint.maybe_cubic[window] * np.abs(rates[-1].imag - curved_rate.imag)
+    noise, covariance = joint.noise[window], fits.covariance
+    variance = noise * _noise_gain(covariance[:, :, model, window], ones, 2 * t, 3 * t * t)
+    curve_variance = noise * _noise_gain(covariance[:, :, curved, window], 2 * ones, 6 * t)
     return Readings(
-        phasors=envelopes * np.exp(1j * radians * tuned_pu * t),
+        phasors=envelopes * np.exp(1j * (radians * tuned_pu * t)),
         sizes=np.abs(envelopes[: fits.conductors]).max(axis=0),
+        phasor_std=np.sqrt(2 * fits.noise.max(axis=0) * covariance[0, 0, 0])[window],
         frequency_pu=tuned_pu + rate.imag * per_radian,
         std_pu=np.sqrt(variance + joint.discord[window] + unfollowed**2) * per_radian,
-        rocof_pu=curve.imag * per_radian / half_cycles,
+        rocof_pu=curves[curved, rows].imag * per_radian / half_cycles,
         rocof_std_pu=np.sqrt(curve_variance) * per_radian / half_cycles,
         growth_pu=rate.real / half_cycles,
         rough=fits.rough[window],
-        span=fits.spans[:, window],
+        span=fits.spans.take(window, axis=1),
     )
