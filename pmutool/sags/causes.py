@@ -36,11 +36,14 @@ _FAULTS = {
 _DEAD_PU, _INDUCED_PU = 0.08, 0.4
 # An induced voltage opposes the phase's own. No fault turns a phase this far.
 _INDUCED_RAD = math.radians(100)
+# The closed phases beside an open pole keep at least this.
 _SOUND_PU = 0.8
 # No protection leaves a fault this close on for so long.
 _LONGEST_CLOSE_FAULT_S = 1.0
 # The neutral has moved, and the line voltages by less than this share of that.
 _LEAST_NEUTRAL_SHIFT_PU, _LINE_SHARE = 0.08, 0.25
+# A balanced stage after a deeper one is a recovery above the first level, or above the second if
+# it ends with a step.
 _RECOVERING_PU, _ALL_BUT_BACK_PU = 0.7, 0.85
 # Generators and motors lose their flux in a fault, and so turn a D into an F and a C into a G.
 _RUN_DOWN_PU = 0.02
@@ -99,14 +102,14 @@ def explain(
         return replace(measured, cause=OPEN_POLE, fault_phases=poles)
     if stage.levels.lowest.min() >= settings.threshold_pu + settings.hysteresis_pu:
         return measured
-    return _in_context(_typed(measured, shape, voltages), stage, earlier)
+    return _in_context(_typed(measured, shape, sequences, voltages), stage, earlier)
 
 
 def explain_early(shape: Shape | None, voltages: Voltages) -> Finding:
     """Return the type that the first quarter cycle shows, if any."""
     if shape is None or shape.sequences is None or is_neutral_shift(shape.sequences):
         return Finding()
-    return _typed(Finding(), shape, voltages)
+    return _typed(Finding(), shape, shape.sequences, voltages)
 
 
 def is_neutral_shift(sequences: Sequences) -> bool:
@@ -194,13 +197,10 @@ def _classify(shape: Shape, sequences: Sequences) -> Classification:
     return replace(found, confidence=_UNANCHORED_CONFIDENCE * found.confidence, doubt=doubt)
 
 
-def _typed(measured: Finding, shape: Shape, voltages: Voltages) -> Finding:
-    assert shape.sequences is not None
-    found = _classify(shape, shape.sequences)
+def _typed(measured: Finding, shape: Shape, sequences: Sequences, voltages: Voltages) -> Finding:
+    found = _classify(shape, sequences)
     special = "" if found.special is None else voltages.group.rotation[found.special]
     cause, phases, other_cause = _fault(found.sag_type, special)
-    if shape.sequences.zero is None and found.sag_type == "D":
-        other_cause = None
     return replace(
         measured,
         sag_type=found.sag_type,
@@ -229,9 +229,8 @@ def _fault(sag_type: str, special: str) -> tuple[str, str | None, str | None]:
 def _in_context(finding: Finding, stage: Stage, earlier: Finding | None) -> Finding:
     """Weigh the suggested fault against the stage's course in time."""
     size_pu = finding.characteristic_pu or 0.0
-    if stage.start.manner == "gradual" and (
-        earlier is None or earlier.cause in (GRADUAL_CHANGE, None)
-    ):
+    follows_switching = earlier is not None and earlier.cause not in (GRADUAL_CHANGE, None)
+    if stage.start.manner == "gradual" and not follows_switching:
         return replace(finding, cause=GRADUAL_CHANGE, fault_phases=None)
     if finding.sag_type == "A":
         return _balanced_in_context(finding, stage, earlier)
@@ -253,7 +252,6 @@ def _in_context(finding: Finding, stage: Stage, earlier: Finding | None) -> Find
 
 def _balanced_in_context(finding: Finding, stage: Stage, earlier: Finding | None) -> Finding:
     size_pu = finding.characteristic_pu or 0.0
-    # A fault ends with a step, and leaves less than a voltage that is all but back.
     lingers = size_pu > (_ALL_BUT_BACK_PU if stage.end.manner == "abrupt" else _RECOVERING_PU)
     if earlier and lingers and size_pu > (earlier.characteristic_pu or 0.0):
         return replace(finding, cause=SLOW_RECOVERY, fault_phases=None)

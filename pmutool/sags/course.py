@@ -70,7 +70,7 @@ def _steadiness(explained: Explained) -> tuple[bool, float]:
 
 
 def _rises(earlier: Stage, later: Stage) -> bool:
-    return bool(later.levels.highest.max() > earlier.levels.last.max() + _DISTINCT_PU)
+    return bool(later.levels.lowest.max() > earlier.levels.last.max() + _DISTINCT_PU)
 
 
 def _is_opening(explained: Explained, cut_off: Finding) -> bool:

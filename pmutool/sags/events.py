@@ -1,7 +1,5 @@
 """From a detection to the rows of its event and stages."""
 
-from typing import Any
-
 import numpy as np
 
 from pmutool.channels.survey import Survey
@@ -144,7 +142,7 @@ def _whole_event(stages: list[Stage], rows: list[Row]) -> Row:
 
 def _indices(
     event: Row, explained: list[Explained], settings: SagSettings, nominal_hz: float
-) -> dict[str, Any]:
+) -> Row:
     """Return the standards' columns. A sag's time does not count as a swell's, nor the reverse."""
     kind, residual_pu = event["kind"], event["residual_pu"]
     stages = [each.stage for each in explained]

@@ -17,6 +17,7 @@ from pmutool.sags.reference import choose_references
 from pmutool.sags.settings import SagSettings
 from pmutool.sags.voltages import Voltages, scan
 
+# About the share of the time that the scan takes in a long record, for the progress bar.
 _SCAN_SHARE = 0.8
 
 

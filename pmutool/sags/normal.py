@@ -45,16 +45,16 @@ def find_normal(voltages: Voltages, rms: Floats) -> Reference | None:
     if not rms.size:
         return None
     start, steady = _starting_level(rms)
-    surveyed = min(member.level for member in voltages.group.conductors if member.live)
-    least = surveyed / _RISE_ALWAYS
+    surveyed = [member.level for member in voltages.group.conductors if member.live]
+    least = min(surveyed) / _RISE_ALWAYS
     if steady and _is_normal(voltages, start, rms) and start.max() > least:
         return Reference(start, "pre-event")
     if (later := _later_level(voltages, start, rms, least)) is not None:
         return Reference(later, "post-event")
     if start.max() < least:
-        # Dead at the start. It comes alive after the opening, or never does for long.
-        alive_later = rms.shape[1] == OPENING_WINDOWS
-        return Reference(np.full(len(rms), surveyed), "estimated") if alive_later else None
+        # Dead at the start. It comes alive after the opening, or only to be switched onto a fault.
+        is_supply = rms.shape[1] == OPENING_WINDOWS or voltages.three_phase
+        return Reference(np.full(len(rms), np.median(surveyed)), "estimated") if is_supply else None
     if voltages.three_phase and start.min() < _FAULTED * start.max():
         return Reference(np.full(len(rms), start.max()), "estimated")
     if not start.min() > 0:
@@ -98,7 +98,7 @@ def _is_normal(voltages: Voltages, start: Floats, rms: Floats) -> bool:
 
 
 def _later_level(voltages: Voltages, start: Floats, rms: Floats, least: float) -> Floats | None:
-    """Return a later level that shows the record to start inside an event."""
+    """Return a later level, above `least`, that shows the record to start inside an event."""
     lowest, highest = rms.min(axis=0), rms.max(axis=0)
     unbalanced = voltages.three_phase and start.min() < _BALANCED * start.max()
     healthy = lowest > max((_LOWEST_NORMAL if unbalanced else _RISE_MOSTLY) * start.max(), least)

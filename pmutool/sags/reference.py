@@ -28,6 +28,10 @@ _FITTING_RANGE = (0.665, 1.3)
 _RESIDUAL_SHARE = 0.3
 
 _NO_LEVEL = "Not searched for sags, as they hold no steady supply voltage: {}."
+_RESIDUAL = (
+    "Not searched for sags, as they look like neutral voltages: {}."
+    " To search one, declare its nominal voltage in the site file."
+)
 _DEAD_MEMBER = "Searched for sags without their dead inputs, and given no types: {}."
 _ESTIMATED = (
     "The record starts in a disturbance and shows no normal voltage, so 1 pu is a guess for {}."
@@ -58,8 +62,10 @@ def choose_references(
     references: list[Reference | None] = []
     noted: defaultdict[str, list[str]] = defaultdict(list)
     for voltages, normal in pairs:
-        if normal is None or (polyphase_v and _is_residual(voltages, normal, min(polyphase_v))):
+        if normal is None:
             reference, notes = None, [_NO_LEVEL]
+        elif polyphase_v and _is_residual(voltages, normal, min(polyphase_v)):
+            reference, notes = None, [_RESIDUAL]
         else:
             reference, notes = _choose(voltages, normal, settings, option_is_met)
         references.append(reference)

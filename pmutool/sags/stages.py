@@ -19,9 +19,10 @@ _LONGEST_CARRY_S = 0.7
 _LEAST_HEALTHY_PU = 0.75
 # With more unbalance than this in the healthy voltage, it is miswired, and has no types.
 _MOST_UNBALANCE = 0.2
-# A line that is cut off rings at a frequency of its own, and fades.
+# A line that is cut off rings at a frequency of its own, and fades by more than noise does.
 _RING_OFF_FREQUENCY = 0.03
 _RING_FADE_PU = 0.025
+_RING_FADE_CYCLES, _RING_PITCH_CYCLES = 3.0, 1.5
 # A stage that does not hold still is described by so many cycles around its extreme.
 _EXTREME_CYCLES = 1.5
 _TRANSITION_CYCLES = 0.75
@@ -95,8 +96,7 @@ def measure_stages(trace: Trace, timeline: Timeline, interruption_pu: float) -> 
         if levels is None:
             continue
         wave = _telling_wave(trace, timeline, core, start, end, levels)
-        fades = levels.highest.max() - levels.last.max() > _RING_FADE_PU
-        rings = fades and _is_off_frequency(trace, timeline, start, end)
+        rings = _rings(trace, timeline, start, end, levels)
         passing = (
             not core.settled and end.time_s - start.time_s < _TRANSITION_CYCLES * trace.cycle_s
         )
@@ -170,15 +170,23 @@ def _telling_wave(
     return core.head if has_cycle and core.head.error_pu < whole.error_pu else whole
 
 
-def _is_off_frequency(trace: Trace, timeline: Timeline, start: Edge, end: Edge) -> bool:
-    cut = trace.cut(start.time_s, min(end.time_s, start.time_s + timeline.fit_s))
+def _rings(trace: Trace, timeline: Timeline, start: Edge, end: Edge, levels: Levels) -> bool:
+    """Tell whether a stage is a fading tone that is not the grid's."""
+    # Such a tone ripples the RMS, and so may be cut into pieces too short to show fade or pitch.
+    cycles = (end.time_s - start.time_s) / trace.cycle_s
+    if cycles > _RING_FADE_CYCLES and levels.highest.max() - levels.last.max() < _RING_FADE_PU:
+        return False
+    length_s = min(max(cycles, _RING_PITCH_CYCLES) * trace.cycle_s, timeline.fit_s)
+    cut = trace.cut(start.time_s, min(start.time_s + length_s, timeline.edges[-1].time_s))
     own_hz = rough_frequency_hz(cut, trace.nominal_hz)
     if not own_hz or abs(own_hz / timeline.frequency_hz - 1) < _RING_OFF_FREQUENCY:
         return False
-    # The harmonics that a shorted generator leaves would pass for a tone of any frequency.
-    wave = fit_wave(cut, own_hz)
+    # A fault's transient or a shorted generator's harmonics give such a reading too, but no tone.
+    own, grid = fit_wave(cut, own_hz), fit_wave(cut, timeline.frequency_hz)
+    if own is None or grid is None or own.residual_pu > grid.residual_pu:
+        return False
     power = float(np.vdot(cut.values, cut.values)) / cut.times_s.size
-    return wave is not None and float(np.vdot(wave.phasors, wave.phasors).real) > power / 4
+    return float(np.vdot(own.phasors, own.phasors).real) > power / 4
 
 
 def _shape(trace: Trace, timeline: Timeline, wave: Wave) -> Shape:

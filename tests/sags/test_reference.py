@@ -78,6 +78,12 @@ def test_a_record_that_lies_wholly_inside_a_fault(state):
     assert "guess" in found.notes[0]
 
 
+def test_a_line_that_is_switched_onto_a_fault():
+    found = found_in(record_of(stepped([(0, 0), (0.2, phasors("B", 0.3, "b")), (0.28, 0)])))
+    assert [stage["cause"] for stage in found.stages][::2] == ["dead line"] * 2
+    assert pick(found.events[0], "sag_type", "phases", "reference") == ("B", "b", "estimated")
+
+
 def test_a_swell_to_the_end_is_no_recovery():
     (event,) = found_in(record_of(stepped([(0.2, HEALTHY * 1.2)]))).events
     assert pick(event, "kind", "reference", "open_end") == ("swell", "pre-event", True)

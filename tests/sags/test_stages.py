@@ -14,6 +14,7 @@ GROUND_FAULT = ("phase-to-ground fault", "c")
     [
         ((FAULT, OpenPole("c", 0.15, duration_s=0.4)), [GROUND_FAULT, ("open pole", "c")]),
         ((FAULT, DeadLine(0.9, duration_s=0.6)), [GROUND_FAULT, ("dead line", None)]),
+        ((FAULT, DeadLine(0.6, 35, 0.5, duration_s=0.3)), [GROUND_FAULT, ("dead line", None)]),
         ((FAULT, DeadLine(0.9, 47, 1.0, duration_s=0.5)), [GROUND_FAULT, ("dead line", None)]),
         (
             (FAULT, OpenPole("c", duration_s=0.4), Sag("B", 0.3, "c"), DeadLine()),
