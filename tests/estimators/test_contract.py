@@ -30,7 +30,7 @@ EVENTFUL = replace(
 )
 # No unflagged frequency may be further off than this, whatever the signal.
 WRONG_HZ = 0.05
-# These limits are named in docs/methods.md.
+# As docs/methods.md says.
 INEXACT_OFF_NOMINAL = {"dft"}
 
 

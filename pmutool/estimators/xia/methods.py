@@ -33,14 +33,13 @@ class Clms(_StrictlyLinear[AdaptiveParameters]):
     defaults = AdaptiveParameters()
 
     def adapt(self, voltage: Complexes, step_sizes: Floats) -> Floats:
-        weights = published.clms(voltage, step_sizes, self.w)
-        return self.keep(weights)
+        return self.keep(published.clms(voltage, step_sizes, self.w))
 
 
 class Lmp(_StrictlyLinear[AdaptiveParameters]):
     about = About(
         summary="Adaptive predictor that follows the phase error alone",
-        good_for="Balanced three phases whose magnitude varies. Unbiased on average in unbalance.",
+        good_for="Balanced three phases and single channels. Unbiased on average in unbalance.",
         fails="Unbalance makes it ripple by 0.1 Hz for each percent.",
         reference=_PAPER,
     )
@@ -48,8 +47,7 @@ class Lmp(_StrictlyLinear[AdaptiveParameters]):
     scale_free = True
 
     def adapt(self, voltage: Complexes, step_sizes: Floats) -> Floats:
-        weights = published.lmp(voltage, step_sizes, self.w, self.parameters.condition)
-        return self.keep(weights)
+        return self.keep(published.lmp(voltage, step_sizes, self.w, self.parameters.condition))
 
 
 @dataclass(frozen=True)
@@ -70,8 +68,7 @@ class Lmmp(_StrictlyLinear[LmmpParameters]):
 
     def adapt(self, voltage: Complexes, step_sizes: Floats) -> Floats:
         ratio = self.parameters.magnitude_step_ratio
-        weights = published.lmmp(voltage, ratio * step_sizes, step_sizes, self.w)
-        return self.keep(weights)
+        return self.keep(published.lmmp(voltage, ratio * step_sizes, step_sizes, self.w))
 
 
 class Aclms(Adaptive[AdaptiveParameters]):
