@@ -15,6 +15,7 @@ from pmutool.errors import OutputError, PmutoolWarning, UsageError
 from pmutool.estimators.base import PerformanceClass
 from pmutool.estimators.registry import DEFAULT_METHOD
 from pmutool.estimators.settings import EstimateSettings, Rate
+from pmutool.formats.registry import files_to_write
 from pmutool.kcl import KclSettings
 from pmutool.options import DateOrder, ReadOptions, Side, TimeUnit
 from pmutool.record import Record
@@ -57,8 +58,9 @@ def write(
     force: bool = False,
 ) -> list[str]:
     """Write a record in the format that the ending names, and return notes on what was lost."""
-    if Path(path).exists() and not force:
-        raise OutputError("exists already", path=path, remedy="force=True")
+    for target in () if force else files_to_write(Path(path)):
+        if target.exists():
+            raise OutputError("exists already", path=target, remedy="force=True")
     return list(formats.write(record, Path(path), formats.WriteOptions(revision, data_type)))
 
 

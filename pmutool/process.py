@@ -20,5 +20,12 @@ def limit_threads() -> None:
 def keep_lean() -> None:
     """Call this before numpy is imported. A library call never does: the process is not ours."""
     limit_threads()
-    # comtrade imports pandas wherever it is installed, which takes longer than a record does.
-    sys.modules.setdefault("pandas", None)  # type: ignore[arg-type]
+    sys.meta_path.insert(0, _WithoutPandas())
+
+
+class _WithoutPandas:
+    """comtrade and pyarrow import pandas if they can, which takes longer than a record does."""
+
+    def find_spec(self, name: str, path: object = None, target: object = None) -> None:
+        if name == "pandas":
+            raise ModuleNotFoundError("pmutool does not use pandas", name=name)
