@@ -17,8 +17,8 @@ from pmutool.estimators.robust.fit import Fits
 from pmutool.estimators.robust.placement import SLIDING_CYCLES, place, stages
 from pmutool.estimators.robust.readings import Readings, read
 
-# The 50th harmonic still lies below half this rate.
-_FEWEST_SAMPLES_PER_CYCLE = 128
+# At this rate, no harmonic up to the 50th has an alias near the fundamental.
+_FEWEST_SAMPLES_PER_CYCLE = 64
 # Class M must reject a tone half the report rate away, which takes this many report intervals.
 _CLASS_M_REPORTS = 13.0
 # The standard asks no narrower filter of slower rates.

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pmutool.arrays import Booleans, Complexes, Floats, Integers
-from pmutool.estimators.robust.design import SHORTEST_CYCLES
+from pmutool.estimators.robust.design import CUBIC_CYCLES, SHORTEST_CYCLES
 from pmutool.estimators.robust.fit import Fits
 
 STEEPEST_ROCOF_PU = 6e-4
@@ -89,6 +89,8 @@ def _joint(fits: Fits) -> _Joint:
         for k in (2, 3)
     )
     model = np.maximum(quadratic < _FALSE_CURVE, 2 * (cubic < _FALSE_CURVE))
+    # In a short, rough window a curve is the transient's, and following it only does harm.
+    model[fits.rough & (fits.cycles < CUBIC_CYCLES)] = 0
     return _Joint(polynomials, noise, _DISCORD_SHARE * discord, model, cubic < _DOUBTFUL_CURVE)
 
 
