@@ -14,6 +14,8 @@ from pmutool.synth import Harmonic, Scenario, random_bus, synthesize
 
 RATE_HZ = 6400.0
 DURATION_S = 60.0
+# Enough for the recursions to be compiled, as they are in any long run.
+WARM_UP_RUNS = 8
 TIMES_PQOPEN = {"aclms": 30, "zpdft": 30, "robust": 20}
 TIMES_REAL_TIME = 20
 
@@ -38,6 +40,8 @@ def main(methods: list[str]) -> None:
     for method in methods:
         ours = partial(pmutool.estimate, voltages, method)
         if method in TIMES_PQOPEN:
+            for _ in range(WARM_UP_RUNS):
+                ours()
             ours_ms, peer_ms = best_ms(ours, peer, rounds=7)
             print(
                 f"{method}: {voltages.sample_count / ours_ms / 1e3:.1f} million samples "

@@ -12,6 +12,8 @@ STANDARD_HZ = (50.0, 60.0, 16.7, 25.0, 400.0)
 
 # Class M of the synchrophasor standard reaches 10 % from nominal.
 _AGREEMENT = 0.11
+_STRONG_HARMONICS = (3, 5, 7)
+_HARMONIC_TOLERANCE = 0.03
 _SEARCH_BAND_HZ = (10.0, 450.0)
 _PROBE_S = 0.4
 _PROBES = 8
@@ -67,6 +69,13 @@ def agreeing(tones_hz: Floats, nominal_hz: float) -> Floats:
     return tones_hz[np.abs(tones_hz / nominal_hz - 1) <= _AGREEMENT]
 
 
+def _are_harmonics(tones_hz: Floats, nominal_hz: float) -> bool:
+    """Tell whether there are no tones but such as a neutral or a distorted current may carry."""
+    orders = np.rint(tones_hz / nominal_hz)
+    near = np.abs(tones_hz / nominal_hz - orders) < _HARMONIC_TOLERANCE * orders
+    return bool((near & np.isin(orders, _STRONG_HARMONICS)).all())
+
+
 def _nearest_standard_hz(frequency_hz: float) -> float | None:
     nearest = min(STANDARD_HZ, key=lambda standard: abs(frequency_hz - standard))
     return nearest if abs(frequency_hz / nearest - 1) <= _AGREEMENT else None
@@ -83,7 +92,7 @@ def choose_nominal_hz(
         return given_hz, []
     if header_hz:
         stated_hz = _nearest_standard_hz(header_hz) or header_hz
-        if agreeing(tones_hz, stated_hz).size or not tones_hz.size:
+        if agreeing(tones_hz, stated_hz).size or _are_harmonics(tones_hz, stated_hz):
             if stated_hz == header_hz:
                 return stated_hz, []
             return stated_hz, [f"The header's {header_hz:g} Hz is taken as {stated_hz:g} Hz."]

@@ -143,7 +143,8 @@ def _report(
     quality = _window_flags(estimator, block, first, last) | _flag(Quality.LOW_SIGNAL, low)
     if estimates.quality is not None:
         quality |= estimates.quality
-    quality |= _flag(Quality.OFF_GRID, known & (np.abs(frequency_pu - 1) > _OFF_GRID_PU))
+    measured = known & (quality & int(Quality.POOR_FIT) == 0)
+    quality |= _flag(Quality.OFF_GRID, measured & (np.abs(frequency_pu - 1) > _OFF_GRID_PU))
     unknown = ~known | np.isnan(magnitudes[: len(group.conductors)]).any(axis=0)
     at_an_end = (first < 2) | (last > block.stretch.count - 3)
     unexplained = np.where(at_an_end, int(Quality.SETTLING), int(Quality.POOR_FIT))

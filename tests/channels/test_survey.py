@@ -82,6 +82,12 @@ def test_nominal_frequency(header_hz, waveform_hz, nominal_hz, noted):
     assert any(" Hz" in note for note in described["notes"]) == noted
 
 
+def test_a_neutrals_third_harmonic_does_not_overrule_the_header():
+    shape = {"duration_s": 0.03, "rate_hz": 1000.0}
+    analog = three_phases(**shape) | {"vn": tone(6, frequency_hz=150, **shape)}
+    assert pmutool.info(record_of(analog, 1000.0, nominal_hz=50))["nominal_hz"] == 50
+
+
 def test_the_option_wins_over_the_waveform_with_a_note():
     described = pmutool.info(record_of(three_phases()), nominal_hz=60)
     assert described["nominal_hz"] == 60
