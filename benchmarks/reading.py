@@ -20,7 +20,7 @@ from pmutool.record import Channel, Record, Segment, StatusChannel
 OUT = Path(__file__).parent / "out"
 RATE_HZ = 6400.0
 ANALOG, STATUS = 12, 32
-STEP = 0.01
+STEP, OFFSET = 0.01, 0.003
 
 
 class Waves:
@@ -30,7 +30,7 @@ class Waves:
         self._status_count = status_count
         angle = 2 * np.pi * (50 * np.arange(RATE_HZ) / RATE_HZ - np.arange(ANALOG)[:, None] / 3)
         noise = np.random.default_rng(0).normal(0, 20, angle.shape)
-        self._second = STEP * np.rint(25_000 * np.cos(angle) + noise)
+        self._second = OFFSET + STEP * np.rint(25_000 * np.cos(angle) + noise)
 
     def analog(self, start: int, stop: int, channels: Sequence[int]) -> np.ndarray:
         return self._second[list(channels)].take(np.arange(start, stop) % int(RATE_HZ), axis=1)
@@ -78,7 +78,7 @@ def numpy_floor(path: Path) -> object:
     """Scale the analog channels, and leave the status words packed."""
     row = np.dtype([("counters", "<u4", 2), ("analog", "<i2", ANALOG), ("status", "<u2", 2)])
     rows = np.fromfile(path.with_suffix(".dat"), row)
-    return rows["analog"] * np.full(ANALOG, STEP) + np.zeros(ANALOG)
+    return rows["analog"] * np.full(ANALOG, STEP) + np.full(ANALOG, OFFSET)
 
 
 def arrow_floor(path: Path) -> object:
@@ -97,7 +97,7 @@ def compare(kind: str, floor_name: str, floor: Callable[[Path], object]) -> None
             lambda: read_whole(path),
             lambda: floor(path),
             lambda: comtrade.load(str(path), use_numpy_arrays=True),
-            rounds=10,
+            rounds=20,
         )
     print(
         f"{kind}, 10 s: {ours:.1f} ms; {ours / lowest:.2f} times {floor_name} ({lowest:.1f} ms); "

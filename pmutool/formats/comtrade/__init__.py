@@ -1,6 +1,6 @@
 """COMTRADE: IEEE C37.111 of 1991, 1999 and 2013.
 
-Each function is imported on first use, so that a folder search can use `files` without numpy.
+Each function is imported on first use, so that a folder search loads `files` alone.
 """
 
 from importlib import import_module

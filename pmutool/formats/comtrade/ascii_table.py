@@ -203,7 +203,7 @@ class AsciiTable:
         types = [pa.float64()] * self._numeric + [pa.uint8()] * (self._width - self._numeric)
         return csv.read_csv(
             pa.py_buffer(text),
-            csv.ReadOptions(column_names=names, block_size=max(1 << 19, 1024 * columns)),
+            csv.ReadOptions(column_names=names, block_size=max(1 << 20, 1024 * columns)),
             csv.ParseOptions(quote_char=False),
             csv.ConvertOptions(
                 column_types=dict(zip(names, types, strict=False)),
