@@ -16,6 +16,7 @@ _WINDOW_CYCLES = 2
 _PROBE_WINDOWS = 8
 _PROBES = 8
 _HIGHEST_HARMONIC = 25
+_BRIDGED_SHARE = 0.1
 # The chance that a window of noise passes for a waveform. Filtered noise has fewer degrees of
 # freedom than samples, so no more than this many are counted.
 _FALSE_ALARM = 1e-6
@@ -121,14 +122,27 @@ def _window_length(stretch: Stretch, frequency_hz: float) -> int:
     return min(round(_WINDOW_CYCLES * stretch.rate_hz / frequency_hz), stretch.count)
 
 
+def _bridged(windows: Floats) -> Floats:
+    """Draw lines across a few missing samples, so that they do not hide a waveform."""
+    missing = np.isnan(windows)
+    share, bridged = missing.mean(axis=2), windows.copy()
+    for where in zip(*np.nonzero((share > 0) & (share <= _BRIDGED_SHARE)), strict=True):
+        holes, known = np.flatnonzero(missing[where]), np.flatnonzero(~missing[where])
+        bridged[where][holes] = np.interp(holes, known, windows[where][known])
+    return bridged
+
+
 def _fit(record: Record, probe: Probe, channels: Sequence[int], frequency_hz: float) -> Activity:
     stretch, start, stop = probe
     length = _window_length(stretch, frequency_hz)
     basis, to_phasor = _basis(length, stretch.rate_hz / frequency_hz)
     samples, _ = stretch.read(record, channels, start, stop)
     windows = samples.reshape(len(channels), -1, length)
-    weights = windows @ basis
     power = np.einsum("cwn,cwn->cw", windows, windows)
+    if np.isnan(power).any():
+        windows = _bridged(windows)
+        power = np.einsum("cwn,cwn->cw", windows, windows)
+    weights = windows @ basis
     explained = weights**2
     varying = power - explained[..., 0] - explained[..., 1]
     share = (explained[..., 2] + explained[..., 3]) / np.maximum(varying, 1e-12 * power + 1e-300)

@@ -1,6 +1,7 @@
 """The nominal frequency: the option's, else the header's where the waveform agrees."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -15,6 +16,9 @@ _AGREEMENT = 0.11
 _STRONG_HARMONICS = (3, 5, 7)
 _HARMONIC_TOLERANCE = 0.03
 _SEARCH_BAND_HZ = (10.0, 450.0)
+_OPENING_S = 0.1
+_OPENING_CYCLES = 3
+_FEWEST_SAMPLES = 8
 _PROBE_S = 0.4
 _PROBES = 8
 _PROBE_RATE_HZ = 2400.0
@@ -47,19 +51,30 @@ def _tones_hz(samples: Floats, rate_hz: float, resolutions: Floats) -> Floats:
     return np.where(is_tone, tones_hz, np.nan)
 
 
+def _probes(stretch: Stretch) -> Iterator[tuple[int, int, float]]:
+    """Yield (start, stop) and the lowest tone that counts there.
+
+    The first probe is short: a record opens on the grid's frequency, and may go on in a ring-down.
+    """
+    opening = round(_OPENING_S * stretch.rate_hz)
+    if _FEWEST_SAMPLES <= opening < stretch.count:
+        yield 0, opening, _OPENING_CYCLES / _OPENING_S
+    length = min(round(_PROBE_S * stretch.rate_hz), stretch.count)
+    if length >= _FEWEST_SAMPLES * max(1, stretch.rate_hz / _PROBE_RATE_HZ):
+        count = min(-(-stretch.count // length), _PROBES)
+        for start in np.linspace(0, stretch.count - length, count).astype(int).tolist():
+            yield start, start + length, 0.0
+
+
 def find_tones_hz(record: Record, stretches: Sequence[Stretch], channels: Sequence[int]) -> Floats:
     """Return the tones of the channels in the first part of the record where any has one."""
     resolutions = np.array([record.channels[channel].resolution for channel in channels])
-    fastest_first = sorted(stretches, key=lambda stretch: -round(np.log2(stretch.rate_hz)))
+    fastest_first = sorted(stretches, key=lambda stretch: -round(math.log2(stretch.rate_hz)))
     for stretch in fastest_first[:_PROBES] if channels else ():
-        length = min(round(_PROBE_S * stretch.rate_hz), stretch.count)
-        if length < max(8, 8 * stretch.rate_hz / _PROBE_RATE_HZ):
-            continue
-        probes = min(-(-stretch.count // length), _PROBES)
-        for start in np.linspace(0, stretch.count - length, probes).astype(int):
-            _, stored = stretch.read(record, channels, int(start), int(start) + length)
+        for start, stop, lowest_hz in _probes(stretch):
+            _, stored = stretch.read(record, channels, start, stop)
             tones_hz = _tones_hz(stored, stretch.rate_hz, resolutions)
-            if (found := np.isfinite(tones_hz)).any():
+            if (found := tones_hz > lowest_hz).any():
                 return tones_hz[found]
     return np.empty(0)
 

@@ -88,6 +88,22 @@ def test_a_neutrals_third_harmonic_does_not_overrule_the_header():
     assert pmutool.info(record_of(analog, 1000.0, nominal_hz=50))["nominal_hz"] == 50
 
 
+def test_a_long_ring_down_does_not_overrule_the_header():
+    row = np.concatenate(
+        [tone(frequency_hz=60, duration_s=0.1), tone(frequency_hz=47, duration_s=1)]
+    )
+    assert pmutool.info(record_of({"va": row}, nominal_hz=60))["nominal_hz"] == 60
+
+
+def test_scattered_missing_samples_are_flagged_and_hide_no_group():
+    analog = three_phases()
+    for row in analog.values():
+        row[::37] = np.nan
+    quality = pmutool.estimate(record_of(analog), "dft").frequency["quality"].to_numpy()
+    assert quality.size
+    assert (quality & pmutool.Quality.MISSING_SAMPLES).all()
+
+
 def test_the_option_wins_over_the_waveform_with_a_note():
     described = pmutool.info(record_of(three_phases()), nominal_hz=60)
     assert described["nominal_hz"] == 60
