@@ -88,7 +88,7 @@ def test_the_reference_models_fail_on_one_phase(performance_class, sample_rate_h
         method, performance_class, "frequency", sample_rate_hz=sample_rate_hz, single_phase=True
     )
     assert [check.worst for check in result.checks[:3]] == pytest.approx(expected, rel=0.07)
-    assert failed(result) == {("frequency", "fe"), ("frequency", "rfe")}
+    assert [check.passed for check in result.checks[:3]] == [True, False, False]
 
 
 def test_noise_takes_the_class_p_models_rocof_over_its_limit():
