@@ -2,8 +2,7 @@
 
 ::
 
-    settings = EstimateSettings.choose("iec-m", performance_class="M", rate=25)
-    result = run_compliance(settings, Conditions(nominal_hz=50), tests=["ramp", "phase-step"])
+    result = check_compliance("iec-m", performance_class="M", rate=25, tests=["ramp"])
     result.passed, result.failures
     result.check("ramp", "fe").worst
     result.curves  # errors against the swept variable, and step responses
@@ -12,6 +11,15 @@
 from pmutool.compliance.bench import Conditions
 from pmutool.compliance.limits import METRICS
 from pmutool.compliance.result import Check, Compliance, Curve
-from pmutool.compliance.suite import TESTS, run_compliance
+from pmutool.compliance.suite import TESTS, check_compliance, run_compliance
 
-__all__ = ["METRICS", "TESTS", "Check", "Compliance", "Conditions", "Curve", "run_compliance"]
+__all__ = [
+    "METRICS",
+    "TESTS",
+    "Check",
+    "Compliance",
+    "Conditions",
+    "Curve",
+    "check_compliance",
+    "run_compliance",
+]

@@ -1,11 +1,13 @@
 """Run the tests of one class."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 
 from pmutool.compliance import steps, sweeps
 from pmutool.compliance.bench import Bench, Conditions
 from pmutool.compliance.result import Check, Compliance, Curve
 from pmutool.errors import UsageError
+from pmutool.estimators.base import PerformanceClass
+from pmutool.estimators.registry import DEFAULT_METHOD
 from pmutool.estimators.settings import EstimateSettings
 
 _STEP_TESTS = {"amplitude-step": steps.amplitude_step, "phase-step": steps.phase_step}
@@ -21,6 +23,28 @@ TESTS = {
     "ramp": sweeps.ramp,
     **_STEP_TESTS,
 }
+
+
+def check_compliance(
+    method: str = DEFAULT_METHOD,
+    *,
+    performance_class: PerformanceClass = "P",
+    rate: float | None = None,
+    window_cycles: float | None = None,
+    params: Mapping[str, object] | None = None,
+    conditions: Conditions | None = None,
+    tests: Collection[str] = (),
+    on_test: Callable[[str], None] | None = None,
+) -> Compliance:
+    """Run the standard's tests on a method: those named in `tests`, or all of its class."""
+    settings = EstimateSettings.choose(
+        method,
+        rate=rate,
+        window_cycles=window_cycles,
+        performance_class=performance_class,
+        params=params,
+    )
+    return run_compliance(settings, conditions, tests, on_test)
 
 
 def run_compliance(

@@ -1,5 +1,6 @@
 """Kernels that are compiled once there is enough work to pay for loading the compiler."""
 
+import sys
 from collections.abc import Callable
 from functools import cached_property, update_wrapper
 from typing import Generic, ParamSpec, TypeVar, cast
@@ -11,6 +12,8 @@ Result = TypeVar("Result")
 
 # Loading numba takes as long as interpreting about this many steps of a recursion.
 _BREAK_EVEN_STEPS = 150_000
+# Where the program has imported numba already, only the kernel is left to load.
+_BREAK_EVEN_STEPS_WITH_NUMBA = 20_000
 
 
 class Kernel(Generic[Arguments, Result]):
@@ -37,7 +40,8 @@ class Kernel(Generic[Arguments, Result]):
 
     def __call__(self, *args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
         self._steps += np.asarray(args[0]).size
-        if self._steps > _BREAK_EVEN_STEPS:
+        loaded = "numba" in sys.modules
+        if self._steps > (_BREAK_EVEN_STEPS_WITH_NUMBA if loaded else _BREAK_EVEN_STEPS):
             return self.compiled(*args, **kwargs)
         with np.errstate(all="ignore"):
             return self.interpreted(*args, **kwargs)
