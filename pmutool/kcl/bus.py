@@ -56,7 +56,7 @@ def resolve(declared: DeclaredBus, survey: Survey, tolerance_pu: float) -> Bus:
     for sign, name in declared.members:
         named = [g for g in groups if g.name == name] or [g for g in groups if g.answers_to(name)]
         if not named:
-            known = [each.name for group in groups for each in (group, *group.members)]
+            known = [g.name for g in groups] + [each.name for g in groups for each in g.members]
             nearest = max(known, key=lambda each: _likeness(name, each), default=None)
             there = ", ".join(group.name for group in groups) or "none"
             cause = f"names {name!r}, which is no current here; the current groups are {there}"

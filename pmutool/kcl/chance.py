@@ -16,7 +16,7 @@ from pmutool.kcl.readings import Readings, opening, states
 from pmutool.kcl.residual import Wiring
 
 FALSE_BUSES = 0.03
-"""A bound on the expected number of accidental buses in a record. The real rate is far lower."""
+"""The number of accidental buses that is allowed for in a record, by an estimate that errs high."""
 
 _SMALLEST_STATE_PU = 1e-3
 _CARRIES_OVER_NOISE = 10
@@ -26,13 +26,16 @@ _EXACT_PU = 2e-4
 _WITNESSES = 4
 # With too few groups to show it, two unrelated currents are taken to differ in angle by this.
 _ANGLE_SPREAD_RAD = 0.3
-# The shares of `FALSE_BUSES`: for a set of all groups, and that much less for each left out...
-_WHOLE, _EACH_LEFT_OUT = 0.7, 0.15
-# ...for neighbours in the record, and for any other set; for one sign, and for each other one...
-_NEIGHBOURS, _ANY = 0.08, 0.08
-_ONE_SIGN, _EACH_REVERSED = 0.7, 0.3
-# ...and for each phase, or part of the record, that has to be left out.
-_EACH_EXCUSE = 0.3
+# A true bus closes far better than the tolerance, and most accidents only just do.
+_LOOSE_SHARE, _LOOSE_POWER = 0.7, 4
+
+# The shares of `FALSE_BUSES`. By members: all the groups, that much less for each that is left
+# out, neighbours in the record, and any other set.
+_WHOLE, _EACH_LEFT_OUT, _NEIGHBOURS, _ANY = 0.7, 0.15, 0.08, 0.08
+# By signs: all alike, that much less for each that is not, and the largest against the others.
+_ONE_SIGN, _EACH_REVERSED, _INCOMER = 0.55, 0.3, 0.25
+# For each phase, or part of the record, that has to be left out.
+_EACH_EXCUSE = 0.6
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +54,7 @@ class View:
     def vectors(self) -> Floats:
         """A row for each group, in no more dimensions than there are groups."""
         stacked = np.hstack(list(self.by_phase[list(self.phases)]))
-        return np.linalg.qr(stacked.T, mode="r").T
+        return np.asarray(np.linalg.qr(stacked.T).R.T)
 
     @cached_property
     def sizes(self) -> Floats:
@@ -68,7 +71,7 @@ class View:
         """The pairs that carry equal currents: parallel lines, or one current measured twice."""
         first, second = np.triu_indices(len(self.vectors), 1)
         unit = np.eye(len(self.vectors))
-        equal = self._closed(unit[first] - unit[second])[list(self.phases)].all(axis=0)
+        equal = self.holds(unit[first] - unit[second])
         return first[equal], second[equal]
 
     def carries(self, group: int) -> bool:
@@ -80,6 +83,10 @@ class View:
         wanted = np.isin(np.arange(len(self.by_phase)), self.phases)
         return np.asarray((self._closed(sets) == wanted[:, None]).all(axis=0))
 
+    def holds(self, sets: Floats) -> Booleans:
+        """Tell which sets close on this view's phases, whatever they do on the others."""
+        return np.asarray(self._closed(sets)[list(self.phases)].all(axis=0))
+
     def _closed(self, sets: Floats) -> Booleans:
         residuals = np.linalg.norm(sets @ self.by_phase, axis=2)
         totals = np.linalg.norm(self.by_phase, axis=2) @ np.abs(sets).T
@@ -89,7 +96,8 @@ class View:
     def residual_pu(self, sets: Floats) -> Floats:
         """Return each set's residual over the root sum of its members' squares."""
         scale = np.sqrt(np.abs(sets) @ self.sizes**2)
-        return np.maximum(np.linalg.norm(sets @ self.vectors, axis=-1) / scale, _EXACT_PU)
+        residual_pu: Floats = np.linalg.norm(sets @ self.vectors, axis=-1) / scale
+        return np.maximum(residual_pu, _EXACT_PU)
 
     def rough_log_chance(self, sets: Floats) -> Floats:
         """Return `log_chance` for many sets at once, as if all groups were alike."""
@@ -109,7 +117,10 @@ class View:
         spreads = np.linalg.svd(rows, compute_uv=False) / np.linalg.norm(rows)
         if len(members) == 2 and len(others) < 2:
             spreads = np.append(spreads, _ANGLE_SPREAD_RAD)
-        return float(_log_within(residual_pu, spreads)) - self.excuses * math.log(_EACH_EXCUSE)
+        loose = math.log1p((residual_pu / (_LOOSE_SHARE * self.tolerance_pu)) ** _LOOSE_POWER)
+        return (
+            float(_log_within(residual_pu, spreads)) + loose - self.excuses * math.log(_EACH_EXCUSE)
+        )
 
 
 def _log_within(residual_pu: Floats, spreads: Floats) -> Floats:
@@ -150,7 +161,7 @@ def are_neighbours(inside: Booleans) -> Booleans:
     return np.asarray(np.diff(inside, axis=1, prepend=False, append=False).sum(axis=1) <= 2)
 
 
-def log_shares(sets: Floats) -> Floats:
+def log_shares(sets: Floats, currents: Floats) -> Floats:
     """Return the log of each set's share of `FALSE_BUSES`. The plainer a set, the larger it is."""
     groups = sets.shape[1]
     sizes = np.count_nonzero(sets, axis=1)
@@ -159,6 +170,8 @@ def log_shares(sets: Floats) -> Floats:
     of_members = (_WHOLE * _EACH_LEFT_OUT ** (groups - sizes) + _ANY / groups) / ways[groups, sizes]
     of_members += _NEIGHBOURS * are_neighbours(sets != 0) / ways[groups, 2]
     of_signs = _ONE_SIGN * _EACH_REVERSED**flipped / ways[sizes, flipped]
+    largest = sets[np.arange(len(sets)), (np.abs(sets) * currents).argmax(axis=1)]
+    of_signs += _INCOMER * (largest * sets.sum(axis=1) == 2 - sizes)
     log_share: Floats = np.log(of_members * of_signs)
     return log_share
 

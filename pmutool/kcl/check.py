@@ -10,7 +10,7 @@ from pmutool.arrays import Floats
 from pmutool.channels.groups import NEUTRAL, Group
 from pmutool.channels.survey import Survey
 from pmutool.errors import NothingToAnalyseError
-from pmutool.kcl.bus import Bus, current_groups, resolve
+from pmutool.kcl.bus import Bus, current_groups, kind_of, resolve
 from pmutool.kcl.discovery import NO_BUS, Discovery, discover
 from pmutool.kcl.episodes import MOST_EPISODES, Track
 from pmutool.kcl.findings import Extent, Finding
@@ -119,7 +119,9 @@ def _no_bus_rows(
     nearest: Bus | None, tracks: list[list[Track]], live: Sequence[Group]
 ) -> list[Row]:
     if nearest is None:
-        finding = Finding("inconclusive", "no two groups of currents could form a bus")
+        finding = Finding("inconclusive", "there are no two groups of currents to add up")
+        if len({kind_of(group) for group in live}) < len(live):
+            finding = Finding("inconclusive", "no set of different currents could be checked")
         phases = [member.component for member in live[0].conductors]
         return [_row(NO_BUS, "candidate", [], phase, finding, None) for phase in phases]
     detail = "no set of currents closes; these come nearest"
@@ -127,7 +129,7 @@ def _no_bus_rows(
         detail = "these close, but among so many sets that may be chance"
     finding = Finding("inconclusive", detail)
     return [
-        _row(NO_BUS, "candidate", nearest.signed_names, phase, finding, track.judged.extent)
+        _row(NO_BUS, "candidate", nearest.signed_names, phase, finding, track.extent)
         for phase, track in zip(nearest.phases, tracks[0], strict=True)
     ]
 

@@ -11,7 +11,7 @@ from pmutool.kcl.residual import Balance
 MOST_EPISODES = 10
 # A saturating CT recovers in each cycle, and an arc may go out and strike again.
 _LONGEST_PAUSE_CYCLES = 2.75
-# One abrupt change is in three windows. There the inputs' filters differ more than at 50 Hz.
+# One abrupt change is in three windows. There the inputs' filters differ more than in a steady state.
 _BRIEF_READINGS = 3
 _BRIEF_EXCESS = 2.0
 
@@ -25,7 +25,9 @@ class Span:
     count: int = 0
     excess: float = -1.0
     residual_pu: float = 0.0
+    total_a: float = 0.0
     current_a: float = 0.0
+    """The largest residual of them all."""
 
     def add(self, time_s: Floats, balance: Balance, phase: int, chosen: Integers) -> None:
         if not chosen.size:
@@ -36,8 +38,9 @@ class Span:
         worst = chosen[balance.excess[phase, chosen].argmax()]
         if balance.excess[phase, worst] > self.excess:
             self.excess = float(balance.excess[phase, worst])
-            self.current_a = float(balance.residual_a[phase, worst])
-            self.residual_pu = self.current_a / float(balance.total_a[phase, worst])
+            self.total_a = float(balance.total_a[phase, worst])
+            self.residual_pu = float(balance.residual_a[phase, worst]) / self.total_a
+        self.current_a = max(self.current_a, float(balance.residual_a[phase, chosen].max()))
 
     @property
     def brief(self) -> bool:
@@ -56,7 +59,8 @@ class Track:
 
     phase: int
     nominal_hz: float
-    judged: Span = field(default_factory=Span)
+    passed: Span = field(default_factory=Span)
+    """The readings that close, with enough current for that to count."""
     failed: Span = field(default_factory=Span)
     dropped: int = 0
     """How many episodes there were beside the worst `MOST_EPISODES`."""
@@ -64,14 +68,21 @@ class Track:
     _open: Span = field(default_factory=Span)
 
     def add(self, time_s: Floats, balance: Balance) -> None:
-        self.judged.add(time_s, balance, self.phase, np.flatnonzero(balance.judged[self.phase]))
-        failing = np.flatnonzero(balance.excess[self.phase] > 1)
+        exceeds = balance.excess[self.phase] > 1
+        passing = np.flatnonzero(balance.judged[self.phase] & ~exceeds)
+        self.passed.add(time_s, balance, self.phase, passing)
+        failing = np.flatnonzero(exceeds)
         self.failed.add(time_s, balance, self.phase, failing)
         pause_s = _LONGEST_PAUSE_CYCLES / self.nominal_hz
         for run in np.split(failing, np.flatnonzero(np.diff(time_s[failing]) > pause_s) + 1):
             if run.size and time_s[run[0]] - self._open.end_s > pause_s:
                 self._close()
             self._open.add(time_s, balance, self.phase, run)
+
+    @property
+    def extent(self) -> Extent | None:
+        """Of the readings that fail or, with none, of those that pass."""
+        return self.failed.extent or self.passed.extent
 
     def episodes(self) -> list[Span]:
         """Return the runs that do not close, in order. Call it after the last readings."""
@@ -85,9 +96,8 @@ class Track:
     def _close(self) -> None:
         run, self._open = self._open, Span()
         # In a record of two or three cycles a run is brief, and yet all that there is.
-        if run.count and (
-            not run.brief or run.excess > _BRIEF_EXCESS or run.count == self.judged.count > 1
-        ):
+        alone = run.count > 1 and not self.passed.count
+        if run.count and (not run.brief or run.excess > _BRIEF_EXCESS or alone):
             self._closed.append(run)
         if len(self._closed) > MOST_EPISODES:
             self._closed.remove(min(self._closed, key=lambda each: each.excess))

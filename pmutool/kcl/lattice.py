@@ -16,7 +16,7 @@ def reduced(relations: Floats, vectors: Floats) -> Floats:
     where trying every signed subset of 32 groups would take 10¹⁵ steps.
     """
     count = len(relations)
-    triangle = np.linalg.qr(np.hstack([relations, relations @ vectors]).T, mode="r").T
+    triangle = np.linalg.qr(np.hstack([relations, relations @ vectors]).T).R.T
     # A row holds a basis vector in triangular coordinates, and then its whole numbers.
     rows = np.hstack([triangle, relations])
     k = 1

@@ -7,9 +7,9 @@ import numpy as np
 from pmutool.channels.groups import Group, Member
 from pmutool.kcl.episodes import Span
 from pmutool.kcl.findings import Extent, Finding
+from pmutool.kcl.likelihood import BALANCED, unbalance
 from pmutool.kcl.readings import Readings
 from pmutool.kcl.residual import Balance, Wiring
-from pmutool.kcl.standing import BALANCED, unbalance
 
 # A neutral often has a CT of another class, and it takes the errors of three phases at once.
 _TOLERANCE_TIMES = 2.0

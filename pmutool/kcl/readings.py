@@ -58,7 +58,8 @@ def _staircase(span: float) -> Floats:
     """
     length = math.ceil(span - 1e-6)
     from_middle = np.abs(np.arange(length) - (length - 1) / 2)
-    return np.clip(span / 2 + 0.5 - from_middle, 0, 1) + np.clip(span / 6 + 0.5 - from_middle, 0, 1)
+    wide, narrow = (np.clip(half + 0.5 - from_middle, 0, 1) for half in (span / 2, span / 6))
+    return np.asarray(wide + narrow)
 
 
 def read_at(blocks: Sequence[Block], positions: Floats, channels: int) -> Readings:

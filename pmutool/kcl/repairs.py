@@ -7,16 +7,12 @@ from itertools import combinations
 
 import numpy as np
 
-from pmutool.arrays import Complexes
 from pmutool.channels.groups import Group
 from pmutool.kcl.bus import Bus
 from pmutool.kcl.findings import Cause, listed, suspect_name
+from pmutool.kcl.likelihood import chance_near, error_covariance
 from pmutool.kcl.readings import NOISE_SIGMAS, Readings
-from pmutool.kcl.residual import Balance, Wiring
-
-# A usual CT error, and what no constant error explains, as shares of the tolerance.
-CT_ERROR_SHARE = 1 / 8
-_MODEL_ERROR_SHARE = 1 / 25
+from pmutool.kcl.residual import Wiring
 
 # How common each error is, by the number of phases or groups that it touches. These weights only
 # settle what the currents leave open.
@@ -25,13 +21,17 @@ _REVERSED_GROUPS = {2: 0.03, 3: 0.01}
 _RATIO = {1: 0.1, 3: 0.15}
 _SKEW = {1: 0.01, 3: 0.08}
 _ORDERS = {(0, 2, 1): 0.04, (2, 1, 0): 0.04, (1, 0, 2): 0.04, (1, 2, 0): 0.01, (2, 0, 1): 0.01}
-_LEFT_OUT = 0.2
+_LEFT_OUT, _STRANGER = 0.2, 0.01
 _MOST_COMBINATIONS = 250
+# A gain that is known less well than this explains nothing.
+_LOOSEST_FIT_PU = 0.25
 # Half of all wrong ratios come from another tap, secondary rating, connection or unit.
-_USUAL_RATIOS = {2: 0.1, 5: 0.03, 1.5: 0.02, 1.25: 0.02, 3: 0.02, 10: 0.02}
+_USUAL_RATIOS = {2: 0.15, 5: 0.03, 1.5: 0.02, 1.25: 0.02, 3: 0.02, 10: 0.02}
 _USUAL_RATIOS |= {4: 0.01, 1.2: 0.01, math.sqrt(3): 0.01, 1000: 0.01}
-LOG_RATIO_SPREAD = 0.7
+_LOG_RATIO_SPREAD = 0.7
 _SKEW_SPREAD_RAD = 0.35
+# Further on lie phases that are rolled round, and a reversal.
+_LARGEST_SKEW_RAD = math.radians(100)
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,21 +44,10 @@ class Repair:
     prior: float
     wiring: Wiring | None
     """With the error undone; None where the true current is not in the record."""
+    gain: complex | None = None
+    """The gain that undoes it, where that was fitted."""
     factor: float | None = None
     skew_s: float | None = None
-
-
-def error_covariance(balance: Balance) -> Complexes:
-    """Return the covariance of a healthy residual between states, for each phase.
-
-    A CT's error is unknown but constant, so it is the same in load and in a fault.
-    """
-    currents = balance.currents.transpose(1, 2, 0)
-    of_cts = (CT_ERROR_SHARE * balance.tolerance_pu) ** 2 * currents @ currents.conj().mT
-    model_a = _MODEL_ERROR_SHARE * balance.tolerance_pu * balance.total_a.max()
-    variance = model_a**2 + (balance.noise_a / NOISE_SIGMAS) ** 2
-    covariance: Complexes = of_cts + variance[..., None] * np.eye(variance.shape[1])
-    return covariance
 
 
 def repairs(
@@ -78,6 +67,9 @@ def repairs(
                 undone = wiring.scaled(chosen, every, -1)
                 text = f"{names} are reversed"
                 yield Repair("reversed_polarity", names, every, text, prior / ways, undone)
+    for member, group in enumerate(bus.groups if len(bus.members) > 2 else ()):
+        text, prior = f"{group.name} is not on this bus", _STRANGER / len(bus.members)
+        yield Repair("unknown", group.name, every, text, prior, wiring.scaled([member], every, 0))
     for group in outsiders:
         for sign, mark in ((1, "+"), (-1, "-")):
             added = Wiring.of_channels([(sign, group.conductors)], wiring.tolerance_pu)
@@ -123,14 +115,17 @@ def _misreadings(
         prior = _RATIO[kind] / ways * _ratio_chance(factor, width_pu)
         text = f"{suspect} reads {factor:.3g} times its current"
         undone = wiring.scaled([member], phases, gain.real)
-        yield Repair("ratio_error", suspect, phases, text, prior, undone, factor=factor)
+        yield Repair("ratio_error", suspect, phases, text, prior, undone, gain.real, factor)
     lead_rad = -float(np.angle(gain))
+    if abs(lead_rad) > _LARGEST_SKEW_RAD:
+        return
     skew_s = lead_rad / (math.tau * hz)
     prior = _SKEW[kind] / ways * chance_near(lead_rad, _SKEW_SPREAD_RAD, width_pu)
     side = "leads" if lead_rad > 0 else "lags"
     text = f"{suspect} {side} by {abs(math.degrees(lead_rad)):.1f}°, or {abs(skew_s) * 1e3:.3g} ms"
-    undone = wiring.scaled([member], phases, gain / abs(gain))
-    yield Repair("time_skew", suspect, phases, text, prior, undone, skew_s=skew_s)
+    turn = gain / abs(gain)
+    undone = wiring.scaled([member], phases, turn)
+    yield Repair("time_skew", suspect, phases, text, prior, undone, turn, skew_s=skew_s)
 
 
 def _fit_gain(
@@ -148,12 +143,8 @@ def _fit_gain(
     weighted = np.linalg.solve(covariance, own[..., None])[..., 0]
     information = np.vdot(weighted, own).real
     gain = complex(-np.vdot(weighted, rest) / information)
-    return (gain, 1 / (abs(gain) * math.sqrt(2 * information))) if gain else None
-
-
-def chance_near(value: float, spread: float, width: float) -> float:
-    """Return the chance that a Laplace variable lies at a value that is known within `width`."""
-    return min(math.sqrt(math.tau) * width / (2 * spread), 1.0) * math.exp(-abs(value) / spread)
+    width = 1 / math.sqrt(2 * information)
+    return (gain, width / abs(gain)) if width < _LOOSEST_FIT_PU * abs(gain) else None
 
 
 def _ratio_chance(factor: float, width_pu: float) -> float:
@@ -162,4 +153,4 @@ def _ratio_chance(factor: float, width_pu: float) -> float:
         weight * math.exp(-(((size - math.log(ratio)) / width_pu) ** 2) / 2)
         for ratio, weight in _USUAL_RATIOS.items()
     )
-    return usual + chance_near(size, LOG_RATIO_SPREAD, width_pu) / 2
+    return usual + chance_near(size, _LOG_RATIO_SPREAD, width_pu) / 2

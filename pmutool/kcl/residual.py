@@ -21,6 +21,7 @@ _LEAK_PU = 0.03
 _DUST_PU = 1e-6
 # With less current than this many times the noise's restraint, even a gross error could hide.
 _JUDGED_OVER_NOISE = 4.0
+_STEADY_PU = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,10 +67,16 @@ class Balance:
         return self.total_a > _JUDGED_OVER_NOISE * self.noise_a
 
     @cached_property
+    def steady(self) -> Booleans:
+        """For each reading, whether those before and after it have much the same current."""
+        totals_a = np.pad(self.total_a, ((0, 0), (1, 1)), mode="edge")
+        change_a = np.abs(totals_a[:, 2:] - totals_a[:, :-2])
+        return np.asarray((change_a < _STEADY_PU * self.total_a + self.noise_a).all(axis=0))
+
+    @cached_property
     def usable(self) -> Booleans:
         """For each reading, whether a phase is judged and no sample is missing."""
-        usable: Booleans = self.judged.any(axis=0) & np.isfinite(self.total_a).all(axis=0)
-        return usable
+        return np.asarray(self.judged.any(axis=0) & np.isfinite(self.total_a).all(axis=0))
 
 
 @dataclass(frozen=True, eq=False)

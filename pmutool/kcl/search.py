@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -40,9 +40,10 @@ class Search:
     @cached_property
     def twins(self) -> list[tuple[int, int]]:
         """The pairs that carry equal currents on every phase, throughout or at the start."""
+        whole = [view for view in self.views if len(view.phases) == len(view.by_phase)]
         pairs = [
             (first, second)
-            for view in self._whole[:2]
+            for view in whole[:2]
             for first, second in np.transpose(view.twins).tolist()
             if view.carries(first)
         ]
@@ -52,17 +53,27 @@ class Search:
         """Return the significant sets, each cut down to buses that share only couplers."""
         found: list[Floats] = []
 
-        def shares(sets: Floats) -> Floats:
-            return np.where(_fit_beside(sets, found), log_shares(sets), -np.inf)
-
-        while (best := self._best(self._seeds, shares)) and best.significant:
-            found += self._split(best.signs)
+        while self._count - np.count_nonzero(np.any(found, axis=0)) > 1:
+            best = self._best(partial(self._shares, found=found), self.views, must_close=True)
+            if best is None or not best.significant:
+                break
+            found += self._split(self._completed(best.signs))
         return found
 
     def nearest(self) -> Floats | None:
         """Return the set that comes nearest to being a bus, whether or not it closes."""
-        best = self._best(self._seeds, log_shares, self._whole, must_close=False)
+        best = self._best(self._shares, self.views[:1], must_close=False)
         return best.signs if best else None
+
+    def _shares(self, sets: Floats, found: Sequence[Floats] = ()) -> Floats:
+        """Weigh sets among the groups that are in no bus yet. Any other member is a coupler."""
+        if not found:
+            return log_shares(sets, self.views[0].sizes)
+        free = ~np.any(found, axis=0)
+        couplers = np.count_nonzero(sets[:, ~free], axis=1)
+        own = log_shares(sets[:, free], self.views[0].sizes[free])
+        own -= couplers * math.log(2 * np.count_nonzero(~free)) + math.log(2)
+        return np.where(_fit_beside(sets, found), own, -np.inf)
 
     @property
     def _count(self) -> int:
@@ -71,10 +82,6 @@ class Search:
     @cached_property
     def _unit(self) -> Floats:
         return np.eye(self._count)
-
-    @property
-    def _whole(self) -> list[View]:
-        return [view for view in self.views if len(view.phases) == len(view.by_phase)]
 
     @cached_property
     def _seeds(self) -> Floats:
@@ -95,19 +102,11 @@ class Search:
                 seeds.append(near[np.argsort(view.residual_pu(near))[: 4 * self._count]])
         return _distinct(np.vstack(seeds))
 
-    def _best(
-        self,
-        seeds: Floats,
-        shares: LogShares,
-        views: Sequence[View] | None = None,
-        must_close: bool = True,
-    ) -> Candidate | None:
+    def _best(self, shares: LogShares, views: Sequence[View], must_close: bool) -> Candidate | None:
         candidates = []
-        for view in views or self.views:
-            sets = self._climb(view, _allowed(view, seeds, shares), shares)
-            sets = sets[view.closes(sets)] if must_close else sets
-            for signs, share in zip(sets, shares(sets), strict=True):
-                candidates.append(Candidate(signs, view.log_chance(signs) - share))
+        for view in views:
+            sets = self._climb(view, _allowed(view, self._seeds, shares), shares)
+            candidates += _weighed(view, sets[view.closes(sets)] if must_close else sets, shares)
         return min(candidates, key=lambda each: each.log_accidents, default=None)
 
     def _climb(self, view: View, sets: Floats, shares: LogShares) -> Floats:
@@ -123,32 +122,59 @@ class Search:
             sets = _allowed(view, _distinct(near[np.abs(near).max(axis=1) == 1]), shares)
         return beam
 
+    def _completed(self, signs: Floats) -> Floats:
+        """Add the group that a set lacks for part of the time: a feeder that is idle at first."""
+        view, absent = self.views[0], self._unit[signs == 0]
+        sets = signs + np.vstack([absent, -absent])
+        sets = sets[view.holds(sets)]
+        if view.holds(signs[None])[0] or not len(sets):
+            return signs
+        completed: Floats = sets[view.residual_pu(sets).argmin()]
+        return completed
+
     def _split(self, whole: Floats) -> list[Floats]:
         """Cut a set in two, if a part of it closes alone or with one other group, a coupler."""
         inside = whole != 0
         size, outsiders = int(inside.sum()), int((~inside).sum())
 
         def shares(sets: Floats) -> Floats:
-            taken = np.count_nonzero(sets[:, inside], axis=1)
-            couplers = np.count_nonzero(sets[:, ~inside], axis=1)
+            own = sets[:, inside] != 0
+            taken, couplers = own.sum(axis=1), np.count_nonzero(sets[:, ~inside], axis=1)
             is_part = (np.abs(sets @ whole) == taken) & (couplers <= 1)
             is_part &= (taken > 1) & (taken < size - 1)
-            share = 0.5 ** (size - 1) + are_neighbours(sets[:, inside] != 0) / size**2
-            return np.where(is_part, np.log(share / (4 * outsiders) ** couplers / 4), -np.inf)
+            # Half for any part and half for a cut through the list; half each with a coupler.
+            share = 0.5 ** (size - 1) + (are_neighbours(own) & are_neighbours(~own)) / size
+            ways = couplers * math.log(max(2 * outsiders, 1))
+            return np.where(is_part, np.log(share / 4) - ways, -np.inf)
 
-        seeds = self._seeds
-        if size <= _MOST_MEMBERS_SPLIT_IN_FULL:
-            parts = np.arange(2 ** (size - 1))[:, None] >> np.arange(size) & 1
-            parts = parts @ (self._unit * whole)[inside]
-            extras = np.vstack([0 * whole, self._unit[~inside], -self._unit[~inside]])
-            seeds = (parts[:, None] + extras).reshape(-1, self._count)
-        part = self._best(seeds, shares) if size > 3 else None
+        # The parts must close wherever the whole does: a feeder that is off for a time fits any.
+        view = next(each for each in self.views if each.closes(whole[None])[0])
+        sets = self._climb(view, _allowed(view, self._parts(whole), shares), shares)
+        sets *= np.sign(sets @ whole)[:, None]
+        sets = sets[view.holds(sets) & view.holds(whole - sets)]
+        part = min(_weighed(view, sets, shares), key=lambda each: each.log_accidents, default=None)
         if part is None or not part.significant:
             return [whole]
-        one = part.signs * np.sign(part.signs @ whole)
-        if not any(view.closes((whole - one)[None])[0] for view in self.views):
-            return [whole]
-        return self._split(one) + self._split(whole - one)
+        return self._split(part.signs) + self._split(whole - part.signs)
+
+    def _parts(self, whole: Floats) -> Floats:
+        """Return sets from which to look for a part: every one, if there are not too many."""
+        inside = whole != 0
+        size = int(inside.sum())
+        if size <= _MOST_MEMBERS_SPLIT_IN_FULL:
+            chosen = np.arange(2 ** (size - 1))[:, None] >> np.arange(size) & 1
+        else:
+            chosen = np.tri(size, dtype=np.int64)
+        parts = chosen @ (self._unit * whole)[inside]
+        couplers = np.vstack([0 * whole, self._unit[~inside], -self._unit[~inside]])
+        return np.vstack([self._seeds, (parts[:, None] + couplers).reshape(-1, self._count)])
+
+
+def _weighed(view: View, sets: Floats, shares: LogShares) -> list[Candidate]:
+    return [
+        Candidate(signs, view.log_chance(signs) - float(share))
+        for signs, share in zip(sets, shares(sets), strict=True)
+    ]
 
 
 def _allowed(view: View, sets: Floats, shares: LogShares) -> Floats:
@@ -156,7 +182,7 @@ def _allowed(view: View, sets: Floats, shares: LogShares) -> Floats:
     first, second = view.twins
     sets = sets[np.count_nonzero(sets, axis=1) > 1]
     sets = sets[(sets[:, first] * sets[:, second] >= 0).all(axis=1)]
-    return sets[np.isfinite(shares(sets))]
+    return sets.compress(np.isfinite(shares(sets)), axis=0)
 
 
 def _distinct(sets: Floats) -> Floats:
@@ -164,13 +190,11 @@ def _distinct(sets: Floats) -> Floats:
     leading = sets[np.arange(len(sets)), (sets != 0).argmax(axis=1)]
     rows = (sets * leading[:, None]).astype(np.int8)
     _, kept = np.unique(rows.view(f"V{sets.shape[1]}").ravel(), return_index=True)
-    return rows[kept].astype(np.float64)
+    return np.asarray(rows[kept], dtype=np.float64)
 
 
 def _fit_beside(sets: Floats, found: Sequence[Floats]) -> Booleans:
     """Tell which sets share no more with the buses found than couplers would."""
-    if not found:
-        return np.ones(len(sets), dtype=np.bool_)
     inside, taken = np.abs(sets), np.abs(found)
     smaller = np.minimum.outer(inside.sum(axis=1), taken.sum(axis=1))
     few = (2 * inside @ taken.T < smaller).all(axis=1)

@@ -1,12 +1,12 @@
 """Tell from the waveforms why a bus stops closing: a fault inside it, or a CT that fails."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from pmutool.arrays import Floats
+from pmutool.arrays import Complexes, Floats
 from pmutool.channels.survey import Survey
 from pmutool.dsp.windows import gather
 from pmutool.kcl.bus import Bus
@@ -17,20 +17,23 @@ from pmutool.kcl.residual import Wiring
 
 _MARGIN_CYCLES = 3.0
 _LONGEST_CYCLES = 12.0
+_SPIKE_CYCLES = 1 / 8
 # The residual has begun where it passes this share of its peak.
 _ONSET_PU = 0.1
 # A saturated CT distorts the residual and its own current by at least this, and a fault does not.
 _DISTORTED_PU, _DEEPLY_DISTORTED_PU = 0.03, 0.3
 _CULPRIT_SHARE = 0.3
+# The shares add up to 1. Where large ones cancel, the distortion flows through the bus.
+_MOST_SHARES = 2.0
 # A fault's current contains what each member feeds. What a saturated CT loses does not.
 _FEEDS_RESIDUAL = 0.4
 # A sine spends 6 % of its time within a tenth of its peak; a CT that recovers gives far more.
 _FLAT_SHARE = 0.2
-_RISE = 1.5
+# The summed current has risen, and a residual or a distortion has stepped up, by these factors.
+_RISE, _STEP = 1.5, 2.0
 # A fault inside adds its own current to the sum of magnitudes, and a fault outside twice its own.
 _INSIDE_RISE = 2.5
 _INWARDS_PU = 0.5
-_STEP = 2.0
 _DEAD_PU, _SAME_PU = 0.05, 0.25
 
 
@@ -38,10 +41,11 @@ _DEAD_PU, _SAME_PU = 0.05, 0.25
 class _Cycles:
     """Fits of a sine and a sloping offset to single cycles. Members are on the first axis."""
 
-    phasors: np.ndarray
-    """Shape (members, cycles)."""
+    samples: Floats
+    """Shape (members, cycles, samples)."""
+    phasors: Complexes
     distortion: Floats
-    """What the fit leaves, shape (members, cycles, samples)."""
+    """What the fit leaves of the samples."""
 
     @classmethod
     def fit(cls, samples: Floats, starts: Floats, cycle: float) -> "_Cycles":
@@ -51,8 +55,8 @@ class _Cycles:
         windows = gather(samples, np.rint(starts).astype(np.int64), length)
         windows = windows[:, np.isfinite(windows).all(axis=(0, 2))]
         weights = windows @ np.linalg.pinv(basis)
-        phasors = (weights[..., 0] + 1j * weights[..., 1]) / math.sqrt(2)
-        return cls(phasors, windows - weights @ basis)
+        phasors = weights[..., :2] @ (np.array([1, 1j]) / math.sqrt(2))
+        return cls(windows, phasors, windows - weights @ basis)
 
     def __len__(self) -> int:
         return int(self.phasors.shape[1])
@@ -61,6 +65,11 @@ class _Cycles:
     def members_a(self) -> Floats:
         members_a: Floats = np.median(np.abs(self.phasors), axis=1)
         return members_a
+
+    @cached_property
+    def distortion_a(self) -> Floats:
+        distortion_a: Floats = np.median(_rms(self.distortion), axis=1)
+        return distortion_a
 
     @property
     def total_a(self) -> float:
@@ -99,10 +108,26 @@ class _Waveforms:
         above = np.flatnonzero(size >= np.minimum(floor, size.max()))
         return slice(int(above[0]), int(above[-1]) + 1)
 
+    def onset(self, support: slice) -> int:
+        """Return the sample at which the residual leaves its former size. It may rise slowly."""
+        look = max(support.start - round(self.cycle / 2), 0)
+        former = self.residual[max(look - round(self.cycle), 0) : look]
+        if not former.size:
+            return int(support.start)
+        floor = _STEP * np.abs(former).max() + NOISE_SIGMAS * self.noise_a
+        early = np.flatnonzero(np.abs(self.residual[look : support.start]) > floor)
+        return int(look + early[0] if early.size else support.start)
+
     def during(self, support: slice) -> _Cycles:
+        """Return the cycles in which the residual is strongest."""
         first = min(support.start, self.time_s.size - math.ceil(self.cycle))
         starts = np.arange(first, max(support.stop - self.cycle, first) + 0.5, self.cycle / 4)
-        return _Cycles.fit(self.currents, starts, self.cycle)
+        cycles = _Cycles.fit(self.currents, starts, self.cycle)
+        sizes_a = np.abs(cycles.phasors.sum(axis=0))
+        strong = sizes_a >= sizes_a.max(initial=0.0) / 2
+        return _Cycles(
+            cycles.samples[:, strong], cycles.phasors[:, strong], cycles.distortion[:, strong]
+        )
 
     def beside(self, support: slice, episode: Span) -> _Cycles:
         """Return a cycle shortly before the residual or, if there is none, after it."""
@@ -132,32 +157,34 @@ def explain(
     support = waves.support(episode)
     during, beside = waves.during(support), waves.beside(support, episode)
     ending = _read(survey, bus, wiring, phase, episode.end_s, episode.end_s)
-    start_s, end_s = waves.time_s[support.start], ending.time_s[ending.support(episode).stop - 1]
+    start_s = waves.time_s[waves.onset(support)]
+    end_s = ending.time_s[ending.support(episode).stop - 1]
     extent = Extent(float(start_s), float(end_s), episode.residual_pu, episode.current_a)
+    return _cause(bus, phase, waves, support, during, beside), extent
+
+
+def _cause(
+    bus: Bus, phase: int, waves: _Waveforms, support: slice, during: _Cycles, beside: _Cycles
+) -> Finding:
     names = [suspect_name(group, [phase]) for group in bus.groups]
-    if (
-        support.stop - support.start < max(waves.cycle / 8, 2)
-        and beside
-        and not (during and during.total_a > _RISE * beside.total_a)
-    ):
-        return Finding("warn", "a spike of a few samples does not add up", "unknown"), extent
+    rose = during and beside and during.total_a > _RISE * beside.total_a
+    if support.stop - support.start < max(_SPIKE_CYCLES * waves.cycle, 2) and beside and not rose:
+        return Finding("warn", "a spike of a few samples does not add up", "unknown")
     if not during:
-        return Finding("fail", "the currents do not add up beside a gap", "unknown"), extent
+        return Finding("fail", "the currents do not add up beside a gap", "unknown")
     if saturated := _saturated(waves, support, during, beside):
         suspects = tuple(names[member] for member in saturated)
         detail = f"{' or '.join(suspects)} saturates or clips; the current flows through the bus"
-        return Finding("fail", detail, "ct_saturation", suspects), extent
+        return Finding("fail", detail, "ct_saturation", suspects)
     if beside and (dead := _died(during, beside)) is not None:
         detail = f"{names[dead]} reads nothing while its current still flows"
-        return Finding("fail", detail, "dead_channel", (names[dead],)), extent
+        return Finding("fail", detail, "dead_channel", (names[dead],))
     if not _is_inside(during, beside):
-        detail = "no single error explains the residual"
         others = ("a feeder is missing", "several CTs are wrong", "a weak fault inside the bus")
-        return Finding("fail", detail, "unknown", alternatives=others), extent
+        return Finding("fail", "no single error explains it", "unknown", alternatives=others)
     idle = [name for name, g in zip(names, bus.groups, strict=True) if not g.conductors[phase].live]
-    others = tuple(f"{name} is dead, and the fault lies beyond it" for name in idle)
-    finding = Finding("fail", cause="internal_fault", alternatives=others)
-    return finding, replace(extent, current_a=episode.current_a)
+    doubts = tuple(f"{name} is dead, and the fault lies beyond it" for name in idle)
+    return Finding("fail", cause="internal_fault", alternatives=doubts)
 
 
 def _rms(values: Floats) -> Floats:
@@ -172,19 +199,24 @@ def _saturated(waves: _Waveforms, support: slice, during: _Cycles, beside: _Cycl
     if np.median(sizes_a) < _DISTORTED_PU * during.residual_a + 2 * waves.noise_a:
         return []
     shares = np.median((during.distortion * of_residual).mean(axis=2) / (sizes_a**2 + 1e-30), 1)
-    own_pu = np.median(_rms(during.distortion), axis=1) / (during.members_a + 1e-30)
     currents, residual = (np.nan_to_num(x[..., support]) for x in (waves.currents, waves.residual))
     feeds = currents @ residual / ((currents**2).sum(axis=1) + 1e-30)
-    through_a = waves.tolerance_pu * np.abs(currents).sum(axis=0)
-    flat = np.mean(np.abs(residual) < np.maximum(_ONSET_PU * np.abs(residual).max(), through_a))
-    # A weak fault inside distorts too, but with no rise in the current that passes through.
-    rose = bool(beside) and during.total_a - during.residual_a > _RISE * beside.total_a
-    culprits = [m for m in np.argsort(-shares).tolist() if shares[m] > _CULPRIT_SHARE]
-    if not culprits or feeds[culprits[0]] > _FEEDS_RESIDUAL:
+    # A load may be distorted too, but then it is so beside the episode as well.
+    new_a = during.distortion_a - (_STEP * beside.distortion_a if beside else 0.0)
+    distorted_pu = new_a / (during.members_a + 1e-30)
+    culprits = [
+        member
+        for member in np.argsort(-shares).tolist()
+        if shares[member] > _CULPRIT_SHARE and distorted_pu[member] > _DISTORTED_PU
+    ]
+    if not culprits or np.abs(shares).sum() > _MOST_SHARES or feeds[culprits[0]] > _FEEDS_RESIDUAL:
         return []
-    return (
-        culprits if rose or flat > _FLAT_SHARE or own_pu[culprits[0]] > _DEEPLY_DISTORTED_PU else []
-    )
+    # A weak fault inside distorts too, but the current that passes through does not rise.
+    rose = bool(beside) and during.total_a - during.residual_a > _RISE * beside.total_a
+    sizes = np.abs(during.samples.sum(axis=0))
+    flat = np.median((sizes < _ONSET_PU * sizes.max(axis=1, keepdims=True)).mean(axis=1))
+    deep = distorted_pu[culprits[0]] > _DEEPLY_DISTORTED_PU
+    return culprits if rose or deep or flat > _FLAT_SHARE else []
 
 
 def _died(during: _Cycles, beside: _Cycles) -> int | None:

@@ -5,21 +5,25 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from pmutool.channels.groups import Group
 from pmutool.channels.inputs import some_of
 from pmutool.channels.survey import Survey
 from pmutool.kcl.bus import Bus, kind_of
+from pmutool.kcl.case import Case, Diagnosis
 from pmutool.kcl.computed import computed_member
-from pmutool.kcl.episodes import Track
+from pmutool.kcl.episodes import Span, Track
 from pmutool.kcl.findings import Extent, Finding, listed
 from pmutool.kcl.readings import Readings, scan
-from pmutool.kcl.residual import Wiring
-from pmutool.kcl.standing import Case, Diagnosis, diagnose
+from pmutool.kcl.residual import Balance, Wiring
+from pmutool.kcl.standing import diagnose
 from pmutool.kcl.transients import explain
 
 # A repair is only estimated, so what it leaves is held against a wider restraint.
 _AFTER_REPAIR_TIMES = 2.0
 # Over a line's charging current, only a residual of most of the current is a fault.
-_OVER_CHARGING_PU = 0.6
+_CHARGING_PU, _OVER_CHARGING_PU = 0.25, 0.6
+# With one end open, the other feeds all the charging current, and at a higher voltage.
+_SAME_RESIDUAL = 3.0
 
 
 @dataclass(frozen=True)
@@ -40,29 +44,18 @@ def judge(
 ) -> list[Entry]:
     """Return at least one entry for each phase, in the order of the phases."""
     wiring = Wiring.of(bus)
-    entries = _explained(survey, bus, wiring, tracks)
-    # A CT that saturates from the first cycle to the last also looks like a wrong ratio.
-    saturated = {
-        track.phase
-        for track in tracks
-        if {e.finding.cause for e in entries if e.phase == track.phase} == {"ct_saturation"}
-    }
-    failing = {entry.phase for entry in entries} - saturated
-    outsiders = [
-        group
-        for group in survey.groups
-        if group.quantity == "current" and group not in bus.groups
-        if kind_of(group) == kind_of(bus.groups[0])
-        # A relay's differential current would close any bus.
-        if not entries or not computed_member(survey, [*bus.members, (-1, group)], sample)
-    ]
-    case = Case(bus, wiring, sample, outsiders, survey.nominal_hz)
-    if (failing or not saturated) and (diagnoses := diagnose(case, sorted(failing))):
+    case = Case(survey, bus, wiring, sample[wiring.balance(sample).usable])
+    entries = _explained(case, tracks)
+    faulted = any(entry.finding.cause == "internal_fault" for entry in entries)
+    case = replace(case, outsiders=_outsiders(case) if entries else (), faulted=faulted)
+    # A CT that saturates from the first cycle to the last must not be taken for a wrong ratio.
+    failing = {entry.phase for entry in entries if entry.finding.cause != "ct_saturation"}
+    if (failing or not entries) and (diagnoses := diagnose(case, failing)):
         touched = {phase for each in diagnoses for phase in each.phases}
         entries = [entry for entry in entries if entry.phase not in touched]
         for each in diagnoses:
-            entries += [Entry(p, each.finding, _extent(tracks[p])) for p in each.phases]
-        entries += _beyond(survey, case, diagnoses)
+            entries += [Entry(p, each.finding, tracks[p].extent) for p in each.phases]
+        entries += _beyond(case, diagnoses)
     entries = _with_fault_details(bus, entries)
     for track in tracks:
         if all(entry.phase != track.phase for entry in entries):
@@ -70,42 +63,60 @@ def judge(
     return sorted(entries, key=lambda entry: entry.phase)
 
 
-def _extent(track: Track) -> Extent | None:
-    return track.failed.extent or track.judged.extent
-
-
-def _explained(survey: Survey, bus: Bus, wiring: Wiring, tracks: Sequence[Track]) -> list[Entry]:
+def _outsiders(case: Case) -> list[Group]:
+    """Return the groups that may be left out, but no differential current: it closes any bus."""
+    bus = case.bus
     return [
-        Entry(track.phase, *explain(survey, bus, wiring, track.phase, episode))
-        for track in tracks
-        for episode in track.episodes()
+        group
+        for group in case.survey.groups
+        if kind_of(group) == kind_of(bus.groups[0]) and group not in bus.groups
+        if not computed_member(case.survey, [*bus.members, (-1, group)], case.sample)
     ]
 
 
-def _beyond(survey: Survey, case: Case, diagnoses: list[Diagnosis]) -> list[Entry]:
+def _explained(case: Case, tracks: Sequence[Track]) -> list[Entry]:
+    return [
+        Entry(track.phase, *explain(case.survey, case.bus, case.wiring, track.phase, episode))
+        for track in tracks
+        for episode in track.episodes()
+        if not _only_bared(case.balance, track.phase, episode)
+    ]
+
+
+def _only_bared(balance: Balance, phase: int, episode: Span) -> bool:
+    """Tell whether the load fell and left what was there before, as a line's charging current."""
+    was_a, was_total_a = balance.residual_a[phase, :1].sum(), balance.total_a[phase, :1].sum()
+    return bool(episode.current_a < _SAME_RESIDUAL * was_a and episode.total_a < was_total_a / 2)
+
+
+def _beyond(case: Case, diagnoses: list[Diagnosis]) -> list[Entry]:
     """Return the faults and saturations that a standing error would hide."""
-    bus, repaired = case.bus, [each for each in diagnoses if each.wiring]
-    phases = [phase for each in repaired for phase in each.phases]
-    if wiring := repaired[-1].wiring if repaired else None:
-        wiring = replace(wiring, tolerance_pu=_AFTER_REPAIR_TIMES * wiring.tolerance_pu)
-        added = wiring.rows[len(bus.members) :]
+    repaired = [each for each in diagnoses if each.wiring]
+    if repaired and (wiring := repaired[-1].wiring):
+        added = wiring.rows[len(case.bus.members) :]
         extra = tuple((1, group) for group in case.outsiders if group.members[0].index in added)
-        bus = replace(bus, members=bus.members + extra)
-    elif len(bus.members) == 2 and diagnoses[0].finding.cause == "missing_feeder":
-        wiring = replace(case.wiring, tolerance_pu=_OVER_CHARGING_PU)
-        phases = list(diagnoses[0].phases)
+        case = replace(case, wiring=wiring, bus=replace(case.bus, members=case.bus.members + extra))
+        tolerance_pu = _AFTER_REPAIR_TIMES * wiring.tolerance_pu
+    elif diagnoses[0].finding.cause == "missing_feeder" and _may_be_line(case):
+        repaired, tolerance_pu = diagnoses, _OVER_CHARGING_PU
     else:
         return []
-    tracks = [Track(phase, survey.nominal_hz) for phase in phases]
-    for readings in scan(survey, bus.groups):
-        balance = wiring.balance(readings)
+    tracks = [Track(phase, case.survey.nominal_hz) for each in repaired for phase in each.phases]
+    lenient = replace(case.wiring, tolerance_pu=tolerance_pu)
+    for readings in scan(case.survey, case.bus.groups):
+        balance = lenient.balance(readings)
         for track in tracks:
             track.add(readings.time_s, balance)
     if any(each.finding.cause == "time_skew" for each in repaired):
         for track in tracks:
             track.drop_edges()
-    entries = _explained(survey, bus, replace(wiring, tolerance_pu=bus.tolerance_pu), tracks)
-    return [entry for entry in entries if entry.finding.cause != "unknown"]
+    return [entry for entry in _explained(case, tracks) if entry.finding.cause != "unknown"]
+
+
+def _may_be_line(case: Case) -> bool:
+    """Tell whether a bus has two ends, and at first lacks no more than a charging current."""
+    small = case.balance.residual_a[:, 0] < _CHARGING_PU * case.balance.total_a[:, 0]
+    return len(case.bus.members) == 2 and bool(small.all())
 
 
 def _with_fault_details(bus: Bus, entries: list[Entry]) -> list[Entry]:
@@ -131,7 +142,7 @@ def _with_fault_details(bus: Bus, entries: list[Entry]) -> list[Entry]:
 
 def _closed(case: Case, track: Track, couplers: set[str]) -> Entry:
     """Return the entry of a phase on which nothing was found."""
-    bus, phase, extent = case.bus, track.phase, track.judged.extent
+    bus, phase, extent = case.bus, track.phase, track.passed.extent
     if extent is None:
         detail = "too little current flows, or too few whole cycles were recorded"
         return Entry(phase, Finding("inconclusive", detail), None)
@@ -140,8 +151,10 @@ def _closed(case: Case, track: Track, couplers: set[str]) -> Entry:
         names = listed(against)
         detail = f"it closes with {names} reversed; if that is the convention, declare the bus"
         return Entry(phase, Finding("warn", detail, "reversed_polarity", (names,)), extent)
-    balance = case.wiring.balance(case.sample)
+    balance = case.balance
     shows = (2 * np.abs(balance.currents[:, phase]) > balance.restraint_a[phase]).any(axis=1)
     unseen = [group.name for group, seen in zip(bus.groups, shows, strict=True) if not seen]
-    note = f"too little current to show an error in {some_of(unseen)}" if unseen else None
-    return Entry(phase, Finding("pass", note), extent)
+    remarks = [f"too little current to show an error in {some_of(unseen)}"] if unseen else []
+    if track.failed.count:
+        remarks.append("over the restraint only at an abrupt change, or with almost no load")
+    return Entry(phase, Finding("pass", "; ".join(remarks) or None), extent)

@@ -1,13 +1,102 @@
 """The summary of a record's bus check."""
 
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 
 from rich.console import Console
+from rich.text import Text
 
+from pmutool.cli.views.style import NULL, heading, new_table, plain, show_pairs, toml_text
 from pmutool.results.table import Row
+
+_STYLES = {"fail": "bold red", "warn": "bold yellow", "pass": "green", "inconclusive": "dim"}
+# A shell reads these even between double quotes.
+_SHELL_MARKS = frozenset('"$`\\!')
 
 
 def show_buses(console: Console, rows: Sequence[Row]) -> None:
-    """Show the `kcl` rows of one record."""
+    """Show the `kcl` rows of one record: each bus, the neutrals, and how to declare what is new."""
+    buses = defaultdict(list)
     for row in rows:
-        console.print(f"{row['bus']} {row['phase']}: {row['verdict']}", markup=False)
+        if row["kind"] != "neutral":
+            buses[row["bus"]].append(row)
+    for own in buses.values():
+        _show_bus(console, own)
+    if neutrals := [row for row in rows if row["kind"] == "neutral"]:
+        _show_neutrals(console, neutrals)
+    if found := [own[0] for own in buses.values() if own[0]["kind"] == "discovered"]:
+        _show_declarations(console, found)
+
+
+def _show_bus(console: Console, rows: Sequence[Row]) -> None:
+    first = rows[0]
+    if first["kind"] == "candidate":
+        heading(console, "No bus", "none is declared, and none is found")
+    else:
+        heading(console, plain(first["bus"]), first["kind"])
+    if first["members"]:
+        label = "nearest" if first["kind"] == "candidate" else "members"
+        show_pairs(console, [(label, "  ".join(first["members"]))])
+    alike = defaultdict(list)
+    for row in rows:
+        alike[row["verdict"], row["cause"], row["detail"]].append(row)
+    table = new_table("phase", "verdict", ">residual", "finding")
+    for same in sorted(alike.values(), key=lambda same: list(_STYLES).index(same[0]["verdict"])):
+        shares = [row["residual_pu"] for row in same if row["residual_pu"] is not None]
+        table.add_row(
+            " ".join(dict.fromkeys(row["phase"] for row in same)),
+            _verdict(same[0]),
+            f"{100 * max(shares):.1f} %" if shares else NULL,
+            _finding(same),
+        )
+    console.print(table)
+
+
+def _verdict(row: Row) -> Text:
+    return Text(row["verdict"], _STYLES[row["verdict"]])
+
+
+def _finding(rows: Sequence[Row]) -> Text:
+    """Return the cause, the words and the doubts of rows that tell the same."""
+    row = rows[0]
+    text = Text(plain(row["detail"] or ""))
+    if row["cause"]:
+        text = Text.assemble((row["cause"].replace("_", " "), "bold"), ": ", text)
+    if row["cause"] in ("ct_saturation", "dead_channel", "unknown") and row["start_s"] is not None:
+        start_s, end_s = min(r["start_s"] for r in rows), max(r["end_s"] for r in rows)
+        text.append(f" ({start_s:.3f} to {end_s:.3f} s)")
+    if row["alternatives"]:
+        text.append(f"\nor else: {plain('; '.join(row['alternatives']))}", "dim")
+    return text
+
+
+def _show_neutrals(console: Console, rows: Sequence[Row]) -> None:
+    counts = Counter(row["verdict"] for row in rows)
+    heading(console, "Neutrals", ", ".join(f"{counts[v]} {v}" for v in _STYLES if counts[v]))
+    told = [row for row in rows if row["cause"] or (row["factor"] or 0) < 0]
+    show_pairs(console, [(row["verdict"], _finding([row])) for row in told])
+
+
+def _show_declarations(console: Console, buses: Sequence[Row]) -> None:
+    """Print unwrapped lines, so that they can be pasted."""
+    members = {bus["bus"]: [_member(each) for each in bus["members"]] for bus in buses}
+    # A name with a comma, or one that a shell would read, can only go into the site file.
+    if all(_suits_option(name) for names in members.values() for name in names):
+        heading(console, "To declare what was found", "add to the command")
+        options = " ".join(f'--bus "{",".join(names)}"' for names in members.values())
+        console.print(options, soft_wrap=True)
+        heading(console, "Or", "put in a site file, for --config")
+    else:
+        heading(console, "To declare what was found", "put in a site file, for --config")
+    console.print("[[site]]\n[site.buses]")
+    for bus, names in members.items():
+        console.print(f"{bus} = [{', '.join(map(toml_text, names))}]", soft_wrap=True)
+
+
+def _member(signed: str) -> str:
+    """Drop a plus, unless the name itself begins with a sign."""
+    return signed if signed[1:].startswith(("+", "-", "−")) else signed.removeprefix("+")
+
+
+def _suits_option(name: str) -> bool:
+    return "," not in name and plain(name) == name and _SHELL_MARKS.isdisjoint(name)

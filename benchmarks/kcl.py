@@ -1,0 +1,129 @@
+"""The bus check on seeded buses: false alarms, causes, discovery and cost.
+
+python -m benchmarks.kcl healthy planted steady discovery cost
+python -m benchmarks.kcl field      (needs PMUTOOL_RECORDS)
+"""
+
+import os
+import sys
+import time
+import tracemalloc
+from collections import Counter
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from pmutool import formats, kcl
+from pmutool.channels.survey import survey
+from pmutool.results.sink import Sink
+from pmutool.synth import Scenario, random_bus, synthesize
+from tests.kcl import by_hand, field, trials
+
+# Other seeds than those of the tests.
+FIRST_SEED = 10_000
+HEALTHY_BUSES = 1000
+PER_ERROR, PER_STEADY_ERROR, PER_DISCOVERY, PER_UNRELATED = 100, 50, 50, 200
+
+
+def seeds(count: int) -> range:
+    return range(FIRST_SEED, FIRST_SEED + count)
+
+
+def show(label: str, counts: Counter[str]) -> None:
+    print(f"{label:44}", ", ".join(f"{n} {what}" for what, n in counts.most_common()), flush=True)
+
+
+def healthy() -> None:
+    counts: Counter[str] = Counter()
+    for seed in seeds(HEALTHY_BUSES):
+        rows = trials.bus_rows(trials.recorded(trials.healthy(seed)))
+        counts[" and ".join(sorted({row["verdict"] for row in rows}))] += 1
+    show("healthy, with a through-fault", counts)
+
+
+def planted(count: int = PER_ERROR, through_fault: bool = True) -> None:
+    totals: dict[bool, Counter[str]] = {True: Counter(), False: Counter()}
+    for error in trials.ERRORS:
+        if not through_fault and error in ("saturation", "internal fault"):
+            continue
+        counts: Counter[str] = Counter()
+        for seed in seeds(count):
+            case = trials.planted(error, seed, through_fault=through_fault)
+            record = trials.recorded(case.scenario)
+            outcome = trials.outcome(case, trials.bus_rows(record))
+            exceeds = trials.exceeds_tolerance(record)
+            totals[exceeds][outcome] += 1
+            counts[outcome] += exceeds
+        show(error, +counts)
+    show("all beyond the tolerance", totals[True])
+    show("all within it", totals[False])
+
+
+def steady() -> None:
+    planted(PER_STEADY_ERROR, through_fault=False)
+
+
+def discovered(record, truth: set[frozenset[str]]) -> str:
+    found = trials.found_names(trials.bus_rows(record))
+    return "right" if found == truth else "missed" if found < truth else "wrong"
+
+
+def discovery() -> None:
+    for through_fault in (True, False):
+        counts: Counter[str] = Counter()
+        for seed in seeds(PER_DISCOVERY):
+            case = trials.planted(
+                "reversed phase", seed, declared=False, through_fault=through_fault
+            )
+            names = frozenset(each.name for each in case.scenario.buses[0].feeders)
+            counts[discovered(trials.recorded(case.scenario), {names})] += 1
+        show(f"a reversed phase, through-fault {through_fault}", counts)
+    for kind in ("wandering", "steady", "proportional"):
+        records = (by_hand.unrelated(seed, kind) for seed in seeds(PER_UNRELATED))
+        show(f"2 to 16 unrelated, {kind}", Counter(discovered(r, set()) for r in records))
+    started = time.process_time()
+    show("3 buses in 32 groups", Counter(discovered(*by_hand.station(seed)) for seed in seeds(20)))
+    print(f"{(time.process_time() - started) / 20:.1f} s each")
+
+
+class Discard(Sink):
+    def _write(self, table, rows) -> None:
+        pass
+
+
+def cost() -> None:
+    """Time the check against the reading of the same samples, and watch its memory."""
+    scenario = Scenario(buses=(random_bus(8),), sample_rate_hz=3200.0, snr_db=50)
+    for duration_s in (60, 600):
+        record = synthesize(replace(scenario, duration_s=duration_s))
+        surveyed = survey(record)
+        started = time.process_time()
+        for start, stop in record.blocks():
+            np.sum(record.analog(start, stop))
+        reading_s = time.process_time() - started
+        tracemalloc.start()
+        kcl.check_buses(surveyed, kcl.KclSettings(), Discard(record.name))
+        check_s = time.process_time() - started - reading_s
+        peak_mb = tracemalloc.get_traced_memory()[1] / 1e6
+        tracemalloc.stop()
+        print(f"{duration_s} s: {check_s / reading_s:.2f} times making it, {peak_mb:.0f} MB")
+
+
+def planted_in_field() -> None:
+    record = formats.read(Path(os.environ["PMUTOOL_RECORDS"]) / field.XTZ)
+    counts = Counter(
+        field.outcome(record, bus, position, error, phase)
+        for bus in field.XTZ_BUSES
+        for position in map(abs, bus)
+        for error in field.ERRORS
+        for phase in ((0,) if error.endswith("group") else range(3))
+    )
+    show(f"planted in {field.XTZ}", counts)
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (healthy, planted, steady, discovery, cost)}
+    for name in sys.argv[1:] or parts:
+        print(f"\n{name}")
+        (parts | {"field": planted_in_field})[name]()
