@@ -85,6 +85,7 @@ def estimate(
     params: Mapping[str, object] | None = None,
     kcl: bool = False,
     buses: Buses = (),
+    tolerance_pu: float = KclSettings.tolerance_pu,
     sag_settings: SagSettings | None = None,
     config: AnyPath | None = None,
     nominal_hz: float | None = None,
@@ -106,7 +107,7 @@ def estimate(
         options=survey_options(config, nominal_hz, side),
         settings=settings,
         sag_settings=sag_settings or SagSettings(),
-        kcl_settings=_kcl_settings(buses, KclSettings.tolerance_pu),
+        kcl_settings=_kcl_settings(buses, tolerance_pu),
     )
     return _run(analysis, record)
 

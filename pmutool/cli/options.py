@@ -21,7 +21,7 @@ DEFAULT_OUTPUT = Path("pmutool-out")
 Paths = Annotated[
     list[str],
     Argument(
-        metavar="PATH...",
+        metavar="PATH",
         help="Files, folders, ZIP files or patterns. With -, a list of paths on standard input.",
     ),
 ]
@@ -46,7 +46,7 @@ Window = Annotated[
 ]
 Class = Annotated[
     Literal["P", "M"],
-    Option("--class", case_sensitive=False, help="P answers fast; M filters more."),
+    Option("--class", metavar="P|M", case_sensitive=False, help="P answers fast; M filters more."),
 ]
 Params = Annotated[
     list[str] | None,
@@ -82,7 +82,9 @@ class Reading:
     nominal_frequency: Annotated[
         float | None, Option(metavar="HZ", help="In place of the header's or the waveform's.")
     ] = None
-    side: Annotated[Side, Option(help="The side of the instrument transformers.")] = "primary"
+    side: Annotated[
+        Side, Option(metavar="primary|secondary", help="The side of the instrument transformers.")
+    ] = "primary"
     sample_rate: Annotated[
         float | None, Option(metavar="HZ", help="In place of the file's own time base.")
     ] = None
@@ -93,11 +95,16 @@ class Reading:
         str | None,
         Option(metavar="ZONE", help="Of clock times that carry none: Europe/Berlin, +05:30."),
     ] = None
-    date_order: Annotated[DateOrder | None, Option(help="Settles dates such as 01/02/2024.")] = None
+    date_order: Annotated[
+        DateOrder | None,
+        Option(metavar="day-first|month-first", help="Settles dates such as 01/02/2024."),
+    ] = None
     time_column: Annotated[
         str | None, Option(metavar="NAME", help="The column or dataset that holds the time.")
     ] = None
-    time_unit: Annotated[TimeUnit | None, Option(help="The unit of that time.")] = None
+    time_unit: Annotated[
+        TimeUnit | None, Option(metavar="s|ms|us|ns", help="The unit of that time.")
+    ] = None
 
     def read_options(self) -> ReadOptions:
         return ReadOptions(

@@ -10,12 +10,10 @@ from pmutool.cli import options
 
 
 def methods(
-    names: Annotated[
-        list[str] | None, Argument(metavar="[NAME]...", help="Only these methods.")
-    ] = None,
+    names: Annotated[list[str] | None, Argument(metavar="NAME", help="Only these methods.")] = None,
     as_json: options.Json = False,
 ) -> None:
-    """List the estimators: what each is good for, where it fails, what it takes.
+    """List the estimators, with their uses, limits and parameters.
 
     \b
     Examples:

@@ -21,9 +21,10 @@ def show_title(console: Console, record: Row, rates_hz: Sequence[float]) -> None
         start_time and f"{start_time[:23].replace('T', ' ')} UTC",
         style.with_unit(record["duration_s"], "s", 3),
         _rates(rates_hz),
-        record["nominal_hz"] and f"{record['nominal_hz']:g} Hz",
+        record["nominal_hz"] and f"nominal {record['nominal_hz']:g} Hz",
     ]
-    console.print(style.plain(", ".join(filter(None, facts))), style="dim")
+    console.print(style.plain(", ".join(filter(None, facts[:2]))), style="dim")
+    console.print(", ".join(filter(None, facts[2:])), style="dim")
 
 
 def _rates(rates_hz: Sequence[float]) -> str:
