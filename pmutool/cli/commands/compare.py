@@ -31,6 +31,9 @@ def compare(
     window: options.Window = None,
     performance_class: options.Class = "P",
     param: options.Params = None,
+    report: Annotated[
+        Path | None, Option(metavar="FILE.html", help="Also write a page with the plots.")
+    ] = None,
     as_json: options.Json = False,
     quiet: options.Quiet = False,
     reading: options.Reading,
@@ -44,7 +47,7 @@ def compare(
     \b
     Examples:
       pmutool compare record.cfg
-      pmutool compare record.cfg -m robust -m aclms -m zpdft
+      pmutool compare record.cfg -m robust -m aclms -m zpdft --report compare.html
       pmutool compare bus.h5 -m ml -m kcl-ml -m dft+kcl --group f2
     """
     from pmutool.cli.views import style
@@ -54,6 +57,10 @@ def compare(
     from pmutool.compare import compare as compare_methods
 
     names = [name.strip() for each in method or () for name in each.split(",")]
+    if report:
+        from pmutool.report.page import check_target
+
+        check_target(report, path)
     record = reading.open(path)
     with progress(style.stderr(), 1, quiet) as advance:
         result = compare_methods(
@@ -71,6 +78,10 @@ def compare(
             side=reading.side,
             on_progress=advance,
         )
+    if report:
+        from pmutool.report import write_comparison_report
+
+        write_comparison_report(result, report)
     if as_json:
         sys.stdout.write(json.dumps(result.as_dict(), indent=2) + "\n")
     elif not quiet:

@@ -1,0 +1,92 @@
+"""`pmutool report`."""
+
+import json
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from pmutool.cli import options
+from pmutool.estimators.registry import DEFAULT_METHOD
+
+if TYPE_CHECKING:
+    from pmutool.report.findings import Finding
+
+_TOLD = ("topic", "headline", "text", "stages")
+
+
+def report(
+    path: Annotated[Path, Argument(metavar="PATH", help="One record, or a results folder.")],
+    *,
+    output: Annotated[
+        Path, Option("-o", "--output", metavar="FILE.html", help="The page to write.")
+    ] = Path("report.html"),
+    method: options.Method = DEFAULT_METHOD,
+    rate: options.ReportRate = None,
+    window: options.Window = None,
+    performance_class: options.Class = "P",
+    param: options.Params = None,
+    kcl: options.Kcl = False,
+    as_json: options.Json = False,
+    quiet: options.Quiet = False,
+    reading: options.Reading,
+    thresholds: options.Thresholds,
+    buses: options.Buses,
+) -> None:
+    """Write a page about a record, or the index of a results folder.
+
+    The page is one HTML file, and works offline. The options of the analysis are for a record.
+
+    \b
+    Examples:
+      pmutool report record.cfg -o report.html
+      pmutool report bus.h5 --bus "f1,f2,-f3" -o bus.html
+      pmutool report results/ -o index.html
+    """
+    from pmutool.analysis import Estimate
+    from pmutool.cli.views import style
+    from pmutool.cli.views.progress import progress
+    from pmutool.estimators.settings import EstimateSettings
+    from pmutool.report.index import write_index
+    from pmutool.report.record import write_record_report
+    from pmutool.report.write import refuse_options
+
+    analysis = Estimate(
+        reading=reading.read_options(),
+        options=reading.survey_options(),
+        settings=EstimateSettings.choose(
+            method,
+            rate=options.parse_rate(rate),
+            window_cycles=window,
+            performance_class=performance_class,
+            params=options.parse_params(param),
+            kcl=kcl,
+        ),
+        sag_settings=thresholds.settings(),
+        kcl_settings=buses.settings(),
+    )
+    if path.is_dir():
+        refuse_options(analysis, path)
+        with progress(style.stderr(), 1, quiet) as advance:
+            findings = write_index(path, output, advance)
+    else:
+        record = reading.open(path)
+        with progress(style.stderr(), 1, quiet) as advance:
+            findings = write_record_report(record, output, analysis, advance)
+    if as_json:
+        told = [{name: getattr(each, name) for name in _TOLD} for each in findings]
+        summary = json.dumps({"output": str(output), "findings": told}, indent=2)
+        sys.stdout.write(summary + "\n")
+    elif not quiet:
+        _show(findings, output)
+
+
+def _show(findings: list["Finding"], output: Path) -> None:
+    from pmutool.cli.views import style
+
+    console = style.stdout()
+    style.show_pairs(console, [(f.topic, f.headline.replace("\xa0", " ")) for f in findings])
+    console.print()
+    size = f"{output.stat().st_size / 1e6:.1f} MB"
+    console.print(f"Report in {style.plain(output)} ({size})", soft_wrap=True)

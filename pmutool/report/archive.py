@@ -1,0 +1,192 @@
+"""Read what the index shows of a results folder: a line for each record and each event."""
+
+import json
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from sys import intern
+from typing import NamedTuple
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from pmutool.compliance.table import COMPLIANCE
+from pmutool.errors import RecordError, UsageError
+from pmutool.report import wording
+from pmutool.report.findings import cause_of
+from pmutool.results.folder import MARKER, ResultsFolder
+from pmutool.results.schemas.kcl import KCL
+from pmutool.results.schemas.records import RECORDS
+from pmutool.results.schemas.sags import SAGS
+from pmutool.results.table import Row, Table
+
+_COLUMNS = {
+    RECORDS: "command method status message station start_time duration_s",
+    SAGS: "group kind time start_s duration_s residual_pu phases sag_type alternative_type"
+    " confidence cause fault_phases open_start open_end itic semi_f47",
+    KCL: "bus kind verdict cause suspect",
+    COMPLIANCE: "verdict",
+}
+# From the least telling to the most.
+_STATUSES = ("", "skipped", "ok", "failed")
+_VERDICTS = ("", "inconclusive", "pass", "warn", "fail")
+
+
+@dataclass(slots=True)
+class RecordLine:
+    """All runs on one record."""
+
+    record: str
+    station: str = ""
+    time_ms: int | None = None
+    duration_s: float | None = None
+    status: str = ""
+    message: str = ""
+    events: int | None = None
+    """None unless they were looked for."""
+    lowest_pu: float | None = None
+    verdict: str = ""
+    diagnosis: str = ""
+
+
+class EventLine(NamedTuple):
+    of: RecordLine
+    group: str
+    time_ms: int | None
+    kind: str
+    sag_type: str
+    type_shown: str
+    residual_pu: float
+    duration_s: float
+    is_open: bool
+    phases: str
+    cause: str
+    itic: str
+    semi_f47: str
+
+
+@dataclass
+class Archive:
+    records: dict[str, RecordLine] = field(default_factory=dict)
+    events: list[EventLine] = field(default_factory=list)
+    runs: Counter[tuple[str, str, str]] = field(default_factory=Counter)
+    """Records by the run's name, its parameters as JSON, and how it ended."""
+    compliance: Counter[tuple[str, str]] = field(default_factory=Counter)
+    """Checks by run and verdict."""
+    unreadable: list[str] = field(default_factory=list)
+
+    def add(self, table: Table, row: Row, parameters: str) -> None:
+        if table is COMPLIANCE:
+            self.compliance[row["record"], row["verdict"]] += 1
+            return
+        line = self.records.get(row["record"]) or RecordLine(row["record"])
+        self.records[line.record] = line
+        if table is RECORDS:
+            self._add_run(line, row, parameters)
+        elif table is SAGS:
+            self._add_event(line, row)
+        else:
+            _add_verdict(line, row)
+
+    def _add_run(self, line: RecordLine, row: Row, parameters: str) -> None:
+        run = " ".join(filter(None, (row["command"], row["method"])))
+        self.runs[run, parameters, row["status"]] += 1
+        if row["duration_s"] is not None:
+            line.station, line.duration_s = _text(row["station"]), row["duration_s"]
+            line.time_ms = _milliseconds(row["start_time"])
+        if row["status"] == "ok" and row["command"] != "kcl-check":
+            line.events = line.events or 0
+        if _STATUSES.index(row["status"]) > _STATUSES.index(line.status):
+            line.status = _text(row["status"])
+            line.message = _text(row["message"] and f"{run}: {row['message']}")
+
+    def _add_event(self, line: RecordLine, row: Row) -> None:
+        line.events = (line.events or 0) + 1
+        if row["kind"] != "swell" and (
+            line.lowest_pu is None or row["residual_pu"] < line.lowest_pu
+        ):
+            line.lowest_pu = row["residual_pu"]
+        event = EventLine(
+            of=line,
+            time_ms=_milliseconds(row["time"]),
+            type_shown=_text(wording.sag_type(row)),
+            residual_pu=row["residual_pu"],
+            duration_s=row["duration_s"],
+            is_open=bool(row["open_start"] or row["open_end"]),
+            cause=_text(wording.cause(row)),
+            **{
+                n: _text(row[n])
+                for n in ("group", "kind", "sag_type", "phases", "itic", "semi_f47")
+            },
+        )
+        self.events.append(event)
+
+
+def _add_verdict(line: RecordLine, row: Row) -> None:
+    faulty = row["verdict"] in ("warn", "fail")
+    # A sound neutral is no sound bus.
+    counts = faulty or row["kind"] != "neutral"
+    if counts and _VERDICTS.index(row["verdict"]) > _VERDICTS.index(line.verdict):
+        line.verdict = _text(row["verdict"])
+        suspect = f" ({row['suspect']})" if row["suspect"] else ""
+        line.diagnosis = f"{row['bus']}: {cause_of(row)}{suspect}" if faulty else ""
+
+
+def _text(value: str | None) -> str:
+    return intern(value or "")
+
+
+def _milliseconds(time_ns: int | None) -> int | None:
+    return None if time_ns is None else time_ns // 10**6
+
+
+def read_archive(root: Path, on_progress: Callable[[float], None] | None = None) -> Archive:
+    """Read a results folder, a file at a time. A damaged file is named and passed over."""
+    try:
+        if not (root / MARKER).is_file():
+            raise UsageError(
+                "is a folder, but holds no results",
+                path=root,
+                remedy="`pmutool estimate FOLDER -o results`, then `pmutool report results`",
+            )
+        ResultsFolder(root).require_known_version()
+        files = [(t, f) for t in _COLUMNS for f in sorted((root / t.name).glob("[!._]*.parquet"))]
+    except OSError as error:
+        raise RecordError(f"cannot be read: {error.strerror}", path=root) from error
+    archive = Archive()
+    for done, (table, file) in enumerate(files, 1):
+        try:
+            rows, parameters = _read(file, ["record", *_COLUMNS[table].split()])
+        except (OSError, KeyError, pa.ArrowException):
+            archive.unreadable.append(f"{table.name}/{file.name}")
+            continue
+        for row in rows:
+            archive.add(table, row, parameters)
+        if on_progress:
+            on_progress(done / len(files))
+    return archive
+
+
+def _read(file: Path, names: Sequence[str]) -> tuple[Iterator[Row], str]:
+    with pa.OSFile(str(file)) as source:
+        rows = pq.ParquetFile(source).read(names, use_threads=False)
+    columns = [rows[name] for name in names]
+    values = [
+        (c.cast(pa.int64()) if pa.types.is_timestamp(c.type) else c).to_pylist() for c in columns
+    ]
+    parameters = (rows.schema.metadata or {}).get(b"pmutool.parameters", b"{}").decode()
+    return (dict(zip(names, row, strict=True)) for row in zip(*values, strict=True)), parameters
+
+
+def describe_parameters(parameters: str) -> str:
+    """Return the JSON that a table's file carries in words."""
+
+    def flat(values: Row) -> Iterator[tuple[str, object]]:
+        for name, value in values.items():
+            if isinstance(value, dict):
+                yield from flat(value)
+            else:
+                yield name, len(value) or None if isinstance(value, list) else value
+
+    return wording.settings(dict(flat(json.loads(parameters))))

@@ -1,0 +1,68 @@
+"""The page of `compliance`."""
+
+from collections.abc import Iterator, Sequence
+from itertools import groupby
+from pathlib import Path
+from typing import Any
+
+from pmutool.api import AnyPath
+from pmutool.compliance import METRICS, Compliance, Curve
+from pmutool.compliance.table import run_name
+from pmutool.kcl.findings import listed
+from pmutool.report.findings import Finding
+from pmutool.report.page import check_target, packed, write_page
+from pmutool.report.wording import counted, number
+
+_PLOTTED = {"progress": ("share of the step", ""), **{m: METRICS[m] for m in ("tve", "fe", "rfe")}}
+
+
+def write_compliance_report(result: Compliance, path: AnyPath) -> None:
+    """Write one HTML page with the verdict, and each test's errors against their limits."""
+    check_target(Path(path))
+    tests = {
+        test: list(_figures(list(curves)))
+        for test, curves in groupby(result.curves, key=lambda curve: curve.test)
+    }
+    write_page(
+        Path(path),
+        "compliance",
+        ("compliance",),
+        {"tests": tests},
+        result=result,
+        name=run_name(result),
+        findings=[_verdict(result)],
+    )
+
+
+def _verdict(result: Compliance) -> Finding:
+    checks = counted(len(result.checks), "check")
+    if result.failures:
+        tests = listed(list(dict.fromkeys(check.test for check in result.failures)))
+        headline = f"Fails {len(result.failures)} of {checks}"
+        return Finding("alarm", "Verdict", headline, f"A limit is exceeded in: {tests}.")
+    margins = [
+        (c.margin_percent, c.test, c.name) for c in result.checks if c.margin_percent is not None
+    ]
+    margin, test, name = min(margins)
+    text = (
+        f"The smallest margin is {number(margin, 0)}\xa0% of the limit: {name}, in the {test} test."
+    )
+    return Finding("good", "Verdict", f"Passes all {checks}", text)
+
+
+def _figures(curves: Sequence[Curve]) -> Iterator[dict[str, Any]]:
+    first = curves[0]
+    for metric, (name, unit) in _PLOTTED.items():
+        if metric in first.limits or (metric == "progress" and metric in first.values):
+            yield {
+                "title": name,
+                "unit": unit,
+                "axis": f"{first.variable} ({first.unit})" if first.unit else first.variable,
+                "limit": first.limits.get(metric),
+                "is_step": "progress" in first.values,
+                "is_error": metric != "progress",
+                "lines": [
+                    {"name": c.label, "x": packed(c.x), "y": packed(c.values[metric])}
+                    for c in curves
+                ],
+            }

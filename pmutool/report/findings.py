@@ -1,0 +1,272 @@
+"""What happened in a record, in plain words."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from pmutool.channels.groups import SINGLE
+from pmutool.channels.inputs import some_of
+from pmutool.kcl.findings import listed
+from pmutool.report import wording
+from pmutool.report.disturbances import Disturbance, Event
+from pmutool.report.gather import Gathered
+from pmutool.report.thinning import Window
+from pmutool.report.wording import counted, number, sentence, with_unit
+from pmutool.results.table import Row
+from pmutool.sags.causes import GRADUAL_CHANGE
+
+Tone = Literal["alarm", "caution", "good", "plain"]
+
+_MOST_DISTURBANCES, _DEEPEST_OF_MANY = 4, 2
+_MOST_STAGES = 5
+_MOST_FAULTY_BUSES = 4
+_MOST_STATUS = 3
+# An interconnected grid stays within this of its nominal frequency.
+_USUAL_DEVIATION_HZ = 0.2
+_DISCOVERED = " The members were found from the currents, not declared."
+_CURVES = {
+    ("itic", "below"): "below the ITIC curve",
+    ("itic", "above"): "above the ITIC curve",
+    ("semi_f47", "below"): "below the SEMI F47 curve",
+}
+
+
+@dataclass(frozen=True)
+class Finding:
+    tone: Tone
+    topic: str
+    headline: str
+    text: str = ""
+    window: Window | None = None
+    """Where on the time axis it can be seen."""
+    stages: tuple[str, ...] = ()
+
+
+def tell(gathered: Gathered) -> list[Finding]:
+    """Return the findings, with damage to the record first."""
+    surveyed = gathered.survey
+    findings = [Finding("caution", "Record", "Data is lost", w) for w in surveyed.record.warnings]
+    if obstacle := surveyed.obstacle:
+        text = sentence(obstacle.cause) + (f" Try: {obstacle.remedy}." if obstacle.remedy else "")
+        findings.append(Finding("caution", "Record", "Skipped: nothing to analyse", text))
+    else:
+        findings += [*_voltage(gathered), *_buses(gathered), _frequency(gathered)]
+    return findings + list(_status(gathered))
+
+
+def _voltage(gathered: Gathered) -> Iterator[Finding]:
+    disturbances, thresholds = gathered.disturbances, gathered.analysis.sag_settings
+    if not any(group.quantity == "voltage" for group in gathered.survey.groups):
+        text = "No channel carries a voltage waveform, so sags were not looked for."
+        current = _highest_current(gathered, 0.0, gathered.survey.record.duration_s)
+        yield Finding("plain", "Voltage", "Currents alone", f"{text} {current}")
+    elif not disturbances:
+        band = f"{thresholds.threshold_pu:g} to {thresholds.swell_threshold_pu:g} pu"
+        text = f"No voltage was found to leave the band from {band}."
+        yield Finding("good", "Voltage", "No sag, swell or interruption", text)
+    if len(disturbances) > _MOST_DISTURBANCES:
+        yield _many(disturbances)
+        disturbances = disturbances[:_DEEPEST_OF_MANY]
+    for each in sorted(disturbances, key=lambda each: each.number):
+        yield _disturbance(gathered, each)
+
+
+def _many(disturbances: Sequence[Disturbance]) -> Finding:
+    rows = [each.worst.row for each in disturbances]
+    causes = Counter(row["cause"] for row in rows if row["cause"])
+    text = f"The {_DEEPEST_OF_MANY} deepest follow."
+    if causes[GRADUAL_CHANGE] > max(causes.total() / 2, _MOST_DISTURBANCES):
+        text = f"The voltage moves gradually, again and again, as in a power swing. {text}"
+    elif causes:
+        commonest = [f"{cause} ({count:,})" for cause, count in causes.most_common(3)]
+        text = f"The commonest causes that the voltages suggest: {', '.join(commonest)}. {text}"
+    return Finding("alarm", "Voltage", wording.tally(row["kind"] for row in rows), text)
+
+
+def _disturbance(gathered: Gathered, disturbance: Disturbance) -> Finding:
+    event = disturbance.worst
+    row, (first, *later) = event.row, event.stages
+    when = "It had begun by" if row["open_start"] else "It starts at"
+    others = some_of([each.row["group"] for each in disturbance.others])
+    sentences = [f"{when} {number(event.start_s, 3)}\xa0s, as measured on {row['group']}."]
+    if others:
+        sentences.append(f"It shows on {others} too.")
+    if not later and (cause := first["cause"]):
+        article = "an" if cause[0] in "aeiou" else "a"
+        sentences.append(f"The voltages suggest {article} {_suggestion(first)}.")
+    if row["interruption_s"]:
+        sentences.append(f"Of it, {with_unit(row['interruption_s'], 's')} are an interruption.")
+    if row["open_end"]:
+        sentences.append("It has not ended when the samples do.")
+    sentences.append(_highest_current(gathered, event.start_s, event.end_s))
+    if crossed := [words for (column, side), words in _CURVES.items() if row[column] == side]:
+        sentences.append(f"The event lies {listed(crossed)}.")
+    return Finding(
+        tone="alarm" if crossed or row["fault_phases"] else "caution",
+        topic=f"Event {disturbance.number}",
+        headline=_headline(event),
+        text=" ".join(filter(None, sentences)),
+        window=(event.start_s, event.end_s),
+        stages=tuple(_stage_lines(event.stages)) if later else (),
+    )
+
+
+def _headline(event: Event) -> str:
+    first, *later = event.stages
+    if not later:
+        return f"{_change(first)} for {wording.duration(event.row)}"
+    names = [stage["cause"] or stage["kind"] or "near normal" for stage in later]
+    then = listed(names) if len(later) <= 3 else f"{len(later)} more stages"
+    return f"{_change(first)} for {with_unit(first['duration_s'], 's')}, then {then}"
+
+
+def _change(stage: Row) -> str:
+    # The voltage may have been gone for a moment only, and the duration is of the whole fall.
+    verb = {"sag": "Sag", "swell": "Swell", "interruption": "Fall"}.get(stage["kind"], "Change")
+    level = f"{verb} to {number(stage['residual_pu'])}\xa0pu"
+    return f"{level} on {wording.phases(stage['phases'])}" if stage["phases"] else level
+
+
+def _suggestion(stage: Row) -> str:
+    """Return the cause of a stage, with its type and what is in doubt."""
+    words = wording.cause(stage)
+    if stage["sag_type"]:
+        words += f" (type {wording.sag_type(stage)})"
+    if remark := stage["remark"]:
+        words += f"{',' if remark.startswith('or ') else ';'} {remark}"
+    return words
+
+
+def _stage_lines(stages: Sequence[Row]) -> Iterator[str]:
+    for stage in stages[:_MOST_STAGES]:
+        level = f"{number(stage['residual_pu'])}\xa0pu for {with_unit(stage['duration_s'], 's')}"
+        line = f"From {number(stage['start_s'], 3)}\xa0s, {level}"
+        yield f"{line}: {_suggestion(stage)}." if stage["cause"] else f"{line}."
+    if left := len(stages[_MOST_STAGES:]):
+        yield f"And {counted(left, 'more stage')}."
+
+
+def _highest_current(gathered: Gathered, start_s: float, end_s: float) -> str:
+    candidates = [
+        (rms, member.name, group.unit)
+        for group in gathered.survey.groups
+        if group.quantity == "current"
+        for member, rms in zip(
+            group.conductors, gathered.rms[group.name].highest(start_s, end_s), strict=False
+        )
+        if np.isfinite(rms)
+    ]
+    if not candidates:
+        return ""
+    rms, name, unit = max(candidates)
+    return f"The highest one-cycle RMS current is {with_unit(rms, unit)}, in {name}."
+
+
+def _buses(gathered: Gathered) -> Iterator[Finding]:
+    rows = gathered.findings["kcl"]
+    faulty: dict[tuple[str, str, str], list[Row]] = {}
+    for row in sorted(rows, key=lambda row: row["verdict"]):
+        if row["verdict"] in ("fail", "warn"):
+            faulty.setdefault((row["bus"], row["verdict"], row["cause"]), []).append(row)
+    yield from map(_faulty_bus, list(faulty.values())[:_MOST_FAULTY_BUSES])
+    if left := list(faulty)[_MOST_FAULTY_BUSES:]:
+        names = some_of(list(dict.fromkeys(bus for bus, *_ in left)))
+        yield Finding("caution", "Buses", counted(len(left), "more finding"), f"On {names}.")
+
+    unsound = {bus for bus, *_ in faulty}
+    yield from _other_buses([r for r in rows if r["kind"] != "neutral" and r["bus"] not in unsound])
+
+
+def _other_buses(rows: Sequence[Row]) -> Iterator[Finding]:
+    def names(chosen: Sequence[Row]) -> str:
+        return listed(list(dict.fromkeys(row["bus"] for row in chosen)))
+
+    unsure = [r for r in rows if r["verdict"] == "inconclusive" and r["kind"] != "candidate"]
+    if passed := [row for row in rows if row["verdict"] == "pass"]:
+        share = number(max(row["residual_pu"] or 0.0 for row in passed), 1, 100)
+        text = f"The residual stays within its restraint; at worst it is {share}\xa0% of the sum."
+        text += _DISCOVERED * any(row["kind"] == "discovered" for row in passed)
+        where = " where they can be judged" if unsure else ""
+        yield Finding("good", "Buses", f"The currents of {names(passed)} add up{where}", text)
+    if unsure:
+        headline = f"{names(unsure)} cannot be judged on every phase"
+        detail = unsure[0]["detail"] or ""
+        yield Finding("plain", "Buses", headline, detail and sentence(detail))
+    if any(row["kind"] == "candidate" and row["members"] for row in rows):
+        text = "No set of currents could be shown to add up. Declare a bus with --bus."
+        yield Finding("plain", "Buses", "No bus found", text)
+
+
+def _faulty_bus(rows: Sequence[Row]) -> Finding:
+    first = rows[0]
+    letters = "".join(sorted({row["phase"] for row in rows} - {"n", SINGLE}))
+    where = f" on {wording.phases(letters)}" if letters else ""
+    failed = first["verdict"] == "fail"
+    headline = f"{first['bus']} {'does not add up' if failed else 'needs a look'}{where}"
+    if first["cause"] not in (None, "unknown"):
+        headline += f": {cause_of(first)}"
+    details = list(dict.fromkeys(row["detail"] for row in rows if row["detail"]))[:3]
+    text = " ".join(
+        f"{each}." if _opens_with_name(each, first) else sentence(each) for each in details
+    )
+    text += _DISCOVERED * (first["kind"] == "discovered")
+    window = None if first["start_s"] is None else (first["start_s"], first["end_s"])
+    return Finding("alarm" if failed else "caution", "Buses", headline, text, window)
+
+
+def _opens_with_name(detail: str, row: Row) -> bool:
+    """Tell whether a capital letter would change the name of a channel."""
+    return detail.startswith((row["suspect"] or "\0", *(name[1:] for name in row["members"])))
+
+
+def cause_of(row: Row) -> str:
+    """Return the cause of a row of the table `kcl` in words."""
+    return str(row["cause"] or "").replace("ct_", "CT_").replace("_", " ")
+
+
+def leading_digest(gathered: Gathered) -> Row | None:
+    """Return the summary of the group whose frequency speaks for the record."""
+    worst = [each.worst.row["group"] for each in gathered.disturbances[:1]]
+
+    def rank(row: Row) -> tuple[int, ...]:
+        kind = (row["unflagged"] > 0, row["quantity"] == "voltage", row["wiring"] != SINGLE)
+        return *kind, round(20 * row["unflagged"] / max(row["reports"], 1)), row["group"] in worst
+
+    return max(gathered.findings["groups"], key=rank, default=None)
+
+
+def _frequency(gathered: Gathered) -> Finding:
+    row = leading_digest(gathered)
+    if not row or not row["unflagged"]:
+        why = gathered.declined.get("frequency", "every report is flagged")
+        return Finding("plain", "Frequency", "No frequency to rely on", f"The reason: {why}.")
+    lowest, highest = row["lowest_frequency_hz"], row["highest_frequency_hz"]
+    mean, span = number(row["mean_frequency_hz"], 3), f"{lowest:.3f} to {highest:.3f}\xa0Hz"
+    flagged = row["reports"] - row["unflagged"]
+    source = f"as measured on {row['group']}."
+    if flagged:
+        source += f" Flagged and left out: {flagged:,} of {counted(row['reports'], 'report')}."
+    nominal_hz = gathered.survey.nominal_hz
+    if max(nominal_hz - lowest, highest - nominal_hz) <= _USUAL_DEVIATION_HZ:
+        return Finding("good", "Frequency", f"{mean}\xa0Hz on average", f"From {span}, {source}")
+    headline = f"From {span}, on a {nominal_hz:g}\xa0Hz grid"
+    return Finding("caution", "Frequency", headline, f"The mean is {mean}\xa0Hz, {source}")
+
+
+def _status(gathered: Gathered) -> Iterator[Finding]:
+    changing = [each for each in gathered.status if each.changes]
+    channels = counted(len(gathered.status), "status channel")
+    if changing:
+        firsts = [
+            f"“{each.name}” goes {'off' if each.starts_on else 'on'}"
+            f" at {number(each.first_change_s, 3)}\xa0s"
+            for each in changing[:_MOST_STATUS]
+        ]
+        headline = f"{len(changing):,} of {channels} change{'s' * (len(changing) == 1)}"
+        text = f"{'First, ' * (len(changing) > _MOST_STATUS)}{'; '.join(firsts)}."
+        yield Finding("plain", "Status", headline, text)
+    elif gathered.status:
+        yield Finding("plain", "Status", f"No change in {channels}")

@@ -1,0 +1,105 @@
+"""The page of one record."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import asdict
+from pathlib import Path
+
+from pmutool.analysis import Estimate
+from pmutool.channels.inputs import some_of
+from pmutool.record import Record
+from pmutool.report import wording
+from pmutool.report.findings import Finding, cause_of, tell
+from pmutool.report.gather import Gathered
+from pmutool.report.page import check_target, write_page
+from pmutool.report.stages import draw_stage
+from pmutool.report.timeline import MOST_STATUS_ROWS, timeline_data
+from pmutool.report.wording import counted, with_unit
+from pmutool.results.table import Row
+
+# The deepest disturbances are listed, and the stages of the very deepest drawn.
+_MOST_LISTED = 200
+_MOST_DIAGRAMS = 24
+
+
+def write_record_report(
+    record: Record,
+    path: Path,
+    analysis: Estimate,
+    on_progress: Callable[[float], None] | None = None,
+) -> list[Finding]:
+    """Analyse a record, write its page, and return the findings that head it."""
+    check_target(path, record.path)
+    gathered = Gathered(record, analysis, on_progress)
+    surveyed, findings = gathered.survey, tell(gathered)
+    staged = [
+        (d, e, stage) for d in gathered.disturbances for e in d.distinct for stage in e.stages
+    ]
+    drawn = sorted(staged[:_MOST_DIAGRAMS], key=lambda each: each[0].number)
+    diagrams = [(d.number, e, stage, draw_stage(surveyed, e, stage)) for d, e, stage in drawn]
+    buses: dict[str, list[Row]] = {}
+    for row in gathered.findings["kcl"]:
+        if row["kind"] != "neutral" and row["members"]:
+            buses.setdefault(row["bus"], []).append(row)
+    write_page(
+        path,
+        "record",
+        ("track", "panel", "timeline"),
+        timeline_data(gathered),
+        record=record,
+        survey=surveyed,
+        findings=findings,
+        has_timeline=bool(gathered.layout.spans or any(each.changes for each in gathered.status)),
+        disturbances=sorted(gathered.disturbances[:_MOST_LISTED], key=lambda each: each.number),
+        disturbance_count=len(gathered.disturbances),
+        diagrams=[each for each in diagrams if each[-1]],
+        stages_not_drawn=len(staged) - len(drawn),
+        buses=buses,
+        plotted_buses=list(gathered.residuals),
+        neutrals=[row for row in gathered.findings["kcl"] if row["kind"] == "neutral"],
+        cause_of=cause_of,
+        digests={row["group"]: row for row in gathered.findings["groups"]},
+        status=gathered.status,
+        notes=gathered.notes,
+        omissions=list(_omissions(gathered)),
+        method=_method(analysis),
+    )
+    return findings
+
+
+def _omissions(gathered: Gathered) -> Iterator[str]:
+    """Yield what the plots leave out."""
+    surveyed, layout = gathered.survey, gathered.layout
+    if layout.cell_s:
+        yield (
+            f"The record is too long to show every sample. {with_unit(layout.whole_s, 's')} of it,"
+            " around the events, are kept in full. Elsewhere a shaded band gives the lowest and"
+            f" highest value in each {with_unit(layout.cell_s, 's')}, so no peak is lost."
+            + " The lesser events are in those bands too."
+            * (layout.moments_left_out > 1)
+        )
+    drawn = {member.index for group in surveyed.groups for member in group.members}
+    channels = list(enumerate(surveyed.record.channels))[len(gathered.plain) :]
+    if names := [channel.name for place, channel in channels if place not in drawn]:
+        why = "" if gathered.plain else ", with no voltage or current waveform"
+        yield f"Not drawn: {counted(len(names), 'analog channel')}{why} ({some_of(names)})."
+    changing = [each for each in gathered.status if each.changes]
+    if len(changing) > MOST_STATUS_ROWS:
+        yield f"Only the first {MOST_STATUS_ROWS} status channels to change are drawn."
+    if joined := [each.name for each in changing if each.on.joined_s]:
+        yield f"The shortest pauses are drawn as on, where there are too many: {some_of(joined)}."
+
+
+def _method(analysis: Estimate) -> dict[str, str]:
+    settings = analysis.settings
+    rate = "one for every sample" if settings.rate else "one a nominal cycle"
+    if isinstance(settings.rate, int | float):
+        rate = f"{settings.rate:g} a second"
+    return {
+        "Estimator": f"{settings.label}: {settings.estimator.about.summary}",
+        "Parameters": wording.settings(asdict(settings.parameters)),
+        "Reports": f"class {settings.performance_class}, {rate}",
+        "Events": wording.settings(asdict(analysis.sag_settings)),
+        "Buses": wording.settings({"tolerance_pu": analysis.kcl_settings.tolerance_pu}),
+        "Magnitudes": f"{analysis.options.side} side, where the file gives the ratio",
+        "Reading": wording.settings(asdict(analysis.reading)),
+    }

@@ -1,0 +1,98 @@
+"""Numbers, events and settings in words."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from pmutool.kcl.findings import listed
+from pmutool.quality import Quality
+from pmutool.results.table import Row
+from pmutool.sags.classify import SURE
+
+NULL = "–"
+
+FLAGS = {int(flag): name.lower().replace("_", " ") for name, flag in Quality.__members__.items()}
+
+_PREFIXES = {-1: "m", 0: "", 1: "k", 2: "M"}
+
+
+def number(value: float | None, decimals: int = 2, factor: float = 1.0) -> str:
+    if value is None or not math.isfinite(value):
+        return NULL
+    return f"{value * factor:z,.{decimals}f}".replace("-", "−")
+
+
+def significant(value: float | None, factor: float = 1.0, digits: int = 3) -> str:
+    """Return so many digits, but all of the whole part and no more than four decimals."""
+    if not value or not math.isfinite(value):
+        return number(value, 0)
+    magnitude = math.floor(math.log10(abs(float(f"{value * factor:.{digits}g}"))))
+    return number(value, min(max(digits - 1 - magnitude, 0), 4), factor)
+
+
+def with_unit(value: float | None, unit: str, digits: int = 3) -> str:
+    """Return a value such as 127 kV or 53.2 ms, which no line break parts."""
+    if value is None or not math.isfinite(value):
+        return NULL
+    size = abs(float(f"{value:.{digits}g}"))
+    scalable = size and (unit in ("V", "A") or (unit == "s" and size < 1))
+    power = min(max(math.floor(math.log10(size) / 3), -1), 2) if scalable else 0
+    return f"{significant(value, 1000.0**-power, digits)}\xa0{_PREFIXES[power]}{unit}"
+
+
+def counted(count: int, noun: str, plural: str | None = None) -> str:
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+
+
+def tally(nouns: Iterable[str]) -> str:
+    """Return words such as "3 sags and 1 swell"."""
+    return listed([counted(count, noun) for noun, count in Counter(nouns).most_common()])
+
+
+def sentence(clause: str) -> str:
+    return f"{clause[:1].upper()}{clause[1:].removesuffix('.')}."
+
+
+def clock(time_ns: int) -> str:
+    """Return a time in UTC to the millisecond."""
+    return str(np.datetime64(time_ns // 10**6, "ms")).replace("T", " ")
+
+
+def phases(letters: str) -> str:
+    """Return "phase a" for a, "phases b and c" for bc, "ab and ca" for ab+ca."""
+    if letters == "abc":
+        return "all three phases"
+    if "+" in letters:
+        return listed(letters.split("+"))
+    return f"phase {letters}" if len(letters) == 1 else f"phases {' and '.join(letters)}"
+
+
+def sag_type(row: Row) -> str:
+    """Return the type of an event or a stage, with its rival or a mark of doubt."""
+    if row["alternative_type"] and row["sag_type"]:
+        return f"{row['sag_type']} or {row['alternative_type']}"
+    unsure = row["confidence"] is not None and row["confidence"] < SURE
+    return f"{row['sag_type']}{'?' * unsure}" if row["sag_type"] else ""
+
+
+def cause(row: Row) -> str:
+    """Return what the voltages of an event or a stage suggest."""
+    on_some = row["cause"] and row["fault_phases"] not in (None, "abc")
+    return f"{row['cause']} on {phases(row['fault_phases'])}" if on_some else row["cause"] or ""
+
+
+def duration(event: Row) -> str:
+    is_open = event["open_start"] or event["open_end"]
+    return "at least " * bool(is_open) + with_unit(event["duration_s"], "s")
+
+
+def settings(values: Mapping[str, Any]) -> str:
+    """Return the settings that have a value, as `--param` and the Python API name them."""
+    return ", ".join(
+        f"{name} = {value:g}" if isinstance(value, float) else f"{name} = {value}"
+        for name, value in values.items()
+        if value not in (None, (), [])
+    )

@@ -1,0 +1,74 @@
+"""The report as a Python call."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+from pmutool.analysis import Estimate
+from pmutool.api import AnyPath, Buses, read, survey_options
+from pmutool.channels.site import parse_buses
+from pmutool.errors import UsageError
+from pmutool.estimators.base import PerformanceClass
+from pmutool.estimators.registry import DEFAULT_METHOD
+from pmutool.estimators.settings import EstimateSettings, Rate
+from pmutool.kcl import KclSettings
+from pmutool.options import Side
+from pmutool.record import Record
+from pmutool.report.index import write_index
+from pmutool.report.record import write_record_report
+from pmutool.sags import SagSettings
+
+
+def write_report(
+    source: Record | AnyPath,
+    path: AnyPath,
+    *,
+    method: str = DEFAULT_METHOD,
+    rate: Rate = None,
+    window_cycles: float | None = None,
+    performance_class: PerformanceClass = "P",
+    params: Mapping[str, object] | None = None,
+    kcl: bool = False,
+    buses: Buses = (),
+    tolerance_pu: float = KclSettings.tolerance_pu,
+    sag_settings: SagSettings | None = None,
+    config: AnyPath | None = None,
+    nominal_hz: float | None = None,
+    side: Side = "primary",
+) -> None:
+    """Write one HTML page about a record, or the index of a results folder.
+
+    `source` is a record, its file or a results folder. The options are those of `estimate` and
+    `check_kcl`, and are for a record: a results folder is shown as it is.
+    """
+    analysis = Estimate(
+        options=survey_options(config, nominal_hz, side),
+        settings=EstimateSettings.choose(
+            method,
+            rate=rate,
+            window_cycles=window_cycles,
+            performance_class=performance_class,
+            params=params,
+            kcl=kcl,
+        ),
+        sag_settings=sag_settings or SagSettings(),
+        kcl_settings=KclSettings(
+            parse_buses([buses] if isinstance(buses, str) else buses), tolerance_pu
+        ),
+    )
+    if isinstance(source, Record):
+        write_record_report(source, Path(path), analysis)
+    elif Path(source).is_dir():
+        refuse_options(analysis, Path(source))
+        write_index(Path(source), Path(path))
+    else:
+        write_record_report(read(source, config=config), Path(path), analysis)
+
+
+def refuse_options(analysis: Estimate, folder: Path) -> None:
+    """Refuse options for a results folder, on which they would have no effect."""
+    if analysis != Estimate(settings=EstimateSettings.choose()):
+        raise UsageError(
+            "the options of an analysis are for a record, and a folder's results stand as they are",
+            path=folder,
+            remedy="leave them out, or give them to `pmutool estimate`",
+        )

@@ -1,0 +1,64 @@
+"""Read a page without a browser, and make the results that an index is written from."""
+
+import base64
+import html
+import json
+import re
+
+import numpy as np
+import pyarrow.parquet as pq
+
+from pmutool.results.folder import ResultsFolder
+from pmutool.results.schemas.kcl import KCL
+from pmutool.results.schemas.records import RECORDS
+from pmutool.results.schemas.sags import SAGS
+
+HOSTILE = "</script><b>x"
+
+
+def words_of(path, section=None):
+    """Return the text of a page, or of one section, with plain spaces."""
+    page = path.read_text(encoding="utf-8").partition("<main>")[2].partition("</main>")[0]
+    if section:
+        page = page.partition(f'<section id="{section}">')[2].partition("</section>")[0]
+    return " ".join(html.unescape(re.sub("<[^>]*>", " ", page)).split())
+
+
+def data_of(path):
+    page = path.read_text(encoding="utf-8")
+    return json.loads(page.partition('id="data">')[2].partition("</script>")[0])
+
+
+def unpacked(array):
+    values = np.frombuffer(base64.b64decode(array["bytes"]), f"<{array['kind']}").astype(float)
+    if "scale" in array:
+        return np.where(values == -32768, np.nan, values * array["scale"])
+    return values
+
+
+def line_of(track, place):
+    """Return the times and values of a line, and whether each is an extreme of its cell."""
+    times_s, thinned = [], []
+    for run in track["runs"]:
+        own_s = run["start_s"] + run["step_s"] * np.arange(run["count"])
+        times_s += np.repeat(own_s, 2 if run["thinned"] else 1).tolist()
+        thinned += [run["thinned"]] * (len(times_s) - len(thinned))
+    return np.array(times_s), unpacked(track["lines"][place]), np.array(thinned)
+
+
+def run_row(record, **more):
+    return {"record": record, "command": "sags", "status": "ok", "duration_s": 1.0, **more}
+
+
+def event_row(record, residual_pu=0.5, **more):
+    usual = {"group": "bus", "kind": "sag", "start_s": 0.2, "duration_s": 0.1, "sag_type": "B"}
+    return {"record": record, "residual_pu": residual_pu, **usual, **more}
+
+
+def results_of(root, records=(), sags=(), kcl=()):
+    """Write a results folder with the tables that have rows, each in one file."""
+    tables = {t: rows for t, rows in ((RECORDS, records), (SAGS, sags), (KCL, kcl)) if rows}
+    ResultsFolder(root).prepare(tables)
+    for table, rows in tables.items():
+        pq.write_table(table.from_rows(rows), root / table.name / "rows.parquet")
+    return root
