@@ -94,12 +94,13 @@ class _Scan:
     def __init__(self, frames: Floats, samples_per_cycle: float) -> None:
         channels, _, self._length = frames.shape
         self._half, self._pulse = round(samples_per_cycle / 2), pulse_length(samples_per_cycle)
-        self._energy, means = surprise(frames, samples_per_cycle)
+        self._energy, means, doubt_pu = surprise(frames, samples_per_cycle)
         self._recent = np.convolve(self._energy, np.ones(self._half) / self._half)[: 1 - self._half]
         power = np.einsum("cfs,cfs->f", frames, frames) / self._length
         # The frame of a fault's onset is no measure for what came before it.
         self._power = np.fmin(power, np.concatenate([power[:1], power[:-1]]))
-        self._limit = self._limits(means, _LEAP + _LEAP_OF_ONE_VALUE / (channels * self._half))
+        limits = self._limits(means, _LEAP + _LEAP_OF_ONE_VALUE / (channels * self._half))
+        self._limit = (limits + (doubt_pu**2 * self._power)[:, None]).ravel()
 
     def _limits(self, means: Floats, leap: float) -> Floats:
         half, length, count, power = self._half, self._length, means.size, self._power[:, None]
@@ -117,8 +118,8 @@ class _Scan:
         lately = np.fmax.reduce([peaks[lag : lag + count] for lag in range(3)])
         echo = np.fmax(_FIRST_ECHO_SHARE * cycle_ago, _LATE_ECHO_SHARE * lately[:, None])
         floor = np.where(np.isnan(before), _SMALLEST_FIRST_STEP_PU**2, _SMALLEST_STEP_PU**2) * power
-        limit: Floats = np.fmax(leap * level, echo) + floor
-        return limit.ravel()
+        limits: Floats = np.fmax(leap * level, echo) + floor
+        return limits
 
     def leaps(self) -> Integers:
         """Return where the limit is first passed, once for each pulse."""

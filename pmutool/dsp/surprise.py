@@ -7,6 +7,7 @@ the last three cycles leaves it at another time, so the least of their differenc
 """
 
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
@@ -14,6 +15,9 @@ from numpy.lib.stride_tricks import as_strided
 from pmutool.arrays import Floats
 
 _CYCLES_BACK = np.array([[1.0], [2.0], [3.0]])
+# A step may repeat one of whole cycles before, as when a faulted pole opens. So what departs from
+# two of the three cycles, and is a pulse itself, still counts by this share.
+_REPEATED_SHARE = 0.2
 # An edge spoils two frames, so the median of this many outlasts a fault's start and end.
 _NEIGHBOURS = 7
 # Two frames tell nothing of the period if they differ in size or shape by more than a tenth, and by
@@ -22,8 +26,22 @@ _STEADY_CHANGE = 0.005
 _UNUSUAL = 16.0
 # No waveform of interest is further from the nominal frequency.
 _LARGEST_SLIP_TURNS = 0.3
+# Off nominal, one phase's period errs with the slip's square, and the comb leaks with the slip.
+_DOUBT_OF_SLIP = 50.0
+_LARGEST_DOUBT_PU = 0.3
 # From the powers of a fraction to the weights of the four samples around it, in a cubic.
 _CUBIC = np.linalg.inv(np.vander(np.arange(-1.0, 3.0), increasing=True)).T
+
+
+class Surprise(NamedTuple):
+    """Squared departures, summed over the channels. NaN is where there is nothing to compare."""
+
+    least: Floats
+    """Of each sample, from whichever cycle it is nearest to."""
+    means: Floats
+    """Of each frame, from the last cycle."""
+    doubt_pu: Floats
+    """The departure that an error of each frame's period may cause, as a share of the signal."""
 
 
 def neighbourhoods(values: Floats) -> Floats:
@@ -100,18 +118,24 @@ def _delayed(samples: Floats, starts: Floats, length: int) -> Floats:
     return delayed
 
 
-def surprise(frames: Floats, samples_per_cycle: float) -> tuple[Floats, Floats]:
-    """Return each sample's least squared departure, and each frame's mean one from the last cycle.
-
-    Both are summed over the channels, and NaN where there is nothing to compare with. `frames` has
-    the shape (channels, frames, length), with the length nearest to one cycle.
-    """
+def surprise(frames: Floats, samples_per_cycle: float) -> Surprise:
+    """Take the shape (channels, frames, length), with the length nearest to one cycle."""
     channels, count, length = frames.shape
     combed = _combed(frames.reshape(channels, -1), samples_per_cycle)
-    own, lags = length * np.arange(count), _CYCLES_BACK * _periods(frames, samples_per_cycle)
+    periods = _periods(frames, samples_per_cycle)
+    own, lags = length * np.arange(count), _CYCLES_BACK * periods
     # The first frames have no past, and are compared with the cycles after them.
     lags[own - lags <= pulse_length(samples_per_cycle)] *= -1
     misses = _delayed(combed, own - lags, length)
-    misses -= np.ascontiguousarray(combed[:, :-1].reshape(channels, 1, count, -1).swapaxes(2, 3))
-    energies = np.einsum("clsf,clsf->lsf", misses, misses)
-    return np.fmin.reduce(energies).T.ravel(), energies[0].sum(axis=0) / length
+    now = np.ascontiguousarray(combed[:, :-1].reshape(channels, count, -1).swapaxes(1, 2))
+    misses -= now[:, None]
+    last, second, third = np.einsum("clsf,clsf->lsf", misses, misses)
+    nearer = np.fmin(last, second)
+    middle = np.maximum(nearer, np.minimum(np.maximum(last, second), third))
+    repeated = _REPEATED_SHARE * np.minimum(middle, np.einsum("csf,csf->sf", now, now))
+    slips = np.maximum(np.abs(length / periods - 1), np.abs(samples_per_cycle / periods - 1))
+    return Surprise(
+        least=np.fmax(np.fmin(nearer, third), repeated).T.ravel(),
+        means=last.sum(axis=0) / length,
+        doubt_pu=np.minimum(_DOUBT_OF_SLIP * slips * slips * slips, _LARGEST_DOUBT_PU),
+    )

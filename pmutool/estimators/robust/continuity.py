@@ -85,13 +85,15 @@ class Continuity:
 
     def _step(self, report: _Report) -> int:
         grid, sound = self._grid, report.std_pu <= self._largest_std_pu
-        jump_pu = abs(report.frequency_pu - grid.frequency_pu)
-        jump_pu -= grid.slope_pu * (report.cycles - grid.cycles)
+        elapsed = report.cycles - grid.cycles
+        jump_pu = abs(report.frequency_pu - grid.frequency_pu) - grid.slope_pu * elapsed
         if (sound and jump_pu < _RING_JUMP_PU) or report.size > _REVIVED * self._ring_size:
             self._ring_until = -math.inf
         if report.cycles < self._ring_until:
             return Quality.OFF_GRID
-        if report.fading and jump_pu > _RING_JUMP_PU + _SURE_STDS * report.std_pu:
+        # A swing that began with the fault is still moving, while a line rings at one frequency.
+        explained_pu = report.slope_pu * elapsed + report.std_pu
+        if report.fading and jump_pu > _RING_JUMP_PU + explained_pu:
             self._ring_size, self._ring_until = report.size, report.cycles + _LONGEST_RING_CYCLES
             return Quality.OFF_GRID
         measured = grid.cycles > -1

@@ -10,6 +10,7 @@ is worked out once for each length and each ω on a fine grid.
 
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,7 +29,7 @@ LONG_CYCLES = 7.0
 
 # The taper is slight on short windows, where noise counts. On long ones it rejects tones.
 _RAMP_CYCLES = 0.75
-_LONG_KAISER_BETA = 8.0
+_LONG_KAISER_BETA = 12.0
 _HIGHEST_HARMONIC = 50
 # Above this order the taper of a long window does the work.
 _HIGHEST_LONG_HARMONIC = 7
@@ -38,9 +39,25 @@ _HARMONIC_PU = 0.05
 _DRIFT_PU = 0.005
 _NOISE_PU = 3e-4
 _TIME_CONSTANTS_CYCLES = np.geomspace(0.15, 30, 10)
+# Fitting higher terms, only to drop them, flattens the pass band.
+_FLAT_TERMS = 6
+_FLAT_TERM_PU = 100.0
 # Noise is measured in so many directions that the model leaves free.
 _MOST_PROBES = 16
 _PROBE_CANDIDATES = 48
+_HIGHEST_PROBE_PU = 9.0
+_LOWEST_LONG_PROBE_PU = 2.25
+# A direction is free if the model leaves this share of its energy.
+_FREE_SHARE = 0.25
+
+
+class Needs(NamedTuple):
+    """What a group and the class of performance ask of all its windows."""
+
+    offset_pu: float
+    """The size of decaying offsets."""
+    flat: bool
+    """A long window is to pass modulation up to near its stop band."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,20 +113,21 @@ def _probes(model: Floats, cycles: float) -> Floats:
     window is meant to reject tones near the fundamental, so it listens further up.
     """
     length = len(model)
-    count = min(_PROBE_CANDIDATES, round(18 * cycles), length)
-    lowest = min(round(4.5 * cycles), length - count) if cycles > LONG_CYCLES else 0
+    # Sine k makes k/2 turns in the window.
+    lowest = round(2 * _LOWEST_LONG_PROBE_PU * cycles) if cycles > LONG_CYCLES else 0
+    count = min(_PROBE_CANDIDATES, round(2 * _HIGHEST_PROBE_PU * cycles), length - lowest)
     angles = np.pi * np.arange(1, length + 1) / (length + 1)
     sines = np.sin(np.outer(angles, lowest + np.arange(1, count + 1))) * np.sqrt(2 / (length + 1))
     free = _without(sines, model, np.ones(length))
     shares, directions = np.linalg.eigh(free.T @ free)
-    kept = np.flatnonzero(shares > 0.25)[-_MOST_PROBES:]
+    kept = np.flatnonzero(shares > _FREE_SHARE)[-_MOST_PROBES:]
     probes: Floats = free @ (directions[:, kept] / np.sqrt(shares[kept]))
     return probes
 
 
 @lru_cache(maxsize=256)
-def design(length: int, samples_per_cycle: float, frequency_pu: float, offset_pu: float) -> Design:
-    """Return the fit of `length` samples, with decaying offsets of about `offset_pu`."""
+def design(length: int, samples_per_cycle: float, frequency_pu: float, needs: Needs) -> Design:
+    """Return the fit of `length` samples."""
     cycles = length / samples_per_cycle
     is_long, degrees = cycles > LONG_CYCLES, _degrees(cycles)
     period = samples_per_cycle / frequency_pu
@@ -118,12 +136,17 @@ def design(length: int, samples_per_cycle: float, frequency_pu: float, offset_pu
     waves = _harmonics(np.pi * length / period * t, highest)
     taylor = np.hstack([np.sqrt(2) * waves[:, :2] * t[:, None] ** k for k in range(TERMS)])
     decays = np.exp(-np.outer((t + 1) * cycles / 2, 1 / _TIME_CONSTANTS_CYCLES))
-    unwanted = np.hstack([np.ones((length, 1)), offset_pu * decays, _HARMONIC_PU * waves[:, 2:]])
+    unwanted = np.hstack(
+        [np.ones((length, 1)), needs.offset_pu * decays, _HARMONIC_PU * waves[:, 2:]]
+    )
 
     if cycles >= CUBIC_CYCLES:
         # A harmonic that lies beside the grid of ω seems to drift.
         drifts = _DRIFT_PU * t[:, None] * waves[:, 2 : 2 * _HIGHEST_DRIFTING_HARMONIC]
         unwanted = np.hstack([unwanted, drifts])
+    if is_long and needs.flat:
+        higher = [waves[:, :2] * t[:, None] ** k for k in range(TERMS, _FLAT_TERMS)]
+        unwanted = np.hstack([unwanted, _FLAT_TERM_PU * np.hstack(higher)])
 
     weights = np.kaiser(length, _LONG_KAISER_BETA) if is_long else _tukey(t, cycles)
     taps = weights[:, None] * _without(taylor, unwanted, weights)

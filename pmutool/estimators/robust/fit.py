@@ -6,15 +6,13 @@ from pmutool.arrays import Booleans, Complexes, Floats, Integers
 from pmutool.channels.groups import Group
 from pmutool.dsp.phasors import FREQUENCY_RANGE_PU
 from pmutool.dsp.thinning import Thinned
-from pmutool.estimators.robust.design import CUBIC_CYCLES, MODELS, TERMS, design
+from pmutool.estimators.robust.design import CUBIC_CYCLES, MODELS, TERMS, Needs, design
 from pmutool.estimators.robust.tuning import alike, filtered, rough_frequencies_pu
 
 _TUNING_STEP_PU = 0.005
 # A window is fitted again if it shows a frequency this many steps away.
 _ASTRAY_STEPS = 0.7
 _RETUNINGS = 3
-# A fault current may be fully offset. A voltage has only its transformer's transient.
-_OFFSET_PU = {"current": 2.0, "voltage": 0.002}
 # The survey's noise makes up for the probes that a window of few samples lacks.
 _FEWEST_PROBES = 4
 # A misfit of this many times the usual variance is no noise, but a transient.
@@ -34,7 +32,10 @@ def _nearest_steps(frequency_pu: Floats) -> Integers:
 class Fits:
     """The fit of every member of a group in every window. Windows run along the last axis."""
 
-    def __init__(self, group: Group, thinned: Thinned, starts: Integers, lengths: Integers) -> None:
+    def __init__(
+        self, group: Group, thinned: Thinned, starts: Integers, lengths: Integers, needs: Needs
+    ) -> None:
+        self._needs = needs
         self._group, self._thinned, self._starts, self._lengths = group, thinned, starts, lengths
         members, count = len(group.members), starts.size
         self.conductors = len(group.conductors)
@@ -98,7 +99,7 @@ class Fits:
                 int(self._lengths[which[0]]),
                 thinned.samples_per_cycle,
                 1 + _TUNING_STEP_PU * int(self._steps[which[0]]),
-                _OFFSET_PU[self._group.quantity],
+                self._needs,
             )
             outputs = filtered(thinned.samples, self._starts[which] - thinned.first, fit.taps)
             # A slice is several times quicker to write to, and most blocks need only one.

@@ -12,17 +12,28 @@ from pmutool.dsp.windows import touches
 from pmutool.estimators.base import About, Estimates, GroupEstimator, Setup
 from pmutool.estimators.parameters import Parameters, parameter
 from pmutool.estimators.robust.continuity import Continuity
-from pmutool.estimators.robust.design import LONG_CYCLES, SHORTEST_CYCLES
+from pmutool.estimators.robust.design import SHORTEST_CYCLES, Needs
 from pmutool.estimators.robust.fit import Fits
-from pmutool.estimators.robust.placement import SLIDING_CYCLES, place, stages
+from pmutool.estimators.robust.placement import (
+    LONGEST_SLIDING_CYCLES,
+    USUAL_CYCLES,
+    place,
+    sliding_cycles,
+    stages,
+)
 from pmutool.estimators.robust.readings import Readings, read
 
 # At this rate, no harmonic up to the 50th has an alias near the fundamental.
 _FEWEST_SAMPLES_PER_CYCLE = 64
 # Class M must reject a tone half the report rate away, which takes this many report intervals.
-_CLASS_M_REPORTS = 13.0
+_CLASS_M_REPORTS = 11.0
 # The standard asks no narrower filter of slower rates.
 _SLOWEST_RATE_HZ = 10.0
+_FASTEST_MODULATION_HZ = 5.0
+# A cubic follows no more periods of modulation than this in one window.
+_PLAIN_SWINGS = 1.35
+# A fault current may be fully offset. A voltage has only its transformer's transient.
+_OFFSET_PU = {"current": 2.0, "voltage": 0.002}
 # Where noise alone leaves more doubt than this (20 mHz at 50 Hz), the window grows by a factor.
 _NOISY_STD_PU = 4e-4
 _NOISY_GROWTH = 1.7
@@ -36,7 +47,7 @@ _AFTERMATH_CYCLES = {"voltage": 3.0, "current": 15.0}
 @dataclass(frozen=True)
 class RobustParameters(Parameters):
     window_cycles: float = parameter(
-        SLIDING_CYCLES, "The window, in nominal cycles; class M and noise lengthen it", 1.5, 100
+        USUAL_CYCLES, "The window, in nominal cycles; class M and noise lengthen it", 1.5, 100
     )
 
 
@@ -55,8 +66,11 @@ class Robust(GroupEstimator[RobustParameters]):
         shortest = _CLASS_M_REPORTS * interval if setup.performance_class == "M" else 0.0
         self._cycles = max(parameters.window_cycles, shortest)
         self._noisy_cycles = max(
-            self._cycles, min(_NOISY_GROWTH * self._cycles, LONG_CYCLES - 0.25)
+            self._cycles, min(_NOISY_GROWTH * self._cycles, LONGEST_SLIDING_CYCLES)
         )
+        # Class M modulates at up to a fifth of the report rate.
+        swings = min(0.2 / interval, _FASTEST_MODULATION_HZ / setup.nominal_hz) * shortest
+        self._needs = Needs(_OFFSET_PU[setup.groups[0].quantity], flat=swings > _PLAIN_SWINGS)
         self._aftermath_cycles = _AFTERMATH_CYCLES[setup.groups[0].quantity]
         # A ring-down is known by its first reports, however far apart they are.
         self._ring_start_cycles = max(_AFTERMATH_CYCLES["voltage"], interval)
@@ -69,8 +83,8 @@ class Robust(GroupEstimator[RobustParameters]):
     @property
     def look_ahead(self) -> float:
         """Just after an edge, the whole window lies ahead."""
-        sliding_cycles = self._noisy_cycles if self._cycles <= LONG_CYCLES else SLIDING_CYCLES
-        return max(self.half_window, (sliding_cycles + 0.25) * self.setup.samples_per_cycle)
+        cycles = max(self._cycles / 2, sliding_cycles(self._noisy_cycles)) + 0.5
+        return cycles * self.setup.samples_per_cycle
 
     @property
     def reach(self) -> float:
@@ -105,26 +119,27 @@ class Robust(GroupEstimator[RobustParameters]):
         thinned = Thinned.of(
             block.samples, block.first, block.samples_per_cycle, _FEWEST_SAMPLES_PER_CYCLE
         )
-        readings = _read_windows(block, thinned, positions, self._cycles)
+        readings = self._read_windows(block, thinned, positions, self._cycles)
         alive = readings.sizes > block.group.signal_floor
         noisy = np.flatnonzero((readings.std_pu > _NOISY_STD_PU) & ~readings.rough & alive)
         if noisy.size and self._noisy_cycles > self._cycles:
-            longer = _read_windows(block, thinned, positions[noisy], self._noisy_cycles)
+            longer = self._read_windows(block, thinned, positions[noisy], self._noisy_cycles)
             better = (longer.std_pu < readings.std_pu[noisy]) & ~longer.rough
             for name, values in vars(readings).items():
                 values[..., noisy[better]] = getattr(longer, name)[..., better]
         return readings
 
-
-def _read_windows(block: Block, thinned: Thinned, positions: Floats, cycles: float) -> Readings:
-    """Return the readings from windows of up to `cycles` that keep clear of edges and gaps."""
-    at = thinned.from_original(positions)
-    gaps = block.gaps[: len(block.group.conductors)]
-    barriers = merged(np.vstack([block.edges, *gaps]) // thinned.step)
-    low, high = stages(at, barriers, thinned.first, thinned.stop)
-    starts, lengths = place(at, low, high, cycles, thinned.samples_per_cycle)
-    fresh = np.append(True, (starts[1:] != starts[:-1]) | (lengths[1:] != lengths[:-1]))
-    # Dead channels divide zero by zero, and come out as NaN.
-    with np.errstate(all="ignore"):
-        fits = Fits(block.group, thinned, starts[fresh], lengths[fresh])
-        return read(fits, np.cumsum(fresh) - 1, at)
+    def _read_windows(
+        self, block: Block, thinned: Thinned, positions: Floats, cycles: float
+    ) -> Readings:
+        """Return the readings from windows of up to `cycles` that keep clear of edges and gaps."""
+        at = thinned.from_original(positions)
+        gaps = block.gaps[: len(block.group.conductors)]
+        barriers = merged(np.vstack([block.edges, *gaps]) // thinned.step)
+        low, high = stages(at, barriers, thinned.first, thinned.stop)
+        starts, lengths = place(at, low, high, cycles, thinned.samples_per_cycle)
+        fresh = np.append(True, (starts[1:] != starts[:-1]) | (lengths[1:] != lengths[:-1]))
+        # Dead channels divide zero by zero, and come out as NaN.
+        with np.errstate(all="ignore"):
+            fits = Fits(block.group, thinned, starts[fresh], lengths[fresh], self._needs)
+            return read(fits, np.cumsum(fresh) - 1, at)

@@ -9,20 +9,28 @@ from pmutool.arrays import Floats, Integers
 from pmutool.dsp.windows import centred_starts
 from pmutool.estimators.robust.design import LONG_CYCLES
 
-SLIDING_CYCLES = 4.0
-"""The window that stands in near an edge for a long one."""
+USUAL_CYCLES = 4.0
+LONGEST_SLIDING_CYCLES = LONG_CYCLES - 0.25
+"""Rounded up to whole samples, it is still no long window."""
 
 # Windows come in few lengths and starts, so that they share their taps and their fits.
 _LENGTH_STEP_CYCLES = 0.25
 _SHORTEST_STEPS = 6
 _LONG_SHRINK = 0.7
 _STARTS_PER_CYCLE = 32
+# A fit is carried no further than this into an edge or a gap.
+_FURTHEST_CYCLES = 0.4
+
+
+def sliding_cycles(cycles: float) -> float:
+    """Return the window that slides near an edge, where one of `cycles` is asked for."""
+    return min(cycles, LONGEST_SLIDING_CYCLES) if cycles <= LONG_CYCLES else USUAL_CYCLES
 
 
 @lru_cache(maxsize=32)
 def _lengths(cycles: float, samples_per_cycle: float) -> tuple[Integers, Integers]:
     """Return the lengths of the windows that slide, and of the long ones, shortest first."""
-    longest = cycles if cycles <= LONG_CYCLES else SLIDING_CYCLES
+    longest = sliding_cycles(cycles)
     steps = np.arange(_SHORTEST_STEPS * _LENGTH_STEP_CYCLES, longest, _LENGTH_STEP_CYCLES)
     sliding = np.ceil(np.array([1.0, *steps, longest]) * samples_per_cycle - 0.01)
     long = []
@@ -46,7 +54,8 @@ def place(
     It is centred if it can be. Where not even one cycle fits, it is one cycle around the position.
     """
     sliding, long = _lengths(cycles, samples_per_cycle)
-    room = high - low
+    outside = np.maximum(low - positions, positions - high) > _FURTHEST_CYCLES * samples_per_cycle
+    room = np.where(outside, 0, high - low)
     lengths = sliding[np.maximum(np.searchsorted(sliding, room, side="right") - 1, 0)]
     for length in long:
         lengths[(positions - length / 2 >= low) & (positions + length / 2 <= high - 1)] = length

@@ -1,0 +1,214 @@
+"""The default method against the truth of synthetic records."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import pmutool
+from benchmarks.faults import EDGE_CYCLES, errors_of, offset_faults, pooled, sags, steady_noise
+from pmutool import record as record_module
+from pmutool.compliance import Conditions, run_compliance
+from pmutool.estimators.settings import EstimateSettings
+from pmutool.quality import Quality
+from pmutool.synth import (
+    DeadLine,
+    Event,
+    Feeder,
+    Harmonic,
+    Modulation,
+    OpenPole,
+    Ramp,
+    Sag,
+    Scenario,
+    Tone,
+    synthesize,
+    truth_at,
+)
+
+SAG = Event(0.303, (Sag("C", 0.5, "b", phase_jump_deg=-15, duration_s=0.113),))
+GRID = Scenario(
+    duration_s=0.8,
+    frequency_hz=49.7,
+    harmonics=(Harmonic(5, 0.04), Harmonic(7, 0.03)),
+    snr_db=60,
+    events=(SAG,),
+)
+RICH = tuple(
+    Harmonic(order, level, 40.0 * order, follows_events=True)
+    for order, level in {2: 0.02, 3: 0.05, 4: 0.01, 5: 0.06, 11: 0.035, 13: 0.03, 25: 0.015}.items()
+)
+
+
+def assert_true_throughout(errors, frequency_hz=0.01, tve_percent=1.0):
+    away = errors.edge_cycles > EDGE_CYCLES
+    assert np.abs(errors.frequency_hz).max() <= frequency_hz
+    assert errors.tve_percent[away].max() <= tve_percent
+    assert not errors.quality[away].any()
+
+
+def assert_honest(errors):
+    sound = errors.quality == 0
+    assert (np.abs(errors.frequency_hz[sound]) < 5 * errors.std_hz[sound]).all()
+    assert errors.tve_percent[sound].max() < 1
+
+
+def test_sags_of_every_type_leave_no_false_swing():
+    assert_true_throughout(pooled(sags(70), "robust"))
+
+
+def test_fully_offset_fault_currents():
+    assert_true_throughout(pooled(offset_faults(24), "robust", "f1"))
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"snr_db": None},
+        {"sample_rate_hz": 400, "harmonics": (Harmonic(3, 0.04),)},
+        {"sample_rate_hz": 1000, "nominal_hz": 60, "frequency_hz": 60.4},
+        {"sample_rate_hz": 4410},
+        {"sample_rate_hz": 100_000},
+        {"frequency_hz": 45.2},
+        {"frequency_hz": 51.9, "harmonics": RICH},
+        {"voltage_channels": ("a",)},
+        {"voltage_channels": ("ab", "bc")},
+        {"voltage_channels": ("a", "b", "c", "n")},
+        {"offsets_pu": (0.05, 0.0, -0.2), "unbalance_pu": 0.1},
+        {"changes": (Ramp(-2.0),)},
+        {"tones": (Tone(317, 0.02),)},
+        {"events": (Event(0.305, (Sag("B", 0.96, duration_s=0.1),)),)},
+        {"events": (Event(0.305, (Sag("E", 0.5, duration_s=0.042),)),)},
+        {"events": (Event(0.305, (Sag("B", 0.4, duration_s=0.06), OpenPole("a", 0.15))),)},
+    ],
+    ids=lambda change: ",".join(change),
+)
+def test_every_report_from_the_first_to_the_last(change):
+    errors = errors_of(replace(GRID, **change))
+    assert errors.time_s[0] == 0
+    assert_true_throughout(errors)
+    assert_honest(errors)
+
+
+@pytest.mark.parametrize("options", [{"rate": "sample"}, {"performance_class": "M"}])
+def test_other_settings_keep_clear_of_the_edges_too(options):
+    assert_true_throughout(errors_of(GRID, **options))
+
+
+@pytest.mark.parametrize("cycles", [1.5, 2.9, 7.0, 7.1, 30.0])
+def test_any_window(cycles):
+    errors = errors_of(replace(GRID, snr_db=80, sample_rate_hz=4410), window_cycles=cycles)
+    assert_true_throughout(errors)
+
+
+def test_a_longer_window_is_quieter():
+    steady = replace(GRID, events=(), duration_s=3)
+    spreads = [np.std(errors_of(steady, window_cycles=n).frequency_hz[20:-20]) for n in (2, 4, 20)]
+    assert spreads[0] > 2 * spreads[1] > 4 * spreads[2]
+
+
+@pytest.mark.parametrize(
+    "change", [{}, {"voltage_channels": ("a",), "sample_rate_hz": 800}, {"snr_db": 30}]
+)
+def test_the_standard_deviation_is_honest(change):
+    errors = pooled((replace(each, duration_s=4, **change) for each in steady_noise(8)), "robust")
+    assert 0.9 <= np.mean(np.abs(errors.frequency_hz) <= 2 * errors.std_hz) <= 0.99
+    assert np.mean(errors.quality != 0) < 0.01
+
+
+def test_noise_is_within_3_db_of_the_bound():
+    errors = errors_of(replace(GRID, events=(), duration_s=20, sample_rate_hz=3200))
+    # Rife and Boorstyn's bound for three real tones of 256 samples at 60 dB.
+    bound_hz = np.sqrt(12 / (3 * 1e6 * 256**3)) * 3200 / (2 * np.pi)
+    assert bound_hz < np.std(errors.frequency_hz) < 2**0.5 * bound_hz
+
+
+@pytest.mark.parametrize("duration_s", [0.004, 0.012, 0.02, 0.028])
+def test_a_sag_too_short_to_measure_is_flagged(duration_s):
+    event = Event(0.2985, (Sag("A", 0.4, phase_jump_deg=20, duration_s=duration_s),))
+    errors = errors_of(replace(GRID, events=(event,)), rate=200)
+    inside = (errors.time_s >= event.start_s) & (errors.time_s < event.end_s)
+    assert (errors.quality[inside] & Quality.TRANSIENT).all()
+    assert not errors.quality[errors.edge_cycles > 1].any()
+    assert_honest(errors)
+
+
+@pytest.mark.parametrize(("ring_hz", "time_constant_s"), [(42, 0.1), (48.4, 1.5), (52, 0.4)])
+@pytest.mark.parametrize("rate", [10, 50])
+def test_a_ring_down_is_not_the_grid_until_the_line_is_back(ring_hz, time_constant_s, rate):
+    ring = DeadLine(0.9, ring_hz, time_constant_s, duration_s=1.0)
+    event = Event(0.303, (Sag("B", 0.4, duration_s=0.06), ring))
+    errors = errors_of(replace(GRID, events=(event,), duration_s=2), rate=rate)
+    ringing = (errors.time_s > 0.39) & (errors.time_s < event.end_s)
+    assert (errors.quality[ringing] & (Quality.OFF_GRID | Quality.LOW_SIGNAL)).all()
+    assert not errors.quality[errors.time_s > event.end_s + 0.01].any()
+    assert_honest(errors)
+
+
+def test_a_swing_after_a_fault_is_followed():
+    swing = Modulation(1.0, magnitude_pu=0.15, angle_rad=0.8)
+    errors = errors_of(replace(GRID, changes=(swing,), duration_s=3))
+    assert np.abs(errors.frequency_hz).max() < 0.03
+    assert np.mean(errors.quality != 0) < 0.1
+    assert not (errors.quality & Quality.OFF_GRID).any()
+
+
+def with_gap(scenario, rows, start_s, end_s):
+    made = synthesize(scenario)
+    samples = np.array(made.analog())
+    rate_hz = scenario.sample_rate_hz
+    samples[rows, round(start_s * rate_hz) : round(end_s * rate_hz)] = np.nan
+    channels = dict(zip((channel.name for channel in made.channels), samples, strict=True))
+    return pmutool.Record.from_arrays(channels, sample_rate_hz=rate_hz, nominal_hz=50)
+
+
+@pytest.mark.parametrize("rows", [1, slice(None)])
+def test_windows_keep_clear_of_a_gap_and_nothing_is_made_up_inside(rows):
+    record = with_gap(replace(GRID, events=()), rows, 0.31, 0.51)
+    table = pmutool.estimate(record)["frequency"].to_pandas()
+    inside = table.time_s.between(0.31, 0.51)
+    assert table.frequency_hz[inside].isna().all()
+    assert (table.quality[inside] & Quality.MISSING_SAMPLES).all()
+    assert not table.quality[~inside].any()
+    assert (table.frequency_hz[~inside] - 49.7).abs().max() < 0.005
+
+
+def test_the_neutral_has_a_phasor():
+    event = replace(SAG, stages=(Sag("B", 0.4, duration_s=0.2),))
+    scenario = replace(GRID, voltage_channels=("a", "b", "c", "n"), events=(event,))
+    table = pmutool.estimate(synthesize(scenario))["phasors"].to_pandas()
+    rows = table[(table.component == "n") & table.time_s.between(0.31, 0.49)]
+    found = rows.magnitude * np.exp(1j * np.radians(rows.angle_deg))
+    assert len(rows) == 9
+    np.testing.assert_allclose(found, truth_at(scenario, rows.time_s).phasors["bus/vn"], rtol=2e-3)
+
+
+@pytest.mark.parametrize("performance_class", ["P", "M"])
+def test_faults_and_ring_downs_do_not_depend_on_the_block_size(performance_class, monkeypatch):
+    ring = Event(1.15, (Sag("B", 0.4, duration_s=0.05), DeadLine(0.9, 48, 2.0, duration_s=1.6)))
+    events = (replace(SAG, start_s=0.5), replace(ring, location="f1"))
+    feeder = Feeder("f1", noise_a=8.0)
+    scenario = replace(GRID, duration_s=4, sample_rate_hz=1600, events=events, feeders=(feeder,))
+
+    def table():
+        found = pmutool.estimate(synthesize(scenario), performance_class=performance_class)
+        return found["frequency"].to_pandas().sort_values(["group", "time_s"])
+
+    whole = table()
+    monkeypatch.setattr(record_module, "BLOCK_VALUES", 600)
+    cut = table()
+    assert cut.quality.tolist() == whole.quality.tolist()
+    for column in ("frequency_hz", "frequency_std_hz", "rocof_hz_per_s"):
+        np.testing.assert_allclose(cut[column], whole[column], rtol=1e-6, atol=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("performance_class", "nominal_hz", "rate", "single_phase"),
+    [("P", 50, 50, True), ("P", 60, 60, False), ("M", 60, 60, False), ("M", 50, 25, True)],
+)
+def test_the_standard_is_met(performance_class, nominal_hz, rate, single_phase):
+    settings = EstimateSettings.choose(performance_class=performance_class, rate=rate)
+    conditions = Conditions(
+        nominal_hz=nominal_hz, sample_rate_hz=1000, single_phase=single_phase, observation_s=0.5
+    )
+    assert run_compliance(settings, conditions).failures == []
