@@ -23,7 +23,7 @@ from tests.kcl import by_hand, field, trials
 # Other seeds than those of the tests.
 FIRST_SEED = 10_000
 HEALTHY_BUSES = 1000
-PER_ERROR, PER_STEADY_ERROR, PER_DISCOVERY, PER_UNRELATED = 100, 50, 50, 200
+PER_ERROR, PER_STEADY_ERROR, PER_DISCOVERY, PER_UNRELATED = 100, 30, 30, 100
 
 
 def seeds(count: int) -> range:
@@ -83,8 +83,8 @@ def discovery() -> None:
         records = (by_hand.unrelated(seed, kind) for seed in seeds(PER_UNRELATED))
         show(f"2 to 16 unrelated, {kind}", Counter(discovered(r, set()) for r in records))
     started = time.process_time()
-    show("3 buses in 32 groups", Counter(discovered(*by_hand.station(seed)) for seed in seeds(20)))
-    print(f"{(time.process_time() - started) / 20:.1f} s each")
+    show("3 buses in 32 groups", Counter(discovered(*by_hand.station(seed)) for seed in seeds(10)))
+    print(f"{(time.process_time() - started) / 10:.1f} s each")
 
 
 class Discard(Sink):
@@ -95,7 +95,7 @@ class Discard(Sink):
 def cost() -> None:
     """Time the check against the reading of the same samples, and watch its memory."""
     scenario = Scenario(buses=(random_bus(8),), sample_rate_hz=3200.0, snr_db=50)
-    for duration_s in (60, 600):
+    for duration_s in (30, 300):
         record = synthesize(replace(scenario, duration_s=duration_s))
         surveyed = survey(record)
         started = time.process_time()

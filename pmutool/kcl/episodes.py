@@ -11,7 +11,7 @@ from pmutool.kcl.residual import Balance
 MOST_EPISODES = 10
 # A saturating CT recovers in each cycle, and an arc may go out and strike again.
 _LONGEST_PAUSE_CYCLES = 2.75
-# One abrupt change is in three windows. There the inputs' filters differ more than in a steady state.
+# One abrupt change is in three windows. There the inputs' filters differ most.
 _BRIEF_READINGS = 3
 _BRIEF_EXCESS = 2.0
 

@@ -21,7 +21,10 @@ def reduced(relations: Floats, vectors: Floats) -> Floats:
     rows = np.hstack([triangle, relations])
     k = 1
     while k < count:
-        _shorten(rows, k, k - 1)
+        # Every time, or the whole numbers outgrow what a float holds exactly.
+        for earlier in range(k - 1, -1, -1):
+            if times := round(rows.item(k, earlier) / rows.item(earlier, earlier)):
+                rows[k] -= times * rows[earlier]
         along, across = rows[k, k - 1], rows[k, k]
         if along**2 + across**2 < _LOVASZ * rows[k - 1, k - 1] ** 2:
             rows[[k - 1, k]] = rows[[k, k - 1]]
@@ -29,12 +32,5 @@ def reduced(relations: Floats, vectors: Floats) -> Floats:
             rows[k - 1 :, k - 1 : k + 1] = rows[k - 1 :, k - 1 : k + 1] @ turn
             k = max(k - 1, 1)
         else:
-            for earlier in range(k - 2, -1, -1):
-                _shorten(rows, k, earlier)
             k += 1
     return rows[:, count:]
-
-
-def _shorten(rows: Floats, row: int, by: int) -> None:
-    if times := round(rows.item(row, by) / rows.item(by, by)):
-        rows[row] -= times * rows[by]

@@ -25,6 +25,7 @@ _LEFT_OUT, _STRANGER = 0.2, 0.01
 _MOST_COMBINATIONS = 250
 # A gain that is known less well than this explains nothing.
 _LOOSEST_FIT_PU = 0.25
+_PRECISE_PU = 0.05
 # Half of all wrong ratios come from another tap, secondary rating, connection or unit.
 _USUAL_RATIOS = {2: 0.15, 5: 0.03, 1.5: 0.02, 1.25: 0.02, 3: 0.02, 10: 0.02}
 _USUAL_RATIOS |= {4: 0.01, 1.2: 0.01, math.sqrt(3): 0.01, 1000: 0.01}
@@ -113,7 +114,8 @@ def _misreadings(
     if gain.real > 0:
         factor = 1 / gain.real
         prior = _RATIO[kind] / ways * _ratio_chance(factor, width_pu)
-        text = f"{suspect} reads {factor:.3g} times its current"
+        doubt = f" ± {2 * width_pu * factor:.1g}" if 2 * width_pu > _PRECISE_PU else ""
+        text = f"{suspect} reads {factor:.3g}{doubt} times its current"
         undone = wiring.scaled([member], phases, gain.real)
         yield Repair("ratio_error", suspect, phases, text, prior, undone, gain.real, factor)
     lead_rad = -float(np.angle(gain))

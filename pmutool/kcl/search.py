@@ -182,7 +182,7 @@ def _allowed(view: View, sets: Floats, shares: LogShares) -> Floats:
     first, second = view.twins
     sets = sets[np.count_nonzero(sets, axis=1) > 1]
     sets = sets[(sets[:, first] * sets[:, second] >= 0).all(axis=1)]
-    return sets.compress(np.isfinite(shares(sets)), axis=0)
+    return np.asarray(sets[np.isfinite(shares(sets))])
 
 
 def _distinct(sets: Floats) -> Floats:

@@ -4,6 +4,7 @@ import cmath
 import math
 from collections import defaultdict
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,8 +18,9 @@ from pmutool.kcl.unmeasured import dead_channel, unmeasured
 
 # Explanations fit equally within these odds, and are worth a mention within the next.
 _EQUAL_ODDS, _MENTIONED_ODDS = 4.0, 100.0
+_SAME_FIT_ODDS = 1.5
 _MOST_ALTERNATIVES = 6
-# Within the tolerance, an error must beat "none" by these odds, and be gross for its own CT.
+# An error must be likelier than none. Within the tolerance it must be so by these odds, and gross.
 _SURE_ODDS, _GROSS_ERROR_PU = 1000.0, 0.15
 _SMALLEST_STATE_PU = 0.01
 # The unbalance of loads has a long tail: its density falls with the cube beyond the usual value.
@@ -26,7 +28,15 @@ _USUAL_UNBALANCE, _UNBALANCE_POWER = 0.03, 3
 # A repair may leave a little more than the restraint, but must not undo what closed.
 _LEFT_EXCESS, _SPOILT_EXCESS, _SPOILT_SHARE = 1.3, 0.4, 0.05
 
-Weighed = list[tuple[float, Repair]]
+
+class _Option(NamedTuple):
+    repair: Repair
+    fit: float
+    """The log likelihood of the currents, without the prior."""
+
+    @property
+    def score(self) -> float:
+        return self.fit + math.log(self.repair.prior)
 
 
 def diagnose(case: Case, failing: set[int]) -> list[Diagnosis]:
@@ -49,55 +59,73 @@ def _likeliest(case: Case, left: set[int], failing: set[int]) -> Diagnosis | Non
     if not failing and np.quantile(excess, 0.75, axis=1).max() < NOTABLE_EXCESS:
         return None
     ranked = _rank(case, case.sample, left, failing)
-    if not ranked or ranked[0][1].wiring is None:
+    if not ranked or ranked[0].repair.wiring is None:
         # A fault inside the bus or a saturated CT may hide a repair that the first cycles show.
         start = case.opening
         early = case.wiring.balance(start).excess.mean(axis=1) > 1
         if len(start) < len(case.sample) and early.any():
             sure = _rank(case, start, left, {phase for phase in left if early[phase]})
-            if sure and all(repair.wiring is not None for _, repair in sure):
+            if sure and all(each.repair.wiring for each in sure):
                 ranked = sure
     return _verdict(ranked, failing) if ranked else None
 
 
-def _rank(case: Case, readings: Readings, left: set[int], failing: set[int]) -> Weighed:
-    """Return the repairs that close the readings, with their odds against the best one."""
+def _rank(case: Case, readings: Readings, left: set[int], failing: set[int]) -> list[_Option]:
+    """Return the repairs that close the readings and are worth a mention, the likeliest first."""
     wiring = case.wiring
     steady = wiring.balance(readings).steady
     calm = readings[steady] if steady.any() else readings
     condensed = states(calm, wiring.rows, wiring.noise_a.ravel(), _SMALLEST_STATE_PU)
     as_wired = _log_balance(case, wiring, readings)
-    scored, best_fit = [], -math.inf
+    options, best_fit = [], -math.inf
     for each in repairs(case.bus, wiring, condensed, case.outsiders, case.survey.nominal_hz):
         relevant = left.issuperset(each.phases) and (not failing or failing & set(each.phases))
         if each.wiring and each.prior and relevant and _closes(case, each, each.wiring, readings):
             fit = fit_of(each.wiring.balance(condensed))
             balanced = _log_balance(case, each.wiring, readings) - as_wired
-            scored.append((fit + balanced + math.log(each.prior), each))
+            options.append(_Option(each, fit + balanced))
             best_fit = max(best_fit, fit)
-    if len(left) == len(case.bus.phases) and (options := unmeasured(case)):
+    if len(left) == len(case.bus.phases) and (lacking := unmeasured(case)):
         fit = fit_of_another_feeder(wiring.balance(condensed), best_fit)
         # A group outside the bus that closes it may be the twin of a member that is dead.
-        twin = max((s for s, each in scored if each.cause == "missing_feeder"), default=-math.inf)
-        for each in options:
-            score = fit + math.log(each.prior)
-            scored.append((max(score, twin) if each.cause == "dead_channel" else score, each))
-    if not scored:
+        twins = [each.score for each in options if each.repair.cause == "missing_feeder"]
+        for each in lacking:
+            as_twins = [s - math.log(each.prior) for s in twins if each.cause == "dead_channel"]
+            options.append(_Option(each, max([fit, *as_twins])))
+    options.sort(key=lambda each: -each.score)
+    least = fit_of(wiring.balance(condensed)) + math.log(1 if failing else _SURE_ODDS)
+    if not options or options[0].score < least:
         return []
-    best, leader = max(scored, key=lambda pair: pair[0])
     # An error on other phases is no rival: it has its own turn.
-    scored = [pair for pair in scored if set(pair[1].phases) & set(leader.phases)]
-    if not failing and best < fit_of(wiring.balance(condensed)) + math.log(_SURE_ODDS):
-        return []
-    odds = [(math.exp(score - best), each) for score, each in scored]
-    return sorted((pair for pair in odds if pair[0] > 1 / _MENTIONED_ODDS), key=lambda p: -p[0])
+    rivals = [each for each in options if set(each.repair.phases) & set(options[0].repair.phases)]
+    return [each for each in rivals if _odds(each, options[0]) > 1 / _MENTIONED_ODDS]
+
+
+def _odds(option: _Option, against: _Option) -> float:
+    return math.exp(option.score - against.score)
+
+
+def _equals(options: list[_Option]) -> list[Repair]:
+    """Return those that are as good as the first. A round factor rules out no other that fits."""
+    likely = [each for each in options if _odds(each, options[0]) > 1 / _EQUAL_ODDS]
+    ratios = [each for each in options if each.repair.cause == "ratio_error"]
+    least = next((each.fit for each in ratios if each in likely), math.inf) - math.log(
+        _SAME_FIT_ODDS
+    )
+    return [
+        each.repair for each in options if each in likely or (each in ratios and each.fit > least)
+    ]
 
 
 def _closes(case: Case, repair: Repair, undone: Wiring, readings: Readings) -> bool:
     """Tell whether a repair closes the readings, and spoils none in the rest of the sample."""
     phases, repaired = list(repair.phases), undone.balance(readings)
-    # No turn of a phasor undoes a skew where the current changes.
-    left = repaired.excess[phases] * (repaired.steady if repair.skew_s else 1)
+    left = repaired.excess[phases]
+    if repair.skew_s:
+        # No turn of a phasor undoes a skew where the current changes, so it must show elsewhere.
+        steady = repaired.steady
+        if _is_gross(repair) or (case.wiring.balance(readings).excess[phases] * steady).max() > 1:
+            left = left * steady
     if left.max() > _LEFT_EXCESS:
         return False
     before, after = case.balance.excess[phases], undone.balance(case.sample).excess[phases]
@@ -113,15 +141,15 @@ def _log_balance(case: Case, wiring: Wiring, readings: Readings) -> float:
     return -_UNBALANCE_POWER * float(np.log(np.hypot(1, shares)).sum())
 
 
-def _verdict(ranked: Weighed, failing: set[int]) -> Diagnosis | None:
+def _verdict(ranked: list[_Option], failing: set[int]) -> Diagnosis | None:
     """Name the cause and the suspect as far as the odds allow, and list the rest."""
     by_cause: defaultdict[Cause, float] = defaultdict(float)
-    for odds, repair in ranked:
-        by_cause[repair.cause] += odds
+    for each in ranked:
+        by_cause[each.repair.cause] += _odds(each, ranked[0])
     (cause, lead), *others = sorted(by_cause.items(), key=lambda pair: -pair[1])
     settled = not others or lead > _EQUAL_ODDS * others[0][1]
-    contenders = [pair for pair in ranked if pair[1].cause == cause or not settled]
-    equal = [repair for odds, repair in contenders if odds * _EQUAL_ODDS > contenders[0][0]]
+    contenders = [each for each in ranked if each.repair.cause == cause or not settled]
+    equal = _equals(contenders)
     best = equal[0]
     exceeds = bool(failing & set(best.phases))
     if not exceeds and not _is_gross(best):
@@ -134,7 +162,7 @@ def _verdict(ranked: Weighed, failing: set[int]) -> Diagnosis | None:
         tuple(dict.fromkeys(repair.suspect for repair in equal if repair.suspect)),
         best.factor if settled else None,
         best.skew_s if settled else None,
-        tuple(repair.text for _, repair in ranked if repair not in equal)[:_MOST_ALTERNATIVES],
+        tuple(each.repair.text for each in ranked if each.repair not in equal)[:_MOST_ALTERNATIVES],
     )
     return Diagnosis(finding, best.phases, best.wiring)
 
@@ -143,4 +171,4 @@ def _is_gross(repair: Repair) -> bool:
     """Tell whether an error matters though the residual is within the tolerance."""
     if repair.gain is not None:
         return abs(cmath.log(repair.gain)) > _GROSS_ERROR_PU
-    return repair.wiring is not None
+    return repair.suspect is not None

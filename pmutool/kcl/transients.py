@@ -167,8 +167,8 @@ def _cause(
     bus: Bus, phase: int, waves: _Waveforms, support: slice, during: _Cycles, beside: _Cycles
 ) -> Finding:
     names = [suspect_name(group, [phase]) for group in bus.groups]
-    rose = during and beside and during.total_a > _RISE * beside.total_a
-    if support.stop - support.start < max(_SPIKE_CYCLES * waves.cycle, 2) and beside and not rose:
+    brief = support.stop - support.start < max(_SPIKE_CYCLES * waves.cycle, 2)
+    if brief and beside and not _through_current_rose(during, beside):
         return Finding("warn", "a spike of a few samples does not add up", "unknown")
     if not during:
         return Finding("fail", "the currents do not add up beside a gap", "unknown")
@@ -185,6 +185,10 @@ def _cause(
     idle = [name for name, g in zip(names, bus.groups, strict=True) if not g.conductors[phase].live]
     doubts = tuple(f"{name} is dead, and the fault lies beyond it" for name in idle)
     return Finding("fail", cause="internal_fault", alternatives=doubts)
+
+
+def _through_current_rose(during: _Cycles, beside: _Cycles) -> bool:
+    return bool(during and beside) and during.total_a - during.residual_a > _RISE * beside.total_a
 
 
 def _rms(values: Floats) -> Floats:
@@ -212,7 +216,7 @@ def _saturated(waves: _Waveforms, support: slice, during: _Cycles, beside: _Cycl
     if not culprits or np.abs(shares).sum() > _MOST_SHARES or feeds[culprits[0]] > _FEEDS_RESIDUAL:
         return []
     # A weak fault inside distorts too, but the current that passes through does not rise.
-    rose = bool(beside) and during.total_a - during.residual_a > _RISE * beside.total_a
+    rose = _through_current_rose(during, beside)
     sizes = np.abs(during.samples.sum(axis=0))
     flat = np.median((sizes < _ONSET_PU * sizes.max(axis=1, keepdims=True)).mean(axis=1))
     deep = distorted_pu[culprits[0]] > _DEEPLY_DISTORTED_PU

@@ -13,7 +13,8 @@ _MISSING_PRIOR, _DEAD_GROUP_PRIOR = 0.05, 0.4
 # A recorder starts before a fault, so one from the first sample is rare unless there are signs.
 _FAULT_PRIOR, _LIKELY_FAULT_PRIOR = 0.01, 4.0
 _DEAD_PU = 0.05
-_NOTABLE_BESIDE_FAULT = 0.8
+# A fault beyond an unmeasured feeder looks like one inside, so the load before it must tell.
+_NOTABLE_BESIDE_FAULT, _NOTABLE_BESIDE_IDLE = 0.8, 0.5
 _ALL_INWARDS_PU = 0.8
 _FAULT_POWER_FACTOR = 0.5
 _ENDED_EARLY_CYCLES = 3
@@ -43,7 +44,10 @@ def dead_channel(case: Case, left: set[int]) -> Diagnosis | None:
 def unmeasured(case: Case) -> list[Repair]:
     """Return what may carry the residual, if it looks like a feeder's current from the start."""
     start = case.wiring.balance(case.opening)
-    notable = _NOTABLE_BESIDE_FAULT if case.faulted else NOTABLE_EXCESS
+    idle = [group.name for group in case.bus.groups if not group.live]
+    notable = NOTABLE_EXCESS
+    if case.faulted:
+        notable = _NOTABLE_BESIDE_IDLE if idle else _NOTABLE_BESIDE_FAULT
     if start.excess.mean(axis=1).min() < notable:
         return []
     if len(case.bus.phases) == 3 and case.unbalance(start.residual) > BALANCED:
@@ -56,7 +60,6 @@ def unmeasured(case: Case) -> list[Repair]:
     if len(case.bus.members) == 2:
         text = "current leaves between the two ends: a line's charging current, or a tapped load"
     options = [Repair("missing_feeder", None, every, text, _MISSING_PRIOR, None)]
-    idle = [group.name for group in case.bus.groups if not group.live]
     for name in idle:
         text = f"{name} reads nothing, and the bus lacks a feeder's current"
         options.append(Repair("dead_channel", name, every, text, _DEAD_GROUP_PRIOR, None))
