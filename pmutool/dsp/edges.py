@@ -157,4 +157,5 @@ class _Scan:
     def faintness(self, begun: Integers) -> Floats:
         """Return the limit as a share of each pulse."""
         peaks = np.fmax(self._recent.take(begun + self._half, mode="clip"), self._recent[begun])
-        return self._limit[begun] / peaks
+        shares: Floats = self._limit[begun] / peaks
+        return shares

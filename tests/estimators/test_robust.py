@@ -118,7 +118,7 @@ def test_the_standard_deviation_is_honest(change):
 
 def test_noise_is_within_3_db_of_the_bound():
     errors = errors_of(replace(GRID, events=(), duration_s=20, sample_rate_hz=3200))
-    # Rife and Boorstyn's bound for three real tones of 256 samples at 60 dB.
+    # The Cramér–Rao bound for three real tones of 256 samples at 60 dB.
     bound_hz = np.sqrt(12 / (3 * 1e6 * 256**3)) * 3200 / (2 * np.pi)
     assert bound_hz < np.std(errors.frequency_hz) < 2**0.5 * bound_hz
 
@@ -181,6 +181,26 @@ def test_the_neutral_has_a_phasor():
     found = rows.magnitude * np.exp(1j * np.radians(rows.angle_deg))
     assert len(rows) == 9
     np.testing.assert_allclose(found, truth_at(scenario, rows.time_s).phasors["bus/vn"], rtol=2e-3)
+
+
+@pytest.mark.parametrize("sample_rate_hz", [300, 333, 410, 1200])
+@pytest.mark.parametrize("name", ["va", "ia"])
+def test_wild_samples_are_flagged(sample_rate_hz, name):
+    rng = np.random.default_rng(sample_rate_hz)
+    time_s = np.arange(6 * sample_rate_hz) / sample_rate_hz
+    part = np.searchsorted(np.sort(rng.uniform(2, 6, 60)), time_s)
+    tones_hz, sizes = rng.uniform(20, 80, 61), rng.choice([0, 0.01, 1, 30], 61)
+    wild = sizes[part] * np.cos(2 * np.pi * tones_hz[part] * time_s + part) + (part % 7 == 3)
+    samples = np.where(part == 0, np.cos(2 * np.pi * 50 * time_s), wild)
+    samples[part % 11 == 5] = np.nan
+    record = pmutool.Record.from_arrays(
+        {name: samples}, sample_rate_hz=sample_rate_hz, nominal_hz=50
+    )
+    table = pmutool.estimate(record, nominal_hz=50)["frequency"].to_pandas()
+    sound = table[table.quality == 0]
+    tones_hz[0] = 50
+    true_hz = tones_hz[part[np.rint(sound.time_s * sample_rate_hz).astype(int)]]
+    np.testing.assert_allclose(sound.frequency_hz, true_hz, atol=0.15)
 
 
 @pytest.mark.parametrize("performance_class", ["P", "M"])

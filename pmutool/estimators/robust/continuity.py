@@ -92,7 +92,7 @@ class Continuity:
         if report.cycles < self._ring_until:
             return Quality.OFF_GRID
         # A swing that began with the fault is still moving, while a line rings at one frequency.
-        explained_pu = report.slope_pu * elapsed + report.std_pu
+        explained_pu = _SURE_STDS * report.std_pu + (report.slope_pu * elapsed if sound else 0)
         if report.fading and jump_pu > _RING_JUMP_PU + explained_pu:
             self._ring_size, self._ring_until = report.size, report.cycles + _LONGEST_RING_CYCLES
             return Quality.OFF_GRID

@@ -4,8 +4,8 @@ Over a window that runs from t = −1 to 1, a channel is modelled as
 
     x(t) = √2·Re[(c0 + c1·t + c2·t² + c3·t³)·e^(jωt)] + harmonics + a decaying offset,
 
-the Taylor–Fourier model of Platas-Garza and de la O Serna. For a given ω the fit is linear, so it
-is worked out once for each length and each ω on a fine grid.
+which is known as the Taylor–Fourier model. For a given ω the fit is linear, so it is worked out
+once for each length and each ω on a fine grid.
 """
 
 from dataclasses import dataclass
@@ -98,6 +98,20 @@ def _harmonics(angles: Floats, highest: int) -> Floats:
     return np.cumprod(turns, axis=1).view(np.float64)
 
 
+def _unwanted(waves: Floats, t: Floats, cycles: float, needs: Needs) -> Floats:
+    """Return a column for each term that must not disturb the fundamental, at its typical size."""
+    decays = np.exp(-np.outer((t + 1) * cycles / 2, 1 / _TIME_CONSTANTS_CYCLES))
+    columns = [np.ones((t.size, 1)), needs.offset_pu * decays, _HARMONIC_PU * waves[:, 2:]]
+    if cycles >= CUBIC_CYCLES:
+        # A harmonic that lies beside the grid of ω seems to drift.
+        columns.append(_DRIFT_PU * t[:, None] * waves[:, 2 : 2 * _HIGHEST_DRIFTING_HARMONIC])
+    if cycles > LONG_CYCLES and needs.flat:
+        columns += [
+            _FLAT_TERM_PU * waves[:, :2] * t[:, None] ** k for k in range(TERMS, _FLAT_TERMS)
+        ]
+    return np.hstack(columns)
+
+
 def _without(columns: Floats, unwanted: Floats, weights: Floats) -> Floats:
     """Return the part of each column that the unwanted ones, at their sizes, cannot explain."""
     weighted = unwanted.T * weights
@@ -135,18 +149,7 @@ def design(length: int, samples_per_cycle: float, frequency_pu: float, needs: Ne
     highest = min(_HIGHEST_LONG_HARMONIC if is_long else _HIGHEST_HARMONIC, int(period / 2))
     waves = _harmonics(np.pi * length / period * t, highest)
     taylor = np.hstack([np.sqrt(2) * waves[:, :2] * t[:, None] ** k for k in range(TERMS)])
-    decays = np.exp(-np.outer((t + 1) * cycles / 2, 1 / _TIME_CONSTANTS_CYCLES))
-    unwanted = np.hstack(
-        [np.ones((length, 1)), needs.offset_pu * decays, _HARMONIC_PU * waves[:, 2:]]
-    )
-
-    if cycles >= CUBIC_CYCLES:
-        # A harmonic that lies beside the grid of ω seems to drift.
-        drifts = _DRIFT_PU * t[:, None] * waves[:, 2 : 2 * _HIGHEST_DRIFTING_HARMONIC]
-        unwanted = np.hstack([unwanted, drifts])
-    if is_long and needs.flat:
-        higher = [waves[:, :2] * t[:, None] ** k for k in range(TERMS, _FLAT_TERMS)]
-        unwanted = np.hstack([unwanted, _FLAT_TERM_PU * np.hstack(higher)])
+    unwanted = _unwanted(waves, t, cycles, needs)
 
     weights = np.kaiser(length, _LONG_KAISER_BETA) if is_long else _tukey(t, cycles)
     taps = weights[:, None] * _without(taylor, unwanted, weights)

@@ -53,7 +53,7 @@ class RobustParameters(Parameters):
 
 class Robust(GroupEstimator[RobustParameters]):
     about = About(
-        summary="Harmonic fit on windows clear of fault edges (default)",
+        summary="Harmonic fit on windows that keep clear of a fault's edges",
         good_for="Faults, sags, fault currents, and any record of which little is known.",
         fails="Gives no frequency between edges less than 1.75 cycles apart. It looks ahead.",
     )
