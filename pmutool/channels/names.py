@@ -40,19 +40,31 @@ class NamedSet:
     """The folded name before and after the spot."""
 
 
-_LOOK_ALIKES = str.maketrans("авсоеітр", "abcoeitp")
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(ord("!"), ord("~"))}
+_LOOK_ALIKES = str.maketrans("авсоеітр", "abcoeitp") | _FULL_WIDTH
+_BRAZILIAN = ("a", "b", "v")
+"""Azul, branco, vermelho. It has no names for lines here, since VA would be one."""
 _PHASE_SCHEMES = (
     *(tuple(letters) for letters in ("abc", "rst", "ryb", "rwb", "uvw", "жзк")),
     ("red", "yellow", "blue"),
     ("red", "white", "blue"),
     ("l1", "l2", "l3"),
     ("1", "2", "3"),
+    _BRAZILIAN,
 )
-_NEUTRAL_TOKENS = ("n", "g", "e", "0", "o", "res", "neutral", "gnd")
-_NEUTRAL_NAME = re.compile(r"(?<![a-z])[iuv][-_ ]?(0|o|n|g|e|en|ne|res)(?![a-z])|零序|neutr|resid")
+_NEUTRAL_TOKENS = ("n", "g", "e", "0", "o", "н", "res", "neutral", "gnd")
+_NEUTRAL_NAME = re.compile(
+    r"(?<![a-z])[iuv][-_ ]?(0|o|n|g|e|en|ne|res)(?![a-z])|零序|neutr|resid|нeйtp"
+    r"|(ground|earth).?curr"
+)
+# What a phase field may hold around the phase, as in "Phase A", "A-N" and "uL1".
+_AROUND_PHASE = re.compile(
+    r"(?:phase|ph|fase|фaзa|ф|[iuv](?=[abcl]))?[-_ .]*(.+?)[-_ ]*(?:相|phase|[nge])?"
+)
+_TO_NEUTRAL = re.compile(r"^[-_]?[nge](?![a-z])", re.IGNORECASE)
 _AFTER_SYMBOL = re.compile(r"((?<![a-z])[iuv]l?|phase|ph|fase|фaзa)[-_ .]*$")
 _NUMBERING = re.compile(r"^[A-Za-z]{0,2}\d+\s*[-_:. ]\s*(?=\S)")
-# Names that differ in their numbers too make a set only if they stand this close together.
+# Names that differ in their numbers or spaces too make a set only if they are this close.
 _LOOSE_SPAN = 6
 
 
@@ -69,7 +81,7 @@ def _tokens() -> dict[str, list[_Token]]:
         for k, spelling in enumerate(scheme):
             tokens[spelling].append(_Token(number, PHASES[k]))
             following, line_scheme = scheme[(k + 1) % 3], number + len(_PHASE_SCHEMES)
-            for joint in ("", "-", "_"):
+            for joint in ("", "-", "_") if scheme != _BRAZILIAN else ():
                 tokens[spelling + joint + following].append(_Token(line_scheme, LINES[k]))
                 # U21 is the French name of U12, while Vba is the negative of Vab.
                 token = _Token(line_scheme, LINES[k], backwards=not spelling.isdigit())
@@ -89,21 +101,30 @@ class _Spot(NamedTuple):
     start: int
     stop: int
     certain: bool
+    echo: int | None = None
+    """Where the phase stands again. ATP names a branch by both its nodes: BUSA-LOADA."""
+
+    def around(self, name: str) -> tuple[str, str]:
+        """Return the name, as written or folded, before and after the spot."""
+        if self.echo is None:
+            return name[: self.start], name[self.stop :]
+        return name[: self.start], name[self.stop : self.echo] + name[self.echo + 1 :]
 
 
 def _fold(text: str) -> str:
     return text.lower().translate(_LOOK_ALIKES)
 
 
-def _field_token(label: Label) -> _Token | None:
-    """Return the phase or line that the phase field names. A bare number names none."""
-    text = re.sub(r"^(phase|ph)[-_ ]*|[-_ ]*(相|phase)$", "", _fold(label.phase).strip())
-    text = re.sub(r"^([abc]|l[123])-?[nge]$", r"\1", text)
-    return None if text.isdigit() or text not in _TOKENS else _TOKENS[text][0]
+def _field_tokens(label: Label) -> list[_Token]:
+    """Return what the phase field may name, the likeliest first. A bare number names nothing."""
+    text = _fold(label.phase).strip()
+    if text not in _TOKENS and (match := _AROUND_PHASE.fullmatch(text)):
+        text = match[1]
+    return [] if text.isdigit() else _TOKENS.get(text, [])
 
 
 def _spots(label: Label) -> Iterator[_Spot]:
-    name, stated = _fold(label.name), _field_token(label)
+    name, stated = _fold(label.name), _field_tokens(label)
     for start in range(len(name)):
         for stop in (start + size for size in _TOKEN_LENGTHS if start + size <= len(name)):
             spelling, before, after = name[start:stop], name[:start], name[stop:]
@@ -112,8 +133,12 @@ def _spots(label: Label) -> Iterator[_Spot]:
                     continue
                 anchored = bool(_AFTER_SYMBOL.search(before)) or after.startswith("相")
                 certain = not spelling.isdigit() and (anchored or len(spelling) > 1)
-                if certain or stated is None or stated.component == token.component:
-                    yield _Spot(label, token, start, stop, certain or stated is not None)
+                agrees = not stated or token in stated or token.component == stated[0].component
+                if certain or agrees:
+                    spot = _Spot(label, token, start, stop, certain or bool(stated))
+                    yield spot
+                    if spelling in PHASES and (echo := re.search(rf"{spelling}\b", after)):
+                        yield spot._replace(echo=stop + echo.start())
 
 
 def _split_in_order(spots: Iterable[_Spot]) -> Iterator[list[_Spot]]:
@@ -145,9 +170,9 @@ def _candidates_by_name(labels: Iterable[Label]) -> list[list[_Spot]]:
         name = _fold(label.name)
         for spot in _spots(label):
             kind = (spot.token.scheme, label.quantity)
-            around = name[: spot.start], name[spot.stop :]
+            around = spot.around(name)
             exact[kind, label.circuit, around].append(spot)
-            loose[kind, *(re.sub(r"\d+", "", part) for part in around)].append(spot)
+            loose[kind, *(re.sub(r"[\d\s_]+", "", part) for part in around)].append(spot)
     ranked = [
         (
             len(spots) < 3,
@@ -169,18 +194,22 @@ def _candidates_by_name(labels: Iterable[Label]) -> list[list[_Spot]]:
 def _candidates_by_field(labels: Iterable[Label]) -> Iterator[list[_Spot]]:
     alike = defaultdict(list)
     for label in labels:
-        if token := _field_token(label):
-            key = (token.component in LINES, label.quantity, label.circuit)
+        for token in _field_tokens(label):
+            key = (token.scheme, label.quantity, label.circuit)
             alike[key].append(_Spot(label, token, 0, 0, certain=True))
     for same_circuit in alike.values():
         yield from filter(_is_whole, _split_in_order(same_circuit))
 
 
+def _name_without_phase(spot: _Spot) -> str:
+    before, after = spot.around(spot.label.name)
+    if spot.stop and spot.label.quantity == "voltage":
+        after = _TO_NEUTRAL.sub("", after)  # Van, Vbn and Vcn are not the group Vn.
+    return before + after.removeprefix("相")
+
+
 def _title(spots: list[_Spot]) -> str:
-    if spots[0].stop:
-        names = [s.label.name[: s.start] + s.label.name[s.stop :].removeprefix("相") for s in spots]
-    else:
-        names = [spot.label.name for spot in spots]
+    names = [_name_without_phase(spot) for spot in spots]
     if len(set(names)) > 1:
         names = [_NUMBERING.sub("", name) for name in names]
     shared = [word for word in names[0].split() if all(word in name.split() for name in names)]
@@ -189,14 +218,13 @@ def _title(spots: list[_Spot]) -> str:
 
 def _named_set(spots: list[_Spot]) -> NamedSet:
     first = spots[0]
-    name = _fold(first.label.name)
     ordered = sorted(spots, key=lambda spot: spot.token.component)
     return NamedSet(
         places={spot.token.component: spot.label.place for spot in ordered},
         title=_title(spots),
         certain=all(spot.certain for spot in spots),
         reversed_lines=frozenset(s.token.component for s in spots if s.token.backwards),
-        around=(name[: first.start], name[first.stop :]) if first.stop else None,
+        around=first.around(_fold(first.label.name)) if first.stop else None,
     )
 
 
@@ -210,19 +238,22 @@ def _is_neutral_by_name(label: Label, found: NamedSet) -> bool:
     return any(name == stem + token + after for stem in stems for token in _NEUTRAL_TOKENS)
 
 
+def _says_neutral(label: Label) -> bool:
+    phase = _fold(label.phase).strip()
+    return phase in _NEUTRAL_TOKENS or bool(_NEUTRAL_NAME.search(f"{_fold(label.name)},{phase}"))
+
+
 def _neutral_of(found: NamedSet, by_place: dict[int, Label], free: Iterable[Label]) -> Label | None:
     last = by_place[max(found.places.values())]
+    # Some recorders put each input's own number or name in the circuit field.
+    has_circuit = all(by_place[place].circuit == last.circuit for place in found.places.values())
     ranked = []
     for label in free:
-        if label.quantity != last.quantity:
+        if label.quantity != last.quantity or (has_circuit and label.circuit != last.circuit):
             continue
-        by_name = _is_neutral_by_name(label, found) and label.circuit == last.circuit
-        beside = label.place == last.place + 1 and label.circuit == last.circuit
-        same_circuit = bool(label.circuit) and label.circuit == last.circuit
-        stated = _fold(label.phase).strip() in _NEUTRAL_TOKENS
-        if by_name or (
-            (beside or same_circuit) and (stated or _NEUTRAL_NAME.search(_fold(label.name)))
-        ):
+        by_name = _is_neutral_by_name(label, found)
+        is_near = label.place == last.place + 1 or (has_circuit and bool(last.circuit))
+        if by_name or (is_near and _says_neutral(label)):
             ranked.append((not by_name, abs(label.place - last.place), label))
     return min(ranked)[-1] if ranked else None
 

@@ -1,32 +1,40 @@
 """What a channel measures, and in which unit, from its unit field and its name."""
 
 import re
+import unicodedata
 from dataclasses import dataclass
 from functools import lru_cache
 
 from pmutool.channels.groups import Quantity
 
 _BASE_UNITS: dict[Quantity, tuple[str, str]] = {
-    "voltage": ("V", r"v|volts?|voltage|vac|в|b|вольт|伏特?"),
-    "current": ("A", r"a|amps?|amp[eè]res?|aac|а|ампер|安培?"),
+    "voltage": ("V", r"v|volt(?:s|ios)?|в|b|вольт|伏特?"),
+    "current": ("A", r"a|amps?|amp[eè]r(?:e?s?|ios)|а|ампер|安培?"),
 }
 _PREFIXES = {"k": 1e3, "к": 1e3, "kilo": 1e3, "千": 1e3, "milli": 1e-3, "毫": 1e-3, "mega": 1e6}
-_PREFIXES |= {"u": 1e-6, "µ": 1e-6, "μ": 1e-6, "m": 1e-3, "м": 1e-3, "": 1.0}
+_PREFIXES |= {"u": 1e-6, "μ": 1e-6, "m": 1e-3, "м": 1e-3, "": 1.0}
 # Words that say which side or which value, as in "kV pri" or "V(peak)".
-_QUALIFIER = re.compile(r"[\s_(]*(pri(m(ary)?)?|sec(ondary)?|peak|pk|rms|inst)\)?$", re.IGNORECASE)
-_NO_UNIT = {"", "none", "one", "-", "?", "n/a", "na", "null", "nan", "1", "unknown"}
-_RELATIVE_UNITS = {"pu": "pu", "p.u.": "pu", "p.u": "pu", "о.е.": "pu"}
-_RELATIVE_UNITS |= {"in": "pu", "i/in": "pu", "un": "pu", "u/un": "pu", "counts": "counts"}
+_QUALIFIER = re.compile(
+    r"[\s_(]*(pri(m(ary)?)?|sec(ondary)?|peak|pk|rms|inst|ac|перв|втор)\.?\)?$", re.IGNORECASE
+)
+_NO_UNIT = re.compile(r"|[-?1_]|none|one|n/?a|null|nan|unknown|no ?units?|u|i|voltage|current")
+_PER_UNIT = re.compile(r"p\.?u|per.?unit|о\.е|(?:[ui]/|x ?)?[ui]n")
+_OTHER_UNIT = re.compile(
+    r"[kmкм]?(?:w|va|vars?|вт|ва|вар|hz|гц|ohms?|ω|ом)|%|°.?|deg.*|g?rad.*|град.*|nm|rpm|m?s"
+)
+_UNIT_IN_NAME = re.compile(r"[(\[]([kmкм][VAВА])[)\]]$", re.IGNORECASE)
 
-_VOLTAGE_WORDS = re.compile(r"volt|spannung|tens[iãa]|напряж|电压")
-_CURRENT_WORDS = re.compile(r"curr|strom|corr[ie]|courant|\bток|电流")
+_VOLTAGE_WORDS = re.compile(r"volt|spannung|(?<!in)tens[iãa]|napi[eę]|напряж|[电電][压壓圧]|전압")
+_CURRENT_WORDS = re.compile(
+    r"curr|strom|corr[ie]|courant|intensi|prąd|(?<![a-z])amp(?:s?(?![a-z])|[eè]r)|\bток|[电電]流|전류"
+)
 _OTHER_WORDS = re.compile(r"power|torque|speed|freq|angle|flux")
 # A symbol opens a word, or a capital does in camel case. "kV" after a number is no symbol.
 _SYMBOL = re.compile(r"(?:(?<![A-Za-z])[UVIuviІ]|(?<=[a-z])(?<!\dk)[UVI])[A-Za-z]*")
-# What follows a symbol in a longer name, and tells it from a word such as "Unit" or "Inverter".
-_SUBSCRIPT = re.compile(
-    r"[abc]?(abc|bus|ph|gen|load|line|res|neut|gnd|grid|out|src|source|pcc|inv|sync|fault|meas)"
-)
+_PHASE_SYMBOL = re.compile(r"(?<![a-z])[uvi][_ ]?(?:[abc]|l[123])[ne]?(?![a-z])", re.IGNORECASE)
+# How words such as "Unit", "Inverter" and "Value" begin, unlike "Istator" and "Vpcc".
+_ORDINARY_WORD = re.compile(r"i(?:[mn]|d[el]|s[lo]|te)|u[npst]|v[aeiou]", re.IGNORECASE)
+_SUBSCRIPT = re.compile(r"[abc]?(abc|bus|ph|gen|load|line|neut|grid|out|src|source|inv|sync|meas)")
 _ROMAN_NUMERAL = re.compile(r"I{2,3}|IV|VI{1,3}")
 
 
@@ -37,7 +45,7 @@ class Measure:
     quantity: Quantity | None
     """None where neither the unit nor the name says."""
     unit: str
-    """V, A, a relative unit such as pu, or empty where the file gives none."""
+    """V, A, pu, the file's own word for a unit that we do not know, or empty for none."""
     factor: float = 1.0
 
 
@@ -48,18 +56,32 @@ def base_unit(quantity: Quantity) -> str:
 @lru_cache(maxsize=4096)
 def measure_of(name: str, unit: str) -> Measure | None:
     """Return what a channel measures, or None if it is neither a voltage nor a current."""
-    bare = _QUALIFIER.sub("", unit.strip().strip("[]\"'")).strip("() ")
+    bare = unicodedata.normalize("NFKC", unit).strip().strip("[]\"'")
+    bare = _QUALIFIER.sub("", bare).strip("(). ")
     lowered = bare.lower()
-    for quantity, (symbol, spellings) in _BASE_UNITS.items():
-        if (match := re.fullmatch(rf"(.*?)\s?({spellings})", lowered)) and match[1] in _PREFIXES:
-            mega = bare == "MV"
-            return Measure(quantity, symbol, 1e6 if mega else _PREFIXES[match[1]])
-    if lowered not in _NO_UNIT and lowered not in _RELATIVE_UNITS:
-        return None
+    is_absent = _NO_UNIT.fullmatch(lowered)
+    if is_absent and (in_name := _UNIT_IN_NAME.search(name)):
+        return _in_base_unit(in_name[1])
+    if measure := _in_base_unit(bare):
+        return measure
     named = _quantity_in(name.rpartition("/")[2]) or _quantity_in(name)
     if named is None and _OTHER_WORDS.search(name.lower()):
         return None
-    return Measure(named, _RELATIVE_UNITS.get(lowered, ""))
+    if is_absent:
+        return Measure(_quantity_in(bare) or named, "")
+    if _PER_UNIT.fullmatch(lowered):
+        return Measure(named, "pu")
+    # A unit may be garbled or a vendor's own. Then only a name such as "Ia" is to be trusted.
+    is_trusted = named and _PHASE_SYMBOL.search(name) and not _OTHER_UNIT.fullmatch(lowered)
+    return Measure(named, bare) if is_trusted or lowered == "counts" else None
+
+
+def _in_base_unit(unit: str) -> Measure | None:
+    for quantity, (symbol, spellings) in _BASE_UNITS.items():
+        match = re.fullmatch(rf"(.*?)\s?({spellings})", unit.lower())
+        if match and match[1] in _PREFIXES:
+            return Measure(quantity, symbol, 1e6 if unit == "MV" else _PREFIXES[match[1]])
+    return None
 
 
 def _quantity_in(name: str) -> Quantity | None:
@@ -71,8 +93,12 @@ def _quantity_in(name: str) -> Quantity | None:
     words: list[str] = [w for w in _SYMBOL.findall(name) if not _ROMAN_NUMERAL.fullmatch(w)]
     if not words:
         return None
-    # "Ia" or "UL1" says more than the bus number "I" or the word "Incomer".
-    best = min(reversed(words), key=lambda word: (len(word) > 3, len(word) == 1))
-    if len(best) > 3 and best[1:].islower() and not _SUBSCRIPT.match(best, 1):
+    # "Ia" or "UL1" says more than the bus number "I", the label "VT" or the word "Incomer".
+    best = min(
+        reversed(words),
+        key=lambda word: (not _PHASE_SYMBOL.match(word), len(word) > 3, len(word) == 1),
+    )
+    is_word = len(best) > 3 and best[1:].islower() and _ORDINARY_WORD.match(best)
+    if is_word and not _SUBSCRIPT.match(best, 1):
         return None
     return "voltage" if best[0] in "UVuv" else "current"

@@ -5,7 +5,7 @@ grows for as long as such a band holds its stamps, and then takes the simplest r
 """
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
@@ -22,6 +22,8 @@ _KEPT_GROUPS = 256
 _SEGMENTS_ALWAYS_ALLOWED = 8
 _LARGEST_STAMP_S = 1e15
 """A larger stamp is a placeholder, and counts as blank."""
+_IN_STEP, _OUT_OF_STEP = 0.01, 0.5
+"""In sample periods: the first is within a clock's rounding, and the second is a lost sample."""
 _REMEDY = "--sample-rate, if the samples are evenly spaced"
 
 
@@ -41,6 +43,8 @@ def segments_from_stamps(
     for window in _windows(blocks):
         fitter.add(window)
     segments = fitter.finish()
+    if len(segments) > 1 and (even := _despite_late_stamps(segments)):
+        return (even,), ["A few time stamps are out of step; even steps were assumed."]
     return segments, _describe(segments, fitter.jitter_s)
 
 
@@ -275,6 +279,26 @@ class _Fitter:
         extra = len(self._segments) - _SEGMENTS_ALWAYS_ALLOWED
         if extra * self._band.shortest > segment.stop:
             raise RecordError("the time stamps are too uneven to give a rate", remedy=_REMEDY)
+
+
+def _despite_late_stamps(segments: Sequence[Segment]) -> Segment | None:
+    """Return one segment for all, if the stamps only leave its line briefly and return to it.
+
+    A computer that stamps the samples itself is now and then late in doing so.
+    """
+    main = max(segments, key=lambda each: each.count)
+
+    def steps_off(segment: Segment) -> float:
+        ends = ((segment.first, segment.start_s), (segment.stop - 1, segment.end_s))
+        return max(
+            abs((time_s - main.start_s) * main.rate_hz - (k - main.first)) for k, time_s in ends
+        )
+
+    count = segments[-1].stop
+    in_step = sum(each.count for each in segments if steps_off(each) < _IN_STEP)
+    if in_step < 0.8 * count or max(map(steps_off, segments)) > _OUT_OF_STEP:
+        return None
+    return Segment(0, count, 0.0, main.rate_hz)
 
 
 def _describe(segments: tuple[Segment, ...], jitter_s: float) -> list[str]:

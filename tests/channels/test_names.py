@@ -16,6 +16,7 @@ A相电压 B相电压 C相电压; Uа Uв Uс; UА UВ UС; Uж Uз Uк; 2-VGERA
 Voltage_Red Voltage_White Voltage_Blue; Voltage_Red Voltage_Yellow Voltage_Blue; BusVa BusVb BusVc
 Phase_A_Voltage Phase_B_Voltage Phase_C_Voltage; 220kV_I_Ua 220kV_I_Ub 220kV_I_Uc
 CH1_UL1 CH2_UL2 CH3_UL3; Spannung_L1 Spannung_L2 Spannung_L3; V_a V_b V_c; Vabc_1 Vabc_2 Vabc_3
+VA VB VV; Vpoc_a Vpoc_b Vpoc_c; A相電圧 B相電圧 C相電圧
 """
 CURRENTS = """
 IA IB IC; IAW IBW ICW; F1-IA F2-IB F3-IC; W1_CT_IL1 W1_CT_IL2 W1_CT_IL3; IR IS IT; I1 I2 I3
@@ -23,6 +24,8 @@ IaBus1 IbBus1 IcBus1; A相电流 B相电流 C相电流; Ia Iв Ic
 IGERAN IGERBN IGERCN
 110kV_Ia 110kV_Ib 110kV_Ic
 Current_A Current_B Current_C; Ia1 Ib1 Ic1; Unit1_Ia Unit1_Ib Unit1_Ic; Iabc:1 Iabc:2 Iabc:3
+Istator_a Istator_b Istator_c; Intensidad_A Intensidad_B Intensidad_C; IA_VT1 IB_VT1 IC_VT1
+Amps_A Amps_B Amps_C; A相電流 B相電流 C相電流
 """
 
 
@@ -137,6 +140,10 @@ def test_waveforms_group_channels_that_nothing_else_does():
         ("кА", "current", 1e3),
         ("ampere", "current", 1),
         ("mA", "current", 1e-3),
+        ("Amper", "current", 1),
+        ("ｋＶ", "voltage", 1e3),
+        ("В втор.", "voltage", 1),
+        ("V AC", "voltage", 1),
     ],
 )
 def test_units(unit, quantity, factor):
@@ -157,3 +164,61 @@ def test_a_circuit_names_its_currents_and_then_its_voltages():
     analog = three_phases(("f/va", "f/vb", "f/vc")) | three_phases(("f/ia", "f/ib", "f/ic"))
     analog |= three_phases(("bus/va", "bus/vb", "bus/vc"))
     assert [group["name"] for group in groups_of(analog)] == ["f V", "f", "bus"]
+
+
+def lopsided_group(names, phases=("",) * 4, circuits=("",) * 4):
+    """Return the one group of currents whose waveforms are too unequal to show that they are."""
+    waves = (tone(100), tone(30, -120), tone(100, 120), tone(5))
+    fields = {
+        name: {"phase": phase, "circuit": circuit, "unit": "A"}
+        for name, phase, circuit in zip(names, phases, circuits, strict=False)
+    }
+    (group,) = groups_of(dict(zip(names, waves, strict=False)), fields=fields)
+    assert group["channels"] == dict(zip("abcn", names, strict=False))
+    return group
+
+
+@pytest.mark.parametrize(
+    "phases",
+    ["iL1,iL2,iL3,3i0", "R,Y,B,N", "RN,YN,BN,E", "Fase A,Fase B,Fase C,N", "ф.А,ф.В,ф.С,0"],
+)
+def test_phase_fields_in_other_spellings(phases):
+    lopsided_group(("x", "yy", "zzz", "wwww"), phases.split(","))
+
+
+def test_a_neutral_joins_where_the_circuit_field_numbers_the_inputs():
+    lopsided_group(("IL1", "IL2", "IL3", "IE"), "ABCN", "1234")
+
+
+def test_a_neutral_of_another_circuit_stays_alone():
+    fields = {name: {"circuit": "line"} for name in ("IA", "IB", "IC")} | {"IN": {"circuit": "T1"}}
+    groups = groups_of(three_phases(("IA", "IB", "IC")) | {"IN": tone(3)}, fields=fields)
+    assert [group["wiring"] for group in groups] == ["phases", "single"]
+
+
+@pytest.mark.parametrize(
+    ("names", "title"),
+    [
+        (("BUSA-LOADA", "BUSB-LOADB", "BUSC-LOADC"), "BUS-LOAD"),
+        (("Bay Ia", "Bay  Ib", "Bay Ic"), "Bay I"),
+        (("Ia Т1", "Iв Т1", "Iс Т1", "Iн Т1"), "I Т1"),
+        (("Current A", "Current B", "Current C", "Ground Current"), "Current"),
+    ],
+)
+def test_names_that_differ_in_more_than_one_spot(names, title):
+    assert lopsided_group(names)["name"] == title
+
+
+def test_voltages_to_neutral_are_not_named_like_the_neutral():
+    assert groups_of(three_phases(("Van", "Vbn", "Vcn")))[0]["name"] == "V"
+
+
+@pytest.mark.parametrize(("unit", "kept"), [("xIn", "pu"), ("per unit", "pu"), ("Ie", "Ie")])
+def test_a_phase_current_in_a_vendor_s_unit_keeps_that_unit(unit, kept):
+    (group,) = groups_of({"Ia": tone(2), "VIB1": tone()}, units={"Ia": unit, "VIB1": "mm/s"})
+    assert (group["quantity"], group["unit"]) == ("current", kept)
+    assert group["highest_rms"] == pytest.approx(2)
+
+
+def test_a_unit_in_the_name_counts_where_the_field_has_none():
+    assert groups_of({"VA(kV)": tone(2)})[0]["highest_rms"] == pytest.approx(2000)

@@ -7,7 +7,10 @@ import pandas as pd
 import pytest
 
 import pmutool
+from pmutool.conversion import convert_record
+from pmutool.errors import OutputError
 from tests.cli.running import SAMPLES, pmutool_cli
+from tests.signals import record_of, three_phases
 
 
 @pytest.fixture
@@ -111,3 +114,16 @@ def test_wrong_usage_writes_nothing(source, arguments):
 def test_a_relay_s_record_gives_the_same_tables_in_hdf5(public_records, tmp_path, name):
     pmutool_cli("convert", public_records / name, tmp_path / "out.h5")
     assert_same_results(public_records / name, tmp_path / "out.h5")
+
+
+def test_the_library_call_spares_its_input_too(source):
+    before = contents(source.parent)
+    with pytest.raises(OutputError, match="record that is read"):
+        convert_record(pmutool.read(source), source, force=True)
+    assert contents(source.parent) == before
+
+
+def test_a_record_from_arrays_is_laid_out_by_its_groups(tmp_path):
+    convert_record(record_of(three_phases(("Bus UL1", "Bus UL2", "Bus UL3"))), tmp_path / "x.h5")
+    with h5py.File(tmp_path / "x.h5") as file:
+        assert file["Bus U/vb"].attrs["name"] == "Bus UL2"

@@ -256,6 +256,9 @@ def test_a_mutated_file_gives_a_record_or_our_own_error(stored):
 def test_pandas_is_never_imported(tmp_path):
     script = f"""
 import sys, pathlib
+sys.modules["pandas"] = None  # The comtrade package imports it if it can.
+import comtrade
+del sys.modules["pandas"]
 from pmutool.formats import read, write
 record = read(pathlib.Path(sys.argv[1]))
 for ending in {ENDINGS}:

@@ -425,3 +425,25 @@ def test_public_files(public_records):
     for name in ("expected.csv", "README.md", "mitdev/LICENSE.txt"):
         with pytest.raises(NotARecordError):
             read(public_records / name)
+
+
+@pytest.mark.parametrize("label", ["TIME MS", "timeMs", "b:tnow in ms"])
+def test_a_time_unit_without_brackets(tmp_path, label):
+    (path := tmp_path / "x.csv").write_text(f"{label},Va,Vb,Vc\n" + body(lambda t: f"{1e3 * t:f}"))
+    np.testing.assert_allclose(read(path).time_s(), TIME_S, atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("cells", "values"),
+    [("20.000 512 -1.500", [20_000, 512, -1500]), ("20.000 0.512 -1.500", [20, 0.512, -1.5])],
+)
+def test_points_in_whole_numbers_beside_semicolons(tmp_path, cells, values):
+    rows = "".join(f"{k};{cell}\n" for k, cell in enumerate(cells.split()))
+    (path := tmp_path / "x.csv").write_text(f"time [ms];Va\n{rows}")
+    assert read(path).analog()[0].tolist() == values
+
+
+def test_a_picture_is_refused_with_a_remedy(tmp_path):
+    (path := tmp_path / "x.png").write_bytes(b"\x89PNG\r\n\x1a\n" + bytes(range(256)))
+    with pytest.raises(NotARecordError, match="try: a COMTRADE"):
+        read(path)

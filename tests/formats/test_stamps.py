@@ -110,3 +110,11 @@ def test_blocks_do_not_matter():
 def test_stamps_without_a_time_base(stamps, cause):
     with pytest.raises(RecordError, match=cause):
         fit(stamps)
+
+
+def test_a_late_stamp_is_no_change_of_rate():
+    stamps = np.arange(2000) / 1000
+    stamps[700:703] += [3e-4, 2e-4, 1e-4]
+    segments, notes = segments_from_stamps([stamps], 1e-6)
+    assert [(each.count, each.rate_hz) for each in segments] == [(2000, 1000)]
+    assert "out of step" in notes[0]

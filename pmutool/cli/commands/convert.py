@@ -1,7 +1,6 @@
 """`pmutool convert`."""
 
 import json
-import os
 import sys
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -10,11 +9,9 @@ from typing import TYPE_CHECKING, Annotated, Literal
 from typer import Argument, Option
 
 from pmutool.cli import options
-from pmutool.errors import OutputError, UsageError
 from pmutool.options import Side
 
 if TYPE_CHECKING:
-    from pmutool.channels.survey import SurveyOptions
     from pmutool.record import Record
 
 
@@ -55,18 +52,20 @@ def convert(
       pmutool convert scope.csv scope.cfg --revision 1999 --data-type ascii
     """
     from pmutool.cli.views import style
-    from pmutool.formats import WriteOptions, write
-    from pmutool.formats.registry import files_to_write, format_to_write
+    from pmutool.conversion import convert_record
+    from pmutool.formats.registry import files_to_write
 
-    kind, files = format_to_write(target), files_to_write(target)
-    if kind != "comtrade" and (revision or data_type):
-        raise UsageError("--revision and --data-type are for COMTRADE", remedy="a .cfg or .cff")
-    survey_options = reading.survey_options()
+    files, survey_options = files_to_write(target), reading.survey_options()
     record = reading.open(path)
-    _check_free(files, record.path or path, force=force)
     record = replace(record, nominal_hz=reading.nominal_frequency or record.nominal_hz)
-    datasets = _datasets(record, survey_options) if kind == "hdf5" else {}
-    losses = write(record, target, WriteOptions(revision, data_type, datasets))
+    losses = convert_record(
+        record,
+        target,
+        revision=revision,
+        data_type=data_type,
+        force=force,
+        survey_options=survey_options,
+    )
     style.show_warnings(style.stderr(), str(target), losses)
     if as_json:
         summary = {
@@ -78,44 +77,6 @@ def convert(
         sys.stdout.write(json.dumps(summary, indent=2) + "\n")
     elif not quiet:
         _show(record, files)
-
-
-def _check_free(files: list[Path], source: Path, *, force: bool) -> None:
-    from pmutool.formats import record_files
-
-    siblings = frozenset(each.name for each in source.parent.iterdir())
-    inputs = [source.with_name(name) for name in record_files(source.name, siblings)]
-    for file in files:
-        if any(_is_same(file, each) for each in inputs):
-            raise OutputError(
-                "is part of the record that is read", path=file, remedy="another name"
-            )
-    if not force and (present := next(filter(os.path.lexists, files), None)):
-        raise OutputError("exists already", path=present, remedy="another name, or --force")
-
-
-def _is_same(file: Path, source: Path) -> bool:
-    """Names that differ only in case count as one, since a CFG would then find two DAT files."""
-    alike = file.name.casefold() == source.name.casefold()
-    return (alike and file.parent.resolve() == source.parent.resolve()) or (
-        os.path.exists(file) and file.samefile(source)  # noqa: PTH110 - it never raises
-    )
-
-
-def _datasets(record: "Record", survey_options: "SurveyOptions") -> dict[str, str]:
-    """Return the place of each grouped channel in our HDF5 layout, such as bus1/va."""
-    from pmutool.channels.groups import SINGLE
-    from pmutool.channels.survey import survey
-
-    # Such names give their places already, and declared buses refer to them.
-    if all("/" in channel.name for channel in record.channels) or record.buses:
-        return {}
-    found = survey(record, survey_options)
-    places: dict[str, str] = {}
-    for group in (*found.groups, *found.idle_groups):
-        stem = f"{group.name.replace('/', '_')}/{'v' if group.quantity == 'voltage' else 'i'}"
-        places |= {each.name: stem + each.component.replace(SINGLE, "") for each in group.members}
-    return places
 
 
 def _show(record: "Record", files: list[Path]) -> None:

@@ -1,12 +1,10 @@
 """ASCII data: parsed in chunks of whole lines, with an index of where each chunk starts."""
 
-import codecs
 import re
 from bisect import bisect_right
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TypeVar
-from unicodedata import normalize
 
 import numpy as np
 import pyarrow as pa
@@ -15,9 +13,11 @@ from pyarrow import csv
 
 from pmutool.arrays import Booleans, Floats
 from pmutool.errors import RecordError
+from pmutool.formats.comtrade.dialect import SAMPLE_BYTES, find_dialect
 from pmutool.formats.comtrade.header import Header
 from pmutool.formats.comtrade.sections import Data
 from pmutool.formats.comtrade.table import NO_STAMP, scale
+from pmutool.formats.table.arrow import copy_column
 
 CHUNK_BYTES = 4 << 20
 """Also the longest line that is read."""
@@ -25,9 +25,6 @@ _CHUNKS_KEPT = 6
 _PROBE_LINES = 16
 _FIELD_BYTES = 64
 """More than any field takes, with its padding."""
-_IGNORED = b' \0\x1a"'
-"""Padding and quotes. Dropping NUL also turns the digits of UTF-16 into ASCII."""
-_MARK_BYTES = codecs.BOM_UTF8 + codecs.BOM_UTF16
 _NUMBER = re.compile(rb"[+-]?(?:\d++\.?\d*+|\.\d++)(?:[eE][+-]?\d+)?")
 _REMEDY = "check that the CFG and the DAT belong together"
 
@@ -55,9 +52,10 @@ class AsciiTable:
         self._kept: dict[int, _Chunk] = {}
         self.notes: list[str] = []
         self.warnings: list[str] = []
-        head = data.read(0, 256)
-        # Where semicolons or tabs part the fields, a comma is a decimal sign.
-        self._separator = next((each for each in (b";", b"\t") if _separates(head, each)), b",")
+        self._dialect = find_dialect(data.read(0, SAMPLE_BYTES), self._numeric)
+        if self._dialect.thousands:
+            mark = self._dialect.thousands.decode()
+            self.notes.append(f"The {mark!r} in the data's numbers was read as a thousands mark.")
         self._columns = self._count_columns()
         self.count = 0
         self.holds_integers: Sequence[bool] = self._index()
@@ -118,7 +116,7 @@ class AsciiTable:
                 if not text:
                     raise RecordError(f"a line of the data is over {CHUNK_BYTES >> 20} MB long")
             chunk = self._parse(text)
-            if b"." in text or b"e" in text or b"E" in text or self._separator != b",":
+            if b"." in text or b"e" in text or b"E" in text or self._dialect.separator != b",":
                 fractional |= (chunk.numbers[2:] > np.floor(chunk.numbers[2:])).any(axis=1)
             damaged += chunk.damaged
             self._keep(len(self._offsets) - 1, chunk)
@@ -137,26 +135,13 @@ class AsciiTable:
         end = self._data.unpadded_size()
         tail = self._data.read(max(end - _FIELD_BYTES * self._width, 0), end)
         tail = tail[_end_of_lines(tail) :]
-        fields = self._plain(tail).split(b",")
+        fields = self._dialect.plain(tail).split(b",")
         is_whole = len(fields) >= self._width and all(fields[self._numeric : self._width])
         return (end, True) if is_whole else (end - len(tail), False)
 
-    def _plain(self, text: bytes) -> bytes:
-        """Return comma-separated text without padding."""
-        text = text.lstrip(_MARK_BYTES)
-        if not text.isascii():  # Typographic minus signs, spaces and digits.
-            text = normalize("NFKC", text.decode(errors="replace")).replace("−", "-").encode()
-        if any(each in text for each in _IGNORED):
-            text = text.translate(None, _IGNORED)
-        if self._separator != b",":
-            text = text.translate(bytes.maketrans(b"," + self._separator, b".,"))
-        elif b"\t" in text:
-            text = text.replace(b"\t", b"")
-        return text
-
     def _count_columns(self) -> int:
         """Return how many fields the rows have, and refuse rows that the CFG does not describe."""
-        probe = self._plain(
+        probe = self._dialect.plain(
             self._data.read(0, min(_FIELD_BYTES * self._width * _PROBE_LINES, CHUNK_BYTES))
         )
         rows = [line.split(b",") for line in probe.splitlines()[:_PROBE_LINES] if _is_row(line)]
@@ -178,7 +163,7 @@ class AsciiTable:
         return columns
 
     def _parse(self, text: bytes) -> _Chunk:
-        text, damaged = self._plain(text), 0
+        text, damaged = self._dialect.plain(text), 0
         try:
             table = self._read_csv(text, self._columns)
             is_regular = not any(
@@ -194,7 +179,7 @@ class AsciiTable:
         status = np.empty((self._width - self._numeric, count), dtype=np.bool_)
         if count:
             for target, column in zip((*numbers, *status), table.columns, strict=True):
-                _copy_column(column, target)
+                copy_column(column, target)
         self._mark_missing(numbers)
         return _Chunk(numbers, status, damaged)
 
@@ -246,11 +231,6 @@ class AsciiTable:
                 row[row == 999_999] = np.nan
 
 
-def _separates(text: bytes, separator: bytes) -> bool:
-    """Tell whether a separator stands between two numbers, and does not merely pad one."""
-    return re.search(rb"\d" + separator + rb"+[-+\d]", text.translate(None, _IGNORED)) is not None
-
-
 def _end_of_lines(text: bytes) -> int:
     return (text.rfind(b"\n") + 1) or (text.rfind(b"\r") + 1)
 
@@ -263,16 +243,3 @@ def _is_row(line: bytes) -> bool:
     """Tell a row from a blank line, a title or a line of commas."""
     fields = line.split(b",", 4)[:4]
     return _is_number(fields[0]) or sum(map(_is_number, fields)) > 1
-
-
-def _copy_column(column: pa.ChunkedArray, target: NDArray[np.generic]) -> None:
-    """Copy from the buffers, because `to_numpy` imports pandas. A blank becomes NaN."""
-    start = 0
-    for piece in column.chunks:
-        validity, values = piece.buffers()
-        part = target[start : start + len(piece)]
-        part[:] = np.frombuffer(values, "f8" if target.dtype.kind == "f" else "u1", len(piece))
-        if piece.null_count:
-            valid = np.unpackbits(np.frombuffer(validity, "u1"), count=len(part), bitorder="little")
-            part[valid == 0] = np.nan
-        start += len(piece)

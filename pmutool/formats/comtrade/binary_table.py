@@ -15,6 +15,8 @@ from pmutool.formats.comtrade.table import NO_STAMP, scale
 VALUE_TYPES = {"BINARY": "<i2", "BINARY32": "<i4", "FLOAT32": "<f4"}
 MISSING = {"BINARY": -(2**15), "BINARY32": -(2**31), "FLOAT32": float(np.finfo(np.float32).min)}
 _PROBE_ROWS = 32
+_MOST_THINNED = 2**16 - 1
+"""Sample numbers that step by more than this have their bytes in the wrong order."""
 _SCAN_BYTES = 4 << 20
 _BIT_PLACES = np.arange(8, dtype=np.uint8)[:, None]
 
@@ -150,7 +152,8 @@ class BinaryTable:
     def _is_oddly_numbered(self) -> bool:
         """Some writers leave the sample number fixed, and some keep it when they thin the rows."""
         steps = set(np.diff(self.counters(0, min(self.count, _PROBE_ROWS))[0]).tolist())
-        return self._is_timed(0) or (len(steps) <= 1 and self.count == self._header.rates[-1][1])
+        is_thinned = len(steps) <= 1 and all(0 <= step <= _MOST_THINNED for step in steps)
+        return self._is_timed(0) or (is_thinned and self.count == self._header.rates[-1][1])
 
 
 def _holes(rows: NDArray[np.void], start: int) -> NDArray[np.intp]:

@@ -2,10 +2,10 @@
 
 import re
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from datetime import UTC, timedelta, timezone, tzinfo
 
+from pmutool.formats.moments import Moment, parse_moment
 from pmutool.options import DateOrder, ReadOptions
-from pmutool.record import nanoseconds_since_epoch
 
 _MOMENT = re.compile(
     r"(\d{1,4})[ /.-]+(\d\d?|[a-z]{3,9})[ /.-]+(\d{1,4})[ ,t]+"
@@ -13,9 +13,6 @@ _MOMENT = re.compile(
     re.ASCII,
 )
 _TIME_CODE = re.compile(r"(?:utc|gmt)?([+-]?)(\d\d?)(?:[h:]?([0-5]\d)|h0?)?t?", re.ASCII)
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_YEARS = range(1679, 2262)
-"""What nanoseconds since 1970 can count in 64 bits."""
 _TRIGGER_WITHIN_S = 86_400
 """A trigger further from the start than this is a placeholder, such as 1970."""
 _UNLOCKED = frozenset("789ABF")
@@ -43,18 +40,6 @@ class Clock:
     notes: tuple[str, ...]
 
 
-@dataclass(frozen=True)
-class _Moment:
-    """A time on the recorder's clock, without a zone."""
-
-    whole: datetime
-    fraction_ns: int
-
-    def since(self, other: "_Moment") -> float:
-        whole_s = (self.whole - other.whole).total_seconds()
-        return whole_s + (self.fraction_ns - other.fraction_ns) / 1e9
-
-
 def read_clock(lines: ClockLines, options: ReadOptions) -> Clock:
     """Read the two dates in the order that makes sense of them, and in their zone."""
     nanoseconds = re.search(r":\d\d?[.,]\d{7}", f"{lines.start} {lines.trigger}")
@@ -62,15 +47,14 @@ def read_clock(lines: ClockLines, options: ReadOptions) -> Clock:
     start, trigger_s, notes = _settle_order(lines, options.date_order)
     if start is None:
         return Clock(None, None, unit_s, ("The CFG gives no readable start time.",))
-    if start == _Moment(datetime(1970, 1, 1), 0):  # What writers put for no clock, as we do.
+    if start.ns == 0:  # What writers put for no clock, as we do.
         return Clock(None, trigger_s, unit_s, ())
     zone = _zone_of(lines.time_code) or options.zone()
     if zone is None:
         notes.append("The record names no time zone and was read as UTC; see --timezone.")
     if lines.quality.upper() in _UNLOCKED:
         notes.append("The recorder reports that its clock was not synchronised.")
-    start_ns = nanoseconds_since_epoch(start.whole.replace(tzinfo=zone or UTC)) + start.fraction_ns
-    return Clock(start_ns, trigger_s, unit_s, tuple(notes))
+    return Clock(start.in_zone(zone or UTC), trigger_s, unit_s, tuple(notes))
 
 
 def _zone_of(time_code: str) -> tzinfo | None:
@@ -85,12 +69,13 @@ def _zone_of(time_code: str) -> tzinfo | None:
 
 def _settle_order(
     lines: ClockLines, chosen: DateOrder | None
-) -> tuple[_Moment | None, float | None, list[str]]:
+) -> tuple[Moment | None, float | None, list[str]]:
     standard: DateOrder = "month-first" if lines.revision == 1991 else "day-first"
     preferred = chosen or standard
     other: DateOrder = "day-first" if preferred == "month-first" else "month-first"
+    texts = _tidied(lines.start), _tidied(lines.trigger)
     (start, trigger_s), (swapped, swapped_trigger_s) = (
-        _both(lines, order) for order in (preferred, other)
+        _both(*texts, order) for order in (preferred, other)
     )
     # A record that passes midnight shows its order by the trigger's date.
     if swapped and (start is None or (trigger_s is None and swapped_trigger_s is not None)):
@@ -102,29 +87,22 @@ def _settle_order(
     return start, trigger_s, []
 
 
-def _both(lines: ClockLines, order: DateOrder) -> tuple[_Moment | None, float | None]:
-    start, trigger = _moment(lines.start, order), _moment(lines.trigger, order)
-    if start and trigger and abs(trigger.since(start)) < _TRIGGER_WITHIN_S:
-        return start, trigger.since(start)
+def _both(
+    start_text: str, trigger_text: str, order: DateOrder
+) -> tuple[Moment | None, float | None]:
+    start, trigger = parse_moment(start_text, order), parse_moment(trigger_text, order)
+    if start and not start.is_in_range:
+        return None, None
+    if start and trigger and abs(trigger.ns - start.ns) < _TRIGGER_WITHIN_S * 10**9:
+        return start, (trigger.ns - start.ns) / 1e9
     return start, None
 
 
-def _moment(text: str, order: DateOrder) -> _Moment | None:
-    match = _MOMENT.fullmatch(" ".join(text.lower().split()))
+def _tidied(line: str) -> str:
+    """A line is known to hold a date and a time, so it may be looser than a table's cell."""
+    match = _MOMENT.fullmatch(" ".join(line.lower().split()))
     if match is None:
-        return None
-    day, month, year, hour, minute, second, fraction, half_day = match.groups("")
-    if len(day) > 2:
-        day, year = year, day
-    elif order == "month-first" and month.isdigit():
-        day, month = month, day
-    century = 0 if len(year) > 2 else 1900 if int(year) >= 70 else 2000
-    hours = int(hour) % 12 + 12 * (half_day == "pm") if half_day else int(hour)
-    try:
-        month_number = int(month) if month.isdigit() else _MONTHS.index(month[:3]) + 1
-        whole = datetime(century + int(year), month_number, int(day), hours, int(minute))
-    except ValueError:
-        return None
-    if whole.year not in _YEARS or int(second or 0) > 60:  # 60 is a leap second.
-        return None
-    return _Moment(whole + timedelta(seconds=int(second or 0)), int(fraction[:9].ljust(9, "0")))
+        return ""
+    first, middle, last, hour, minute, second, fraction, half_day = match.groups("")
+    time = f"{hour}:{minute:0>2}:{second:0>2}.{fraction[:9] or 0}{half_day}"
+    return f"{first}/{middle}/{last:0>2} {time}"

@@ -1,19 +1,16 @@
 """What a CFG says, from the `comtrade` package's parser."""
 
-import builtins
-import importlib.util
 import math
-from collections.abc import Sequence
+import re
 from dataclasses import dataclass, replace
-from functools import cache
-from types import ModuleType
-from typing import TYPE_CHECKING, Any
+from functools import lru_cache
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from pmutool.arrays import Floats
-from pmutool.formats.comtrade.mend import COMMA
-from pmutool.formats.table.labels import listed, unique
+from pmutool.formats.comtrade.lines import COMMA
+from pmutool.formats.naming import some_of, unique
 from pmutool.options import Side
 from pmutool.record import Channel, StatusChannel
 
@@ -23,6 +20,11 @@ if TYPE_CHECKING:
 _SIDES: dict[str, Side] = {"p": "primary", "s": "secondary"}
 _MEASURED_WITHIN = 0.05
 """A nominal frequency this close to 50 or 60 Hz is the recorder's measurement of it."""
+_HEADERS_KEPT = 16
+"""The records of one station mostly differ in their dates alone, which are read apart."""
+_UNIT_OF_EACH_SIDE = re.compile(r"(?P<secondary>[VAВА])/(?P<primary>[kKкК][VAВА])")
+_VT_SECONDARIES_V = (58, 100)
+_HIGHEST_GRID_KV = 1200
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,41 +51,24 @@ class Header:
     data_type: str
     notes: tuple[str, ...]
 
-    def resolved_channels(self, holds_integers: Sequence[bool]) -> tuple[Channel, ...]:
-        """Return the channels, with a resolution for those whose raw values are whole."""
-        steps = np.where(holds_integers, np.abs(self.gain), 0.0).tolist()
-        return tuple(
-            replace(each, resolution=step) for each, step in zip(self.channels, steps, strict=True)
-        )
 
-
-def parse(standard_text: str) -> "comtrade.Cfg":
+@lru_cache(maxsize=_HEADERS_KEPT)
+def parse(standard_text: str, revision: int) -> Header:
     """Parse a CFG that `mend` has put into the standard's form."""
-    cfg = _parser().Cfg(ignore_warnings=True)
+    import comtrade  # Late, since it imports pandas where it can.
+
+    cfg = comtrade.Cfg(ignore_warnings=True)
     cfg.read(standard_text)
-    return cfg
+    return header_of(cfg, revision)
 
 
-@cache
-def _parser() -> ModuleType:
-    """Load a private copy of `comtrade` that believes pandas to be absent.
-
-    The package imports pandas wherever it is installed, which takes longer than analysing a
-    record. A copy leaves the `comtrade` that the user imports as it is.
-    """
-
-    def import_without_pandas(name: str, *arguments: Any) -> ModuleType:
-        if name == "pandas":
-            raise ModuleNotFoundError(name)
-        return builtins.__import__(name, *arguments)
-
-    spec = importlib.util.find_spec("comtrade")
-    if spec is None or spec.loader is None:
-        raise ModuleNotFoundError("No module named 'comtrade'")
-    module = importlib.util.module_from_spec(spec)
-    vars(module)["__builtins__"] = vars(builtins) | {"__import__": import_without_pandas}
-    spec.loader.exec_module(module)
-    return module
+@lru_cache(maxsize=_HEADERS_KEPT)
+def resolved_channels(header: Header, holds_integers: tuple[bool, ...]) -> tuple[Channel, ...]:
+    """Return the channels, with a resolution for those whose raw values are whole."""
+    steps = np.where(holds_integers, np.abs(header.gain), 0.0).tolist()
+    return tuple(
+        replace(each, resolution=step) for each, step in zip(header.channels, steps, strict=True)
+    )
 
 
 def header_of(cfg: "comtrade.Cfg", revision: int) -> Header:
@@ -100,12 +85,18 @@ def header_of(cfg: "comtrade.Cfg", revision: int) -> Header:
     if names != given:
         notes.append("Blank or repeated channel names were numbered.")
     if dead := [name for name, each in zip(names, analog, strict=False) if not each.a]:
-        notes.append(f"A multiplier of 0 leaves no signal in {listed(dead)}.")
+        notes.append(f"A multiplier of 0 leaves no signal in {some_of(dead)}.")
+    channels = tuple(map(_channel, names, analog))
+    if doubtful := [each.name for each in channels if _may_mix_units(each)]:
+        notes.append(
+            f"The ratio of {some_of(doubtful)} may be in kV to V, but was used as it stands;"
+            " a site file can correct it."
+        )
     return Header(
         station=_text(cfg.station_name),
         device=_text(cfg.rec_dev_id),
         revision=revision,
-        channels=tuple(map(_channel, names, analog)),
+        channels=channels,
         status_channels=tuple(
             StatusChannel(name, _text(each.ph), _text(each.ccbm), bool(each.y))
             for name, each in zip(names[len(analog) :], status, strict=True)
@@ -129,16 +120,28 @@ def _text(field: str) -> str:
 
 def _channel(name: str, parsed: "comtrade.AnalogChannel") -> Channel:
     has_ratio = 0 < parsed.primary < math.inf and 0 < parsed.secondary < math.inf
+    side, unit, primary = _SIDES.get(parsed.pors.lower()), _text(parsed.uu), parsed.primary
+    # "V/kV" says that the secondary rating is in V and the primary one in kV.
+    if side and (units := _UNIT_OF_EACH_SIDE.fullmatch(unit)):
+        unit, primary = units[side], 1e3 * primary
     return Channel(
         name,
-        unit=_text(parsed.uu),
+        unit=unit,
         phase=_text(parsed.ph),
         circuit=_text(parsed.ccbm),
         skew_s=parsed.skew / 1e6,
-        primary=parsed.primary if has_ratio else None,
+        primary=primary if has_ratio else None,
         secondary=parsed.secondary if has_ratio else None,
-        side=_SIDES.get(parsed.pors.lower()),
+        side=side,
     )
+
+
+def _may_mix_units(channel: Channel) -> bool:
+    """Tell a ratio such as 220:100, where only one of the two numbers can be in volts."""
+    primary, secondary = channel.primary or math.inf, round(channel.secondary or 0)
+    is_in_use = channel.side == "secondary" and channel.unit in ("V", "В")
+    is_small = primary <= _HIGHEST_GRID_KV and round(primary) != secondary
+    return is_in_use and is_small and secondary in _VT_SECONDARIES_V
 
 
 def _nominal(declared_hz: float) -> tuple[float | None, list[str]]:

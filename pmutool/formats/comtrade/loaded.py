@@ -10,7 +10,7 @@ import numpy as np
 from pmutool.arrays import Floats
 from pmutool.errors import UsageError
 from pmutool.formats.comtrade.clock import Clock, ClockLines, read_clock
-from pmutool.formats.comtrade.header import Header, header_of
+from pmutool.formats.comtrade.header import Header, header_of, resolved_channels
 from pmutool.formats.comtrade.mend import revision_of
 from pmutool.formats.comtrade.timing import Timing, time_base
 from pmutool.formats.stamps import segments_from_stamps
@@ -47,7 +47,7 @@ def from_comtrade(loaded: "comtrade.Comtrade") -> Record:
         format=f"COMTRADE {revision} {header.data_type}",
         station=header.station,
         device=header.device,
-        channels=header.resolved_channels(_holds_integers(analog, header)),
+        channels=resolved_channels(header, tuple(_holds_integers(analog, header))),
         status_channels=header.status_channels,
         segments=timing.segments,
         source=ArraySource(analog, status),

@@ -6,7 +6,7 @@ from pathlib import Path
 from pmutool.errors import NotARecordError, RecordError
 from pmutool.formats.comtrade.binary_table import open_binary
 from pmutool.formats.comtrade.clock import read_clock
-from pmutool.formats.comtrade.header import Header, header_of, parse
+from pmutool.formats.comtrade.header import Header, parse, resolved_channels
 from pmutool.formats.comtrade.mend import Mended, mend
 from pmutool.formats.comtrade.sections import MAX_HEADER_BYTES, Data, Sections, find_sections
 from pmutool.formats.comtrade.table import Table
@@ -38,7 +38,7 @@ def _record(sections: Sections, options: ReadOptions) -> Record:
             "has no DAT section" if is_cff else "has no DAT file beside it",
             remedy="export it again" if is_cff else f"put {sections.main.stem}.dat in its folder",
         )
-    header = header_of(parse(mended.text), mended.clock.revision)
+    header = parse(mended.text, mended.clock.revision)
     clock = read_clock(mended.clock, options)
     table = _open_table(sections.data, header)
     timing = time_base(header, table, clock, options.sample_rate_hz)
@@ -52,7 +52,7 @@ def _record(sections: Sections, options: ReadOptions) -> Record:
         format=f"COMTRADE {header.revision} {table.data_type}",
         station=header.station,
         device=header.device,
-        channels=header.resolved_channels(table.holds_integers),
+        channels=resolved_channels(header, tuple(table.holds_integers)),
         status_channels=header.status_channels,
         segments=timing.segments,
         source=table,

@@ -8,8 +8,9 @@ from collections.abc import Sequence
 from typing import Literal
 
 from pmutool.errors import RecordError
+from pmutool.formats.moments import looks_like_moment
 from pmutool.formats.table.labels import is_unit
-from pmutool.formats.table.moments import looks_like_moment
+from pmutool.formats.thousands import marks_thousands
 
 BLANKS = " "
 """As a separator, this stands for any run of white space."""
@@ -88,7 +89,9 @@ def parse_number(cell: str, mark: DecimalMark, unit: str = "") -> float | None:
 def decimal_marks(columns: Sequence[Sequence[str]], separator: str) -> list[DecimalMark]:
     """Return each column's decimal mark: the one that its cells prove, else that of the others."""
     if not any("," in cell for cells in columns for cell in cells):
-        return ["."] * len(columns)
+        # Whole numbers show no decimal comma, but may show the points that go with it.
+        is_european = separator == ";" and marks_thousands(".", columns)
+        return ["," if is_european else "."] * len(columns)
     votes = [sum(map(_vote, cells)) for cells in columns]
     usual = sum(votes) or _vote_without_proof(
         [cell for each in columns for cell in each], separator

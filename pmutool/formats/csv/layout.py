@@ -10,11 +10,11 @@ from pmutool.errors import NotARecordError, RecordError
 from pmutool.formats.csv import cells
 from pmutool.formats.csv.cells import BLANKS, DecimalMark, Kind, split_line
 from pmutool.formats.csv.header import Header, Row, read_header
+from pmutool.formats.moments import TextClock, parse_moment
 from pmutool.formats.table.columns import Column
 from pmutool.formats.table.facts import Facts
 from pmutool.formats.table.labels import channels_from_labels
 from pmutool.formats.table.limits import MAX_PREAMBLE_LINES, check_columns
-from pmutool.formats.table.moments import TextClock, parse_moment
 from pmutool.options import ReadOptions
 
 HEAD_LINES = 2 * MAX_PREAMBLE_LINES + 100

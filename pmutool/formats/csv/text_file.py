@@ -37,7 +37,9 @@ class TextFile:
         self._is_wide = not "\r\n,0".encode(self._codec).endswith(b"\r\n,0")
         self._spool = spool_for(self) if self.is_packed or self._is_wide else None
         if not self._is_wide and b"\0" in sample[:1024].rstrip(b"\0"):
-            raise NotARecordError("holds binary data, not text")
+            raise NotARecordError(
+                "is in no format that pmutool reads", remedy="a COMTRADE, HDF5, CSV or Parquet file"
+            )
 
     def pieces(self) -> Generator[tuple[int, bytes], None, None]:
         """Yield the offset and the bytes of each piece. `decode` turns them into text."""

@@ -9,11 +9,11 @@ import numpy as np
 
 from pmutool.formats.hdf5.series import Place, Series, column_of, is_numeric
 from pmutool.formats.hdf5.tree import Node, Texts
+from pmutool.formats.moments import Moment
 from pmutool.formats.table.columns import Column
 from pmutool.formats.table.facts import Facts
 from pmutool.formats.table.labels import seconds_per
 from pmutool.formats.table.limits import check_columns
-from pmutool.formats.table.moments import Moment
 
 _TIME_TYPE = re.compile(r"(?P<kind>datetime|timedelta)64(?:\[(?P<unit>[mun]?s)(?P<zone>,.*)?\])?")
 

@@ -13,11 +13,12 @@ from pmutool.formats.hdf5.selection import largest_set
 from pmutool.formats.hdf5.series import Place, Series, series_in
 from pmutool.formats.hdf5.tree import Node, Tree, opened, walk
 from pmutool.formats.hdf5.writer import SEGMENTS_DATASET
+from pmutool.formats.naming import some_of
 from pmutool.formats.table.assemble import assemble
 from pmutool.formats.table.chunks import Chunks
 from pmutool.formats.table.columns import Column, Table
 from pmutool.formats.table.facts import Facts
-from pmutool.formats.table.labels import is_time_name, listed
+from pmutool.formats.table.labels import is_time_name
 from pmutool.formats.table.limits import check_columns, check_unpacked
 from pmutool.formats.table.timebase import checked_segments
 from pmutool.options import ReadOptions
@@ -97,7 +98,7 @@ def _all_series(tree: Tree, is_ours: bool, options: ReadOptions) -> list[Series]
 def _nothing_found(tree: Tree) -> RecordError:
     if tree.elsewhere:
         return RecordError(
-            f"its data lie in other files, which are not followed: {listed(tree.elsewhere)}",
+            f"its data lie in other files, which are not followed: {some_of(tree.elsewhere)}",
             remedy="open the file that holds the samples",
         )
     if any(node.own.text("MATLAB_object_decode") for node in tree.nodes):
@@ -130,10 +131,10 @@ def _left_out(tree: Tree, found: Sequence[Series], chosen: Sequence[Series]) -> 
         each.node.path for each in found if each not in taken and each.length >= _SHORTEST_WAVEFORM
     ]
     if others:
-        names = listed([*dict.fromkeys(others)])
+        names = some_of([*dict.fromkeys(others)])
         yield f"Datasets of another length or time base were left out: {names}."
     if tree.elsewhere:
-        yield f"Data in other files were left out: {listed(tree.elsewhere)}."
+        yield f"Data in other files were left out: {some_of(tree.elsewhere)}."
 
 
 def _columns(chosen: Sequence[Series]) -> list[Column]:
@@ -198,7 +199,7 @@ def _buses(chosen: Sequence[Series], columns: Sequence[Column]) -> tuple[Declare
         signs = node.attributes.get("sign", ["1"] * len(names))
         if names and (len(signs) != len(names) or not _SIGNS.keys() >= set(signs)):
             raise RecordError(
-                f"the sign of {node.path} is {listed(signs)}",
+                f"the sign of {node.path} is {some_of(signs)}",
                 remedy="1 or -1 for each of its buses",
             )
         for name, sign in zip(names, signs, strict=False):

@@ -7,7 +7,7 @@ import h5py
 
 from pmutool.formats.hdf5.series import Series
 from pmutool.formats.hdf5.tree import Node
-from pmutool.formats.table.timebase import answers_to
+from pmutool.formats.table.time_column import answers_to
 from pmutool.options import ReadOptions
 
 _Key = tuple[Hashable, ...]

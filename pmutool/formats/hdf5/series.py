@@ -12,16 +12,26 @@ from numpy.typing import NDArray
 
 from pmutool.arrays import Floats
 from pmutool.formats.hdf5.tree import Node, Texts
+from pmutool.formats.moments import TextClock
 from pmutool.formats.table.columns import Column
 from pmutool.formats.table.facts import Facts, fact_key
 from pmutool.formats.table.labels import channels_from_labels, is_time_name
 from pmutool.formats.table.limits import check_columns
-from pmutool.formats.table.moments import TextClock
-from pmutool.formats.table.timebase import may_be_time
+from pmutool.formats.table.time_column import may_be_time
 from pmutool.options import ReadOptions
 
 _NAME_KEYS = ("channelnames", "channels", "names", "labels", "columns", "columnnames", "header")
-_SCALE_KEYS = ("scale", "scalefactor", "scales", "scaling", "multiplier", "slope", "gain")
+_SCALE_KEYS = (
+    "scale",
+    "scalefactor",
+    "scales",
+    "scaling",
+    "scalingfactor",
+    "calibrationfactor",
+    "multiplier",
+    "slope",
+    "gain",
+)
 _OFFSET_KEYS = ("offset", "addoffset", "offsets", "intercept")
 _FILL_KEYS = ("fillvalue", "missingvalue")
 _UNIT_KEYS = ("units", "unit", "channelunits")

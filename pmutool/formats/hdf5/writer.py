@@ -10,9 +10,9 @@ import h5py
 import numpy as np
 
 from pmutool.atomic import atomic_path
+from pmutool.formats.naming import some_of
 from pmutool.formats.registry import WriteOptions
 from pmutool.formats.table.facts import Attributes, channel_attributes, record_attributes
-from pmutool.formats.table.labels import listed
 from pmutool.formats.table.limits import MAX_HDF5_DEPTH
 from pmutool.record import Record
 
@@ -94,7 +94,7 @@ def _declare_buses(record: Record, file: h5py.File, paths: Mapping[str, str]) ->
     memberships = defaultdict(list)
     for bus in record.buses:
         if unknown := [member for _, member in bus.members if member not in holders]:
-            yield f"The bus {bus.name} was left out, since no circuit is named {listed(unknown)}."
+            yield f"The bus {bus.name} was left out, since no circuit is named {some_of(unknown)}."
             continue
         for sign, member in bus.members:
             memberships[holders[member]].append((bus.name, sign))

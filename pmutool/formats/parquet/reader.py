@@ -13,6 +13,7 @@ import pyarrow.parquet as pq
 
 from pmutool.arrays import Floats
 from pmutool.errors import NotARecordError, RecordError
+from pmutool.formats.moments import Moment, TextClock
 from pmutool.formats.table.arrow import to_floats
 from pmutool.formats.table.assemble import assemble
 from pmutool.formats.table.chunks import Chunks, spool_for
@@ -20,7 +21,6 @@ from pmutool.formats.table.columns import Column, Table
 from pmutool.formats.table.facts import Facts
 from pmutool.formats.table.labels import channels_from_labels
 from pmutool.formats.table.limits import check_columns, check_unpacked
-from pmutool.formats.table.moments import Moment, TextClock
 from pmutool.formats.table.timebase import checked_segments
 from pmutool.options import ReadOptions
 from pmutool.record import BLOCK_VALUES, Channel, DeclaredBus, Record

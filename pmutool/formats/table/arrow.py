@@ -11,27 +11,33 @@ from pmutool.arrays import Booleans, Floats
 
 def to_floats(column: pa.ChunkedArray, origin: int = 0) -> Floats:
     """Return numbers, flags or time counts less `origin`, with NaN for null."""
-    parts = [_to_floats(each, origin) for each in column.chunks if len(each)]
-    return parts[0] if len(parts) == 1 else np.concatenate([np.empty(0), *parts])
-
-
-def _to_floats(array: pa.Array, origin: int) -> Floats:
-    kind = array.type
-    if pa.types.is_decimal(kind) or pa.types.is_null(kind):
-        return _to_floats(array.cast(pa.float64(), safe=False), origin)
-    validity, data = array.buffers()
-    if pa.types.is_boolean(kind):
-        stored: NDArray[Any] = _bits(data, array)
-    else:
-        letter = "f" if pa.types.is_floating(kind) else "i"
-        letter = "u" if pa.types.is_unsigned_integer(kind) else letter
-        width = kind.byte_width
-        stored = np.frombuffer(data, f"{letter}{width}", len(array), array.offset * width)
-    with np.errstate(invalid="ignore"):  # A signalling NaN is a missing sample like any other.
-        values: Floats = (stored - origin if origin else stored).astype(np.float64)
-    if array.null_count:
-        values[~_bits(validity, array)] = np.nan
+    values = np.empty(len(column))
+    copy_column(column, values, origin)
     return values
+
+
+def copy_column(column: pa.ChunkedArray, target: NDArray[Any], origin: int = 0) -> None:
+    """Do as `to_floats` into `target`, which may be of another type if there are no nulls."""
+    start = 0
+    for array in filter(len, column.chunks):
+        part = target[start : start + len(array)]
+        if pa.types.is_decimal(array.type) or pa.types.is_null(array.type):
+            array = array.cast(pa.float64(), safe=False)
+        with np.errstate(invalid="ignore"):  # A signalling NaN is a missing sample like any other.
+            part[:] = _stored(array) - origin if origin else _stored(array)
+        if array.null_count:
+            part[~_bits(array.buffers()[0], array)] = np.nan
+        start += len(array)
+
+
+def _stored(array: pa.Array) -> NDArray[Any]:
+    kind, data = array.type, array.buffers()[1]
+    if pa.types.is_boolean(kind):
+        return _bits(data, array)
+    letter = "f" if pa.types.is_floating(kind) else "i"
+    letter = "u" if pa.types.is_unsigned_integer(kind) else letter
+    width = kind.byte_width
+    return np.frombuffer(data, f"{letter}{width}", len(array), array.offset * width)
 
 
 def _bits(buffer: pa.Buffer, array: pa.Array) -> Booleans:

@@ -7,10 +7,11 @@ import numpy as np
 
 from pmutool.arrays import Floats
 from pmutool.errors import NotARecordError, RecordError
+from pmutool.formats.moments import utc_ns
+from pmutool.formats.naming import some_of, unique
 from pmutool.formats.table.chunks import ColumnSource
 from pmutool.formats.table.columns import Column, Table
-from pmutool.formats.table.labels import STATUS_UNIT, is_time_name, listed, unique
-from pmutool.formats.table.moments import utc_ns
+from pmutool.formats.table.labels import STATUS_UNIT, is_time_name
 from pmutool.formats.table.timebase import HEAD_ROWS, TimeBase, find_time_base
 from pmutool.options import ReadOptions
 from pmutool.record import BLOCK_VALUES, Record, StatusChannel
@@ -39,9 +40,9 @@ def assemble(table: Table, options: ReadOptions) -> Record:
     unused = [*table.text_labels, *(given[k] for k in empty if table.columns[k].channel.name)]
     notes = [*table.notes, *base.notes, *clock_notes]
     if unused:
-        notes.append(f"Columns without numbers were left out: {listed(unused)}.")
+        notes.append(f"Columns without numbers were left out: {some_of(unused)}.")
     if renamed := [name for k, name in names.items() if name != given[k]]:
-        notes.append(f"Repeated names were numbered: {listed(renamed)}.")
+        notes.append(f"Repeated names were numbered: {some_of(renamed)}.")
     trigger_s = table.facts.number("trigger_s")
     return Record(
         name=table.cells.path.name,

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
+from pmutool.formats.moments import Moment
 from pmutool.formats.table.chunks import Chunks
 from pmutool.formats.table.facts import Facts, described
 from pmutool.formats.table.labels import STATUS_UNIT, bare_unit
-from pmutool.formats.table.moments import Moment
 from pmutool.record import Channel, DeclaredBus, Segment
 
 Role = Literal["unknown", "time", "analog", "status"]

@@ -8,6 +8,7 @@ from typing import Self
 
 from pmutool.errors import RecordError
 from pmutool.formats.table.labels import seconds_per, with_ratio
+from pmutool.options import Side
 from pmutool.record import Channel, Record, StatusChannel
 
 VERSION_KEY = "pmutool_format_version"
@@ -27,6 +28,7 @@ _NOMINAL_KEY = re.compile(r"(?:nominal|(?:nominal|line|grid|system)freq(?:uency)
 _QUANTITY = re.compile(r"(?P<number>\+?[\d.,]+(?:[eE][+-]?\d+)?) ?(?P<unit>[^\d\s]*)")
 _HERTZ = re.compile(r"(?P<prefix>[kmg]?)(?:hz|sa?/?s|sps|samples/s(?:ec)?)?")
 _PREFIXES = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9}
+_SIDES: dict[str, Side] = {"primary": "primary", "secondary": "secondary"}
 _RATES_HZ = (1e-6, 1e12)
 
 
@@ -140,7 +142,6 @@ def channel_attributes(channel: Channel | StatusChannel) -> Attributes:
 
 def described(channel: Channel, facts: Facts) -> Channel:
     """Return a channel with what its own attributes say of it."""
-    side = facts.text("side").lower()
     channel = Channel(
         name=channel.name,
         unit=facts.text("unit", "units", "unit_string", "eu") or channel.unit,
@@ -149,11 +150,7 @@ def described(channel: Channel, facts: Facts) -> Channel:
         skew_s=facts.number("skew_s") or 0.0,
         primary=channel.primary,
         secondary=channel.secondary,
-        side="primary"
-        if side == "primary"
-        else "secondary"
-        if side == "secondary"
-        else channel.side,
+        side=_SIDES.get(facts.text("side").lower(), channel.side),
         resolution=abs(facts.number("resolution") or 0.0),
     )
     return with_ratio(channel, facts.number("primary"), facts.number("secondary"))

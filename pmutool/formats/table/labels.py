@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 
@@ -34,6 +34,7 @@ _TIME_NAME = re.compile(
 _CLOSERS = (")", "）", "]")
 _BRACKETED = re.compile(r"(?s)(?P<name>.*?)(?:[(（](?P<round>[^(（]*)[)）]|\[(?P<square>[^][]*)\])")
 _SUFFIXED = re.compile(r"(?P<name>.+?)(?:_| ?/ ?| in |, )(?P<unit>[^\W\d_]{1,12})")
+_TIMED = re.compile(r"(?i)(?P<name>.*time(?:stamp)?) ?(?P<unit>[mnuμ]s(?:ec)?|sec(?:onds)?)")
 _SIDE = re.compile(r"(?P<unit>.*?) ?secondary (?P<primary>[\d.e+-]+):(?P<secondary>[\d.e+-]+)")
 _SINCE = re.compile(r"(?P<unit>\w+) since (?P<moment>.+)")
 # What a spreadsheet would run as a formula, or a terminal as a command.
@@ -98,7 +99,7 @@ def _split(label: str) -> tuple[str, str | None]:
     """Return the label without its ending, and the ending if it has the form of a unit."""
     if (match := _BRACKETED.fullmatch(label)) and match["name"]:
         return match["name"].rstrip(), (match["round"] or match["square"] or "").strip()
-    if match := _SUFFIXED.fullmatch(label):
+    if match := _SUFFIXED.fullmatch(label) or _TIMED.fullmatch(label):
         return match["name"], match["unit"]
     return label, None
 
@@ -121,7 +122,7 @@ def _ends_in_unit(label: str, name: str, unit: str) -> bool:
     if label.endswith(_CLOSERS):
         return is_unit(unit) or label[len(name) :].startswith(" [")
     if seconds_per(unit):
-        return is_time_name(name)
+        return is_time_name(name) or label.startswith(f"{name} in ")
     # The A of "bus_A" and the VA of "bus/VA" name a phase.
     spelled_out = " " in label[len(name) :] and is_unit(unit)
     return spelled_out or bool(re.fullmatch("[km][VA]|K[VA]|kv", unit))
@@ -155,24 +156,3 @@ def escape(label: str) -> str:
 def unescape(label: str) -> str:
     label = label[1:] if re.match(f"'{_FORMULA_START}", label) else label
     return re.sub(r"\\x([0189][0-9a-f]|7f|5c|3b)", lambda match: chr(int(match[1], 16)), label)
-
-
-def unique(names: Iterable[str]) -> list[str]:
-    """Number each name that repeats an earlier one: Va, Va 2."""
-    names = list(names)
-    taken = set(names)
-    uses: dict[str, int] = defaultdict(int)
-    for position, name in enumerate(names):
-        uses[name] += 1
-        if uses[name] > 1:
-            while f"{name} {uses[name]}" in taken:
-                uses[name] += 1
-            names[position] = f"{name} {uses[name]}"
-            taken.add(names[position])
-    return names
-
-
-def listed(names: Sequence[str], most: int = 4) -> str:
-    """Return the first few names, for a message."""
-    rest = f" and {len(names) - most} more" if len(names) > most else ""
-    return ", ".join(name[:40] for name in names[:most]) + rest

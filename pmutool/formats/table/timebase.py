@@ -1,7 +1,6 @@
-"""Find the time column of a table, its unit and its clock."""
+"""The time base of a table: its rate or its stamps, their unit, and its clock."""
 
 import math
-import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
@@ -11,10 +10,12 @@ import numpy as np
 
 from pmutool.arrays import Floats
 from pmutool.errors import RecordError
+from pmutool.formats.moments import Moment, TextClock
+from pmutool.formats.naming import some_of
 from pmutool.formats.stamps import segments_from_stamps
 from pmutool.formats.table.columns import Column, Table
-from pmutool.formats.table.labels import is_time_name, is_unit, listed, seconds_per, split_since
-from pmutool.formats.table.moments import Moment, TextClock
+from pmutool.formats.table.labels import is_time_name, seconds_per, split_since
+from pmutool.formats.table.time_column import column_labels, counts_rows, time_columns
 from pmutool.options import ReadOptions
 from pmutool.record import Segment
 
@@ -29,12 +30,6 @@ _SPREADSHEET_DAYS = (32_000, 61_000)
 _SPREADSHEET_ORIGIN = Moment(-25_569 * 86_400 * 10**9, "local")
 _LONGEST_STEP_IN_SECONDS = 0.0051
 """Four samples a cycle. As seconds, a longer step gives no waveform, so it may be milliseconds."""
-_IN_STEP, _OUT_OF_STEP = 0.01, 0.5
-"""In sample periods: the first is within a clock's rounding, and the second is a lost sample."""
-_COUNTER_NAME = re.compile(
-    r"(?i)|[#inkx№]|n[or]\.?|idx|id|row|seq(uence)?|.*index.*|unnamed.*|序号"
-    r"|(samples?|points?|record)[ _]?(#|n[or]\.?|num(ber)?)?"
-)
 
 
 @dataclass(frozen=True)
@@ -49,7 +44,7 @@ class TimeBase:
 
 def find_time_base(table: Table, head: Floats, options: ReadOptions) -> TimeBase:
     """Return the time base of a table whose first rows are `head`."""
-    times = _time_columns(table, head, options)
+    times = time_columns(table, head, options)
     given_hz = options.sample_rate_hz
     if table.segments and not (given_hz or options.time_column):
         base = TimeBase(table.segments)
@@ -60,83 +55,9 @@ def find_time_base(table: Table, head: Floats, options: ReadOptions) -> TimeBase
         base = _from_rate(table, given_hz)
     clocks = (_start(table.columns[each], head[each], options) for each in times)
     start = next(filter(None, clocks), None)
-    counters = [k for k, column in enumerate(table.columns) if _counts_rows(column, head[k])]
+    counters = [k for k, column in enumerate(table.columns) if counts_rows(column, head[k])]
     base = replace(base, columns=frozenset([*times, *counters]), start=start)
     return base if start else _with_declared_start(base, table, options)
-
-
-def answers_to(column: Column, wanted: str) -> bool:
-    names = (column.label, column.channel.name, column.channel.name.rpartition("/")[2])
-    return wanted.strip("/ ").casefold() in (name.strip().casefold() for name in names)
-
-
-def may_be_time(column: Column) -> bool:
-    if column.role != "unknown":
-        return column.role == "time"
-    unit = column.channel.unit
-    return seconds_per(unit) is not None or (
-        is_time_name(column.channel.name) and not is_unit(unit)
-    )
-
-
-def _time_columns(table: Table, head: Floats, options: ReadOptions) -> list[int]:
-    """Return the columns that tell the time, the one to use first."""
-    columns = table.columns
-    found = [
-        k
-        for k, column in enumerate(columns)
-        if column.role == "time"
-        or ((may_be_time(column) or _is_unnamed_time(columns, head, k)) and _rises(head[k]))
-    ]
-    # A constant is a time only by a name of more than one letter: T may be a dead phase.
-    found = [k for k in found if columns[k].channel.name[1:] or np.ptp(head[k]) != 0]
-    # A time in disorder is better explained by the fit than by saying that there is none.
-    found = found or [
-        k for k, each in enumerate(columns) if may_be_time(each) and each.channel.name[1:]
-    ]
-    found.sort(key=lambda k: (-len(np.unique(head[k])), not columns[k].channel.unit))
-    if (wanted := options.time_column) is None:
-        return found
-    named = [k for k, column in enumerate(columns) if answers_to(column, wanted)]
-    if not named:
-        raise RecordError(
-            f"has no column of times named {wanted!r}; the columns are {_labels(table)}",
-            remedy="--time-column with one of them",
-        )
-    return [named[0], *found]
-
-
-def _rises(values: Floats) -> bool:
-    """Tell a time from a phase that is called T, or from the contact of a "time overcurrent"."""
-    known = values[np.isfinite(values)]
-    steps = np.diff(known)
-    is_binary = ((known == 0) | (known == 1)).all()
-    return not is_binary and bool(np.count_nonzero(steps < 0) <= 0.1 * np.count_nonzero(steps > 0))
-
-
-def _is_unnamed_time(columns: Sequence[Column], head: Floats, k: int) -> bool:
-    """Without a name, a time must never fall, and come first, after a count of rows, or last."""
-    if columns[k].channel.name.lower() not in ("", "x", "index") or _counts_rows(
-        columns[k], head[k]
-    ):
-        return False
-    if k not in (0, len(columns) - 1) and not (k == 1 and _counts_rows(columns[0], head[0])):
-        return False
-    if any(map(may_be_time, columns)):
-        return False
-    steps = np.diff(head[k][np.isfinite(head[k])])
-    # A first column may be rounded so much that it repeats itself, but a last one is more suspect.
-    return bool((steps >= 0).all() and np.count_nonzero(steps) > (len(steps) / 2 if k > 1 else 0))
-
-
-def _counts_rows(column: Column, values: Floats) -> bool:
-    if column.role != "unknown" or not _COUNTER_NAME.fullmatch(column.channel.name.split("/")[-1]):
-        return False
-    return bool(np.count_nonzero(np.diff(values) == 1) > len(values) * 0.9 - 1)
-
-
-def _labels(table: Table) -> str:
-    return listed([column.label for column in table.columns], most=6)
 
 
 def _from_rate(table: Table, given_hz: float | None) -> TimeBase:
@@ -149,7 +70,7 @@ def _from_rate(table: Table, given_hz: float | None) -> TimeBase:
             remedy="--sample-rate, or write the times as seconds or as 2024-03-01 12:00:00.125",
         )
     raise RecordError(
-        f"no time column and no sample rate; the columns are {_labels(table)}",
+        f"no time column and no sample rate; the columns are {column_labels(table)}",
         remedy="--sample-rate 6400, or name the time column with --time-column",
     )
 
@@ -172,8 +93,6 @@ def _from_stamps(table: Table, k: int, head: Floats, options: ReadOptions) -> Ti
 
     resolution_s = _rounding_step(np.concatenate([known, tail])) * unit_s
     segments, more = segments_from_stamps(blocks(), resolution_s if resolution_s >= 1e-9 else 0.0)
-    if len(segments) > 1 and (even := _despite_late_stamps(segments)):
-        segments, more = (even,), ["A few time stamps are out of step; even steps were assumed."]
     # An oscilloscope counts from its trigger.
     trigger_s = -first * unit_s if 0 < -first * unit_s <= segments[-1].end_s else None
     return TimeBase(segments, trigger_s=trigger_s, notes=notes + more)
@@ -187,29 +106,9 @@ def _disagreements(times: Sequence[Column], head: Floats) -> list[str]:
         if (column.role, column.channel.unit) == ("unknown", times[0].channel.unit)
         and not np.allclose(stamps, head[0], equal_nan=True)
     ]
-    return [f"The time is {times[0].label}; {listed(others)} differs and was not used."] * bool(
+    return [f"The time is {times[0].label}; {some_of(others)} differs and was not used."] * bool(
         others
     )
-
-
-def _despite_late_stamps(segments: Sequence[Segment]) -> Segment | None:
-    """Return one segment for all, if the stamps only leave its line briefly and return to it.
-
-    A computer that stamps the samples itself is now and then late in doing so.
-    """
-    main = max(segments, key=lambda each: each.count)
-
-    def steps_off(segment: Segment) -> float:
-        ends = ((segment.first, segment.start_s), (segment.stop - 1, segment.end_s))
-        return max(
-            abs((time_s - main.start_s) * main.rate_hz - (k - main.first)) for k, time_s in ends
-        )
-
-    count = segments[-1].stop
-    in_step = sum(each.count for each in segments if steps_off(each) < _IN_STEP)
-    if in_step < 0.8 * count or max(map(steps_off, segments)) > _OUT_OF_STEP:
-        return None
-    return Segment(0, count, 0.0, main.rate_hz)
 
 
 def _declared_unit_s(column: Column, options: ReadOptions) -> float | None:

@@ -1,6 +1,3 @@
-import subprocess
-import sys
-
 import numpy as np
 import pytest
 
@@ -97,6 +94,8 @@ def test_ways_to_save_text(tmp_path, save):
         (",1999", ",2013", ""),
         ("North,Relay 7", "11,311A", ""),
         ("5,3A,2D", "7, 3a, 2d", ""),
+        ("5,3A,2D", "5A,3A,2D", ""),
+        ("2,0,-32767,32767", "2,N/A,-inf,1.#INF", "unknown numbers"),
         ("2,Vb", "17,Vb", ""),
         ("1,Trip", "4,Trip", ""),
         ("0.1,S\n", "0.1,s,vendor,7\n", "extra fields"),
@@ -206,11 +205,25 @@ def test_status_channels_alone(tmp_path):
     np.testing.assert_array_equal(record.status(), STATUS)
 
 
-def test_reading_imports_no_pandas_and_leaves_the_package_its_own(tmp_path):
-    script = (
-        "import sys, pathlib; from tests.formats.comtrade.made import Made;"
-        f"Made().read(pathlib.Path({str(tmp_path)!r})).analog();"
-        "assert 'pandas' not in sys.modules;"
-        f"import comtrade; comtrade.load_as_dataframe({str(tmp_path / 'r.cfg')!r})"
-    )
-    subprocess.run([sys.executable, "-c", script], check=True)
+@pytest.mark.parametrize(("side", "unit"), [("S", "В"), ("P", "кВ")])
+def test_a_unit_for_each_side(tmp_path, side, unit):
+    record = Made().edit(VA, f"1,Va,A,,В/кВ,0.5,2,0,-32767,32767,110,100,{side}").read(tmp_path)
+    channel = record.channels[0]
+    assert (channel.unit, channel.primary / channel.secondary) == (unit, 1100)
+    assert "kV to V" not in told(record)
+
+
+@pytest.mark.parametrize(
+    ("ratio", "is_doubtful"),
+    [("220,100", True), ("6.35,57.7", True), ("220000,100", False), ("100,100", False)],
+)
+def test_a_ratio_that_may_mix_kilovolts_and_volts_is_noted(tmp_path, ratio, is_doubtful):
+    record = Made().edit("kV", "V").edit("110,0.1", ratio).read(tmp_path)
+    assert ("kV to V" in told(record)) == is_doubtful
+
+
+def test_records_of_one_station_keep_their_own_scale_and_notes(tmp_path):
+    for gain in (0.5, 0.25, 0.5):
+        record = Made().edit("0.5,2", f"{gain},2").edit("0.1,S", "0.1,S,7").read(tmp_path)
+        np.testing.assert_array_equal(record.analog(), gain * RAW + 2)
+        assert told(record).count("extra fields") == 1

@@ -192,3 +192,32 @@ def test_a_zeroed_stretch_is_missing_and_no_outage(tmp_path):
 def test_an_endless_line_is_refused(tmp_path):
     with pytest.raises(RecordError, match="a line of the data is over"):
         Made().read(tmp_path, dat=Made().dat() + b"1," * 999)
+
+
+@pytest.mark.parametrize(
+    ("separator", "form", "marks", "has_thousands"),
+    [
+        (";", ",", ".,", True),
+        (";", ",.2f", ".,", True),
+        ("\t", ",", ",.", True),
+        (";", ".3f", ",.", False),
+        (";", ".3f", ".,", False),
+        ("  ", "7", ",.", False),
+    ],
+)
+def test_numbers_as_a_spreadsheet_saves_them(tmp_path, separator, form, marks, has_thousands):
+    made = Made()
+    lines = (
+        separator.join([*(format(each, form) for each in row[:5]), *map(str, row[5:])]) + "\n"
+        for row in made.rows
+    )
+    record = made.read(tmp_path, dat="".join(lines).translate(str.maketrans(",.", marks)).encode())
+    assert_clean(record)
+    assert ("thousands" in told(record)) == has_thousands
+
+
+def test_bytes_in_the_wrong_order_are_refused(tmp_path):
+    made = Made().stored_as("BINARY")
+    swapped = np.frombuffer(made.dat(), "<u4,<u4,<i2,<i2,<i2,<u2").byteswap().tobytes()
+    with pytest.raises(RecordError, match="does not fit"):
+        made.read(tmp_path, dat=swapped)

@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
-from datetime import UTC, date, datetime, timedelta
+from datetime import date, datetime, timedelta, tzinfo
 from functools import lru_cache
 from typing import Literal, Self
 
@@ -37,6 +37,16 @@ class Moment:
 
     def later(self, seconds: float) -> "Moment":
         return Moment(self.ns + round(seconds * 1e9), self.clock)
+
+    @property
+    def is_in_range(self) -> bool:
+        """Whether 64 bits can count its nanoseconds, with a year to spare."""
+        return abs(self.ns) <= 2**63 - 366 * _NS_PER_DAY
+
+    def in_zone(self, zone: tzinfo) -> int:
+        """Return nanoseconds since 1970 UTC, if this is what a clock in `zone` shows."""
+        wall = datetime(1970, 1, 1, tzinfo=zone) + timedelta(seconds=self.ns // 10**9)
+        return self.ns - (wall.utcoffset() or timedelta()) // timedelta(seconds=1) * 10**9
 
 
 def looks_like_moment(text: str) -> bool:
@@ -148,13 +158,11 @@ def utc_ns(moment: Moment | None, options: ReadOptions) -> tuple[int | None, lis
     """Return nanoseconds since 1970 UTC, if the moment has a date, and what was assumed."""
     if moment is None or moment.clock == "time of day":
         return None, []
-    if abs(moment.ns) > 2**63 - 366 * _NS_PER_DAY:
+    if not moment.is_in_range:
         return None, ["The date is out of range, so the record has no clock."]
     zone = options.zone()
     if moment.clock == "utc":
         return moment.ns, []
     if zone is None:
         return moment.ns, ["The clock has no time zone and was read as UTC (see --timezone)."]
-    wall = datetime(1970, 1, 1, tzinfo=UTC) + timedelta(seconds=moment.ns // 10**9)
-    offset = wall.replace(tzinfo=zone).utcoffset() or timedelta()
-    return moment.ns - offset // timedelta(seconds=1) * 10**9, []
+    return moment.in_zone(zone), []
