@@ -29,7 +29,7 @@ _USUAL_DEVIATION_HZ = 0.2
 _DISCOVERED = " The members were found from the currents, not declared."
 _CURVES = {
     ("itic", "below"): "below the ITIC curve",
-    ("itic", "above"): "above the ITIC curve",
+    ("itic", "above"): "above the upper ITIC curve",
     ("semi_f47", "below"): "below the SEMI F47 curve",
 }
 
@@ -82,7 +82,7 @@ def _many(disturbances: Sequence[Disturbance]) -> Finding:
         text = f"The voltage moves gradually, again and again, as in a power swing. {text}"
     elif causes:
         commonest = [f"{cause} ({count:,})" for cause, count in causes.most_common(3)]
-        text = f"The commonest causes that the voltages suggest: {', '.join(commonest)}. {text}"
+        text = f"Most often the voltages suggest: {', '.join(commonest)}. {text}"
     return Finding("alarm", "Voltage", wording.tally(row["kind"] for row in rows), text)
 
 
@@ -93,12 +93,14 @@ def _disturbance(gathered: Gathered, disturbance: Disturbance) -> Finding:
     others = some_of([each.row["group"] for each in disturbance.others])
     sentences = [f"{when} {number(event.start_s, 3)}\xa0s, as measured on {row['group']}."]
     if others:
-        sentences.append(f"It shows on {others} too.")
+        sentences.append(f"It is also seen on {others}.")
     if not later and (cause := first["cause"]):
         article = "an" if cause[0] in "aeiou" else "a"
         sentences.append(f"The voltages suggest {article} {_suggestion(first)}.")
+    if row["itic"] == "above" and row["kind"] != "swell":
+        sentences.append(f"The highest voltage is {number(row['highest_pu'])}\xa0pu.")
     if row["interruption_s"]:
-        sentences.append(f"Of it, {with_unit(row['interruption_s'], 's')} are an interruption.")
+        sentences.append(f"All phases are interrupted for {with_unit(row['interruption_s'], 's')}.")
     if row["open_end"]:
         sentences.append("It has not ended when the samples do.")
     sentences.append(_highest_current(gathered, event.start_s, event.end_s))
@@ -110,24 +112,22 @@ def _disturbance(gathered: Gathered, disturbance: Disturbance) -> Finding:
         headline=_headline(event),
         text=" ".join(filter(None, sentences)),
         window=(event.start_s, event.end_s),
-        stages=tuple(_stage_lines(event.stages)) if later else (),
+        stages=tuple(_stage_lines(event)) if later else (),
     )
 
 
 def _headline(event: Event) -> str:
     first, *later = event.stages
-    if not later:
-        return f"{_change(first)} for {wording.duration(event.row)}"
+    # The voltage may have been gone for a moment only, while the duration is of the whole fall.
+    noun = {"sag": "Sag", "swell": "Swell", "interruption": "Collapse"}.get(first["kind"], "Change")
+    where = f" on {wording.phases(first['phases'])}" if first["phases"] else ""
+    lasting = with_unit(first["duration_s"], "s") if later else wording.duration(event.row)
+    level = f"{'up' if first['kind'] == 'swell' else 'down'} to {number(first['residual_pu'])}"
+    headline = f"{noun}{where} for {lasting}, {level}\xa0pu"
+    if len(later) >= _MOST_STAGES - 1:
+        return f"{headline}, then {len(later)} more stages"
     names = [stage["cause"] or stage["kind"] or "near normal" for stage in later]
-    then = listed(names) if len(later) <= 3 else f"{len(later)} more stages"
-    return f"{_change(first)} for {with_unit(first['duration_s'], 's')}, then {then}"
-
-
-def _change(stage: Row) -> str:
-    # The voltage may have been gone for a moment only, and the duration is of the whole fall.
-    verb = {"sag": "Sag", "swell": "Swell", "interruption": "Fall"}.get(stage["kind"], "Change")
-    level = f"{verb} to {number(stage['residual_pu'])}\xa0pu"
-    return f"{level} on {wording.phases(stage['phases'])}" if stage["phases"] else level
+    return f"{headline}, then {listed(names)}" if names else headline
 
 
 def _suggestion(stage: Row) -> str:
@@ -140,12 +140,14 @@ def _suggestion(stage: Row) -> str:
     return words
 
 
-def _stage_lines(stages: Sequence[Row]) -> Iterator[str]:
-    for stage in stages[:_MOST_STAGES]:
-        level = f"{number(stage['residual_pu'])}\xa0pu for {with_unit(stage['duration_s'], 's')}"
-        line = f"From {number(stage['start_s'], 3)}\xa0s, {level}"
+def _stage_lines(event: Event) -> Iterator[str]:
+    for stage in event.stages[:_MOST_STAGES]:
+        is_open = event.row["open_end"] and stage is event.stages[-1]
+        lasting = "at least " * is_open + with_unit(stage["duration_s"], "s")
+        start, level = number(stage["start_s"], 3), number(stage["residual_pu"])
+        line = f"From {start}\xa0s, {level}\xa0pu for {lasting}"
         yield f"{line}: {_suggestion(stage)}." if stage["cause"] else f"{line}."
-    if left := len(stages[_MOST_STAGES:]):
+    if left := len(event.stages[_MOST_STAGES:]):
         yield f"And {counted(left, 'more stage')}."
 
 
@@ -205,7 +207,9 @@ def _faulty_bus(rows: Sequence[Row]) -> Finding:
     letters = "".join(sorted({row["phase"] for row in rows} - {"n", SINGLE}))
     where = f" on {wording.phases(letters)}" if letters else ""
     failed = first["verdict"] == "fail"
-    headline = f"{first['bus']} {'does not add up' if failed else 'needs a look'}{where}"
+    headline = (
+        f"The currents of {first['bus']} {'do not add up' if failed else 'need a look'}{where}"
+    )
     if first["cause"] not in (None, "unknown"):
         headline += f": {cause_of(first)}"
     details = list(dict.fromkeys(row["detail"] for row in rows if row["detail"]))[:3]
@@ -241,7 +245,7 @@ def leading_digest(gathered: Gathered) -> Row | None:
 def _frequency(gathered: Gathered) -> Finding:
     row = leading_digest(gathered)
     if not row or not row["unflagged"]:
-        why = gathered.declined.get("frequency", "every report is flagged")
+        why = gathered.declined.get("frequency", "no report is free of flags")
         return Finding("plain", "Frequency", "No frequency to rely on", f"The reason: {why}.")
     lowest, highest = row["lowest_frequency_hz"], row["highest_frequency_hz"]
     mean, span = number(row["mean_frequency_hz"], 3), f"{lowest:.3f} to {highest:.3f}\xa0Hz"

@@ -29,9 +29,9 @@ from pmutool.results.schemas.kcl import KCL_RESIDUALS
 from pmutool.results.sink import Sink
 from pmutool.results.table import Table
 
-# Values on the page, over all lines: 5.3 MB of waveforms, and 1 MB of each of the other kinds.
-WAVEFORM_VALUES = 2_000_000
-REPORT_VALUES = 190_000
+# Values on the page, over all lines: 4.5 MB of waveforms, and 0.8 MB of each of the other kinds.
+WAVEFORM_VALUES = 1_700_000
+REPORT_VALUES = 150_000
 
 STANDARD_DEVIATIONS = 2
 """The half-width of the band around the frequency."""
@@ -66,6 +66,8 @@ class Gathered(Sink):
         """By bus and phase: the residual and the restraint."""
         self.plain: list[Track] = []
         """The first channels as they are stored, of a record that has no groups."""
+        self._reports = Layout([])
+        """Of the table whose rows are coming."""
         self.note(*self.survey.notes)
         if self.survey.obstacle:
             self._read_plain_channels()

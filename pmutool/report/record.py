@@ -12,12 +12,12 @@ from pmutool.report.findings import Finding, cause_of, tell
 from pmutool.report.gather import Gathered
 from pmutool.report.page import check_target, write_page
 from pmutool.report.stages import draw_stage
-from pmutool.report.timeline import MOST_STATUS_ROWS, timeline_data
+from pmutool.report.timeline import MOST_SHADED_STAGES, MOST_STATUS_ROWS, timeline_data
 from pmutool.report.wording import counted, with_unit
 from pmutool.results.table import Row
 
-# The deepest disturbances are listed, and the stages of the very deepest drawn.
-_MOST_LISTED = 200
+# So many stages of the deepest disturbances are listed, and so many drawn.
+_MOST_LISTED = 100
 _MOST_DIAGRAMS = 24
 
 
@@ -34,6 +34,7 @@ def write_record_report(
     staged = [
         (d, e, stage) for d in gathered.disturbances for e in d.distinct for stage in e.stages
     ]
+    listed = {each.number: each for each, _, _ in staged[:_MOST_LISTED]}
     drawn = sorted(staged[:_MOST_DIAGRAMS], key=lambda each: each[0].number)
     diagrams = [(d.number, e, stage, draw_stage(surveyed, e, stage)) for d, e, stage in drawn]
     buses: dict[str, list[Row]] = {}
@@ -49,7 +50,7 @@ def write_record_report(
         survey=surveyed,
         findings=findings,
         has_timeline=bool(gathered.layout.spans or any(each.changes for each in gathered.status)),
-        disturbances=sorted(gathered.disturbances[:_MOST_LISTED], key=lambda each: each.number),
+        disturbances=[listed[number] for number in sorted(listed)],
         disturbance_count=len(gathered.disturbances),
         diagrams=[each for each in diagrams if each[-1]],
         stages_not_drawn=len(staged) - len(drawn),
@@ -82,6 +83,8 @@ def _omissions(gathered: Gathered) -> Iterator[str]:
     if names := [channel.name for place, channel in channels if place not in drawn]:
         why = "" if gathered.plain else ", with no voltage or current waveform"
         yield f"Not drawn: {counted(len(names), 'analog channel')}{why} ({some_of(names)})."
+    if len(gathered.findings["sag_stages"]) > MOST_SHADED_STAGES:
+        yield f"Only the {MOST_SHADED_STAGES:,} stages of the deepest events are shaded."
     changing = [each for each in gathered.status if each.changes]
     if len(changing) > MOST_STATUS_ROWS:
         yield f"Only the first {MOST_STATUS_ROWS} status channels to change are drawn."

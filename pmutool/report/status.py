@@ -10,7 +10,7 @@ from pmutool.record import Record
 from pmutool.report.thinning import Intervals
 
 # All channels together keep no more times of being on than this, and one no more than the second.
-_MOST_INTERVALS, _MOST_OF_A_CHANNEL = 40_000, 2000
+_MOST_INTERVALS, _MOST_OF_A_CHANNEL = 20_000, 2000
 
 
 @dataclass

@@ -43,6 +43,18 @@ class Span(NamedTuple):
     rate_hz: float
 
 
+class Run(NamedTuple):
+    """Evenly spaced values of a track."""
+
+    start_s: float
+    step_s: float
+    steps: int
+    joined: bool
+    """It carries on from the run before."""
+    thinned: bool
+    """Each step has a lowest and a highest value."""
+
+
 @dataclass(frozen=True)
 class Layout:
     """Where every value is kept, and where only the extremes."""
@@ -144,20 +156,19 @@ class Track:
         for side, extreme in enumerate((np.fmin, np.fmax)):
             kept[:, met, side] = extreme(kept[:, met, side], extreme.reduceat(values, firsts, 1))
 
-    def _runs(self) -> Iterator[tuple[dict[str, Any], Floats]]:
-        """Yield evenly spaced runs of values; a thinned run has a low and a high for each step."""
+    def _runs(self) -> Iterator[tuple[Run, Floats]]:
         last_part = None
         for place, span in enumerate(self._spans):
             joined = span.part == last_part
             if place in self._extremes:
                 step_s = (span.end_s - span.start_s) / span.cells
-                run = _run(span.start_s + step_s / 2, step_s, span.cells, joined, thinned=True)
+                run = Run(span.start_s + step_s / 2, step_s, span.cells, joined, thinned=True)
                 yield run, self._extremes[place].reshape(self.lines, -1)
             elif place in self._whole:
                 time_s, values = map(np.hstack, zip(*self._whole[place], strict=True))
                 breaks = np.flatnonzero(np.diff(time_s) * span.rate_hz > 1.5) + 1
                 for own in np.split(np.arange(time_s.size), breaks):
-                    run = _run(time_s[own[0]], 1 / span.rate_hz, own.size, joined, thinned=False)
+                    run = Run(time_s[own[0]], 1 / span.rate_hz, own.size, joined, thinned=False)
                     yield run, values[:, own]
                     joined = False
             else:
@@ -168,8 +179,8 @@ class Track:
         """Return each line's highest value between two times; NaN where it has none."""
         highest = np.full(self.lines, np.nan)
         for run, values in self._runs():
-            time_s = run["start_s"] + run["step_s"] * np.arange(run["count"])
-            inside = np.repeat((start_s <= time_s) & (time_s <= end_s), 1 + run["thinned"])
+            time_s = run.start_s + run.step_s * np.arange(run.steps)
+            inside = np.repeat((start_s <= time_s) & (time_s <= end_s), 1 + run.thinned)
             highest = np.fmax(highest, np.fmax.reduce(values[:, inside], axis=1, initial=np.nan))
         return highest
 
@@ -178,23 +189,13 @@ class Track:
         runs = list(self._runs())
         lines = np.hstack([np.empty((self.lines, 0)), *(values for _, values in runs)])
         return {
-            "runs": [run for run, _ in runs],
+            "runs": packed([run for run, _ in runs], "f8"),
             "lines": [_in_16_bits(line) if coarse else packed(line) for line in lines],
         }
 
 
 def _run_starts(labels: Integers) -> Integers:
     return np.flatnonzero(np.diff(labels, prepend=-1))
-
-
-def _run(start_s: float, step_s: float, count: int, joined: bool, thinned: bool) -> dict[str, Any]:
-    return {
-        "start_s": round(float(start_s), 9),
-        "step_s": step_s,
-        "count": count,
-        "joined": joined,
-        "thinned": thinned,
-    }
 
 
 def _in_16_bits(line: Floats) -> dict[str, Any]:

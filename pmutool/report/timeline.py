@@ -12,6 +12,7 @@ from pmutool.report.page import packed
 from pmutool.report.thinning import Window
 
 MOST_STATUS_ROWS = 120
+MOST_SHADED_STAGES = 10_000
 # With more groups than this, the page opens on those that tell most.
 _GROUPS_AT_FIRST = 3
 
@@ -98,7 +99,7 @@ def _first_shown(gathered: Gathered) -> list[Group]:
 
 
 def _stages(gathered: Gathered) -> dict[str, Any]:
-    """Return the stages of every event as columns, with their texts listed once."""
+    """Return the stages of the deepest events, with their texts listed once."""
     rows, texts = [], dict[str, int]()
     for disturbance in gathered.disturbances:
         for event in (disturbance.worst, *disturbance.others):
@@ -113,4 +114,4 @@ def _stages(gathered: Gathered) -> dict[str, Any]:
                         *(texts.setdefault(word, len(texts)) for word in words),
                     )
                 )
-    return {"rows": packed(sorted(rows), "f8"), "texts": list(texts)}
+    return {"rows": packed(sorted(rows[:MOST_SHADED_STAGES]), "f8"), "texts": list(texts)}

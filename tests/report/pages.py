@@ -8,6 +8,7 @@ import re
 import numpy as np
 import pyarrow.parquet as pq
 
+from pmutool.report.thinning import Run
 from pmutool.results.folder import ResultsFolder
 from pmutool.results.schemas.kcl import KCL
 from pmutool.results.schemas.records import RECORDS
@@ -36,13 +37,17 @@ def unpacked(array):
     return values
 
 
+def runs_of(track):
+    return [Run(*row) for row in unpacked(track["runs"]).reshape(-1, len(Run._fields))]
+
+
 def line_of(track, place):
     """Return the times and values of a line, and whether each is an extreme of its cell."""
     times_s, thinned = [], []
-    for run in track["runs"]:
-        own_s = run["start_s"] + run["step_s"] * np.arange(run["count"])
-        times_s += np.repeat(own_s, 2 if run["thinned"] else 1).tolist()
-        thinned += [run["thinned"]] * (len(times_s) - len(thinned))
+    for run in runs_of(track):
+        own_s = run.start_s + run.step_s * np.arange(run.steps)
+        times_s += np.repeat(own_s, 2 if run.thinned else 1).tolist()
+        thinned += [bool(run.thinned)] * (len(times_s) - len(thinned))
     return np.array(times_s), unpacked(track["lines"][place]), np.array(thinned)
 
 

@@ -51,6 +51,7 @@ def report(
     from pmutool.report.index import write_index
     from pmutool.report.record import write_record_report
     from pmutool.report.write import refuse_options
+    from pmutool.results.schemas.records import RECORDS
 
     analysis = Estimate(
         reading=reading.read_options(),
@@ -68,8 +69,9 @@ def report(
     )
     if path.is_dir():
         refuse_options(analysis, path)
-        with progress(style.stderr(), 1, quiet) as advance:
-            findings = write_index(path, output, advance)
+        runs = sum(1 for _ in path.glob(f"{RECORDS.name}/*.parquet"))
+        with progress(style.stderr(), runs, quiet) as advance:
+            findings = write_index(path, output, lambda share: advance(share * runs))
     else:
         record = reading.open(path)
         with progress(style.stderr(), 1, quiet) as advance:

@@ -32,7 +32,9 @@ function unpack({ kind, bytes, scale }) {
   for (let k = 0; k < text.length; k++) raw[k] = text.charCodeAt(k);
   const values = new { i2: Int16Array, f4: Float32Array, f8: Float64Array }[kind](raw.buffer);
   if (scale === undefined) return values;
-  return new Float32Array(values).map((step) => (step === -32768 ? NaN : step * scale));
+  const scaled = new Float32Array(values.length);
+  for (let k = 0; k < values.length; k++) scaled[k] = values[k] === -32768 ? NaN : values[k] * scale;
+  return scaled;
 }
 
 /** Return the prefixed unit in which a value of this size reads best, and its factor. */

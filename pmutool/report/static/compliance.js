@@ -1,6 +1,6 @@
 // Each test's errors against their limits.
 
-const LIMIT = { color: colour("alarm"), width: 1.2, dash: "5px,4px" };
+const LIMIT = { color: colour("ink"), width: 1.2, dash: "5px,4px" };
 const FEW_POINTS = 60;
 
 function drawFigure(plot, { axis: variable, unit, limit, is_error, lines }) {
@@ -11,7 +11,8 @@ function drawFigure(plot, { axis: variable, unit, limit, is_error, lines }) {
     x: unpack(x),
     y: unpack(y).map((value) => factor * (is_error ? Math.abs(value) : value)),
     mode: unpack(x).length < FEW_POINTS ? "lines+markers" : "lines",
-    line: lineStyle(place),
+    // Lines often coincide, so the first is broad enough to show behind the others.
+    line: { ...lineStyle(place), width: place === 0 && lines.length > 1 ? 3.2 : 1.4 },
     marker: { size: 4 },
   }));
   if (limit !== null) {

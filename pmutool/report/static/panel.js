@@ -37,12 +37,9 @@ class Panel {
     this.plot = element("div", { className: "plot" });
     this.plot.style.height = `${height}px`;
     this.cursor = element("div", { className: "cursor", hidden: true });
-    this.node = element(
-      "figure",
-      { className: "panel" },
-      element("figcaption", {}, this.title, this.key),
-      element("div", { className: "frame" }, this.plot, this.cursor),
-    );
+    this.caption = element("figcaption", {}, this.title, this.key);
+    const frame = element("div", { className: "frame" }, this.plot, this.cursor);
+    this.node = element("figure", { className: "panel" }, this.caption, frame);
     this.readers = [];
   }
 
@@ -59,6 +56,9 @@ class Panel {
   }
 
   point(time_s, { start_s, end_s }) {
+    // Values may wrap the key, which must not move the plots under the pointer.
+    if (time_s === null) this.caption.style.height = "";
+    else this.caption.style.height ||= `${this.caption.getBoundingClientRect().height}px`;
     this.cursor.hidden = time_s === null;
     this.cursor.style.left = `${MARGIN.l + (this.plotWidth * (time_s - start_s)) / (end_s - start_s)}px`;
     for (const read of this.readers) read(time_s);

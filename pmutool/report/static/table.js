@@ -61,7 +61,9 @@ class Table {
       keys = values.map((text) => (text ? ranks.get(text) : null));
     }
     this.order.sort((a, b) => (keys[a] === null) - (keys[b] === null) || sign * (keys[a] - keys[b]));
-    this.filter();
+    const kept = new Set(this.rows);
+    this.rows = this.order.filter((row) => kept.has(row));
+    this.#show(0);
   }
 
   /** Keep the rows that match every choice, and have every word of the search somewhere. */

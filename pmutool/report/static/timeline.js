@@ -3,6 +3,7 @@
 const PHASE_COLOURS = { ab: "a", bc: "b", ca: "c" };
 const phaseColour = (component) => colour(PHASE_COLOURS[component] ?? component);
 const KINDS = ["sag", "swell", "interruption"];
+const MOST_CYCLES_AS_LINES = 150;
 const FEW_STAGES = 8;
 const STATUS_ROWS_IN_A_PANEL = 14;
 const GAP_COLOUR = "#eceef1";
@@ -124,7 +125,7 @@ function adjust(scale, shift) {
 
 let eventNumber = 0;
 function showNextEvent() {
-  eventNumber = worstStages.find((stage) => stage.number > eventNumber)?.number ?? 1;
+  eventNumber = worstStages.find((stage) => stage.number > eventNumber)?.number ?? worstStages[0].number;
   const own = worstStages.filter((stage) => stage.number === eventNumber);
   zoomAround(own[0].start_s, own.at(-1).end_s);
 }
@@ -171,6 +172,9 @@ function buildToolbar() {
   const kinds = KINDS.filter((kind) => stages.some((stage) => stage.kind === kind));
   byId("key").append(...kinds.map((kind) => keyEntry(kind, faded(colour(kind), 0.4), "area")));
   if (gaps.length) byId("key").append(keyEntry("no waveform", "#dde1e6", "area"));
+  if (duration_s > MOST_CYCLES_AS_LINES * (data.cycle_s ?? Infinity)) {
+    byId("key").append(keyEntry("band from the lowest to the highest value", faded(colour("c"), 0.2), "area"));
+  }
   if (data.trigger_s !== null) byId("key").append(keyEntry("trigger", colour("soft"), "mark", "┊"));
 }
 

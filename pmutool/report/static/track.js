@@ -7,10 +7,10 @@ class Track {
   constructor({ runs, lines }) {
     this.lines = lines.map(unpack);
     let offset = 0;
-    this.runs = runs.map((run) => {
-      const placed = { ...run, offset };
-      offset += run.count * (run.thinned ? 2 : 1);
-      return placed;
+    this.runs = rowsOf(runs, 5).map(([start_s, step_s, count, joined, thinned]) => {
+      const run = { start_s, step_s, count, joined, thinned, offset };
+      offset += count * (thinned ? 2 : 1);
+      return run;
     });
   }
 
