@@ -22,8 +22,24 @@ def test_a_fault_is_shown_once_for_twenty_groups():
     found = found_in(record_of(samples, names))
     assert shown(found.events, found.stages)[3:] == [
         "0.200 100 ms 0.40 sag B b phase-to-ground fault on b",
-        "on [red]bay0 +19 groups",
+        "on [red]bay0",
+        "+19 groups at 0.42 to 0.78 pu",
     ]
+
+
+def test_groups_share_a_line_only_where_it_is_true_of_them_all():
+    names = [f"bay{bay}/v{phase}" for bay in range(4) for phase in "abc"]
+    fault = phasors("B", 0.5)
+    tripped, longer = stepped([(0.2, fault), (0.3, 0)]), sag(fault, end_s=0.4)
+    found = found_in(record_of(np.vstack([tripped, sag(fault), sag(fault), longer]), names))
+    places = [line for line in shown(found.events, found.stages) if line.startswith("on ")]
+    assert sorted(places) == ["on bay0", "on bay1 +1 group", "on bay3"]
+
+
+def test_the_only_group_with_an_event_is_named():
+    names = [f"[red]bay{bay}/v{phase}" for bay in range(2) for phase in "abc"]
+    found = found_in(record_of(np.vstack([stepped([]), sag(HEALTHY * 0.5)]), names))
+    assert shown(found.events, found.stages)[0] == "Events 1 sag on [red]bay1"
 
 
 def test_stages_and_an_open_end():

@@ -2,7 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from rich.console import Console
 from rich.text import Text
@@ -11,72 +11,97 @@ from pmutool.cli.views.style import NULL, counted, heading, new_table, number, p
 from pmutool.results.table import Row
 from pmutool.sags.classify import SURE
 
-_MOST_DISTURBANCES = 10
+_MOST_EVENTS = 10
 _MOST_STAGES = 5
 _STYLES = {"sag": "yellow", "swell": "magenta", "interruption": "red"}
+# Groups share a line if their times agree within about a cycle, or this share of the duration.
+_SAME_TIME_S, _SAME_TIME_SHARE = 0.02, 0.1
+# Depths that differ by more are given as a range or, those of stages, on lines of their own.
+_SAME_DEPTH_PU = 0.03
 
 
-@dataclass
-class _Disturbance:
-    """The events of different groups that overlap in time."""
-
-    events: list[Row]
-    end_s: float
+class _Event(NamedTuple):
+    row: Row
+    stages: list[Row]
 
     @property
-    def worst(self) -> Row:
-        """The event to show: one with a type or a cause if there is any, and then the deepest."""
-        return max(self.events, key=lambda event: (bool(event["fault_phases"]), _depth_pu(event)))
+    def end_s(self) -> float:
+        return float(self.row["start_s"] + self.row["duration_s"])
+
+    @property
+    def depth_pu(self) -> float:
+        return abs(1 - float(self.row["residual_pu"]))
+
+    @property
+    def words(self) -> tuple[object, ...]:
+        """All that its lines say, but for the numbers."""
+        rows = (self.row, *self.stages)
+        said = ((_kind_and_type(row), row["phases"], _suggestion(row)) for row in rows)
+        return self.row["open_start"], self.row["open_end"], *said
 
 
 def show_events(console: Console, events: Sequence[Row], stages: Sequence[Row]) -> None:
-    """Print each disturbance once, as the group that saw the worst of it did."""
+    """Print each event once for all the groups that saw it alike."""
     if not events:
         heading(console, "Events", "no sags, swells or interruptions")
         return
-    disturbances = _disturbances(events)
-    kinds = Counter(each.worst["kind"] for each in disturbances)
-    heading(console, "Events", ", ".join(counted(count, kind) for kind, count in kinds.items()))
-
     by_event = defaultdict(list)
     for stage in stages:
         by_event[stage["group"], stage["event"]].append(stage)
-    deepest = sorted(disturbances, key=lambda each: -_depth_pu(each.worst))[:_MOST_DISTURBANCES]
+    merged = _merged([_Event(row, by_event[row["group"], row["event"]]) for row in events])
+    kinds = Counter(alike[0].row["kind"] for alike in merged)
+    counts = ", ".join(counted(count, kind) for kind, count in kinds.items())
     names_groups = len({event["group"] for event in events}) > 1
+    where = "" if names_groups else f" on {plain(events[0]['group'])}"
+    heading(console, "Events", counts + where)
+
+    deepest = sorted(merged, key=lambda alike: -alike[0].depth_pu)[:_MOST_EVENTS]
     table = new_table(">start s", ">duration", ">pu", "event", "phases", "suggests")
-    for disturbance in sorted(deepest, key=lambda each: each.worst["start_s"]):
-        event = disturbance.worst
-        where = _where(disturbance) if names_groups else None
-        for cells in _lines(event, by_event[event["group"], event["event"]], where):
+    for alike in sorted(deepest, key=lambda alike: alike[0].row["start_s"]):
+        for cells in _lines(*alike[0], _where(alike) if names_groups else None):
             table.add_row(*cells)
     console.print(table)
-    if len(deepest) < len(disturbances):
-        left = len(disturbances) - len(deepest)
+    if left := len(merged) - len(deepest):
         console.print(f"These are the deepest. The sags table has the other {left:,}.", style="dim")
 
 
-def _depth_pu(event: Row) -> float:
-    return abs(1 - float(event["residual_pu"]))
-
-
-def _disturbances(events: Sequence[Row]) -> list[_Disturbance]:
-    disturbances: list[_Disturbance] = []
-    for event in sorted(events, key=lambda event: event["start_s"]):
-        end_s = event["start_s"] + event["duration_s"]
-        last = disturbances[-1] if disturbances else None
-        overlaps = last and event["start_s"] < last.end_s
-        if last and overlaps and all(each["group"] != event["group"] for each in last.events):
-            last.events.append(event)
-            last.end_s = min(last.end_s, end_s)
+def _merged(events: list[_Event]) -> list[list[_Event]]:
+    """Gather the events of different groups that are alike, each with its deepest first."""
+    merged: list[list[_Event]] = []
+    going_on: list[list[_Event]] = []
+    for event in sorted(events, key=lambda event: event.row["start_s"]):
+        going_on = [alike for alike in going_on if alike[0].end_s > event.row["start_s"]]
+        if same := next((alike for alike in going_on if _agree(alike[0], event)), None):
+            same.append(event)
         else:
-            disturbances.append(_Disturbance([event], end_s))
-    return disturbances
+            merged.append([event])
+            going_on.append(merged[-1])
+    return [sorted(alike, key=lambda event: -event.depth_pu) for alike in merged]
 
 
-def _where(disturbance: _Disturbance) -> str:
-    others = len(disturbance.events) - 1
-    more = f" +{counted(others, 'group')}" if others else ""
-    return f"on {plain(disturbance.worst['group'])}{more}"
+def _agree(one: _Event, other: _Event) -> bool:
+    """Tell whether two events have the same words and times and, if staged, depths."""
+    if one.words != other.words:
+        return False
+    for own, rival in zip(one.stages, other.stages, strict=True):
+        slack_s = max(_SAME_TIME_S, _SAME_TIME_SHARE * own["duration_s"])
+        if any(abs(own[name] - rival[name]) > slack_s for name in ("start_s", "duration_s")):
+            return False
+        if len(one.stages) > 1 and abs(own["residual_pu"] - rival["residual_pu"]) > _SAME_DEPTH_PU:
+            return False
+    return True
+
+
+def _where(alike: list[_Event]) -> str:
+    deepest, *others = alike
+    where = f"on {plain(deepest.row['group'])}"
+    if not others:
+        return where
+    more = f"+{counted(len(others), 'group')}"
+    if deepest.depth_pu - others[-1].depth_pu <= _SAME_DEPTH_PU:
+        return f"{where} {more}"
+    levels = dict.fromkeys(number(each.row["residual_pu"]) for each in (others[0], others[-1]))
+    return f"{where}\n{more} at {' to '.join(levels)} pu"
 
 
 def _lines(event: Row, stages: list[Row], where: str | None) -> Iterator[list[str | Text]]:
