@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pmutool.arrays import Floats
+from pmutool.arrays import Floats, Integers
 
 
 def half_cycle_rms(samples: Floats, bounds: Floats) -> Floats:
@@ -12,10 +12,20 @@ def half_cycle_rms(samples: Floats, bounds: Floats) -> Floats:
     its two sides. The bounds lie at least one sample apart, and within the samples.
     """
     whole = np.minimum(bounds.astype(np.int64), samples.shape[1] - 1)
-    squares = np.square(samples[:, : whole[-1] + 1])
-    before_bounds = squares[:, whole] * (bounds - whole)
-    halves = np.add.reduceat(squares, whole, axis=1)[:, :-1]
+    halves = _sums_of_squares(samples, whole)
+    before_bounds = np.square(samples[:, whole]) * (bounds - whole)
     halves += before_bounds[:, 1:] - before_bounds[:, :-1]
     means = (halves[:, :-1] + halves[:, 1:]) / (bounds[2:] - bounds[:-2])
     rms: Floats = np.sqrt(np.maximum(means, 0.0))
     return rms
+
+
+def _sums_of_squares(samples: Floats, bounds: Integers) -> Floats:
+    """Return each row's sum from each bound up to the next."""
+    lengths = bounds[1:] - bounds[:-1]
+    if np.count_nonzero(lengths != lengths[0]):
+        return np.add.reduceat(np.square(samples[:, : bounds[-1] + 1]), bounds, axis=1)[:, :-1]
+    # Spans of one length are summed three times as fast.
+    spans = samples[:, bounds[0] : bounds[-1]].reshape(len(samples), lengths.size, -1)
+    sums: Floats = np.vecdot(spans, spans)
+    return sums

@@ -86,7 +86,7 @@ def explain(
     """Describe a stage, given the finding of the one before it in the event."""
     shape, sequences = stage.shape, stage.shape.sequences
     if _is_dead(stage, earlier):
-        if stage.rings or stage.levels.highest.max() > _INDUCED_PU:
+        if stage.rings or stage.levels.highest_pu > _INDUCED_PU:
             return Finding(cause=DEAD_LINE, remark="it rings down")
         return Finding(cause=DEAD_LINE, remark=None if earlier else "or a fault close by")
     if sequences is None:
@@ -100,7 +100,7 @@ def explain(
         return _neutral_shift(measured, stage, voltages)
     if poles := _open_poles(stage, earlier, voltages):
         return replace(measured, cause=OPEN_POLE, fault_phases=poles)
-    if stage.levels.lowest.min() >= settings.threshold_pu + settings.hysteresis_pu:
+    if stage.levels.lowest_pu >= settings.threshold_pu + settings.hysteresis_pu:
         return measured
     return _in_context(_typed(measured, shape, sequences, voltages), stage, earlier)
 

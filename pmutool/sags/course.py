@@ -35,9 +35,9 @@ def explain_all(stages: list[Stage], voltages: Voltages, settings: SagSettings) 
 
 
 def _is_healthy(stage: Stage, settings: SagSettings) -> bool:
-    return bool(
-        stage.levels.lowest.min() >= settings.threshold_pu + settings.hysteresis_pu
-        and stage.levels.highest.max() <= settings.swell_threshold_pu - settings.hysteresis_pu
+    return (
+        stage.levels.lowest_pu >= settings.threshold_pu + settings.hysteresis_pu
+        and stage.levels.highest_pu <= settings.swell_threshold_pu - settings.hysteresis_pu
     )
 
 

@@ -79,9 +79,9 @@ def _trace(
 def _kind(levels: Levels, settings: SagSettings) -> str | None:
     if levels.interrupted_share > 0:
         return "interruption"
-    if levels.lowest.min() < settings.threshold_pu:
+    if levels.lowest_pu < settings.threshold_pu:
         return "sag"
-    return "swell" if levels.highest.max() > settings.swell_threshold_pu else None
+    return "swell" if levels.highest_pu > settings.swell_threshold_pu else None
 
 
 def _stage_row(explained: Explained, voltages: Voltages, settings: SagSettings) -> Row:
@@ -92,8 +92,8 @@ def _stage_row(explained: Explained, voltages: Voltages, settings: SagSettings) 
         "kind": kind,
         "start_s": stage.start.time_s,
         "duration_s": stage.duration_s,
-        "residual_pu": float(levels.highest.max() if kind == "swell" else levels.lowest.min()),
-        "highest_pu": float(levels.highest.max()),
+        "residual_pu": levels.highest_pu if kind == "swell" else levels.lowest_pu,
+        "highest_pu": levels.highest_pu,
         "phases": voltages.name(
             risen if kind == "swell" else levels.lowest < settings.threshold_pu
         ),
@@ -122,7 +122,7 @@ def _whole_event(stages: list[Stage], rows: list[Row]) -> Row:
     kinds = {row["kind"] for row in rows}
     kind = next(each for each in ("interruption", "sag", "swell") if each in kinds)
     highest_pu = max(row["highest_pu"] for row in rows)
-    lowest_pu = min(float(stage.levels.lowest.min()) for stage in stages)
+    lowest_pu = min(stage.levels.lowest_pu for stage in stages)
     sign = -1 if kind == "swell" else 1
     return {
         "kind": kind,
@@ -146,12 +146,12 @@ def _indices(
     """Return the standards' columns. A sag's time does not count as a swell's, nor the reverse."""
     kind, residual_pu = event["kind"], event["residual_pu"]
     stages = [each.stage for each in explained]
-    low_s = sum(s.duration_s for s in stages if s.levels.lowest.min() < settings.threshold_pu)
+    low_s = sum(s.duration_s for s in stages if s.levels.lowest_pu < settings.threshold_pu)
     # The overshoot of a line that has just been cut off reaches no equipment.
     fed = [each.stage for each in explained if not each.finding.is_cut_off]
-    high = [stage for stage in fed if stage.levels.highest.max() > settings.swell_threshold_pu]
+    high = [stage for stage in fed if stage.levels.highest_pu > settings.swell_threshold_pu]
     high_s = sum(stage.duration_s for stage in high)
-    highest_pu = max((float(stage.levels.highest.max()) for stage in high), default=1.0)
+    highest_pu = max((stage.levels.highest_pu for stage in high), default=1.0)
 
     # An event that runs out of the record may yet cross a curve.
     within = None if event["open_start"] or event["open_end"] else "within"

@@ -43,7 +43,10 @@ _UNEQUAL = (
     " If that is a sag, declare the nominal voltage."
 )
 _UNFIT = "The declared voltage does not fit, so 1 pu is the level in the record for {}."
-_OFF_THROUGHOUT = "The normal level is itself beyond a threshold of the declared voltage for {}."
+_OFF_THROUGHOUT = (
+    "The normal level is itself beyond a threshold of the declared voltage for {}."
+    " That was read as line-to-line or phase-to-neutral, whichever fits: check reference_v."
+)
 
 
 def choose_references(

@@ -1,7 +1,9 @@
 """Measure the stages of an event: their RMS levels, and their phasors against the healthy ones."""
 
+import cmath
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -52,9 +54,17 @@ class Levels:
             self.extreme_s if self.reach_pu >= later.reach_pu else later.extreme_s,
         )
 
+    @cached_property
+    def lowest_pu(self) -> float:
+        return float(self.lowest.min())
+
+    @cached_property
+    def highest_pu(self) -> float:
+        return float(self.highest.max())
+
     @property
     def reach_pu(self) -> float:
-        return float(max(1 - self.lowest.min(), self.highest.max() - 1))
+        return max(1 - self.lowest_pu, self.highest_pu - 1)
 
 
 @dataclass(frozen=True)
@@ -114,7 +124,7 @@ def measure_early(trace: Trace, timeline: Timeline) -> Shape | None:
         return None
     onset_s = timeline.edges[0].time_s
     cut = trace.cut(onset_s, onset_s + _EARLY_CYCLES / timeline.frequency_hz)
-    values = cut.values - timeline.before.distortion_at(cut.times_s)
+    values = cut.values - timeline.before.at(cut.times_s, fundamental=False)
     wave = fit_wave(Cut(cut.times_s, values, cut.rate_hz), timeline.frequency_hz)
     return _shape(trace, timeline, wave) if wave else None
 
@@ -134,7 +144,7 @@ def _levels(
     total, count = None, 0
     for times_s, rms in trace.rms(start_s, end_s, cycle_s):
         # What a window around a short span lacks of 1 pu, the span alone has taken.
-        mean_square = 1 - (1 - np.square(rms).mean(axis=1)) * cycle_s / (cycle_s - lack_s)
+        mean_square = 1 - (1 - np.vecdot(rms, rms) / times_s.size) * cycle_s / (cycle_s - lack_s)
         part = Levels(
             rms.min(axis=1),
             rms.max(axis=1),
@@ -174,7 +184,7 @@ def _rings(trace: Trace, timeline: Timeline, start: Edge, end: Edge, levels: Lev
     """Tell whether a stage is a fading tone that is not the grid's."""
     # Such a tone ripples the RMS, and so may be cut into pieces too short to show fade or pitch.
     cycles = (end.time_s - start.time_s) / trace.cycle_s
-    if cycles > _RING_FADE_CYCLES and levels.highest.max() - levels.last.max() < _RING_FADE_PU:
+    if cycles > _RING_FADE_CYCLES and levels.highest_pu - levels.last.max() < _RING_FADE_PU:
         return False
     length_s = min(max(cycles, _RING_PITCH_CYCLES) * trace.cycle_s, timeline.fit_s)
     cut = trace.cut(start.time_s, min(start.time_s + length_s, timeline.edges[-1].time_s))
@@ -190,36 +200,49 @@ def _rings(trace: Trace, timeline: Timeline, start: Edge, end: Edge, levels: Lev
 
 
 def _shape(trace: Trace, timeline: Timeline, wave: Wave) -> Shape:
-    beside = [each for each in (timeline.before, timeline.after) if each is not None]
-    beside = [each for each in beside if np.abs(each.phasors).min() > _LEAST_HEALTHY_PU]
-    near = [each for each in beside if abs(each.centre_s - wave.centre_s) < _LONGEST_CARRY_S]
-    healthy = next(iter(near or beside), None)
+    healthy, anchored = _healthy_wave(timeline, wave)
     voltages, phasors = trace.voltages, wave.phasors
-    if healthy and near:
+    if healthy and anchored:
         turns = pooled_frequency_hz(healthy, wave) * (wave.centre_s - healthy.centre_s)
-        angles_rad = np.angle(healthy.phasors) + 2 * np.pi * turns
+        usual = healthy.phasors * cmath.rect(1, 2 * math.pi * turns)
     elif voltages.three_phase:
-        angles_rad = voltages.healthy_angles_rad
-        angles_rad += np.angle(np.exp(-1j * angles_rad) @ phasors)
+        usual = np.exp(1j * voltages.healthy_angles_rad)
+        usual *= cmath.rect(1, cmath.phase(np.vdot(usual, phasors)))
+        usual *= np.abs(healthy.phasors) if healthy else 1.0
     else:
-        angles_rad = np.angle(phasors)
-    periodic = (np.abs(wave.terms[:, 1:]) ** 2).sum(axis=1).max()
-    shape = Shape(
-        phasors=phasors * np.exp(-1j * angles_rad),
-        sequences=None,
-        anchored=bool(near),
-        error_pu=wave.error_pu,
+        usual = np.exp(1j * np.angle(phasors))
+    sequences, unbalance_pu = _sequences(trace, phasors, usual)
+    periodic = np.vecdot(wave.terms[:, 1:], wave.terms[:, 1:]).real.max()
+    return Shape(
+        phasors=phasors * np.abs(usual) / usual,
+        sequences=sequences,
+        anchored=anchored,
+        # A standing unbalance may stay through the sag or go, so half of it is in doubt.
+        error_pu=math.hypot(wave.error_pu, unbalance_pu / 2),
         alternating_pu=math.sqrt(periodic + wave.residual_pu**2),
     )
-    if not voltages.three_phase:
-        return shape
 
-    sizes = np.abs(healthy.phasors) if healthy else 1.0
-    usual, *unbalance = voltages.sequences(trace.levels * sizes * np.exp(1j * angles_rad)).tolist()
-    if max(map(abs, unbalance)) > _MOST_UNBALANCE * abs(usual):
-        return shape
-    unbalance_pu = max(map(abs, unbalance)) / abs(usual)
-    positive, negative, *zero = (voltages.sequences(trace.levels * phasors) / usual).tolist()
-    sequences = Sequences(positive, negative, zero[0] if zero else None)
-    # A standing unbalance may stay through the sag or go, so half of it is in doubt.
-    return replace(shape, sequences=sequences, error_pu=math.hypot(wave.error_pu, unbalance_pu / 2))
+
+def _healthy_wave(timeline: Timeline, wave: Wave) -> tuple[Wave | None, bool]:
+    """Return a healthy wave beside the event, and whether its angles carry as far as `wave`."""
+    far = None
+    for beside in (timeline.before, timeline.after):
+        if beside and min(map(abs, beside.phasors.tolist())) > _LEAST_HEALTHY_PU:
+            if abs(beside.centre_s - wave.centre_s) < _LONGEST_CARRY_S:
+                return beside, True
+            far = far or beside
+    return far, False
+
+
+def _sequences(
+    trace: Trace, phasors: Complexes, usual: Complexes
+) -> tuple[Sequences | None, float]:
+    """Return the sequences against the usual positive one, and the usual unbalance."""
+    if not trace.voltages.three_phase:
+        return None, 0.0
+    unit, *unbalance = trace.voltages.sequences(trace.levels * usual).tolist()
+    largest = max(map(abs, unbalance))
+    if largest > _MOST_UNBALANCE * abs(unit):
+        return None, 0.0
+    positive, negative, *zero = (trace.voltages.sequences(trace.levels * phasors) / unit).tolist()
+    return Sequences(positive, negative, zero[0] if zero else None), largest / abs(unit)

@@ -33,6 +33,8 @@ _DEPARTURE_QUANTILES = (0.02, 0.98)
 _LEAST_STEP_PU, _STEP_CONTRAST = 0.08, 3.0
 # An edge next to a longer gap in the samples may lie anywhere in it.
 _HIDING_GAP_CYCLES = 0.25
+# A last half cycle that comes this near to 1 pu on every channel has recovered.
+_BACK_PU = 0.05
 _GRID_RANGE_PU = (0.8, 1.2)
 
 
@@ -207,6 +209,8 @@ class _Cutter:
     def recovery(self, last: Core, after: Core | None, detection: Detection) -> Edge:
         """Return the last edge. A gradual one lies in the middle of the first window back."""
         if after is None:
+            if edge := self._late_recovery(last):
+                return edge
             seen = self._trace.cut(last.end_s - self._cycle_s, self._trace.end_s).times_s
             return Edge(float(seen[-1]) if seen.size else last.end_s, "unseen")
         edge = self.edge(
@@ -215,6 +219,16 @@ class _Cutter:
         if edge.manner == "gradual":
             return Edge(detection.last_s + self._cycle_s, "gradual")
         return edge
+
+    def _late_recovery(self, last: Core) -> Edge | None:
+        """Return a step back to normal that leaves too few samples for a healthy window."""
+        end_s = self._trace.end_s
+        start_s = end_s - 0.5 / self.frequency_hz
+        wave = self._fit(start_s, end_s)
+        if wave is None or np.abs(np.abs(wave.phasors) - 1).max() + wave.error_pu > _BACK_PU:
+            return None
+        edge = self.edge(last, Core(start_s, end_s, wave, wave, settled=True))
+        return edge if edge.manner == "abrupt" else None
 
     def edge(
         self, earlier: Core, later: Core, earliest_s: float = -math.inf, latest_s: float = math.inf

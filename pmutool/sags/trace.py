@@ -16,6 +16,8 @@ from pmutool.sags.voltages import Voltages, longest_bridge
 _HELD_SAMPLES = 1 << 15
 # Times are rounded to positions, and a time that is meant to lie on one must not miss it.
 _SLACK = 1e-6
+# Instants that stray by less than this share of a sample are evenly spaced.
+_EVEN_SLACK = 0.01
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,12 @@ class Cut:
     values: Floats
     rate_hz: float
     """The lowest rate among them."""
+
+    @property
+    def is_even(self) -> bool:
+        """Whether they follow each other at that rate, with none missing."""
+        steps = float(self.times_s[-1] - self.times_s[0]) * self.rate_hz
+        return abs(steps - (self.times_s.size - 1)) < _EVEN_SLACK
 
 
 class Trace:
@@ -43,11 +51,9 @@ class Trace:
         first, last = self._stretches[0], self._stretches[-1]
         self.start_s = max(start_s, first.start_s)
         self.end_s = min(end_s, last.end_s + 1 / last.rate_hz)
+        self.rate_hz = min(stretch.rate_hz for stretch in self._stretches)
         self._held: tuple[Stretch | None, int, Floats] = (None, 0, np.empty((0, 0)))
-
-    @property
-    def rate_hz(self) -> float:
-        return min(stretch.rate_hz for stretch in self._stretches)
+        self._held_has_gaps = False
 
     def cut(self, start_s: float, end_s: float) -> Cut:
         """Return the samples from `start_s` up to, but not at, `end_s`."""
@@ -59,7 +65,7 @@ class Trace:
                 beyond = min(first + _HELD_SAMPLES, own.stop)
                 times_s = stretch.time_s(np.arange(first, beyond, dtype=np.float64))
                 values = self._read(stretch, first, beyond)
-                cuts.append(Cut(*_complete(times_s, values), stretch.rate_hz))
+                cuts.append(Cut(*self._complete(times_s, values), stretch.rate_hz))
         if len(cuts) == 1:
             return cuts[0]
         return Cut(
@@ -86,7 +92,7 @@ class Trace:
                 first = int(bounds[0])
                 samples = self._read(stretch, first, min(int(bounds[-1]) + 1, stretch.count))
                 rms = half_cycle_rms(samples, bounds - first)
-                times_s, rms = _complete(stretch.time_s(bounds[:-2]), rms)
+                times_s, rms = self._complete(stretch.time_s(bounds[:-2]), rms)
                 if times_s.size:
                     yield times_s, rms
 
@@ -109,13 +115,12 @@ class Trace:
             (block,) = self._survey.read(stretch, groups, first - margin, beyond + margin)
             samples = self.voltages.samples(block)[:, first - block.first : beyond - block.first]
             samples = samples / self.levels[:, None]
-            self._held = (stretch, first, samples)
+            self._held, self._held_has_gaps = (stretch, first, samples), math.isnan(samples.sum())
         return samples[:, start - first : stop - first]
 
-
-def _complete(times_s: Floats, values: Floats) -> tuple[Floats, Floats]:
-    """Leave out the times at which a channel has no value."""
-    if not math.isnan(values.sum()):
-        return times_s, values
-    complete = ~np.isnan(values).any(axis=0)
-    return times_s[complete], values[:, complete]
+    def _complete(self, times_s: Floats, values: Floats) -> tuple[Floats, Floats]:
+        """Leave out the times at which a channel has no value, of values from the last read."""
+        if not self._held_has_gaps:
+            return times_s, values
+        complete = ~np.isnan(values).any(axis=0)
+        return times_s[complete], values[:, complete]

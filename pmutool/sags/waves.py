@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -47,20 +48,15 @@ class Wave:
     def offsets(self) -> Floats:
         return _ROOT_2 * self.terms[:, 0].real
 
-    def at(self, times_s: Floats) -> Floats:
-        turns = _turns(times_s - self.centre_s, self.frequency_hz, self.terms.shape[1] - 1)
-        return _ROOT_2 * (self.terms @ turns).real
-
-    def distortion_at(self, times_s: Floats) -> Floats:
-        """Return all but the fundamental."""
-        turn = np.exp(2j * np.pi * self.frequency_hz * (times_s - self.centre_s))
-        distortion: Floats = self.at(times_s) - _ROOT_2 * np.outer(self.phasors, turn).real
-        return distortion
+    def at(self, times_s: Floats, *, fundamental: bool = True) -> Floats:
+        terms = _ROOT_2 * self.terms
+        if not fundamental:
+            terms[:, 1] = 0
+        return (terms @ _turns(times_s - self.centre_s, self.frequency_hz, len(terms.T) - 1)).real
 
     def misfit(self, cut: Cut) -> Floats:
         """Return the squared error at each instant, summed over the channels."""
-        errors = cut.values - self.at(cut.times_s)
-        misfit: Floats = np.einsum("cn,cn->n", errors, errors)
+        misfit: Floats = np.square(cut.values - self.at(cut.times_s)).sum(axis=0)
         return misfit
 
     def surprise(self, cut: Cut) -> Floats:
@@ -79,35 +75,58 @@ def _turns(times_s: Floats, frequency_hz: float, highest: int) -> Complexes:
     return turns
 
 
+class _Model:
+    """The part of a fit that depends on the instants alone, here counted from their middle."""
+
+    def __init__(self, times_s: Floats, rate_hz: float, frequency_hz: float) -> None:
+        count, samples_per_cycle = times_s.size, rate_hz / frequency_hz
+        self.cycles = min(count, 2 * float(times_s[-1]) * rate_hz + 1) / samples_per_cycle
+        periodic = self.cycles >= _CYCLES_FOR_HARMONICS
+        resolved = min(_HIGHEST_HARMONIC, int(samples_per_cycle / 2 - 0.4), count // 3)
+        self.highest = max(resolved, 1) if periodic else 1
+
+        turns = _turns(times_s, frequency_hz, self.highest)
+        slope = turns[1:2] * (times_s * frequency_hz)
+        self.basis = np.concatenate([turns.real, turns[1:].imag, slope.real, slope.imag])
+        """Rows: the cosines from order 0, the sines from order 1, the fundamental's two slopes."""
+        if not periodic:
+            self.basis[0] = 0
+        self._gram = self.basis @ self.basis.T
+        self._gram.flat[:: len(self._gram) + 1] += _RIDGE * count
+        self.to_weights = np.linalg.inv(self._gram[:-2, :-2])
+
+    @cached_property
+    def to_slopes(self) -> Complexes:
+        """From the products with the basis to the change of the RMS phasor in a cycle."""
+        along, across = np.linalg.inv(self._gram)[-2:]
+        to_slopes: Complexes = (along - 1j * across) / _ROOT_2
+        return to_slopes
+
+
+@lru_cache(maxsize=2)
+def _even_model(count: int, rate_hz: float, frequency_hz: float) -> _Model:
+    """The fits before, in and after an event mostly have one length, and share this."""
+    return _Model((np.arange(count) - (count - 1) / 2) / rate_hz, rate_hz, frequency_hz)
+
+
 def fit_wave(cut: Cut, frequency_hz: float) -> Wave | None:
     """Fit as much of the model as the samples can carry; None if they are fewer than three."""
     count = cut.times_s.size
     if count < 3:
         return None
-    samples_per_cycle = cut.rate_hz / frequency_hz
     centre_s = float(cut.times_s[0] + cut.times_s[-1]) / 2
-    times_s = cut.times_s - centre_s
-    cycles = min(count, 2 * times_s[-1] * cut.rate_hz + 1) / samples_per_cycle
-    periodic = cycles >= _CYCLES_FOR_HARMONICS
-    resolved = min(_HIGHEST_HARMONIC, int(samples_per_cycle / 2 - 0.4), count // 3)
-    highest = max(resolved, 1) if periodic else 1
-
-    # Rows: the cosines from order 0, the sines from order 1, and the fundamental's two slopes.
-    turns = _turns(times_s, frequency_hz, highest)
-    slope = turns[1] * (times_s * frequency_hz)
-    basis = np.concatenate([turns.real, -turns[1:].imag, [slope.real, -slope.imag]])
-    if not periodic:
-        basis[0] = 0
-    gram = basis @ basis.T
-    gram.flat[:: len(gram) + 1] += _RIDGE * count
-    products = basis @ cut.values.T
-    weights = np.linalg.solve(gram[:-2, :-2], products[:-2])
-    terms = weights[: highest + 1].T.astype(np.complex128)
-    terms.imag[:, 1:] = weights[highest + 1 :].T
+    if cut.is_even:
+        model = _even_model(count, cut.rate_hz, frequency_hz)
+    else:
+        model = _Model(cut.times_s - centre_s, cut.rate_hz, frequency_hz)
+    products, cycles = cut.values @ model.basis.T, model.cycles
+    weights = products[:, :-2] @ model.to_weights
+    terms = weights[:, : model.highest + 1].astype(np.complex128)
+    terms.imag[:, 1:] = -weights[:, model.highest + 1 :]
     terms /= _ROOT_2
 
-    left = float(np.vdot(cut.values, cut.values) - np.vdot(weights, products[:-2]))
-    residual_pu = math.sqrt(max(left, 0.0) / (len(terms) * max(count - len(weights), 1)))
+    left = float(np.vdot(cut.values, cut.values) - np.vdot(weights, products[:, :-2]))
+    residual_pu = math.sqrt(max(left, 0.0) / (len(terms) * max(count - weights.shape[1], 1)))
     independent = min(count, _INDEPENDENT_PER_CYCLE * cycles)
     # In under half a cycle the cosine and the sine look more and more alike.
     error_pu = residual_pu / math.sqrt(independent) / min(2 * cycles, 1.0)
@@ -115,9 +134,8 @@ def fit_wave(cut: Cut, frequency_hz: float) -> Wave | None:
     if cycles < _CYCLES_FOR_DRIFT or not power > 0:
         return Wave(centre_s, frequency_hz, terms, residual_pu, error_pu)
     # A phasor X that turns by δ rad a cycle has the slope jδX.
-    along, across = np.linalg.solve(gram, products)[-2:] / _ROOT_2
     to_hz = frequency_hz / (2 * np.pi)
-    drift_hz = to_hz * float(np.vdot(terms[:, 1], along + 1j * across).imag) / power
+    drift_hz = to_hz * float(np.vdot(terms[:, 1], products @ model.to_slopes).imag) / power
     drift_std_hz = to_hz * error_pu * math.sqrt(12 / power) / cycles
     return Wave(centre_s, frequency_hz, terms, residual_pu, error_pu, drift_hz, drift_std_hz)
 
@@ -129,9 +147,7 @@ def rough_frequency_hz(cut: Cut, nominal_hz: float) -> float | None:
     the odd harmonics have it too, and a difference over half a cycle takes out the even ones.
     """
     count, lag = cut.times_s.size, round(cut.rate_hz / nominal_hz / 4)
-    if count < max(_CYCLES_FOR_DRIFT * cut.rate_hz / nominal_hz, 4 * lag + 2):
-        return None
-    if abs((cut.times_s[-1] - cut.times_s[0]) * cut.rate_hz - (count - 1)) > 0.01:
+    if count < max(_CYCLES_FOR_DRIFT * cut.rate_hz / nominal_hz, 4 * lag + 2) or not cut.is_even:
         return None
     odd = cut.values[:, 2 * lag :] - cut.values[:, : -2 * lag]
     middle = odd[:, lag:-lag]

@@ -99,6 +99,14 @@ def test_an_event_that_runs_out_of_the_record(start_s):
     assert span(event) == (start_s, 0.6 - SAMPLE_S)
 
 
+@pytest.mark.parametrize("cycles_left", [0.6, 0.9, 1.2, 1.6])
+def test_a_recovery_just_before_the_record_ends(cycles_left):
+    end_s = 0.6 - cycles_left / 50
+    event = only_event(sag(phasors("B", 0.3), end_s=end_s))
+    assert pick(event, "open_end", "sag_type") == (False, "B")
+    assert span(event) == (0.2, end_s)
+
+
 @pytest.mark.parametrize(
     ("missing", "open_start", "open_end", "seen_s"),
     [
