@@ -5,10 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+import pmutool
 from pmutool.channels.survey import survey
 from pmutool.estimators.conditioning import UNCONDITIONED, band_pass, block_means
 from pmutool.synth import Harmonic, Scenario, synthesize
 from tests.estimators.outcomes import outcome_of
+from tests.sags.signals import record_of
 
 
 def block_of(scenario, start=0):
@@ -37,7 +39,8 @@ def test_the_forward_band_pass_leaves_the_positive_sequence_alone(shape):
     scenario = Scenario(voltage_v=0.5**0.5, harmonics=harmonics, offsets_pu=(0.3, 0, 0), **shape)
     conditioner = band_pass(128.0, forward_only=True)
     signal = conditioner(block_of(scenario))
-    positions = conditioner.positions(np.arange(signal.first, signal.stop))
+    positions = (signal.first + np.arange(signal.values.size)) * conditioner.step
+    positions = positions + conditioner.half_length
     np.testing.assert_allclose(signal.values, np.exp(2j * np.pi * positions / 128), atol=1e-9)
 
 
@@ -53,6 +56,17 @@ def test_a_wrong_value_is_flagged_where_the_method_cannot_tell():
     wrong = outcome.frequency_error_hz(scenario) > 0.05
     assert wrong.any()
     assert not outcome.sound[wrong].any()
+
+
+@pytest.mark.parametrize("method", ["aclms", "zpdft", "cond-ml"])
+def test_a_tone_near_the_fundamental_leaves_no_wrong_value_unflagged(method):
+    angles = 2 * np.pi * 50.4 * np.arange(3200) / 3200
+    lags = 2 * np.pi / 3 * np.arange(3)[:, None]
+    samples = 325 * np.cos(angles - lags) + 10 * np.cos(1.5 * angles - lags)
+    rows = pmutool.estimate(record_of(samples), method, rate=200).frequency.to_pylist()
+    wrong = [row for row in rows if abs((row["frequency_hz"] or 50.4) - 50.4) > 0.05]
+    assert wrong
+    assert all(row["quality"] for row in wrong)
 
 
 def test_a_short_record_loads_neither_numba_nor_scipy():

@@ -16,6 +16,7 @@ from pmutool.estimators.base import Estimates, Setup
 from pmutool.estimators.chen.likelihood import leading_amplitudes
 from pmutool.estimators.chen.published import ORDERS
 from pmutool.estimators.conditioning import (
+    SHARED_PHASOR_CYCLES,
     ConditionedParameters,
     Conditioner,
     Signal,
@@ -35,8 +36,6 @@ _LENGTH_RANGE = (5, 1024)
 _FURTHER_ORDERS = {-1: 0.0, 3: 0.75, -3: 0.75, 5: 0.75, -7: 0.75, 0: 1.0, 2: 1.5, -2: 1.5}
 # Below half the sample rate, with room for the frequency to rise by a tenth.
 _HIGHEST_CYCLES_PER_VALUE = 0.45
-# Below this the shared phasor filter lets offsets and harmonics through.
-_SHARED_PHASOR_CYCLES = 2.0
 _BACKWARD_FROM_CYCLES = 1 / 3
 # A moving frequency adds eigenvalues, which would split the fundamental in two. In one cycle they
 # stay below this share of the largest up to 5 Hz/s, and they grow with the window's fourth power.
@@ -103,7 +102,7 @@ class HarmonicEstimator(WindowEstimator[Own]):
                 quality=np.full(positions.size, Quality.UNIDENTIFIABLE, dtype=np.int64),
             )
         estimates = super().estimate_signal(block, signal, positions)
-        if self.parameters.window_cycles >= _SHARED_PHASOR_CYCLES:
+        if self.parameters.window_cycles >= SHARED_PHASOR_CYCLES:
             return estimates
         frequency_pu = estimates.frequency_hz / self.setup.nominal_hz
         known = (frequency_pu >= FREQUENCY_RANGE_PU[0]) & (frequency_pu <= FREQUENCY_RANGE_PU[1])

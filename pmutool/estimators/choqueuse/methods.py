@@ -17,10 +17,15 @@ from pmutool.channels.groups import Group
 from pmutool.dsp.phasors import phasor_filter
 from pmutool.dsp.thinning import Thinned
 from pmutool.dsp.windows import centred_starts, gather, hann
-from pmutool.estimators.base import About, Estimates, GroupEstimator, Setup
+from pmutool.estimators.base import About, Estimates, Setup
 from pmutool.estimators.choqueuse import published
-from pmutool.estimators.conditioning import band_pass
-from pmutool.estimators.parameters import Parameters, parameter
+from pmutool.estimators.conditioning import (
+    ConditionedEstimator,
+    ConditionedParameters,
+    Signal,
+    band_pass,
+)
+from pmutool.estimators.parameters import parameter
 from pmutool.kcl.bus import Bus
 from pmutool.quality import Quality
 
@@ -36,9 +41,8 @@ _SHARPENING = 8
 
 
 @dataclass(frozen=True)
-class CondMlParameters(Parameters):
+class CondMlParameters(ConditionedParameters):
     window_cycles: float = parameter(2.0, "The window, in nominal cycles", 1, 100)
-    condition: bool = parameter(True, "Band-pass and decimate first")
     unknown: Literal["amplitudes", "angles"] = parameter("amplitudes", "What to find of b and c")
     lag_b_deg: float = parameter(120.0, "The known lag of b behind a; its lead if a-c-b", 91, 179)
     lead_c_deg: float = parameter(120.0, "The known lead of c over a; its lag if a-c-b", 91, 179)
@@ -46,7 +50,7 @@ class CondMlParameters(Parameters):
     ratio_c: float = parameter(1.0, "The known magnitude of c over a's", 0.01, 100)
 
 
-class CondMl(GroupEstimator[CondMlParameters]):
+class CondMl(ConditionedEstimator[CondMlParameters]):
     about = About(
         summary="Conditional maximum likelihood of the unbalance",
         good_for="Two magnitude ratios, or two angles, under any modulation common to the phases.",
@@ -85,23 +89,22 @@ class CondMl(GroupEstimator[CondMlParameters]):
             "lines": "line-to-line voltages have no zero sequence, so nothing can be identified",
         }.get(group.wiring)
 
-    def estimate_group(self, block: Block, positions: Floats) -> Estimates:
+    def estimate_signal(self, block: Block, signal: Signal, positions: Floats) -> Estimates:
+        """Work on the phases, because α + jβ lacks the zero sequence that tilts their plane."""
         windows, from_middle = self._windows(block, positions)
         whole = ~np.isnan(windows.sum(axis=(1, 2)))
-        # A dead phase or a flat triangle divides by zero, and ends up as null.
-        with np.errstate(all="ignore"):
-            g = published.normal(np.where(whole[:, None, None], windows, 0.0))
-            c, closes = self._relative_phasors(g)
-            rotation = _rotation(published.modulation(windows, c))
-            frequency_pu = rotation.angle_rad / self._nominal_rad
-            rms = rotation.forward / (np.sqrt(2) * self._gain(frequency_pu))
-            phasors = (c.T * rms * np.exp(1j * rotation.angle_rad * from_middle))[self._order]
-            tolerance_pu = self._tolerance_pu(block.group, np.abs(phasors).max(axis=0))
-            quality = whole * np.where(
-                closes & (rotation.backward_pu <= tolerance_pu),
-                (rotation.bend_pu > tolerance_pu) * np.int64(Quality.POOR_FIT),
-                _why_not(windows, rotation.angle_rad),
-            )
+        g = published.normal(np.where(whole[:, None, None], windows, 0.0))
+        c, closes = self._relative_phasors(g)
+        rotation = _rotation(published.modulation(windows, c))
+        frequency_pu = rotation.angle_rad / self._nominal_rad
+        rms = rotation.forward / (np.sqrt(2) * self._gain(frequency_pu))
+        phasors = (c.T * rms * np.exp(1j * rotation.angle_rad * from_middle))[self._order]
+        tolerance_pu = self._tolerance_pu(block.group, np.abs(phasors).max(axis=0))
+        quality = whole * np.where(
+            closes & (rotation.backward_pu <= tolerance_pu),
+            (rotation.bend_pu > tolerance_pu) * np.int64(Quality.POOR_FIT),
+            _why_not(windows, rotation.angle_rad),
+        )
         phasors[:, quality == Quality.UNIDENTIFIABLE] = np.nan
         if block.group.neutral:
             shared = phasor_filter(block.samples_per_cycle)

@@ -6,6 +6,7 @@
 """
 
 from pmutool.estimators.conditioning.estimator import (
+    SHARED_PHASOR_CYCLES,
     ConditionedEstimator,
     ConditionedParameters,
     WindowEstimator,
@@ -16,9 +17,11 @@ from pmutool.estimators.conditioning.filters import (
     Signal,
     band_pass,
     block_means,
+    row_sums,
 )
 
 __all__ = [
+    "SHARED_PHASOR_CYCLES",
     "UNCONDITIONED",
     "ConditionedEstimator",
     "ConditionedParameters",
@@ -27,4 +30,5 @@ __all__ = [
     "WindowEstimator",
     "band_pass",
     "block_means",
+    "row_sums",
 ]

@@ -33,6 +33,8 @@ class Confirmation:
     band_pass: Conditioner
     samples_per_cycle: float
     method_cycles: float
+    checks_phasors: bool
+    """The method's own phasors are to be held against those of the shared filter."""
 
     @cached_property
     def _lag(self) -> int:
@@ -62,12 +64,12 @@ class Confirmation:
     ) -> Integers:
         """Return POOR_FIT where it disagrees, and SETTLING where it has too few samples."""
         centres = self._clear_of_breaks(block, positions)
-        (early_pu, late_pu), power = self._read(signal, centres)
-        frequency_pu, change_pu = (early_pu + late_pu) / 2, late_pu - early_pu
-        tolerance_pu = np.clip(_NOISE_DEVIATIONS * self._noise_pu(block, power), *_TOLERANCE_PU)
+        (early, late), power = self._read(signal, centres)
+        frequency_pu, change_pu = (early.real + late.real) / 2, np.abs(late - early)
+        tolerance_pu = (_NOISE_DEVIATIONS * self._noise_pu(block, power)).clip(*_TOLERANCE_PU)
         agrees = np.abs(estimates.frequency_hz / block.nominal_hz - frequency_pu) <= tolerance_pu
-        agrees &= np.abs(change_pu) <= _STEEPEST_PU_PER_CYCLE * self._cycles / 2 + 2 * tolerance_pu
-        if estimates.phasors is not None:
+        agrees &= change_pu <= _STEEPEST_PU_PER_CYCLE * self._cycles / 2 + 2 * tolerance_pu
+        if self.checks_phasors and estimates.phasors is not None:
             phasors = self._phasors(block, centres, positions, frequency_pu)
             misses = np.abs(estimates.phasors[: len(phasors)] - phasors)
             agrees &= misses.max(axis=0) <= _PHASOR_TOLERANCE * np.abs(phasors).max(axis=0)
@@ -76,26 +78,34 @@ class Confirmation:
 
     def _clear_of_breaks(self, block: Block, positions: Floats) -> Floats:
         """Return the nearest centres whose windows hold no edge, gap or end, if there is room."""
-        ends = [[-1, -1], [block.stretch.count] * 2]
-        breaks = np.concatenate([ends, block.edges, *block.gaps[: len(block.group.conductors)]])
-        firsts, lasts = np.sort(breaks, axis=0).T
-        before = lasts[np.maximum(np.searchsorted(lasts, positions) - 1, 0)]
-        after = firsts[np.minimum(np.searchsorted(firsts, positions), firsts.size - 1)]
-        lowest, highest = before + 1 + self._half_span, after - 1 - self._half_span
-        return np.where(lowest <= highest, np.clip(positions, lowest, highest), positions)
+        count, room = block.stretch.count, 1 + self._half_span
+        breaks = np.concatenate([block.edges, *block.gaps[: len(block.group.conductors)]])
+        before: Floats | float = -1.0
+        after: Floats | float = count
+        if breaks.size:
+            firsts, lasts = np.sort(np.vstack([[-1.0, -1.0], breaks, [count, count]]), axis=0).T
+            before = lasts[np.maximum(lasts.searchsorted(positions) - 1, 0)]
+            after = firsts[np.minimum(firsts.searchsorted(positions), firsts.size - 1)]
+        lowest, highest = before + room, after - room
+        return np.where(lowest <= highest, positions.clip(lowest, highest), positions)
 
-    def _read(self, signal: Signal, centres: Floats) -> tuple[Floats, Floats]:
-        """Return the frequency in each half of each window, in per unit, and the mean |z|²."""
-        starts = centred_starts(self.band_pass.indexes(centres), self._length)
-        windows, lag = signal.windows(starts, self._length), self._lag
-        earlier, middle, later = (
-            windows[:, shift : shift + self._length - 2 * lag].reshape(starts.size, 2, -1)
-            for shift in (0, lag, 2 * lag)
-        )
-        energy = np.vecdot(middle, middle).real
-        cosine = np.vecdot(middle, earlier + later).real / (2 * energy)
+    def _read(self, signal: Signal, centres: Floats) -> tuple[Complexes, Floats]:
+        """Return the frequency in each half of each window, in per unit, and the mean |z|².
+
+        Its imaginary part is the rate at which the tone fades. A second tone nearby ripples the
+        two parts in turn, so one of them shows it while the other stands at a crest.
+        """
+        starts, lag = centred_starts(self.band_pass.indexes(centres), self._length), self._lag
+        # With a column for each window, the sums run along long rows.
+        z = signal.windows(starts, self._length).T.copy()
+        middle = z[lag:-lag]
+        mirrored, halves = middle.conj(), (2, -1, starts.size)
+        energy = (mirrored * middle).real.reshape(halves).sum(axis=1)
+        around = (mirrored * (z[: -2 * lag] + z[2 * lag :])).reshape(halves).sum(axis=1)
+        cosine = around * (0.5 / energy)
         nominal_rad = 2 * np.pi * lag * self.band_pass.step / self.samples_per_cycle
-        return np.arccos(cosine).T / nominal_rad, energy.sum(axis=1) / (self._length - 2 * lag)
+        frequency_pu = (np.arccos(cosine.real) + 1j * cosine.imag) * (1 / nominal_rad)
+        return frequency_pu, (energy[0] + energy[1]) / len(middle)
 
     def _phasors(
         self, block: Block, centres: Floats, positions: Floats, frequency_pu: Floats

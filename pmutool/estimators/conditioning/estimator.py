@@ -15,6 +15,9 @@ from pmutool.estimators.conditioning.confirmation import Confirmation
 from pmutool.estimators.conditioning.filters import UNCONDITIONED, Conditioner, Signal, band_pass
 from pmutool.estimators.parameters import Parameters, parameter
 
+SHARED_PHASOR_CYCLES = 2.0
+"""In a shorter window the shared phasor filter lets offsets and harmonics through."""
+
 
 @dataclass(frozen=True)
 class ConditionedParameters(Parameters):
@@ -71,7 +74,9 @@ class ConditionedEstimator(GroupEstimator[Own]):
     def _confirmation(self) -> Confirmation:
         cycle, own = self.setup.samples_per_cycle, self.conditioner
         shared = band_pass(cycle) if own.quadrature_taps is None else own
-        return Confirmation(shared, cycle, 2 * self.half_window / cycle)
+        return Confirmation(
+            shared, cycle, 2 * self.half_window / cycle, self.phasor_cycles < SHARED_PHASOR_CYCLES
+        )
 
     def _signals(self, block: Block) -> tuple[Signal, Signal]:
         if self._held is None or self._held[0] is not block:
@@ -101,7 +106,7 @@ class WindowEstimator(ConditionedEstimator[Own]):
 
     @property
     def phasor_cycles(self) -> float:
-        return max(self.parameters.window_cycles, 2.0)
+        return max(self.parameters.window_cycles, SHARED_PHASOR_CYCLES)
 
     def starts(self, positions: Floats) -> Integers:
         return centred_starts(self.conditioner.indexes(positions), self.length)
@@ -112,11 +117,14 @@ class WindowEstimator(ConditionedEstimator[Own]):
         return [slice(first, first + size) for first in range(0, count, size)]
 
     def estimate_signal(self, block: Block, signal: Signal, positions: Floats) -> Estimates:
-        starts, index = np.unique(self.starts(positions), return_inverse=True)
+        starts = self.starts(positions)
+        # Reports that come faster than the signal's values share their windows.
+        is_new = np.concatenate([[True], starts[1:] != starts[:-1]])
+        starts = starts[is_new]
         frequency_hz = np.full(starts.size, np.nan)
         for stack in self.stacks(starts.size):
             windows = signal.windows(starts[stack], self.length)
             (usable,) = np.nonzero(np.vecdot(windows, windows).real > 0)
             if usable.size:
                 frequency_hz[stack.start + usable] = self.frequencies_hz(windows[usable])
-        return Estimates(frequency_hz[index])
+        return Estimates(frequency_hz[is_new.cumsum() - 1])

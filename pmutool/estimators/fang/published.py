@@ -42,9 +42,10 @@ def candan(windows: Complexes, sample_rate_hz: float) -> Floats:
 
 def _around_peak(spectra: Complexes) -> tuple[Integers, Complexes]:
     """Return the highest bin, and the values below, at and above it, which wrap around."""
-    peak = np.argmax(np.abs(spectra), axis=-1)
-    bins = (peak[..., None] + np.array([-1, 0, 1])) % spectra.shape[-1]
-    return peak, np.moveaxis(np.take_along_axis(spectra, bins, axis=-1), -1, 0)
+    size = spectra.shape[-1]
+    peak = np.abs(spectra).argmax(axis=-1)
+    rows = np.arange(0, spectra.size, size).reshape(peak.shape)
+    return peak, spectra.take(rows + np.add.outer([-1, 0, 1], peak) % size)
 
 
 def _in_hertz(bins: Floats, size: int, sample_rate_hz: float) -> Floats:

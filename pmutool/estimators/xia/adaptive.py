@@ -11,7 +11,12 @@ from pmutool.arrays import Booleans, Complexes, Floats
 from pmutool.channels.blocks import Block
 from pmutool.dsp.windows import centred_starts, touches
 from pmutool.estimators.base import Estimates, Setup
-from pmutool.estimators.conditioning import ConditionedEstimator, ConditionedParameters, Signal
+from pmutool.estimators.conditioning import (
+    ConditionedEstimator,
+    ConditionedParameters,
+    Signal,
+    row_sums,
+)
 from pmutool.estimators.parameters import parameter
 from pmutool.quality import Quality
 
@@ -48,7 +53,7 @@ class Adaptive(ConditionedEstimator[Own]):
     def adapt(self, voltage: Complexes, step_sizes: Floats) -> Floats:
         """Move `w` (and `g`) on, and return the frequency after each step."""
 
-    def slowest_mode(self, cells: Complexes) -> Floats | float:
+    def slowest_mode(self, cells: Complexes, energy: Floats) -> Floats | float:
         """Return how fast the slowest error of the weights decays, as a share of the usual rate."""
         return 1.0
 
@@ -104,21 +109,27 @@ class Adaptive(ConditionedEstimator[Own]):
         at_hand = signal.values[start - signal.first :][: count + 1]
         voltage[: at_hand.size] = at_hand
         known = ~np.isnan(voltage)
-        taken = (known[:-1] & known[1:]).reshape(-1, self._cell)
-        cells = np.where(taken, voltage[:-1].reshape(taken.shape), 0.0)
-        power = np.vecdot(cells, cells).real / taken.sum(axis=1)
-        taken &= (power > block.group.signal_floor**2 / 2)[:, None]
+        taken = known[:-1] & known[1:]
+        cells = np.where(taken, voltage[:-1], 0.0).reshape(-1, self._cell)
+        counts = taken.reshape(cells.shape) @ np.ones(self._cell)
+        energy = row_sums(cells * cells.conj()).real
+        power = energy / counts
+        live = power > block.group.signal_floor**2 / 2
+        taken &= live.repeat(self._cell)
 
         # Dividing the step size by the power is the same as scaling the voltage to per unit.
         gain = np.ones(power.size) if self.scale_free else power
         step_sizes = np.full(power.size, 1 / self._time_constant)
         if self.parameters.condition:
             step_sizes /= gain
-        frequency_hz = self.adapt(voltage, np.where(taken, step_sizes[:, None], 0.0).ravel())
-        frequency_hz[~taken.ravel()] = np.nan
+        frequency_hz = self.adapt(voltage, np.where(taken, step_sizes.repeat(self._cell), 0.0))
+        frequency_hz[~taken] = np.nan
         self._frequency_hz = np.concatenate([self._frequency_hz, frequency_hz])
-        disturbed = ~taken.all(axis=1) | self._at_edges(block, start, len(cells))
-        self._count_progress(step_sizes * gain * self._cell * self.slowest_mode(cells), disturbed)
+        disturbed = ~live | (counts < self._cell)
+        if block.edges.size:
+            disturbed |= self._at_edges(block, start, len(cells))
+        rates = step_sizes * gain * self.slowest_mode(cells, energy)
+        self._count_progress(rates * self._cell, disturbed)
 
     def _at_edges(self, block: Block, start: int, cells: int) -> Booleans:
         step = self.conditioner.step

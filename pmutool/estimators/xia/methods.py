@@ -6,7 +6,7 @@ import numpy as np
 
 from pmutool.arrays import Complexes, Floats
 from pmutool.estimators.base import About
-from pmutool.estimators.conditioning import ConditionedParameters, WindowEstimator
+from pmutool.estimators.conditioning import ConditionedParameters, WindowEstimator, row_sums
 from pmutool.estimators.parameters import parameter
 from pmutool.estimators.xia import published
 from pmutool.estimators.xia.adaptive import Adaptive, AdaptiveParameters, Own
@@ -88,9 +88,9 @@ class Aclms(Adaptive[AdaptiveParameters]):
             hs, gs, self.signal_rate_hz, by_angle=self.parameters.condition
         )
 
-    def slowest_mode(self, cells: Complexes) -> Floats:
+    def slowest_mode(self, cells: Complexes, energy: Floats) -> Floats:
         # The augmented covariance (10) has the eigenvalues 1 ± η, with η the noncircularity (11).
-        index: Floats = np.abs(np.vecdot(cells.conj(), cells)) / np.vecdot(cells, cells).real
+        index: Floats = np.abs(row_sums(cells * cells)) / energy
         return np.maximum(1 - index, 0.0)
 
 
