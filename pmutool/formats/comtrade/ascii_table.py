@@ -26,6 +26,8 @@ _PROBE_LINES = 16
 _FIELD_BYTES = 64
 """More than any field takes, with its padding."""
 _NUMBER = re.compile(rb"[+-]?(?:\d++\.?\d*+|\.\d++)(?:[eE][+-]?\d+)?")
+_NEAR_PEAK = 90_000
+"""A sine from 0 to 99999 is above this beside its peak, from 10 samples a cycle up."""
 _REMEDY = "check that the CFG and the DAT belong together"
 
 _Scalar = TypeVar("_Scalar", bound=np.generic)
@@ -225,10 +227,19 @@ class AsciiTable:
         # Each revision has its own marker. Another one's counts where it is out of range.
         for at in np.flatnonzero(~(raw.max(axis=1, initial=0) < 99_999)):
             row, highest = raw[at], header.highest[at]
-            if header.revision == 1999 or (header.revision == 1991 and highest < 99_999):
+            if header.revision == 1999 and (header.lowest[at], highest) == (0, 99_999):
+                _mark_missing_but_for_peaks(row)
+            elif header.revision == 1999 or (header.revision == 1991 and highest < 99_999):
                 row[row == 99_999] = np.nan
             if header.revision == 1991 or highest < 999_999:
                 row[row == 999_999] = np.nan
+
+
+def _mark_missing_but_for_peaks(raw: Floats) -> None:
+    """Converters for ATP stretch each channel from 0 to 99999, so its peak is the marker."""
+    marked, known = np.flatnonzero(raw == 99_999), np.flatnonzero(raw < 99_999)
+    around = np.interp(marked, known, raw[known]) if len(known) else np.zeros(len(marked))
+    raw[marked[around < _NEAR_PEAK]] = np.nan
 
 
 def _end_of_lines(text: bytes) -> int:

@@ -221,3 +221,14 @@ def test_bytes_in_the_wrong_order_are_refused(tmp_path):
     swapped = np.frombuffer(made.dat(), "<u4,<u4,<i2,<i2,<i2,<u2").byteswap().tobytes()
     with pytest.raises(RecordError, match="does not fit"):
         made.read(tmp_path, dat=swapped)
+
+
+def test_the_peak_of_a_channel_stretched_to_99999_is_no_marker(tmp_path):
+    made = Made().edit("-32767,32767", "0,99999")
+    raw = np.rint(99_999 * np.sin(np.pi * np.arange(48) / 24) ** 2)
+    raw[24] = 99_999  # In a trough, so it is the marker.
+    for row, value in zip(made.rows, raw, strict=True):
+        row[2] = int(value)
+    values = made.read(tmp_path).analog()[0]
+    assert np.flatnonzero(np.isnan(values)).tolist() == [24]
+    assert values[12] == values[36] == 0.5 * 99_999 + 2
