@@ -6,16 +6,15 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from pmutool import formats
 from pmutool.analysis import Analysis, CheckKcl, Estimate, FindSags, open_record
 from pmutool.channels.describe import describe
 from pmutool.channels.site import Site, load_sites, parse_buses
 from pmutool.channels.survey import SurveyOptions, survey
-from pmutool.errors import OutputError, PmutoolWarning, UsageError
+from pmutool.conversion import convert_record
+from pmutool.errors import PmutoolWarning, UsageError
 from pmutool.estimators.base import PerformanceClass
 from pmutool.estimators.registry import DEFAULT_METHOD
 from pmutool.estimators.settings import EstimateSettings, Rate
-from pmutool.formats.registry import files_to_write
 from pmutool.kcl import KclSettings
 from pmutool.options import DateOrder, ReadOptions, Side, TimeUnit
 from pmutool.record import Record
@@ -58,10 +57,7 @@ def write(
     force: bool = False,
 ) -> list[str]:
     """Write a record in the format that the ending names, and return notes on what was lost."""
-    for target in () if force else files_to_write(Path(path)):
-        if target.exists():
-            raise OutputError("exists already", path=target, remedy="force=True")
-    return list(formats.write(record, Path(path), formats.WriteOptions(revision, data_type)))
+    return convert_record(record, Path(path), revision=revision, data_type=data_type, force=force)
 
 
 def info(

@@ -1,11 +1,18 @@
 """Write files so that they appear whole or not at all."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from pmutool.errors import OutputError
+
+
+def require_absent(files: Iterable[Path]) -> None:
+    """Refuse to go on if any of the files exists."""
+    if present := next(filter(os.path.lexists, files), None):
+        remedy = "another name, or --force (force=True)"
+        raise OutputError("exists already", path=present, remedy=remedy)
 
 
 @contextmanager

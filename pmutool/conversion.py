@@ -3,6 +3,7 @@
 import os
 from pathlib import Path
 
+from pmutool.atomic import require_absent
 from pmutool.channels.groups import SINGLE
 from pmutool.channels.survey import SurveyOptions, survey
 from pmutool.errors import OutputError, UsageError
@@ -34,10 +35,8 @@ def convert_record(
             raise OutputError(
                 "is part of the record that is read", path=file, remedy="another name"
             )
-    if not force and (present := next(filter(os.path.lexists, files), None)):
-        raise OutputError(
-            "exists already", path=present, remedy="another name, or --force (force=True)"
-        )
+    if not force:
+        require_absent(files)
     datasets = _datasets(record, survey_options) if kind == "hdf5" else {}
     return list(write(record, target, WriteOptions(revision, data_type, datasets)))
 

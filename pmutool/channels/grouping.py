@@ -135,7 +135,8 @@ def _circuit(channel: Channel, *, alone: bool) -> str:
     """Return the circuit, if it would make a better name for a group than the channels' own."""
     if channel.name.startswith(f"{channel.circuit}/"):
         return channel.circuit
-    return "" if alone or channel.circuit.isdigit() else channel.circuit
+    circuit = channel.circuit.strip(" _-")
+    return "" if alone or circuit.isdigit() or len(circuit) < 2 else circuit
 
 
 def _named_by_circuit(groups: list[Group], taken: set[str]) -> list[Group]:

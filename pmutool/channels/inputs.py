@@ -13,10 +13,10 @@ from pmutool.channels.names import NamedSet
 from pmutool.channels.site import ChannelSettings, Site
 from pmutool.channels.stretches import Stretch
 from pmutool.channels.units import Measure
+from pmutool.naming import some_of as some_of
 from pmutool.options import Side
 from pmutool.record import Channel, Record
 
-_NAMES_IN_A_NOTE = 4
 # What a simulation leaves on a channel that is exactly zero, as a share of its kind's level.
 _ROUNDING_DUST = 1e-7
 # The offset of an idle input stays below this many steps of its converter.
@@ -129,11 +129,3 @@ def measure_inputs(
         is_level = seen.highest_level[row] > _LEVEL_STEPS * channel.resolution
         inputs.append(Input(member, channel, measure, phasors, tonal, bool(is_level)))
     return inputs
-
-
-def some_of(names: Sequence[str]) -> str:
-    """Return a list of names that is short enough for a note."""
-    if len(names) <= _NAMES_IN_A_NOTE:
-        return ", ".join(names)
-    shown = _NAMES_IN_A_NOTE - 1
-    return f"{', '.join(names[:shown])} and {len(names) - shown} more"

@@ -2,7 +2,6 @@
 
 import json
 import math
-import os
 import sys
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -11,8 +10,9 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import typer
 from typer import Argument, Option
 
+from pmutool.atomic import require_absent
 from pmutool.cli import options
-from pmutool.errors import OutputError, UsageError
+from pmutool.errors import UsageError
 
 if TYPE_CHECKING:
     from pmutool.synth import Harmonic, Scenario
@@ -129,8 +129,8 @@ def synth(
 
     chosen = _choose(scenario, options.parse_params(param), network.fields())
     files = [*files_to_write(target), truth_path(target)]
-    if not force and (present := next(filter(os.path.lexists, files), None)):
-        raise OutputError("exists already", path=present, remedy="another name, or --force")
+    if not force:
+        require_absent(files)
     notes = write_with_truth(chosen, target)
     if as_json:
         summary = {"files": [str(file) for file in files], "samples": chosen.sample_count}

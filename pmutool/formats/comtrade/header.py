@@ -10,7 +10,7 @@ import numpy as np
 
 from pmutool.arrays import Floats
 from pmutool.formats.comtrade.lines import COMMA
-from pmutool.formats.naming import some_of, unique
+from pmutool.naming import some_of, unique
 from pmutool.options import Side
 from pmutool.record import Channel, StatusChannel
 

@@ -13,7 +13,6 @@ from pmutool.formats.hdf5.selection import largest_set
 from pmutool.formats.hdf5.series import Place, Series, series_in
 from pmutool.formats.hdf5.tree import Node, Tree, opened, walk
 from pmutool.formats.hdf5.writer import SEGMENTS_DATASET
-from pmutool.formats.naming import some_of
 from pmutool.formats.table.assemble import assemble
 from pmutool.formats.table.chunks import Chunks
 from pmutool.formats.table.columns import Column, Table
@@ -21,6 +20,7 @@ from pmutool.formats.table.facts import Facts
 from pmutool.formats.table.labels import is_time_name
 from pmutool.formats.table.limits import check_columns, check_unpacked
 from pmutool.formats.table.timebase import checked_segments
+from pmutool.naming import some_of
 from pmutool.options import ReadOptions
 from pmutool.record import BLOCK_VALUES, DeclaredBus, Record
 

@@ -10,10 +10,10 @@ import h5py
 import numpy as np
 
 from pmutool.atomic import atomic_path
-from pmutool.formats.naming import some_of
 from pmutool.formats.registry import WriteOptions
 from pmutool.formats.table.facts import Attributes, channel_attributes, record_attributes
 from pmutool.formats.table.limits import MAX_HDF5_DEPTH
+from pmutool.naming import some_of
 from pmutool.record import Record
 
 SEGMENTS_DATASET = "time_segments"

@@ -10,11 +10,11 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from pmutool.atomic import atomic_path
-from pmutool.formats.naming import unique
 from pmutool.formats.registry import WriteOptions
 from pmutool.formats.table.arrow import to_arrow
 from pmutool.formats.table.facts import Attributes, channel_attributes, record_attributes
 from pmutool.formats.table.labels import label_of
+from pmutool.naming import unique
 from pmutool.record import Record
 
 _CLOCK = pa.timestamp("ns", tz="UTC")

@@ -8,11 +8,11 @@ import numpy as np
 from pmutool.arrays import Floats
 from pmutool.errors import NotARecordError, RecordError
 from pmutool.formats.moments import utc_ns
-from pmutool.formats.naming import some_of, unique
 from pmutool.formats.table.chunks import ColumnSource
 from pmutool.formats.table.columns import Column, Table
 from pmutool.formats.table.labels import STATUS_UNIT, is_time_name
 from pmutool.formats.table.timebase import HEAD_ROWS, TimeBase, find_time_base
+from pmutool.naming import some_of, unique
 from pmutool.options import ReadOptions
 from pmutool.record import BLOCK_VALUES, Record, StatusChannel
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from pmutool.arrays import Floats
 from pmutool.errors import RecordError
-from pmutool.formats.naming import some_of
 from pmutool.formats.table.columns import Column, Table
 from pmutool.formats.table.labels import is_time_name, is_unit, seconds_per
+from pmutool.naming import some_of
 from pmutool.options import ReadOptions
 
 _COUNTER_NAME = re.compile(

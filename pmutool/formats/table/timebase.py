@@ -11,11 +11,11 @@ import numpy as np
 from pmutool.arrays import Floats
 from pmutool.errors import RecordError
 from pmutool.formats.moments import Moment, TextClock
-from pmutool.formats.naming import some_of
 from pmutool.formats.stamps import segments_from_stamps
 from pmutool.formats.table.columns import Column, Table
 from pmutool.formats.table.labels import is_time_name, seconds_per, split_since
 from pmutool.formats.table.time_column import column_labels, counts_rows, time_columns
+from pmutool.naming import some_of
 from pmutool.options import ReadOptions
 from pmutool.record import Segment
 
