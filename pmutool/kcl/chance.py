@@ -36,6 +36,8 @@ _WHOLE, _EACH_LEFT_OUT, _NEIGHBOURS, _ANY = 0.7, 0.15, 0.08, 0.08
 _ONE_SIGN, _EACH_REVERSED, _INCOMER = 0.55, 0.3, 0.25
 # For each phase, or part of the record, that has to be left out.
 _EACH_EXCUSE = 0.6
+# One phase for a few cycles says little, so leaving out both phases and time costs this many.
+_EXCUSES_FOR_BOTH = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -148,7 +150,9 @@ def views_of(wiring: Wiring, sample: Readings) -> list[View]:
         by_phase = np.ascontiguousarray(condensed.phasors[wiring.rows.T]).view(np.float64)
         noise = wiring.noise_a.T**2 * (condensed.noise_gain**2).sum()
         for count in range(width, 0, -1):
-            excuses = width - count + (part is not sample)
+            excuses = width - count
+            if part is not sample:
+                excuses += _EXCUSES_FOR_BOTH if excuses else 1
             views += [
                 View(by_phase, noise, phases, excuses, wiring.tolerance_pu)
                 for phases in combinations(range(width), count)

@@ -52,7 +52,6 @@ class Search:
     def buses(self) -> list[Floats]:
         """Return the significant sets, each cut down to buses that share only couplers."""
         found: list[Floats] = []
-
         while self._count - np.count_nonzero(np.any(found, axis=0)) > 1:
             best = self._best(partial(self._shares, found=found), self.views, must_close=True)
             if best is None or not best.significant:
@@ -152,10 +151,26 @@ class Search:
         sets = self._climb(view, _allowed(view, self._parts(whole), shares), shares)
         sets *= np.sign(sets @ whole)[:, None]
         sets = sets[view.holds(sets) & view.holds(whole - sets)]
-        part = min(_weighed(view, sets, shares), key=lambda each: each.log_accidents, default=None)
+        # The part that closes less surely counts: a loose small one hides in a large one.
+        pairs = zip(_weighed(view, sets, shares), whole - sets, shares(sets), strict=True)
+        parts = [
+            Candidate(one.signs, max(one.log_accidents, view.log_chance(other) - share))
+            for one, other, share in pairs
+        ]
+        part = min(parts, key=lambda each: each.log_accidents, default=None)
         if part is None or not part.significant:
             return [whole]
-        return self._split(part.signs) + self._split(whole - part.signs)
+        return self._split(part.signs) + self._split(self._pruned(whole - part.signs, view))
+
+    def _pruned(self, signs: Floats, view: View) -> Floats:
+        """Drop two members that nearly cancel, if the rest closes far better without them."""
+        plus, minus = self._unit[signs > 0], self._unit[signs < 0]
+        sets = (signs - plus[:, None] + minus).reshape(-1, self._count)
+        sets = sets[np.count_nonzero(sets, axis=1) > 1]
+        if not len(sets) or view.residual_pu(sets).min() > view.residual_pu(signs) / 2:
+            return signs
+        pruned: Floats = sets[view.residual_pu(sets).argmin()]
+        return pruned
 
     def _parts(self, whole: Floats) -> Floats:
         """Return sets from which to look for a part: every one, if there are not too many."""
