@@ -44,7 +44,7 @@ def write_record_report(
     write_page(
         path,
         "record",
-        ("track", "panel", "timeline"),
+        ("track", "panel", "axis", "timeline"),
         timeline_data(gathered),
         record=record,
         survey=surveyed,

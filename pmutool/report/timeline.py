@@ -1,4 +1,4 @@
-"""The data of a record's time axis, as timeline.js reads it."""
+"""The data of a record's time axis, as axis.js and timeline.js read it."""
 
 import math
 from itertools import pairwise

@@ -68,4 +68,6 @@ def requests(browser):
     """Return the addresses that were asked for since the last call."""
     events = [json.loads(each["message"])["message"] for each in browser.get_log("performance")]
     sent = [event for event in events if event["method"] == "Network.requestWillBeSent"]
-    return [event["params"]["request"]["url"] for event in sent]
+    addresses = [event["params"]["request"]["url"] for event in sent]
+    # Older plotly.js probes for WebP with a picture that it carries in itself.
+    return [each for each in addresses if not each.startswith("data:")]

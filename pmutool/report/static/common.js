@@ -5,7 +5,8 @@ const data = JSON.parse(document.getElementById("data").textContent);
 const byId = (id) => document.getElementById(id);
 const rootStyle = getComputedStyle(document.documentElement);
 const colour = (name) => rootStyle.getPropertyValue(`--${name}`).trim();
-const faded = (hex, opacity) => `rgba(${hex.match(/\w\w/g).map((h) => parseInt(h, 16))},${opacity})`;
+const faded = (hex, opacity) =>
+  `rgba(${hex.match(/\w\w/g).map((h) => parseInt(h, 16))},${opacity})`;
 
 // Okabe and Ito's colours, for lines that are no phases. Beyond them the dashes change.
 const PALETTE = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6b7280"];
@@ -33,7 +34,8 @@ function unpack({ kind, bytes, scale }) {
   const values = new { i2: Int16Array, f4: Float32Array, f8: Float64Array }[kind](raw.buffer);
   if (scale === undefined) return values;
   const scaled = new Float32Array(values.length);
-  for (let k = 0; k < values.length; k++) scaled[k] = values[k] === -32768 ? NaN : values[k] * scale;
+  for (let k = 0; k < values.length; k++)
+    scaled[k] = values[k] === -32768 ? NaN : values[k] * scale;
   return scaled;
 }
 
@@ -62,7 +64,11 @@ function axis(options = {}) {
 }
 
 function draw(plot, traces, layout, config = {}) {
-  const font = { family: getComputedStyle(document.body).fontFamily, size: 11, color: colour("soft") };
+  const font = {
+    family: getComputedStyle(document.body).fontFamily,
+    size: 11,
+    color: colour("soft"),
+  };
   const shared = { font, width: plot.clientWidth, showlegend: false, separators: ". " };
   const quiet = { displayModeBar: false, showTips: false, doubleClick: "reset" };
   Plotly.react(plot, traces, { ...shared, ...layout }, { ...quiet, ...config });

@@ -17,20 +17,37 @@ function drawFigure(plot, { axis: variable, unit, limit, is_error, lines }) {
   }));
   if (limit !== null) {
     const x = extremes(traces.map((trace) => trace.x));
-    traces.push({ type: "scatter", name: "limit", mode: "lines", x, y: x.map(() => factor * limit), line: LIMIT });
+    traces.push({
+      type: "scatter",
+      name: "limit",
+      mode: "lines",
+      x,
+      y: x.map(() => factor * limit),
+      line: LIMIT,
+    });
   }
   draw(plot, traces, {
     height: 200,
     margin: { l: 62, r: 10, t: 6, b: 40 },
     xaxis: axis({ title: { text: plotText(variable), standoff: 6, font: { size: 11 } } }),
-    yaxis: axis({ rangemode: "tozero", exponentformat: "e", title: { text: plotText(factor > 1 ? "mHz" : unit), font: { size: 11 } } }),
+    yaxis: axis({
+      rangemode: "tozero",
+      exponentformat: "e",
+      title: { text: plotText(factor > 1 ? "mHz" : unit), font: { size: 11 } },
+    }),
   });
 }
 
 const drawings = Object.entries(data.tests).flatMap(([test, figures]) => {
   const section = byId(`test-${test}`);
-  const named = figures[0].lines.flatMap(({ name }, place) => (name ? [keyEntry(name, lineStyle(place).color)] : []));
-  const limit = keyEntry(figures[0].is_step ? "bound for the response time" : "limit", LIMIT.color, "dashed");
+  const named = figures[0].lines.flatMap(({ name }, place) =>
+    name ? [keyEntry(name, lineStyle(place).color)] : [],
+  );
+  const limit = keyEntry(
+    figures[0].is_step ? "bound for the response time" : "limit",
+    LIMIT.color,
+    "dashed",
+  );
   const grid = element("div", { className: "figures" });
   section.append(grid, element("div", { className: "legend" }, ...named, limit));
   return figures.map((figure) => {

@@ -9,18 +9,24 @@ const MARKS = {
 const ITIC = { color: colour("ink"), width: 1.5 };
 const SEMI_F47 = { color: PALETTE[2], width: 2, dash: "6px,4px" };
 
-const columnsOf = (table) => Object.fromEntries(Object.entries(table).map(([name, c]) => [name, columnValues(c)]));
+const columnsOf = (table) =>
+  Object.fromEntries(Object.entries(table).map(([name, c]) => [name, columnValues(c)]));
 const [records, events] = [data.records, data.events].map(columnsOf);
-for (const name of ["record", "station"]) events[name] = data.owners.map((owner) => records[name][owner]);
+for (const name of ["record", "station"])
+  events[name] = data.owners.map((owner) => records[name][owner]);
 
 const clock = (time_ms) => new Date(time_ms).toISOString().slice(0, 19).replace("T", " ");
 const badge = (word) => element("span", { className: `badge ${word}` }, word);
 const aside = (text) => (text ? [element("small", {}, text)] : []);
 const level = (value) => value.toFixed(2);
-const lasting = (row) => (events.is_open[row] ? "≥ " : "") + withUnit(events.duration_s[row], "s", 3);
+const lasting = (row) =>
+  (events.is_open[row] ? "≥ " : "") + withUnit(events.duration_s[row], "s", 3);
 
 function curveTrace(curve, line, [shortest_s, longest_s]) {
-  const x = curve.flatMap(([until_s], k) => [k ? curve[k - 1][0] : shortest_s, until_s ?? longest_s]);
+  const x = curve.flatMap(([until_s], k) => [
+    k ? curve[k - 1][0] : shortest_s,
+    until_s ?? longest_s,
+  ]);
   const y = curve.flatMap(([, level_pu]) => [level_pu, level_pu]);
   return { type: "scatter", mode: "lines", hoverinfo: "skip", x, y, line };
 }
@@ -30,7 +36,11 @@ function distinctRows(rows) {
   let kept = rows;
   for (let cells = 256; kept.length > MOST_MARKS; cells /= 1.4) {
     const cellOf = (row) =>
-      [events.kind[row], Math.round((cells / 4) * Math.log10(events.duration_s[row])), Math.round((cells / 2) * events.residual_pu[row])].join();
+      [
+        events.kind[row],
+        Math.round((cells / 4) * Math.log10(events.duration_s[row])),
+        Math.round((cells / 2) * events.residual_pu[row]),
+      ].join();
     kept = [...new Map(kept.map((row) => [cellOf(row), row])).values()];
   }
   return kept;
@@ -90,7 +100,9 @@ function drawCurves(rows) {
     }),
   });
   byId("curves-remark").textContent =
-    drawn.length < rows.length ? `${count(drawn.length)} marks stand for ${count(rows.length)} events: those that lie together share one.` : "";
+    drawn.length < rows.length
+      ? `${count(drawn.length)} marks stand for ${count(rows.length)} events: those that lie together share one.`
+      : "";
 }
 
 function buildRecords() {
@@ -104,11 +116,28 @@ function buildRecords() {
       { title: "Record", values: records.record, look: "wide" },
       { title: "Station", values: records.station, look: "name", choice: "All stations" },
       { title: "Start (UTC)", values: records.time_ms, show: clock, look: "whole" },
-      { title: "Length", values: records.duration_s, show: (s) => withUnit(s, "s", 3), look: "number" },
+      {
+        title: "Length",
+        values: records.duration_s,
+        show: (s) => withUnit(s, "s", 3),
+        look: "number",
+      },
       { title: "Events", values: records.events, look: "number" },
       { title: "Lowest (pu)", values: records.lowest_pu, show: level, look: "number" },
-      { title: "Buses", values: records.verdict, show: withDiagnosis, look: "name", choice: "Any bus verdict" },
-      { title: "Status", values: records.status, show: withMessage, look: "name", choice: "Any status" },
+      {
+        title: "Buses",
+        values: records.verdict,
+        show: withDiagnosis,
+        look: "name",
+        choice: "Any bus verdict",
+      },
+      {
+        title: "Status",
+        values: records.status,
+        show: withMessage,
+        look: "name",
+        choice: "Any status",
+      },
     ].filter(({ values }) => values.some((value) => value !== null && value !== "")),
   });
 }
@@ -119,8 +148,14 @@ function buildEvents(recordTable) {
     keyEntry("ITIC", ITIC.color),
     keyEntry("SEMI F47", SEMI_F47.color, "dashed"),
   );
-  const withPlace = (name, row) => [name, ...aside([events.station[row], events.group[row]].filter(Boolean).join(" · "))];
-  const withPhases = (kind, row) => [kind, ...aside(kind !== "interruption" && events.phases[row] && `on ${events.phases[row]}`)];
+  const withPlace = (name, row) => [
+    name,
+    ...aside([events.station[row], events.group[row]].filter(Boolean).join(" · ")),
+  ];
+  const withPhases = (kind, row) => [
+    kind,
+    ...aside(kind !== "interruption" && events.phases[row] && `on ${events.phases[row]}`),
+  ];
   const table = new Table(byId("events"), {
     noun: "events",
     length: data.owners.length,
@@ -132,8 +167,19 @@ function buildEvents(recordTable) {
       { title: "Onset (UTC)", values: events.time_ms, show: clock, look: "whole" },
       { title: "Kind", values: events.kind, show: withPhases, choice: "All kinds" },
       { title: "Level (pu)", values: events.residual_pu, show: level, look: "number" },
-      { title: "Duration", values: events.duration_s, show: (_, row) => lasting(row), look: "number" },
-      { title: "Type", values: events.sag_type, show: (_, row) => events.type_shown[row], look: "whole", choice: "All types" },
+      {
+        title: "Duration",
+        values: events.duration_s,
+        show: (_, row) => lasting(row),
+        look: "number",
+      },
+      {
+        title: "Type",
+        values: events.sag_type,
+        show: (_, row) => events.type_shown[row],
+        look: "whole",
+        choice: "All types",
+      },
       { title: "Suggests", values: events.cause, look: "cause" },
       { title: "ITIC", values: events.itic, show: badge, choice: "Any side of ITIC" },
       { title: "F47", values: events.semi_f47, show: badge },

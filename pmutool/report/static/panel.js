@@ -19,7 +19,10 @@ function boxes(spans, view, fillcolor, [bottom, top] = [0, 1], options = {}) {
     if (start < seen.at(-1)?.[1] - view.pixel_s / 2) seen.at(-1)[1] = Math.max(seen.at(-1)[1], end);
     else seen.push([start, end]);
   }
-  const shapes = seen.map(([a, b]) => [[a, b, b, a, a], [bottom, bottom, top, top, bottom]]);
+  const shapes = seen.map(([a, b]) => [
+    [a, b, b, a, a],
+    [bottom, bottom, top, top, bottom],
+  ]);
   return joinedTrace(shapes, { fill: "toself", fillcolor, line: { width: 0 }, ...options });
 }
 
@@ -48,7 +51,8 @@ class Panel {
     const output = element("output");
     entry.append(output);
     this.key.append(entry);
-    if (read) this.readers.push((time_s) => (output.textContent = time_s === null ? "" : read(time_s)));
+    if (read)
+      this.readers.push((time_s) => (output.textContent = time_s === null ? "" : read(time_s)));
   }
 
   get plotWidth() {
@@ -74,9 +78,19 @@ class Panel {
       margin: this.labelled ? { ...MARGIN, t: 17 } : MARGIN,
       hovermode: false,
       annotations: [...behind.labels, ...(own.labels ?? [])],
-      xaxis: axis({ range: [range.start_s, range.end_s], ticksuffix: " s", nticks: Math.ceil(this.plotWidth / 80) }),
+      xaxis: axis({
+        range: [range.start_s, range.end_s],
+        ticksuffix: " s",
+        nticks: Math.ceil(this.plotWidth / 80),
+      }),
       yaxis: { range: [0, 1], visible: false, fixedrange: true },
-      yaxis2: axis({ overlaying: "y", fixedrange: true, tickmode: "auto", nticks: 6, ...own.yaxis }),
+      yaxis2: axis({
+        overlaying: "y",
+        fixedrange: true,
+        tickmode: "auto",
+        nticks: 6,
+        ...own.yaxis,
+      }),
     };
     draw(this.plot, [...anchors, ...behind.traces, ...own.traces], layout, { doubleClick: false });
   }
@@ -87,7 +101,15 @@ class Panel {
  * `marks` to be drawn as crosses, or `upTo`: the place of a second line, to fill the space between.
  */
 class LinePanel extends Panel {
-  constructor({ unit, lines, cycle_s = null, fromZero = false, least = 0, decimals = null, ...rest }) {
+  constructor({
+    unit,
+    lines,
+    cycle_s = null,
+    fromZero = false,
+    least = 0,
+    decimals = null,
+    ...rest
+  }) {
     super(rest);
     Object.assign(this, { unit, cycle_s, fromZero, least, decimals, level: rest.level ?? null });
     this.setLines(lines);
@@ -109,7 +131,9 @@ class LinePanel extends Panel {
 
   #reading({ track, place }, time_s) {
     const text = (value) =>
-      this.decimals === null ? withUnit(value, this.unit) : `${value.toFixed(this.decimals)} ${this.unit}`;
+      this.decimals === null
+        ? withUnit(value, this.unit)
+        : `${value.toFixed(this.decimals)} ${this.unit}`;
     return [...new Set((track.at(place, time_s) ?? []).map(text))].join(" … ");
   }
 
@@ -119,7 +143,10 @@ class LinePanel extends Panel {
     const range = this.fromZero ? [0, 1.12 * high || 1] : roomyRange(low, high, this.least);
     const [unit, factor] = prefixed(Math.max(-low, high), this.unit);
     // The first lines lie on top: a phase matters more than the neutral that mirrors it.
-    const traces = this.lines.map((line, k) => this.#traces(line, pieces[k], view)).reverse().flat();
+    const traces = this.lines
+      .map((line, k) => this.#traces(line, pieces[k], view))
+      .reverse()
+      .flat();
     if (this.level) {
       const line = { color: colour("soft"), width: 1, dash: "dot" };
       traces.unshift(scatter({ x: [view.start_s, view.end_s], y: [this.level, this.level], line }));
@@ -129,8 +156,13 @@ class LinePanel extends Panel {
       trace.yaxis = "y2";
     }
     const title = { text: plotText(unit), standoff: 4, font: { size: 11 } };
-    const labels = low <= high ? [] : [{ ...LABEL, text: "no values here", xref: "paper", x: 0.5, y: 0.5 }];
-    const yaxis = { range: range.map((value) => value * factor), title, showticklabels: low <= high };
+    const labels =
+      low <= high ? [] : [{ ...LABEL, text: "no values here", xref: "paper", x: 0.5, y: 0.5 }];
+    const yaxis = {
+      range: range.map((value) => value * factor),
+      title,
+      showticklabels: low <= high,
+    };
     return { traces, labels, yaxis };
   }
 
@@ -144,15 +176,26 @@ class LinePanel extends Panel {
   #traces({ track, color, dash, marks, upTo }, pieces, view) {
     if (upTo) {
       const upper = track.pieces(upTo, view);
-      const shapes = pieces.map((piece, k) => between([piece.x, piece.low], [upper[k].x, upper[k].high]));
-      return joinedTrace(shapes, { fill: "toself", fillcolor: faded(color, 0.2), line: { width: 0 } });
+      const shapes = pieces.map((piece, k) =>
+        between([piece.x, piece.low], [upper[k].x, upper[k].high]),
+      );
+      return joinedTrace(shapes, {
+        fill: "toself",
+        fillcolor: faded(color, 0.2),
+        line: { width: 0 },
+      });
     }
     const lowEdge = (piece) => [piece.x, piece.low];
     const highEdge = (piece) => [piece.x, piece.high];
-    const [bands, lines] = [true, false].map((band) => pieces.filter((piece) => piece.band === band));
+    const [bands, lines] = [true, false].map((band) =>
+      pieces.filter((piece) => piece.band === band),
+    );
     if (marks) {
       const marker = { color, size: 5, symbol: "x-thin", line: { color, width: 1 } };
-      return joinedTrace([...pieces.map(lowEdge), ...bands.map(highEdge)], { mode: "markers", marker });
+      return joinedTrace([...pieces.map(lowEdge), ...bands.map(highEdge)], {
+        mode: "markers",
+        marker,
+      });
     }
     const line = { color, dash, width: this.cycle_s || dash ? 1.1 : 1.5, simplify: false };
     const lone = lines.filter((piece) => piece.x.length === 1);
@@ -172,7 +215,11 @@ const LABEL = { showarrow: false, yref: "y", font: { size: 11, color: colour("so
 /** A bar for each status channel while it is on. */
 class StatusPanel extends Panel {
   constructor(channels) {
-    super({ title: "Status", subject: "the channels that change", height: STATUS_ROW_PX * channels.length + 30 });
+    super({
+      title: "Status",
+      subject: "the channels that change",
+      height: STATUS_ROW_PX * channels.length + 30,
+    });
     this.channels = channels.map(({ name, on }) => ({ name, on: intervals(on) }));
     this.addKey(keyEntry("on", colour("accent"), "area"));
   }
@@ -180,10 +227,18 @@ class StatusPanel extends Panel {
   content(view) {
     const row = 1 / this.channels.length;
     const bottom = (k) => 1 - (k + 1) * row;
-    const rail = (k) => [[view.start_s, view.end_s], [bottom(k), bottom(k)]];
+    const rail = (k) => [
+      [view.start_s, view.end_s],
+      [bottom(k), bottom(k)],
+    ];
     const traces = [
-      ...joinedTrace(this.channels.map((_, k) => rail(k)), { line: { color: colour("rule"), width: 1 } }),
-      ...this.channels.flatMap(({ on }, k) => boxes(on, view, colour("accent"), [bottom(k) + 0.14 * row, bottom(k) + 0.38 * row])),
+      ...joinedTrace(
+        this.channels.map((_, k) => rail(k)),
+        { line: { color: colour("rule"), width: 1 } },
+      ),
+      ...this.channels.flatMap(({ on }, k) =>
+        boxes(on, view, colour("accent"), [bottom(k) + 0.14 * row, bottom(k) + 0.38 * row]),
+      ),
     ];
     const labels = this.channels.map(({ name }, k) => ({
       ...LABEL,

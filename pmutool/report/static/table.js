@@ -5,7 +5,8 @@ const collator = new Intl.Collator("en", { numeric: true });
 const count = (number) => number.toLocaleString("en");
 
 /** Return the values of a column that `_column` in index.py wrote. */
-const columnValues = (column) => (column.texts ? column.places.map((place) => column.texts[place]) : column);
+const columnValues = (column) =>
+  column.texts ? column.places.map((place) => column.texts[place]) : column;
 
 /**
  * A column has a title and values, and perhaps: `show`, from a value and its row to a cell's
@@ -17,19 +18,35 @@ class Table {
     Object.assign(this, { noun, onFilter, page: 0 });
     this.columns = columns.filter((column) => !column.hidden);
     this.order = Array.from({ length }, (_, row) => row);
-    this.searched = [...columns.map((each) => each.values), ...alsoSearched].filter((v) => typeof v[0] === "string");
-    this.search = element("input", { type: "search", placeholder: `Search the ${noun}`, ariaLabel: `Search the ${noun}` });
+    this.searched = [...columns.map((each) => each.values), ...alsoSearched].filter(
+      (v) => typeof v[0] === "string",
+    );
+    this.search = element("input", {
+      type: "search",
+      placeholder: `Search the ${noun}`,
+      ariaLabel: `Search the ${noun}`,
+    });
     this.search.oninput = () => this.filter();
-    this.choices = columns.filter((column) => column.choice).flatMap((column) => this.#choice(column));
+    this.choices = columns
+      .filter((column) => column.choice)
+      .flatMap((column) => this.#choice(column));
     this.headings = this.columns.map((column) => this.#heading(column));
     this.body = element("tbody");
     this.position = element("output");
-    this.turns = [["Previous", -1], ["Next", 1]].map(([label, step]) =>
+    this.turns = [
+      ["Previous", -1],
+      ["Next", 1],
+    ].map(([label, step]) =>
       element("button", { onclick: () => this.#show(this.page + step) }, label),
     );
     const head = element("thead", {}, element("tr", {}, ...this.headings));
     section.append(
-      element("div", { className: "controls" }, this.search, ...this.choices.map((each) => each.select)),
+      element(
+        "div",
+        { className: "controls" },
+        this.search,
+        ...this.choices.map((each) => each.select),
+      ),
       element("div", { className: "scroll" }, element("table", {}, head, this.body)),
       element("div", { className: "pager" }, this.position, ...this.turns),
     );
@@ -57,10 +74,14 @@ class Table {
     heading.ariaSort = sign > 0 ? "ascending" : "descending";
     let keys = values;
     if (typeof values[0] === "string") {
-      const ranks = new Map([...new Set(values)].sort(collator.compare).map((text, rank) => [text, rank]));
+      const ranks = new Map(
+        [...new Set(values)].sort(collator.compare).map((text, rank) => [text, rank]),
+      );
       keys = values.map((text) => (text ? ranks.get(text) : null));
     }
-    this.order.sort((a, b) => (keys[a] === null) - (keys[b] === null) || sign * (keys[a] - keys[b]));
+    this.order.sort(
+      (a, b) => (keys[a] === null) - (keys[b] === null) || sign * (keys[a] - keys[b]),
+    );
     const kept = new Set(this.rows);
     this.rows = this.order.filter((row) => kept.has(row));
     this.#show(0);
@@ -71,7 +92,11 @@ class Table {
     const words = this.search.value.toLowerCase().split(/\s+/).filter(Boolean);
     const chosen = this.choices.filter(({ select }) => select.selectedIndex > 0);
     const wanted = chosen.map(({ select, texts }) => texts[select.selectedIndex - 1]);
-    const textOf = (row) => this.searched.map((values) => values[row]).join("\n").toLowerCase();
+    const textOf = (row) =>
+      this.searched
+        .map((values) => values[row])
+        .join("\n")
+        .toLowerCase();
     if (words.length) this.texts ??= Array.from(this.order, (_, row) => textOf(row));
     this.rows = this.order.filter(
       (row) =>
@@ -90,7 +115,9 @@ class Table {
       return element("td", { className: look }, ...[content].flat());
     };
     this.page = page;
-    this.body.replaceChildren(...rows.map((row) => element("tr", {}, ...this.columns.map((c) => cell(c, row)))));
+    this.body.replaceChildren(
+      ...rows.map((row) => element("tr", {}, ...this.columns.map((c) => cell(c, row)))),
+    );
     const among = total < this.order.length ? ` that match, among ${count(this.order.length)}` : "";
     this.position.textContent = total
       ? `${count(first + 1)} to ${count(first + rows.length)} of ${count(total)} ${this.noun}${among}`

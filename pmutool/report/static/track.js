@@ -32,7 +32,10 @@ class Track {
     const pieces = [];
     let piece = null;
     const add = (band, x, low, high) => {
-      if (!(low <= high)) return void (piece = null);
+      if (!(low <= high)) {
+        piece = null;
+        return;
+      }
       if (piece?.band !== band) {
         // A line carries on into a band, so that no gap shows where there is none.
         if (piece && cycle_s === null) extend(piece, x, (low + high) / 2, (low + high) / 2);
@@ -45,7 +48,8 @@ class Track {
       const timeOf = (step) => run.start_s + step * run.step_s;
       const stride = Math.max(Math.round(cell_s / run.step_s), 1);
       // Cells start on multiples of the stride, so that they hold still while the view moves.
-      const first = Math.max(Math.floor((start_s - run.start_s) / run.step_s / stride) - 1, 0) * stride;
+      const first =
+        Math.max(Math.floor((start_s - run.start_s) / run.step_s / stride) - 1, 0) * stride;
       const stop = Math.min(Math.ceil((end_s - run.start_s) / run.step_s) + stride + 1, run.count);
       for (let step = first, next; step < stop; step = next) {
         // The last cell takes what is left, since a part of a cycle would dent an envelope.
@@ -56,7 +60,16 @@ class Track {
           const steps = wide ? [step - 0.5, next - 0.5] : [(step + next - 1) / 2];
           for (const each of steps) add(true, timeOf(each), low, high);
         } else {
-          const ends = lowAt < highAt ? [[lowAt, low], [highAt, high]] : [[highAt, high], [lowAt, low]];
+          const ends =
+            lowAt < highAt
+              ? [
+                  [lowAt, low],
+                  [highAt, high],
+                ]
+              : [
+                  [highAt, high],
+                  [lowAt, low],
+                ];
           for (const [at, value] of ends.slice(lowAt === highAt ? 1 : 0)) {
             add(false, timeOf(at), low <= high ? value : NaN, value);
           }
@@ -71,8 +84,14 @@ class Track {
     const cell = { low: Infinity, high: -Infinity, lowAt: first, highAt: first };
     for (let k = first * width; k < stop * width; k++) {
       const value = values[run.offset + k];
-      if (value < cell.low) (cell.low = value), (cell.lowAt = k);
-      if (value > cell.high) (cell.high = value), (cell.highAt = k);
+      if (value < cell.low) {
+        cell.low = value;
+        cell.lowAt = k;
+      }
+      if (value > cell.high) {
+        cell.high = value;
+        cell.highAt = k;
+      }
     }
     return cell;
   }
