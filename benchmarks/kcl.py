@@ -1,6 +1,6 @@
 """The bus check on seeded buses: false alarms, causes, discovery and cost.
 
-python -m benchmarks.kcl healthy planted steady discovery cost
+python -m benchmarks.kcl healthy saturated planted steady discovery cost
 python -m benchmarks.kcl field      (needs PMUTOOL_RECORDS)
 """
 
@@ -40,6 +40,14 @@ def healthy() -> None:
         rows = trials.bus_rows(trials.recorded(trials.healthy(seed)))
         counts[" and ".join(sorted({row["verdict"] for row in rows}))] += 1
     show("healthy, with a through-fault", counts)
+
+
+def saturated(count: int = 1000) -> None:
+    counts: Counter[str] = Counter()
+    for seed in seeds(count):
+        rows = trials.bus_rows(trials.recorded(trials.planted("saturation", seed).scenario))
+        counts[" and ".join(sorted({row["cause"] for row in rows} - {None})) or "pass"] += 1
+    show("a saturating CT", counts)
 
 
 def planted(count: int = PER_ERROR, through_fault: bool = True) -> None:
@@ -123,7 +131,7 @@ def planted_in_field() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (healthy, planted, steady, discovery, cost)}
+    parts = {part.__name__: part for part in (healthy, saturated, planted, steady, discovery, cost)}
     for name in sys.argv[1:] or parts:
         print(f"\n{name}")
         (parts | {"field": planted_in_field})[name]()

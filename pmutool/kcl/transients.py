@@ -34,6 +34,7 @@ _RISE, _STEP = 1.5, 2.0
 # A fault inside adds its own current to the sum of magnitudes, and a fault outside twice its own.
 _INSIDE_RISE = 2.5
 _INWARDS_PU = 0.5
+_PULSES_PU = 0.25
 _DEAD_PU, _SAME_PU = 0.05, 0.25
 
 
@@ -180,7 +181,7 @@ def _cause(
         detail = f"{names[dead]} reads nothing while its current still flows"
         return Finding("fail", detail, "dead_channel", (names[dead],))
     if not _is_inside(during, beside):
-        others = ("a feeder is missing", "several CTs are wrong", "a weak fault inside the bus")
+        others = ("a CT saturates", "a feeder is missing", "a weak fault inside the bus")
         return Finding("fail", "no single error explains it", "unknown", alternatives=others)
     idle = [name for name, g in zip(names, bus.groups, strict=True) if not g.conductors[phase].live]
     doubts = tuple(f"{name} is dead, and the fault lies beyond it" for name in idle)
@@ -235,8 +236,15 @@ def _died(during: _Cycles, beside: _Cycles) -> int | None:
 
 def _is_inside(during: _Cycles, beside: _Cycles) -> bool:
     """Tell whether the currents flow into the bus, or a residual steps up with no outside fault."""
-    if during.residual_a > _INWARDS_PU * during.total_a and not beside:
+    inwards = during.residual_a > _INWARDS_PU * during.total_a
+    if inwards and not beside:
         return True
+    # A weak fault's current is a sine. Pulses are a CT, even where no member can be blamed.
+    if (
+        not inwards
+        and np.median(_rms(during.distortion.sum(axis=0))) > _PULSES_PU * during.residual_a
+    ):
+        return False
     if not beside or during.residual_a < _STEP * beside.residual_a:
         return False
     return during.total_a - beside.total_a < _INSIDE_RISE * during.residual_a

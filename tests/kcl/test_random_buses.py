@@ -26,7 +26,7 @@ def test_planted_errors_get_their_cause_and_suspect():
 def test_a_saturating_ct_is_never_a_fault_inside():
     causes = Counter(
         row["cause"]
-        for seed in range(30)
+        for seed in (*range(27), 10291, 10338, 10491)  # The last three saturate late and briefly.
         for row in trials.bus_rows(trials.recorded(trials.planted("saturation", seed).scenario))
     )
     assert causes["ct_saturation"] >= 30
