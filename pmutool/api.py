@@ -103,7 +103,7 @@ def estimate(
         options=survey_options(config, nominal_hz, side),
         settings=settings,
         sag_settings=sag_settings or SagSettings(),
-        kcl_settings=_kcl_settings(buses, tolerance_pu),
+        kcl_settings=kcl_settings(buses, tolerance_pu),
     )
     return _run(analysis, record)
 
@@ -131,7 +131,7 @@ def check_kcl(
 ) -> Tables:
     """Return the tables `kcl`, `kcl_residuals` and `records`."""
     options = survey_options(config, nominal_hz, "primary")
-    return _run(CheckKcl(options=options, kcl_settings=_kcl_settings(buses, tolerance_pu)), record)
+    return _run(CheckKcl(options=options, kcl_settings=kcl_settings(buses, tolerance_pu)), record)
 
 
 def survey_options(config: AnyPath | None, nominal_hz: float | None, side: Side) -> SurveyOptions:
@@ -142,7 +142,7 @@ def _sites(config: AnyPath | None) -> tuple[Site, ...]:
     return () if config is None else load_sites(Path(config))
 
 
-def _kcl_settings(buses: Buses, tolerance_pu: float) -> KclSettings:
+def kcl_settings(buses: Buses, tolerance_pu: float) -> KclSettings:
     return KclSettings(parse_buses([buses] if isinstance(buses, str) else buses), tolerance_pu)
 
 

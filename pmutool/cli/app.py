@@ -1,26 +1,21 @@
 """The `pmutool` program and its commands."""
 
-from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated
 
 import typer
 
 from pmutool.cli.command import as_command
+from pmutool.cli.commands.compare import compare
+from pmutool.cli.commands.compliance import compliance
+from pmutool.cli.commands.convert import convert
+from pmutool.cli.commands.estimate import estimate
+from pmutool.cli.commands.info import info
+from pmutool.cli.commands.kcl_check import kcl_check
+from pmutool.cli.commands.methods import methods
+from pmutool.cli.commands.report import report
+from pmutool.cli.commands.sags import sags
+from pmutool.cli.commands.synth import synth
 from pmutool.version import __version__
-
-COMMANDS = (
-    "info",
-    "estimate",
-    "sags",
-    "kcl-check",
-    "report",
-    "compare",
-    "convert",
-    "synth",
-    "compliance",
-    "methods",
-)
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -57,9 +52,16 @@ def pmutool(
     """
 
 
-for _name in COMMANDS:
-    _function = _name.replace("-", "_")
-    if find_spec(f"pmutool.cli.commands.{_function}") is None:
-        continue
-    _module = import_module(f"pmutool.cli.commands.{_function}")
-    app.command(_name)(as_command(getattr(_module, _function)))
+for _command in (
+    info,
+    estimate,
+    sags,
+    kcl_check,
+    report,
+    compare,
+    convert,
+    synth,
+    compliance,
+    methods,
+):
+    app.command()(as_command(_command))

@@ -7,9 +7,11 @@ from typing import TYPE_CHECKING, Annotated, Literal
 from typer import Argument, Option
 
 from pmutool.errors import UsageError
+from pmutool.estimators.registry import DEFAULT_METHOD
 from pmutool.options import DateOrder, ReadOptions, Side, TimeUnit
 
 if TYPE_CHECKING:
+    from pmutool.analysis import Estimate
     from pmutool.channels.survey import SurveyOptions
     from pmutool.estimators.settings import Rate
     from pmutool.kcl import KclSettings
@@ -52,7 +54,9 @@ Params = Annotated[
     list[str] | None,
     Option("--param", metavar="KEY=VALUE", help="A parameter of the method. Repeatable."),
 ]
-Kcl = Annotated[bool, Option("--kcl", help="Make each bus's currents add up before estimating.")]
+Report = Annotated[
+    Path | None, Option("--report", metavar="FILE.html", help="Also write a page with the plots.")
+]
 
 
 def parse_rate(text: str | None) -> "Rate":
@@ -70,6 +74,40 @@ def parse_params(texts: list[str] | None) -> dict[str, str]:
             raise UsageError(f"--param {text} has no value", remedy=f"--param {text}=VALUE")
     pairs = (text.split("=", 1) for text in texts or ())
     return {key.strip().replace("-", "_"): value for key, value in pairs}
+
+
+@dataclass(frozen=True)
+class Estimating:
+    """The estimator and its settings."""
+
+    method: Method = DEFAULT_METHOD
+    rate: ReportRate = None
+    window: Window = None
+    performance_class: Class = "P"
+    param: Params = None
+    kcl: Annotated[
+        bool, Option("--kcl", help="Make each bus's currents add up before estimating.")
+    ] = False
+
+    def analysis(self, reading: "Reading", thresholds: "Thresholds", buses: "Buses") -> "Estimate":
+        from pmutool.analysis import Estimate
+        from pmutool.estimators.settings import EstimateSettings
+
+        settings = EstimateSettings.choose(
+            self.method,
+            rate=parse_rate(self.rate),
+            window_cycles=self.window,
+            performance_class=self.performance_class,
+            params=parse_params(self.param),
+            kcl=self.kcl,
+        )
+        return Estimate(
+            reading=reading.read_options(),
+            options=reading.survey_options(),
+            settings=settings,
+            sag_settings=thresholds.settings(),
+            kcl_settings=buses.settings(),
+        )
 
 
 @dataclass(frozen=True)

@@ -4,8 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from pmutool.analysis import Estimate
-from pmutool.api import AnyPath, Buses, read, survey_options
-from pmutool.channels.site import parse_buses
+from pmutool.api import AnyPath, Buses, kcl_settings, read, survey_options
 from pmutool.errors import UsageError
 from pmutool.estimators.base import PerformanceClass
 from pmutool.estimators.registry import DEFAULT_METHOD
@@ -51,9 +50,7 @@ def write_report(
             kcl=kcl,
         ),
         sag_settings=sag_settings or SagSettings(),
-        kcl_settings=KclSettings(
-            parse_buses([buses] if isinstance(buses, str) else buses), tolerance_pu
-        ),
+        kcl_settings=kcl_settings(buses, tolerance_pu),
     )
     if isinstance(source, Record):
         write_record_report(source, Path(path), analysis)

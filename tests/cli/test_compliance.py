@@ -69,3 +69,10 @@ def test_wrong_usage_is_explained_and_writes_nothing(compliance, tmp_path, argum
     result = compliance(arguments)
     assert (result.exit_code, list(tmp_path.iterdir())) == (2, [])
     assert message in result.stderr
+
+
+def test_report_writes_a_page(tmp_path):
+    page = tmp_path / "ramp.html"
+    arguments = ("-m", "iec-p", "--test", "ramp", "-o", tmp_path, "--report", page)
+    assert pmutool_cli("compliance", *arguments).exit_code == 0
+    assert "iec-p" in page.read_text(encoding="utf-8")

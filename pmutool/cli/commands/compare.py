@@ -31,9 +31,7 @@ def compare(
     window: options.Window = None,
     performance_class: options.Class = "P",
     param: options.Params = None,
-    report: Annotated[
-        Path | None, Option(metavar="FILE.html", help="Also write a page with the plots.")
-    ] = None,
+    report: options.Report = None,
     as_json: options.Json = False,
     quiet: options.Quiet = False,
     reading: options.Reading,

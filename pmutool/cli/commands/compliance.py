@@ -57,6 +57,7 @@ def compliance(
     ] = None,
     signals: Signals,
     output: options.Output = options.DEFAULT_OUTPUT,
+    report: options.Report = None,
     as_json: options.Json = False,
     quiet: options.Quiet = False,
 ) -> Exit:
@@ -76,6 +77,10 @@ def compliance(
     from pmutool.compliance import check_compliance
     from pmutool.compliance.table import check_row, run_row, write_table
 
+    if report:
+        from pmutool.report.page import check_target
+
+        check_target(report)
     console = stderr()
     console.quiet = quiet
     with console.status("") as status:
@@ -90,6 +95,10 @@ def compliance(
             on_test=status.update,
         )
     write_table(result, output)
+    if report:
+        from pmutool.report import write_compliance_report
+
+        write_compliance_report(result, report)
     if as_json:
         summary = {
             **run_row(result),

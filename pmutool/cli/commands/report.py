@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from pmutool.cli import options
-from pmutool.estimators.registry import DEFAULT_METHOD
 
 if TYPE_CHECKING:
     from pmutool.report.findings import Finding
@@ -22,12 +21,7 @@ def report(
     output: Annotated[
         Path, Option("-o", "--output", metavar="FILE.html", help="The page to write.")
     ] = Path("report.html"),
-    method: options.Method = DEFAULT_METHOD,
-    rate: options.ReportRate = None,
-    window: options.Window = None,
-    performance_class: options.Class = "P",
-    param: options.Params = None,
-    kcl: options.Kcl = False,
+    estimating: options.Estimating,
     as_json: options.Json = False,
     quiet: options.Quiet = False,
     reading: options.Reading,
@@ -44,29 +38,14 @@ def report(
       pmutool report bus.h5 --bus "f1,f2,-f3" -o bus.html
       pmutool report results/ -o index.html
     """
-    from pmutool.analysis import Estimate
     from pmutool.cli.views import style
     from pmutool.cli.views.progress import progress
-    from pmutool.estimators.settings import EstimateSettings
     from pmutool.report.index import write_index
     from pmutool.report.record import write_record_report
     from pmutool.report.write import refuse_options
     from pmutool.results.schemas.records import RECORDS
 
-    analysis = Estimate(
-        reading=reading.read_options(),
-        options=reading.survey_options(),
-        settings=EstimateSettings.choose(
-            method,
-            rate=options.parse_rate(rate),
-            window_cycles=window,
-            performance_class=performance_class,
-            params=options.parse_params(param),
-            kcl=kcl,
-        ),
-        sag_settings=thresholds.settings(),
-        kcl_settings=buses.settings(),
-    )
+    analysis = estimating.analysis(reading, thresholds, buses)
     if path.is_dir():
         refuse_options(analysis, path)
         runs = sum(1 for _ in path.glob(f"{RECORDS.name}/*.parquet"))
