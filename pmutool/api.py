@@ -143,7 +143,7 @@ def _sites(config: AnyPath | None) -> tuple[Site, ...]:
 
 
 def kcl_settings(buses: Buses, tolerance_pu: float) -> KclSettings:
-    return KclSettings(parse_buses([buses] if isinstance(buses, str) else buses), tolerance_pu)
+    return KclSettings(parse_buses(buses), tolerance_pu)
 
 
 def _checked(record: Record) -> Record:

@@ -5,12 +5,13 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 
 from pmutool.channels.groups import PHASES, SINGLE, Group, Quantity
-from pmutool.channels.inputs import Input, some_of
+from pmutool.channels.inputs import Input
 from pmutool.channels.names import NamedSet
 from pmutool.channels.patterns import Pattern
 from pmutool.channels.site import GroupSettings
 from pmutool.channels.units import base_unit
 from pmutool.record import Channel
+from pmutool.wording import some_of
 
 # Unnamed channels are taken for three phases only if they are as balanced as a healthy grid.
 _UNNAMED_UNBALANCE = 0.1

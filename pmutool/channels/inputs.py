@@ -13,7 +13,6 @@ from pmutool.channels.names import NamedSet
 from pmutool.channels.site import ChannelSettings, Site
 from pmutool.channels.stretches import Stretch
 from pmutool.channels.units import Measure
-from pmutool.naming import some_of as some_of
 from pmutool.options import Side
 from pmutool.record import Channel, Record
 

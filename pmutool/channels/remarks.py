@@ -4,12 +4,13 @@ from collections.abc import Sequence
 
 from pmutool.channels.activity import FEWEST_SAMPLES_PER_CYCLE
 from pmutool.channels.groups import Group
-from pmutool.channels.inputs import Input, some_of
+from pmutool.channels.inputs import Input
 from pmutool.channels.nominal import STANDARD_HZ
 from pmutool.channels.site import Site
 from pmutool.channels.stretches import Stretch
 from pmutool.errors import NothingToAnalyseError
 from pmutool.record import Record
+from pmutool.wording import some_of
 
 
 def notes_on_time(stretches: list[Stretch], usable: list[Stretch]) -> list[str]:

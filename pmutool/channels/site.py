@@ -138,7 +138,7 @@ def parse_buses(buses: Iterable[str | Iterable[str]]) -> tuple[DeclaredBus, ...]
     """Read and number buses that are each "f1,f2,-f3" or a list of such members."""
     return tuple(
         parse_bus(f"bus {number}", bus.split(",") if isinstance(bus, str) else bus)
-        for number, bus in enumerate(buses, start=1)
+        for number, bus in enumerate([buses] if isinstance(buses, str) else buses, start=1)
     )
 
 

@@ -11,7 +11,7 @@ from pmutool.channels import activity, remarks
 from pmutool.channels.blocks import Block, block_ranges, read_blocks
 from pmutool.channels.grouping import find_groups
 from pmutool.channels.groups import Group
-from pmutool.channels.inputs import corrected, measure_inputs, some_of
+from pmutool.channels.inputs import corrected, measure_inputs
 from pmutool.channels.names import Label, named_sets
 from pmutool.channels.nominal import agreeing, choose_nominal_hz, find_tones_hz
 from pmutool.channels.site import Site, site_for
@@ -20,6 +20,7 @@ from pmutool.channels.units import Measure, measure_of
 from pmutool.errors import NothingToAnalyseError, UsageError
 from pmutool.options import Side, require_positive
 from pmutool.record import DeclaredBus, Record
+from pmutool.wording import some_of
 
 
 @dataclass(frozen=True)

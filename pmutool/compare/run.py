@@ -10,7 +10,6 @@ import numpy as np
 from pmutool.api import AnyPath, Buses, survey_options
 from pmutool.arrays import Floats
 from pmutool.channels.groups import Group
-from pmutool.channels.inputs import some_of
 from pmutool.channels.site import parse_buses
 from pmutool.channels.survey import Survey, survey
 from pmutool.compare.results import Comparison, MethodRun
@@ -24,6 +23,7 @@ from pmutool.kcl import KclSettings, buses_of
 from pmutool.options import Side
 from pmutool.record import Record
 from pmutool.synth import Scenario, scenario_of, truth_at
+from pmutool.wording import some_of
 
 DEFAULT_METHODS = ("robust", "dft", "aclms", "ml", "cond-ml", "iwls", "zpdft")
 """The default method, the relays' method, and one of each paper."""
@@ -57,9 +57,7 @@ def compare(
     """
     given = dict(params or {}) | ({} if window_cycles is None else {"window_cycles": window_cycles})
     chosen = _settings(_listed(methods), given, rate, performance_class)
-    kcl_settings = KclSettings(
-        parse_buses([buses] if isinstance(buses, str) else buses), tolerance_pu
-    )
+    kcl_settings = KclSettings(parse_buses(buses), tolerance_pu)
     surveyed = survey(record, survey_options(config, nominal_hz, side))
     wanted = _groups(surveyed, _listed(groups))
     plans, declined, notes = _plans(surveyed, chosen, kcl_settings, wanted)

@@ -41,7 +41,9 @@ class Dft(GroupEstimator[DftParameters]):
         around = np.add.outer([-cycle / 2, 0.0, cycle / 2], own)
         # Off nominal, the angle that is found belongs to the middle of the window.
         middles = centred_starts(around, dft.length) + (dft.length - 1) / 2
-        phasors = dft(block.samples, middles.ravel()).reshape(len(block.samples), 3, -1)
+        phasors = dft(block.samples, np.ravel(middles).astype(np.float64)).reshape(
+            len(block.samples), 3, -1
+        )
         before, _, after = np.tensordot(
             block.group.to_alpha_beta, phasors[: len(block.group.conductors)], axes=1
         )

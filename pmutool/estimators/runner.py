@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from typing import Any
 
 from pmutool.channels.groups import Group
-from pmutool.channels.inputs import some_of
 from pmutool.channels.stretches import Stretch
 from pmutool.channels.survey import Survey
 from pmutool.dsp.edges import EDGE_REACH_CYCLES
@@ -16,6 +15,7 @@ from pmutool.estimators.base import Estimator, Setup
 from pmutool.estimators.reports import Reports, make_reports
 from pmutool.estimators.settings import EstimateSettings
 from pmutool.kcl.bus import Bus
+from pmutool.wording import some_of
 
 # Reports are made in batches of this many samples' worth of cycles, which bounds the windows held.
 _BATCH_CYCLE_SAMPLES = 1 << 17

@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 
 from pmutool.arrays import Floats
 from pmutool.channels.groups import Group
-from pmutool.channels.inputs import some_of
 from pmutool.channels.survey import Survey
 from pmutool.kcl.bus import Bus, kind_of
 from pmutool.kcl.chance import views_of
@@ -14,6 +13,7 @@ from pmutool.kcl.computed import computed_member
 from pmutool.kcl.readings import Readings, Sampler, scan
 from pmutool.kcl.residual import Wiring
 from pmutool.kcl.search import Search
+from pmutool.wording import some_of
 
 NO_BUS = "no bus"
 

@@ -47,8 +47,3 @@ def suspect_name(group: Group, phases: Sequence[int]) -> str:
     """Name the channel where one of several is meant, and else the group."""
     whole = len(phases) > 1 or len(group.conductors) == 1
     return group.name if whole else group.conductors[phases[0]].name
-
-
-def listed(words: Sequence[str], joint: str = "and") -> str:
-    """Return "a", "a and b" or "a, b and c"."""
-    return f" {joint} ".join(filter(None, (", ".join(words[:-1]), words[-1])))

@@ -9,10 +9,11 @@ import numpy as np
 
 from pmutool.channels.groups import Group
 from pmutool.kcl.bus import Bus
-from pmutool.kcl.findings import Cause, listed, suspect_name
+from pmutool.kcl.findings import Cause, suspect_name
 from pmutool.kcl.likelihood import chance_near, error_covariance
 from pmutool.kcl.readings import NOISE_SIGMAS, Readings
 from pmutool.kcl.residual import Wiring
+from pmutool.wording import listed
 
 # How common each error is, by the number of phases or groups that it touches. These weights only
 # settle what the currents leave open.

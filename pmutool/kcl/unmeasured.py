@@ -3,10 +3,11 @@
 import numpy as np
 
 from pmutool.kcl.case import NOTABLE_EXCESS, Case, Diagnosis
-from pmutool.kcl.findings import Finding, listed, suspect_name
+from pmutool.kcl.findings import Finding, suspect_name
 from pmutool.kcl.likelihood import BALANCED
 from pmutool.kcl.readings import scan
 from pmutool.kcl.repairs import Repair
+from pmutool.wording import listed
 
 # On the scale of the priors in `repairs`. A member that reads nothing is itself evidence.
 _MISSING_PRIOR, _DEAD_GROUP_PRIOR = 0.05, 0.4

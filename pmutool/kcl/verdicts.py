@@ -6,17 +6,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pmutool.channels.groups import Group
-from pmutool.channels.inputs import some_of
 from pmutool.channels.survey import Survey
 from pmutool.kcl.bus import Bus, kind_of
 from pmutool.kcl.case import Case, Diagnosis
 from pmutool.kcl.computed import computed_member
 from pmutool.kcl.episodes import Span, Track
-from pmutool.kcl.findings import Extent, Finding, listed
+from pmutool.kcl.findings import Extent, Finding
 from pmutool.kcl.readings import Readings, scan
 from pmutool.kcl.residual import Balance, Wiring
 from pmutool.kcl.standing import diagnose
 from pmutool.kcl.transients import explain
+from pmutool.wording import listed, some_of
 
 # A repair is only estimated, so what it leaves is held against a wider restraint.
 _AFTER_REPAIR_TIMES = 2.0

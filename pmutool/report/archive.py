@@ -20,6 +20,7 @@ from pmutool.results.schemas.kcl import KCL
 from pmutool.results.schemas.records import RECORDS
 from pmutool.results.schemas.sags import SAGS
 from pmutool.results.table import Row, Table
+from pmutool.sags.seen import type_of
 
 _COLUMNS = {
     RECORDS: "command method status message station start_time duration_s",
@@ -110,7 +111,7 @@ class Archive:
         event = EventLine(
             of=line,
             time_ms=_milliseconds(row["time"]),
-            type_shown=_text(wording.sag_type(row)),
+            type_shown=_text(type_of(row)),
             residual_pu=row["residual_pu"],
             duration_s=row["duration_s"],
             is_open=bool(row["open_start"] or row["open_end"]),

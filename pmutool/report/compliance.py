@@ -8,10 +8,10 @@ from typing import Any
 from pmutool.api import AnyPath
 from pmutool.compliance import METRICS, Compliance, Curve
 from pmutool.compliance.table import run_name
-from pmutool.kcl.findings import listed
 from pmutool.report.findings import Finding
 from pmutool.report.page import check_target, packed, write_page
-from pmutool.report.wording import counted, number
+from pmutool.report.wording import number
+from pmutool.wording import counted, listed
 
 _PLOTTED = {"progress": ("share of the step", ""), **{m: METRICS[m] for m in ("tve", "fe", "rfe")}}
 

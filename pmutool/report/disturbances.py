@@ -1,36 +1,10 @@
 """The events of a record, with those that several groups saw at once taken as one."""
 
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from pmutool.results.table import Row
-
-_COURSE = ("kind", "sag_type", "cause", "fault_phases")
-_SAME_DEPTH_PU = 0.02
-
-
-@dataclass(frozen=True)
-class Event:
-    row: Row
-    stages: Sequence[Row]
-
-    @property
-    def start_s(self) -> float:
-        return float(self.row["start_s"])
-
-    @property
-    def end_s(self) -> float:
-        return self.start_s + float(self.row["duration_s"])
-
-    @property
-    def depth_pu(self) -> float:
-        return abs(1 - float(self.row["residual_pu"]))
-
-    def resembles(self, other: "Event") -> bool:
-        """Tell whether two events went through the same stages, to about the same depth."""
-        one, two = ([[s[name] for name in _COURSE] for s in e.stages] for e in (self, other))
-        return one == two and abs(self.depth_pu - other.depth_pu) < _SAME_DEPTH_PU
+from pmutool.sags.seen import SAME_DEPTH_PU, Event, events_of
 
 
 @dataclass(frozen=True)
@@ -44,21 +18,21 @@ class Disturbance:
     @property
     def distinct(self) -> list[Event]:
         """The worst event, and those that took another course."""
-        return [self.worst, *(each for each in self.others if not each.resembles(self.worst))]
+        return [self.worst, *(each for each in self.others if not self._is_alike(each))]
 
     @property
     def alike(self) -> list[Event]:
-        return [each for each in self.others if each.resembles(self.worst)]
+        return [each for each in self.others if self._is_alike(each)]
+
+    def _is_alike(self, event: Event) -> bool:
+        as_deep = abs(event.depth_pu - self.worst.depth_pu) < SAME_DEPTH_PU
+        return as_deep and event.takes_the_course_of(self.worst)
 
 
 def find_disturbances(rows: Sequence[Row], stages: Sequence[Row]) -> list[Disturbance]:
     """Return the disturbances in the tables `sags` and `sag_stages`, the deepest first."""
-    by_event = defaultdict(list)
-    for stage in stages:
-        by_event[stage["group"], stage["event"]].append(stage)
-    events = [Event(row, by_event[row["group"], row["event"]]) for row in rows]
     sets: list[list[Event]] = []
-    for event in sorted(events, key=lambda each: each.start_s):
+    for event in events_of(rows, stages):
         if sets and all(_is_seen_with(event, each) for each in sets[-1]):
             sets[-1].append(event)
         else:

@@ -8,15 +8,15 @@ from typing import Literal
 import numpy as np
 
 from pmutool.channels.groups import SINGLE
-from pmutool.channels.inputs import some_of
-from pmutool.kcl.findings import listed
 from pmutool.report import wording
-from pmutool.report.disturbances import Disturbance, Event
+from pmutool.report.disturbances import Disturbance
 from pmutool.report.gather import Gathered
 from pmutool.report.thinning import Window
-from pmutool.report.wording import counted, number, sentence, with_unit
+from pmutool.report.wording import number, sentence, with_unit
 from pmutool.results.table import Row
 from pmutool.sags.causes import GRADUAL_CHANGE
+from pmutool.sags.seen import Event, type_of
+from pmutool.wording import counted, listed, some_of
 
 Tone = Literal["alarm", "caution", "good", "plain"]
 
@@ -134,7 +134,7 @@ def _suggestion(stage: Row) -> str:
     """Return the cause of a stage, with its type and what is in doubt."""
     words = wording.cause(stage)
     if stage["sag_type"]:
-        words += f" (type {wording.sag_type(stage)})"
+        words += f" (type {type_of(stage)})"
     if remark := stage["remark"]:
         words += f"{',' if remark.startswith('or ') else ';'} {remark}"
     return words

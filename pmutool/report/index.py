@@ -7,13 +7,12 @@ from heapq import nlargest
 from pathlib import Path
 from typing import Any
 
-from pmutool.channels.inputs import some_of
-from pmutool.kcl.findings import listed
 from pmutool.report.archive import Archive, EventLine, RecordLine, describe_parameters, read_archive
 from pmutool.report.findings import Finding
 from pmutool.report.page import check_target, write_page
-from pmutool.report.wording import counted, number, tally, with_unit
+from pmutool.report.wording import number, tally, with_unit
 from pmutool.sags import indices
+from pmutool.wording import counted, listed, some_of
 
 MOST_RECORDS = 100_000
 MOST_EVENTS = 100_000
@@ -23,9 +22,9 @@ _MOST_STATIONS = 20
 _MOST_PROBLEMS = 30
 _MOST_RUNS = 20
 _CURVES = {
-    "itic_lower": indices._ITIC_LOWER,
-    "itic_upper": indices._ITIC_UPPER,
-    "semi_f47": indices._SEMI_F47,
+    "itic_lower": indices.ITIC_LOWER,
+    "itic_upper": indices.ITIC_UPPER,
+    "semi_f47": indices.SEMI_F47,
 }
 _UNTYPED = "untyped"
 

@@ -17,7 +17,9 @@ from numpy.typing import ArrayLike
 from pmutool.atomic import atomic_path
 from pmutool.errors import OutputError, UsageError
 from pmutool.report import wording
+from pmutool.sags.seen import type_of
 from pmutool.version import __version__
+from pmutool.wording import counted
 
 _ENDINGS = (".html", ".htm")
 
@@ -91,7 +93,7 @@ def _templates() -> jinja2.Environment:
     )
     environment.filters |= {
         each.__name__: each
-        for each in (wording.number, wording.with_unit, wording.counted, wording.significant)
+        for each in (wording.number, wording.with_unit, counted, wording.significant)
     }
-    environment.globals |= {"wording": wording}
+    environment.globals |= {"wording": wording, "type_of": type_of}
     return environment

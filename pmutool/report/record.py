@@ -5,7 +5,6 @@ from dataclasses import asdict
 from pathlib import Path
 
 from pmutool.analysis import Estimate
-from pmutool.channels.inputs import some_of
 from pmutool.record import Record
 from pmutool.report import wording
 from pmutool.report.findings import Finding, cause_of, tell
@@ -13,8 +12,9 @@ from pmutool.report.gather import Gathered
 from pmutool.report.page import check_target, write_page
 from pmutool.report.stages import draw_stage
 from pmutool.report.timeline import MOST_SHADED_STAGES, MOST_STATUS_ROWS, timeline_data
-from pmutool.report.wording import counted, with_unit
+from pmutool.report.wording import with_unit
 from pmutool.results.table import Row
+from pmutool.wording import counted, some_of
 
 # So many stages of the deepest disturbances are listed, and so many drawn.
 _MOST_LISTED = 100

@@ -7,8 +7,8 @@ import numpy as np
 
 from pmutool.arrays import Complexes
 from pmutool.channels.survey import Survey
-from pmutool.report.disturbances import Event
 from pmutool.results.table import Row
+from pmutool.sags.seen import Event
 from pmutool.sags.trace import Trace
 from pmutool.sags.voltages import Voltages
 from pmutool.sags.waves import Wave, fit_wave, pooled_frequency_hz

@@ -7,16 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from pmutool.kcl.findings import listed
 from pmutool.quality import Quality
 from pmutool.results.table import Row
-from pmutool.sags.classify import SURE
+from pmutool.wording import counted, listed, prefixed
 
 NULL = "–"
 
 FLAGS = {int(flag): name.lower().replace("_", " ") for name, flag in Quality.__members__.items()}
-
-_PREFIXES = {-1: "m", 0: "", 1: "k", 2: "M"}
 
 
 def number(value: float | None, decimals: int = 2, factor: float = 1.0) -> str:
@@ -37,14 +34,8 @@ def with_unit(value: float | None, unit: str, digits: int = 3) -> str:
     """Return a value such as 127 kV or 53.2 ms, which no line break parts."""
     if value is None or not math.isfinite(value):
         return NULL
-    size = abs(float(f"{value:.{digits}g}"))
-    scalable = size and (unit in ("V", "A") or (unit == "s" and size < 1))
-    power = min(max(math.floor(math.log10(size) / 3), -1), 2) if scalable else 0
-    return f"{significant(value, 1000.0**-power, digits)}\xa0{_PREFIXES[power]}{unit}"
-
-
-def counted(count: int, noun: str, plural: str | None = None) -> str:
-    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+    value, unit = prefixed(value, unit, digits)
+    return f"{significant(value, digits=digits)}\xa0{unit}"
 
 
 def tally(nouns: Iterable[str]) -> str:
@@ -68,14 +59,6 @@ def phases(letters: str) -> str:
     if "+" in letters:
         return listed(letters.split("+"))
     return f"phase {letters}" if len(letters) == 1 else f"phases {' and '.join(letters)}"
-
-
-def sag_type(row: Row) -> str:
-    """Return the type of an event or a stage, with its rival or a mark of doubt."""
-    if row["alternative_type"] and row["sag_type"]:
-        return f"{row['sag_type']} or {row['alternative_type']}"
-    unsure = row["confidence"] is not None and row["confidence"] < SURE
-    return f"{row['sag_type']}{'?' * unsure}" if row["sag_type"] else ""
 
 
 def cause(row: Row) -> str:

@@ -4,10 +4,10 @@ import math
 from bisect import bisect_left
 
 # The lowest voltage to ride through, per unit, for events up to each duration in seconds.
-_ITIC_LOWER = ((0.02, 0.0), (0.5, 0.7), (10.0, 0.8), (math.inf, 0.9))
-_SEMI_F47 = ((0.02, 0.0), (0.2, 0.5), (0.5, 0.7), (10.0, 0.8), (math.inf, 0.9))
+ITIC_LOWER = ((0.02, 0.0), (0.5, 0.7), (10.0, 0.8), (math.inf, 0.9))
+SEMI_F47 = ((0.02, 0.0), (0.2, 0.5), (0.5, 0.7), (10.0, 0.8), (math.inf, 0.9))
 # The highest. Below 3 ms the curve slopes, but no RMS value resolves so short a time.
-_ITIC_UPPER = ((0.003, 1.4), (0.5, 1.2), (math.inf, 1.1))
+ITIC_UPPER = ((0.003, 1.4), (0.5, 1.2), (math.inf, 1.1))
 
 _LONG_NAMES = {
     "sag": "undervoltage",
@@ -34,12 +34,12 @@ def category(kind: str, duration_s: float, nominal_hz: float) -> str | None:
 
 def severity(residual_pu: float, duration_s: float) -> float:
     """Return the sag severity of IEEE 1564, against the SEMI F47 curve."""
-    return (1 - residual_pu) / (1 - _limit_pu(_SEMI_F47, duration_s))
+    return (1 - residual_pu) / (1 - _limit_pu(SEMI_F47, duration_s))
 
 
 def is_below_itic(residual_pu: float, duration_s: float) -> bool:
-    return residual_pu < _limit_pu(_ITIC_LOWER, duration_s)
+    return residual_pu < _limit_pu(ITIC_LOWER, duration_s)
 
 
 def is_above_itic(highest_pu: float, duration_s: float) -> bool:
-    return highest_pu > _limit_pu(_ITIC_UPPER, duration_s)
+    return highest_pu > _limit_pu(ITIC_UPPER, duration_s)

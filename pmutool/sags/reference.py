@@ -7,7 +7,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from pmutool.arrays import Floats
-from pmutool.channels.inputs import some_of
 from pmutool.channels.survey import Survey
 from pmutool.sags.causes import is_neutral_shift
 from pmutool.sags.classify import Sequences
@@ -16,6 +15,7 @@ from pmutool.sags.settings import SagSettings
 from pmutool.sags.trace import Trace
 from pmutool.sags.voltages import Voltages
 from pmutool.sags.waves import fit_wave
+from pmutool.wording import some_of
 
 _ROOT_3 = math.sqrt(3)
 # What a declared voltage may mean for a group's channels, highest first.

@@ -7,6 +7,7 @@ import pytest
 from typer.testing import CliRunner
 
 from pmutool.cli.app import app
+from tests.cli.running import pmutool_cli
 
 
 @pytest.fixture

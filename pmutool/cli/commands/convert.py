@@ -10,6 +10,7 @@ from typer import Argument, Option
 
 from pmutool.cli import options
 from pmutool.options import Side
+from pmutool.wording import counted
 
 if TYPE_CHECKING:
     from pmutool.record import Record
@@ -89,7 +90,7 @@ def _show(record: "Record", files: list[Path]) -> None:
         [
             ("read", f"{record.path} ({record.format})"),
             ("wrote", ", ".join(map(str, files))),
-            ("holds", f"{channels}, {style.counted(record.sample_count, 'sample')}"),
+            ("holds", f"{channels}, {counted(record.sample_count, 'sample')}"),
         ],
     )
     style.show_notes(console, record.notes)

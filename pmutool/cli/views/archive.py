@@ -9,6 +9,7 @@ from rich.text import Text
 from pmutool.batch.tally import LISTED
 from pmutool.cli.views import style
 from pmutool.results.table import Row
+from pmutool.wording import counted
 
 _STATUS_STYLES = {"ok": "green", "skipped": "yellow", "failed": "bold red"}
 
@@ -23,7 +24,7 @@ def _findings(summary: Row) -> str:
     measured = [group for group in summary.get("groups", ()) if group["unflagged"]]
     first = min(measured, key=lambda group: group["quantity"] != "voltage", default=None)
     found = [f"{first['mean_frequency_hz']:.3f} Hz"] if first else []
-    found += [style.counted(count, kind) for kind, count in kinds.items()]
+    found += [counted(count, kind) for kind, count in kinds.items()]
     return ", ".join(found) or ("no event" if summary["command"] == "sags" else "all flagged")
 
 
@@ -48,7 +49,7 @@ def _show_causes(console: Console, causes: Sequence[Row]) -> None:
 
 
 def _show_worst(console: Console, totals: Row) -> None:
-    kinds = ", ".join(style.counted(count, kind) for kind, count in totals["events"].items())
+    kinds = ", ".join(counted(count, kind) for kind, count in totals["events"].items())
     style.heading(console, "Worst events", f"one a record, of {kinds}")
     table = style.new_table("record", ">at s", ">lasts", "kind", ">pu", "type", "phases")
     for event in totals["worst_events"]:
@@ -77,7 +78,7 @@ def _show_buses(console: Console, totals: Row) -> None:
 
 def _counts(counts: Row) -> str:
     total = counts["ok"] + counts["skipped"] + counts["failed"]
-    text = style.counted(total, "record")
+    text = counted(total, "record")
     if total:
         text += ": " + ", ".join(f"{counts[s]:,} {s}" for s in _STATUS_STYLES if counts[s])
     remarks = {

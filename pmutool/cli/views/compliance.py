@@ -9,6 +9,7 @@ from rich.text import Text
 from pmutool.cli.views import style
 from pmutool.compliance import Check, Compliance
 from pmutool.compliance.table import COMPLIANCE, run_name
+from pmutool.wording import counted
 
 # The unit in which a metric is easiest to read, and its factor.
 _SHOWN_UNITS = {"Hz": ("mHz", 1e3), "s": ("ms", 1e3)}
@@ -29,7 +30,7 @@ def show_compliance(console: Console, result: Compliance, output: Path) -> None:
         style.show_pairs(console, [(f"{c.test}, {c.name}:", c.at) for c in result.failures])
     style.show_notes(console, result.notes)
     console.print()
-    checks_in_all = style.counted(len(result.checks), "check")
+    checks_in_all = counted(len(result.checks), "check")
     failure = Text(f"FAIL: {len(result.failures)} of {checks_in_all}", "bold red")
     look_ahead = (
         f"{1e3 * result.look_ahead_s:.1f} ms"

@@ -1,43 +1,19 @@
 """The sags, swells and interruptions in the summary of one record."""
 
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
 
 from rich.console import Console
 from rich.text import Text
 
-from pmutool.cli.views.style import NULL, counted, heading, new_table, number, plain, with_unit
+from pmutool.cli.views.style import NULL, heading, new_table, number, plain, with_unit
 from pmutool.results.table import Row
-from pmutool.sags.classify import SURE
+from pmutool.sags.seen import SAME_DEPTH_PU, Event, events_of, is_unsure, type_of
+from pmutool.wording import counted
 
 _MOST_EVENTS = 10
 _MOST_STAGES = 5
 _STYLES = {"sag": "yellow", "swell": "magenta", "interruption": "red"}
-# Groups share a line if their times agree within about a cycle, or this share of the duration.
-_SAME_TIME_S, _SAME_TIME_SHARE = 0.02, 0.1
-# Depths that differ by more are given as a range or, those of stages, on lines of their own.
-_SAME_DEPTH_PU = 0.03
-
-
-class _Event(NamedTuple):
-    row: Row
-    stages: list[Row]
-
-    @property
-    def end_s(self) -> float:
-        return float(self.row["start_s"] + self.row["duration_s"])
-
-    @property
-    def depth_pu(self) -> float:
-        return abs(1 - float(self.row["residual_pu"]))
-
-    @property
-    def words(self) -> tuple[object, ...]:
-        """All that its lines say, but for the numbers."""
-        rows = (self.row, *self.stages)
-        said = ((_kind_and_type(row), row["phases"], _suggestion(row)) for row in rows)
-        return self.row["open_start"], self.row["open_end"], *said
 
 
 def show_events(console: Console, events: Sequence[Row], stages: Sequence[Row]) -> None:
@@ -45,10 +21,7 @@ def show_events(console: Console, events: Sequence[Row], stages: Sequence[Row]) 
     if not events:
         heading(console, "Events", "no sags, swells or interruptions")
         return
-    by_event = defaultdict(list)
-    for stage in stages:
-        by_event[stage["group"], stage["event"]].append(stage)
-    merged = _merged([_Event(row, by_event[row["group"], row["event"]]) for row in events])
+    merged = _merged(events_of(events, stages))
     kinds = Counter(alike[0].row["kind"] for alike in merged)
     counts = ", ".join(counted(count, kind) for kind, count in kinds.items())
     names_groups = len({event["group"] for event in events}) > 1
@@ -58,20 +31,20 @@ def show_events(console: Console, events: Sequence[Row], stages: Sequence[Row]) 
     deepest = sorted(merged, key=lambda alike: -alike[0].depth_pu)[:_MOST_EVENTS]
     table = new_table(">start s", ">duration", ">pu", "event", "phases", "suggests")
     for alike in sorted(deepest, key=lambda alike: alike[0].row["start_s"]):
-        for cells in _lines(*alike[0], _where(alike) if names_groups else None):
+        for cells in _lines(alike[0].row, alike[0].stages, _where(alike) if names_groups else None):
             table.add_row(*cells)
     console.print(table)
     if left := len(merged) - len(deepest):
         console.print(f"These are the deepest. The sags table has the other {left:,}.", style="dim")
 
 
-def _merged(events: list[_Event]) -> list[list[_Event]]:
+def _merged(events: list[Event]) -> list[list[Event]]:
     """Gather the events of different groups that are alike, each with its deepest first."""
-    merged: list[list[_Event]] = []
-    going_on: list[list[_Event]] = []
-    for event in sorted(events, key=lambda event: event.row["start_s"]):
+    merged: list[list[Event]] = []
+    going_on: list[list[Event]] = []
+    for event in events:
         going_on = [alike for alike in going_on if alike[0].end_s > event.row["start_s"]]
-        if same := next((alike for alike in going_on if _agree(alike[0], event)), None):
+        if same := next((alike for alike in going_on if alike[0].takes_the_course_of(event)), None):
             same.append(event)
         else:
             merged.append([event])
@@ -79,32 +52,19 @@ def _merged(events: list[_Event]) -> list[list[_Event]]:
     return [sorted(alike, key=lambda event: -event.depth_pu) for alike in merged]
 
 
-def _agree(one: _Event, other: _Event) -> bool:
-    """Tell whether two events have the same words and times and, if staged, depths."""
-    if one.words != other.words:
-        return False
-    for own, rival in zip(one.stages, other.stages, strict=True):
-        slack_s = max(_SAME_TIME_S, _SAME_TIME_SHARE * own["duration_s"])
-        if any(abs(own[name] - rival[name]) > slack_s for name in ("start_s", "duration_s")):
-            return False
-        if len(one.stages) > 1 and abs(own["residual_pu"] - rival["residual_pu"]) > _SAME_DEPTH_PU:
-            return False
-    return True
-
-
-def _where(alike: list[_Event]) -> str:
+def _where(alike: list[Event]) -> str:
     deepest, *others = alike
     where = f"on {plain(deepest.row['group'])}"
     if not others:
         return where
     more = f"+{counted(len(others), 'group')}"
-    if deepest.depth_pu - others[-1].depth_pu <= _SAME_DEPTH_PU:
+    if deepest.depth_pu - others[-1].depth_pu <= SAME_DEPTH_PU:
         return f"{where} {more}"
     levels = dict.fromkeys(number(each.row["residual_pu"]) for each in (others[0], others[-1]))
     return f"{where}\n{more} at {' to '.join(levels)} pu"
 
 
-def _lines(event: Row, stages: list[Row], where: str | None) -> Iterator[list[str | Text]]:
+def _lines(event: Row, stages: Sequence[Row], where: str | None) -> Iterator[list[str | Text]]:
     """Yield the event's line and, if it has several stages, one for each."""
     staged = len(stages) > 1
     is_open = event["open_start"] or event["open_end"]
@@ -138,15 +98,12 @@ def _lines(event: Row, stages: list[Row], where: str | None) -> Iterator[list[st
 
 
 def _kind_and_type(row: Row) -> str:
-    types = " or ".join(filter(None, (row["sag_type"], row["alternative_type"])))
-    unsure = "?" if row["sag_type"] and not row["alternative_type"] and _doubt(row) else ""
-    return f"{row['kind'] or 'near normal'} {types}{unsure}".strip()
+    return f"{row['kind'] or 'near normal'} {type_of(row)}".strip()
 
 
 def _doubt(row: Row) -> str | None:
     """Return the first remark of a type that is not sure."""
-    unsure = row["confidence"] is not None and row["confidence"] < SURE
-    return row["remark"].partition(";")[0] if unsure and row["remark"] else None
+    return row["remark"].partition(";")[0] if is_unsure(row) and row["remark"] else None
 
 
 def _suggestion(row: Row) -> str:

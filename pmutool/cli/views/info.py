@@ -4,12 +4,12 @@ from collections.abc import Iterator, Sequence
 
 from rich.console import Console
 
-from pmutool.channels.inputs import some_of
 from pmutool.channels.site import SITE_FILE_VERSION
 from pmutool.cli.views import style
 from pmutool.cli.views.record import show_title
 from pmutool.cli.views.style import toml_text
 from pmutool.results.table import Row
+from pmutool.wording import counted, some_of
 
 _MOST_CHANNELS_LISTED = 200
 
@@ -58,7 +58,7 @@ def show_info(console: Console, record: Row, *, first: bool) -> None:
         console.print()
     show_title(console, record, [segment["sample_rate_hz"] for segment in record["segments"]])
     size = [
-        style.counted(record["samples"], "sample"),
+        counted(record["samples"], "sample"),
         f"{len(record['analog_channels'])} analog",
         f"{len(record['status_channels'])} status channels",
     ]

@@ -3,7 +3,6 @@
 Text from a file goes through `plain`, and the consoles read no markup, so it stays text.
 """
 
-import math
 import re
 from collections.abc import Iterable
 from typing import Literal
@@ -13,13 +12,14 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from pmutool.wording import prefixed
+
 NULL = "-"
 """Stands for a value that is not known."""
 
 # Control codes, and marks that change the direction of writing.
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u200e\u200f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 _WIDEST = 110
-_PREFIXES = {-1: "m", 0: "", 1: "k", 2: "M"}
 
 
 def _console(*, errors: bool) -> Console:
@@ -55,17 +55,9 @@ def with_unit(value: float | None, unit: str, digits: int = 4) -> str:
     """Return so many significant digits with a prefix: 127.0 kV, 53.20 ms."""
     if value is None:
         return NULL
-    value = float(f"{value:.{digits}g}")
-    scalable = unit in ("V", "A", "Hz") or (unit == "s" and abs(value) < 1)
-    power = math.floor(math.log10(abs(value)) / 3) if value and scalable else 0
-    power = min(max(power, -1), 2)
-    value /= 1000**power
+    value, unit = prefixed(value, unit, digits)
     decimals = max(digits - len(str(int(abs(value)))), 0)
-    return f"{value:.{decimals}f} {_PREFIXES[power]}{plain(unit)}"
-
-
-def counted(count: int, noun: str, plural: str | None = None) -> str:
-    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+    return f"{value:.{decimals}f} {plain(unit)}"
 
 
 def new_table(*headers: str) -> Table:

@@ -10,9 +10,9 @@ import numpy as np
 
 from pmutool.arrays import Floats
 from pmutool.formats.comtrade.lines import COMMA
-from pmutool.naming import some_of, unique
 from pmutool.options import Side
 from pmutool.record import Channel, StatusChannel
+from pmutool.wording import some_of, unique
 
 if TYPE_CHECKING:
     import comtrade

@@ -20,9 +20,9 @@ from pmutool.formats.table.facts import Facts
 from pmutool.formats.table.labels import is_time_name
 from pmutool.formats.table.limits import check_columns, check_unpacked
 from pmutool.formats.table.timebase import checked_segments
-from pmutool.naming import some_of
 from pmutool.options import ReadOptions
 from pmutool.record import BLOCK_VALUES, DeclaredBus, Record
+from pmutool.wording import some_of
 
 _SHORTEST_WAVEFORM = 32
 """Leaving out a shorter dataset costs no waveform: it holds settings."""

@@ -13,8 +13,8 @@ from pmutool.atomic import atomic_path
 from pmutool.formats.registry import WriteOptions
 from pmutool.formats.table.facts import Attributes, channel_attributes, record_attributes
 from pmutool.formats.table.limits import MAX_HDF5_DEPTH
-from pmutool.naming import some_of
 from pmutool.record import Record
+from pmutool.wording import some_of
 
 SEGMENTS_DATASET = "time_segments"
 _SEGMENT = np.dtype(

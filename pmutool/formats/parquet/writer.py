@@ -14,8 +14,8 @@ from pmutool.formats.registry import WriteOptions
 from pmutool.formats.table.arrow import to_arrow
 from pmutool.formats.table.facts import Attributes, channel_attributes, record_attributes
 from pmutool.formats.table.labels import label_of
-from pmutool.naming import unique
 from pmutool.record import Record
+from pmutool.wording import unique
 
 _CLOCK = pa.timestamp("ns", tz="UTC")
 

@@ -12,9 +12,9 @@ from pmutool.formats.table.chunks import ColumnSource
 from pmutool.formats.table.columns import Column, Table
 from pmutool.formats.table.labels import STATUS_UNIT, is_time_name
 from pmutool.formats.table.timebase import HEAD_ROWS, TimeBase, find_time_base
-from pmutool.naming import some_of, unique
 from pmutool.options import ReadOptions
 from pmutool.record import BLOCK_VALUES, Record, StatusChannel
+from pmutool.wording import some_of, unique
 
 _COMPARED_CHARACTERS = 64
 _ELECTRICAL_NAME = re.compile(

@@ -9,8 +9,8 @@ from pmutool.arrays import Floats
 from pmutool.errors import RecordError
 from pmutool.formats.table.columns import Column, Table
 from pmutool.formats.table.labels import is_time_name, is_unit, seconds_per
-from pmutool.naming import some_of
 from pmutool.options import ReadOptions
+from pmutool.wording import some_of
 
 _COUNTER_NAME = re.compile(
     r"(?i)|[#inkx№]|n[or]\.?|idx|id|row|seq(uence)?|.*index.*|unnamed.*|序号"

@@ -15,9 +15,9 @@ from pmutool.formats.stamps import segments_from_stamps
 from pmutool.formats.table.columns import Column, Table
 from pmutool.formats.table.labels import is_time_name, seconds_per, split_since
 from pmutool.formats.table.time_column import column_labels, counts_rows, time_columns
-from pmutool.naming import some_of
 from pmutool.options import ReadOptions
 from pmutool.record import Segment
+from pmutool.wording import some_of
 
 HEAD_ROWS = 4096
 """Columns are judged by this many rows."""
