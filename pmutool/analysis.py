@@ -21,7 +21,7 @@ from pmutool.results.schemas.kcl import KCL, KCL_RESIDUALS
 from pmutool.results.schemas.records import RECORDS
 from pmutool.results.schemas.sags import SAG_STAGES, SAGS
 from pmutool.results.sink import Sink
-from pmutool.results.table import Row, as_columns
+from pmutool.results.table import Row
 
 # About the share of `estimate`'s time that goes to the sags, for the progress bar.
 _SAGS_SHARE = 0.2
@@ -85,8 +85,7 @@ class Analysis(ABC):
             "nominal_hz": None if math.isnan(surveyed.nominal_hz) else surveyed.nominal_hz,
             "notes": [*record.warnings, *sink.notes],
         }
-        sink.add_columns(RECORDS, as_columns([row]), 1)
-        return {
+        summary = {
             "record": sink.record,
             **row,
             "start_time": record.start_time,
@@ -95,11 +94,13 @@ class Analysis(ABC):
             "notes": sink.notes,
             **sink.findings,
         }
+        sink.add_rows(RECORDS, [row])
+        return summary
 
     def fail(self, source: Path, error: PmutoolError, sink: Sink) -> Row:
         """Put down that a record could not be processed, and return its summary."""
         row = self._outcome(source, "failed", _message(error))
-        sink.add_columns(RECORDS, as_columns([row]), 1)
+        sink.add_rows(RECORDS, [row])
         return {"record": sink.record, **row, "cause": error.cause, "remedy": error.remedy}
 
     def _outcome(self, source: Path | None, status: str, message: str | None) -> dict[str, Any]:

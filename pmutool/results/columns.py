@@ -20,15 +20,19 @@ Values = NDArray[Any] | Repeat | Sequence[Any] | None
 """A column: numbers with NaN for null, repeated texts, Python values with None, or all null."""
 
 
-def storable(text: str) -> str:
-    """Return text with the bytes of a file name that were no UTF-8 spelled out."""
-    return text.encode(errors="backslashreplace").decode()
+def _storable(value: Any) -> Any:
+    """Return a value with the bytes of any file name that were no UTF-8 spelled out."""
+    if isinstance(value, str):
+        return value.encode(errors="backslashreplace").decode()
+    if isinstance(value, dict):
+        return {name: _storable(each) for name, each in value.items()}
+    return [_storable(each) for each in value] if isinstance(value, list) else value
 
 
 # Block after block has the same names down its columns.
 @lru_cache(maxsize=256)
 def _repeated(texts: tuple[str | None, ...], count: int) -> pa.Array:
-    column = pa.array([text and storable(text) for text in texts], pa.string())
+    column = pa.array(_storable(list(texts)), pa.string())
     while len(column) < count:
         column = pa.concat_arrays([column] * min(-(-count // len(column)), 16))
     return column.slice(0, count)
@@ -43,8 +47,4 @@ def to_arrow(kind: pa.DataType, values: Values, count: int) -> pa.Array:
     try:
         return pa.array(values, kind, from_pandas=True)  # That is, with NaN as null.
     except UnicodeEncodeError:
-        return pa.array([_storable_value(value) for value in values], kind)
-
-
-def _storable_value(value: str | list[str] | None) -> str | list[str] | None:
-    return list(map(storable, value)) if isinstance(value, list) else value and storable(value)
+        return pa.array(_storable(list(values)), kind, from_pandas=True)

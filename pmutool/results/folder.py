@@ -24,14 +24,15 @@ from pmutool.atomic import atomic_path, output_errors
 from pmutool.errors import OutputError
 from pmutool.results.schemas import SCHEMA_VERSION
 from pmutool.results.sink import Sink
-from pmutool.results.table import TEXT, Table
+from pmutool.results.table import Table
 from pmutool.version import __version__
 
 MARKER = "pmutool-results.json"
 """The file that makes a folder a results folder, and holds its version."""
 
 _EMPTY = "empty.parquet"
-_FILTERED_ON = ("record", "time", "time_s")
+_FILTERED_ON = ["record", "time", "time_s"]
+_REPEATED = ["record", "group", "quantity", "channel", "component", "method", "unit", "bus"]
 _ROW_GROUP_ROWS = 1 << 16
 _ABANDONED_AFTER_S = 24 * 3600
 
@@ -45,21 +46,24 @@ class Part:
     parameters: Mapping[str, Any]
 
     @cached_property
-    def _writer_options(self) -> dict[str, Any]:
-        metadata = {
+    def _metadata(self) -> dict[str, str]:
+        return {
             "pmutool.schema_version": str(SCHEMA_VERSION),
             "pmutool.version": __version__,
             "pmutool.parameters": json.dumps(self.parameters, sort_keys=True),
         }
-        columns = self.table.columns
-        return {
-            "schema": self.table.schema.with_metadata(metadata),
-            "use_dictionary": [each.name for each in columns if each.kind == TEXT],
-            "write_statistics": [each.name for each in columns if each.name in _FILTERED_ON],
-        }
 
     def open_writer(self, path: Path) -> pq.ParquetWriter:
-        return pq.ParquetWriter(pa.OSFile(str(path), "wb"), **self._writer_options)
+        # Parquet's own types say it all. Arrow's copy of the schema would double a small file.
+        writer = pq.ParquetWriter(
+            pa.OSFile(str(path), "wb"),
+            self.table.schema,
+            store_schema=False,
+            use_dictionary=_REPEATED,
+            write_statistics=_FILTERED_ON,
+        )
+        writer.add_key_value_metadata(self._metadata)
+        return writer
 
 
 @lru_cache(maxsize=16)

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from pmutool.results.columns import Repeat, Values
-from pmutool.results.table import Row, Table, as_columns
+from pmutool.results.table import Row, Table
 
 
 class Sink(ABC):
@@ -26,15 +26,24 @@ class Sink(ABC):
     def add_columns(self, table: Table, values: Mapping[str, Values], count: int) -> None:
         """Add rows of a long table."""
         filled = {**values, "record": Repeat([self.record])}
-        if table.time_from and self.start_time_ns is not None:
-            filled["time"] = _clock(self.start_time_ns, values.get(table.time_from))
+        time_s = values.get(table.time_from or "")
+        if self.start_time_ns is not None and isinstance(time_s, np.ndarray):
+            filled["time"] = self.start_time_ns + np.rint(time_s * 1e9).astype(np.int64)
         if count:
             self._write(table, table.from_columns(filled, count))
 
     def add_rows(self, table: Table, rows: Sequence[Row]) -> None:
         """Add rows of a short table. They are kept for the summary too."""
         self.findings[table.name] += rows
-        self.add_columns(table, as_columns(rows), len(rows))
+        if rows:
+            self._write(table, table.from_rows([self._filled(table, row) for row in rows]))
+
+    def _filled(self, table: Table, row: Row) -> Row:
+        filled = {**row, "record": self.record}
+        time_s = row.get(table.time_from or "")
+        if self.start_time_ns is not None and time_s is not None:
+            filled["time"] = self.start_time_ns + round(time_s * 1e9)
+        return filled
 
     def note(self, *notes: str) -> None:
         self.notes += [note for note in dict.fromkeys(notes) if note not in self.notes]
@@ -51,14 +60,6 @@ class Sink(ABC):
 
     @abstractmethod
     def _write(self, table: Table, rows: pa.Table) -> None: ...
-
-
-def _clock(start_time_ns: int, time_s: Values) -> Values:
-    if isinstance(time_s, np.ndarray):
-        return start_time_ns + np.rint(time_s * 1e9).astype(np.int64)
-    if isinstance(time_s, Sequence):
-        return [None if each is None else start_time_ns + round(each * 1e9) for each in time_s]
-    return None
 
 
 class MemorySink(Sink):

@@ -1,6 +1,6 @@
 """The definition of a table: its columns, what they mean, and how rows become Arrow."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -48,17 +48,22 @@ class Table:
     def _names(self) -> frozenset[str]:
         return frozenset(self.schema.names)
 
+    @cached_property
+    def _row_type(self) -> pa.DataType:
+        return pa.struct(self.schema)
+
+    def _require_known(self, names: Iterable[str]) -> None:
+        if not self._names.issuperset(names):
+            raise KeyError(f"the table {self.name} has no column {set(names) - self._names}")
+
     def from_columns(self, values: Mapping[str, Values], count: int) -> pa.Table:
         """Return `count` rows. A column that is not given is null."""
-        if unknown := values.keys() - self._names:
-            raise KeyError(f"the table {self.name} has no column {sorted(unknown)}")
+        self._require_known(values)
         arrays = [to_arrow(each.kind, values.get(each.name), count) for each in self.columns]
         return pa.Table.from_arrays(arrays, schema=self.schema)
 
     def from_rows(self, rows: Sequence[Row]) -> pa.Table:
-        return self.from_columns(as_columns(rows), len(rows))
-
-
-def as_columns(rows: Sequence[Row]) -> dict[str, Values]:
-    names = {name for row in rows for name in row}
-    return {name: [row.get(name) for row in rows] for name in names}
+        for row in rows:
+            self._require_known(row)
+        structs = to_arrow(self._row_type, rows, len(rows))
+        return pa.Table.from_batches([pa.RecordBatch.from_struct_array(structs)])
