@@ -31,7 +31,7 @@ COLUMNS = {
     "sags: worst unflagged FE, mHz": "unflagged FE, mHz",
     "sags: worst TVE, %": "sag TVE, %",
     "sags: flagged, %": "flagged, %",
-    "offset: worst TVE, %": "offset TVE, %",
+    "offset: worst unflagged TVE, %": "offset TVE, %",
 }
 
 

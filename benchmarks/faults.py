@@ -163,6 +163,7 @@ def figures(method: str, trials: int, seed: int = 0) -> dict[str, float]:
         "sags: flagged, %": 100 * np.mean(sag.quality != 0),
         "sags: null, %": 100 * np.mean(np.isnan(sag.frequency_hz)),
         "offset: worst TVE, %": _worst(fault.tve_percent[fault.edge_cycles > EDGE_CYCLES]),
+        "offset: worst unflagged TVE, %": _worst(fault.tve_percent[fault.quality == 0]),
         "noise: within 2σ, %": 100 * covered.mean() if covered.size else math.nan,
     }
 

@@ -18,6 +18,8 @@ _CYCLES_BACK = np.array([[1.0], [2.0], [3.0]])
 # A step may repeat one of whole cycles before, as when a faulted pole opens. So what departs from
 # two of the three cycles, and is a pulse itself, still counts by this share.
 _REPEATED_SHARE = 0.2
+# A departure far above what the comb leaves of the sample itself comes from the earlier cycles.
+_MOST_OVER_ITSELF = 16.0
 # An edge spoils two frames, so the median of this many outlasts a fault's start and end.
 _NEIGHBOURS = 7
 # Two frames tell nothing of the period if they differ in size or shape by more than a tenth, and by
@@ -132,10 +134,11 @@ def surprise(frames: Floats, samples_per_cycle: float) -> Surprise:
     last, second, third = np.einsum("clsf,clsf->lsf", misses, misses)
     nearer = np.fmin(last, second)
     middle = np.maximum(nearer, np.minimum(np.maximum(last, second), third))
-    repeated = _REPEATED_SHARE * np.minimum(middle, np.einsum("csf,csf->sf", now, now))
+    itself = np.einsum("csf,csf->sf", now, now)
+    least = np.fmax(np.fmin(nearer, third), _REPEATED_SHARE * np.minimum(middle, itself))
     slips = np.maximum(np.abs(length / periods - 1), np.abs(samples_per_cycle / periods - 1))
     return Surprise(
-        least=np.fmax(np.fmin(nearer, third), repeated).T.ravel(),
+        least=np.minimum(least, _MOST_OVER_ITSELF * itself).T.ravel(),
         means=last.sum(axis=0) / length,
         doubt_pu=np.minimum(_DOUBT_OF_SLIP * slips * slips * slips, _LARGEST_DOUBT_PU),
     )
