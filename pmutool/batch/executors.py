@@ -1,30 +1,40 @@
-"""Where records run: a pool of local processes, or a Dask cluster. Both are `Executor`s."""
+"""Where records run: a pool of local processes, or a Dask cluster."""
 
 import multiprocessing
 import os
+import shutil
 import signal
+import sys
+import tempfile
 import threading
-from concurrent.futures import BrokenExecutor, Executor, ProcessPoolExecutor
-from typing import Protocol
+from collections.abc import Callable, Iterator
+from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExecutor
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Protocol
 
 from pmutool.errors import UsageError
 from pmutool.process import keep_lean
+
+if TYPE_CHECKING:
+    from pmutool.results.table import Row
 
 _CONNECT_TIMEOUT_S = 15
 
 
 class Workers(Protocol):
-    """An executor, and what a run needs to know of it."""
+    """What a run needs of its workers."""
 
-    executor: Executor
     lost: tuple[type[BaseException], ...]
     """What a future raises when the worker died under it."""
+
+    def submit(self, task: Callable[[], "Row"]) -> "Future[Row]":
+        """Start a task, or queue it."""
 
     def capacity(self) -> int:
         """Return how many records can run at once."""
 
     def recover(self) -> None:
-        """Make `executor` usable again after a worker died."""
+        """Get ready to go on after a worker died."""
 
     def close(self) -> None:
         """Stop at once, whatever is running."""
@@ -36,20 +46,35 @@ def available_cores() -> int:
     return os.cpu_count() or 1
 
 
-def _start_worker() -> None:
+def _start_worker(temporary: str) -> None:
     # The parent answers Ctrl-C, and a worker does not outlive it, even if it is killed.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=_exit_with_parent, daemon=True).start()
+    threading.Thread(target=_exit_with_parent, args=[temporary], daemon=True).start()
+    tempfile.tempdir = temporary
     keep_lean()
     import pyarrow
 
     pyarrow.set_cpu_count(1)
 
 
-def _exit_with_parent() -> None:
+def _exit_with_parent(temporary: str) -> None:
     if parent := multiprocessing.parent_process():
         parent.join()
+        shutil.rmtree(temporary, ignore_errors=True)
         os._exit(1)
+
+
+@contextmanager
+def _ctrl_c_held_back() -> Iterator[None]:
+    """A process that starts in this block does not hear Ctrl-C while it is still importing."""
+    if sys.platform == "win32":
+        yield
+    else:
+        before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+        try:
+            yield
+        finally:
+            signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 class LocalWorkers:
@@ -59,23 +84,35 @@ class LocalWorkers:
         # Windows can wait on no more processes than this.
         self._jobs = min(jobs, 61) if os.name == "nt" else jobs
         self._others = set(multiprocessing.active_children())
-        self.executor: Executor = self._new_pool()
+        self._start()
 
-    def _new_pool(self) -> Executor:
+    def _start(self) -> None:
+        # A worker that is stopped cannot remove what it has unpacked, so the parent does.
+        self._temporary = tempfile.mkdtemp(prefix="pmutool-")
         context = multiprocessing.get_context("spawn")
-        return ProcessPoolExecutor(self._jobs, context, _start_worker)
+        self._pool = ProcessPoolExecutor(self._jobs, context, _start_worker, (self._temporary,))
+
+    def submit(self, task: Callable[[], "Row"]) -> "Future[Row]":
+        try:
+            with _ctrl_c_held_back():
+                return self._pool.submit(task)
+        except BrokenExecutor as error:
+            lost: Future[Row] = Future()
+            lost.set_exception(error)
+            return lost
 
     def capacity(self) -> int:
         return self._jobs
 
     def recover(self) -> None:
         self.close()
-        self.executor = self._new_pool()
+        self._start()
 
     def close(self) -> None:
         for process in set(multiprocessing.active_children()) - self._others:
             process.terminate()
-        self.executor.shutdown(cancel_futures=True)
+        self._pool.shutdown(cancel_futures=True)
+        shutil.rmtree(self._temporary, ignore_errors=True)
 
 
 class ClusterWorkers:
@@ -94,7 +131,10 @@ class ClusterWorkers:
                 remedy="start one with `dask scheduler`, and give the address that it prints",
             ) from None
         self.lost: tuple[type[BaseException], ...] = (KilledWorker,)
-        self.executor: Executor = self._client.get_executor(pure=False)
+        self._executor: Executor = self._client.get_executor(pure=False)
+
+    def submit(self, task: Callable[[], "Row"]) -> "Future[Row]":
+        return self._executor.submit(task)
 
     def capacity(self) -> int:
         return max(sum(self._client.nthreads().values()), 1)

@@ -4,8 +4,10 @@ import hashlib
 import json
 import os
 from collections.abc import Callable
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, field
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 from pmutool.analysis import Analysis
@@ -21,11 +23,40 @@ PASSED_OVER = "passed_over"
 
 
 @dataclass(frozen=True)
+class RunFolder(ResultsFolder):
+    """A results folder that knows one run's scratch files from those of other runs."""
+
+    run_id: str = field(default_factory=lambda: os.urandom(4).hex())
+
+    def scratch_path(self) -> Path:
+        return super().scratch_path().with_suffix(f".{self.run_id}")
+
+    def clear_scratch(self) -> None:
+        """Remove what this run's workers left when they were stopped or died."""
+        for left in self.scratch_path().parent.glob(f"*.{self.run_id}"):
+            with suppress(OSError):
+                left.unlink()
+
+
+def as_failure(error: Exception, source: Source) -> PmutoolError:
+    """Return the error to report for a record, so that not even a bug takes the others down."""
+    if isinstance(error, PmutoolError):
+        return error
+    if os.environ.get("PMUTOOL_DEBUG"):
+        raise error
+    return RecordError(
+        f"unexpected {type(error).__name__}: {error}",
+        path=source.path,
+        remedy="run again with PMUTOOL_DEBUG=1 set, and report the traceback as a bug",
+    )
+
+
+@dataclass(frozen=True)
 class Job:
     """An analysis, and the folder that its rows go to."""
 
     analysis: Analysis
-    folder: ResultsFolder
+    folder: RunFolder
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Job, (self.analysis, self.folder)  # Without what is cached.
@@ -46,7 +77,7 @@ class Job:
     def _inputs(self, source: Source) -> list[Any] | None:
         """Return all that the rows depend on, or None if the files cannot be looked at."""
         try:
-            where = str(source.path.absolute())
+            where = str(source.absolute_path)
             return [self._settings_digest, where, list(source.files), source.stamp()]
         except (OSError, RecordError):
             return None
@@ -65,17 +96,11 @@ class Job:
                 marks = sink.publish(mark_of)
         except OutputError:
             raise
-        except PmutoolError as error:
+        except Exception as error:
             if isinstance(error, NotARecordError) and not source.named and not self._had(source):
                 self.ledger.release(source.name)
                 return {"record": source.name, "status": PASSED_OVER}
-            return self.fail(source, error)
-        except Exception as error:
-            if os.environ.get("PMUTOOL_DEBUG"):
-                raise
-            cause = f"unexpected {type(error).__name__}: {error}"
-            remedy = "run again with PMUTOOL_DEBUG=1 set, and report the traceback as a bug"
-            return self.fail(source, RecordError(cause, remedy=remedy))
+            return self.fail(source, as_failure(error, source))
         self.ledger.note_done(source.name, self.parts, inputs, marks, summary)
         return summary
 
@@ -86,6 +111,6 @@ class Job:
     def fail(self, source: Source, error: PmutoolError) -> Row:
         """Replace the record's rows by one that says why there are none."""
         with FolderSink(self.folder, source.name, self.parts) as sink:
-            summary = self.analysis.fail(source.path, error, sink)
+            summary = self.analysis.fail(source.absolute_path, error, sink)
             sink.publish(mark_of)
         return {**summary, "file": error.path or str(source.path)}

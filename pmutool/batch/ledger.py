@@ -4,6 +4,7 @@ import json
 import os
 import zlib
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import count
 from pathlib import Path
@@ -27,6 +28,8 @@ def mark_of(path: Path) -> str:
             return f"{size}-{zlib.crc32(file.read()):08x}"
     except FileNotFoundError:
         return ""
+    except OSError:
+        return "unreadable"
 
 
 def _load(path: Path) -> dict[str, Any]:
@@ -41,7 +44,7 @@ def _names_for(source: Source) -> Iterator[str]:
     """Yield the source's name, then that name under more and more of the folders above it."""
     name = source.name
     yield name
-    for folder in reversed(source.path.absolute().parts[1 : -len(name.split("/"))]):
+    for folder in reversed(source.absolute_path.parts[1 : -len(name.split("/"))]):
         name = f"{folder}/{name}"
         yield name
     yield from (f"{source.name} ({copy})" for copy in count(2))
@@ -62,7 +65,7 @@ class Ledger:
 
     def prepare(self) -> None:
         with output_errors(self.folder.root):
-            for name in ("names", "done"):
+            for name in ("names", "paths", "done"):
                 (self.folder.bookkeeping / name).mkdir(exist_ok=True)
 
     def _claim_path(self, name: str) -> Path:
@@ -71,47 +74,60 @@ class Ledger:
     def claim(self, source: Source) -> Source:
         """Return the source under a name that no other record in this folder has.
 
-        A record keeps its name when its files move, so an archive that moved is not counted twice.
+        A record keeps its first name, by whatever way it is reached later and when its files move,
+        so that it is never counted twice.
         """
         where = {"path": source.real_path, "holder": source.real_file}
+        by_path = self.folder.bookkeeping / "paths" / file_stem(where["path"])
+        earlier = _load(by_path).get("name")
+        if earlier and _load(self._claim_path(earlier)).get("path") == where["path"]:
+            return replace(source, name=earlier)
         for name in _names_for(source):
-            path = self._claim_path(name)
-            owner = _load(path)
+            by_name = self._claim_path(name)
+            owner = _load(by_name)
             if not owner:
-                owner = self._store(path, {**where, "identity": _identity(source)}, first_only=True)
+                entry = {"name": name, **where, "identity": _identity(source)}
+                owner = self._store_first(by_name, by_path, entry)
             elif owner.get("path") != where["path"] and self._has_moved(owner, source):
-                owner = self._store(path, {**where, "identity": owner["identity"]})
+                owner |= {"name": name, **where}
+                self._store(by_path, owner)
+                self._store(by_name, owner)
             if owner.get("path") == where["path"]:
                 return replace(source, name=name)
         raise AssertionError("the names never end")
 
     @staticmethod
     def _has_moved(owner: Mapping[str, Any], source: Source) -> bool:
-        gone = not Path(owner.get("holder", "")).exists()
+        gone = not os.path.lexists(owner.get("holder", ""))
         return gone and owner.get("identity") == _identity(source)
 
     def release(self, name: str) -> None:
         """Give up the name of a file that proved to be no record."""
-        self._claim_path(name).unlink(missing_ok=True)
+        with suppress(OSError):
+            self._claim_path(name).unlink()
 
-    def _store(self, path: Path, entry: dict[str, Any], first_only: bool = False) -> dict[str, Any]:
-        """Write an entry whole. With `first_only`, return the one that another run got in first."""
-        scratch = self.folder.scratch_path()
+    def _store_first(self, by_name: Path, by_path: Path, entry: dict[str, Any]) -> dict[str, Any]:
+        """Write an entry in both places, or return the one that another run got in first."""
+        self._store(by_path, entry)
         try:
-            with output_errors(self.folder.root):
-                scratch.write_text(json.dumps(entry), encoding="ascii")
-                if first_only:
-                    try:
-                        os.link(scratch, path)
-                    except OSError:  # It is there, or this file system has no links.
-                        if rival := _load(path):
-                            return rival
-                    else:
-                        return entry
+            os.link(by_path, by_name)
+        except OSError:  # It is there, or this file system has no links.
+            if rival := _load(by_name):
+                return rival
+            self._store(by_name, entry)
+        return entry
+
+    def _store(self, path: Path, entry: dict[str, Any]) -> None:
+        """Write an entry whole."""
+        scratch = self.folder.scratch_path()
+        with output_errors(self.folder.root):
+            scratch.write_text(json.dumps(entry), encoding="ascii")
+            try:
                 scratch.replace(path)
-                return entry
-        finally:
-            scratch.unlink(missing_ok=True)
+            except PermissionError:
+                # Windows refuses while another run reads the entry. That run goes on to write it.
+                if not path.exists():
+                    raise
 
     def _done_path(self, record: str, parts: list[Part]) -> Path:
         return self.folder.bookkeeping / "done" / f"{file_stem(record)}.{parts[-1].key}"

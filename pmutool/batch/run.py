@@ -3,13 +3,14 @@
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import chain, islice
 from typing import TYPE_CHECKING
 
 from pmutool.batch.discover import Search, Unreachable
 from pmutool.batch.job import PASSED_OVER, Job
-from pmutool.batch.sources import Source, forget_folders
+from pmutool.batch.paths import absolute, forget_links
+from pmutool.batch.sources import Source, close_zip
 from pmutool.errors import RecordError, UsageError
 from pmutool.results.table import Row
 
@@ -57,7 +58,7 @@ class Run:
         search, done = Search(), 0
         work = map(self._settle, search.find(self.paths, self.listed))
         if self.scheduler or (self.jobs != 1 and self.size > 1):
-            results = self._on_workers(work)
+            results = self._on_workers(work, lambda: on_progress(done))
         else:
             results = (
                 self.job.run(each, lambda share: on_progress(done + share))
@@ -75,8 +76,10 @@ class Run:
                     yield summary
         finally:
             results.close()
-            forget_folders()
-        self.passed_over += search.passed_over
+            self.passed_over += search.passed_over
+            self.job.folder.clear_scratch()
+            forget_links()
+            close_zip()
 
     def _settle(self, found: Source | Unreachable) -> Source | Row:
         """Return the summary if no work is needed, else the source under its final name."""
@@ -88,7 +91,9 @@ class Run:
         summary = None if self.force else self.job.summary_if_done(source)
         return source if summary is None else {**summary, "unchanged": True}
 
-    def _on_workers(self, work: Iterator[Source | Row]) -> Generator[Row, None, None]:
+    def _on_workers(
+        self, work: Iterator[Source | Row], on_wait: Callable[[], None]
+    ) -> Generator[Row, None, None]:
         from pmutool.batch.executors import ClusterWorkers, LocalWorkers, available_cores
 
         for each in work:  # A run with nothing to do starts no workers.
@@ -99,7 +104,7 @@ class Run:
                     else LocalWorkers(self.jobs or available_cores())
                 )
                 with closing(workers):
-                    yield from _Dispatcher(self.job, workers).run(chain([each], work))
+                    yield from _Dispatcher(self.job, workers, on_wait).run(chain([each], work))
             else:
                 yield each
 
@@ -107,9 +112,10 @@ class Run:
 class _Dispatcher:
     """Keeps the workers busy, with a bounded number of records under way."""
 
-    def __init__(self, job: Job, workers: "Workers") -> None:
+    def __init__(self, job: Job, workers: "Workers", on_wait: Callable[[], None]) -> None:
         self._job = job
         self._workers = workers
+        self._on_wait = on_wait
         self._under_way: dict[Future[Row], Source] = {}
 
     def run(self, work: Iterator[Source | Row]) -> Iterator[Row]:
@@ -127,17 +133,9 @@ class _Dispatcher:
             yield from self._collect()
 
     def _submit(self, source: Source) -> "Future[Row]":
-        from concurrent.futures import Future
-
-        try:
-            # A worker on another machine has another working directory.
-            return self._workers.executor.submit(
-                self._job.run, replace(source, folder=source.folder.absolute())
-            )
-        except self._workers.lost as error:
-            lost: Future[Row] = Future()
-            lost.set_exception(error)
-            return lost
+        # A worker on another machine has another working directory.
+        anywhere = replace(source, folder=absolute(source.folder))
+        return self._workers.submit(partial(self._job.run, anywhere))
 
     def _is_lost(self, future: "Future[Row]") -> bool:
         if future.cancelled():
@@ -150,6 +148,7 @@ class _Dispatcher:
 
         # With a time limit, Ctrl-C gets through on Windows too.
         ended: Iterable[Future[Row]] = wait(self._under_way, 0.5, FIRST_COMPLETED).done
+        self._on_wait()
         if any(map(self._is_lost, ended)):
             ended = wait(self._under_way).done
         suspects = [self._under_way.pop(future) for future in ended if self._is_lost(future)]

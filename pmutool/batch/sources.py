@@ -1,24 +1,26 @@
 """Where a record's files are: in a folder, or in a ZIP file."""
 
+import errno
 import os
 import re
 import shutil
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path, PurePosixPath
 from typing import TYPE_CHECKING
 
 from pmutool.analysis import open_record
+from pmutool.batch.paths import absolute, real_path
 from pmutool.channels.site import Site
-from pmutool.errors import PmutoolError, RecordError
+from pmutool.errors import RecordError
 from pmutool.options import ReadOptions
 from pmutool.record import Record
 
 if TYPE_CHECKING:
-    from zipfile import ZipFile
+    from zipfile import ZipFile, ZipInfo
 
 LARGEST_UNPACKED_BYTES = 16 << 30
 """Of one record in a ZIP file."""
@@ -26,6 +28,8 @@ LARGEST_UNPACKED_BYTES = 16 << 30
 LARGEST_PACKING_RATIO = 200
 _ANY_RATIO_BYTES = 256 << 20
 _IDENTITY_BYTES = 1 << 14
+_ENCRYPTED_FLAG = 0x1
+_WINDOWS_DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d) *", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -45,9 +49,14 @@ class Source:
         return self.folder / self.files[0]
 
     @property
+    def absolute_path(self) -> Path:
+        """The same from every working directory."""
+        return replace(self, folder=absolute(self.folder)).path
+
+    @property
     def real_path(self) -> str:
         """The same for every way to reach this record."""
-        return f"{real_path(self.folder)}{os.sep}{self.files[0]}"
+        return os.path.normcase(f"{real_path(self.folder)}{os.sep}{self.files[0]}")
 
     @property
     def real_file(self) -> str:
@@ -77,11 +86,11 @@ class Source:
         """Yield the record, whose samples can be read until the block ends."""
         with self._on_disk() as path:
             try:
-                known_as = self.path.absolute().as_posix()
-                record = open_record(path, options, sites, known_as)
-                yield replace(record, name=self.name, path=self.path)
-            except PmutoolError as error:
-                if path != self.path and isinstance(error, RecordError):
+                known_as = self.absolute_path
+                record = open_record(path, options, sites, known_as.as_posix())
+                yield replace(record, name=self.name, path=known_as)
+            except RecordError as error:
+                if path != self.path or error.path is None:
                     error.path = str(self.path)
                 raise
 
@@ -113,53 +122,54 @@ class ZippedSource(Source):
             yield self._unpack(Path(scratch))[0]
 
     def _unpack(self, scratch: Path) -> list[Path]:
-        from zipfile import BadZipFile
-
         archive = open_zip(self.folder)
         members = [archive.getinfo(name) for name in self.files]
-        size = sum(member.file_size for member in members)
-        packed = sum(member.compress_size for member in members)
-        if size > min(
-            LARGEST_UNPACKED_BYTES, max(_ANY_RATIO_BYTES, LARGEST_PACKING_RATIO * packed)
-        ):
-            raise RecordError(
-                f"would unpack from {packed / 1e6:.0f} MB to {size / 1e6:.0f} MB, over the limit",
-                path=self.path,
-                remedy="unpack it yourself if you trust it",
-            )
-        # Only the ending matters to a reader, and so no member's name can lead out of the folder.
-        endings = ["".join(PurePosixPath(name).suffixes[-2:]) for name in self.files]
-        stem = re.sub(r"[^\w -]", "_", PurePosixPath(member_parts(self.files[0])[-1]).stem)[:80]
-        targets = [scratch / f"_{stem}{_reader_ending(ending)}" for ending in endings]
+        self._require_unpackable(members)
+        stem = _safe_stem(self.files[0])
+        targets = [scratch / f"{stem}{_safe_ending(name)}" for name in self.files]
         try:
             for member, target in zip(members, targets, strict=True):
                 with archive.open(member) as packed_file, target.open("wb") as file:
                     shutil.copyfileobj(packed_file, file)
-        except (BadZipFile, zlib.error, EOFError, RuntimeError, OSError) as error:
+        except Exception as error:  # Each way of packing has errors of its own.
             remedy = "unpack it with the program that packed it"
+            if getattr(error, "errno", None) == errno.ENOSPC:
+                remedy = "set TMPDIR to a folder with more free space"
             raise RecordError(
                 f"cannot be unpacked: {error}", path=self.path, remedy=remedy
             ) from None
         return targets
 
+    def _require_unpackable(self, members: "list[ZipInfo]") -> None:
+        if any(member.flag_bits & _ENCRYPTED_FLAG for member in members):
+            raise RecordError("is encrypted", path=self.path, remedy="unpack it with its password")
+        size = sum(member.file_size for member in members)
+        packed = sum(member.compress_size for member in members)
+        limit = min(LARGEST_UNPACKED_BYTES, max(_ANY_RATIO_BYTES, LARGEST_PACKING_RATIO * packed))
+        if size > limit:
+            raise RecordError(
+                f"would unpack from {packed / 1e6:.0f} MB to {size / 1e6:.0f} MB, over the limit",
+                path=self.path,
+                remedy="unpack it yourself if you trust it",
+            )
 
-def real_path(folder: Path) -> Path:
-    """Return a folder's absolute path, free of links."""
-    return _real_path(folder.absolute())
+
+def _safe_stem(member: str) -> str:
+    """Return a stem that leads nowhere, and is the member's own if it can be: errors quote it."""
+    stem = re.sub(r"[^\w ,()-]", "_", PurePosixPath(member_parts(member)[-1]).stem)[:60]
+    return f"_{stem}" if _WINDOWS_DEVICE.fullmatch(stem) else stem
 
 
-@lru_cache(maxsize=16)
-def _real_path(folder: Path) -> Path:
-    return Path(os.path.realpath(folder))
-
-
-def _reader_ending(endings: str) -> str:
-    kept = endings if endings.lower().endswith(".gz") else "." + endings.rpartition(".")[2]
-    return re.sub(r"[^\w.]", "_", kept)
+def _safe_ending(member: str) -> str:
+    endings = PurePosixPath(member).suffixes
+    kept = endings[-2:] if member.lower().endswith(".gz") else endings[-1:]
+    return re.sub(r"[^\w.]", "_", "".join(kept))
 
 
 def member_parts(member: str) -> list[str]:
     """Return the folders and the name of a ZIP member, as Windows or Unix wrote them."""
+    with suppress(UnicodeError):  # Many packers write UTF-8 and do not say so.
+        member = member.encode("cp437").decode()
     return [part for part in re.split(r"[/\\]", member) if part not in ("", ".", "..")] or ["_"]
 
 
@@ -181,7 +191,6 @@ def _open_zip(path: Path, *_stamp: int) -> "ZipFile":
         ) from None
 
 
-def forget_folders() -> None:
-    """Close what was kept open, and forget where links led, at the end of a run."""
-    _real_path.cache_clear()
+def close_zip() -> None:
+    """Let go of the last ZIP file, which Windows would keep locked."""
     _open_zip.cache_clear()

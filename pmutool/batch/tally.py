@@ -11,6 +11,7 @@ LISTED = 10
 """How many of the worst events, failed buses and causes are kept."""
 
 _MOST_CAUSES = 200
+_VERDICTS = ("fail", "warn", "pass", "inconclusive")
 
 
 def _kind_of(message: str) -> str:
@@ -20,6 +21,14 @@ def _kind_of(message: str) -> str:
 
 def _departure_pu(event: Row) -> float:
     return abs(1 - event["residual_pu"]) if event.get("residual_pu") is not None else 0.0
+
+
+def worst_of_each_bus(summary: Row) -> list[Row]:
+    """Return the row of `kcl` that speaks for each of a record's buses, the worst bus first."""
+    worst: dict[str, Row] = {}
+    for row in sorted(summary.get("kcl", ()), key=lambda row: _VERDICTS.index(row["verdict"])):
+        worst.setdefault(row["bus"], row)
+    return list(worst.values())
 
 
 @dataclass
@@ -45,11 +54,7 @@ class Tally:
             self.worst_events.append({**record, **max(events, key=_departure_pu)})
             self.worst_events.sort(key=lambda event: (-_departure_pu(event), event["record"]))
             del self.worst_events[LISTED:]
-        by_bus: dict[str, list[Row]] = {}
-        for row in summary.get("kcl", ()):
-            by_bus.setdefault(row["bus"], []).append(row)
-        for rows in by_bus.values():
-            worst = min(rows, key=lambda row: _VERDICTS.index(row["verdict"]))
+        for worst in worst_of_each_bus(summary):
             self.verdicts[worst["verdict"]] += 1
             if worst["verdict"] == "fail":
                 self.failed_buses.append({**record, **worst})
@@ -73,9 +78,6 @@ class Tally:
             "causes": sorted(self.causes.values(), key=lambda c: (c["status"], -c["records"])),
             "events": dict(self.events),
             "worst_events": self.worst_events,
-            "verdicts": dict(self.verdicts),
+            "verdicts": {each: self.verdicts[each] for each in _VERDICTS if self.verdicts[each]},
             "failed_buses": self.failed_buses,
         }
-
-
-_VERDICTS = ("fail", "warn", "pass", "inconclusive")

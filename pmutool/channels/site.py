@@ -15,6 +15,8 @@ from pmutool.record import DeclaredBus
 
 SITE_FILE_VERSION = 1
 
+_COMPONENTS = (*PHASES, *LINES, SINGLE, "n")
+
 Settings = TypeVar("Settings", "ChannelSettings", "GroupSettings", "Site", ReadOptions)
 
 
@@ -63,7 +65,7 @@ class GroupSettings:
     @property
     def channels(self) -> dict[str, str]:
         """The name of the channel for each component that has one."""
-        named = {key: getattr(self, key) for key in (*PHASES, *LINES, SINGLE, "n")}
+        named = {key: getattr(self, key) for key in _COMPONENTS}
         return {component: name for component, name in named.items() if name is not None}
 
 
@@ -90,7 +92,10 @@ class Site:
         """Tell whether the patterns match. `station` is None while it is not yet known."""
         if self.station is not None and (station is None or not _matches(station, self.station)):
             return False
-        return self.file is None or any(_matches(path, f"{up}{self.file}") for up in ("", "*/"))
+        if self.file is None:
+            return True
+        pattern = self.file.replace("\\", "/").removeprefix("./")
+        return _matches(path, pattern) or _matches(path, f"*/{pattern}")
 
 
 def _matches(text: str, pattern: str) -> bool:
@@ -104,6 +109,20 @@ def overlay(base: Settings, top: Settings) -> Settings:
     return replace(base, **{key: value for key, value in given.items() if value is not None})
 
 
+def _overlay_tables(
+    base: Mapping[str, Settings], top: Mapping[str, Settings]
+) -> dict[str, Settings]:
+    """Merge key by key, so that a later `invert` does not undo an earlier `ratio`."""
+    merged = dict(base)
+    for name, settings in top.items():
+        earlier = merged.get(name, settings)
+        if isinstance(settings, GroupSettings) and settings.channels:
+            # Channels are named as a whole set, never some by one site and some by another.
+            earlier = replace(earlier, **dict.fromkeys(_COMPONENTS))
+        merged[name] = overlay(earlier, settings)
+    return merged
+
+
 def site_for(sites: Iterable[Site], station: str | None, path: str) -> Site:
     """Merge the sites that apply to a record. A later one overrides an earlier one."""
     merged = Site()
@@ -113,8 +132,8 @@ def site_for(sites: Iterable[Site], station: str | None, path: str) -> Site:
                 nominal_hz=site.nominal_hz or merged.nominal_hz,
                 read=overlay(merged.read, site.read),
                 ignore=merged.ignore + site.ignore,
-                channels={**merged.channels, **site.channels},
-                groups={**merged.groups, **site.groups},
+                channels=_overlay_tables(merged.channels, site.channels),
+                groups=_overlay_tables(merged.groups, site.groups),
                 buses={**merged.buses, **site.buses},
             )
     return merged
@@ -198,12 +217,13 @@ def _texts(what: str, value: object) -> tuple[str, ...]:
 
 def _build(kind: type[Settings], where: str, table: object) -> Settings:
     hints = get_type_hints(kind)
+    if reading := hints.pop("read", None):  # Its keys stand among those of the site.
+        hints |= get_type_hints(reading)
     values = _table(where, table)
     try:
         for key, value in values.items():
-            if key not in hints or key == "read":
-                known = ", ".join(name for name in hints if name != "read")
-                raise UsageError(f"unknown key {key!r}", remedy=f"one of {known}")
+            if key not in hints:
+                raise UsageError(f"unknown key {key!r}", remedy=f"one of {', '.join(hints)}")
             _check_value(key, value, get_args(hints[key])[0])
         return kind(**values)
     except UsageError as error:

@@ -2,21 +2,21 @@
 
 import json
 import os
+import signal
 import sys
-from collections.abc import Generator
-from contextlib import closing
+from collections.abc import Generator, Iterator
+from contextlib import closing, contextmanager
 from typing import Any
 
 from pmutool.analysis import Analysis
-from pmutool.batch.job import Job
+from pmutool.batch.job import Job, RunFolder
 from pmutool.batch.run import Run
 from pmutool.batch.tally import Tally
 from pmutool.cli.command import Exit
 from pmutool.cli.options import Running
 from pmutool.cli.views import style
 from pmutool.cli.views.progress import progress
-from pmutool.errors import OutputError
-from pmutool.results.folder import ResultsFolder
+from pmutool.errors import OutputError, RecordError
 from pmutool.results.table import Row
 
 # Up to this many records get a line each. Beyond it, only the totals are shown.
@@ -37,34 +37,50 @@ def split_paths(paths: list[str]) -> tuple[list[str], list[str]]:
 
 
 def run_analysis(analysis: Analysis, paths: list[str], running: Running) -> Exit:
-    job = Job(analysis, ResultsFolder(running.output.absolute()))
+    job = Job(analysis, RunFolder(running.output.absolute()))
     run = Run(job, *split_paths(paths), running.jobs, running.scheduler, running.force)
     run.prepare()
     tally = Tally()
     listed: list[Row] = []
-    status = Exit.DONE
+    complete = False
     if running.as_json:
         sys.stdout.write('{"records": [')
     try:
-        with closing(_summaries(run, running.quiet)) as summaries:
+        with _ending_cleanly_on_sigterm(), closing(_summaries(run, running.quiet)) as summaries:
             for summary in summaries:
                 if running.as_json:
                     sys.stdout.write(("," if tally.statuses else "") + "\n" + json.dumps(summary))
                 if run.size <= _MOST_RECORDS_LISTED:
                     listed.append(summary)
                 tally.add(summary)
-    except OutputError as error:
+        complete = True
+    except (OutputError, RecordError) as error:
         style.show_error(style.stderr(), error.path, error.cause, error.remedy)
-        status = Exit.NOT_PROCESSED
     finally:
-        totals = _totals(run, tally, running)
+        totals = {**_totals(run, tally, running), "complete": complete}
         if running.as_json:
             sys.stdout.write("\n], " + json.dumps(totals).removeprefix("{") + "\n")
+    if complete and not tally.statuses:
+        warn_of_no_records(paths)
     if not running.as_json and not running.quiet:
         _show(sorted(listed, key=lambda summary: summary["record"]), totals)
-    if tally.statuses["failed"]:
+    if tally.statuses["failed"] or not complete:
         return Exit.NOT_PROCESSED
-    return status or (Exit.CHECK_FAILED if tally.verdicts["fail"] else Exit.DONE)
+    return Exit.CHECK_FAILED if tally.verdicts["fail"] else Exit.DONE
+
+
+def warn_of_no_records(paths: list[str]) -> None:
+    style.show_warnings(style.stderr(), ", ".join(paths[:3]), ["No record was found."])
+
+
+@contextmanager
+def _ending_cleanly_on_sigterm() -> Iterator[None]:
+    """Let a job's time limit stop the workers and remove their files, as Ctrl-C does."""
+    before = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)
 
 
 def _summaries(run: Run, quiet: bool) -> Generator[Row, None, None]:
@@ -95,7 +111,7 @@ def _show(listed: list[Row], totals: Row) -> None:
     from pmutool.cli.views.record import show_record, show_tables
 
     console = style.stdout()
-    if len(listed) != 1:
+    if len(listed) != 1 or not totals["complete"]:
         show_archive(console, listed, totals)
     elif listed[0]["status"] == "failed":
         return

@@ -10,9 +10,8 @@ import time
 
 import pytest
 
-from pmutool.batch.job import Job
+from pmutool.batch.job import Job, RunFolder
 from pmutool.batch.run import Run
-from pmutool.results.folder import ResultsFolder
 from tests.batch.conftest import write_record
 from tests.batch.deadly import Deadly
 from tests.cli.running import assert_same_tables, pmutool_cli, start_pmutool, table_in
@@ -116,7 +115,7 @@ def test_ctrl_c(command, clean, tmp_path, jobs):
 
 
 def test_a_worker_that_dies_costs_its_record_alone(command, tmp_path):
-    run = Run(Job(Deadly(), ResultsFolder(tmp_path)), [str(command[-2] / "0*")], jobs=2)
+    run = Run(Job(Deadly(), RunFolder(tmp_path)), [str(command[-2] / "0*")], jobs=2)
     run.prepare()
     assert len(list(run.summaries())) == 10
     records = table_in(tmp_path, "records").set_index("record")

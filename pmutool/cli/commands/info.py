@@ -9,10 +9,10 @@ from typer import Option
 
 from pmutool.cli import options
 from pmutool.cli.command import Exit
-from pmutool.errors import NotARecordError, RecordError, UsageError
+from pmutool.errors import NotARecordError, PmutoolError, UsageError
 
 if TYPE_CHECKING:
-    from pmutool.results.table import Row
+    from pmutool.channels.survey import Survey
 
 
 def info(
@@ -31,43 +31,54 @@ def info(
       pmutool info --toml record.cfg > site.toml
       pmutool info --json archive/
     """
+    from pmutool.channels.describe import describe
     from pmutool.cli.views import style
     from pmutool.cli.views.info import show_info, site_file
 
     if toml and as_json:
         raise UsageError("--toml and --json exclude each other")
-    failures: list[RecordError] = []
-    described = _describe(paths, reading, failures)
+    failures: list[PmutoolError] = []
+    surveys = _surveys(paths, reading, failures)
     if as_json:
-        sys.stdout.write(json.dumps(list(described), indent=2) + "\n")
+        sys.stdout.write(json.dumps(list(map(describe, surveys)), indent=2) + "\n")
     elif toml:
         # TOML is UTF-8, whatever the terminal's code page.
-        sys.stdout.buffer.write(site_file(list(described)).encode(errors="replace"))
+        sys.stdout.buffer.write(site_file(surveys).encode(errors="replace"))
     else:
-        for number, description in enumerate(described):
+        for number, surveyed in enumerate(surveys):
             if not quiet:
-                show_info(style.stdout(), description, first=number == 0)
+                show_info(style.stdout(), describe(surveyed), first=number == 0)
     return Exit.NOT_PROCESSED if failures else Exit.DONE
 
 
-def _describe(
-    paths: list[str], reading: options.Reading, failures: list[RecordError]
-) -> Iterator["Row"]:
+def _surveys(
+    paths: list[str], reading: options.Reading, failures: list[PmutoolError]
+) -> Iterator["Survey"]:
+    """Yield each record's survey, and show and collect the failures."""
     from pmutool.batch.discover import Search, Unreachable
-    from pmutool.channels.describe import describe
+    from pmutool.batch.job import as_failure
     from pmutool.channels.survey import survey
-    from pmutool.cli.archive import split_paths
+    from pmutool.cli.archive import split_paths, warn_of_no_records
     from pmutool.cli.views import style
 
+    def fail(error: PmutoolError) -> None:
+        style.show_error(style.stderr(), error.path, error.cause, error.remedy)
+        failures.append(error)
+
     read_options, survey_options = reading.read_options(), reading.survey_options()
+    surveyed = None
     for found in Search().find(*split_paths(paths)):
+        if isinstance(found, Unreachable):
+            fail(found.error)
+            continue
         try:
-            if isinstance(found, Unreachable):
-                raise found.error
             with found.open(read_options, survey_options.sites) as record:
-                style.show_warnings(style.stderr(), found.name, record.warnings)
-                yield describe(survey(record, survey_options))
-        except RecordError as error:
-            if not isinstance(error, NotARecordError) or getattr(found, "named", True):
-                style.show_error(style.stderr(), error.path, error.cause, error.remedy)
-                failures.append(error)
+                surveyed = survey(record, survey_options)
+        except Exception as error:
+            if found.named or not isinstance(error, NotARecordError):
+                fail(as_failure(error, found))
+        else:
+            style.show_warnings(style.stderr(), found.name, record.warnings)
+            yield surveyed
+    if surveyed is None and not failures:
+        warn_of_no_records(paths)

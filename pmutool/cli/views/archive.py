@@ -1,12 +1,12 @@
 """The summary of a run over many records."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from rich.console import Console
 from rich.text import Text
 
-from pmutool.batch.tally import LISTED
+from pmutool.batch.tally import LISTED, worst_of_each_bus
 from pmutool.cli.views import style
 from pmutool.results.table import Row
 from pmutool.wording import counted
@@ -14,12 +14,15 @@ from pmutool.wording import counted
 _STATUS_STYLES = {"ok": "green", "skipped": "yellow", "failed": "bold red"}
 
 
+def _verdicts(counts: Mapping[str, int]) -> str:
+    return ", ".join(f"{count:,} {verdict}" for verdict, count in counts.items())
+
+
 def _findings(summary: Row) -> str:
     if summary["status"] != "ok":
         return style.plain(summary["message"].split("; try: ")[0])
     if summary["command"] == "kcl-check":
-        verdicts = {row["verdict"] for row in summary.get("kcl", ())}
-        return ", ".join(v for v in ("fail", "warn", "pass", "inconclusive") if v in verdicts)
+        return _verdicts(Counter(row["verdict"] for row in worst_of_each_bus(summary)))
     kinds = Counter(event["kind"] for event in summary.get("sags", ()))
     measured = [group for group in summary.get("groups", ()) if group["unflagged"]]
     first = min(measured, key=lambda group: group["quantity"] != "voltage", default=None)
@@ -28,8 +31,8 @@ def _findings(summary: Row) -> str:
     return ", ".join(found) or ("no event" if summary["command"] == "sags" else "all flagged")
 
 
-def _show_records(console: Console, summaries: Sequence[Row]) -> None:
-    table = style.new_table("record", "status", "findings")
+def _show_records(console: Console, summaries: Sequence[Row], command: str) -> None:
+    table = style.new_table("record", "status", "buses" if command == "kcl-check" else "findings")
     table.columns[1].no_wrap = True
     for summary in summaries:
         status = Text(summary["status"], _STATUS_STYLES[summary["status"]])
@@ -40,7 +43,7 @@ def _show_records(console: Console, summaries: Sequence[Row]) -> None:
 def _show_causes(console: Console, causes: Sequence[Row]) -> None:
     style.heading(console, "Not analysed", "by cause, each with an example")
     pairs = [
-        (f"{cause['records']:>6,} {cause['status']}", f"{cause['example']}: {cause['message']}")
+        (f"{cause['records']:>6,} {cause['status']},", f"as {cause['example']}: {cause['message']}")
         for cause in causes[:LISTED]
     ]
     style.show_pairs(console, pairs)
@@ -66,14 +69,15 @@ def _show_worst(console: Console, totals: Row) -> None:
 
 
 def _show_buses(console: Console, totals: Row) -> None:
-    verdicts = ", ".join(f"{count:,} {verdict}" for verdict, count in totals["verdicts"].items())
-    style.heading(console, "Checks", verdicts)
+    style.heading(console, "Buses", _verdicts(totals["verdicts"]))
     if totals["failed_buses"]:
         table = style.new_table("record", "failed bus", "phase", "cause", "suspect")
         for row in totals["failed_buses"]:
             cells = (row.get(key) or style.NULL for key in ("bus", "phase", "cause", "suspect"))
             table.add_row(style.plain(row["record"]), *map(style.plain, cells))
         console.print(table)
+    if (unlisted := totals["verdicts"].get("fail", 0) - LISTED) > 0:
+        console.print(f"and {unlisted:,} more that failed, in the kcl table", style="dim")
 
 
 def _counts(counts: Row) -> str:
@@ -93,11 +97,12 @@ def _counts(counts: Row) -> str:
 
 def show_archive(console: Console, summaries: Sequence[Row], totals: Row) -> None:
     if summaries:
-        _show_records(console, summaries)
+        _show_records(console, summaries, totals["command"])
     elif totals["causes"]:
         _show_causes(console, totals["causes"])
     if totals["worst_events"]:
         _show_worst(console, totals)
     if totals["verdicts"]:
         _show_buses(console, totals)
-    style.heading(console, _counts(totals["counts"]))
+    stopped = "" if totals["complete"] else "Stopped early, after "
+    style.heading(console, stopped + _counts(totals["counts"]))

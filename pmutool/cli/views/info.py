@@ -1,10 +1,14 @@
 """What `info` prints: a record's description, or a site file to edit."""
 
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain, islice
 
 from rich.console import Console
 
+from pmutool.channels.groups import Group
 from pmutool.channels.site import SITE_FILE_VERSION
+from pmutool.channels.survey import Survey
 from pmutool.cli.views import style
 from pmutool.cli.views.record import show_title
 from pmutool.cli.views.style import toml_text
@@ -81,35 +85,52 @@ def show_info(console: Console, record: Row, *, first: bool) -> None:
     style.show_notes(console, record["notes"])
 
 
-def _site(record: Row, by_file: bool) -> Iterator[str]:
+def _group_table(group: Group) -> Iterator[str]:
+    yield f"\n[site.groups.{toml_text(group.name)}]"
+    yield f'quantity = "{group.quantity}"'
+    for member in group.members:
+        yield f"{member.component} = {toml_text(member.name)}"
+    if group.quantity == "voltage":
+        yield f"# nominal_voltage_v = {float(format(group.level, '.3g'))}"
+
+
+def _channel_tables(surveyed: Survey) -> Iterator[str]:
+    # A declared group is taken as it stands, so a line stored as "ba" has to be negated here.
+    members = [member for group in surveyed.groups for member in group.members]
+    negated = dict.fromkeys(member.name for member in members if member.scale < 0)
+    for name in negated:
+        yield f"\n[site.channels.{toml_text(name)}]\ninvert = true"
+    if example := next((each.name for each in members if each.name not in negated), None):
+        yield f"\n# [site.channels.{toml_text(example)}]\n# ratio = 400\n# invert = true"
+
+
+def _site(surveyed: Survey, by_file: bool) -> Iterator[str]:
+    record = surveyed.record
     yield "\n[[site]]"
-    if record["station"]:
-        yield f"station = {toml_text(record['station'])}"
-    pattern = f"file = {toml_text(record['record'])}"
-    yield pattern if by_file or not record["station"] else f"# {pattern}"
-    yield f"# nominal_hz = {record['nominal_hz'] or 50:g}"
+    if record.station:
+        yield f"station = {toml_text(record.station)}"
+    # TOML cannot hold the bytes of a name that is not Unicode. Each becomes a ?, which matches it.
+    pattern = f"file = {toml_text(record.name.encode(errors='replace').decode())}"
+    yield pattern if by_file or not record.station else f"# {pattern}"
+    yield f"# nominal_hz = {50 if math.isnan(surveyed.nominal_hz) else surveyed.nominal_hz:g}"
     yield '# timezone = "Europe/Berlin"'
     yield '# ignore = ["spare*"]'
-    for group in record["groups"]:
-        yield f"\n[site.groups.{toml_text(group['name'])}]"
-        yield f'quantity = "{group["quantity"]}"'
-        for component, name in group["channels"].items():
-            yield f"{component} = {toml_text(name)}"
-        if group["quantity"] == "voltage":
-            yield f"# nominal_voltage_v = {float(format(group['highest_rms'], '.3g'))}"
-    if record["analog_channels"]:
-        yield f"\n# [site.channels.{toml_text(record['analog_channels'][0]['name'])}]"
-        yield "# ratio = 400\n# invert = true"
+    for group in surveyed.groups:
+        yield from _group_table(group)
+    yield from _channel_tables(surveyed)
     yield "\n[site.buses]"
-    for name, members in record["buses"].items():
-        yield f"{toml_text(name)} = [{', '.join(map(toml_text, members))}]"
+    for bus in surveyed.buses:
+        members = (toml_text(("+" if sign > 0 else "-") + name) for sign, name in bus.members)
+        yield f"{toml_text(bus.name)} = [{', '.join(members)}]"
     yield '# main = ["feeder 1", "feeder 2", "-transformer"]'
 
 
-def site_file(records: Sequence[Row]) -> str:
+def site_file(surveys: Iterable[Survey]) -> str:
     """Return a site file that says what was found, for the user to correct."""
     lines = ["# Use with --config. A site applies to the records that its patterns match."]
     lines.append(f"version = {SITE_FILE_VERSION}")
-    for record in records:
-        lines += _site(record, by_file=len(records) > 1)
+    surveys = iter(surveys)
+    first_two = list(islice(surveys, 2))
+    for surveyed in chain(first_two, surveys):
+        lines += _site(surveyed, by_file=len(first_two) > 1)
     return "\n".join(lines) + "\n"
