@@ -4,7 +4,7 @@ import shutil
 from pmutool.compare import DEFAULT_METHODS
 from pmutool.estimators.registry import METHODS
 from pmutool.synth import Scenario, random_bus, truth_path, write_with_truth
-from tests.cli.running import SAMPLES, pmutool_cli
+from tests.cli.running import SAMPLES, pmutool_cli, table_in
 
 RECORD = SAMPLES / "record.cfg"
 
@@ -61,3 +61,11 @@ def test_exit_statuses(tmp_path):
     missing = pmutool_cli("compare", tmp_path / "none.cfg")
     assert missing.exit_code == 3
     assert "none.cfg" in missing.stderr
+
+
+def test_the_table_holds_the_figures_of_the_json(tmp_path):
+    arguments = (SAMPLES / "record.cfg", "-m", "robust", "-m", "dft", "-o", tmp_path, "--json")
+    dft = json.loads(pmutool_cli("compare", *arguments).stdout)["groups"][0]["scores"][1]
+    row = table_in(tmp_path, "comparison").set_index(["group", "method"]).loc["bus", "dft"]
+    assert row.error_worst_hz == dft["errors"]["worst_hz"]
+    assert row.disagreement_rms_vector_pu == dft["disagreement"]["rms_vector_pu"]

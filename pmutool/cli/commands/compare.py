@@ -31,6 +31,10 @@ def compare(
     window: options.Window = None,
     performance_class: options.Class = "P",
     param: options.Params = None,
+    output: Annotated[
+        Path | None,
+        Option("-o", "--output", metavar="FOLDER", help="Also write the table comparison there."),
+    ] = None,
     report: options.Report = None,
     as_json: options.Json = False,
     quiet: options.Quiet = False,
@@ -53,6 +57,7 @@ def compare(
     from pmutool.cli.views.progress import progress
     from pmutool.compare import DEFAULT_METHODS
     from pmutool.compare import compare as compare_methods
+    from pmutool.compare.table import write_table
 
     names = [name.strip() for each in method or () for name in each.split(",")]
     if report:
@@ -76,6 +81,8 @@ def compare(
             side=reading.side,
             on_progress=advance,
         )
+    if output:
+        write_table(result, output)
     if report:
         from pmutool.report import write_comparison_report
 
