@@ -10,6 +10,7 @@ import time
 import tracemalloc
 from collections import Counter
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -78,15 +79,13 @@ def discovered(record, truth: set[frozenset[str]]) -> str:
 
 
 def discovery() -> None:
-    for through_fault in (True, False):
+    for error, through_fault in product(("reversed phase", "ratio of a group"), (True, False)):
         counts: Counter[str] = Counter()
         for seed in seeds(PER_DISCOVERY):
-            case = trials.planted(
-                "reversed phase", seed, declared=False, through_fault=through_fault
-            )
+            case = trials.planted(error, seed, declared=False, through_fault=through_fault)
             names = frozenset(each.name for each in case.scenario.buses[0].feeders)
             counts[discovered(trials.recorded(case.scenario), {names})] += 1
-        show(f"a reversed phase, through-fault {through_fault}", counts)
+        show(f"{error}, through-fault {through_fault}", counts)
     for kind in ("wandering", "steady", "proportional"):
         records = (by_hand.unrelated(seed, kind) for seed in seeds(PER_UNRELATED))
         show(f"2 to 16 unrelated, {kind}", Counter(discovered(r, set()) for r in records))

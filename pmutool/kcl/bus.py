@@ -1,5 +1,8 @@
 """A bus: the groups of currents that must add up to zero."""
 
+import re
+from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass
 from difflib import SequenceMatcher
 
@@ -8,6 +11,9 @@ from pmutool.channels.survey import Survey
 from pmutool.errors import RecordError
 from pmutool.kcl.settings import DEFAULT_TOLERANCE_PU
 from pmutool.record import DeclaredBus
+
+# The columns f1_ia, f1_ib and f1_ic make the group f1_i, which anyone would call f1.
+_CURRENT_MARK = re.compile(r"^(i|current)[\W_]+|([\W_]+|(?<=\d))(i|current)$", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -30,7 +36,16 @@ class Bus:
 
     @property
     def signed_names(self) -> list[str]:
-        return [f"{'+' if sign > 0 else '-'}{group.name}" for sign, group in self.members]
+        return [signed(sign, group.name) for sign, group in self.members]
+
+
+def signed(sign: int, name: str) -> str:
+    return f"{'+' if sign > 0 else '-'}{name}"
+
+
+def couplers_among(groups: Iterable[Group]) -> set[str]:
+    """Return the names that recur among the members of several buses."""
+    return {name for name, count in Counter(group.name for group in groups).items() if count > 1}
 
 
 def current_groups(survey: Survey) -> list[Group]:
@@ -48,13 +63,13 @@ def resolve(declared: DeclaredBus, survey: Survey, tolerance_pu: float) -> Bus:
     """Find the group that each member of a declared bus names."""
 
     def refuse(cause: str, remedy: str | None) -> RecordError:
-        cause = f"the bus {declared.name} {cause}"
-        return RecordError(cause, path=survey.record.path, remedy=remedy)
+        label = declared.name if declared.name.startswith("bus") else f"the bus {declared.name}"
+        return RecordError(f"{label} {cause}", path=survey.record.path, remedy=remedy)
 
     groups = current_groups(survey)
     members: list[tuple[int, Group]] = []
     for sign, name in declared.members:
-        named = [g for g in groups if g.name == name] or [g for g in groups if g.answers_to(name)]
+        named = _named(groups, name)
         if not named:
             known = [g.name for g in groups] + [each.name for g in groups for each in g.members]
             nearest = max(known, key=lambda each: _likeness(name, each), default=None)
@@ -77,6 +92,15 @@ def resolve(declared: DeclaredBus, survey: Survey, tolerance_pu: float) -> Bus:
         )
         raise refuse(f"cannot add {unlike}", "a site file that gives their groups and units")
     return Bus(declared.name, tuple(members), declared=True, tolerance_pu=tolerance_pu)
+
+
+def _named(groups: list[Group], name: str) -> list[Group]:
+    """Return the groups with this name, else with such a channel, else of such a feeder."""
+    return (
+        [group for group in groups if group.name == name]
+        or [group for group in groups if group.answers_to(name)]
+        or [group for group in groups if _CURRENT_MARK.sub("", group.name) == name]
+    )
 
 
 def _likeness(one: str, other: str) -> float:

@@ -1,6 +1,5 @@
 """Check the buses and the neutrals of a record, and write the tables."""
 
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import asdict
 
@@ -10,7 +9,7 @@ from pmutool.arrays import Floats
 from pmutool.channels.groups import NEUTRAL, Group
 from pmutool.channels.survey import Survey
 from pmutool.errors import NothingToAnalyseError
-from pmutool.kcl.bus import Bus, current_groups, kind_of, resolve
+from pmutool.kcl.bus import Bus, couplers_among, current_groups, kind_of, resolve, signed
 from pmutool.kcl.discovery import NO_BUS, Discovery, discover
 from pmutool.kcl.episodes import MOST_EPISODES, Track
 from pmutool.kcl.findings import Extent, Finding
@@ -51,8 +50,7 @@ def check_buses(survey: Survey, settings: KclSettings, sink: Sink) -> None:
     sink.note(*found.notes)
     followed = found.buses or ([found.nearest] if found.nearest else [])
     tracks, sample = _follow(survey, followed, live, sink)
-    shared = Counter(group.name for bus in found.buses for group in bus.groups)
-    couplers = {name for name, count in shared.items() if count > 1}
+    couplers = couplers_among(group for bus in found.buses for group in bus.groups)
     rows = [] if found.buses else _no_bus_rows(found.nearest, tracks, live)
     for bus, own in zip(found.buses, tracks, strict=False):
         kind = "declared" if bus.declared else "discovered"
@@ -119,9 +117,10 @@ def _no_bus_rows(
     nearest: Bus | None, tracks: list[list[Track]], live: Sequence[Group]
 ) -> list[Row]:
     if nearest is None:
-        finding = Finding("inconclusive", "there are no two groups of currents to add up")
+        detail = "there are no two groups of currents to add up"
         if len({kind_of(group) for group in live}) < len(live):
-            finding = Finding("inconclusive", "no set of different currents could be checked")
+            detail = "no set of different currents could be checked"
+        finding = Finding("inconclusive", detail)
         phases = [member.component for member in live[0].conductors]
         return [_row(NO_BUS, "candidate", [], phase, finding, None) for phase in phases]
     detail = "no set of currents closes; these come nearest"
@@ -139,8 +138,8 @@ def _neutral_rows(groups: Sequence[Group], sample: Readings, tolerance_pu: float
     for group in groups:
         if group.neutral and group.wiring == "phases":
             finding, extent, sign = check_neutral(group, group.neutral, sample, tolerance_pu)
-            members = [f"+{member.name}" for member in group.conductors]
-            members.append(f"{'+' if sign > 0 else '-'}{group.neutral.name}")
+            members = [signed(1, member.name) for member in group.conductors]
+            members.append(signed(sign, group.neutral.name))
             rows.append(_row(f"{group.name} neutral", "neutral", members, NEUTRAL, finding, extent))
     return rows
 

@@ -1,21 +1,24 @@
 """Find the buses of a record that declares none."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from pmutool.arrays import Floats
 from pmutool.channels.groups import Group
 from pmutool.channels.survey import Survey
-from pmutool.kcl.bus import Bus, kind_of
+from pmutool.kcl.bus import Bus, couplers_among, kind_of
 from pmutool.kcl.chance import views_of
 from pmutool.kcl.computed import computed_member
+from pmutool.kcl.misread import whole_with_one_misread
 from pmutool.kcl.readings import Readings, Sampler, scan
 from pmutool.kcl.residual import Wiring
 from pmutool.kcl.search import Search
 from pmutool.wording import some_of
 
 NO_BUS = "no bus"
+# So few groups that close with a gain on one may be the two sides of a transformer.
+_MOST_TRANSFORMER_GROUPS = 3
 
 Members = list[tuple[int, Group]]
 
@@ -45,10 +48,10 @@ def discover(survey: Survey, tolerance_pu: float) -> Discovery:
     for pool in pools:
         found += _search_pool(survey, pool, sampler.sample, tolerance_pu, discovery)
     found.sort(key=lambda members: [group.members[0].index for _, group in members])
-    shared = Counter(group.name for members in found for _, group in members)
+    couplers = couplers_among(group for members in found for _, group in members)
     for number, members in enumerate(found, 1):
         # The sign of the whole is free: most of the members that are no couplers get a plus.
-        own = [sign for sign, group in members if shared[group.name] == 1] or [1]
+        own = [sign for sign, group in members if group.name not in couplers] or [1]
         turn = 1 if sum(own) + own[0] / 2 > 0 else -1
         signed = tuple((turn * sign, group) for sign, group in members)
         discovery.buses.append(Bus(f"bus{number}", signed, False, tolerance_pu))
@@ -72,15 +75,32 @@ def _search_pool(
         if computed:
             pool = [group for group in pool if group.name not in computed]
             continue
-        if twins and not found:
-            pairs = some_of([f"{one.name} and {other.name}" for (_, one), (_, other) in twins])
-            discovery.notes.append(
-                f"Equal currents are taken for parallel circuits, and not for a bus: {pairs}."
-                ' If they are two ends of one, declare it as --bus "one,-other".'
-            )
-        if not found and not discovery.nearest and (signs := search.nearest()) is not None:
-            discovery.nearest = Bus(NO_BUS, tuple(_members(signs, pool)), False, tolerance_pu)
-        return found
+        return found or _without_closing_set(search, pool, tolerance_pu, discovery)
+    return []
+
+
+def _without_closing_set(
+    search: Search, pool: list[Group], tolerance_pu: float, discovery: Discovery
+) -> list[Members]:
+    """Return the whole pool if one misread group hides its bus, or else note what comes near."""
+    signs = whole_with_one_misread(search.views[0]) if len(pool) > 2 else None
+    if signs is not None and len(pool) > _MOST_TRANSFORMER_GROUPS:
+        return [_members(signs, pool)]
+    if signs is not None:
+        discovery.notes.append(
+            f"{some_of([group.name for group in pool])} add up but for the ratio or the angle of"
+            " one, as a transformer's may. If they are a bus, declare it with --bus to learn which."
+        )
+    else:
+        signs = search.nearest()
+    if search.twins:
+        pairs = some_of([f"{pool[one].name} and {pool[other].name}" for one, other in search.twins])
+        discovery.notes.append(
+            f"Equal currents are taken for parallel circuits, and not for a bus: {pairs}."
+            ' If they are two ends of one, declare it as --bus "one,-other".'
+        )
+    if signs is not None and not discovery.nearest:
+        discovery.nearest = Bus(NO_BUS, tuple(_members(signs, pool)), False, tolerance_pu)
     return []
 
 

@@ -63,13 +63,6 @@ def _mismatch(
         if closes and min(unbalance(currents, way) for way in (False, True)) < BALANCED / 2:
             detail = f"{member.name} is reversed"
             return Finding("fail", detail, "reversed_polarity", (member.name,))
-    unknown = Finding(
-        "warn",
-        f"{neutral.name} is not the sum of the phases",
-        "unknown",
-        (group.name,),
-        alternatives=("it measures another circuit, or nothing", "a phase is misread"),
-    )
     if abs(factor) > 0 and neutral.live:
         scaled = wiring.scaled([_NEUTRAL], [0], -1 / factor)
         # Its noise is not scaled with it, or a tiny factor would excuse any residual.
@@ -77,4 +70,10 @@ def _mismatch(
         if _fits(replace(scaled.balance(sample), noise_a=noise_a)):
             detail = f"{neutral.name} reads {factor:.3g} times the sum of the phases"
             return Finding("warn", detail, "ratio_error", (neutral.name,), factor)
-    return unknown
+    return Finding(
+        "warn",
+        f"{neutral.name} is not the sum of the phases",
+        "unknown",
+        (group.name,),
+        alternatives=("it measures another circuit, or nothing", "a phase is misread"),
+    )

@@ -8,7 +8,7 @@ from itertools import combinations
 import numpy as np
 
 from pmutool.channels.groups import Group
-from pmutool.kcl.bus import Bus
+from pmutool.kcl.bus import Bus, signed
 from pmutool.kcl.findings import Cause, suspect_name
 from pmutool.kcl.likelihood import chance_near, error_covariance
 from pmutool.kcl.readings import NOISE_SIGMAS, Readings
@@ -19,8 +19,8 @@ from pmutool.wording import listed
 # settle what the currents leave open.
 _REVERSED_PHASES = {1: 0.2, 2: 0.02, 3: 0.15}
 _REVERSED_GROUPS = {2: 0.03, 3: 0.01}
-_RATIO = {1: 0.1, 3: 0.15}
-_SKEW = {1: 0.01, 3: 0.08}
+_PHASE_RATIO, _GROUP_RATIO = 0.1, 0.15
+_PHASE_SKEW, _GROUP_SKEW = 0.01, 0.08
 _ORDERS = {(0, 2, 1): 0.04, (2, 1, 0): 0.04, (1, 0, 2): 0.04, (1, 2, 0): 0.01, (2, 0, 1): 0.01}
 _LEFT_OUT, _STRANGER = 0.2, 0.01
 _MOST_COMBINATIONS = 250
@@ -28,12 +28,12 @@ _MOST_COMBINATIONS = 250
 _LOOSEST_FIT_PU = 0.25
 _PRECISE_PU = 0.05
 # Half of all wrong ratios come from another tap, secondary rating, connection or unit.
-_USUAL_RATIOS = {2: 0.15, 5: 0.03, 1.5: 0.02, 1.25: 0.02, 3: 0.02, 10: 0.02}
-_USUAL_RATIOS |= {4: 0.01, 1.2: 0.01, math.sqrt(3): 0.01, 1000: 0.01}
+USUAL_RATIOS = {2: 0.15, 5: 0.03, 1.5: 0.02, 1.25: 0.02, 3: 0.02, 10: 0.02}
+USUAL_RATIOS |= {4: 0.01, 1.2: 0.01, math.sqrt(3): 0.01, 1000: 0.01}
 _LOG_RATIO_SPREAD = 0.7
 _SKEW_SPREAD_RAD = 0.35
 # Further on lie phases that are rolled round, and a reversal.
-_LARGEST_SKEW_RAD = math.radians(100)
+LARGEST_SKEW_RAD = math.radians(100)
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,9 +73,9 @@ def repairs(
         text, prior = f"{group.name} is not on this bus", _STRANGER / len(bus.members)
         yield Repair("unknown", group.name, every, text, prior, wiring.scaled([member], every, 0))
     for group in outsiders:
-        for sign, mark in ((1, "+"), (-1, "-")):
+        for sign in (1, -1):
             added = Wiring.of_channels([(sign, group.conductors)], wiring.tolerance_pu)
-            text = f"{mark}{group.name} belongs to the bus"
+            text = f"{signed(sign, group.name)} belongs to the bus"
             prior = _LEFT_OUT / 2 / len(outsiders)
             yield Repair("missing_feeder", group.name, every, text, prior, wiring.joined(added))
 
@@ -110,20 +110,21 @@ def _misreadings(
         return
     gain, width_pu = fit
     suspect = suspect_name(bus.groups[member], phases)
-    kind = 1 if len(phases) < len(bus.phases) else 3
+    whole = len(phases) == len(bus.phases)
     ways = len(bus.members) * len(bus.phases) / len(phases)
     if gain.real > 0:
         factor = 1 / gain.real
-        prior = _RATIO[kind] / ways * _ratio_chance(factor, width_pu)
+        prior = (_GROUP_RATIO if whole else _PHASE_RATIO) / ways * _ratio_chance(factor, width_pu)
         doubt = f" ± {2 * width_pu * factor:.1g}" if 2 * width_pu > _PRECISE_PU else ""
         text = f"{suspect} reads {factor:.3g}{doubt} times its current"
         undone = wiring.scaled([member], phases, gain.real)
         yield Repair("ratio_error", suspect, phases, text, prior, undone, gain.real, factor)
     lead_rad = -float(np.angle(gain))
-    if abs(lead_rad) > _LARGEST_SKEW_RAD:
+    if abs(lead_rad) > LARGEST_SKEW_RAD:
         return
     skew_s = lead_rad / (math.tau * hz)
-    prior = _SKEW[kind] / ways * chance_near(lead_rad, _SKEW_SPREAD_RAD, width_pu)
+    chance = chance_near(lead_rad, _SKEW_SPREAD_RAD, width_pu)
+    prior = (_GROUP_SKEW if whole else _PHASE_SKEW) / ways * chance
     side = "leads" if lead_rad > 0 else "lags"
     text = f"{suspect} {side} by {abs(math.degrees(lead_rad)):.1f}°, or {abs(skew_s) * 1e3:.3g} ms"
     turn = gain / abs(gain)
@@ -154,6 +155,6 @@ def _ratio_chance(factor: float, width_pu: float) -> float:
     size = abs(math.log(factor))
     usual = sum(
         weight * math.exp(-(((size - math.log(ratio)) / width_pu) ** 2) / 2)
-        for ratio, weight in _USUAL_RATIOS.items()
+        for ratio, weight in USUAL_RATIOS.items()
     )
     return usual + chance_near(size, _LOG_RATIO_SPREAD, width_pu) / 2

@@ -10,7 +10,7 @@ import numpy as np
 
 from pmutool.kcl.case import NOTABLE_EXCESS, Case, Diagnosis
 from pmutool.kcl.findings import Cause, Finding
-from pmutool.kcl.likelihood import fit_of, fit_of_another_feeder
+from pmutool.kcl.likelihood import fit_of, fit_of_another_feeder, is_exact
 from pmutool.kcl.readings import Readings, states
 from pmutool.kcl.repairs import Repair, repairs
 from pmutool.kcl.residual import Wiring
@@ -19,6 +19,8 @@ from pmutool.kcl.unmeasured import dead_channel, unmeasured
 # Explanations fit equally within these odds, and are worth a mention within the next.
 _EQUAL_ODDS, _MENTIONED_ODDS = 4.0, 100.0
 _SAME_FIT_ODDS = 1.5
+# Simulated and metering CTs hardly err, and then a false repair seldom closes as the true one does.
+_EXACT_ODDS = 10.0
 _MOST_ALTERNATIVES = 6
 # An error must be likelier than none. Within the tolerance it must be so by these odds, and gross.
 _SURE_ODDS, _GROSS_ERROR_PU = 1000.0, 0.15
@@ -87,18 +89,31 @@ def _rank(case: Case, readings: Readings, left: set[int], failing: set[int]) -> 
             best_fit = max(best_fit, fit)
     if len(left) == len(case.bus.phases) and (lacking := unmeasured(case)):
         fit = fit_of_another_feeder(wiring.balance(condensed), best_fit)
-        # A group outside the bus that closes it may be the twin of a member that is dead.
-        twins = [each.score for each in options if each.repair.cause == "missing_feeder"]
-        for each in lacking:
-            as_twins = [s - math.log(each.prior) for s in twins if each.cause == "dead_channel"]
-            options.append(_Option(each, max([fit, *as_twins])))
-    options.sort(key=lambda each: -each.score)
+        options += [_unmeasured_option(each, fit, options) for each in lacking]
+    options = sorted(_favour_exact(options, condensed), key=lambda each: -each.score)
     least = fit_of(wiring.balance(condensed)) + math.log(1 if failing else _SURE_ODDS)
     if not options or options[0].score < least:
         return []
     # An error on other phases is no rival: it has its own turn.
     rivals = [each for each in options if set(each.repair.phases) & set(options[0].repair.phases)]
     return [each for each in rivals if _odds(each, options[0]) > 1 / _MENTIONED_ODDS]
+
+
+def _unmeasured_option(repair: Repair, fit: float, measured: list[_Option]) -> _Option:
+    """Weigh a dead member no less than an outside group that closes the bus: it may be its twin."""
+    if repair.cause == "dead_channel":
+        twins = [each.score for each in measured if each.repair.cause == "missing_feeder"]
+        fit = max(fit, max(twins, default=-math.inf) - math.log(repair.prior))
+    return _Option(repair, fit)
+
+
+def _favour_exact(options: list[_Option], condensed: Readings) -> list[_Option]:
+    """Raise the odds of a repair that alone leaves nothing but noise."""
+    exact = [o for o in options if o.repair.wiring and is_exact(o.repair.wiring.balance(condensed))]
+    return [
+        each._replace(fit=each.fit + math.log(_EXACT_ODDS)) if [each] == exact else each
+        for each in options
+    ]
 
 
 def _odds(option: _Option, against: _Option) -> float:
@@ -109,9 +124,8 @@ def _equals(options: list[_Option]) -> list[Repair]:
     """Return those that are as good as the first. A round factor rules out no other that fits."""
     likely = [each for each in options if _odds(each, options[0]) > 1 / _EQUAL_ODDS]
     ratios = [each for each in options if each.repair.cause == "ratio_error"]
-    least = next((each.fit for each in ratios if each in likely), math.inf) - math.log(
-        _SAME_FIT_ODDS
-    )
+    best_ratio_fit = next((each.fit for each in ratios if each in likely), math.inf)
+    least = best_ratio_fit - math.log(_SAME_FIT_ODDS)
     return [
         each.repair for each in options if each in likely or (each in ratios and each.fit > least)
     ]

@@ -117,6 +117,18 @@ def test_proportional_loads_leave_a_ratio_error_open():
     assert {"f2", "f3"} <= set(row["suspect"].split(" or "))
 
 
+def test_ideal_cts_tell_two_feeders_of_much_the_same_angle_apart():
+    currents = with_gain(closed([wave(300, -20), wave(420, -21), wave(450, -8)]), 1, 1.8)
+    assert failures(rows_of(currents, ct_error=0, noise_a=0.1)) == {("ratio_error", "f1")}
+
+
+def test_a_missing_load_beside_a_through_fault_blames_no_ct():
+    currents = closed([wave(200, -23), wave(300, -20), wave(450, -8) + fault(6000), wave(90, -35)])
+    row = rows_of(currents[1:], ct_error=0.005)[0]
+    assert row["cause"] != "ratio_error"
+    assert "a feeder is missing" in row["detail"]
+
+
 def test_a_missing_feeder_is_named_if_the_record_has_it():
     assert failures(rows_of(loaded()[1:])) == {("missing_feeder", None)}
     assert failures(bus_rows(recorded(loaded()), members(1, 3, 4))) == {("missing_feeder", "f2")}
@@ -279,6 +291,18 @@ def test_a_wrong_member_is_explained(bus, message):
     record = record_of([*loaded()[:3], wave(100)[:1]], ["f1", "f2", "f3", "lone"])
     with pytest.raises(RecordError, match=message):
         checked(record, bus)
+
+
+@pytest.mark.parametrize("column", ["{}_i{}", "{}i{}", "{}_current_{}"])
+def test_a_member_may_be_the_feeder_in_its_column_names(column):
+    channels = {
+        column.format(f"f{number}", phase): row
+        for number, rows in enumerate(loaded(), 1)
+        for phase, row in zip("abc", rows, strict=True)
+    }
+    units = dict.fromkeys(channels, "A")
+    record = Record.from_arrays(channels, sample_rate_hz=RATE_HZ, units=units)
+    assert verdicts(bus_rows(record, BUS)) == ["pass"] * 3
 
 
 def test_a_record_without_currents_is_passed_over():

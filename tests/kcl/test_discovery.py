@@ -97,6 +97,23 @@ def test_the_nearest_candidate_is_given():
     assert row["residual_pu"] == pytest.approx(0.25 / 2.25, rel=0.1)
 
 
+@pytest.mark.parametrize(("kind", "factor"), [("steady", 2), ("wandering", 0.37)])
+def test_a_bus_is_found_though_a_whole_group_has_a_wrong_ratio(kind, factor):
+    currents = noisy(five(kind), ct_error=0.005)
+    currents[4] *= factor
+    rows = bus_rows(record_of(currents))
+    assert found_buses(rows) == buses(range(1, 6))
+    assert failures(rows) == {("ratio_error", "f5")}
+
+
+def test_a_transformer_with_two_breakers_is_no_bus_with_a_wrong_ratio():
+    currents = noisy(closed(loads(2, np.random.default_rng(3), "wandering")))
+    currents[2] *= 2
+    sink = checked(record_of(currents))
+    assert {row["verdict"] for row in sink.findings["kcl"]} == {"inconclusive"}
+    assert "as a transformer's may" in sink.notes[0]
+
+
 def test_parallel_lines_are_no_bus_but_may_be_in_one():
     line, other = wave(200) + fault(2000), wave(330, -30)
     sink = checked(record_of(noisy([line, line, other, other])))

@@ -16,8 +16,12 @@ def shown(names):
     currents = closed([wave(300, -20), wave(200, -35), wave(450, -8)])
     currents = measured([*currents[:3], -currents[3]], np.random.default_rng(1))
     currents[1][2] *= -1
+    return shown_record(record_of(currents, names))
+
+
+def shown_record(record):
     console = Console(file=io.StringIO(), width=80, markup=False, highlight=False)
-    show_buses(console, checked(record_of(currents, names)).findings["kcl"])
+    show_buses(console, checked(record).findings["kcl"])
     return console.file.getvalue()
 
 
@@ -40,6 +44,12 @@ def test_names_that_no_option_can_hold_go_into_the_site_text_only(tmp_path):
     text = shown(names)
     assert "--bus" not in text
     assert [name for _, name in declared_by_site_text(text, tmp_path)] == names
+
+
+def test_with_no_bus_the_nearest_set_is_offered_as_an_option():
+    text = shown_record(record_of([wave(300, -20), wave(200, -35), -wave(900, -8)]))
+    assert "No bus" in text
+    assert '--bus "f1,f2,f3"' in text
 
 
 def test_the_failure_comes_first_and_fits_the_width():

@@ -26,6 +26,8 @@ def show_buses(console: Console, rows: Sequence[Row]) -> None:
         _show_neutrals(console, neutrals)
     if found := [own[0] for own in buses.values() if own[0]["kind"] == "discovered"]:
         _show_declarations(console, found)
+    elif nearest := [own[0] for own in buses.values() if own[0]["kind"] == "candidate"]:
+        _show_way_on(console, nearest[0])
 
 
 def _show_bus(console: Console, rows: Sequence[Row]) -> None:
@@ -61,7 +63,8 @@ def _finding(rows: Sequence[Row]) -> Text:
     row = rows[0]
     text = Text(plain(row["detail"] or ""))
     if row["cause"]:
-        text = Text.assemble((row["cause"].replace("_", " "), "bold"), ": ", text)
+        label = "cause unsure" if row["cause"] == "unknown" else row["cause"].replace("_", " ")
+        text = Text.assemble((label, "bold"), ": ", text)
     if row["cause"] in ("ct_saturation", "dead_channel", "unknown") and row["start_s"] is not None:
         start_s, end_s = min(r["start_s"] for r in rows), max(r["end_s"] for r in rows)
         text.append(f" ({start_s:.3f} to {end_s:.3f} s)")
@@ -83,14 +86,24 @@ def _show_declarations(console: Console, buses: Sequence[Row]) -> None:
     # A name with a comma, or one that a shell would read, can only go into the site file.
     if all(_suits_option(name) for names in members.values() for name in names):
         heading(console, "To declare what was found", "add to the command")
-        options = " ".join(f'--bus "{",".join(names)}"' for names in members.values())
-        console.print(options, soft_wrap=True)
+        console.print(" ".join(map(_option, members.values())), soft_wrap=True)
         heading(console, "Or", "put in a site file, for --config")
     else:
         heading(console, "To declare what was found", "put in a site file, for --config")
     console.print("[[site]]\n[site.buses]")
     for bus, names in members.items():
         console.print(f"{bus} = [{', '.join(map(toml_text, names))}]", soft_wrap=True)
+
+
+def _show_way_on(console: Console, nearest: Row) -> None:
+    names = [_member(each) for each in nearest["members"]]
+    if names and all(map(_suits_option, names)):
+        heading(console, "If you know the bus", "declare it to have it diagnosed, in this form")
+        console.print(_option(names), soft_wrap=True)
+
+
+def _option(names: Sequence[str]) -> str:
+    return f'--bus "{",".join(names)}"'
 
 
 def _member(signed: str) -> str:
