@@ -1,5 +1,6 @@
 """Where records run: a pool of local processes, or a Dask cluster."""
 
+import logging
 import multiprocessing
 import os
 import shutil
@@ -12,10 +13,10 @@ from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExec
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Protocol
 
-from pmutool.errors import UsageError
+from pmutool.errors import RecordError, UsageError
 from pmutool.process import keep_lean
 
-if TYPE_CHECKING:
+if TYPE_CHECKING:  # A worker imports this module before `keep_lean`, and numpy must come after.
     from pmutool.results.table import Row
 
 _CONNECT_TIMEOUT_S = 15
@@ -38,6 +39,10 @@ class Workers(Protocol):
 
     def close(self) -> None:
         """Stop at once, whatever is running."""
+
+
+def start_workers(jobs: int, scheduler: str | None) -> Workers:
+    return ClusterWorkers(scheduler) if scheduler else LocalWorkers(jobs or available_cores())
 
 
 def available_cores() -> int:
@@ -115,6 +120,19 @@ class LocalWorkers:
         shutil.rmtree(self._temporary, ignore_errors=True)
 
 
+def connection_lost() -> RecordError:
+    remedy = "run again once it is back; what was finished is kept"
+    return RecordError("the connection to the scheduler was lost", remedy=remedy)
+
+
+@contextmanager
+def _while_connected() -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:  # What a client raises depends on how far it has noticed the loss.
+        raise connection_lost() from error
+
+
 class ClusterWorkers:
     def __init__(self, address: str) -> None:
         try:
@@ -123,6 +141,8 @@ class ClusterWorkers:
             raise UsageError(
                 "--scheduler needs Dask", remedy="install pmutool with its extra `cluster`"
             ) from None
+        if not os.environ.get("PMUTOOL_DEBUG"):  # Its log has a traceback for each lost connection.
+            logging.disable(logging.ERROR)
         try:
             self._client = Client(address, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)
         except (OSError, ValueError) as error:
@@ -134,10 +154,12 @@ class ClusterWorkers:
         self._executor: Executor = self._client.get_executor(pure=False)
 
     def submit(self, task: Callable[[], "Row"]) -> "Future[Row]":
-        return self._executor.submit(task)
+        with _while_connected():
+            return self._executor.submit(task)
 
     def capacity(self) -> int:
-        return max(sum(self._client.nthreads().values()), 1)
+        with _while_connected():
+            return max(sum(self._client.nthreads().values()), 1)
 
     def recover(self) -> None:
         """The cluster restarts its workers by itself."""

@@ -50,6 +50,11 @@ def _names_for(source: Source) -> Iterator[str]:
     yield from (f"{source.name} ({copy})" for copy in count(2))
 
 
+def _as_in_a_table(name: str) -> str:
+    """Spell out the bytes of a file name that are not Unicode."""
+    return name.encode(errors="backslashreplace").decode()
+
+
 def _identity(source: Source) -> list[list[int]] | None:
     try:
         return source.identity()
@@ -82,7 +87,7 @@ class Ledger:
         earlier = _load(by_path).get("name")
         if earlier and _load(self._claim_path(earlier)).get("path") == where["path"]:
             return replace(source, name=earlier)
-        for name in _names_for(source):
+        for name in map(_as_in_a_table, _names_for(source)):
             by_name = self._claim_path(name)
             owner = _load(by_name)
             if not owner:

@@ -1,26 +1,17 @@
 """Run a job over many records: skip what is done, and let no record take another down."""
 
-from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing
-from dataclasses import dataclass, replace
-from functools import cached_property, partial
-from itertools import chain, islice
-from typing import TYPE_CHECKING
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import chain
 
 from pmutool.batch.discover import Search, Unreachable
 from pmutool.batch.job import PASSED_OVER, Job
-from pmutool.batch.paths import absolute, forget_links
+from pmutool.batch.paths import forget_links
 from pmutool.batch.sources import Source, close_zip
-from pmutool.errors import RecordError, UsageError
+from pmutool.errors import UsageError
 from pmutool.results.table import Row
-
-if TYPE_CHECKING:
-    from concurrent.futures import Future
-
-    from pmutool.batch.executors import Workers
-
-# Each worker has its next records waiting while the parent reads the last one's summary.
-_QUEUED_PER_WORKER = 3
 
 
 @dataclass
@@ -94,76 +85,12 @@ class Run:
     def _on_workers(
         self, work: Iterator[Source | Row], on_wait: Callable[[], None]
     ) -> Generator[Row, None, None]:
-        from pmutool.batch.executors import ClusterWorkers, LocalWorkers, available_cores
-
         for each in work:  # A run with nothing to do starts no workers.
             if isinstance(each, Source):
-                workers: Workers = (
-                    ClusterWorkers(self.scheduler)
-                    if self.scheduler
-                    else LocalWorkers(self.jobs or available_cores())
-                )
-                with closing(workers):
-                    yield from _Dispatcher(self.job, workers, on_wait).run(chain([each], work))
+                from pmutool.batch.dispatch import Dispatcher
+                from pmutool.batch.executors import start_workers
+
+                with closing(start_workers(self.jobs, self.scheduler)) as workers:
+                    yield from Dispatcher(self.job, workers, on_wait).run(chain([each], work))
             else:
                 yield each
-
-
-class _Dispatcher:
-    """Keeps the workers busy, with a bounded number of records under way."""
-
-    def __init__(self, job: Job, workers: "Workers", on_wait: Callable[[], None]) -> None:
-        self._job = job
-        self._workers = workers
-        self._on_wait = on_wait
-        self._under_way: dict[Future[Row], Source] = {}
-
-    def run(self, work: Iterator[Source | Row]) -> Iterator[Row]:
-        # A cluster can grow, but asking for its size costs a round trip.
-        while batch := list(islice(work, 1)):
-            room = _QUEUED_PER_WORKER * self._workers.capacity()
-            for each in chain(batch, islice(work, 20 * room)):
-                if not isinstance(each, Source):
-                    yield each
-                    continue
-                while len(self._under_way) >= room:
-                    yield from self._collect()
-                self._under_way[self._submit(each)] = each
-        while self._under_way:
-            yield from self._collect()
-
-    def _submit(self, source: Source) -> "Future[Row]":
-        # A worker on another machine has another working directory.
-        anywhere = replace(source, folder=absolute(source.folder))
-        return self._workers.submit(partial(self._job.run, anywhere))
-
-    def _is_lost(self, future: "Future[Row]") -> bool:
-        if future.cancelled():
-            remedy = "run again once it is back; what was finished is kept"
-            raise RecordError("the connection to the scheduler was lost", remedy=remedy)
-        return isinstance(future.exception(), self._workers.lost)
-
-    def _collect(self) -> Iterator[Row]:
-        from concurrent.futures import FIRST_COMPLETED, wait
-
-        # With a time limit, Ctrl-C gets through on Windows too.
-        ended: Iterable[Future[Row]] = wait(self._under_way, 0.5, FIRST_COMPLETED).done
-        self._on_wait()
-        if any(map(self._is_lost, ended)):
-            ended = wait(self._under_way).done
-        suspects = [self._under_way.pop(future) for future in ended if self._is_lost(future)]
-        for future in ended:
-            if self._under_way.pop(future, None):
-                yield future.result()
-        if suspects:
-            self._workers.recover()
-            yield from map(self._run_alone, suspects)
-
-    def _run_alone(self, source: Source) -> Row:
-        """Tell the record that kills its worker from those that only went down with it."""
-        future = self._submit(source)
-        if not self._is_lost(future):
-            return future.result()
-        self._workers.recover()
-        remedy = "run this record alone, and check the memory"
-        return self._job.fail(source, RecordError("its worker process died", remedy=remedy))

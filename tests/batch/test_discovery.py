@@ -1,4 +1,5 @@
 import json
+import os
 import shutil
 import zipfile
 
@@ -10,6 +11,7 @@ from pmutool.batch import sources
 from tests.cli.running import pmutool_cli, table_in
 
 NAMES = ["c.h5", "d.csv", "north/trip.cfg", "south/old/b.cff", "south/trip.cfg"]
+posix_only = pytest.mark.skipif(os.name != "posix", reason="needs links and pipes")
 
 
 @pytest.fixture
@@ -62,6 +64,63 @@ def test_equal_names_from_separate_runs_add_up(run, archive):
     assert run(archive / "south/trip.cfg")[0] == ["south/trip.cfg", "trip.cfg"]
 
 
+def test_a_record_that_is_reached_another_way_is_not_counted_twice(run, archive):
+    run(archive / "north/trip.cfg")
+    names, summary = run(archive)
+    assert names == sorted({*NAMES, "trip.cfg"} - {"north/trip.cfg"})
+    assert summary["counts"]["unchanged"] == 1
+
+
+def test_the_working_directory_does_not_matter(run, archive, monkeypatch):
+    run(archive)
+    monkeypatch.chdir(archive / "north")
+    names, summary = run("..")
+    assert (names, summary["counts"]["unchanged"]) == (NAMES, 5)
+
+
+@posix_only
+@pytest.mark.parametrize("pattern", ["", "**", "**/*"])
+def test_folders_that_link_to_each_other_and_pipes_are_no_trap(run, archive, pattern):
+    for number in range(2):
+        (archive / f"north/to south {number}").symlink_to("../south")
+        (archive / f"south/to north {number}").symlink_to("../north")
+    os.mkfifo(archive / "pipe.csv")
+    assert len(run(archive / pattern)[0]) == 5
+
+
+def test_a_pattern_below_a_folder_with_brackets(run, archive):
+    moved = archive.rename(archive.with_name("faults [2024]"))
+    assert run(moved / "*" / "*.cfg")[0] == ["north/trip.cfg", "south/trip.cfg"]
+
+
+def test_deleted_and_hidden_records_are_left_alone(run, archive, tmp_path):
+    (archive / "north").rename(archive / "$RECYCLE.BIN")
+    (archive / "south").rename(archive / ".snapshot")
+    zipped = shutil.make_archive(str(tmp_path / "z"), "zip", archive)
+    assert run(archive, zipped)[0] == ["c.h5", "d.csv", "z.zip/c.h5", "z.zip/d.csv"]
+
+
+def test_each_other_file_is_counted_once(run, archive, monkeypatch):
+    monkeypatch.chdir(archive)
+    (archive / "~$notes.xlsx").write_bytes(b"PK")
+    listing = "\n".join([".", *(str(p.relative_to(archive)) for p in archive.rglob("*"))])
+    names, summary = run("-", stdin=listing)
+    assert (names, summary["counts"]["passed_over"]) == (NAMES, 1)
+
+
+def test_an_empty_path_is_not_the_working_directory(run, archive, monkeypatch):
+    monkeypatch.chdir(archive)
+    assert run("", status=3)[0] == []
+
+
+@pytest.mark.parametrize("command", ["info", "sags"])
+def test_finding_nothing_is_said_even_when_quiet(command, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    result = pmutool_cli(command, ".", "--quiet")
+    assert result.exit_code == 0
+    assert "No record was found" in result.stderr
+
+
 def test_an_archive_that_moved_is_not_counted_twice(run, archive):
     run(archive)
     assert run(archive.rename(archive.with_name("moved")))[0] == NAMES
@@ -83,6 +142,25 @@ def test_a_members_name_cannot_steer_any_file(run, archive, tmp_path):
     before = set(tmp_path.rglob("*"))
     assert run(archive / "z.zip")[0] == ["z.zip/escape.csv"]
     assert all(path.is_relative_to(tmp_path / "out") for path in set(tmp_path.rglob("*")) - before)
+
+
+def test_zip_members_as_other_programs_write_them(run, archive, tmp_path):
+    cfg, dat = ((archive / f"north/trip.{ending}").read_bytes() for ending in ("cfg", "dat"))
+    path = tmp_path / "z.zip"
+    with zipfile.ZipFile(path, "w") as packed:
+        for stem in ("win\\trip", "??????", "aux", "locked", "damaged"):
+            packed.writestr(f"{stem}.cfg", cfg)
+            packed.writestr(f"{stem}.dat", dat, zipfile.ZIP_LZMA)
+        packed.writestr("alone.cfg", cfg)
+        packed.getinfo("locked.dat").flag_bits |= 1
+        spot = packed.getinfo("damaged.dat").header_offset + 60
+    data = path.read_bytes().replace(b"??????", "故障".encode())
+    path.write_bytes(data[:spot] + b"\xff" * 20 + data[spot + 20 :])
+    messages = {r["record"][6:]: r["message"] for r in run(path, status=3)[1]["records"]}
+    assert {n for n in messages if not messages[n]} == {"win/trip.cfg", "故障.cfg", "aux.cfg"}
+    assert messages["locked.cfg"].startswith("is encrypted")
+    assert messages["damaged.cfg"].startswith("cannot be unpacked")
+    assert " alone.dat" in messages["alone.cfg"]
 
 
 def test_a_zip_that_unpacks_past_the_limit_is_refused(run, tmp_path, monkeypatch):

@@ -1,7 +1,9 @@
 """Whatever befalls a run, the tables open and a rerun ends with the rows of a clean run."""
 
+import json
 import os
 import random
+import shutil
 import signal
 import socket
 import subprocess
@@ -47,6 +49,11 @@ def wait_for(condition):
         time.sleep(0.001)
 
 
+def as_in_a_terminal():
+    os.setsid()
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+
 def assert_recovers(command, folder, clean):
     for name in TABLES:
         table_in(folder, name)
@@ -88,7 +95,8 @@ def test_a_full_disk(command, clean, tmp_path):
 
     quiet = {"env": os.environ | {"PYTHONDONTWRITEBYTECODE": "1"}}
     process = start_pmutool(*command, tmp_path, preexec_fn=refuse_large_files, **quiet)
-    _, errors = process.communicate()
+    summary, errors = process.communicate()
+    assert "Stopped early, after 30 records" in summary
     assert process.returncode == 3
     assert "cannot be written" in errors
     assert "Traceback" not in errors
@@ -100,10 +108,6 @@ def test_a_full_disk(command, clean, tmp_path):
 @posix_only
 @pytest.mark.parametrize("jobs", [1, 2])
 def test_ctrl_c(command, clean, tmp_path, jobs):
-    def as_in_a_terminal():
-        os.setsid()
-        signal.signal(signal.SIGINT, signal.SIG_DFL)
-
     process = start_pmutool(*command, tmp_path, "-j", jobs, preexec_fn=as_in_a_terminal)
     wait_for(lambda: records_done(tmp_path))
     os.killpg(process.pid, signal.SIGINT)
@@ -112,6 +116,28 @@ def test_ctrl_c(command, clean, tmp_path, jobs):
     assert "Traceback" not in errors
     assert records_done(tmp_path) < RECORDS
     assert_recovers(command, tmp_path, clean)
+
+
+@posix_only
+@pytest.mark.parametrize(("jobs", "stop"), [(1, "SIGTERM"), (2, "SIGTERM"), (2, "SIGINT")])
+def test_a_run_that_is_stopped_leaves_no_litter_and_whole_json(tmp_path, jobs, stop):
+    for name in ("a.cfg", "b.cfg"):
+        write_record(tmp_path / "long" / name, duration_s=60)
+    zipped = shutil.make_archive(str(tmp_path / "long"), "zip", tmp_path / "long")
+    output, temporary = tmp_path / "out", tmp_path / "temporary"
+    temporary.mkdir()
+    process = start_pmutool(
+        *("estimate", "-m", "dft", "--rate", "sample", zipped, "-o", output, "-j", jobs, "--json"),
+        preexec_fn=as_in_a_terminal,
+        env=os.environ | {"TMPDIR": str(temporary)},
+    )
+    wait_for(lambda: any(temporary.glob("**/*.dat")) and any(output.glob(".pmutool/scratch/*")))
+    process.send_signal(signal.Signals[stop])
+    summary, errors = process.communicate(timeout=30)
+    assert process.returncode == 128 + signal.Signals[stop]
+    assert "Traceback" not in errors
+    assert json.loads(summary)["complete"] is False
+    assert not [*temporary.iterdir(), *output.glob(".pmutool/scratch/*")]
 
 
 def test_a_worker_that_dies_costs_its_record_alone(command, tmp_path):
@@ -123,7 +149,7 @@ def test_a_worker_that_dies_costs_its_record_alone(command, tmp_path):
     assert "worker process died" in records.message["07.cfg"]
 
 
-def test_a_cluster_gives_the_tables_of_one_process(command, clean, tmp_path):
+def test_a_cluster_gives_the_tables_of_one_process_and_may_be_lost(command, clean, tmp_path):
     distributed = pytest.importorskip("distributed")
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
@@ -145,6 +171,13 @@ def test_a_cluster_gives_the_tables_of_one_process(command, clean, tmp_path):
             executed = client.run(lambda dask_worker: dask_worker.state.executed_count)
         assert sum(executed.values()) == RECORDS
         assert all(executed.values())
+        process = start_pmutool(*command, "cut", "--scheduler", address, cwd=tmp_path)
+        wait_for(lambda: records_done(tmp_path / "cut"))
+        servers[0].kill()
+        _, errors = process.communicate(timeout=120)
+        assert process.returncode == 3
+        assert "scheduler was lost" in errors
+        assert "Traceback" not in errors
     finally:
         for server in servers:
             server.kill()

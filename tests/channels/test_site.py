@@ -3,6 +3,7 @@ from dataclasses import replace
 import pytest
 
 import pmutool
+from tests.cli.running import pmutool_cli
 from tests.signals import phasors_of, record_of, three_phases, tone
 
 RECORD = replace(
@@ -47,6 +48,7 @@ def test_groups_and_channels_are_overridden(site, encoding):
         ('station = "South*"', False),
         ('file = "*.cfg"', True),
         ('file = "trip [1].cfg"', True),
+        ("file = '2024\\*.cfg'", True),
         ('file = "2023/*"', False),
         ('station = "North Yard"\nfile = "*.csv"', False),
     ],
@@ -60,6 +62,30 @@ def test_a_later_site_and_then_the_option_win(site):
     config = site("[[site]]\nnominal_hz = 48\n[[site]]\nnominal_hz = 49")
     assert pmutool.info(RECORD, config=config)["nominal_hz"] == 49
     assert pmutool.info(RECORD, config=config, nominal_hz=51)["nominal_hz"] == 51
+
+
+def test_a_later_site_changes_only_the_keys_that_it_gives(site):
+    text = """
+        [[site]]
+        channels.p = { ratio = 400 }
+        groups.g = { quantity = "current", a = "va", b = "vb", c = "vc" }
+        [[site]]
+        channels.p = { invert = true }
+        groups.g = { single = "p" }
+    """
+    tables = pmutool.estimate(RECORD, "dft", config=site(text))
+    assert phasors_of(tables, "single", "g")[1] == pytest.approx(-400)
+    groups = pmutool.info(RECORD, config=site(text))["groups"]
+    assert [each["quantity"] for each in groups if each["name"] == "g"] == ["current"]
+
+
+def test_the_printed_site_file_keeps_a_line_that_is_stored_backwards(site, tmp_path):
+    path = tmp_path / "r.h5"
+    lines = {"Vab": tone(100, 0), "Vbc": tone(100, -120), "Vac": -tone(100, 120)}
+    pmutool.write(record_of(lines), path)
+    config = site(pmutool_cli("info", "--toml", path).stdout)
+    tables = pmutool.estimate(pmutool.read(path), "dft", config=config)
+    assert phasors_of(tables, "ca")[1] == pytest.approx(100 * (-0.5 + 0.75**0.5 * 1j))
 
 
 def test_reading_options_follow_the_station(site, tmp_path):
@@ -82,7 +108,7 @@ def test_names_that_the_record_lacks_are_pointed_out(site):
         ("version = 2", "upgrade"),
         ("nominal_hz = 50", r"outside a \[\[site\]\]"),
         ("[[site]", "not valid TOML"),
-        ("[[site]]\nnominal = 50", "unknown key 'nominal'"),
+        ("[[site]]\nnominal = 50", "(?s)unknown key 'nominal'.*timezone"),
         ('[[site]]\nnominal_hz = "50"', "must be a number"),
         ("[[site]]\nnominal_hz = -1", "above zero"),
         ('[[site]]\ntimezone = "Mars"', "unknown time zone"),

@@ -11,19 +11,37 @@ from rich.console import Console
 _BAR_AFTER_S = 0.5
 _FIRST_LINE_AFTER_S = 2.0
 _LINE_EVERY_S = 15.0
+# The rate is that of the last half minute or so: a rerun skips the old records far faster.
+_RECENT_S = 20.0
+_RECENT_RECORDS = 20
 
 
-def _status(done: float, total: int, elapsed_s: float) -> str:
-    left = timedelta(seconds=round(elapsed_s * (total - done) / done)) if done else "?"
-    if total == 1:
-        return f"{done:.0%} of the record, {100 * done / elapsed_s:.3g} % a second, {left} left"
-    return f"{int(done):,} of {total:,} records, {done / elapsed_s:,.1f} a second, {left} left"
+class _Pace:
+    """Tells how far a run is, how fast it goes and how long it will take."""
+
+    def __init__(self, total: int) -> None:
+        self._total = total
+        self._older = self._newer = (0.0, 0.0)
+
+    def status(self, done: float, elapsed_s: float) -> str:
+        if done - self._newer[0] >= _RECENT_RECORDS and elapsed_s - self._newer[1] >= _RECENT_S:
+            self._older, self._newer = self._newer, (done, elapsed_s)
+        rate = (done - self._older[0]) / (elapsed_s - self._older[1])
+        if self._total == 1:
+            text, pace = f"{done:.0%} of the record", f"{100 * rate:.3g} %"
+        else:
+            text = f"{int(done):,} of {self._total:,} records"
+            pace = f"{rate:,.1f}" if rate >= 1 else f"{rate:.2g}"
+        if not rate:
+            return text
+        left = timedelta(seconds=round(max(self._total - done, 0) / rate))
+        return f"{text}, {pace} a second, {left} left"
 
 
 @contextmanager
 def progress(console: Console, total: int, quiet: bool) -> Iterator[Callable[[float], None]]:
     """Yield a function to call with how many records are done, a whole number or not."""
-    started_s = time.monotonic()
+    started_s, pace = time.monotonic(), _Pace(total)
     due_s = _BAR_AFTER_S if console.is_terminal else _FIRST_LINE_AFTER_S
     show: Callable[[float, str], None] | None = None
 
@@ -36,10 +54,10 @@ def progress(console: Console, total: int, quiet: bool) -> Iterator[Callable[[fl
                 return
             if console.is_terminal:
                 show = show or stack.enter_context(_bar(console, total))
-                show(done, _status(done, total, elapsed_s))
+                show(done, pace.status(done, elapsed_s))
                 due_s = elapsed_s + 0.1
             else:
-                console.print(_status(done, total, elapsed_s), soft_wrap=True)
+                console.print(pace.status(done, elapsed_s), soft_wrap=True)
                 due_s = elapsed_s + _LINE_EVERY_S
 
         yield advance
