@@ -157,4 +157,6 @@ def _closed(case: Case, track: Track, couplers: set[str]) -> Entry:
     remarks = [f"too little current to show an error in {some_of(unseen)}"] if unseen else []
     if track.failed.count:
         remarks.append("over the restraint only at an abrupt change, or with almost no load")
+    elif extent.residual_pu > bus.tolerance_pu:
+        remarks.append("over the tolerance only by noise, or beside a fault on another phase")
     return Entry(phase, Finding("pass", "; ".join(remarks) or None), extent)

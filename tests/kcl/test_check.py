@@ -206,6 +206,12 @@ def test_a_pass_names_the_members_that_it_cannot_vouch_for():
     assert rows_of(closed([wave(900), wave(5)]))[0]["detail"].endswith("an error in f2")
 
 
+def test_a_pass_over_the_tolerance_says_why():
+    row = rows_of([wave(60), -wave(60)], noise_a=12)[0]
+    assert (row["verdict"], row["residual_pu"] > 0.05) == ("pass", True)
+    assert "only by noise" in row["detail"]
+
+
 def test_the_tolerance_moves_the_verdict():
     record = recorded(with_gain(loaded(), 4, 1.15), ct_error=0)
     assert verdicts(bus_rows(record, BUS)) == ["fail"] * 3
