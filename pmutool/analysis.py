@@ -33,7 +33,7 @@ def open_record(
     """Read a record with the user's options over those of the sites that match it."""
     if not sites:
         return formats.read(path, options)
-    where = known_as or path.resolve().as_posix()
+    where = known_as or path.absolute().as_posix()
     by_file = overlay(site_for(sites, None, where).read, options)
     record = formats.read(path, by_file)
     by_station = overlay(site_for(sites, record.station, where).read, options)

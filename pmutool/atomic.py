@@ -1,11 +1,25 @@
 """Write files so that they appear whole or not at all."""
 
 import os
-from collections.abc import Iterable, Iterator
+import time
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 
 from pmutool.errors import OutputError
+
+_WAITS_S = (0.01, 0.05, 0.2, 0.5, 1.0, 2.0) if os.name == "nt" else ()
+
+
+def patiently(change: Callable[[], object]) -> None:
+    """Replace or remove a file. Windows refuses while a reader or a virus scanner has it open."""
+    for wait_s in _WAITS_S:
+        with suppress(PermissionError):
+            change()
+            return
+        time.sleep(wait_s)
+    change()
 
 
 def require_absent(files: Iterable[Path]) -> None:
@@ -37,7 +51,7 @@ def atomic_path(target: Path) -> Iterator[Path]:
         with output_errors(target):
             target.parent.mkdir(parents=True, exist_ok=True)
             yield scratch
-            scratch.replace(target)
+            patiently(partial(scratch.replace, target))
     finally:
         with suppress(OSError):
             scratch.unlink()

@@ -41,6 +41,8 @@ def test_examples_run_in_order(page, tmp_path, monkeypatch):
             for line in code.splitlines():
                 if line.startswith("pmutool "):
                     run_command(line, tmp_path)
+        elif language == "json":
+            (tmp_path / "mine.json").write_text(code, encoding="utf-8")
         elif language == "toml":
             (tmp_path / "shown.toml").write_text(code, encoding="utf-8")
             pmutool.read(SAMPLES / "record.cfg", config="shown.toml")

@@ -30,6 +30,8 @@ _VOLTAGE_SHARE = 0.8
 # With fewer steps of its converter, an input picks up hum and nothing else.
 _FEWEST_STEPS = 2
 _FEWEST_VOLTAGE_STEPS = 20
+# A wave repeats if it changes from one cycle to the next by less than this share of its power.
+_CHANGING_SHARE = 0.05
 # A smaller fundamental than this share of the offset is ripple on a DC level.
 _RIPPLE_SHARE = 0.1
 
@@ -50,7 +52,7 @@ class Activity:
     tonal: Booleans
     """The fundamental's share is more than noise gives by chance."""
     alternating: Booleans
-    """The samples swing to both sides of zero, as those of a magnitude never do."""
+    """The samples swing to both sides of zero, or repeat each cycle. A magnitude does neither."""
 
     @cached_property
     def magnitude(self) -> Floats:
@@ -150,9 +152,13 @@ def _fit(record: Record, probe: Probe, channels: Sequence[int], frequency_hz: fl
     left_over = np.maximum(power - explained.sum(axis=2), 0) / (length - basis.shape[1])
     phasors = (weights[..., 2:4] @ to_phasor).view(np.complex128)[..., 0]
     swing = np.minimum(windows.max(axis=2), -windows.min(axis=2))
+    # Inrush and half-wave loads stay on one side of zero, but they come again in each cycle.
+    cycle = round(stretch.rate_hz / frequency_hz)
+    change = windows[..., cycle:] - windows[..., : max(length - cycle, 0)]
+    repeats = np.einsum("cwn,cwn->cw", change, change) < _CHANGING_SHARE * varying
     return Activity(
         phasors=phasors,
-        alternating=swing > np.abs(phasors) / 2,
+        alternating=(swing > np.abs(phasors) / 2) | (repeats & (length > 1.5 * cycle)),
         offset=weights[..., 0] * basis[0, 0],
         share=share,
         residual=np.sqrt(left_over),

@@ -163,6 +163,13 @@ def _named_by_circuit(groups: list[Group], taken: set[str]) -> list[Group]:
     return named
 
 
+def _of_quantity(group: Group, quantity: Quantity | None) -> Group:
+    if quantity is None or quantity == group.quantity:
+        return group
+    is_base = group.unit == base_unit(group.quantity)
+    return replace(group, quantity=quantity, unit=base_unit(quantity) if is_base else group.unit)
+
+
 def find_groups(
     inputs: Iterable[Input],
     declared: Mapping[str, Mapping[str, int]],
@@ -188,6 +195,7 @@ def find_groups(
             grouping.accept(grouping.draft(group.neutral.name, {SINGLE: group.neutral.index}))
     groups = grouping.groups[: len(declared)]
     groups += _named_by_circuit(grouping.groups[len(declared) :], set(declared))
+    groups = [_of_quantity(g, settings.get(g.name, _NO_SETTINGS).quantity) for g in groups]
     groups = grouping.oriented(sorted(groups, key=lambda g: g.members[0].index), settings)
     for group in groups:
         if group.live:

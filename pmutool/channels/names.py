@@ -163,12 +163,24 @@ def _is_whole(spots: list[_Spot]) -> bool:
     return len(spots) == 3 or (len(spots) == 2 and spots[0].token.component in LINES)
 
 
-def _candidates_by_name(labels: Iterable[Label]) -> list[list[_Spot]]:
+def _is_counted(name: str, names: set[str]) -> bool:
+    """Tell whether the name's number only counts inputs, as in CH9, CH10, CH11, CH12."""
+    match = re.fullmatch(r"(\D*0*)[1-9]\d+(\D*)", name)
+    if not match or f"{match[1]}10{match[2]}" not in names:
+        return False
+    return any(f"{match[1]}{nine}{match[2]}" in names for nine in ("9", "09"))
+
+
+def _candidates_by_name(labels: tuple[Label, ...]) -> list[list[_Spot]]:
     """Return every whole set that the names allow, the most convincing first."""
     exact, loose = defaultdict(list), defaultdict(list)
+    names = {_fold(label.name) for label in labels}
     for label in labels:
         name = _fold(label.name)
+        counted = _is_counted(name, names)
         for spot in _spots(label):
+            if counted and name[spot.stop - 1].isdigit():
+                continue
             kind = (spot.token.scheme, label.quantity)
             around = spot.around(name)
             exact[kind, label.circuit, around].append(spot)

@@ -25,6 +25,8 @@ _PROBE_RATE_HZ = 2400.0
 # A tone has at least this share of its channel's power, and this many steps of the converter.
 _TONE_SHARE = 0.7
 _TONE_STEPS = 8
+# At 50 or 60 Hz less will do: a rectifier's current has most of its power in harmonics.
+_GRID_TONE_SHARE = 0.35
 
 
 def _tones_hz(samples: Floats, rate_hz: float, resolutions: Floats) -> Floats:
@@ -42,8 +44,10 @@ def _tones_hz(samples: Floats, rate_hz: float, resolutions: Floats) -> Floats:
     with np.errstate(all="ignore"):
         below, top, above = np.log(neighbours.T)
         tones_hz = (peak + (above - below) / (4 * top - 2 * below - 2 * above)) * rate_hz / size
+    on_grid = (np.abs(tones_hz[:, None] / STANDARD_HZ[:2] - 1) < _HARMONIC_TOLERANCE).any(axis=1)
+    share = np.where(on_grid, _GRID_TONE_SHARE, _TONE_SHARE)
     is_tone = (
-        ((power * in_lobe).sum(axis=1) > _TONE_SHARE * power.sum(axis=1))
+        ((power * in_lobe).sum(axis=1) > share * power.sum(axis=1))
         & (samples.std(axis=1) > np.maximum(_TONE_STEPS * resolutions, 0.1 * np.abs(offset)))
         & (tones_hz > max(_SEARCH_BAND_HZ[0], 1.5 * rate_hz / count))
         & (tones_hz < _SEARCH_BAND_HZ[1])

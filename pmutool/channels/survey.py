@@ -91,7 +91,7 @@ class Survey:
 def survey(record: Record, options: SurveyOptions | None = None) -> Survey:
     """Find what a record holds. It reads a few short probes, and more only to clear a doubt."""
     options = options or SurveyOptions()
-    where = record.path.resolve().as_posix() if record.path and options.sites else record.name
+    where = record.path.absolute().as_posix() if record.path and options.sites else record.name
     site = site_for(options.sites, record.station, where)
     record = corrected(record, site)
     declared, notes = _declared_groups(record, site)

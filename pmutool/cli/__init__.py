@@ -8,6 +8,9 @@ from pmutool.process import keep_lean
 
 def main() -> None:
     keep_lean()
-    from pmutool.cli.app import app
+    try:
+        from pmutool.cli.app import app
 
-    app(prog_name="pmutool")
+        app(prog_name="pmutool")
+    except KeyboardInterrupt:  # While it was still starting.
+        raise SystemExit(130) from None

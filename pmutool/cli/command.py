@@ -1,7 +1,9 @@
 """What every command shares: bundles of options, and errors turned into an exit status."""
 
+import errno
 import inspect
 import io
+import os
 import sys
 from collections.abc import Callable
 from dataclasses import is_dataclass
@@ -11,7 +13,7 @@ from typing import Any
 
 import typer
 
-from pmutool.errors import PmutoolError, RecordError
+from pmutool.errors import OutputError, PmutoolError, RecordError
 
 
 class Exit(IntEnum):
@@ -20,6 +22,7 @@ class Exit(IntEnum):
     WRONG_USAGE = 2
     NOT_PROCESSED = 3
     INTERRUPTED = 130
+    PIPE_CLOSED = 141
 
 
 def as_command(function: Callable[..., Exit | None]) -> Callable[..., None]:
@@ -42,9 +45,12 @@ def as_command(function: Callable[..., Exit | None]) -> Callable[..., None]:
             for name, bundle in bundles.items():
                 values[name] = bundle(**{field: values.pop(field) for field in fields[name]})
             status = function(**values) or Exit.DONE
+            sys.stdout.flush()
         except PmutoolError as error:
             _complain(error)
             status = Exit.NOT_PROCESSED if isinstance(error, RecordError) else Exit.WRONG_USAGE
+        except OSError as error:  # The library reports its own files, so this is our output.
+            status = _give_up_output(error)
         except KeyboardInterrupt:
             typer.echo("Interrupted. What was finished is kept.", err=True)
             status = Exit.INTERRUPTED
@@ -62,6 +68,17 @@ def _print_any_text() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")
+
+
+def _give_up_output(error: OSError) -> Exit:
+    if error.errno not in (errno.EPIPE, errno.ENOSPC):
+        raise error
+    # Python flushes once more as it exits.
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    if error.errno == errno.EPIPE:
+        return Exit.PIPE_CLOSED
+    _complain(OutputError("the disk is full", path=error.filename, remedy="free some space"))
+    return Exit.NOT_PROCESSED
 
 
 def _complain(error: PmutoolError) -> None:

@@ -149,7 +149,10 @@ class Gathered(Sink):
         if table is FREQUENCY:
             for group, own in _split(rows, "group"):
                 self._add_frequency(group, own)
-            return
+        elif table is KCL_RESIDUALS:
+            self._add_residuals(rows)
+
+    def _add_residuals(self, rows: pa.Table) -> None:
         for bus, of_bus in _split(rows, "bus"):
             tracks = self.residuals.setdefault(bus, {})
             for phase, own in _split(of_bus, "phase"):

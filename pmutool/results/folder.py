@@ -12,7 +12,7 @@ import time
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from pathlib import Path
 from types import TracebackType
 from typing import Any, Self
@@ -20,7 +20,7 @@ from typing import Any, Self
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from pmutool.atomic import atomic_path, output_errors
+from pmutool.atomic import atomic_path, output_errors, patiently
 from pmutool.errors import OutputError
 from pmutool.results.schemas import SCHEMA_VERSION
 from pmutool.results.sink import Sink
@@ -74,6 +74,10 @@ def file_stem(record: str) -> str:
     return f"{readable or 'record'}-{digest}"
 
 
+def _is_part_name(name: str) -> bool:
+    return name == _EMPTY or bool(re.fullmatch(r"\..*|.*-[0-9a-f]{16}\..*parquet", name))
+
+
 def is_results_part(folder: Path) -> bool:
     """Tell whether a folder is a table of some results, and so holds no records."""
     return (folder / _EMPTY).is_file() and (folder.absolute().parent / MARKER).is_file()
@@ -113,15 +117,27 @@ class ResultsFolder:
     def prepare(self, tables: Iterable[Table]) -> None:
         """Make the folder, with a file of no rows in each table so that it always opens."""
         with output_errors(self.root):
+            absent = [each for each in tables if not (self.root / each.name / _EMPTY).exists()]
+            for table in absent:
+                self._require_ours(self.root / table.name)
             if (self.root / MARKER).exists():
                 self.require_known_version()
+            else:
+                with atomic_path(self.root / MARKER) as scratch:
+                    scratch.write_text(json.dumps({"version": SCHEMA_VERSION}) + "\n")
             (self.bookkeeping / "scratch").mkdir(parents=True, exist_ok=True)
-            with atomic_path(self.root / MARKER) as scratch:
-                scratch.write_text(json.dumps({"version": SCHEMA_VERSION}) + "\n")
             self._sweep()
-            for table in tables:
-                if not (self.root / table.name / _EMPTY).exists():
-                    self._add_table(table)
+            for table in absent:
+                self._add_table(table)
+
+    def _require_ours(self, folder: Path) -> None:
+        """Refuse to make a table of a folder such as the user's own `records`."""
+        if folder.is_dir() and not all(map(_is_part_name, os.listdir(folder))):  # noqa: PTH208
+            raise OutputError(
+                "holds other files, and a table of that name would go there",
+                path=folder,
+                remedy="another output folder",
+            )
 
     def _add_table(self, table: Table) -> None:
         scratch, folder = self.scratch_path(), self.root / table.name
@@ -221,8 +237,8 @@ class FolderSink(Sink):
                 target = self._folder.path_of(self.record, part)
                 if name in self._open:
                     marks[name] = inspect(self._open[name].scratch)
-                    self._open[name].scratch.replace(target)
+                    patiently(partial(self._open[name].scratch.replace, target))
                     del self._open[name]
                 else:
-                    target.unlink(missing_ok=True)
+                    patiently(partial(target.unlink, missing_ok=True))
             return marks

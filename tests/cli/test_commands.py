@@ -3,6 +3,7 @@ import shutil
 import subprocess
 import sys
 import tomllib
+from pathlib import Path
 
 import pytest
 from rich.cells import cell_len
@@ -11,7 +12,7 @@ from typer.main import get_command
 import pmutool
 from pmutool.cli.app import app
 from pmutool.estimators.registry import METHODS
-from tests.cli.running import SAMPLES, assert_same_tables, pmutool_cli, table_in
+from tests.cli.running import SAMPLES, assert_same_tables, pmutool_cli, start_pmutool, table_in
 from tests.signals import record_of, three_phases
 
 
@@ -148,3 +149,29 @@ def test_slow_libraries_stay_off_the_common_path(arguments, unwanted):
     imported = {line.rpartition("|")[2].strip() for line in log.splitlines()}
     assert "typer" in imported
     assert not imported & unwanted
+
+
+def test_a_folder_of_the_users_own_is_not_made_a_table(tmp_path):
+    (tmp_path / "records").mkdir()
+    for name in ("record.cfg", "record.dat"):
+        shutil.move(name, "records")
+    result = pmutool_cli("estimate", "records", "-o", ".")
+    assert result.exit_code == 2
+    assert "holds other files" in result.stderr
+    assert sorted(path.name for path in tmp_path.rglob("*")) == [
+        "record.cfg",
+        "record.dat",
+        "records",
+    ]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs /dev/full")
+@pytest.mark.parametrize("options", [[], ["--json"]])
+def test_output_that_goes_nowhere_is_no_failed_check(options):
+    with start_pmutool("info", "record.cfg", *options) as process:
+        process.stdout.close()
+        assert (process.stderr.read(), process.wait()) == ("", 141)
+    with Path("/dev/full").open("w") as full:
+        process = start_pmutool("info", "record.cfg", *options, stdout=full)
+        assert process.communicate()[1].startswith("error: the disk is full")
+    assert process.returncode == 3

@@ -3,6 +3,7 @@
 Text from a file goes through `plain`, and the consoles read no markup, so it stays text.
 """
 
+import errno
 import re
 from collections.abc import Iterable
 from typing import Literal
@@ -22,8 +23,14 @@ _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u200e\u200f\u2028-\u202e\u2066-\u
 _WIDEST = 110
 
 
+class _Console(Console):
+    def on_broken_pipe(self) -> None:
+        """Leave it to the command: Rich would exit with 1, which here means a failed check."""
+        raise BrokenPipeError(errno.EPIPE, "broken pipe")
+
+
 def _console(*, errors: bool) -> Console:
-    console = Console(stderr=errors, markup=False, highlight=False, emoji=False)
+    console = _Console(stderr=errors, markup=False, highlight=False, emoji=False)
     console.width = min(console.width, _WIDEST)
     return console
 
