@@ -70,7 +70,6 @@ class Analysis(ABC):
         sink.note(*surveyed.notes)
         status, message = "ok", None
         try:
-            surveyed.require_waveforms()
             self._run(surveyed, sink)
         except NothingToAnalyseError as error:
             status, message = "skipped", _message(error)
@@ -131,6 +130,7 @@ class FindSags(Analysis):
         return [Part(SAGS, "", parameters), Part(SAG_STAGES, "", parameters)]
 
     def _run(self, surveyed: Survey, sink: Sink) -> None:
+        surveyed.require_waveforms()
         if not any(group.quantity == "voltage" for group in surveyed.groups):
             raise NothingToAnalyseError("no channel carries a voltage waveform")
         sags.find_sags(surveyed, self.sag_settings, sink)
@@ -146,6 +146,9 @@ class CheckKcl(Analysis):
         return [Part(KCL, "", parameters), Part(KCL_RESIDUALS, "", parameters)]
 
     def _run(self, surveyed: Survey, sink: Sink) -> None:
+        # A declared bus that carries no current is inconclusive, which is a finding.
+        if not (surveyed.stretches and (self.kcl_settings.buses or surveyed.buses)):
+            surveyed.require_waveforms()
         kcl.check_buses(surveyed, self.kcl_settings, sink)
 
 
@@ -172,6 +175,7 @@ class Estimate(FindSags):
         return plan(surveyed, self.settings, buses), notes
 
     def _run(self, surveyed: Survey, sink: Sink) -> None:
+        surveyed.require_waveforms()
         # The sags come first: they are shared by all methods, and stand if this one declines.
         sink.begin_step(0.0, _SAGS_SHARE)
         sags.find_sags(surveyed, self.sag_settings, sink)

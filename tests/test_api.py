@@ -51,3 +51,9 @@ def test_write_overwrites_only_when_told(tmp_path):
 def test_a_path_in_place_of_a_record_says_what_to_do():
     with pytest.raises(pmutool.UsageError, match=r"pmutool\.read"):
         pmutool.estimate("record.cfg")
+
+
+def test_a_declared_bus_with_no_current_anywhere_is_inconclusive():
+    idle = {f"f{number}/i{phase}": np.zeros(1280) for number in (1, 2) for phase in "abc"}
+    tables = pmutool.check_kcl(record_of(idle, nominal_hz=50), buses="f1,f2")
+    assert set(tables.kcl["verdict"].to_pylist()) == {"inconclusive"}
