@@ -7,7 +7,7 @@ Noise, modulation, a swing or an interfering tone raise those levels too, and so
 import numpy as np
 
 from pmutool.arrays import Floats, Integers
-from pmutool.dsp.surprise import neighbourhoods, pulse_length, quantiles, surprise
+from pmutool.dsp.surprise import Surprise, neighbourhoods, pulse_length, quantiles, surprise
 from pmutool.dsp.thinning import Thinned
 
 EDGE_REACH_CYCLES = 13.0
@@ -40,6 +40,7 @@ _LONGEST_CYCLES = 3
 _MARGIN_CYCLES = 0.11
 # A step that only just passes the limit is placed this much less surely.
 _FAINT_MARGIN_CYCLES = 0.25
+_NO_EDGES = np.empty((0, 2), dtype=np.int64)
 
 
 def find_edges(phases: Floats, first: int, samples_per_cycle: float) -> Integers:
@@ -52,11 +53,17 @@ def find_edges(phases: Floats, first: int, samples_per_cycle: float) -> Integers
     thinned = Thinned.of(phases, first, samples_per_cycle, _FEWEST_SAMPLES_PER_CYCLE)
     frames, origin = _frames(thinned)
     if frames.shape[1] < _FEWEST_FRAMES:
-        return np.empty((0, 2), dtype=np.int64)
-    scan = _Scan(frames, thinned.samples_per_cycle)
+        return _NO_EDGES
+    power = _power(frames)
+    found = surprise(
+        frames, thinned.samples_per_cycle, _SMALLEST_STEP_PU**2 * np.fmin.reduce(power)
+    )
+    if found is None:
+        return _NO_EDGES
+    scan = _Scan(found, power, len(frames), thinned.samples_per_cycle)
     begun = scan.leaps()
     if not begun.size:
-        return np.empty((0, 2), dtype=np.int64)
+        return _NO_EDGES
     onsets = origin + scan.onsets(begun)
     overruns = np.maximum(origin + scan.last_steps(begun) - onsets, 0)
     # The tail of a second step may be weak, so a pulse that overruns is given as much again.
@@ -88,17 +95,24 @@ def _frames(thinned: Thinned) -> tuple[Floats, int]:
     return padded, thinned.first - lead
 
 
+def _power(frames: Floats) -> Floats:
+    """Return the mean square against which a step in each frame is measured."""
+    own = np.einsum("cfs,cfs->f", frames, frames) / frames.shape[2]
+    # The frame of a fault's onset is no measure for what came before it.
+    power: Floats = np.fmin(own, np.concatenate([own[:1], own[:-1]]))
+    return power
+
+
 class _Scan:
     """The surprise of some frames, its mean over the last half cycle, and the limit for that."""
 
-    def __init__(self, frames: Floats, samples_per_cycle: float) -> None:
-        channels, _, self._length = frames.shape
+    def __init__(
+        self, found: Surprise, power: Floats, channels: int, samples_per_cycle: float
+    ) -> None:
+        self._length, self._power = round(samples_per_cycle), power
         self._half, self._pulse = round(samples_per_cycle / 2), pulse_length(samples_per_cycle)
-        self._energy, means, doubt_pu = surprise(frames, samples_per_cycle)
+        self._energy, means, doubt_pu = found
         self._recent = np.convolve(self._energy, np.ones(self._half) / self._half)[: 1 - self._half]
-        power = np.einsum("cfs,cfs->f", frames, frames) / self._length
-        # The frame of a fault's onset is no measure for what came before it.
-        self._power = np.fmin(power, np.concatenate([power[:1], power[:-1]]))
         limits = self._limits(means, _LEAP + _LEAP_OF_ONE_VALUE / (channels * self._half))
         self._limit = (limits + (doubt_pu**2 * self._power)[:, None]).ravel()
 
@@ -117,6 +131,10 @@ class _Scan:
         peaks = np.fmax(padded[half - 1 :: length], padded[length - 1 :: length])
         lately = np.fmax.reduce([peaks[lag : lag + count] for lag in range(3)])
         echo = np.fmax(_FIRST_ECHO_SHARE * cycle_ago, _LATE_ECHO_SHARE * lately[:, None])
+        # The first frames are compared with later ones, so there an echo comes before its pulse.
+        foretold = _FIRST_ECHO_SHARE * np.fmax.reduce(self._recent[2 * length : 5 * length])
+        early = echo.reshape(-1)[: 2 * length + half]
+        np.fmax(early, foretold, out=early)
         floor = np.where(np.isnan(before), _SMALLEST_FIRST_STEP_PU**2, _SMALLEST_STEP_PU**2) * power
         limits: Floats = np.fmax(leap * level, echo) + floor
         return limits

@@ -120,25 +120,43 @@ def _delayed(samples: Floats, starts: Floats, length: int) -> Floats:
     return delayed
 
 
-def surprise(frames: Floats, samples_per_cycle: float) -> Surprise:
-    """Take the shape (channels, frames, length), with the length nearest to one cycle."""
+def _departures(combed: Floats, now: Floats, starts: Floats) -> Floats:
+    """Return the energy of `now` less the frames from `starts`, shape (lags, length, frames)."""
+    misses = _delayed(combed, starts, now.shape[1])
+    misses -= now[:, None]
+    energy: Floats = np.einsum("clsf,clsf->lsf", misses, misses)
+    return energy
+
+
+def surprise(frames: Floats, samples_per_cycle: float, negligible: float) -> Surprise | None:
+    """Take the shape (channels, frames, length), with the length nearest to one cycle.
+
+    Return None if no sample's surprise can reach `negligible`, which saves most of the work.
+    """
     channels, count, length = frames.shape
     combed = _combed(frames.reshape(channels, -1), samples_per_cycle)
     periods = _periods(frames, samples_per_cycle)
     own, lags = length * np.arange(count), _CYCLES_BACK * periods
     # The first frames have no past, and are compared with the cycles after them.
     lags[own - lags <= pulse_length(samples_per_cycle)] *= -1
-    misses = _delayed(combed, own - lags, length)
     now = np.ascontiguousarray(combed[:, :-1].reshape(channels, count, -1).swapaxes(1, 2))
-    misses -= now[:, None]
-    last, second, third = np.einsum("clsf,clsf->lsf", misses, misses)
+    starts = own - lags
+    (last,) = _departures(combed, now, starts[:1])
+    means = last.sum(axis=0) / length
+    # What is near the last cycle everywhere is near the others too, unless a gap breaks the chain.
+    unbroken = not np.isnan(means[len(lags) : -1]).any()
+    if unbroken and 2 * np.fmax.reduce(last, axis=None) < negligible:
+        return None
+    second, third = _departures(combed, now, starts[1:])
     nearer = np.fmin(last, second)
     middle = np.maximum(nearer, np.minimum(np.maximum(last, second), third))
+    # What departs from two cycles that are still to come repeats nothing.
+    middle[:, lags[1] < 0] = 0
     itself = np.einsum("csf,csf->sf", now, now)
     least = np.fmax(np.fmin(nearer, third), _REPEATED_SHARE * np.minimum(middle, itself))
     slips = np.maximum(np.abs(length / periods - 1), np.abs(samples_per_cycle / periods - 1))
     return Surprise(
         least=np.minimum(least, _MOST_OVER_ITSELF * itself).T.ravel(),
-        means=last.sum(axis=0) / length,
+        means=means,
         doubt_pu=np.minimum(_DOUBT_OF_SLIP * slips * slips * slips, _LARGEST_DOUBT_PU),
     )

@@ -9,6 +9,14 @@ import numpy as np
 from pmutool.arrays import Floats
 
 
+def _means(cells: Floats) -> Floats:
+    step = cells.shape[2]
+    # A product over an axis of two is slow.
+    means: Floats = cells[..., 0] + cells[..., 1] if step == 2 else cells @ np.ones(step)
+    means *= 1 / step
+    return means
+
+
 @dataclass(frozen=True, eq=False)
 class Thinned:
     """Sample `k` is the mean of the `step` original samples from `k·step` on."""
@@ -27,8 +35,13 @@ class Thinned:
             skipped = -first % step
             count = max(samples.shape[1] - skipped, 0) // step
             cells = samples[:, skipped : skipped + count * step].reshape(len(samples), count, step)
-            samples = cells @ np.full(step, 1 / step)
+            samples = _means(cells)
         return cls(samples, -(-first // step), step, samples_per_cycle / step)
+
+    @classmethod
+    def grid(cls, samples_per_cycle: float, fewest: int) -> Self:
+        """Return the step and the scale that `of` will give, before there are any samples."""
+        return cls.of(np.empty((0, 0)), 0, samples_per_cycle, fewest)
 
     @property
     def stop(self) -> int:

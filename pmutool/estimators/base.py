@@ -59,7 +59,11 @@ class Estimates:
     """Given by the methods that set `gives_rocof`."""
     frequency_std_hz: Floats | None = None
     quality: Integers | None = None
-    """The flags that only the method can know."""
+    """The flags that only the method can know, for the frequency and the phasors alike."""
+    frequency_quality: Integers | None = None
+    """More flags, which say nothing against the phasors."""
+    phasor_quality: Integers | None = None
+    """More flags, which say nothing against the frequency."""
     span: tuple[Floats, Floats] | None = None
     """The first and last sample that each value rests on. None means position ± `half_window`."""
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -29,15 +30,26 @@ class Reports:
     frequency_hz: Floats
     rocof_hz_per_s: Floats
     frequency_std_hz: Floats | None
-    quality: Integers
+    frequency_quality: Integers
     phasors: Complexes
     """Synchrophasors, shape (members, times)."""
+    phasor_quality: Integers
+    """Of the group as a whole, and so of its sequences."""
     member_quality: Integers
+
+    @property
+    def quality(self) -> Integers:
+        """The flags of the frequency and the phasors together."""
+        return self.frequency_quality | self.phasor_quality
 
     @property
     def sequences(self) -> Complexes:
         """A row for each sequence that the wiring shows: positive, negative, zero."""
         return self.group.to_sequences @ self.phasors[: len(self.group.conductors)]
+
+
+def _joined(quality: Integers, *more: Integers | None) -> Integers:
+    return reduce(np.bitwise_or, (flags for flags in more if flags is not None), quality)
 
 
 def _at(estimates: Estimates, index: Integers) -> Estimates:
@@ -49,6 +61,8 @@ def _at(estimates: Estimates, index: Integers) -> Estimates:
         phasors=pick(estimates.phasors),
         frequency_std_hz=pick(estimates.frequency_std_hz),
         quality=pick(estimates.quality),
+        frequency_quality=pick(estimates.frequency_quality),
+        phasor_quality=pick(estimates.phasor_quality),
         span=estimates.span and (estimates.span[0][index], estimates.span[1][index]),
     )
 
@@ -60,20 +74,18 @@ def _with_rocof(
         return estimator.estimate(blocks, positions)
     lag = estimator.rocof_lag
     wanted = np.round(np.add.outer([-lag, 0.0, lag], positions), _POSITION_DECIMALS)
-    distinct, index = np.unique(wanted.ravel(), return_inverse=True)
+    # Asked for the first of each, numpy merges the three sorted rows, which is quicker.
+    distinct, _, index = np.unique(wanted.ravel(), return_index=True, return_inverse=True)
     before, now, after = index.reshape(3, -1)
     per_s = estimator.setup.sample_rate_hz / (2 * lag)
     completed = []
     for estimates in estimator.estimate(blocks, distinct.astype(np.float64)):
-        trusted_hz = estimates.frequency_hz
-        if estimates.quality is not None:
-            # A sound row takes no slope from a neighbour that the method itself doubts.
-            doubted = (estimates.quality[before] | estimates.quality[after]) & ~estimates.quality[
-                now
-            ]
-        else:
-            doubted = np.zeros(now.size, dtype=np.int64)
-        rocof = np.where(doubted, np.nan, (trusted_hz[after] - trusted_hz[before]) * per_s)
+        rocof = (estimates.frequency_hz[after] - estimates.frequency_hz[before]) * per_s
+        # A sound row takes no slope from a neighbour that the method itself doubts.
+        own = _joined(
+            np.zeros(distinct.size, np.int64), estimates.quality, estimates.frequency_quality
+        )
+        rocof[(own[before] | own[after]) & ~own[now] != 0] = np.nan
         completed.append(replace(_at(estimates, now), rocof_hz_per_s=rocof))
     return completed
 
@@ -125,6 +137,18 @@ def _is_low(block: Block, magnitudes: Floats, positions: Floats) -> Booleans:
     return low
 
 
+def _member_flags(block: Block, magnitudes: Floats, first: Floats, last: Floats) -> Integers:
+    """Return the flags that each member has beyond those of its group."""
+    group = block.group
+    floors = np.array([max(member.noise, member.resolution) / 2 for member in group.members])
+    quality = _flag(Quality.LOW_SIGNAL, magnitudes <= floors[:, None])
+    if group.neutral:
+        # An empty neutral is a finding, not a fault of the measurement.
+        row = len(group.conductors)
+        quality[row] = _damage(block, range(row, row + 1), first, last)
+    return quality
+
+
 def _report(
     estimator: Estimator[Any], block: Block, estimates: Estimates, time_s: Floats, turn: Complexes
 ) -> Reports:
@@ -141,21 +165,14 @@ def _report(
 
     first, last = _span(estimator, estimates, positions)
     quality = _window_flags(estimator, block, first, last) | _flag(Quality.LOW_SIGNAL, low)
-    if estimates.quality is not None:
-        quality |= estimates.quality
-    measured = known & (quality & int(Quality.POOR_FIT) == 0)
+    quality = _joined(quality, estimates.quality)
+    measured = known & (_joined(quality, estimates.frequency_quality) & int(Quality.POOR_FIT) == 0)
     quality |= _flag(Quality.OFF_GRID, measured & (np.abs(frequency_pu - 1) > _OFF_GRID_PU))
     unknown = ~known | np.isnan(magnitudes[: len(group.conductors)]).any(axis=0)
     at_an_end = (first < 2) | (last > block.stretch.count - 3)
     unexplained = np.where(at_an_end, int(Quality.SETTLING), int(Quality.POOR_FIT))
     quality |= unexplained * (unknown & (quality == 0))
-
-    floors = np.array([max(member.noise, member.resolution) / 2 for member in group.members])
-    member_quality = quality | _flag(Quality.LOW_SIGNAL, magnitudes <= floors[:, None])
-    if group.neutral:
-        # An empty neutral is a finding, not a fault of the measurement.
-        row = len(group.conductors)
-        member_quality[row] = quality | _damage(block, range(row, row + 1), first, last)
+    phasor_quality = _joined(quality, estimates.phasor_quality)
 
     def if_known(values: Floats | None) -> Floats:
         return np.where(known, np.nan if values is None else values, np.nan)
@@ -167,9 +184,10 @@ def _report(
         frequency_hz=if_known(estimates.frequency_hz),
         rocof_hz_per_s=if_known(estimates.rocof_hz_per_s),
         frequency_std_hz=std_hz,
-        quality=quality,
+        frequency_quality=_joined(quality, estimates.frequency_quality),
         phasors=phasors * turn,
-        member_quality=member_quality,
+        phasor_quality=phasor_quality,
+        member_quality=phasor_quality | _member_flags(block, magnitudes, first, last),
     )
 
 

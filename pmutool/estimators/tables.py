@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pmutool.arrays import Complexes
+from pmutool.arrays import Booleans, Complexes, Integers
 from pmutool.channels.groups import SEQUENCE_NAMES, Group
 from pmutool.dsp.clarke import noncircularity
 from pmutool.estimators.reports import Reports
@@ -15,6 +15,12 @@ from pmutool.results.columns import Repeat
 from pmutool.results.schemas.estimates import FREQUENCY, PHASORS
 from pmutool.results.sink import Sink
 from pmutool.results.table import Row
+
+
+def _is_sound(quality: Integers) -> Booleans:
+    """A lifted constraint says nothing against a value."""
+    sound: Booleans = quality & ~int(Quality.KCL_LIFTED) == 0
+    return sound
 
 
 @dataclass
@@ -32,16 +38,14 @@ class _Digest:
 
     def add(self, reports: Reports, sequences: Complexes) -> None:
         self.reports += reports.time_s.size
-        # A lifted constraint says nothing against the frequency.
-        sound = np.flatnonzero(reports.quality & ~int(Quality.KCL_LIFTED) == 0)
-        if not sound.size:
+        frequency_hz = reports.frequency_hz[_is_sound(reports.frequency_quality)]
+        if not frequency_hz.size:
             return
-        frequency_hz = reports.frequency_hz[sound]
-        self.unflagged += sound.size
+        self.unflagged += frequency_hz.size
         self.sum_hz += float(frequency_hz.sum())
         self.lowest_hz = min(self.lowest_hz, float(frequency_hz.min()))
         self.highest_hz = max(self.highest_hz, float(frequency_hz.max()))
-        if self.first_s is None:
+        if self.first_s is None and (sound := np.flatnonzero(_is_sound(reports.quality))).size:
             shown = sequences if len(sequences) else reports.phasors[:1]
             self.first_s = float(reports.time_s[sound[0]])
             self.first_magnitudes = tuple(np.abs(shown[:, sound[0]]).tolist())
@@ -72,7 +76,7 @@ def _write(reports: Reports, sequences: Complexes, method: str, sink: Sink) -> N
     index = None
     if len(sequences):
         index = noncircularity(sequences[0], sequences[1])
-        index[reports.quality & int(Quality.LOW_SIGNAL) != 0] = np.nan
+        index[reports.phasor_quality & int(Quality.LOW_SIGNAL) != 0] = np.nan
     sink.add_columns(
         FREQUENCY,
         {
@@ -83,12 +87,13 @@ def _write(reports: Reports, sequences: Complexes, method: str, sink: Sink) -> N
             "rocof_hz_per_s": reports.rocof_hz_per_s,
             "frequency_std_hz": reports.frequency_std_hz,
             "noncircularity": index,
-            "quality": reports.quality,
+            "quality": reports.frequency_quality,
         },
         count,
     )
     phasors = np.vstack([reports.phasors, sequences]).T.ravel()
-    quality = np.vstack([reports.member_quality, *[reports.quality] * len(sequences)]).T.ravel()
+    flags = [reports.member_quality, *[reports.phasor_quality] * len(sequences)]
+    quality = np.vstack(flags).T.ravel()
     angle_deg = np.angle(phasors, deg=True)
     angle_deg[quality & int(Quality.LOW_SIGNAL) != 0] = np.nan
     sink.add_columns(

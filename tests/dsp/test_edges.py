@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from pmutool.dsp.edges import EDGE_REACH_CYCLES, find_edges, merged
+from pmutool.dsp.surprise import surprise
 from pmutool.dsp.thinning import Thinned
 
 RATES = [8, 12, 16, 1000 / 60, 20, 31, 128, 2000]
@@ -88,6 +89,15 @@ def test_an_edge_in_the_second_cycle():
     assert_found(noisy((1 - 0.4 * (t >= 1.6)) * np.cos(angles_of(t)), 60), 64, [1.6])
 
 
+@pytest.mark.parametrize("frequency_pu", [0.99, 1.008])
+@pytest.mark.parametrize("onset", np.arange(2.1, 5, 0.3))
+def test_an_early_edge_casts_no_echo_before_it(frequency_pu, onset):
+    t = cycles_of(15, 80)
+    level = np.where((t >= onset) & (t < onset + 6), 0.3 * np.exp(0.35j), 1)
+    waves = (level * np.exp(1j * angles_of(frequency_pu * t))).real
+    assert_found(noisy(waves, 60), 80, [onset, onset + 6])
+
+
 def smooth_signals(t, phases):
     angles = angles_of(t, phases)
     for frequency_pu in np.arange(0.9, 1.101, 0.01):
@@ -153,6 +163,17 @@ def test_thinning_keeps_a_tone_in_its_place():
     thinned = Thinned.of(np.cos(2 * np.pi * index[None] / 200), first, 200, 16)
     at = thinned.to_original(np.arange(thinned.first, thinned.stop))
     assert thinned.samples_per_cycle == pytest.approx(200 / 12)
+    assert Thinned.grid(200, 16).gain == thinned.gain
     np.testing.assert_allclose(
         thinned.samples[0] / thinned.gain, np.cos(at * np.pi / 100), atol=1e-12
     )
+
+
+def test_skipping_quiet_samples_loses_no_edge(monkeypatch):
+    rng, t = np.random.default_rng(2), cycles_of(12, 32)
+    steps = [10 ** rng.uniform(-3.3, -1.7) * (t >= rng.uniform(0, 12)) for _ in range(150)]
+    signals = [noisy((1 + step) * np.cos(angles_of(t)), 80) for step in steps]
+    quick = [find_edges(waves, 0, 32).tolist() for waves in signals]
+    monkeypatch.setattr("pmutool.dsp.edges.surprise", lambda *given: surprise(*given[:2], 0.0))
+    assert [find_edges(waves, 0, 32).tolist() for waves in signals] == quick
+    assert 20 < sum(map(bool, quick)) < 130

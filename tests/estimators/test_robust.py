@@ -108,7 +108,13 @@ def test_a_longer_window_is_quieter():
 
 
 @pytest.mark.parametrize(
-    "change", [{}, {"voltage_channels": ("a",), "sample_rate_hz": 800}, {"snr_db": 30}]
+    "change",
+    [
+        {},
+        {"voltage_channels": ("a",), "sample_rate_hz": 800},
+        {"snr_db": 30},
+        {"snr_db": 70, "sample_rate_hz": 12_800, "frequency_hz": 49.88},
+    ],
 )
 def test_the_standard_deviation_is_honest(change):
     errors = pooled((replace(each, duration_s=4, **change) for each in steady_noise(8)), "robust")
@@ -151,6 +157,33 @@ def test_a_swing_after_a_fault_is_followed():
     assert np.abs(errors.frequency_hz).max() < 0.03
     assert np.mean(errors.quality != 0) < 0.1
     assert not (errors.quality & Quality.OFF_GRID).any()
+
+
+def flags_of(scenario, **options):
+    """Return the flags of the frequency and of the first phasor."""
+    tables = pmutool.estimate(synthesize(scenario), **options)
+    frequency, phasors = tables["frequency"].to_pandas(), tables["phasors"].to_pandas()
+    return frequency.quality.to_numpy(), phasors.groupby("time_s").quality.first().to_numpy()
+
+
+def test_on_an_edge_only_the_phasor_is_flagged():
+    frequency, phasor = flags_of(GRID, rate=1000)
+    assert not frequency.any()
+    assert phasor[303] == phasor[416] == Quality.TRANSIENT
+
+
+def test_an_edge_between_two_frequencies_flags_both():
+    event = Event(0.303, (DeadLine(0.6, 45, 0.3, duration_s=1.0),))
+    frequency, phasor = flags_of(replace(GRID, events=(event,)), rate=1000)
+    assert (frequency[302:305] & phasor[302:305] & Quality.TRANSIENT).all()
+
+
+def test_a_good_phasor_is_not_flagged_for_a_noisy_frequency():
+    noisy = replace(GRID, events=(), snr_db=28, sample_rate_hz=4000, voltage_channels=("a",))
+    frequency, phasor = flags_of(noisy, window_cycles=1.5)
+    spared = (frequency == Quality.POOR_FIT) & (phasor == 0)
+    assert spared.mean() > 0.25
+    assert np.median(errors_of(noisy, window_cycles=1.5).tve_percent[spared]) < 1
 
 
 def with_gap(scenario, rows, start_s, end_s):

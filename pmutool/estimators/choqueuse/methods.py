@@ -64,7 +64,7 @@ class CondMl(ConditionedEstimator[CondMlParameters]):
         super().__init__(setup, parameters)
         cycle = setup.samples_per_cycle
         self._fewest = _FEWEST_PER_CYCLE if parameters.condition else math.ceil(cycle)
-        self._grid = Thinned.of(np.empty((0, 0)), 0, cycle, self._fewest)
+        self._grid = Thinned.grid(cycle, self._fewest)
         thinned_cycle = self._grid.samples_per_cycle
         self._taps = band_pass(thinned_cycle).taps if parameters.condition else np.ones(1)
         self._nominal_rad = 2 * np.pi / thinned_cycle

@@ -11,16 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from pmutool.arrays import Booleans, Floats, Integers
-from pmutool.channels.groups import Quantity
 from pmutool.estimators.robust.readings import STEEPEST_ROCOF_PU, Readings
 from pmutool.quality import Quality
 
 # The figures in brackets are for 50 Hz.
-# A frequency that is less certain says nothing about a grid (50 and 35 mHz). A current's angle
-# follows its load as well, which no fit can see.
-_LARGEST_STD_PU = {"voltage": 1e-3, "current": 7e-4}
-# The sound phases may give a frequency while another's phasor is off, by this share of the group.
-_LARGEST_PHASOR_STD = 0.01
 _SURE_STDS = 3.0
 # A magnitude that changes by this share in a cycle has not settled.
 _SETTLED_PU = 0.01
@@ -52,8 +46,9 @@ class _Report(NamedTuple):
 class Continuity:
     """Follows one group through its reports, which must come in time order."""
 
-    def __init__(self, quantity: Quantity) -> None:
-        self._largest_std_pu = _LARGEST_STD_PU[quantity]
+    def __init__(self, largest_std_pu: float) -> None:
+        self._largest_std_pu = largest_std_pu
+        """A report that is less certain is not sound."""
         self._grid = _Report(-1.0, 1.0, 0.0, 0.0, 0.0, False, False, False)
         """The last report that was sound and settled; at first, the nominal frequency."""
         self._ring_size = 0.0
@@ -63,8 +58,6 @@ class Continuity:
         self, readings: Readings, cycles: Floats, near_edge: Booleans, after_edge: Booleans
     ) -> Integers:
         """Return the flags of the reports at these times, which are counted in cycles."""
-        poor = readings.std_pu > self._largest_std_pu
-        poor |= readings.rough & (readings.phasor_std > _LARGEST_PHASOR_STD * readings.sizes)
         rocof_pu, growth_pu = np.abs(readings.rocof_pu), readings.growth_pu
         moving = (rocof_pu > STEEPEST_ROCOF_PU) | (np.abs(growth_pu) > _SETTLED_PU)
         fading = after_edge & (growth_pu < -_SLOWEST_DECAY_PU)
@@ -79,8 +72,8 @@ class Continuity:
         watched[sound[np.append(watched[sound[1:]], True)[: sound.size]]] = True
         rows = np.nonzero(watched)[0]
         reports = zip(*(column[rows].tolist() for column in columns), strict=True)
-        quality: Integers = poor * np.int64(Quality.POOR_FIT)
-        quality[rows] |= np.fromiter(map(self._step, map(_Report._make, reports)), np.int64)
+        quality = np.zeros(cycles.size, np.int64)
+        quality[rows] = np.fromiter(map(self._step, map(_Report._make, reports)), np.int64)
         return quality
 
     def _step(self, report: _Report) -> int:

@@ -34,6 +34,7 @@ _HIGHEST_HARMONIC = 50
 # Above this order the taper of a long window does the work.
 _HIGHEST_LONG_HARMONIC = 7
 _HIGHEST_DRIFTING_HARMONIC = 13
+_STRONGEST_HARMONICS = (5, 7)
 # Typical sizes against the fundamental. Where a window cannot tell two terms apart, they decide.
 _HARMONIC_PU = 0.05
 _DRIFT_PU = 0.005
@@ -112,6 +113,13 @@ def _unwanted(waves: Floats, t: Floats, cycles: float, needs: Needs) -> Floats:
     return np.hstack(columns)
 
 
+def _bends(waves: Floats, t: Floats, cycles: float) -> Floats:
+    """Return what the drift leaves of the strongest harmonics: harmless, and no noise."""
+    orders = _STRONGEST_HARMONICS if cycles >= CUBIC_CYCLES else ()
+    columns = [2 * order - part for order in orders for part in (1, 2) if 2 * order <= len(waves.T)]
+    return _DRIFT_PU * t[:, None] ** 2 * waves[:, columns]
+
+
 def _without(columns: Floats, unwanted: Floats, weights: Floats) -> Floats:
     """Return the part of each column that the unwanted ones, at their sizes, cannot explain."""
     weighted = unwanted.T * weights
@@ -160,7 +168,7 @@ def design(length: int, samples_per_cycle: float, frequency_pu: float, needs: Ne
         to_polynomials[used, model, used] = np.linalg.inv(response[used, used])
     both = np.einsum("ami,ab,bmj->mij", to_polynomials, taps.T @ taps, to_polynomials)
 
-    known = np.hstack([taylor[:, : 2 * degrees[-1] + 2], unwanted])
+    known = np.hstack([taylor[:, : 2 * degrees[-1] + 2], unwanted, _bends(waves, t, cycles)])
     return Design(
         taps=np.hstack([taps, _probes(known, cycles)]),
         to_polynomials=to_polynomials.reshape(2 * TERMS, -1),

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pmutool.arrays import Floats
+from pmutool.arrays import Booleans, Floats, Integers
 from pmutool.channels.blocks import Block
 from pmutool.dsp.edges import merged
 from pmutool.dsp.thinning import Thinned
@@ -22,6 +22,7 @@ from pmutool.estimators.robust.placement import (
     stages,
 )
 from pmutool.estimators.robust.readings import Readings, read
+from pmutool.quality import Quality
 
 # At this rate, no harmonic up to the 50th has an alias near the fundamental.
 _FEWEST_SAMPLES_PER_CYCLE = 64
@@ -34,11 +35,21 @@ _FASTEST_MODULATION_HZ = 5.0
 _PLAIN_SWINGS = 1.35
 # A fault current may be fully offset. A voltage has only its transformer's transient.
 _OFFSET_PU = {"current": 2.0, "voltage": 0.002}
-# Where noise alone leaves more doubt than this (20 mHz at 50 Hz), the window grows by a factor.
+# Where the window leaves more doubt than this (20 mHz at 50 Hz), the window grows by a factor.
 _NOISY_STD_PU = 4e-4
 _NOISY_GROWTH = 1.7
 # A ROCOF that is less certain than this (5 Hz/s at 50 Hz) is not given.
 _LARGEST_ROCOF_STD_PU = 2e-3
+# A frequency that is less certain says nothing about a grid (50 and 35 mHz at 50 Hz). A current's
+# angle follows its load as well, which no fit can see.
+_LARGEST_STD_PU = {"voltage": 1e-3, "current": 7e-4}
+# The same for a phasor, as a share of the group's strongest. A transient that spoils the frequency
+# lies near the fundamental, where the misfit shows only a part of it.
+_LARGEST_PHASOR_STD = 0.01
+_LARGEST_SPOILT_PHASOR_STD = 0.005
+# The frequency holds across an edge that is a single step, if its sides agree to 50 mHz at 50 Hz.
+_LONGEST_STEP_CYCLES = 0.5
+_SAME_PU = 1e-3
 # How long before and after an edge a change is put down to it. Machines make currents swing on.
 _PRELUDE_CYCLES = 2.0
 _AFTERMATH_CYCLES = {"voltage": 3.0, "current": 15.0}
@@ -49,6 +60,28 @@ class RobustParameters(Parameters):
     window_cycles: float = parameter(
         USUAL_CYCLES, "The window, in nominal cycles; class M and noise lengthen it", 1.5, 100
     )
+
+
+def _phasor_flags(readings: Readings, vague: Booleans, on_edge: Booleans) -> Integers:
+    """Return the flags of the phasors alone. `vague` tells where the frequency is uncertain."""
+    largest = np.where(readings.rough & vague, _LARGEST_SPOILT_PHASOR_STD, _LARGEST_PHASOR_STD)
+    poor = (readings.rough | vague) & (readings.phasor_std > largest * readings.sizes)
+    flags: Integers = poor * int(Quality.POOR_FIT) | on_edge * int(Quality.TRANSIENT)
+    return flags
+
+
+def _span(
+    readings: Readings, positions: Floats, bridged: Booleans, samples_per_cycle: float
+) -> tuple[Floats, Floats]:
+    """Return each window, widened so that it takes in what should flag its report.
+
+    That is the edge or gap in which the report lies, and whatever leaves no room for a window.
+    An edge is `bridged` if both its sides have the same frequency.
+    """
+    first, last = readings.span
+    inner = np.where(bridged, first, positions)
+    around = np.isnan(readings.frequency_pu) * SHORTEST_CYCLES * samples_per_cycle
+    return np.minimum(first, inner - around), np.maximum(last, inner + around)
 
 
 class Robust(GroupEstimator[RobustParameters]):
@@ -62,6 +95,7 @@ class Robust(GroupEstimator[RobustParameters]):
 
     def __init__(self, setup: Setup, parameters: RobustParameters) -> None:
         super().__init__(setup, parameters)
+        quantity = setup.groups[0].quantity
         interval = max(setup.nominal_hz / max(setup.report_rate_hz, _SLOWEST_RATE_HZ), 1)
         shortest = _CLASS_M_REPORTS * interval if setup.performance_class == "M" else 0.0
         self._cycles = max(parameters.window_cycles, shortest)
@@ -70,11 +104,12 @@ class Robust(GroupEstimator[RobustParameters]):
         )
         # Class M modulates at up to a fifth of the report rate.
         swings = min(0.2 / interval, _FASTEST_MODULATION_HZ / setup.nominal_hz) * shortest
-        self._needs = Needs(_OFFSET_PU[setup.groups[0].quantity], flat=swings > _PLAIN_SWINGS)
-        self._aftermath_cycles = _AFTERMATH_CYCLES[setup.groups[0].quantity]
+        self._needs = Needs(_OFFSET_PU[quantity], flat=swings > _PLAIN_SWINGS)
+        self._aftermath_cycles = _AFTERMATH_CYCLES[quantity]
         # A ring-down is known by its first reports, however far apart they are.
         self._ring_start_cycles = max(_AFTERMATH_CYCLES["voltage"], interval)
-        self._continuity = Continuity(setup.groups[0].quantity)
+        self._largest_std_pu = _LARGEST_STD_PU[quantity]
+        self._continuity = Continuity(self._largest_std_pu)
 
     @property
     def half_window(self) -> float:
@@ -92,39 +127,51 @@ class Robust(GroupEstimator[RobustParameters]):
         return max(self.look_ahead, back_cycles * self.setup.samples_per_cycle)
 
     def estimate_group(self, block: Block, positions: Floats) -> Estimates:
-        readings, cycle = self._readings(block, positions), block.samples_per_cycle
-        near_edge, after_edge = (
+        cycle, nominal_hz = block.samples_per_cycle, self.setup.nominal_hz
+        thinned = Thinned.of(block.samples, block.first, cycle, _FEWEST_SAMPLES_PER_CYCLE)
+        readings = self._readings(block, thinned, positions)
+        near_edge, after_edge, on_edge = (
             touches(positions - before * cycle, positions + after * cycle, block.edges)
             for before, after in (
                 (self._aftermath_cycles, _PRELUDE_CYCLES),
                 (self._ring_start_cycles, 0),
+                (0, 0),
             )
         )
+        vague = readings.std_pu > self._largest_std_pu
+        bridged = on_edge.copy()
+        if on_edge.any():
+            beyond_pu = self._beyond_edge_pu(block, thinned, positions[on_edge])
+            bridged[on_edge] = np.abs(beyond_pu - readings.frequency_pu[on_edge]) < _SAME_PU
         rocof_pu = np.where(
             readings.rocof_std_pu < _LARGEST_ROCOF_STD_PU, readings.rocof_pu, np.nan
         )
-        # Where there is no room for a window, the span takes in what is in the way.
-        around = np.isnan(readings.frequency_pu) * SHORTEST_CYCLES * cycle
-        (first, last), nominal_hz = readings.span, self.setup.nominal_hz
         return Estimates(
             frequency_hz=readings.frequency_pu * nominal_hz,
             phasors=readings.phasors,
             rocof_hz_per_s=rocof_pu * nominal_hz**2,
             frequency_std_hz=readings.std_pu * nominal_hz,
             quality=self._continuity.flags(readings, positions / cycle, near_edge, after_edge),
-            span=(np.minimum(first, positions - around), np.maximum(last, positions + around)),
+            frequency_quality=vague * int(Quality.POOR_FIT),
+            phasor_quality=_phasor_flags(readings, vague, on_edge),
+            span=_span(readings, positions, bridged, cycle),
         )
 
-    def _readings(self, block: Block, positions: Floats) -> Readings:
-        thinned = Thinned.of(
-            block.samples, block.first, block.samples_per_cycle, _FEWEST_SAMPLES_PER_CYCLE
-        )
+    def _beyond_edge_pu(self, block: Block, thinned: Thinned, positions: Floats) -> Floats:
+        """Return the frequency at the far end of each position's edge, or NaN if that is long."""
+        first, last = block.edges[np.searchsorted(block.edges[:, 1], positions)].T
+        far = np.where(2 * positions < first + last, last + 1.0, first - 1.0)
+        beyond_pu = self._read_windows(block, thinned, far, self._cycles).frequency_pu
+        is_step = last - first < _LONGEST_STEP_CYCLES * block.samples_per_cycle
+        return np.where(is_step, beyond_pu, np.nan)
+
+    def _readings(self, block: Block, thinned: Thinned, positions: Floats) -> Readings:
         readings = self._read_windows(block, thinned, positions, self._cycles)
         alive = readings.sizes > block.group.signal_floor
-        noisy = np.flatnonzero((readings.std_pu > _NOISY_STD_PU) & ~readings.rough & alive)
+        noisy = np.flatnonzero((readings.std_pu > _NOISY_STD_PU) & alive)
         if noisy.size and self._noisy_cycles > self._cycles:
             longer = self._read_windows(block, thinned, positions[noisy], self._noisy_cycles)
-            better = (longer.std_pu < readings.std_pu[noisy]) & ~longer.rough
+            better = longer.std_pu < readings.std_pu[noisy]
             for name, values in vars(readings).items():
                 values[..., noisy[better]] = getattr(longer, name)[..., better]
         return readings

@@ -3,8 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pmutool.arrays import Booleans, Complexes, Floats, Integers
+from pmutool.dsp.windows import Sample
 from pmutool.estimators.robust.design import CUBIC_CYCLES, SHORTEST_CYCLES
 from pmutool.estimators.robust.fit import Fits
 
@@ -94,6 +96,12 @@ def _joint(fits: Fits) -> _Joint:
     return _Joint(polynomials, noise, _DISCORD_SHARE * discord, model, cubic < _DOUBTFUL_CURVE)
 
 
+def _chosen(values: NDArray[Sample], model: Integers, window: Integers) -> NDArray[Sample]:
+    """Return `values[..., model, window]`, laid out so that what follows is ten times quicker."""
+    flat: NDArray[Sample] = values.reshape(*values.shape[:-2], -1)
+    return np.take(flat, model * values.shape[-1] + window, axis=-1)
+
+
 def _value(c: Complexes, t: Floats) -> Complexes:
     value: Complexes = c[0] + t * (c[1] + t * (c[2] + t * c[3]))
     return value
@@ -120,7 +128,7 @@ def read(fits: Fits, window: Integers, positions: Floats) -> Readings:
     curved = np.maximum(model, 1)
     rates, curves = _log_derivatives(joint.polynomials.take(window, axis=-1), t)
     rate, curved_rate = rates[model, rows], rates[curved, rows]
-    envelopes = _value(fits.polynomials.swapaxes(1, 2)[:, :, model, window], t)
+    envelopes = _value(_chosen(fits.polynomials.swapaxes(1, 2), model, window), t)
 
     half_cycles, tuned_pu = fits.cycles[window] / 2, fits.tuned_pu[window]
     radians = 2 * np.pi * half_cycles
@@ -131,12 +139,15 @@ def read(fits: Fits, window: Integers, positions: Floats) -> Readings:
     )
     unfollowed += joint.maybe_cubic[window] * np.abs(rates[-1].imag - curved_rate.imag)
     noise, covariance = joint.noise[window], fits.covariance
-    variance = noise * _noise_gain(covariance[:, :, model, window], ones, 2 * t, 3 * t * t)
-    curve_variance = noise * _noise_gain(covariance[:, :, curved, window], 2 * ones, 6 * t)
+    chosen = _chosen(covariance, model, window)
+    variance = noise * _noise_gain(chosen, ones, 2 * t, 3 * t * t)
+    curve_variance = noise * _noise_gain(_chosen(covariance, curved, window), 2 * ones, 6 * t)
     return Readings(
         phasors=envelopes * np.exp(1j * (radians * tuned_pu * t)),
         sizes=np.abs(envelopes[: fits.conductors]).max(axis=0),
-        phasor_std=np.sqrt(2 * fits.noise.max(axis=0) * covariance[0, 0, 0])[window],
+        phasor_std=np.sqrt(
+            2 * fits.noise.max(axis=0)[window] * _noise_gain(chosen, ones, t, t * t, t**3)
+        ),
         frequency_pu=tuned_pu + rate.imag * per_radian,
         std_pu=np.sqrt(variance + joint.discord[window] + unfollowed**2) * per_radian,
         rocof_pu=curves[curved, rows].imag * per_radian / half_cycles,

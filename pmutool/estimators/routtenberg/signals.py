@@ -82,7 +82,7 @@ class CyclePhasors:
     """
 
     def __init__(self, samples_per_cycle: float, window_cycles: float) -> None:
-        self._grid = Thinned.of(np.empty((0, 0)), 0, samples_per_cycle, _FEWEST_PER_CYCLE)
+        self._grid = Thinned.grid(samples_per_cycle, _FEWEST_PER_CYCLE)
         # The private lengths count thinned samples.
         self._cycle = cycle = self._grid.samples_per_cycle
         self._periods = 1.0 if window_cycles >= _SHORTEST_WINDOW_OF_CYCLES else 0.5
