@@ -77,6 +77,7 @@ def test_fully_offset_fault_currents():
         {"offsets_pu": (0.05, 0.0, -0.2), "unbalance_pu": 0.1},
         {"changes": (Ramp(-2.0),)},
         {"tones": (Tone(317, 0.02),)},
+        {"duration_s": 0.3, "frequency_hz": 49.55, "events": (replace(SAG, start_s=0.069),)},
         {"events": (Event(0.305, (Sag("B", 0.96, duration_s=0.1),)),)},
         {"events": (Event(0.305, (Sag("E", 0.5, duration_s=0.042),)),)},
         {"events": (Event(0.305, (Sag("B", 0.4, duration_s=0.06), OpenPole("a", 0.15))),)},

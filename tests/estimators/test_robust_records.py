@@ -47,6 +47,13 @@ def test_no_false_swing_passes_in_a_real_fault(public_records, path):
     assert np.mean(live.quality == 0) >= 0.8
 
 
+@pytest.mark.parametrize("path", FAULTS[2:])
+def test_currents_that_soon_settle_are_mostly_unflagged(public_records, path):
+    table = frequency_table(public_records / path)
+    live = table[(table.quantity == "current") & (table.quality & Quality.LOW_SIGNAL == 0)]
+    assert (live.quality == 0).groupby(live.group).mean().min() >= 0.8
+
+
 def test_a_real_swing_is_followed(public_records):
     table = frequency_table(public_records / "wisp/2.cfg")
     for _, rows in table[table.quantity == "voltage"].groupby("group"):

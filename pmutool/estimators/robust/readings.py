@@ -98,8 +98,9 @@ def _joint(fits: Fits) -> _Joint:
 
 def _chosen(values: NDArray[Sample], model: Integers, window: Integers) -> NDArray[Sample]:
     """Return `values[..., model, window]`, laid out so that what follows is ten times quicker."""
-    flat: NDArray[Sample] = values.reshape(*values.shape[:-2], -1)
-    return np.take(flat, model * values.shape[-1] + window, axis=-1)
+    flat = values.reshape(*values.shape[:-2], -1)
+    chosen: NDArray[Sample] = flat.take(model * values.shape[-1] + window, axis=-1)
+    return chosen
 
 
 def _value(c: Complexes, t: Floats) -> Complexes:
