@@ -27,7 +27,9 @@ def worst_of_each_bus(summary: Row) -> list[Row]:
     """Return the row of `kcl` that speaks for each of a record's buses, the worst bus first."""
     worst: dict[str, Row] = {}
     for row in sorted(summary.get("kcl", ()), key=lambda row: _VERDICTS.index(row["verdict"])):
-        worst.setdefault(row["bus"], row)
+        # A neutral that matches its phases, or may be another circuit's, says nothing of a bus.
+        if row["kind"] != "neutral" or row["verdict"] == "fail":
+            worst.setdefault(row["bus"], row)
     return list(worst.values())
 
 

@@ -142,7 +142,10 @@ class ResultsFolder:
     def _add_table(self, table: Table) -> None:
         scratch, folder = self.scratch_path(), self.root / table.name
         scratch.mkdir()
-        _OpenPart(scratch / _EMPTY, Part(table, "", {})).close()
+        empty = _OpenPart(scratch / _EMPTY, Part(table, "", {}))
+        empty.add(table.from_rows([]))  # Some readers fail on a file with no row group at all.
+        empty.flush()
+        empty.close()
         try:
             scratch.rename(folder)
         except OSError:  # The folder is there already.

@@ -11,7 +11,9 @@ from tests.cli.running import pmutool_cli
 def test_a_bus_counts_once_by_its_worst_phase():
     rows = [("west", "pass"), ("east", "pass"), ("east", "fail"), ("east", "warn")]
     tally = Tally()
-    tally.add({"record": "r", "status": "ok", "kcl": [{"bus": b, "verdict": v} for b, v in rows]})
+    found = [{"bus": bus, "verdict": verdict, "kind": "declared"} for bus, verdict in rows]
+    neutral = {"bus": "f1 neutral", "verdict": "pass", "kind": "neutral"}
+    tally.add({"record": "r", "status": "ok", "kcl": [*found, neutral]})
     assert list(tally.as_json()["verdicts"].items()) == [("fail", 1), ("pass", 1)]
 
 
