@@ -9,7 +9,7 @@ class Quality(IntFlag):
     SETTLING = 1
     """The window leaves the samples, or a recursion has not yet converged."""
     TRANSIENT = 2
-    """The waveform changes abruptly inside the window."""
+    """The waveform changes abruptly inside the window, or at the report."""
     MISSING_SAMPLES = 4
     """Samples are missing inside the window."""
     CLIPPED = 8
@@ -19,7 +19,7 @@ class Quality(IntFlag):
     OFF_GRID = 32
     """The frequency is measured, but is not the grid's: a ring-down, or far from nominal."""
     POOR_FIT = 64
-    """The method's model does not describe the samples."""
+    """The method's model does not describe the samples, or the value is too uncertain."""
     KCL_LIFTED = 128
     """The bus's currents do not add up here, so they were not made to."""
     UNIDENTIFIABLE = 256

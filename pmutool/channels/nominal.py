@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from pmutool.arrays import Floats
+from pmutool.arrays import Booleans, Floats
 from pmutool.channels.stretches import Stretch
 from pmutool.record import Record
 
@@ -18,6 +18,7 @@ _HARMONIC_TOLERANCE = 0.03
 _SEARCH_BAND_HZ = (10.0, 450.0)
 _OPENING_S = 0.1
 _OPENING_CYCLES = 3
+_SWELL_RATIO = 1.5
 _FEWEST_SAMPLES = 8
 _PROBE_S = 0.4
 _PROBES = 8
@@ -55,6 +56,13 @@ def _tones_hz(samples: Floats, rate_hz: float, resolutions: Floats) -> Floats:
     return np.where(is_tone, tones_hz, np.nan)
 
 
+def _swell(samples: Floats) -> Booleans:
+    """Tell which rows grow as a fault current does, whose offset misleads a short probe."""
+    early, late = (np.ptp(part, axis=1) for part in np.array_split(samples, 3, axis=1)[::2])
+    swell: Booleans = late > _SWELL_RATIO * early
+    return swell
+
+
 def _probes(stretch: Stretch) -> Iterator[tuple[int, int, float]]:
     """Yield (start, stop) and the lowest tone that counts there.
 
@@ -78,6 +86,8 @@ def find_tones_hz(record: Record, stretches: Sequence[Stretch], channels: Sequen
         for start, stop, lowest_hz in _probes(stretch):
             _, stored = stretch.read(record, channels, start, stop)
             tones_hz = _tones_hz(stored, stretch.rate_hz, resolutions)
+            if lowest_hz:
+                tones_hz[_swell(stored)] = np.nan
             if (found := tones_hz > lowest_hz).any():
                 return tones_hz[found]
     return np.empty(0)

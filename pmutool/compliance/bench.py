@@ -142,7 +142,7 @@ class Bench:
             rows = number[wanted] - first
             single = self.conditions.single_phase
             phasor[rows] = (reports.phasors if single else reports.sequences)[0, wanted]
-            quality[rows] = (reports.member_quality[0] if single else reports.quality)[wanted]
+            quality[rows] = (reports.quality | reports.member_quality[0] * single)[wanted]
             frequency_hz[rows] = reports.frequency_hz[wanted]
             rocof_hz_per_s[rows] = reports.rocof_hz_per_s[wanted]
         truth = truth_at(scenario, time_s)

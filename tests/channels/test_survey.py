@@ -104,6 +104,14 @@ def test_scattered_missing_samples_are_flagged_and_hide_no_group():
     assert (quality & pmutool.Quality.MISSING_SAMPLES).all()
 
 
+@pytest.mark.parametrize("onset_s", np.arange(0.07, 0.1, 0.002))
+def test_an_offset_fault_current_at_the_opening_does_not_overrule_the_header(onset_s):
+    since_s = np.arange(1280) / RATE_HZ - onset_s
+    fault = 4000 * (np.exp(-since_s / 0.1) - np.cos(2 * np.pi * 60 * since_s)) * (since_s > 0)
+    record = record_of({"ia": tone(frequency_hz=60) + fault}, nominal_hz=60)
+    assert pmutool.info(record)["nominal_hz"] == 60
+
+
 def test_the_option_wins_over_the_waveform_with_a_note():
     described = pmutool.info(record_of(three_phases()), nominal_hz=60)
     assert described["nominal_hz"] == 60
