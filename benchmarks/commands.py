@@ -4,6 +4,7 @@ python -m benchmarks.commands start archive
 python -m benchmarks.commands larger longer     (minutes, and 3 GB of disk)
 """
 
+import compileall
 import shutil
 import subprocess
 import sys
@@ -73,6 +74,7 @@ def make_archive(folder: Path, count: int) -> Path:
 
 
 def start(scratch: Path) -> None:
+    compileall.compile_dir(Path(pmutool.__file__).parent, quiet=1)  # As pip does.
     commands = {
         "imports": IMPORTS,
         "the main command": (*PMUTOOL, "estimate", SAMPLE, "-o", scratch, "--force"),

@@ -15,8 +15,10 @@ from pathlib import Path
 
 import numpy as np
 
-from pmutool import formats, kcl
+from pmutool import formats
 from pmutool.channels.survey import survey
+from pmutool.kcl.check import check_buses
+from pmutool.kcl.settings import KclSettings
 from pmutool.results.sink import Sink
 from pmutool.synth import Scenario, random_bus, synthesize
 from tests.kcl import by_hand, field, trials
@@ -110,7 +112,7 @@ def cost() -> None:
             np.sum(record.analog(start, stop))
         reading_s = time.process_time() - started
         tracemalloc.start()
-        kcl.check_buses(surveyed, kcl.KclSettings(), Discard(record.name))
+        check_buses(surveyed, KclSettings(), Discard(record.name))
         check_s = time.process_time() - started - reading_s
         peak_mb = tracemalloc.get_traced_memory()[1] / 1e6
         tracemalloc.stop()

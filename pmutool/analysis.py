@@ -6,13 +6,14 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any, ClassVar
 
-from pmutool import formats, kcl, sags
+from pmutool import formats, sags
 from pmutool.channels.site import Site, overlay, site_for
 from pmutool.channels.survey import Survey, SurveyOptions, survey
 from pmutool.errors import NothingToAnalyseError, PmutoolError
 from pmutool.estimators.runner import Plan, plan
 from pmutool.estimators.settings import EstimateSettings
 from pmutool.estimators.tables import write_estimates
+from pmutool.kcl.settings import KclSettings
 from pmutool.options import ReadOptions
 from pmutool.record import Record
 from pmutool.results.folder import Part
@@ -139,24 +140,26 @@ class FindSags(Analysis):
 @dataclass(frozen=True, kw_only=True)
 class CheckKcl(Analysis):
     command = "kcl-check"
-    kcl_settings: kcl.KclSettings = field(default_factory=kcl.KclSettings)
+    kcl_settings: KclSettings = field(default_factory=KclSettings)
 
     def _own_parts(self) -> list[Part]:
         parameters = self._parameters(kcl_settings=self.kcl_settings)
         return [Part(KCL, "", parameters), Part(KCL_RESIDUALS, "", parameters)]
 
     def _run(self, surveyed: Survey, sink: Sink) -> None:
+        from pmutool.kcl.check import check_buses
+
         # A declared bus that carries no current is inconclusive, which is a finding.
         if not (surveyed.stretches and (self.kcl_settings.buses or surveyed.buses)):
             surveyed.require_waveforms()
-        kcl.check_buses(surveyed, self.kcl_settings, sink)
+        check_buses(surveyed, self.kcl_settings, sink)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Estimate(FindSags):
     command = "estimate"
     settings: EstimateSettings
-    kcl_settings: kcl.KclSettings = field(default_factory=kcl.KclSettings)
+    kcl_settings: KclSettings = field(default_factory=KclSettings)
 
     @property
     def method(self) -> str:
@@ -169,9 +172,11 @@ class Estimate(FindSags):
 
     def plan(self, surveyed: Survey) -> tuple[Plan, list[str]]:
         """Return what the method will do with a record, and notes on the buses that it uses."""
-        buses, notes = (
-            kcl.buses_of(surveyed, self.kcl_settings) if self.settings.needs_buses else ([], [])
-        )
+        if not self.settings.needs_buses:
+            return plan(surveyed, self.settings), []
+        from pmutool.kcl.check import buses_of
+
+        buses, notes = buses_of(surveyed, self.kcl_settings)
         return plan(surveyed, self.settings, buses), notes
 
     def _run(self, surveyed: Survey, sink: Sink) -> None:

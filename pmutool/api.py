@@ -15,7 +15,7 @@ from pmutool.errors import PmutoolWarning, UsageError
 from pmutool.estimators.base import PerformanceClass
 from pmutool.estimators.registry import DEFAULT_METHOD
 from pmutool.estimators.settings import EstimateSettings, Rate
-from pmutool.kcl import KclSettings
+from pmutool.kcl.settings import KclSettings
 from pmutool.options import DateOrder, ReadOptions, Side, TimeUnit
 from pmutool.record import Record
 from pmutool.results.sink import MemorySink, Tables

@@ -1,8 +1,11 @@
 """Set up a process that runs nothing but pmutool: the command line, or one of its workers."""
 
+import atexit
+import gc
 import os
 import sys
 
+_OBJECTS_PER_COLLECTION = 20_000
 _THREAD_LIMITS = (
     "OMP_NUM_THREADS",
     "OPENBLAS_NUM_THREADS",
@@ -20,6 +23,9 @@ def limit_threads() -> None:
 def keep_lean() -> None:
     """Call this before numpy is imported. A library call never does: the process is not ours."""
     limit_threads()
+    # Imports make many objects and no garbage, and what is left at the exit needs no collecting.
+    gc.set_threshold(_OBJECTS_PER_COLLECTION)
+    atexit.register(gc.freeze)
     sys.meta_path.insert(0, _WithoutPandas())
 
 

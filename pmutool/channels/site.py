@@ -1,7 +1,6 @@
 """The site file: what the user knows about stations and files, and the records do not say."""
 
 import math
-import tomllib
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields, replace
 from fnmatch import fnmatchcase
@@ -163,6 +162,8 @@ def parse_buses(buses: Iterable[str | Iterable[str]]) -> tuple[DeclaredBus, ...]
 
 def load_sites(path: Path) -> tuple[Site, ...]:
     """Read and check a site file."""
+    import tomllib
+
     try:
         raw = path.read_bytes()
         encoding = "utf-16" if raw.startswith((b"\xff\xfe", b"\xfe\xff")) else "utf-8-sig"

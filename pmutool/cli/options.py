@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from pmutool.analysis import Estimate
     from pmutool.channels.survey import SurveyOptions
     from pmutool.estimators.settings import Rate
-    from pmutool.kcl import KclSettings
+    from pmutool.kcl.settings import KclSettings
     from pmutool.record import Record
     from pmutool.sags import SagSettings
 
@@ -217,7 +217,7 @@ class Buses:
 
     def settings(self) -> "KclSettings":
         from pmutool.channels.site import parse_buses
-        from pmutool.kcl import KclSettings
+        from pmutool.kcl.settings import KclSettings
 
         buses = parse_buses(self.bus or ())
         if self.tolerance is None:

@@ -19,7 +19,8 @@ from pmutool.estimators.base import PerformanceClass
 from pmutool.estimators.registry import METHODS, method_named
 from pmutool.estimators.runner import Plan, plan
 from pmutool.estimators.settings import EstimateSettings, Rate
-from pmutool.kcl import KclSettings, buses_of
+from pmutool.kcl.check import buses_of
+from pmutool.kcl.settings import KclSettings
 from pmutool.options import Side
 from pmutool.record import Record
 from pmutool.synth import Scenario, scenario_of, truth_at

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pmutool import kcl, sags
+from pmutool import sags
 from pmutool.analysis import Estimate
 from pmutool.arrays import Floats
 from pmutool.channels.blocks import Block
@@ -18,6 +18,7 @@ from pmutool.channels.survey import survey
 from pmutool.dsp.rms import half_cycle_rms
 from pmutool.errors import NothingToAnalyseError
 from pmutool.estimators.tables import write_estimates
+from pmutool.kcl.check import check_buses
 from pmutool.quality import Quality
 from pmutool.record import BLOCK_VALUES, Record
 from pmutool.report.disturbances import Disturbance, find_disturbances
@@ -85,7 +86,7 @@ class Gathered(Sink):
         # A bus has at least two members, and two lines for each phase.
         self._reports = self._lay_out(surveyed.nominal_hz, REPORT_VALUES / max(currents, 1))
         with self._unless_declined("buses"):
-            kcl.check_buses(surveyed, analysis.kcl_settings, self)
+            check_buses(surveyed, analysis.kcl_settings, self)
 
         self.begin_step(0.35, 0.85)
         rate = analysis.settings.rate or surveyed.nominal_hz

@@ -9,7 +9,7 @@ from pmutool.errors import UsageError
 from pmutool.estimators.base import PerformanceClass
 from pmutool.estimators.registry import DEFAULT_METHOD
 from pmutool.estimators.settings import EstimateSettings, Rate
-from pmutool.kcl import KclSettings
+from pmutool.kcl.settings import KclSettings
 from pmutool.options import Side
 from pmutool.record import Record
 from pmutool.report.index import write_index

@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pmutool import kcl
 from pmutool.channels.site import parse_bus
 from pmutool.channels.survey import survey
+from pmutool.kcl.check import check_buses
+from pmutool.kcl.settings import KclSettings
 from pmutool.record import ArraySource
 from pmutool.results.sink import MemorySink
 from pmutool.synth import Event, Harmonic, Sag, Saturation, Scenario, random_bus, synthesize
@@ -32,7 +33,7 @@ def checked(record, *buses, **settings):
     """Return the sink of a check. A bus is a list of members, as `--bus` takes them."""
     declared = tuple(parse_bus(f"bus{n}", members) for n, members in enumerate(buses, 1))
     sink = MemorySink(record.name)
-    kcl.check_buses(survey(record), kcl.KclSettings(declared, **settings), sink)
+    check_buses(survey(record), KclSettings(declared, **settings), sink)
     return sink
 
 
@@ -133,7 +134,7 @@ def recorded(scenario):
     return in_memory(synthesize(scenario))
 
 
-def exceeds_tolerance(record, tolerance_pu=kcl.KclSettings.tolerance_pu):
+def exceeds_tolerance(record, tolerance_pu=KclSettings.tolerance_pu):
     """Tell by a plain one-cycle DFT whether a phase is beyond the tolerance for two cycles."""
     length = round(record.segments[0].rate_hz / 50)
     for phase in "abc":

@@ -167,7 +167,8 @@ def _holes(rows: NDArray[np.void], start: int) -> NDArray[np.intp]:
 
 def _type_of_words(values: NDArray[np.generic]) -> str | None:
     """Tell 32-bit integers from floats, which have the same width, where the bits show it."""
-    integers = np.unique(np.ascontiguousarray(values).view("<i4")).astype(np.int64)
+    words = np.sort(np.ascontiguousarray(values).view("<i4"), axis=None).astype(np.int64)
+    integers = words[np.diff(words, prepend=2**31) != 0]  # np.unique would import numpy.ma.
     if len(integers) < 16:
         return None
     # As floats, these integers would be NaN, or beyond 1e-33 and -1e33.
