@@ -42,7 +42,7 @@ def main(methods: list[str]) -> None:
         if method in TIMES_PQOPEN:
             for _ in range(WARM_UP_RUNS):
                 ours()
-            ours_ms, peer_ms = best_ms(ours, peer, rounds=7)
+            ours_ms, peer_ms = best_ms(ours, peer, rounds=15)
             print(
                 f"{method}: {voltages.sample_count / ours_ms / 1e3:.1f} million samples "
                 f"a second, {peer_ms / ours_ms:.1f} times pqopen-lib "

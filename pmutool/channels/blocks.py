@@ -18,7 +18,7 @@ from pmutool.dsp.windows import runs
 from pmutool.record import Record
 
 # One group's samples then stay in the processor's cache.
-_LONGEST_BLOCK = 1 << 16
+_LONGEST_BLOCK = 1 << 17
 _NO_INTERVALS = np.empty((0, 2), dtype=np.int64)
 
 

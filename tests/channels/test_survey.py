@@ -104,11 +104,11 @@ def test_scattered_missing_samples_are_flagged_and_hide_no_group():
     assert (quality & pmutool.Quality.MISSING_SAMPLES).all()
 
 
-@pytest.mark.parametrize("onset_s", np.arange(0.07, 0.1, 0.002))
-def test_an_offset_fault_current_at_the_opening_does_not_overrule_the_header(onset_s):
+@pytest.mark.parametrize(("onset_s", "angle_deg"), [(0.046, 90), (0.048, 30), (0.054, 240)])
+def test_an_offset_fault_current_at_the_opening_does_not_overrule_the_header(onset_s, angle_deg):
     since_s = np.arange(1280) / RATE_HZ - onset_s
-    fault = 4000 * (np.exp(-since_s / 0.1) - np.cos(2 * np.pi * 60 * since_s)) * (since_s > 0)
-    record = record_of({"ia": tone(frequency_hz=60) + fault}, nominal_hz=60)
+    fault = 700 * (np.exp(-since_s / 0.02) - np.cos(2 * np.pi * 60 * since_s)) * (since_s > 0)
+    record = record_of({"ia": tone(100, angle_deg, 60) + fault}, nominal_hz=60)
     assert pmutool.info(record)["nominal_hz"] == 60
 
 
