@@ -104,7 +104,9 @@ def survey(record: Record, options: SurveyOptions | None = None) -> Survey:
     nominal_hz = nominal_hz or math.nan
     near_hz = agreeing(tones_hz, nominal_hz)
     # Rounded, so that records of one archive share their fitting matrices.
-    measured_hz = round(float(np.sort(near_hz)[near_hz.size // 2]), 1) if near_hz.size else nominal_hz
+    measured_hz = (
+        round(float(np.sort(near_hz)[near_hz.size // 2]), 1) if near_hz.size else nominal_hz
+    )
     usable = activity.usable_stretches(record, stretches, list(measures), nominal_hz)
 
     named = named_sets(_labels(record, measures, declared))
