@@ -27,3 +27,7 @@ class Quality(IntFlag):
 
     # pandas takes anything iterable for a list, and would refuse `column & Quality.CLIPPED`.
     __iter__ = None  # type: ignore[assignment]
+
+
+DOUBTS = ~int(Quality.KCL_LIFTED)
+"""The mask of flags that speak against a value. A lifted constraint says nothing against it."""

@@ -10,7 +10,7 @@ import numpy as np
 from pmutool.arrays import Booleans, Complexes, Floats, Integers
 from pmutool.channels.groups import Group
 from pmutool.compare.results import Errors, GroupScores, Score, Track
-from pmutool.quality import Quality
+from pmutool.quality import DOUBTS
 
 # A long track is cut into this many spans, each about two pixels of a plot.
 _SPANS = 500
@@ -29,7 +29,7 @@ class Rows(NamedTuple):
 
     @property
     def unflagged(self) -> Booleans:
-        unflagged: Booleans = self.quality & ~int(Quality.KCL_LIFTED) == 0
+        unflagged: Booleans = self.quality & DOUBTS == 0
         return unflagged
 
 

@@ -10,7 +10,7 @@ from pmutool.channels.groups import SEQUENCE_NAMES, Group
 from pmutool.dsp.clarke import noncircularity
 from pmutool.estimators.reports import Reports
 from pmutool.estimators.runner import Plan
-from pmutool.quality import Quality
+from pmutool.quality import DOUBTS, Quality
 from pmutool.results.columns import Repeat
 from pmutool.results.schemas.estimates import FREQUENCY, PHASORS
 from pmutool.results.sink import Sink
@@ -19,7 +19,7 @@ from pmutool.results.table import Row
 
 def _is_sound(quality: Integers) -> Booleans:
     """A lifted constraint says nothing against a value."""
-    sound: Booleans = quality & ~int(Quality.KCL_LIFTED) == 0
+    sound: Booleans = quality & DOUBTS == 0
     return sound
 
 

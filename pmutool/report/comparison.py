@@ -7,7 +7,7 @@ import numpy as np
 
 from pmutool.api import AnyPath
 from pmutool.compare import Comparison, GroupScores, Track
-from pmutool.quality import Quality
+from pmutool.quality import DOUBTS
 from pmutool.report.page import check_target, packed, write_page
 
 # The points of a thinned track may lie up to this share of its length apart.
@@ -33,7 +33,7 @@ def _group(group: GroupScores, methods: list[str]) -> dict[str, Any]:
 
 
 def _track(track: Track) -> dict[str, Any]:
-    flagged = track.quality & ~int(Quality.KCL_LIFTED) != 0
+    flagged = track.quality & DOUBTS != 0
     # Where no report comes for much longer than usual, the record has a gap: no line crosses it.
     steps_s = np.diff(track.time_s)
     usual_s = float(np.median(steps_s)) if steps_s.size else 0.0

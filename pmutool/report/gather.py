@@ -19,7 +19,7 @@ from pmutool.dsp.rms import half_cycle_rms
 from pmutool.errors import NothingToAnalyseError
 from pmutool.estimators.tables import write_estimates
 from pmutool.kcl.check import check_buses
-from pmutool.quality import Quality
+from pmutool.quality import DOUBTS, Quality
 from pmutool.record import BLOCK_VALUES, Record
 from pmutool.report.disturbances import Disturbance, find_disturbances
 from pmutool.report.status import follow_status
@@ -166,8 +166,7 @@ class Gathered(Sink):
         time_s, hz, std_hz, rocof = _columns(
             rows, "time_s", "frequency_hz", "frequency_std_hz", "rocof_hz_per_s"
         )
-        # A lifted constraint says nothing against the frequency.
-        bits = rows["quality"].to_numpy() & ~int(Quality.KCL_LIFTED)
+        bits = rows["quality"].to_numpy() & DOUBTS
         sound, flagged = np.where(bits, np.nan, 1.0), np.where(bits, 1.0, np.nan)
         reach_hz = STANDARD_DEVIATIONS * std_hz
         lines = [hz * sound, (hz - reach_hz) * sound, (hz + reach_hz) * sound, hz * flagged]
