@@ -3,6 +3,7 @@
 import errno
 import inspect
 import io
+import json
 import os
 import sys
 from collections.abc import Callable
@@ -61,6 +62,10 @@ def as_command(function: Callable[..., Exit | None]) -> Callable[..., None]:
     command.__annotations__ = {p.name: p.annotation for p in flat}
     del command.__wrapped__
     return command
+
+
+def print_json(value: object) -> None:
+    sys.stdout.write(json.dumps(value, indent=2) + "\n")
 
 
 def _print_any_text() -> None:

@@ -1,13 +1,12 @@
 """`pmutool compare`."""
 
-import json
-import sys
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
 
 from pmutool.cli import options
+from pmutool.cli.command import print_json
 
 
 def compare(
@@ -88,6 +87,6 @@ def compare(
 
         write_comparison_report(result, report)
     if as_json:
-        sys.stdout.write(json.dumps(result.as_dict(), indent=2) + "\n")
+        print_json(result.as_dict())
     elif not quiet:
         show_comparison(style.stdout(), result, all_tables=bool(group))

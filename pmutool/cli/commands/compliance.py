@@ -1,14 +1,12 @@
 """`pmutool compliance`."""
 
-import json
-import sys
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
 from pmutool.cli import options
-from pmutool.cli.command import Exit
+from pmutool.cli.command import Exit, print_json
 from pmutool.estimators.registry import DEFAULT_METHOD
 
 if TYPE_CHECKING:
@@ -106,7 +104,7 @@ def compliance(
             "checks": [check_row(check) for check in result.checks],
             "notes": result.notes,
         }
-        sys.stdout.write(json.dumps(summary, indent=2) + "\n")
+        print_json(summary)
     elif not quiet:
         show_compliance(stdout(), result, output)
     return Exit.DONE if result.passed else Exit.CHECK_FAILED

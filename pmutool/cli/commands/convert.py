@@ -1,7 +1,5 @@
 """`pmutool convert`."""
 
-import json
-import sys
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
@@ -9,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 from typer import Argument, Option
 
 from pmutool.cli import options
+from pmutool.cli.command import print_json
 from pmutool.options import Side
 from pmutool.wording import counted
 
@@ -75,7 +74,7 @@ def convert(
             "notes": record.notes,
             "warnings": [*record.warnings, *losses],
         }
-        sys.stdout.write(json.dumps(summary, indent=2) + "\n")
+        print_json(summary)
     elif not quiet:
         _show(record, files)
 

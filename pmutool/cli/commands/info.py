@@ -1,6 +1,5 @@
 """`pmutool info`."""
 
-import json
 import sys
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Annotated
@@ -8,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from pmutool.cli import options
-from pmutool.cli.command import Exit
+from pmutool.cli.command import Exit, print_json
 from pmutool.errors import NotARecordError, PmutoolError, UsageError
 
 if TYPE_CHECKING:
@@ -40,7 +39,7 @@ def info(
     failures: list[PmutoolError] = []
     surveys = _surveys(paths, reading, failures)
     if as_json:
-        sys.stdout.write(json.dumps(list(map(describe, surveys)), indent=2) + "\n")
+        print_json(list(map(describe, surveys)))
     elif toml:
         # TOML is UTF-8, whatever the terminal's code page.
         sys.stdout.buffer.write(site_file(surveys).encode(errors="replace"))

@@ -1,12 +1,11 @@
 """`pmutool methods`."""
 
-import json
-import sys
 from typing import Annotated
 
 from typer import Argument
 
 from pmutool.cli import options
+from pmutool.cli.command import print_json
 
 
 def methods(
@@ -26,6 +25,6 @@ def methods(
 
     described = describe_methods(names or None)
     if as_json:
-        sys.stdout.write(json.dumps(described, indent=2) + "\n")
+        print_json(described)
     else:
         show_methods(stdout(), described)

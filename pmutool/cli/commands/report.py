@@ -1,13 +1,12 @@
 """`pmutool report`."""
 
-import json
-import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
 from pmutool.cli import options
+from pmutool.cli.command import print_json
 
 if TYPE_CHECKING:
     from pmutool.report.findings import Finding
@@ -57,8 +56,7 @@ def report(
             findings = write_record_report(record, output, analysis, advance)
     if as_json:
         told = [{name: getattr(each, name) for name in _TOLD} for each in findings]
-        summary = json.dumps({"output": str(output), "findings": told}, indent=2)
-        sys.stdout.write(summary + "\n")
+        print_json({"output": str(output), "findings": told})
     elif not quiet:
         _show(findings, output)
 

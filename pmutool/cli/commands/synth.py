@@ -1,8 +1,6 @@
 """`pmutool synth`."""
 
-import json
 import math
-import sys
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
@@ -12,6 +10,7 @@ from typer import Argument, Option
 
 from pmutool.atomic import require_absent
 from pmutool.cli import options
+from pmutool.cli.command import print_json
 from pmutool.errors import UsageError
 
 if TYPE_CHECKING:
@@ -134,7 +133,7 @@ def synth(
     notes = write_with_truth(chosen, target)
     if as_json:
         summary = {"files": [str(file) for file in files], "samples": chosen.sample_count}
-        sys.stdout.write(json.dumps({**summary, "notes": notes}, indent=2) + "\n")
+        print_json({**summary, "notes": notes})
     elif not quiet:
         _show(chosen, files, notes)
 
