@@ -6,8 +6,7 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any, ClassVar
 
-from pmutool import formats, sags
-from pmutool.channels.site import Site, overlay, site_for
+from pmutool import sags
 from pmutool.channels.survey import Survey, SurveyOptions, survey
 from pmutool.errors import NothingToAnalyseError, PmutoolError
 from pmutool.estimators.runner import Plan, plan
@@ -26,19 +25,6 @@ from pmutool.results.table import Row
 
 # About the share of `estimate`'s time that goes to the sags, for the progress bar.
 _SAGS_SHARE = 0.2
-
-
-def open_record(
-    path: Path, options: ReadOptions, sites: tuple[Site, ...] = (), known_as: str | None = None
-) -> Record:
-    """Read a record with the user's options over those of the sites that match it."""
-    if not sites:
-        return formats.read(path, options)
-    where = known_as or path.absolute().as_posix()
-    by_file = overlay(site_for(sites, None, where).read, options)
-    record = formats.read(path, by_file)
-    by_station = overlay(site_for(sites, record.station, where).read, options)
-    return record if by_station == by_file else formats.read(path, by_station)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -6,7 +6,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from pmutool.analysis import Analysis, CheckKcl, Estimate, FindSags, open_record
+from pmutool.analysis import Analysis, CheckKcl, Estimate, FindSags
 from pmutool.channels.describe import describe
 from pmutool.channels.site import Site, load_sites, parse_buses
 from pmutool.channels.survey import SurveyOptions, survey
@@ -17,6 +17,7 @@ from pmutool.estimators.registry import DEFAULT_METHOD
 from pmutool.estimators.settings import EstimateSettings, Rate
 from pmutool.kcl.settings import KclSettings
 from pmutool.options import DateOrder, ReadOptions, Side, TimeUnit
+from pmutool.reading import open_record
 from pmutool.record import Record
 from pmutool.results.sink import MemorySink, Tables
 from pmutool.sags import SagSettings

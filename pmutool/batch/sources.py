@@ -12,11 +12,11 @@ from functools import lru_cache
 from pathlib import Path, PurePosixPath
 from typing import TYPE_CHECKING
 
-from pmutool.analysis import open_record
 from pmutool.batch.paths import absolute, real_path
 from pmutool.channels.site import Site
 from pmutool.errors import RecordError
 from pmutool.options import ReadOptions
+from pmutool.reading import open_record
 from pmutool.record import Record
 
 if TYPE_CHECKING:

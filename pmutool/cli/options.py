@@ -163,8 +163,8 @@ class Reading:
 
     def open(self, path: Path) -> "Record":
         """Read one record, and show its warnings."""
-        from pmutool.analysis import open_record
         from pmutool.cli.views.style import show_warnings, stderr
+        from pmutool.reading import open_record
 
         record = open_record(path, self.read_options(), self.survey_options().sites)
         show_warnings(stderr(), str(path), record.warnings)
