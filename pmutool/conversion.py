@@ -42,7 +42,7 @@ def convert_record(
 
 
 def _input_files(record: Record) -> list[Path]:
-    """Return the files of a record. One from arrays has none, and a short one may outlive them."""
+    """Return the files of a record. It has none if it was made from arrays or they are deleted."""
     source = record.path
     if source is None or not source.parent.is_dir():
         return []
@@ -61,7 +61,7 @@ def _is_same(file: Path, source: Path) -> bool:
 
 def _datasets(record: Record, survey_options: SurveyOptions | None) -> dict[str, str]:
     """Return the place of each grouped channel in our HDF5 layout, such as bus1/va."""
-    # Such names give their places already, and declared buses refer to them.
+    # Names with a slash are dataset paths already, and declared buses refer to them.
     if all("/" in channel.name for channel in record.channels) or record.buses:
         return {}
     found = survey(record, survey_options)

@@ -166,7 +166,7 @@ def _simplest_rate(points: Floats, line: _Line, band: _Band) -> float:
     return 1 / line.period_s
 
 
-def _thinned(points: Floats) -> Floats:
+def _bounding_points(points: Floats) -> Floats:
     """Keep both ends and the stamps that bound the band, so that memory stays flat."""
     size = points.shape[1] // _KEPT_GROUPS
     if size < 8:
@@ -239,7 +239,7 @@ class _Fitter:
         good, bad = 0, total if held else min(64, total)
         while fits(bad):
             if bad == total:
-                self._open = _thinned(joined(total))
+                self._open = _bounding_points(joined(total))
                 return total
             good, bad = bad, min(8 * bad, total)
         while bad - good > 1:

@@ -19,7 +19,7 @@ _MARKS = (
 )
 _FOREIGN_WORD = re.compile(rb"(?<![A-Za-z])[A-Za-z]*[\x80-\xff][@-~\x80-\xff]*")
 _WORDS_SCORED = 200
-"""More distinct words than this do not change the verdict, and cost time."""
+"""More distinct words than this do not change the choice, and cost time."""
 
 # The probabilities below are rough. They only need to rank the readings.
 _UNLIKELY = 1e-6
@@ -143,4 +143,4 @@ _CODE_PAGES: dict[str, tuple[Callable[[str], float], float]] = {
     "cp866": (_cyrillic, 0.05),
     "utf-8": (_damaged_utf8, 0.01),
 }
-"""The model of each code page's words, and its weight where they say little."""
+"""The language model of each code page, and its prior probability."""

@@ -8,7 +8,7 @@ _FOUR_DIGITS = re.compile(r"[-+]?\d{4}")
 
 
 def marks_thousands(mark: str, columns: Iterable[Sequence[str]]) -> bool:
-    """A thousands mark stands before each three digits, and only small numbers are without it."""
+    """A thousands mark precedes every group of three digits, so only values below 1000 lack it."""
     grouped = re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})+(?:[^\d{mark}]\d+)?")
     is_shown = False
     for cells in columns:

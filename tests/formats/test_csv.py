@@ -392,7 +392,7 @@ def test_limits(opened, text):
 
 
 def test_a_gzip_bomb_is_refused(opened, monkeypatch):
-    monkeypatch.setattr(limits, "FREELY_UNPACKED_BYTES", 1 << 20)
+    monkeypatch.setattr(limits, "UNCHECKED_UNPACKED_BYTES", 1 << 20)
     with pytest.raises(RecordError, match="unpacks to more"):
         opened(gzip.compress(b"0,0\n" * (1 << 21)), "wave.csv.gz")
 

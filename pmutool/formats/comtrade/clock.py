@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 from datetime import UTC, timedelta, timezone, tzinfo
 
-from pmutool.formats.moments import Moment, parse_moment
+from pmutool.formats.dates import Timestamp, parse_timestamp
 from pmutool.options import DateOrder, ReadOptions
 
 _MOMENT = re.compile(
@@ -69,7 +69,7 @@ def _zone_of(time_code: str) -> tzinfo | None:
 
 def _settle_order(
     lines: ClockLines, chosen: DateOrder | None
-) -> tuple[Moment | None, float | None, list[str]]:
+) -> tuple[Timestamp | None, float | None, list[str]]:
     standard: DateOrder = "month-first" if lines.revision == 1991 else "day-first"
     preferred = chosen or standard
     other: DateOrder = "day-first" if preferred == "month-first" else "month-first"
@@ -89,8 +89,8 @@ def _settle_order(
 
 def _both(
     start_text: str, trigger_text: str, order: DateOrder
-) -> tuple[Moment | None, float | None]:
-    start, trigger = parse_moment(start_text, order), parse_moment(trigger_text, order)
+) -> tuple[Timestamp | None, float | None]:
+    start, trigger = parse_timestamp(start_text, order), parse_timestamp(trigger_text, order)
     if start and not start.is_in_range:
         return None, None
     if start and trigger and abs(trigger.ns - start.ns) < _TRIGGER_WITHIN_S * 10**9:

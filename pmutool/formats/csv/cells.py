@@ -1,14 +1,15 @@
-"""Lines into cells, and cells into numbers, in the forms that people and spreadsheets write."""
+"""Split lines into cells, and parse the number formats that people and spreadsheets write."""
 
 import csv
 import math
 import re
 import unicodedata
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Literal
 
 from pmutool.errors import RecordError
-from pmutool.formats.moments import looks_like_moment
+from pmutool.formats.dates import is_timestamp
 from pmutool.formats.table.labels import is_unit
 from pmutool.formats.thousands import marks_thousands
 
@@ -16,11 +17,11 @@ BLANKS = " "
 """As a separator, this stands for any run of white space."""
 
 DecimalMark = Literal[".", ","]
-Kind = Literal["empty", "missing", "number", "moment", "text"]
+Kind = Literal["empty", "missing", "number", "timestamp", "text"]
 
 _MISSING = re.compile(r"[+-]?(?:nan|inf(?:inity)?)|#?n/?a|nat|null|none|-+|\?|[–—]")
 _FLAGS = {"true": 1.0, "false": 0.0, "on": 1.0, "off": 0.0}
-_DRESSED = re.compile(
+_FORMATTED = re.compile(
     r"(?P<open>\(?)(?P<sign>[+-]?) ?(?P<digits>[\d.,]*\d(?:[ ']\d{3})*[\d.,]*)"
     r"(?:[eEdD](?P<power>[+-]?\d+))?(?P<minus>-?)(?P<close>\)?) ?(?P<unit>[^\d\s]*)"
 )
@@ -43,6 +44,11 @@ def split_line(line: str, separator: str) -> list[str]:
     return [cell.strip() for cell in cells]
 
 
+def padded(row: Sequence[str], width: int) -> list[str]:
+    return [*row, *[""] * width][:width]
+
+
+@lru_cache(maxsize=2048)
 def kind_of(cell: str) -> Kind:
     if not cell:
         return "empty"
@@ -51,18 +57,18 @@ def kind_of(cell: str) -> Kind:
     unit = unit_beside(cell)
     if parse_number(cell, ".", unit) is not None or parse_number(cell, ",", unit) is not None:
         return "number"
-    return "moment" if looks_like_moment(cell) else "text"
+    return "timestamp" if is_timestamp(cell) else "text"
 
 
-def _dressed(cell: str) -> re.Match[str] | None:
+def _formatted(cell: str) -> re.Match[str] | None:
     if len(cell) > _LONGEST_NUMBER:
         return None
-    return _DRESSED.fullmatch(re.sub("[−–]", "-", unicodedata.normalize("NFKC", cell)))
+    return _FORMATTED.fullmatch(re.sub("[−–]", "-", unicodedata.normalize("NFKC", cell)))
 
 
 def unit_beside(cell: str) -> str:
     """Return the unit in a cell such as "230 V"."""
-    match = None if cell[-1:].isdigit() else _dressed(cell)
+    match = None if cell[-1:].isdigit() else _formatted(cell)
     return match["unit"] if match and is_unit(match["unit"]) else ""
 
 
@@ -75,11 +81,12 @@ def parse_number(cell: str, mark: DecimalMark, unit: str = "") -> float | None:
             pass
     if not cell or _MISSING.fullmatch(cell.lower()):
         return math.nan
-    match = _dressed(cell)
+    match = _formatted(cell)
     if not match:
         return _FLAGS.get(cell.lower())
-    sound = _DIGITS[mark].fullmatch(match["digits"]) and len(match["open"]) == len(match["close"])
-    if not sound or match["unit"] not in ("", unicodedata.normalize("NFKC", unit)):
+    is_closed = len(match["open"]) == len(match["close"])
+    is_valid = is_closed and _DIGITS[mark].fullmatch(match["digits"])
+    if not is_valid or match["unit"] not in ("", unicodedata.normalize("NFKC", unit)):
         return None
     digits = re.sub(rf"[^\d{mark}]", "", match["digits"]).replace(mark, ".")
     negative = match["sign"] == "-" or match["minus"] or match["open"]
@@ -87,9 +94,9 @@ def parse_number(cell: str, mark: DecimalMark, unit: str = "") -> float | None:
 
 
 def decimal_marks(columns: Sequence[Sequence[str]], separator: str) -> list[DecimalMark]:
-    """Return each column's decimal mark: the one that its cells prove, else that of the others."""
+    """Return each column's decimal mark: the one its cells prove, else that of the others."""
     if not any("," in cell for cells in columns for cell in cells):
-        # Whole numbers show no decimal comma, but may show the points that go with it.
+        # Whole numbers have no decimal comma, but their thousands points imply one.
         is_european = separator == ";" and marks_thousands(".", columns)
         return ["," if is_european else "."] * len(columns)
     votes = [sum(map(_vote, cells)) for cells in columns]
@@ -109,7 +116,7 @@ def _vote_without_proof(cells: Sequence[str], separator: str) -> int:
     doubtful = [cell for cell in cells if "," in cell and kind_of(cell) == "number"]
     if not doubtful:
         return 1
-    # Semicolons exist to free the comma. And thousands would leave some small values bare.
+    # Semicolons imply a decimal comma. With thousands commas, small values would have none.
     if separator == ";" or not any(re.fullmatch(r"-?\d{2,3}", cell) for cell in cells):
         return -1
     raise RecordError(

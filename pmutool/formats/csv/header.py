@@ -6,8 +6,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from pmutool.errors import RecordError
-from pmutool.formats.csv.cells import BLANKS, kind_of, split_line
-from pmutool.formats.table.facts import Facts, fact_key
+from pmutool.formats.csv.cells import BLANKS, kind_of, padded, split_line
 from pmutool.formats.table.labels import (
     bare_unit,
     channels_from_labels,
@@ -15,6 +14,7 @@ from pmutool.formats.table.labels import (
     is_unit,
     unescape,
 )
+from pmutool.formats.table.metadata import Metadata, metadata_key
 
 _NAME_KEYS = ("tracename", "channelname", "channel", "name", "names", "signal")
 _UNIT_KEYS = ("vunit", "unit", "units", "verticalunit", "verticalunits", "yunitlabel")
@@ -26,15 +26,15 @@ Row = list[str]
 
 
 @dataclass(frozen=True)
-class Header:
+class CsvHeader:
     """A label and a unit for each field of a row; either may be blank."""
 
     labels: list[str]
     units: list[str]
-    facts: Facts
+    metadata: Metadata
 
 
-def read_header(lines: Sequence[str], separator: str, width: int, used: Sequence[int]) -> Header:
+def read_header(lines: Sequence[str], separator: str, width: int, used: Sequence[int]) -> CsvHeader:
     """Interpret the lines above a table whose rows have `width` fields, with values in `used`."""
     lines = _join_quoted([line.lstrip("#%") for line in lines])
     lines = [line for line in lines if line.strip(f" \t{separator}")]
@@ -45,14 +45,14 @@ def read_header(lines: Sequence[str], separator: str, width: int, used: Sequence
     if not names and rows:
         _check_width(rows[-1], width)
     pairs = [*zip(names, units, strict=False), *map(_pair, lines, rows)]
-    labels = _padded([unescape(cell) for cell in names], width)
-    if fact_key(labels[0]) in _NAME_KEYS and used[0] and names is not rows[-1]:
-        labels[0] = ""  # It says what the row is, and names no column.
+    labels = padded([unescape(cell) for cell in names], width)
+    if metadata_key(labels[0]) in _NAME_KEYS and used[0] and names is not rows[-1]:
+        labels[0] = ""  # The first cell is the key of the row, not a column name.
     if names and (above := rows[: rows.index(names)]):
         labels = _with_circuits(labels, above[-1])
-    if units and fact_key(units[0]) in _UNIT_KEYS:
+    if units and metadata_key(units[0]) in _UNIT_KEYS:
         units = ["", *units[1:]]
-    return Header(labels, _padded([bare_unit(cell) for cell in units], width), Facts.of(pairs))
+    return CsvHeader(labels, padded([bare_unit(cell) for cell in units], width), Metadata.of(pairs))
 
 
 def _join_quoted(lines: Sequence[str]) -> list[str]:
@@ -77,10 +77,6 @@ def _cells(line: str, separator: str, width: int) -> Row:
     return []
 
 
-def _padded(row: Row, width: int) -> Row:
-    return (row + [""] * width)[:width]
-
-
 def _covers(row: Row, used: Sequence[int]) -> bool:
     """Tell whether a row has a cell over most columns. A column of indexes may have none."""
     filled = sum(k < len(row) and bool(row[k]) for k in used)
@@ -89,7 +85,7 @@ def _covers(row: Row, used: Sequence[int]) -> bool:
 
 def _units_row(rows: Sequence[Row], used: Sequence[int]) -> Row:
     """Return the row that is labelled as one of units, else the nearest that is made of them."""
-    keyed = [row for row in rows if fact_key(row[0]) in _UNIT_KEYS]
+    keyed = [row for row in rows if metadata_key(row[0]) in _UNIT_KEYS]
     found = [row for above, row in pairwise(rows) if _are_units([row[k] for k in used], above)]
     return (keyed or found or [[]])[-1]
 
@@ -104,15 +100,15 @@ def _are_units(cells: Row, above: Row) -> bool:
 
 def _names_row(rows: Sequence[Row], used: Sequence[int]) -> Row:
     """Return the nearest row that names a time column, else a row of names, else of words."""
-    rows = [row for row in reversed(rows) if _is_wordy([row[k] for k in used])]
+    rows = [row for row in reversed(rows) if _could_be_names([row[k] for k in used])]
     timed = (row for row in rows if any(is_time_name(row[k]) for k in used))
-    keyed = (row for row in rows if fact_key(row[0]) in _NAME_KEYS)
+    keyed = (row for row in rows if metadata_key(row[0]) in _NAME_KEYS)
     return next(timed, None) or next(keyed, None) or (rows[0] if rows else [])
 
 
-def _is_wordy(cells: Row) -> bool:
+def _could_be_names(cells: Row) -> bool:
     """Channels may be named 1 and 2, but not 0.5, 1000 or 12:00, as in a preamble."""
-    values = sum(kind_of(cell) in ("number", "moment") and len(cell) > 2 for cell in cells)
+    values = sum(kind_of(cell) in ("number", "timestamp") and len(cell) > 2 for cell in cells)
     return 2 * values < len(cells)
 
 
@@ -130,7 +126,7 @@ def _with_circuits(labels: Row, above: Row) -> Row:
     if len(set(names)) == len(names) or sum(map(bool, above)) < 2:
         return labels
     circuit, joined = "", []
-    for label, cell in zip(labels, _padded(above, len(labels)), strict=True):
+    for label, cell in zip(labels, padded(above, len(labels)), strict=True):
         circuit = cell or circuit
         joined.append(f"{circuit}/{label}" if circuit and label else label)
     return joined
@@ -140,5 +136,5 @@ def _pair(line: str, row: Row) -> tuple[str, str]:
     """Return the name and value in a line such as "Rate: 6400 Hz" or "Rate,6.4,kHz"."""
     if match := _KEYED_LINE.fullmatch(line.strip('"')):
         return match["key"], match["value"].strip(' \t,;"')
-    key, value, unit = _padded(row, 3)
+    key, value, unit = padded(row, 3)
     return key, f"{value} {unit}" if is_unit(unit) else value

@@ -4,26 +4,23 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache
 
 from pmutool.errors import NotARecordError, RecordError
 from pmutool.formats.csv import cells
-from pmutool.formats.csv.cells import BLANKS, DecimalMark, Kind, split_line
-from pmutool.formats.csv.header import Header, Row, read_header
-from pmutool.formats.moments import TextClock, parse_moment
-from pmutool.formats.table.columns import Column
-from pmutool.formats.table.facts import Facts
+from pmutool.formats.csv.cells import BLANKS, DecimalMark, Kind, kind_of, padded, split_line
+from pmutool.formats.csv.header import CsvHeader, Row, read_header
+from pmutool.formats.dates import TextClock, parse_timestamp
+from pmutool.formats.table.columns import SourceColumn
 from pmutool.formats.table.labels import channels_from_labels
 from pmutool.formats.table.limits import MAX_PREAMBLE_LINES, check_columns
+from pmutool.formats.table.metadata import Metadata
 from pmutool.options import ReadOptions
 
 HEAD_LINES = 2 * MAX_PREAMBLE_LINES + 100
 _SEPARATORS = ("\t", ";", ",", "|", BLANKS)
 _SAMPLE_LINES = 31
 _SAMPLE_CHARACTERS = 1 << 17
-_VALUES = ("number", "moment")
-
-kind_of = lru_cache(maxsize=2048)(cells.kind_of)
+_VALUES = ("number", "timestamp")
 
 
 @dataclass(frozen=True)
@@ -31,7 +28,7 @@ class Field:
     """Where a column stands in a row, and how its cells are read."""
 
     position: int
-    column: Column
+    column: SourceColumn
     mark: DecimalMark = "."
     clock: TextClock | None = None
     date_position: int | None = None
@@ -39,7 +36,7 @@ class Field:
 
 
 @dataclass(frozen=True)
-class Layout:
+class CsvLayout:
     separator: str
     width: int
     filled_width: int
@@ -48,10 +45,10 @@ class Layout:
     fields: Sequence[Field]
     text_labels: Sequence[str]
     starts_with_text: bool
-    facts: Facts
+    metadata: Metadata
 
 
-def find_layout(lines: Sequence[str], options: ReadOptions) -> Layout:
+def find_layout(lines: Sequence[str], options: ReadOptions) -> CsvLayout:
     separator, sample = _separate(lines)
     width = len(sample[0])
     check_columns(width)
@@ -59,12 +56,11 @@ def find_layout(lines: Sequence[str], options: ReadOptions) -> Layout:
     used = [k for k, kind in enumerate(kinds) if kind in _VALUES]
     first_line = _first_line(lines, separator, kinds)
     header = read_header(lines[:first_line], separator, width, used)
-    first_row = split_line(lines[first_line], separator)
-    sample.insert(0, (first_row + [""] * width)[:width])
+    sample.insert(0, padded(split_line(lines[first_line], separator), width))
     texts = [k for k, kind in enumerate(kinds) if kind == "text"]
     if len(texts) > len(used) and not any(header.labels):
         raise NotARecordError("holds more words than numbers, so no table of samples")
-    return Layout(
+    return CsvLayout(
         separator=separator,
         width=width,
         filled_width=used[-1] + 1,
@@ -72,7 +68,7 @@ def find_layout(lines: Sequence[str], options: ReadOptions) -> Layout:
         fields=_fields(header, kinds, sample, separator, options),
         text_labels=[header.labels[k] or f"column {k + 1}" for k in texts],
         starts_with_text=0 in texts,
-        facts=header.facts,
+        metadata=header.metadata,
     )
 
 
@@ -90,7 +86,7 @@ def _separate(lines: Sequence[str]) -> tuple[str, list[Row]]:
             if rows and len(rows) >= len(sample) - 1 and _are_all_values(rows):
                 break
     _, separator, rows = best
-    # Prose holds a number here and there, but not in the same place line after line.
+    # Prose has occasional numbers, but not in the same field of every line.
     if not rows or 4 * len(rows) < len(sample):
         raise NotARecordError("holds no table of numbers")
     if separator == "," and _is_one_column(lines, rows):
@@ -121,7 +117,7 @@ def _is_one_column(lines: Sequence[str], rows: Sequence[Row]) -> bool:
     words = [line for line in lines if re.search(r"[^\W\d]", line)]
     if words and "," in words[-1]:
         return False
-    # Whole numbers start with no zero, and a waveform in them has more than one digit.
+    # A second column of integers would have no leading zeros, and some values above 9.
     has_zeros = any(re.search(r",0\d", line) for line in lines)
     return has_zeros or all(len(row[1]) == 1 for row in rows)
 
@@ -130,7 +126,7 @@ def _column_kind(column: Sequence[str]) -> Kind:
     counts = Counter(map(kind_of, column))
     if 2 * (counts["empty"] + counts["missing"]) > len(column):
         return "empty"
-    candidates: tuple[Kind, ...] = ("number", "moment", "text")
+    candidates: tuple[Kind, ...] = ("number", "timestamp", "text")
     return max(candidates, key=counts.__getitem__)
 
 
@@ -154,7 +150,7 @@ def _first_line(lines: Sequence[str], separator: str, kinds: Sequence[Kind]) -> 
         below = [found(split_line(each, separator)) for each in lines[number + 1 : number + 3]]
         if len(used) == 1 or ["text"] * len(used) not in below:
             above = split_line(lines[number - 1], separator) if number else []
-            return number - _is_spoilt_row(above, found(above), used)
+            return number - _is_damaged_row(above, found(above), used)
     if len(lines) > MAX_PREAMBLE_LINES:
         raise RecordError(
             f"has over {MAX_PREAMBLE_LINES:,} lines above its table, which is the limit",
@@ -163,7 +159,7 @@ def _first_line(lines: Sequence[str], separator: str, kinds: Sequence[Kind]) -> 
     raise NotARecordError("holds no table of numbers")
 
 
-def _is_spoilt_row(row: Row, kinds: Sequence[Kind], used: Sequence[int]) -> bool:
+def _is_damaged_row(row: Row, kinds: Sequence[Kind], used: Sequence[int]) -> bool:
     """Tell a first row with a bad first cell from a setting or a row of names."""
     if not kinds or set(kinds[1:]) != {"number"} or kinds[0] != "text":
         return False
@@ -178,7 +174,7 @@ def _numbers_the_columns(row: Row) -> bool:
 
 
 def _fields(
-    header: Header, kinds: list[Kind], sample: list[Row], separator: str, options: ReadOptions
+    header: CsvHeader, kinds: list[Kind], sample: list[Row], separator: str, options: ReadOptions
 ) -> list[Field]:
     texts = list(zip(*sample, strict=True))
     marks = cells.decimal_marks(
@@ -188,25 +184,22 @@ def _fields(
     fields = []
     for k, channel in enumerate(channels_from_labels(header.labels)):
         label = header.labels[k] or f"column {k + 1}"
-        if kinds[k] == "moment":
-            fields.append(Field(k, Column.of_times(channel, label, None)))
+        if kinds[k] == "timestamp":
+            fields.append(Field(k, SourceColumn.of_times(channel, label, None)))
         elif kinds[k] == "number" or (kinds[k] == "empty" and _may_fill(header, k, kinds)):
             unit = header.units[k] or channel.unit or _usual_unit(texts[k])
             channel = replace(channel, name="") if label.isdigit() and k == 0 else channel
-            column = Column.of(replace(channel, unit=unit), label, Facts())
+            column = SourceColumn.of(replace(channel, unit=unit), label, Metadata())
             fields.append(Field(k, column, marks[k]))
     return _with_clocks(fields, sample, options)
 
 
 def _usual_unit(texts: Sequence[str]) -> str:
-    return (
-        Counter(cells.unit_beside(text) for text in texts if text).most_common(1)[0][0]
-        if any(texts)
-        else ""
-    )
+    units = Counter(cells.unit_beside(text) for text in texts if text)
+    return max(units, key=units.__getitem__, default="")
 
 
-def _may_fill(header: Header, k: int, kinds: Sequence[Kind]) -> bool:
+def _may_fill(header: CsvHeader, k: int, kinds: Sequence[Kind]) -> bool:
     """Tell whether a column that is empty at first may be a channel."""
     if any(header.labels):
         return bool(header.labels[k]) and header.labels[k] not in ("Start", "Increment")
@@ -218,15 +211,15 @@ def _with_clocks(fields: list[Field], sample: list[Row], options: ReadOptions) -
 
     def first_text(field: Field) -> str:
         texts = (row[field.position] for row in sample)
-        return next(text for text in texts if kind_of(text) == "moment")
+        return next(text for text in texts if kind_of(text) == "timestamp")
 
-    moments = [field for field in fields if field.column.role == "time"]
-    dates = [field for field in moments if ":" not in first_text(field)]
+    timestamps = [field for field in fields if field.column.role == "time"]
+    dates = [field for field in timestamps if ":" not in first_text(field)]
     joined, finished = False, {}
-    for field in moments:
+    for field in timestamps:
         text = first_text(field)
-        moment = parse_moment(text, "day-first")
-        if dates and moment and moment.clock == "time of day" and "day" not in text:
+        timestamp = parse_timestamp(text, "day-first")
+        if dates and timestamp and not timestamp.has_date and "day" not in text:
             field, joined = replace(field, date_position=dates[0].position), True
             text = f"{first_text(dates[0])} {text}"
         clock = TextClock.starting_at(text, options)

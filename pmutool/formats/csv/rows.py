@@ -1,4 +1,4 @@
-"""Decode the rows of a table: with Arrow where they are tidy, else cell by cell."""
+"""Decode the rows of a table: with Arrow where they are regular, else cell by cell."""
 
 import math
 import re
@@ -11,8 +11,8 @@ import pyarrow as pa
 import pyarrow.csv
 
 from pmutool.arrays import Floats
-from pmutool.formats.csv.cells import BLANKS, kind_of, parse_number, split_line
-from pmutool.formats.csv.layout import Field, Layout
+from pmutool.formats.csv.cells import BLANKS, kind_of, padded, parse_number, split_line
+from pmutool.formats.csv.layout import CsvLayout, Field
 from pmutool.formats.csv.text_file import TextFile
 from pmutool.formats.table.arrow import to_floats
 
@@ -26,7 +26,7 @@ _MESSAGES = {
 
 
 @dataclass
-class Mends:
+class Defects:
     """What was wrong with the rows: how often, and the first case of each kind."""
 
     counts: Counter[str] = field(default_factory=Counter)
@@ -49,14 +49,14 @@ class Mends:
 class _Piece:
     offset: int
     length: int
-    is_tidy: bool
+    is_regular: bool
 
 
-class Rows:
+class RowDecoder:
     """Decodes each piece of a file once in order, and remembers where to find it again."""
 
-    def __init__(self, file: TextFile, layout: Layout) -> None:
-        self.mends = Mends()
+    def __init__(self, file: TextFile, layout: CsvLayout) -> None:
+        self.defects = Defects()
         self._file = file
         self._layout = layout
         self._pieces: list[_Piece] = []
@@ -64,12 +64,16 @@ class Rows:
 
     def add(self, offset: int, data: bytes) -> Floats:
         """Decode the next piece, and return a row for each field."""
-        cells = self._tidy(data, self._layout.fields)
+        cells = self._by_arrow(data, self._layout.fields)
         # Arrow lets a stray quote swallow lines, and takes bare separators for a sample.
-        is_tidy = cells is not None and not np.isnan(cells).all(axis=0).any()
-        if cells is None or not is_tidy or (b'"' in data and _filled(data) != cells.shape[1]):
-            cells, is_tidy = self._untidy(data, self.mends), False
-        self._pieces.append(_Piece(offset, len(data), is_tidy))
+        is_regular = cells is not None and not np.isnan(cells).all(axis=0).any()
+        if (
+            cells is None
+            or not is_regular
+            or (b'"' in data and _line_count(data) != cells.shape[1])
+        ):
+            cells, is_regular = self._by_cell(data, self.defects), False
+        self._pieces.append(_Piece(offset, len(data), is_regular))
         self._line_number += data.count(b"\n") or data.count(b"\r")
         return cells
 
@@ -77,10 +81,10 @@ class Rows:
         piece = self._pieces[chunk]
         data = self._file.reread(piece.offset, piece.length)
         fields = [self._layout.fields[k] for k in columns]
-        cells = self._tidy(data, fields) if piece.is_tidy else None
-        return self._untidy(data, Mends())[list(columns)] if cells is None else cells
+        cells = self._by_arrow(data, fields) if piece.is_regular else None
+        return self._by_cell(data, Defects())[list(columns)] if cells is None else cells
 
-    def _tidy(self, data: bytes, fields: Sequence[Field]) -> Floats | None:
+    def _by_arrow(self, data: bytes, fields: Sequence[Field]) -> Floats | None:
         marks = {each.mark for each in fields if each.clock is None}
         separator = self._layout.separator
         if len(marks) > 1:
@@ -115,7 +119,7 @@ class Rows:
                 return None
         return cells
 
-    def _untidy(self, data: bytes, mends: Mends) -> Floats:
+    def _by_cell(self, data: bytes, defects: Defects) -> Floats:
         fields, width = self._layout.fields, self._layout.width
         rows = []
         lines = data.splitlines()
@@ -124,20 +128,20 @@ class Rows:
             row = split_line(line.strip("\0"), self._layout.separator)
             if not any(row):
                 continue
-            if self._is_words(row):
-                mends.add("words", number, line)
+            if self._is_text_row(row):
+                defects.add("words", number, line)
             elif len(row) >= self._layout.filled_width and not any(row[width:]):
-                row += [""] * (width - len(row))
-                rows.append([_value(row, each, number, mends) for each in fields])
+                row = padded(row, width)
+                rows.append([_value(row, each, number, defects) for each in fields])
             elif number == cut_number:
-                mends.add("cut", number, line)
+                defects.add("cut", number, line)
             else:
-                # Nothing tells which field is lost, so none can be trusted.
-                mends.add("width", number, line)
+                # The lost field is unknown, so every cell of the row may be shifted.
+                defects.add("width", number, line)
                 rows.append([math.nan] * len(fields))
         return np.array(rows, dtype=np.float64).reshape(-1, len(fields)).T.copy()
 
-    def _is_words(self, row: list[str]) -> bool:
+    def _is_text_row(self, row: list[str]) -> bool:
         """Tell a comment, a repeated header or a row of totals from a row with a bad cell."""
         first = next(cell for cell in row if cell)
         if first[-1].isdigit() and first[0] in "0123456789+-." and " " not in first:
@@ -147,12 +151,12 @@ class Rows:
         found = [
             kind_of(row[each.position]) for each in self._layout.fields if each.position < len(row)
         ]
-        if "number" not in found and "moment" not in found:
+        if "number" not in found and "timestamp" not in found:
             return "missing" not in found and not re.match("#[A-Z/0]{3,}[!?]", first)
         return found[0] == "text" and sum(map(bool, row)) < max(self._layout.filled_width, 3)
 
 
-def _filled(data: bytes) -> int:
+def _line_count(data: bytes) -> int:
     return sum(map(bool, data.splitlines()))
 
 
@@ -166,7 +170,7 @@ def _from_arrow(table: pa.Table, each: Field) -> Floats:
     return each.clock.column(texts)
 
 
-def _value(row: list[str], each: Field, line_number: int, mends: Mends) -> float:
+def _value(row: list[str], each: Field, line_number: int, defects: Defects) -> float:
     cell = row[each.position]
     if each.clock is None:
         value = parse_number(cell, each.mark, each.column.channel.unit)
@@ -175,5 +179,5 @@ def _value(row: list[str], each: Field, line_number: int, mends: Mends) -> float
         value = each.clock.seconds(f"{date} {cell}")
         value = None if math.isnan(value) and cell else value
     if value is None:
-        mends.add("cell", line_number, cell)
+        defects.add("cell", line_number, cell)
     return math.nan if value is None else value

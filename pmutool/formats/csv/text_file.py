@@ -15,13 +15,13 @@ from pmutool.formats.text import detect_encoding
 PIECE_BYTES = 4 << 20
 _ENCODING_SAMPLE_BYTES = 1 << 16
 _GZIP_STEP_BYTES = 1 << 14
-"""A read that meets damage returns nothing, so small reads save the most."""
+"""A read that meets damage returns nothing, so small reads recover the most data."""
 
 
 class TextFile:
     """Read `pieces` once, from start to end. After that, `reread` returns any part at once.
 
-    Packed and wide text has no useful offsets, so it is copied to a scratch file on the way.
+    Gzip, UTF-16 and UTF-32 cannot be read from an offset, so they are copied to a scratch file.
     """
 
     def __init__(self, path: Path, encoding: str | None) -> None:

@@ -7,13 +7,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from pmutool.formats.dates import Timestamp
 from pmutool.formats.hdf5.series import Place, Series, column_of, is_numeric
 from pmutool.formats.hdf5.tree import Node, Texts
-from pmutool.formats.moments import Moment
-from pmutool.formats.table.columns import Column
-from pmutool.formats.table.facts import Facts
+from pmutool.formats.table.columns import SourceColumn
 from pmutool.formats.table.labels import seconds_per
 from pmutool.formats.table.limits import check_columns
+from pmutool.formats.table.metadata import Metadata
 
 _TIME_TYPE = re.compile(r"(?P<kind>datetime|timedelta)64(?:\[(?P<unit>[mun]?s)(?P<zone>,.*)?\])?")
 
@@ -96,16 +96,18 @@ def _fitted(labels: Sequence[str], count: int, block: str) -> Sequence[str]:
 
 
 def _series(store: Node, node: Node, label: str, place: Place, kind: str, zoned: bool) -> Series:
-    column = column_of(label, Facts(), is_flag=kind == "bool")
+    column = column_of(label, Metadata(), is_flag=kind == "bool")
     column = replace(column, label=label or "index")
     if match := _TIME_TYPE.fullmatch(kind):
         unit_s = seconds_per(match["unit"] or "ns") or 1.0
         first = place.slab(node.item.file, 0, 1)
         first = first if place.field is None else first[place.field]
         origin = int(first.flat[place.index or 0]) if first.size else 0
-        moment = Moment(origin * round(unit_s * 1e9), "utc" if zoned or match["zone"] else "local")
-        column = Column.of_times(
-            column.channel, column.label, moment if match["kind"] == "datetime" else None
+        timestamp = Timestamp(
+            origin * round(unit_s * 1e9), "utc" if zoned or match["zone"] else "local"
+        )
+        column = SourceColumn.of_times(
+            column.channel, column.label, timestamp if match["kind"] == "datetime" else None
         )
         place = replace(place, origin=origin, scale=unit_s, fill=np.iinfo(np.int64).min)
     return Series(column, place, node.item.shape[place.axis], node, store)

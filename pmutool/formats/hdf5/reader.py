@@ -1,4 +1,4 @@
-"""Make a table of the series in an HDF5 file: their names, what is said of them, their buses."""
+"""Make a table of the series in an HDF5 file, with their names, metadata and buses."""
 
 import math
 from collections import Counter, defaultdict
@@ -15,17 +15,17 @@ from pmutool.formats.hdf5.tree import Node, Tree, opened, walk
 from pmutool.formats.hdf5.writer import SEGMENTS_DATASET
 from pmutool.formats.table.assemble import assemble
 from pmutool.formats.table.chunks import Chunks
-from pmutool.formats.table.columns import Column, Table
-from pmutool.formats.table.facts import Facts
+from pmutool.formats.table.columns import SampleTable, SourceColumn
 from pmutool.formats.table.labels import is_time_name
 from pmutool.formats.table.limits import check_columns, check_unpacked
+from pmutool.formats.table.metadata import Metadata
 from pmutool.formats.table.timebase import checked_segments
 from pmutool.options import ReadOptions
 from pmutool.record import BLOCK_VALUES, DeclaredBus, Record
 from pmutool.wording import some_of
 
 _SHORTEST_WAVEFORM = 32
-"""Leaving out a shorter dataset costs no waveform: it holds settings."""
+"""A shorter dataset holds settings, so it is left out without a warning."""
 _SETTINGS_GROUPS = ("meta", "metadata", "info", "header", "settings", "config", "params")
 _SIGNS = {"1": 1, "1.0": 1, "+1": 1, "+": 1, "-1": -1, "-1.0": -1, "-": -1}
 
@@ -33,8 +33,8 @@ _SIGNS = {"1": 1, "1.0": 1, "+1": 1, "+": 1, "-1": -1, "-1.0": -1, "-": -1}
 def read(path: Path, options: ReadOptions) -> Record:
     with opened(path) as file:
         tree = walk(file)
-        is_ours = tree.nodes[0].own.is_ours
-        found = _all_series(tree, is_ours, options)
+        is_native = tree.nodes[0].own.is_native
+        found = _all_series(tree, is_native, options)
         chosen = largest_set(found, file, options)
         if not chosen:
             raise _nothing_found(tree)
@@ -43,14 +43,14 @@ def read(path: Path, options: ReadOptions) -> Record:
         count, length = chosen[0].length, max(BLOCK_VALUES // len(chosen), 1)
         loader = _Slabs(path, [each.place for each in chosen], length)
         columns = _columns(chosen)
-        listing = tree.nodes[0].children.get(SEGMENTS_DATASET) if is_ours else None
+        listing = tree.nodes[0].children.get(SEGMENTS_DATASET) if is_native else None
         is_listed = listing and not listing.is_group and listing.item.size <= count
-        facts = _shared_facts(chosen, tree)
-        table = Table(
+        metadata = _shared_metadata(chosen, tree)
+        table = SampleTable(
             format="MATLAB 7.3" if chosen[0].node.own.text("MATLAB_class") else "HDF5",
             columns=columns,
             cells=Chunks(path, loader, [*range(0, count, length), count]),
-            facts=facts,
+            metadata=metadata,
             segments=checked_segments(listing.item[()], count) if listing and is_listed else (),
             buses=_buses(chosen, columns),
             notes=_scaling_notes(chosen),
@@ -76,12 +76,12 @@ class _Slabs:
             return [place.values(slabs[place.dataset]) for place in places]
 
 
-def _all_series(tree: Tree, is_ours: bool, options: ReadOptions) -> list[Series]:
+def _all_series(tree: Tree, is_native: bool, options: ReadOptions) -> list[Series]:
     datasets = [
         node
         for node in tree.nodes
         if not node.is_group and not any(map(is_store, node.lineage()))
-        if not (is_ours and node.path == SEGMENTS_DATASET)
+        if not (is_native and node.path == SEGMENTS_DATASET)
     ]
     time_lengths = {node.item.size for node in datasets if is_time_name(node.name)}
     found = [each for node in filter(is_store, tree.nodes) for each in series_in_store(node)]
@@ -89,16 +89,16 @@ def _all_series(tree: Tree, is_ours: bool, options: ReadOptions) -> list[Series]
         found += series_in(node, time_lengths, options)
         check_columns(len(found))
     found = [each for each in found if each.length]
-    if is_ours:
-        found = [replace(each, column=each.column.as_written(each.node.own)) for each in found]
+    if is_native:
+        found = [replace(each, column=each.column.as_native(each.node.own)) for each in found]
         found.sort(key=lambda each: each.node.own.number("index") or 0)
     return found
 
 
 def _nothing_found(tree: Tree) -> RecordError:
-    if tree.elsewhere:
+    if tree.external:
         return RecordError(
-            f"its data lie in other files, which are not followed: {some_of(tree.elsewhere)}",
+            f"its data lie in other files, which are not followed: {some_of(tree.external)}",
             remedy="open the file that holds the samples",
         )
     if any(node.own.text("MATLAB_object_decode") for node in tree.nodes):
@@ -133,26 +133,23 @@ def _left_out(tree: Tree, found: Sequence[Series], chosen: Sequence[Series]) -> 
     if others:
         names = some_of([*dict.fromkeys(others)])
         yield f"Datasets of another length or time base were left out: {names}."
-    if tree.elsewhere:
-        yield f"Data in other files were left out: {some_of(tree.elsewhere)}."
+    if tree.external:
+        yield f"Data in other files were left out: {some_of(tree.external)}."
 
 
-def _columns(chosen: Sequence[Series]) -> list[Column]:
+def _columns(chosen: Sequence[Series]) -> list[SourceColumn]:
     """Name each series after its group, and after its table too where two tables share a name."""
     plain = [_circuit((each.table or each.node).parent) for each in chosen]
     names = [each.column.channel.name for each in chosen]
-    uses = Counter(zip(plain, names, strict=True))
-    clashing = {
-        each.table
-        for each, key in zip(chosen, zip(plain, names, strict=True), strict=True)
-        if uses[key] > 1 and not each.may_be_time
-    }
+    keys = dict(zip(chosen, zip(plain, names, strict=True), strict=True))
+    uses = Counter(keys.values())
+    clashing = {each.table for each in chosen if uses[keys[each]] > 1 and not each.may_be_time}
     columns = []
     for series, circuit in zip(chosen, plain, strict=True):
         channel = series.column.channel
         if series.table and series.table in clashing:
             circuit = series.table.path
-        if circuit and channel.name and not series.column.is_ours:
+        if circuit and channel.name and not series.column.is_native:
             declared = series.node.own.values.get("circuit", circuit)
             channel = replace(channel, name=f"{circuit}/{channel.name}", circuit=declared)
         columns.append(replace(series.column, channel=channel))
@@ -164,29 +161,25 @@ def _circuit(group: Node | None) -> str:
     return "" if path == "status" else path.removeprefix("status/")
 
 
-def _shared_facts(chosen: Sequence[Series], tree: Tree) -> Facts:
-    """Return what the groups say of the record, and what the datasets say of their time base."""
-    facts = Facts()
+def _shared_metadata(chosen: Sequence[Series], tree: Tree) -> Metadata:
+    """Merge the attributes of the chosen datasets and of the groups around them."""
+    metadata = Metadata()
     for node in dict.fromkeys(each.node for each in chosen):
-        facts = facts.over(node.facts)
+        metadata = metadata.over(node.metadata)
     # Some writers keep the settings in a group of their own, beside the samples.
     holders = {node for each in chosen for node in each.node.lineage()}
     for node in tree.nodes:
         if node.is_group and node not in holders and node.name.lower() in _SETTINGS_GROUPS:
-            facts = facts.over(node.own)
-    return facts
+            metadata = metadata.over(node.own)
+    return metadata
 
 
 def _scaling_notes(chosen: Sequence[Series]) -> list[str]:
-    scaled = any(
-        (each.place.scale, each.place.offset) != (1, 0)
-        for each in chosen
-        if each.column.role != "time"
-    )
+    scaled = any(each.place.is_scaled and each.column.role != "time" for each in chosen)
     return ["Values are the stored ones times the scale attribute, plus the offset."] * scaled
 
 
-def _buses(chosen: Sequence[Series], columns: Sequence[Column]) -> tuple[DeclaredBus, ...]:
+def _buses(chosen: Sequence[Series], columns: Sequence[SourceColumn]) -> tuple[DeclaredBus, ...]:
     """A circuit, or a single channel, joins each bus that its attribute `bus` lists."""
     members: dict[Node, str] = {}
     for series, column in zip(chosen, columns, strict=True):

@@ -11,12 +11,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pmutool.arrays import Floats
+from pmutool.formats.dates import TextClock
 from pmutool.formats.hdf5.tree import Node, Texts
-from pmutool.formats.moments import TextClock
-from pmutool.formats.table.columns import Column
-from pmutool.formats.table.facts import Facts, fact_key
+from pmutool.formats.table.columns import SourceColumn
 from pmutool.formats.table.labels import channels_from_labels, is_time_name
 from pmutool.formats.table.limits import check_columns
+from pmutool.formats.table.metadata import Metadata, metadata_key
 from pmutool.formats.table.time_column import may_be_time
 from pmutool.options import ReadOptions
 
@@ -39,7 +39,7 @@ _UNIT_KEYS = ("units", "unit", "channelunits")
 
 @dataclass(frozen=True)
 class Place:
-    """Where a series is stored, and how its values follow: (stored − origin) · scale + offset."""
+    """Where a series is stored. Its values are (stored − origin) · scale + offset."""
 
     dataset: str
     axis: int = 0
@@ -52,6 +52,10 @@ class Place:
     offset: float = 0.0
     fill: float | None = None
     clock: TextClock | None = None
+
+    @property
+    def is_scaled(self) -> bool:
+        return (self.scale, self.offset) != (1, 0)
 
     def slab(self, file: h5py.File, start: int, stop: int) -> NDArray[Any]:
         """Return the stored values of all series that share this dataset, a sample in each row."""
@@ -69,14 +73,12 @@ class Place:
             if self.fill is not None:
                 fill = stored.dtype.type(self.fill) if stored.dtype.kind == "f" else self.fill
                 values[stored == fill] = np.nan
-            return (
-                values * self.scale + self.offset if (self.scale, self.offset) != (1, 0) else values
-            )
+            return values * self.scale + self.offset if self.is_scaled else values
 
 
 @dataclass(frozen=True, eq=False)
 class Series:
-    column: Column
+    column: SourceColumn
     place: Place
     length: int
     node: Node
@@ -94,14 +96,14 @@ def is_numeric(dtype: np.dtype[Any]) -> bool:
     return dtype.kind in "fiub"
 
 
-def column_of(label: str, own: Facts, *, is_flag: bool) -> Column:
-    return Column.of(channels_from_labels([label])[0], label, own, is_flag=is_flag)
+def column_of(label: str, own: Metadata, *, is_flag: bool) -> SourceColumn:
+    return SourceColumn.of(channels_from_labels([label])[0], label, own, is_flag=is_flag)
 
 
 def series_in(node: Node, time_lengths: Collection[int], options: ReadOptions) -> list[Series]:
     """Return the series in a dataset. `time_lengths` helps to tell which way a matrix lies."""
     data = node.item
-    if node.own.text("MATLAB_class") in ("char", "cell") or _is_bookkeeping(node):
+    if node.own.text("MATLAB_class") in ("char", "cell") or _holds_no_samples(node):
         return []
     if data.dtype.names and data.ndim == 1:
         return list(_fields(node, options))
@@ -114,7 +116,7 @@ def series_in(node: Node, time_lengths: Collection[int], options: ReadOptions) -
     return []
 
 
-def _is_bookkeeping(node: Node) -> bool:
+def _holds_no_samples(node: Node) -> bool:
     is_dimension = node.own.text("NAME").startswith("This is a netCDF dimension")
     is_object = node.own.text("MATLAB_empty", "MATLAB_object_decode")
     return bool(is_dimension or is_object or not node.item.shape or not node.item.size)
@@ -132,7 +134,7 @@ def _vector(node: Node, place: Place, options: ReadOptions) -> Iterator[Series]:
     elif data.size > 1 or node.own.text("unit") or _is_flag(node, data.dtype):
         # A MATLAB structure has its unit in a field beside the values.
         shared = node.parent.own.text("unit", "units") if node.parent else ""
-        inherited = Facts.of([("units", "" if is_time_name(node.name) else shared)])
+        inherited = Metadata.of([("units", "" if is_time_name(node.name) else shared)])
         column = column_of(node.name, node.own.over(inherited), is_flag=_is_flag(node, data.dtype))
         series = Series(replace(column, label=node.path), place, data.size, node)
         yield _calibrated(series, data.dtype, 0, 1)
@@ -147,7 +149,7 @@ def _text_times(
     first = node.item[(0,) * node.item.ndim]
     text = (first if place.field is None else first[place.field]).decode(errors="replace")
     if clock := TextClock.starting_at(text, options):
-        column = Column.of_times(channels_from_labels([label])[0], label, clock.origin)
+        column = SourceColumn.of_times(channels_from_labels([label])[0], label, clock.origin)
         table = None if place.field is None else node
         yield Series(column, replace(place, clock=clock), node.item.size, node, table)
 
@@ -162,7 +164,7 @@ def _fields(node: Node, options: ReadOptions) -> Iterator[Series]:
             continue
         for index in range(kind.shape[0]) if kind.shape else [None]:
             label = name if index is None else f"{name} {index + 1}"
-            own = _facts_of_member(node, label, position, len(dtype.names))
+            own = _member_metadata(node, label, position, len(dtype.names))
             column = column_of(label, own, is_flag=_is_flag(node, kind.base))
             series = Series(column, replace(place, index=index), length, node, node)
             yield _calibrated(series, kind.base, position, len(dtype.names))
@@ -179,9 +181,9 @@ def _matrix(node: Node, time_lengths: Collection[int]) -> list[Series]:
     found = []
     channels = channels_from_labels(labels or [f"{node.name} {k + 1}" for k in range(count)])
     for k, channel in enumerate(channels):
-        own = _facts_of_member(node, channel.name, k, count)
+        own = _member_metadata(node, channel.name, k, count)
         label = labels[k] if labels else channel.name
-        column = Column.of(channel, label, own, is_flag=_is_flag(node, dtype))
+        column = SourceColumn.of(channel, label, own, is_flag=_is_flag(node, dtype))
         series = Series(column, Place(node.path, axis, index=k), shape[axis], node, node)
         found.append(_calibrated(series, dtype, k, count))
     return found
@@ -189,7 +191,7 @@ def _matrix(node: Node, time_lengths: Collection[int]) -> list[Series]:
 
 def _labels(node: Node, shape: Sequence[int]) -> Texts:
     """Return the nearest list of names that fits one side of a matrix."""
-    keys = [*(fact_key(node.name) + key for key in _NAME_KEYS), *_NAME_KEYS]
+    keys = [*(metadata_key(node.name) + key for key in _NAME_KEYS), *_NAME_KEYS]
     lists = (_items(each) for holder in node.lineage() for each in holder.lists(*keys))
     return next((each for each in lists if len(each) in shape), [])
 
@@ -211,13 +213,13 @@ def _member(node: Node, keys: Sequence[str], position: int, count: int) -> tuple
     return "", False
 
 
-def _facts_of_member(node: Node, label: str, position: int, count: int) -> Facts:
+def _member_metadata(node: Node, label: str, position: int, count: int) -> Metadata:
     unit = node.own.text(f"{label}_unit", f"{label}_units", f"unit_{label}")
     for holder in node.lineage():
         listed, is_own = _member(holder, _UNIT_KEYS, position, count)
-        # One unit for all is not meant for the time.
+        # A unit that all columns share does not apply to the time.
         unit = unit or (listed if is_own or not is_time_name(label) else "")
-    return Facts.of([("unit", unit)])
+    return Metadata.of([("unit", unit)])
 
 
 def _calibrated(series: Series, dtype: np.dtype[Any], position: int, count: int) -> Series:
@@ -231,7 +233,7 @@ def _calibrated(series: Series, dtype: np.dtype[Any], position: int, count: int)
         text, is_own = _member(holder, keys, position, count)
         if is_time and not (is_own and holder is series.node):
             return None
-        return Facts.of([("value", text)]).number("value")
+        return Metadata.of([("value", text)]).number("value")
 
     holders = series.node.lineage() if dtype.kind in "iu" else []
     holder = next((each for each in holders if number(each, _SCALE_KEYS)), series.node)

@@ -11,13 +11,13 @@ import h5py
 import numpy as np
 
 from pmutool.errors import PmutoolError, RecordError
-from pmutool.formats.table.facts import Facts, fact_key
 from pmutool.formats.table.limits import (
     MAX_COLUMNS,
     MAX_HDF5_CHUNK_BYTES,
     MAX_HDF5_DEPTH,
     MAX_HDF5_OBJECTS,
 )
+from pmutool.formats.table.metadata import Metadata, metadata_key
 from pmutool.formats.text import detect_encoding
 
 Texts = list[str]
@@ -36,7 +36,7 @@ def opened(path: Path) -> Iterator[h5py.File]:
     except PmutoolError:
         raise
     except (OSError, KeyError, RuntimeError, ValueError, TypeError, MemoryError) as error:
-        path.open("rb").close()  # The system words a missing or forbidden file better.
+        path.open("rb").close()  # The system has a clearer error for a missing or locked file.
         raise RecordError(
             f"cannot be read as HDF5: {str(error)[:120].lower()}",
             remedy="copy it again, or close the program that is writing it",
@@ -62,13 +62,15 @@ class Node:
         return isinstance(self.item, h5py.Group)
 
     @cached_property
-    def own(self) -> Facts:
-        return Facts.of((key, each[0]) for key, each in self.attributes.items() if len(each) == 1)
+    def own(self) -> Metadata:
+        return Metadata.of(
+            (key, each[0]) for key, each in self.attributes.items() if len(each) == 1
+        )
 
     @cached_property
-    def facts(self) -> Facts:
+    def metadata(self) -> Metadata:
         """Its own, and those of the groups around it."""
-        return self.own.over(self.parent.facts) if self.parent else self.own
+        return self.own.over(self.parent.metadata) if self.parent else self.own
 
     def lineage(self) -> Iterator["Node"]:
         yield self
@@ -77,7 +79,7 @@ class Node:
 
     def lists(self, *names: str) -> Iterator[Texts]:
         """Yield the attributes that have one of these names."""
-        keys = {fact_key(key): each for key, each in self.attributes.items()}
+        keys = {metadata_key(key): each for key, each in self.attributes.items()}
         return (keys[name] for name in names if name in keys)
 
 
@@ -85,7 +87,7 @@ class Node:
 class Tree:
     nodes: list[Node] = field(default_factory=list)
     """The root first, and each group before what it holds."""
-    elsewhere: list[str] = field(default_factory=list)
+    external: list[str] = field(default_factory=list)
     """Links and datasets whose values lie in other files. They are not followed."""
 
 
@@ -105,9 +107,9 @@ def _descend(node: Node, tree: Tree, seen: set[object]) -> None:
         path = f"{node.path}/{name}".lstrip("/")
         link = node.item.id.links.get_info(key if isinstance(key, bytes) else key.encode()).type
         if link == h5py.h5l.TYPE_SOFT or name in ("#refs#", "#subsystem#", "_i_table"):
-            continue  # What a soft link points to is found in its own place.
-        if link != h5py.h5l.TYPE_HARD or _lies_elsewhere(item := node.item[key]):
-            tree.elsewhere.append(path)
+            continue  # The target of a soft link is found under its own path.
+        if link != h5py.h5l.TYPE_HARD or _is_external(item := node.item[key]):
+            tree.external.append(path)
         elif item.id not in seen and not isinstance(item, h5py.Datatype):
             seen.add(item.id)
             child = node.children[name] = Node(path, item, node, _attributes(item))
@@ -120,12 +122,12 @@ def _descend(node: Node, tree: Tree, seen: set[object]) -> None:
                 node.attributes.setdefault(name, texts)
 
 
-def _lies_elsewhere(item: h5py.HLObject) -> bool:
+def _is_external(item: h5py.HLObject) -> bool:
     return isinstance(item, h5py.Dataset) and bool(item.is_virtual or item.external)
 
 
 def _check_chunks(path: str, data: h5py.Dataset) -> None:
-    """Refuse a dataset of which not even one value can be unpacked cheaply."""
+    """Refuse oversized chunks, and compression that needs a plugin."""
     if data.chunks is None:
         return
     if math.prod(data.chunks) * data.dtype.itemsize > MAX_HDF5_CHUNK_BYTES:
@@ -166,7 +168,7 @@ def _small_values(node: Node) -> Texts:
 
 def _matlab_lines(item: h5py.HLObject) -> Texts:
     """MATLAB keeps text as a matrix of UTF-16 codes, a line in each column."""
-    if not isinstance(item, h5py.Dataset) or _lies_elsewhere(item):
+    if not isinstance(item, h5py.Dataset) or _is_external(item):
         return []
     if item.dtype != np.uint16 or item.ndim != 2 or item.nbytes > _LARGEST_LIST_BYTES:
         return []

@@ -11,8 +11,8 @@ import numpy as np
 
 from pmutool.atomic import atomic_path
 from pmutool.formats.registry import WriteOptions
-from pmutool.formats.table.facts import Attributes, channel_attributes, record_attributes
 from pmutool.formats.table.limits import MAX_HDF5_DEPTH
+from pmutool.formats.table.metadata import Attributes, channel_attributes, record_attributes
 from pmutool.record import Record
 from pmutool.wording import some_of
 

@@ -1,4 +1,4 @@
-"""Waveforms in Parquet: the table of a CSV file, with types and with room for all that we know."""
+"""Waveforms in Parquet: the columns of a CSV file, with types and metadata."""
 
 from pmutool.formats.parquet.reader import read
 from pmutool.formats.parquet.writer import write

@@ -13,14 +13,14 @@ import pyarrow.parquet as pq
 
 from pmutool.arrays import Floats
 from pmutool.errors import NotARecordError, RecordError
-from pmutool.formats.moments import Moment, TextClock
+from pmutool.formats.dates import TextClock, Timestamp
 from pmutool.formats.table.arrow import to_floats
 from pmutool.formats.table.assemble import assemble
 from pmutool.formats.table.chunks import Chunks, spool_for
-from pmutool.formats.table.columns import Column, Table
-from pmutool.formats.table.facts import Facts
+from pmutool.formats.table.columns import SampleTable, SourceColumn
 from pmutool.formats.table.labels import channels_from_labels
 from pmutool.formats.table.limits import check_columns, check_unpacked
+from pmutool.formats.table.metadata import Metadata
 from pmutool.formats.table.timebase import checked_segments
 from pmutool.options import ReadOptions
 from pmutool.record import BLOCK_VALUES, Channel, DeclaredBus, Record
@@ -41,23 +41,23 @@ def read(path: Path, options: ReadOptions) -> Record:
         check_columns(len(schema))
         if len(set(schema.names)) < len(schema):
             raise RecordError("has several columns of one name", remedy="rename them")
-        facts = _facts(schema.metadata)
-        is_ours = facts.is_ours
-        if "record" in schema.names and _RESULT_COLUMNS & set(schema.names) and not is_ours:
+        metadata = _metadata(schema.metadata)
+        is_native = metadata.is_native
+        if "record" in schema.names and _RESULT_COLUMNS & set(schema.names) and not is_native:
             raise NotARecordError("is a table of results, not a waveform record")
-        # A constant column takes next to no room, so only one column's worth counts.
+        # A constant column compresses to almost nothing, so the limit counts one column.
         check_unpacked(8 * count, path.stat().st_size)
-        found = _columns(file, is_ours, options) if count else {}
+        found = _columns(file, is_native, options) if count else {}
         groups = _RowGroups(path, file, {name: decode for name, (_, decode) in found.items()})
-    table = Table(
+    table = SampleTable(
         format="Parquet",
         columns=[column for column, _ in found.values()],
         cells=Chunks(path, groups, groups.borders),
-        facts=facts,
+        metadata=metadata,
         text_labels=[name for name in schema.names if name not in found],
         starts_with_text=bool(found) and schema.names[0] not in found,
-        segments=checked_segments(_listed(facts, "segments"), count) if is_ours else (),
-        buses=_buses(facts) if is_ours else (),
+        segments=checked_segments(_listed(metadata, "segments", list), count) if is_native else (),
+        buses=tuple(_listed(metadata, "buses", _bus)) if is_native else (),
     )
     return assemble(table, options)
 
@@ -80,46 +80,41 @@ def _opened(path: Path, metadata: pq.FileMetaData = None) -> Iterator[pq.Parquet
             ) from error
 
 
-def _facts(metadata: Mapping[bytes, bytes] | None) -> Facts:
+def _metadata(metadata: Mapping[bytes, bytes] | None) -> Metadata:
     pairs = {
         key.decode(errors="replace"): value.decode(errors="replace")
         for key, value in (metadata or {}).items()
     }
     with suppress(ValueError, TypeError, RecursionError):
         pairs |= json.loads(pairs.get("PANDAS_ATTRS", "{}"))
-    return Facts.of(pairs.items())
+    return Metadata.of(pairs.items())
 
 
-def _listed(facts: Facts, name: str) -> list[Any]:
+def _listed(metadata: Metadata, name: str, parse: Callable[[Any], Any]) -> list[Any]:
     try:
-        return list(json.loads(facts.text(name) or "[]"))
+        return [parse(each) for each in json.loads(metadata.text(name) or "[]")]
     except (ValueError, TypeError, RecursionError):
         raise RecordError(f"its list of {name} is damaged", remedy="copy it again") from None
 
 
-def _buses(facts: Facts) -> tuple[DeclaredBus, ...]:
-    try:
-        return tuple(
-            DeclaredBus(str(name), tuple((int(sign), str(member)) for sign, member in members))
-            for name, members in _listed(facts, "buses")
-        )
-    except (ValueError, TypeError):
-        raise RecordError("its list of buses is damaged", remedy="copy it again") from None
+def _bus(entry: Sequence[Any]) -> DeclaredBus:
+    name, members = entry
+    return DeclaredBus(str(name), tuple((int(sign), str(member)) for sign, member in members))
 
 
 def _columns(
-    file: pq.ParquetFile, is_ours: bool, options: ReadOptions
-) -> dict[str, tuple[Column, Decoder]]:
+    file: pq.ParquetFile, is_native: bool, options: ReadOptions
+) -> dict[str, tuple[SourceColumn, Decoder]]:
     """Return the columns of numbers and of times, by name."""
     schema = file.schema_arrow
     labels = ["" if name.startswith("__index_level_") else name for name in schema.names]
-    found: dict[str, tuple[Column, Decoder]] = {}
+    found: dict[str, tuple[SourceColumn, Decoder]] = {}
     for field, channel in zip(schema, channels_from_labels(labels), strict=True):
         is_flag = pa.types.is_boolean(field.type)
         if is_flag or any(test(field.type) for test in _IS_NUMBER):
-            own = _facts(field.metadata)
-            column = Column.of(channel, field.name, own, is_flag=is_flag)
-            found[field.name] = (column.as_written(own) if is_ours else column, to_floats)
+            own = _metadata(field.metadata)
+            column = SourceColumn.of(channel, field.name, own, is_flag=is_flag)
+            found[field.name] = (column.as_native(own) if is_native else column, to_floats)
         elif times := _times(file, field, channel, options):
             found[field.name] = times
     return found
@@ -127,7 +122,7 @@ def _columns(
 
 def _times(
     file: pq.ParquetFile, field: pa.Field, channel: Channel, options: ReadOptions
-) -> tuple[Column, Decoder] | None:
+) -> tuple[SourceColumn, Decoder] | None:
     is_text = pa.types.is_string(field.type) or pa.types.is_large_string(field.type)
     if not is_text and not hasattr(field.type, "unit"):
         return None
@@ -136,13 +131,13 @@ def _times(
         clock = TextClock.starting_at(first.column(0).to_pylist()[0] or "", options)
         if clock is None:
             return None
-        column = Column.of_times(channel, field.name, clock.origin)
+        column = SourceColumn.of_times(channel, field.name, clock.origin)
         return column, lambda texts: clock.column(texts.to_pylist())
     unit_ns, origin = _NS_PER_UNIT[field.type.unit], first.column(0)[0].value or 0
-    moment = None
+    timestamp = None
     if pa.types.is_timestamp(field.type):
-        moment = Moment(origin * unit_ns, "utc" if field.type.tz else "local")
-    column = Column.of_times(channel, field.name, moment)
+        timestamp = Timestamp(origin * unit_ns, "utc" if field.type.tz else "local")
+    column = SourceColumn.of_times(channel, field.name, timestamp)
     return column, lambda counts: to_floats(counts, origin) * unit_ns / 1e9
 
 

@@ -12,8 +12,8 @@ import pyarrow.parquet as pq
 from pmutool.atomic import atomic_path
 from pmutool.formats.registry import WriteOptions
 from pmutool.formats.table.arrow import to_arrow
-from pmutool.formats.table.facts import Attributes, channel_attributes, record_attributes
 from pmutool.formats.table.labels import label_of
+from pmutool.formats.table.metadata import Attributes, channel_attributes, record_attributes
 from pmutool.record import Record
 from pmutool.wording import unique
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from pmutool.arrays import Floats
 from pmutool.errors import NotARecordError, RecordError
-from pmutool.formats.moments import utc_ns
+from pmutool.formats.dates import utc_ns
 from pmutool.formats.table.chunks import ColumnSource
-from pmutool.formats.table.columns import Column, Table
+from pmutool.formats.table.columns import SampleTable, SourceColumn
 from pmutool.formats.table.labels import STATUS_UNIT, is_time_name
 from pmutool.formats.table.timebase import HEAD_ROWS, TimeBase, find_time_base
 from pmutool.options import ReadOptions
@@ -23,7 +23,7 @@ _ELECTRICAL_NAME = re.compile(
 )
 
 
-def assemble(table: Table, options: ReadOptions) -> Record:
+def assemble(table: SampleTable, options: ReadOptions) -> Record:
     """Return the record in a table, or say why there is none."""
     count = table.cells.row_count
     if not table.columns or not count:
@@ -43,7 +43,7 @@ def assemble(table: Table, options: ReadOptions) -> Record:
         notes.append(f"Columns without numbers were left out: {some_of(unused)}.")
     if renamed := [name for k, name in names.items() if name != given[k]]:
         notes.append(f"Repeated names were numbered: {some_of(renamed)}.")
-    trigger_s = table.facts.number("trigger_s")
+    trigger_s = table.metadata.number("trigger_s")
     return Record(
         name=table.cells.path.name,
         path=table.cells.path,
@@ -52,24 +52,24 @@ def assemble(table: Table, options: ReadOptions) -> Record:
         status_channels=tuple(_as_status(table.columns[k], names[k]) for k in status),
         segments=base.segments,
         source=ColumnSource(table.cells, analog, status),
-        station=table.facts.text("station", "station_name", "substation"),
-        device=table.facts.text("device", "device_id", "model"),
+        station=table.metadata.text("station", "station_name", "substation"),
+        device=table.metadata.text("device", "device_id", "model"),
         start_time_ns=start_time_ns,
         trigger_s=base.trigger_s if trigger_s is None else trigger_s,
-        nominal_hz=table.facts.nominal_hz,
+        nominal_hz=table.metadata.nominal_hz,
         buses=table.buses,
         notes=tuple(notes),
         warnings=tuple(table.warnings),
     )
 
 
-def _as_status(column: Column, name: str) -> StatusChannel:
-    circuit = column.channel.circuit if column.is_ours else ""
+def _as_status(column: SourceColumn, name: str) -> StatusChannel:
+    circuit = column.channel.circuit if column.is_native else ""
     return StatusChannel(name, column.channel.phase, circuit, column.normal)
 
 
-def _time_base(table: Table, head: Floats, options: ReadOptions) -> TimeBase:
-    """Find the time base. A list of things that has none is no damaged record, but no record."""
+def _time_base(table: SampleTable, head: Floats, options: ReadOptions) -> TimeBase:
+    """Find the time base. A table of text without one, such as a list of files, is no record."""
     listing = NotARecordError("is a table with text in it and no time base, so no waveform record")
     has_words = table.text_labels and not any(map(is_time_name, table.text_labels))
     is_listing = has_words and (table.starts_with_text or len(table.text_labels) >= len(head))
@@ -85,13 +85,13 @@ def _time_base(table: Table, head: Floats, options: ReadOptions) -> TimeBase:
 
 
 def _sort_channels(
-    table: Table, head: Floats, base: TimeBase
+    table: SampleTable, head: Floats, base: TimeBase
 ) -> tuple[list[int], list[int], list[int]]:
     """Return the analog, the status and the empty columns."""
     columns = {k: column for k, column in enumerate(table.columns) if k not in base.columns}
     unsure = [k for k, each in columns.items() if each.role == "unknown" and not each.channel.unit]
     if any(each.channel.unit == STATUS_UNIT for each in columns.values()):
-        unsure = []  # A file that labels its status channels, as ours do, labels them all.
+        unsure = []  # A file that labels one status channel labels them all.
     highest = _highest_of_binary(table, [k for k in unsure if _is_binary(head[k])])
     live = (each for k, each in columns.items() if k not in highest and each.role != "status")
     live_patterns = {pattern for each in live for pattern in _patterns(each.channel.name)}
@@ -101,7 +101,7 @@ def _sort_channels(
             kind = status if column.role == "status" else analog
         elif np.isnan(highest[k]):
             kind = empty
-        elif highest[k] == 0 and _sounds_analog(column.channel.name, live_patterns):
+        elif highest[k] == 0 and _is_named_like_analog(column.channel.name, live_patterns):
             kind = analog
         else:
             kind = status
@@ -113,7 +113,7 @@ def _is_binary(values: Floats) -> bool:
     return bool(((values == 0) | (values == 1) | np.isnan(values)).all())
 
 
-def _highest_of_binary(table: Table, candidates: list[int]) -> dict[int, float]:
+def _highest_of_binary(table: SampleTable, candidates: list[int]) -> dict[int, float]:
     """Return the highest value of each column that holds only 0, 1 and blanks to its end."""
     highest = dict.fromkeys(candidates, np.nan)
     count, length = table.cells.row_count, max(BLOCK_VALUES // len(table.columns), 1)
@@ -127,8 +127,8 @@ def _highest_of_binary(table: Table, candidates: list[int]) -> dict[int, float]:
     return highest
 
 
-def _sounds_analog(name: str, live_patterns: set[str]) -> bool:
-    """Tell a dead input from an idle contact: it is named like a voltage, or like a live input."""
+def _is_named_like_analog(name: str, live_patterns: set[str]) -> bool:
+    """A column of zeros is analog if it is named like a voltage, a current or a live input."""
     return bool(_ELECTRICAL_NAME.search(name)) or not live_patterns.isdisjoint(_patterns(name))
 
 

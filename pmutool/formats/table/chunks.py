@@ -19,7 +19,7 @@ from pmutool.formats.access import reading
 _KEPT_BYTES = 48 << 20
 """Decoded samples up to this size are kept, so that a short file is decoded once."""
 _KEPT_CHUNKS = 2
-"""However large they are: ranges that overlap go back and forth over a chunk's border."""
+"""This many are kept at any size, because overlapping ranges cross a border repeatedly."""
 
 
 class Loader(Protocol):

@@ -1,4 +1,4 @@
-"""Column labels: a name and perhaps a unit, as people write them and as we do."""
+"""Column labels: read and write a name with its unit."""
 
 import re
 import unicodedata
@@ -36,8 +36,8 @@ _BRACKETED = re.compile(r"(?s)(?P<name>.*?)(?:[(（](?P<round>[^(（]*)[)）]|\[
 _SUFFIXED = re.compile(r"(?P<name>.+?)(?:_| ?/ ?| in |, )(?P<unit>[^\W\d_]{1,12})")
 _TIMED = re.compile(r"(?i)(?P<name>.*time(?:stamp)?) ?(?P<unit>[mnuμ]s(?:ec)?|sec(?:onds)?)")
 _SIDE = re.compile(r"(?P<unit>.*?) ?secondary (?P<primary>[\d.e+-]+):(?P<secondary>[\d.e+-]+)")
-_SINCE = re.compile(r"(?P<unit>\w+) since (?P<moment>.+)")
-# What a spreadsheet would run as a formula, or a terminal as a command.
+_SINCE = re.compile(r"(?P<unit>\w+) since (?P<timestamp>.+)")
+# A spreadsheet would run these as a formula, or a terminal as a command.
 _FORMULA_START = r"'*[=+\-@]"
 _UNSAFE = re.compile(r"[\x00-\x1f\x7f-\x9f]|\\(?=x[0-9a-f]{2})|;(?=[\s\"]*[=+\-@])")
 
@@ -47,9 +47,9 @@ def _folded(text: str) -> str:
 
 
 def split_since(unit: str) -> tuple[str, str]:
-    """Split "s since 2024-03-01T12:00:00Z" into the unit and the moment, which may be ""."""
+    """Split "s since 2024-03-01T12:00:00Z" into the unit and the timestamp, which may be ""."""
     match = _SINCE.fullmatch(unit)
-    return (match["unit"], match["moment"]) if match else (unit, "")
+    return (match["unit"], match["timestamp"]) if match else (unit, "")
 
 
 def seconds_per(unit: str) -> float | None:
@@ -82,17 +82,13 @@ def channels_from_labels(labels: Sequence[str]) -> list[Channel]:
         if unit and label.endswith(_CLOSERS):
             endings[name].add(unit)
     # In "I (A)" beside "I (B)", A is a phase and no unit.
-    phased = {name for name, units in endings.items() if _are_phases(units)}
+    phased = {key for key, end in endings.items() if len(end) > 1 and not all(map(is_unit, end))}
     return [
         _channel(name, unit)
         if unit is not None and name not in phased and _ends_in_unit(label, name, unit)
         else _channel(label, "")
         for label, (name, unit) in zip(labels, parts, strict=True)
     ]
-
-
-def _are_phases(endings: set[str]) -> bool:
-    return len(endings) > 1 and not all(map(is_unit, endings))
 
 
 def _split(label: str) -> tuple[str, str | None]:

@@ -8,7 +8,7 @@ MAX_PREAMBLE_LINES = 1000
 MAX_HDF5_DEPTH = 32
 MAX_HDF5_OBJECTS = 20_000
 MAX_HDF5_CHUNK_BYTES = 256 << 20
-FREELY_UNPACKED_BYTES = 64 << 20
+UNCHECKED_UNPACKED_BYTES = 64 << 20
 MAX_PACKING_RATIO = 500
 """Measured waveforms pack about 5 to 1, and idle status channels 300 to 1. Bombs reach 1,000."""
 
@@ -22,7 +22,7 @@ def check_columns(count: int) -> None:
 
 
 def check_unpacked(unpacked_bytes: int, packed_bytes: int) -> None:
-    if unpacked_bytes > max(FREELY_UNPACKED_BYTES, MAX_PACKING_RATIO * packed_bytes):
+    if unpacked_bytes > max(UNCHECKED_UNPACKED_BYTES, MAX_PACKING_RATIO * packed_bytes):
         raise RecordError(
             f"unpacks to more than {MAX_PACKING_RATIO} times its size, which is the limit",
             remedy="if the file is sound, store it without compression",

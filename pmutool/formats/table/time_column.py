@@ -7,7 +7,7 @@ import numpy as np
 
 from pmutool.arrays import Floats
 from pmutool.errors import RecordError
-from pmutool.formats.table.columns import Column, Table
+from pmutool.formats.table.columns import SampleTable, SourceColumn
 from pmutool.formats.table.labels import is_time_name, is_unit, seconds_per
 from pmutool.options import ReadOptions
 from pmutool.wording import some_of
@@ -18,12 +18,12 @@ _COUNTER_NAME = re.compile(
 )
 
 
-def answers_to(column: Column, wanted: str) -> bool:
+def has_name(column: SourceColumn, wanted: str) -> bool:
     names = (column.label, column.channel.name, column.channel.name.rpartition("/")[2])
     return wanted.strip("/ ").casefold() in (name.strip().casefold() for name in names)
 
 
-def may_be_time(column: Column) -> bool:
+def may_be_time(column: SourceColumn) -> bool:
     if column.role != "unknown":
         return column.role == "time"
     unit = column.channel.unit
@@ -32,8 +32,8 @@ def may_be_time(column: Column) -> bool:
     )
 
 
-def time_columns(table: Table, head: Floats, options: ReadOptions) -> list[int]:
-    """Return the columns that tell the time, the one to use first."""
+def time_columns(table: SampleTable, head: Floats, options: ReadOptions) -> list[int]:
+    """Return the time columns, the best one first."""
     columns = table.columns
     found = [
         k
@@ -41,16 +41,16 @@ def time_columns(table: Table, head: Floats, options: ReadOptions) -> list[int]:
         if column.role == "time"
         or ((may_be_time(column) or _is_unnamed_time(columns, head, k)) and _rises(head[k]))
     ]
-    # A constant is a time only by a name of more than one letter: T may be a dead phase.
+    # A constant column with a one-letter name is no time, because T may be a dead phase.
     found = [k for k in found if columns[k].channel.name[1:] or np.ptp(head[k]) != 0]
-    # A time in disorder is better explained by the fit than by saying that there is none.
+    # A time column that does not rise is kept, so that the error can say what is wrong with it.
     found = found or [
         k for k, each in enumerate(columns) if may_be_time(each) and each.channel.name[1:]
     ]
     found.sort(key=lambda k: (-len(np.unique(head[k])), not columns[k].channel.unit))
     if (wanted := options.time_column) is None:
         return found
-    named = [k for k, column in enumerate(columns) if answers_to(column, wanted)]
+    named = [k for k, column in enumerate(columns) if has_name(column, wanted)]
     if not named:
         raise RecordError(
             f"has no column of times named {wanted!r}; the columns are {column_labels(table)}",
@@ -60,14 +60,14 @@ def time_columns(table: Table, head: Floats, options: ReadOptions) -> list[int]:
 
 
 def _rises(values: Floats) -> bool:
-    """Tell a time from a phase that is called T, or from the contact of a "time overcurrent"."""
+    """A time rises. Phase T and the contact of a "time overcurrent" element do not."""
     known = values[np.isfinite(values)]
     steps = np.diff(known)
     is_binary = ((known == 0) | (known == 1)).all()
     return not is_binary and bool(np.count_nonzero(steps < 0) <= 0.1 * np.count_nonzero(steps > 0))
 
 
-def _is_unnamed_time(columns: Sequence[Column], head: Floats, k: int) -> bool:
+def _is_unnamed_time(columns: Sequence[SourceColumn], head: Floats, k: int) -> bool:
     """Without a name, a time must never fall, and come first, after a count of rows, or last."""
     if columns[k].channel.name.lower() not in ("", "x", "index") or counts_rows(
         columns[k], head[k]
@@ -78,15 +78,15 @@ def _is_unnamed_time(columns: Sequence[Column], head: Floats, k: int) -> bool:
     if any(map(may_be_time, columns)):
         return False
     steps = np.diff(head[k][np.isfinite(head[k])])
-    # A first column may be rounded so much that it repeats itself, but a last one is more suspect.
+    # Coarse stamps may repeat in a first column. A last column must rise in most rows.
     return bool((steps >= 0).all() and np.count_nonzero(steps) > (len(steps) / 2 if k > 1 else 0))
 
 
-def counts_rows(column: Column, values: Floats) -> bool:
+def counts_rows(column: SourceColumn, values: Floats) -> bool:
     if column.role != "unknown" or not _COUNTER_NAME.fullmatch(column.channel.name.split("/")[-1]):
         return False
     return bool(np.count_nonzero(np.diff(values) == 1) > len(values) * 0.9 - 1)
 
 
-def column_labels(table: Table) -> str:
+def column_labels(table: SampleTable) -> str:
     return some_of([column.label for column in table.columns], most=7)

@@ -10,9 +10,9 @@ import numpy as np
 
 from pmutool.arrays import Floats
 from pmutool.errors import RecordError
-from pmutool.formats.moments import Moment, TextClock
+from pmutool.formats.dates import TextClock, Timestamp
 from pmutool.formats.stamps import segments_from_stamps
-from pmutool.formats.table.columns import Column, Table
+from pmutool.formats.table.columns import SampleTable, SourceColumn
 from pmutool.formats.table.labels import is_time_name, seconds_per, split_since
 from pmutool.formats.table.time_column import column_labels, counts_rows, time_columns
 from pmutool.options import ReadOptions
@@ -27,7 +27,7 @@ _EPOCH_RANGE_S = (6e8, 3e9)
 """1989 to 2065. A time in this range counts from 1970."""
 _SPREADSHEET_DAYS = (32_000, 61_000)
 """The same years as a spreadsheet counts them, from 30 December 1899."""
-_SPREADSHEET_ORIGIN = Moment(-25_569 * 86_400 * 10**9, "local")
+_SPREADSHEET_ORIGIN = Timestamp(-25_569 * 86_400 * 10**9, "local")
 _LONGEST_STEP_IN_SECONDS = 0.0051
 """Four samples a cycle. As seconds, a longer step gives no waveform, so it may be milliseconds."""
 
@@ -35,14 +35,14 @@ _LONGEST_STEP_IN_SECONDS = 0.0051
 @dataclass(frozen=True)
 class TimeBase:
     segments: tuple[Segment, ...]
-    start: Moment | None = None
+    start: Timestamp | None = None
     trigger_s: float | None = None
     notes: list[str] = field(default_factory=list)
     columns: frozenset[int] = frozenset()
     """Those that hold the time or count the rows, and so are no channels."""
 
 
-def find_time_base(table: Table, head: Floats, options: ReadOptions) -> TimeBase:
+def find_time_base(table: SampleTable, head: Floats, options: ReadOptions) -> TimeBase:
     """Return the time base of a table whose first rows are `head`."""
     times = time_columns(table, head, options)
     given_hz = options.sample_rate_hz
@@ -60,8 +60,8 @@ def find_time_base(table: Table, head: Floats, options: ReadOptions) -> TimeBase
     return base if start else _with_declared_start(base, table, options)
 
 
-def _from_rate(table: Table, given_hz: float | None) -> TimeBase:
-    rate_hz = given_hz or table.facts.rate_hz
+def _from_rate(table: SampleTable, given_hz: float | None) -> TimeBase:
+    rate_hz = given_hz or table.metadata.rate_hz
     if rate_hz:
         return TimeBase((Segment(0, table.cells.row_count, 0.0, rate_hz),))
     if unread := [label for label in table.text_labels if is_time_name(label)]:
@@ -75,14 +75,14 @@ def _from_rate(table: Table, given_hz: float | None) -> TimeBase:
     )
 
 
-def _from_stamps(table: Table, k: int, head: Floats, options: ReadOptions) -> TimeBase:
+def _from_stamps(table: SampleTable, k: int, head: Floats, options: ReadOptions) -> TimeBase:
     column, count = table.columns[k], table.cells.row_count
     known = head[np.isfinite(head)]
-    if table.facts.rate_hz and not np.diff(known).any():
+    if table.metadata.rate_hz and not np.diff(known).any():
         return _from_rate(table, None)
     if not known.size:
         raise RecordError(f"the column {column.label} holds no times", remedy="--sample-rate")
-    unit_s, notes = _unit(column, known, table.facts.rate_hz, options)
+    unit_s, notes = _unit(column, known, table.metadata.rate_hz, options)
     tail = table.cells.read(max(count - HEAD_ROWS, 0), count, [k])[0]
     first = float(known[0])
 
@@ -98,7 +98,7 @@ def _from_stamps(table: Table, k: int, head: Floats, options: ReadOptions) -> Ti
     return TimeBase(segments, trigger_s=trigger_s, notes=notes + more)
 
 
-def _disagreements(times: Sequence[Column], head: Floats) -> list[str]:
+def _disagreements(times: Sequence[SourceColumn], head: Floats) -> list[str]:
     """Some tools give each channel a time column of its own, but a record has one time base."""
     others = [
         column.label
@@ -111,7 +111,7 @@ def _disagreements(times: Sequence[Column], head: Floats) -> list[str]:
     )
 
 
-def _declared_unit_s(column: Column, options: ReadOptions) -> float | None:
+def _declared_unit_s(column: SourceColumn, options: ReadOptions) -> float | None:
     if column.role == "time":
         return 1.0
     name = column.channel.name.rpartition("/")[2]
@@ -130,7 +130,7 @@ def _is_spreadsheet_date(known: Floats) -> bool:
 
 
 def _unit(
-    column: Column, known: Floats, rate_hz: float | None, options: ReadOptions
+    column: SourceColumn, known: Floats, rate_hz: float | None, options: ReadOptions
 ) -> tuple[float, list[str]]:
     """Return the length of the column's unit in seconds, and what was assumed."""
     if unit_s := _declared_unit_s(column, options):
@@ -174,14 +174,13 @@ def _rounding_step(stamps: Floats) -> float:
     return max(step, float(np.spacing(sizes.max())))
 
 
-def _start(column: Column, head: Floats, options: ReadOptions) -> Moment | None:
-    """Return the moment of the first row, if this column has a calendar."""
+def _start(column: SourceColumn, head: Floats, options: ReadOptions) -> Timestamp | None:
+    """Return the timestamp of the first row, if this column has a calendar."""
     first = float(head[0])
     if not abs(first) < 1e20:
         return None
     if column.role == "time":
-        dated = column.origin and column.origin.clock != "time of day"
-        return column.origin.later(first) if column.origin and dated else None
+        return column.origin.later(first) if column.origin and column.origin.has_date else None
     unit_s = _declared_unit_s(column, options)
     if clock := TextClock.starting_at(split_since(column.channel.unit)[1], options):
         return clock.origin.later(first * (unit_s or 1.0))
@@ -190,19 +189,19 @@ def _start(column: Column, head: Floats, options: ReadOptions) -> Moment | None:
     return _from_epoch(first, [unit_s] if unit_s else _UNITS_S)
 
 
-def _from_epoch(count: float, units_s: Iterable[float]) -> Moment | None:
+def _from_epoch(count: float, units_s: Iterable[float]) -> Timestamp | None:
     unit_s = _epoch_unit_s(count, units_s)
-    return _counted_from(Moment(0, "utc"), count, unit_s) if unit_s else None
+    return _counted_from(Timestamp(0, "utc"), count, unit_s) if unit_s else None
 
 
-def _counted_from(origin: Moment, count: float, unit_s: float) -> Moment:
+def _counted_from(origin: Timestamp, count: float, unit_s: float) -> Timestamp:
     """So large a count holds no more than microseconds, so the rest is rounding error."""
     microseconds = round(Fraction(count) * round(unit_s * 1e9) / 1000)
-    return Moment(origin.ns + 1000 * microseconds, origin.clock)
+    return Timestamp(origin.ns + 1000 * microseconds, origin.clock)
 
 
-def _with_declared_start(base: TimeBase, table: Table, options: ReadOptions) -> TimeBase:
-    text = table.facts.start
+def _with_declared_start(base: TimeBase, table: SampleTable, options: ReadOptions) -> TimeBase:
+    text = table.metadata.start
     try:
         return replace(base, start=_from_epoch(float(text or 0), _UNITS_S))
     except ValueError:
@@ -217,10 +216,10 @@ def checked_segments(rows: Iterable[Sequence[float]], count: int) -> tuple[Segme
         segments = [Segment(int(a), int(b), float(c), float(d), bool(e)) for a, b, c, d, e in rows]
     except (ValueError, TypeError, OverflowError):
         return ()
-    sound = (
+    is_valid = (
         bool(segments)
         and (segments[0].first, segments[0].start_s, segments[-1].stop) == (0, 0, count)
         and all(each.count > 0 and 1e-9 < each.rate_hz < math.inf for each in segments)
         and all(a.stop == b.first and a.start_s <= b.start_s < 1e12 for a, b in pairwise(segments))
     )
-    return tuple(segments) if sound else ()
+    return tuple(segments) if is_valid else ()

@@ -1,9 +1,9 @@
-"""What a file says about itself, in attributes, metadata or the lines above a table."""
+"""Named values that describe a record: attributes, or the lines above a table."""
 
 import math
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 from pmutool.errors import RecordError
@@ -32,13 +32,13 @@ _SIDES: dict[str, Side] = {"primary": "primary", "secondary": "secondary"}
 _RATES_HZ = (1e-6, 1e12)
 
 
-def fact_key(name: str) -> str:
+def metadata_key(name: str) -> str:
     """Return the spelling under which "Sample Rate", "sample_rate" and "sampleRate" are one."""
     return re.sub(r"[\W_]", "", name.casefold())
 
 
 @dataclass(frozen=True)
-class Facts:
+class Metadata:
     """Named values as text. Where a name comes twice, the first counts."""
 
     values: Mapping[str, str] = field(default_factory=dict)
@@ -47,15 +47,16 @@ class Facts:
     def of(cls, pairs: Iterable[tuple[str, object]]) -> Self:
         values: dict[str, str] = {}
         for name, value in pairs:
-            values.setdefault(fact_key(name), str(value))
+            values.setdefault(metadata_key(name), str(value))
         return cls(values)
 
-    def over(self, outer: "Facts") -> "Facts":
-        """Return these facts, and those of `outer` that they do not replace."""
-        return Facts.of([*self.values.items(), *outer.values.items()])
+    def over(self, outer: "Metadata") -> "Metadata":
+        """Return these values, and those of `outer` that they do not override."""
+        return Metadata.of([*self.values.items(), *outer.values.items()])
 
     def text(self, *names: str) -> str:
-        return next((self.values[key] for key in map(fact_key, names) if key in self.values), "")
+        keys = map(metadata_key, names)
+        return next((self.values[key] for key in keys if key in self.values), "")
 
     def number(self, *names: str) -> float | None:
         try:
@@ -88,7 +89,7 @@ class Facts:
         return next((each for each in found if 0 < each < math.inf), None)
 
     @property
-    def is_ours(self) -> bool:
+    def is_native(self) -> bool:
         """Tell whether pmutool wrote the file, and refuse one that a later pmutool wrote."""
         version = self.text(VERSION_KEY)
         if version and self.number(VERSION_KEY) != FORMAT_VERSION:
@@ -100,7 +101,7 @@ class Facts:
 
 
 def _quantity(text: str) -> tuple[float, str]:
-    """Return the number and unit in "6.4 kHz". The number is 0 where it is not beyond doubt."""
+    """Return the number and unit in "6.4 kHz". The number is 0 if it is ambiguous."""
     match = _QUANTITY.fullmatch(text.strip())
     if not match or re.fullmatch(r"[1-9]\d{0,2},\d{3}", match["number"]):
         return 0.0, ""
@@ -117,7 +118,7 @@ def _hertz(text: str, default_unit: str = "") -> float:
 
 
 def record_attributes(record: Record) -> Attributes:
-    """Return what HDF5 and Parquet files say of the record as a whole."""
+    """Return the attributes that HDF5 and Parquet files store for the whole record."""
     attributes = {
         VERSION_KEY: FORMAT_VERSION,
         "sample_rate_hz": record.segments[0].rate_hz if len(record.segments) == 1 else None,
@@ -131,7 +132,7 @@ def record_attributes(record: Record) -> Attributes:
 
 
 def channel_attributes(channel: Channel | StatusChannel) -> Attributes:
-    """Return the fields of a channel that say something. `described` reads them back."""
+    """Return the fields of a channel that are set. `with_metadata` reads them back."""
     always = ("name", "unit", "circuit")
     return {
         key: int(value) if isinstance(value, bool) else value
@@ -140,17 +141,15 @@ def channel_attributes(channel: Channel | StatusChannel) -> Attributes:
     }
 
 
-def described(channel: Channel, facts: Facts) -> Channel:
-    """Return a channel with what its own attributes say of it."""
-    channel = Channel(
-        name=channel.name,
-        unit=facts.text("unit", "units", "unit_string", "eu") or channel.unit,
-        phase=facts.text("phase"),
-        circuit=facts.values.get("circuit", channel.circuit),
-        skew_s=facts.number("skew_s") or 0.0,
-        primary=channel.primary,
-        secondary=channel.secondary,
-        side=_SIDES.get(facts.text("side").lower(), channel.side),
-        resolution=abs(facts.number("resolution") or 0.0),
+def with_metadata(channel: Channel, metadata: Metadata) -> Channel:
+    """Return a channel completed from its own attributes."""
+    channel = replace(
+        channel,
+        unit=metadata.text("unit", "units", "unit_string", "eu") or channel.unit,
+        phase=metadata.text("phase"),
+        circuit=metadata.values.get("circuit", channel.circuit),
+        skew_s=metadata.number("skew_s") or 0.0,
+        side=_SIDES.get(metadata.text("side").lower(), channel.side),
+        resolution=abs(metadata.number("resolution") or 0.0),
     )
-    return with_ratio(channel, facts.number("primary"), facts.number("secondary"))
+    return with_ratio(channel, metadata.number("primary"), metadata.number("secondary"))

@@ -15,6 +15,7 @@ from pmutool.errors import RecordError
 from pmutool.options import DateOrder, ReadOptions
 
 _NS_PER_DAY = 86_400 * 10**9
+_ORDERS: tuple[DateOrder, ...] = ("day-first", "month-first")
 _LONGEST_TEXT = 64
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _DATE = (
@@ -25,18 +26,22 @@ _TIME = (
     r"(?:(?P<hour>\d\d?):(?P<minute>\d\d?)(?::(?P<second>\d\d?))?)"
     r" ?(?P<half>[ap]m)? ?(?P<zone>z|(?:utc|gmt)?(?:[+-]\d\d?(?::?\d\d)?)?)"
 )
-_MOMENT = re.compile(rf"(?:{_DATE})?(?:(?:^|[ t_,/-]+){_TIME})?", re.ASCII)
+_TIMESTAMP = re.compile(rf"(?:{_DATE})?(?:(?:^|[ t_,/-]+){_TIME})?", re.ASCII)
 _FRACTION = re.compile(r"(?<=:\d\d)[.,](\d+)|(?<=:\d\d:\d\d):(\d+)|(?<=:\d)[.,](\d+)", re.ASCII)
 
 
 @dataclass(frozen=True)
-class Moment:
+class Timestamp:
     ns: int
     """Since 1970, or since midnight for a time of day."""
     clock: Literal["utc", "local", "time of day"]
 
-    def later(self, seconds: float) -> "Moment":
-        return Moment(self.ns + round(seconds * 1e9), self.clock)
+    def later(self, seconds: float) -> "Timestamp":
+        return Timestamp(self.ns + round(seconds * 1e9), self.clock)
+
+    @property
+    def has_date(self) -> bool:
+        return self.clock != "time of day"
 
     @property
     def is_in_range(self) -> bool:
@@ -49,11 +54,11 @@ class Moment:
         return self.ns - (wall.utcoffset() or timedelta()) // timedelta(seconds=1) * 10**9
 
 
-def looks_like_moment(text: str) -> bool:
-    return any(parse_moment(text, order) for order in ("day-first", "month-first"))
+def is_timestamp(text: str) -> bool:
+    return any(parse_timestamp(text, order) for order in _ORDERS)
 
 
-def parse_moment(text: str, order: DateOrder) -> Moment | None:
+def parse_timestamp(text: str, order: DateOrder) -> Timestamp | None:
     """Return the date, time of day or both in `text`. `order` settles a date such as 1/2/2024."""
     if len(text) > _LONGEST_TEXT:
         return None
@@ -61,25 +66,25 @@ def parse_moment(text: str, order: DateOrder) -> Moment | None:
     if fraction is None:
         return _whole_seconds(text, order, has_fraction=False)
     whole = _whole_seconds(text[: fraction.start()] + text[fraction.end() :], order, True)
-    return whole and Moment(whole.ns + int(fraction[0][1:10].ljust(9, "0")), whole.clock)
+    return whole and Timestamp(whole.ns + int(fraction[0][1:10].ljust(9, "0")), whole.clock)
 
 
 @lru_cache(maxsize=256)  # Thousands of rows in a run share one second.
-def _whole_seconds(text: str, order: DateOrder, has_fraction: bool) -> Moment | None:
-    match = _MOMENT.fullmatch(" ".join(text.lower().split()))
+def _whole_seconds(text: str, order: DateOrder, has_fraction: bool) -> Timestamp | None:
+    match = _TIMESTAMP.fullmatch(" ".join(text.lower().split()))
     if not match or not match[0]:
         return None
     try:
         seconds = _seconds_of_day(match, has_fraction) if match["hour"] else 0
         if not (match["a"] or match["packed"]):
-            return Moment((int(match["days"] or 0) * 86_400 + seconds) * 10**9, "time of day")
+            return Timestamp((int(match["days"] or 0) * 86_400 + seconds) * 10**9, "time of day")
         days = (_date(match, order) - date(1970, 1, 1)).days
     except ValueError:
         return None
     offset = re.search(r"([+-])(\d\d?):?(\d\d)?$", match["zone"] or "")
     if offset:
         seconds -= int(f"{offset[1]}1") * (int(offset[2]) * 3600 + int(offset[3] or 0) * 60)
-    return Moment(days * _NS_PER_DAY + seconds * 10**9, "utc" if match["zone"] else "local")
+    return Timestamp(days * _NS_PER_DAY + seconds * 10**9, "utc" if match["zone"] else "local")
 
 
 def _seconds_of_day(match: re.Match[str], has_fraction: bool) -> int:
@@ -112,7 +117,7 @@ def _date(match: re.Match[str], order: DateOrder) -> date:
 
 def date_order_of(text: str, options: ReadOptions) -> DateOrder:
     """Return the order in which to read dates like this one, or refuse to guess."""
-    day_first, month_first = parse_moment(text, "day-first"), parse_moment(text, "month-first")
+    day_first, month_first = (parse_timestamp(text, order) for order in _ORDERS)
     if day_first is None or month_first is None:
         return "day-first" if month_first is None else "month-first"
     if options.date_order:
@@ -130,39 +135,37 @@ def date_order_of(text: str, options: ReadOptions) -> DateOrder:
 class TextClock:
     """Turns a column of dates and times into seconds since its first one."""
 
-    origin: Moment
+    origin: Timestamp
     order: DateOrder
 
     @classmethod
     def starting_at(cls, text: str, options: ReadOptions) -> Self | None:
         order = date_order_of(text, options)
-        origin = parse_moment(text, order)
+        origin = parse_timestamp(text, order)
         return cls(origin, order) if origin else None
 
     def seconds(self, text: str) -> float:
         """Return NaN for text that is no time."""
-        moment = parse_moment(text, self.order)
-        if moment is None or (moment.clock == "time of day") != (
-            self.origin.clock == "time of day"
-        ):
+        timestamp = parse_timestamp(text, self.order)
+        if timestamp is None or timestamp.has_date != self.origin.has_date:
             return math.nan
-        elapsed_ns = moment.ns - self.origin.ns
-        past_midnight = moment.clock == "time of day" and elapsed_ns < -_NS_PER_DAY // 2
+        elapsed_ns = timestamp.ns - self.origin.ns
+        past_midnight = not timestamp.has_date and elapsed_ns < -_NS_PER_DAY // 2
         return (elapsed_ns + past_midnight * _NS_PER_DAY) / 1e9
 
     def column(self, texts: Iterable[str | None]) -> Floats:
         return np.array([self.seconds(text or "") for text in texts], dtype=np.float64)
 
 
-def utc_ns(moment: Moment | None, options: ReadOptions) -> tuple[int | None, list[str]]:
-    """Return nanoseconds since 1970 UTC, if the moment has a date, and what was assumed."""
-    if moment is None or moment.clock == "time of day":
+def utc_ns(timestamp: Timestamp | None, options: ReadOptions) -> tuple[int | None, list[str]]:
+    """Return nanoseconds since 1970 UTC, if the timestamp has a date, and what was assumed."""
+    if timestamp is None or not timestamp.has_date:
         return None, []
-    if not moment.is_in_range:
+    if not timestamp.is_in_range:
         return None, ["The date is out of range, so the record has no clock."]
     zone = options.zone()
-    if moment.clock == "utc":
-        return moment.ns, []
+    if timestamp.clock == "utc":
+        return timestamp.ns, []
     if zone is None:
-        return moment.ns, ["The clock has no time zone and was read as UTC (see --timezone)."]
-    return moment.in_zone(zone), []
+        return timestamp.ns, ["The clock has no time zone and was read as UTC (see --timezone)."]
+    return timestamp.in_zone(zone), []
