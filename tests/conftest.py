@@ -4,6 +4,8 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from tests import manifest
+
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.load_profile("seeded")
 
@@ -14,4 +16,7 @@ def public_records():
     folder = os.environ.get("PMUTOOL_RECORDS")
     if not folder:
         pytest.skip("set PMUTOOL_RECORDS to the folder of public records")
+    if lines := manifest.mismatches(Path(folder)):
+        heading = f"{folder} does not match tests/public_records.toml:"
+        pytest.fail("\n".join([heading, *lines]), pytrace=False)
     return Path(folder)

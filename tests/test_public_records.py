@@ -1,52 +1,69 @@
 """The whole way of the data on records from real devices."""
 
-import csv
+import hashlib
 import json
+import shutil
+from collections import Counter
 
 import numpy as np
 import pytest
 
 import pmutool
+from tests import manifest
 from tests.cli.running import pmutool_cli, table_in
 
 pytestmark = pytest.mark.filterwarnings("ignore::pmutool.PmutoolWarning")
 
 
-@pytest.fixture(scope="module")
-def expected(public_records):
-    with (public_records / "expected.csv").open(encoding="utf-8") as file:
-        return list(csv.DictReader(file))
+def test_an_absent_or_changed_file_is_named_and_a_further_one_is_ignored(tmp_path):
+    entry = {"repository": "owner/name", "sha256": hashlib.sha256(b"1").hexdigest()}
+    for name, content in {"same": b"1", "changed": b"2", "further": b"3"}.items():
+        (tmp_path / name).write_bytes(content)
+    files = dict.fromkeys(["same", "changed", "absent"], entry)
+    changed, absent = manifest.mismatches(tmp_path, files)
+    assert changed.startswith(f"changed has SHA-256 {hashlib.sha256(b'2').hexdigest()}, not")
+    assert absent == "absent is absent: get absent from owner/name on GitHub"
 
 
-def test_the_folder_ends_with_every_record_ok_or_skipped(public_records, expected, tmp_path):
-    result = pmutool_cli("estimate", public_records, "-o", tmp_path, "--json")
-    assert result.exit_code == 0
-    records = table_in(tmp_path, "records").set_index("record")
-    assert sorted(records.index) == sorted(row["path"] for row in expected)
-    assert dict(
-        records[records.status != "ok"].message.str.extract("(short|trend|no channel)")[0]
-    ) == {
-        "comtrade-io/cff/ascii_cff_2013.cff": "short",
-        "dparrini/sample_bin.cfg": "short",
-        "comtrade-jl/1999-binary-hif-sel.cfg": "trend",
-        "dparrini/cff/sample_float32.cff": "trend",
-        "nazir/test1.ascii.cfg": "no channel",
-        "nazir/test1.binary.cfg": "no channel",
-        "wisp/5.cfg": "no channel",
+def outcome(rows, expected):
+    """Return a file's rows of the records table in the form of the manifest's `expect`."""
+    if len(rows) != 1:
+        counts = sorted(Counter(row.status for row in rows).items())
+        return ", ".join(f"{count} {status}" for status, count in counts) or "no record"
+    (row,) = rows
+    if row.status == "ok":
+        return "ok"
+    reason = expected.partition(": ")[2]
+    return f"{row.status}: {reason if reason and reason in row.message else row.message}"
+
+
+def test_each_file_gives_what_the_manifest_expects(public_records, tmp_path):
+    for name in manifest.FILES:
+        (copy := tmp_path / "in" / name).parent.mkdir(parents=True, exist_ok=True)
+        shutil.copyfile(public_records / name, copy)
+    result = pmutool_cli("estimate", tmp_path / "in", "-o", tmp_path / "out", "--json")
+    rows = list(table_in(tmp_path / "out", "records").itertuples())
+    expected = dict.fromkeys(manifest.FILES, "no record") | manifest.listed("expect")
+    # The name of a record begins with that of its file.
+    found = {
+        name: outcome([row for row in rows if row.record.startswith(name)], expect)
+        for name, expect in expected.items()
     }
+    assert found == expected
+    assert result.exit_code == 0
     assert json.loads(result.stdout)["counts"]["failed"] == 0
 
 
-def test_dft_matches_the_reference_rms(public_records, expected):
-    rows = [row for row in expected if row["rms_as_stored"]]
-    assert rows
-    for row in rows:
-        record = pmutool.read(public_records / row["path"])
-        (channel,) = [each for each in record.channels if each.name == row["channel"]]
+def test_dft_matches_the_reference_rms(public_records):
+    references = manifest.listed("steady")
+    assert references
+    for name, steady in references.items():
+        record = pmutool.read(public_records / name)
+        (channel,) = [each for each in record.channels if each.name == steady["channel"]]
         phasors = pmutool.estimate(record, "dft", side=channel.side).phasors.to_pandas()
         own = phasors[phasors.channel == channel.name].dropna(subset="magnitude")
-        magnitude = np.interp(float(row["at_s"]), own.time_s, own.magnitude)
-        assert magnitude == pytest.approx(float(row["rms_as_stored"]), rel=0.005), row["path"]
+        magnitude = np.interp(steady["at_s"], own.time_s, own.magnitude)
+        assert magnitude == pytest.approx(steady["rms"], rel=0.005), name
 
 
 @pytest.mark.parametrize("method", ["dft", "aclms", "robust"])

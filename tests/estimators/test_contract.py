@@ -1,6 +1,5 @@
 """What every method in the registry must do."""
 
-import csv
 from dataclasses import replace
 from functools import cache
 
@@ -14,6 +13,7 @@ from pmutool.errors import NothingToAnalyseError
 from pmutool.estimators.registry import METHODS, method_named
 from pmutool.record import ArraySource
 from pmutool.synth import Event, Harmonic, Ramp, Sag, Scenario, random_bus, synthesize
+from tests import manifest
 from tests.estimators.outcomes import outcomes_of, plan_of
 
 pytestmark = pytest.mark.parametrize("method", METHODS)
@@ -210,15 +210,14 @@ def opening(whole, duration_s=0.5):
 
 @pytest.fixture(scope="module")
 def public(public_records):
-    """Each public record's row of expected values, with the survey of its opening."""
-    with (public_records / "expected.csv").open(encoding="utf-8") as file:
-        rows = list(csv.DictReader(file))
-    return [(row, opening(survey(pmutool.read(public_records / row["path"])))) for row in rows]
+    """The survey of the start of each public file that holds one waveform record."""
+    names = [name for name, expect in manifest.listed("expect").items() if expect == "ok"]
+    return {name: opening(survey(pmutool.read(public_records / name))) for name in names}
 
 
 def median_before_the_event_hz(plan, channel):
     teams = [team for team in plan.teams if any(group.answers_to(channel) for group in team)]
-    if not (channel and teams):
+    if not teams:
         return None
     each_cycle = replace(plan, teams=teams, settings=replace(plan.settings, rate=None))
     (outcome,) = [each for each in outcomes_of(each_cycle) if channel in each.channels]
@@ -230,15 +229,16 @@ def median_before_the_event_hz(plan, channel):
 @pytest.mark.filterwarnings("ignore::pmutool.PmutoolWarning")
 def test_the_public_records(method, public):
     errors_hz = {}
-    for row, each in public:
+    for name, each in public.items():
         try:
             plan = plan_of(each, method, rate=4)
         except NothingToAnalyseError:
             continue
         for outcome in outcomes_of(plan):
             assert_whole_where_unflagged(outcome)
-        if hz := median_before_the_event_hz(plan, row["channel"]):
-            errors_hz[row["path"]] = abs(hz - float(row["frequency_hz"]))
+        steady = manifest.FILES[name].get("steady")
+        if steady and (hz := median_before_the_event_hz(plan, steady["channel"])):
+            errors_hz[name] = abs(hz - steady["frequency_hz"])
     # Seven have a reference. Only one of those has a bus, and in three the event comes early.
     assert len(errors_hz) >= (1 if method_named(method).imposes_kcl else 4)
     assert max(errors_hz.values()) < WRONG_HZ, errors_hz

@@ -1,12 +1,11 @@
 """The default method on the public records."""
 
-import csv
-
 import numpy as np
 import pytest
 
 import pmutool
 from pmutool.quality import Quality
+from tests import manifest
 
 pytestmark = pytest.mark.filterwarnings("ignore::pmutool.errors.PmutoolWarning")
 
@@ -17,31 +16,26 @@ def frequency_table(path):
     return pmutool.estimate(pmutool.read(path))["frequency"].to_pandas()
 
 
-def steady_values(public_records):
-    with (public_records / "expected.csv").open(encoding="utf-8") as file:
-        return {row["path"]: row for row in csv.DictReader(file) if row["frequency_hz"]}
-
-
 def test_steady_values_match_an_independent_fit(public_records):
-    expected = steady_values(public_records)
+    expected = manifest.listed("steady")
     assert len(expected) >= 7
-    for path, row in expected.items():
+    for path, steady in expected.items():
         record = pmutool.read(public_records / path)
-        channel = next(c for c in record.channels if c.name.split() == row["channel"].split())
+        channel = next(c for c in record.channels if c.name.split() == steady["channel"].split())
         tables = pmutool.estimate(record, side=channel.side or "primary")
         phasors, frequency = tables["phasors"].to_pandas(), tables["frequency"].to_pandas()
         own = phasors[phasors.channel == channel.name]
-        nearest = own.loc[(own.time_s - float(row["at_s"])).abs().idxmin()]
+        nearest = own.loc[(own.time_s - steady["at_s"]).abs().idxmin()]
         same = frequency[(frequency.group == nearest.group) & (frequency.time_s == nearest.time_s)]
         assert nearest.quality == 0, path
-        assert nearest.magnitude == pytest.approx(float(row["rms_as_stored"]), rel=0.003), path
-        assert same.frequency_hz.item() == pytest.approx(float(row["frequency_hz"]), abs=0.01), path
+        assert nearest.magnitude == pytest.approx(steady["rms"], rel=0.003), path
+        assert same.frequency_hz.item() == pytest.approx(steady["frequency_hz"], abs=0.01), path
 
 
 @pytest.mark.parametrize("path", FAULTS)
 def test_no_false_swing_passes_in_a_real_fault(public_records, path):
     table = frequency_table(public_records / path)
-    before_hz = float(steady_values(public_records)[path]["frequency_hz"])
+    before_hz = manifest.FILES[path]["steady"]["frequency_hz"]
     assert (table.frequency_hz[table.quality == 0] - before_hz).abs().max() <= 0.15
     live = table[(table.quantity == "voltage") & (table.quality & Quality.LOW_SIGNAL == 0)]
     assert np.mean(live.quality == 0) >= 0.8

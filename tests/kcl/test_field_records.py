@@ -3,6 +3,7 @@
 import pytest
 
 from pmutool import formats
+from tests import manifest
 from tests.kcl import field
 from tests.kcl.trials import bus_rows, checked, failures, found_buses
 
@@ -57,10 +58,8 @@ def test_a_fault_shows_over_a_lines_charging_current(public_records):
 
 @pytest.mark.parametrize(("place", "phases"), [("POSEX", ""), ("D05_GND", "c"), ("D11_D17", "ac")])
 def test_winding_faults_are_inside_and_the_others_pass(public_records, place, phases):
-    paths = sorted((public_records / "mitdev").glob(f"*{place}*.csv"))
-    assert paths
-    for path in paths:
-        rows = checked(formats.read(path)).findings["kcl"]
+    for name in manifest.matching(f"mitdev/*{place}*.csv"):
+        rows = checked(formats.read(public_records / name)).findings["kcl"]
         assert found_buses(rows) == {frozenset(("+IGERN", "+IGERT"))}
         assert faulted_phases(rows) == phases
         assert sum(row["verdict"] in ("warn", "fail") for row in rows) == len(phases)

@@ -1,6 +1,7 @@
 import pytest
 
 import pmutool
+from tests import manifest
 from tests.sags.signals import found_in, pick
 
 GROUND, OPEN, DEAD = "phase-to-ground fault", "open pole", "dead line"
@@ -52,11 +53,11 @@ def test_a_power_swing_suggests_no_fault(public_records):
 
 def test_laboratory_faults_have_the_phases_in_their_names(public_records):
     checked = 0
-    for path in public_records.glob("mitdev/*_POSEX*.csv"):
-        phases = path.name.split("_TYPE_")[1].split("_")[0].removesuffix("G").lower()
-        for event in found_in(pmutool.read(path)).events:
+    for name in manifest.matching("mitdev/*_POSEX*.csv"):
+        phases = name.split("_TYPE_")[1].split("_")[0].removesuffix("G").lower()
+        for event in found_at(public_records, name).events:
             if event["group"] == "VGER":
-                assert event["fault_phases"] == phases, path.name
+                assert event["fault_phases"] == phases, name
                 checked += 1
     assert checked == 7
 

@@ -1,11 +1,10 @@
-import csv
-
 import comtrade
 import numpy as np
 import pytest
 
 from pmutool.formats.comtrade import write
 from pmutool.formats.registry import WriteOptions
+from tests import manifest
 from tests.formats.comtrade.made import read
 
 PEER_FAILS = {"wisp/1.cfg", "comtrade-io/cff/ascii_cff_2013.cff"}
@@ -16,29 +15,30 @@ PEER_IGNORES_STAMPS_BETWEEN_RATES = {"py3comtrade/xtz.cfg", "py3comtrade/ygz.cfg
 
 @pytest.fixture(scope="module")
 def opened(public_records):
-    with (public_records / "expected.csv").open(encoding="utf-8") as file:
-        rows = [row for row in csv.DictReader(file) if row["analog"]]
-    assert rows
-    return {row["path"]: (row, read(public_records / row["path"])) for row in rows}
+    records = {name: read(public_records / name) for name in manifest.listed("counts")}
+    assert records
+    return records
 
 
 def test_counts_durations_and_names(opened):
-    for name, (row, record) in opened.items():
+    for name, counts in manifest.listed("counts").items():
+        record = opened[name]
         found = (len(record.channels), len(record.status_channels), record.sample_count)
-        assert found == (int(row["analog"]), int(row["status"]), int(row["samples"])), name
-        assert record.duration_s == pytest.approx(float(row["duration_s"]), rel=1e-5), name
-        assert row["channel"] in ("", *(each.name for each in record.channels))
+        assert found == (counts["analog"], counts["status"], counts["samples"]), name
+        assert record.duration_s == pytest.approx(counts["duration_s"], rel=1e-5), name
+        if steady := manifest.FILES[name].get("steady"):
+            assert steady["channel"] in [each.name for each in record.channels]
 
 
 def test_the_same_samples_as_text_and_as_binary(opened):
-    text, binary = (opened[f"nazir/test1.{form}.cfg"][1] for form in ("ascii", "binary"))
+    text, binary = (opened[f"nazir/test1.{form}.cfg"] for form in ("ascii", "binary"))
     np.testing.assert_array_equal(text.analog(), binary.analog())
     np.testing.assert_array_equal(text.status(), binary.status())
 
 
 def test_values_equal_the_packages(opened):
     for name in opened.keys() - PEER_FAILS:
-        record = opened[name][1]
+        record = opened[name]
         peer = comtrade.load(
             str(record.path),
             encoding="latin-1",
@@ -60,7 +60,7 @@ def test_values_equal_the_packages(opened):
 
 
 def test_conversion_loses_no_value(opened, tmp_path):
-    for name, (_, record) in opened.items():
+    for name, record in opened.items():
         write(record, tmp_path / "w.cff", WriteOptions())
         back = read(tmp_path / "w.cff")
         np.testing.assert_allclose(back.analog(), record.analog(), 1e-12, 1e-9, err_msg=name)
