@@ -12,9 +12,9 @@ from pmutool.quality import Quality
 from pmutool.version import __version__
 
 if TYPE_CHECKING:
-    from pmutool.api import check_kcl, estimate, find_sags, info, read, write
+    from pmutool.api import check_kcl, estimate, find_sags, info, list_records, read, write
     from pmutool.estimators.catalogue import describe_methods
-    from pmutool.formats.comtrade import from_comtrade
+    from pmutool.formats.comtrade.loaded import from_comtrade
     from pmutool.record import Channel, Record, StatusChannel
     from pmutool.results.sink import Tables
     from pmutool.sags import SagSettings
@@ -38,14 +38,15 @@ __all__ = [
     "find_sags",
     "from_comtrade",
     "info",
+    "list_records",
     "read",
     "write",
 ]
 
 _HOMES = {
-    "api": ("check_kcl", "estimate", "find_sags", "info", "read", "write"),
+    "api": ("check_kcl", "estimate", "find_sags", "info", "list_records", "read", "write"),
     "estimators.catalogue": ("describe_methods",),
-    "formats.comtrade": ("from_comtrade",),
+    "formats.comtrade.loaded": ("from_comtrade",),
     "record": ("Channel", "Record", "StatusChannel"),
     "results.sink": ("Tables",),
     "sags": ("SagSettings",),

@@ -15,6 +15,7 @@ from pmutool.errors import PmutoolWarning, UsageError
 from pmutool.estimators.base import PerformanceClass
 from pmutool.estimators.registry import DEFAULT_METHOD
 from pmutool.estimators.settings import EstimateSettings, Rate
+from pmutool.formats.registry import list_parts
 from pmutool.kcl.settings import KclSettings
 from pmutool.options import DateOrder, ReadOptions, Side, TimeUnit
 from pmutool.reading import open_record
@@ -38,8 +39,9 @@ def read(
     time_column: str | None = None,
     time_unit: TimeUnit | None = None,
 ) -> Record:
-    """Open a COMTRADE, HDF5, CSV or Parquet record. Its samples are read when they are needed.
+    """Open a record. Its samples are read when they are needed.
 
+    `path` is a file, or one record of a file that holds several, such as "book.xlsx/Sheet1".
     Raises `RecordError` if it cannot be read, and warns if part of it is lost.
     """
     options = ReadOptions(sample_rate_hz, encoding, timezone, date_order, time_column, time_unit)
@@ -47,6 +49,12 @@ def read(
     for warning in record.warnings:
         warnings.warn(f"{path}: {warning}", PmutoolWarning, stacklevel=2)
     return record
+
+
+def list_records(path: AnyPath) -> list[Path]:
+    """Return a path for `read` to each record in a file: the file itself if it holds only one."""
+    parts = list_parts(Path(path))
+    return [Path(path, part) for part in parts] if len(parts) > 1 else [Path(path)]
 
 
 def write(

@@ -8,7 +8,7 @@ from pmutool.channels.groups import SINGLE
 from pmutool.channels.survey import SurveyOptions, survey
 from pmutool.errors import OutputError, UsageError
 from pmutool.formats import WriteOptions, record_files, write
-from pmutool.formats.registry import files_to_write, format_to_write
+from pmutool.formats.registry import files_to_write, format_to_write, split_part
 from pmutool.record import Record
 
 
@@ -43,7 +43,7 @@ def convert_record(
 
 def _input_files(record: Record) -> list[Path]:
     """Return the files of a record. It has none if it was made from arrays or they are deleted."""
-    source = record.path
+    source = record.path and split_part(record.path)[0]
     if source is None or not source.parent.is_dir():
         return []
     siblings = frozenset(each.name for each in source.parent.iterdir())

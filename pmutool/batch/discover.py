@@ -2,14 +2,15 @@
 
 import os
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from pmutool import formats
 from pmutool.batch.paths import expand, is_hidden, real_path, split_pattern
 from pmutool.batch.sources import Source, ZippedSource, member_parts, open_zip
 from pmutool.errors import RecordError
+from pmutool.formats.registry import may_hold_many, split_part
 from pmutool.results.folder import MARKER, is_results_part
 
 # They belong to a COMTRADE record, but are not needed to read it.
@@ -28,9 +29,10 @@ Found = Source | Unreachable
 
 
 @dataclass
-class Search:
+class Discovery:
     """One pass over the inputs, in a fixed order. It finds each record once."""
 
+    parts_of: Callable[[Source], list[str]] = Source.list_parts
     passed_over: int = 0
     """Files that are no part of a record, by their names."""
     _seen: set[int] = field(default_factory=set)
@@ -41,8 +43,24 @@ class Search:
         for texts, named in ((paths, True), (listed, False)):
             for text in texts:
                 for found in self._find(text, named):
-                    if isinstance(found, Unreachable) or self._is_new(found.real_path):
+                    if isinstance(found, Unreachable):
                         yield found
+                    else:
+                        yield from (s for s in self._records_in(found) if self._is_new(s.real_path))
+
+    def _records_in(self, source: Source) -> list[Source]:
+        """Return a source for each record of a file, or only for the part that was asked for."""
+        if not (source.named or may_hold_many(source.files[0])):
+            return [source]
+        try:
+            parts = self.parts_of(source)
+        except Exception:  # Opening the file meets the same error, and reports it.
+            parts = [""]
+        if len(parts) == 1 and source.part in ("", *parts):
+            return [replace(source, part="")]
+        if source.part:
+            return [replace(source, name=f"{source.name}/{source.part}")]
+        return [replace(source, name=f"{source.name}/{p}", part=p, named=False) for p in parts]
 
     def _is_new(self, real: str | Path) -> bool:
         """Tell whether a record or folder is met for the first time. Only a hash is kept."""
@@ -57,6 +75,11 @@ class Search:
         path = Path(whole)
         if os.path.exists(whole):  # noqa: PTH110
             yield from self._in_path(path, "" if path.is_dir() else path.name, named)
+            return
+        file, part = split_part(path)
+        if part and not _is_zip(file.name):
+            for found in self._in_path(file, file.name, named):
+                yield replace(found, part=part) if isinstance(found, Source) else found
             return
         fixed, pattern = split_pattern(path)
         match = None

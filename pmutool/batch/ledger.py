@@ -12,8 +12,10 @@ from typing import Any
 
 from pmutool.atomic import output_errors
 from pmutool.batch.sources import Source
+from pmutool.formats.registry import may_hold_many
 from pmutool.results.folder import Part, ResultsFolder, file_stem
 from pmutool.results.table import Row
+from pmutool.version import __version__
 
 # The end of a Parquet file holds its parameters, and the size and range of each column.
 _TAIL_BYTES = 8192
@@ -70,8 +72,18 @@ class Ledger:
 
     def prepare(self) -> None:
         with output_errors(self.folder.root):
-            for name in ("names", "paths", "done"):
+            for name in ("names", "paths", "parts", "done"):
                 (self.folder.bookkeeping / name).mkdir(exist_ok=True)
+
+    def parts_of(self, source: Source) -> list[str]:
+        """Return the names of the records in a file, without parsing it if it is unchanged."""
+        path = self.folder.bookkeeping / "parts" / file_stem(source.real_path)
+        inputs, entry = [__version__, source.stamp()], _load(path)
+        if entry.get("inputs") != inputs:
+            entry = {"inputs": inputs, "parts": source.list_parts()}
+            if may_hold_many(source.files[0]):
+                self._store(path, entry)
+        return list(entry["parts"])
 
     def _claim_path(self, name: str) -> Path:
         return self.folder.bookkeeping / "names" / file_stem(name)

@@ -6,16 +6,16 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain
 
-from pmutool.batch.discover import Search, Unreachable
+from pmutool.batch.discover import Discovery, Unreachable
 from pmutool.batch.job import PASSED_OVER, Job
 from pmutool.batch.paths import forget_links
-from pmutool.batch.sources import Source, close_zip
+from pmutool.batch.sources import Source, release_files
 from pmutool.errors import UsageError
 from pmutool.results.table import Row
 
 
 @dataclass
-class Run:
+class BatchRun:
     """A job over the records that some paths lead to."""
 
     job: Job
@@ -34,8 +34,8 @@ class Run:
 
     @cached_property
     def size(self) -> int:
-        """How many files will be tried. They are counted and not kept, so memory stays flat."""
-        return sum(1 for _ in Search().find(self.paths, self.listed))
+        """How many records will be tried. They are counted and not kept, so memory stays flat."""
+        return sum(1 for _ in Discovery(self.job.ledger.parts_of).find(self.paths, self.listed))
 
     def prepare(self) -> None:
         """Make the results folder. This comes first, so a wrong one is refused before any work."""
@@ -46,7 +46,7 @@ class Run:
         self, on_progress: Callable[[float], None] = lambda done: None
     ) -> Generator[Row, None, None]:
         """Yield each record's summary as it ends. `on_progress` hears how many are done."""
-        search, done = Search(), 0
+        search, done = Discovery(self.job.ledger.parts_of), 0
         work = map(self._settle, search.find(self.paths, self.listed))
         if self.scheduler or (self.jobs != 1 and self.size > 1):
             results = self._on_workers(work, lambda: on_progress(done))
@@ -70,7 +70,7 @@ class Run:
             self.passed_over += search.passed_over
             self.job.folder.clear_scratch()
             forget_links()
-            close_zip()
+            release_files()
 
     def _settle(self, found: Source | Unreachable) -> Source | Row:
         """Return the summary if no work is needed, else the source under its final name."""

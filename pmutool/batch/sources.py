@@ -4,6 +4,7 @@ import errno
 import os
 import re
 import shutil
+import weakref
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -14,7 +15,8 @@ from typing import TYPE_CHECKING
 
 from pmutool.batch.paths import absolute, real_path
 from pmutool.channels.site import Site
-from pmutool.errors import RecordError
+from pmutool.errors import NotARecordError, RecordError
+from pmutool.formats.registry import forget_contents, list_parts, may_hold_many
 from pmutool.options import ReadOptions
 from pmutool.reading import open_record
 from pmutool.record import Record
@@ -43,10 +45,12 @@ class Source:
     """The main file first."""
     named: bool = False
     """The user named this very file, so it is a failure if it holds no record."""
+    part: str = ""
+    """The record's name within a file that holds several."""
 
     @property
     def path(self) -> Path:
-        return self.folder / self.files[0]
+        return self.folder.joinpath(self.files[0], self.part)
 
     @property
     def absolute_path(self) -> Path:
@@ -56,12 +60,16 @@ class Source:
     @property
     def real_path(self) -> str:
         """The same for every way to reach this record."""
-        return os.path.normcase(f"{real_path(self.folder)}{os.sep}{self.files[0]}")
+        return self._real_main_file + (self.part and f"/{self.part}")
 
     @property
     def real_file(self) -> str:
         """The file on disk that holds it."""
-        return self.real_path
+        return self._real_main_file
+
+    @property
+    def _real_main_file(self) -> str:
+        return os.path.normcase(f"{real_path(self.folder)}{os.sep}{self.files[0]}")
 
     def stamp(self) -> list[list[int]]:
         """Return numbers that change when a file does, without reading it."""
@@ -79,14 +87,20 @@ class Source:
 
     @contextmanager
     def _on_disk(self) -> Iterator[Path]:
-        yield self.path
+        yield self.folder / self.files[0]
+
+    def list_parts(self) -> list[str]:
+        """Return the names of the file's records within it, or [""] if it has no parts."""
+        with self._on_disk() as file, suppress(NotARecordError):
+            return list_parts(file)
+        return [""]
 
     @contextmanager
     def open(self, options: ReadOptions, sites: tuple[Site, ...]) -> Iterator[Record]:
         """Yield the record, whose samples can be read until the block ends."""
-        with self._on_disk() as path:
+        with self._on_disk() as file:
+            path, known_as = file / self.part, self.absolute_path
             try:
-                known_as = self.absolute_path
                 record = open_record(path, options, sites, known_as.as_posix())
                 yield replace(record, name=self.name, path=known_as)
             except RecordError as error:
@@ -101,7 +115,7 @@ class ZippedSource(Source):
 
     @property
     def path(self) -> Path:
-        return self.folder.joinpath(*member_parts(self.files[0]))
+        return self.folder.joinpath(*member_parts(self.files[0]), self.part)
 
     @property
     def real_file(self) -> str:
@@ -116,12 +130,16 @@ class ZippedSource(Source):
 
     @contextmanager
     def _on_disk(self) -> Iterator[Path]:
-        from tempfile import TemporaryDirectory
+        # The records of one member share one unpacked copy, and so one parse.
+        unpack = _unpack_and_keep if may_hold_many(self.files[0]) else _Unpacked
+        unpacked = unpack(ZippedSource("", self.folder, self.files), str(self.stamp()))
+        try:
+            yield unpacked.file
+        finally:
+            if unpack is _Unpacked:
+                unpacked.remove()
 
-        with TemporaryDirectory(prefix="pmutool-", ignore_cleanup_errors=True) as scratch:
-            yield self._unpack(Path(scratch))[0]
-
-    def _unpack(self, scratch: Path) -> list[Path]:
+    def unpack(self, scratch: Path) -> list[Path]:
         archive = open_zip(self.folder)
         members = [archive.getinfo(name) for name in self.files]
         self._require_unpackable(members)
@@ -152,6 +170,20 @@ class ZippedSource(Source):
                 path=self.path,
                 remedy="unpack it yourself if you trust it",
             )
+
+
+class _Unpacked:
+    """A record's files in a scratch folder, which is removed with this object."""
+
+    def __init__(self, source: ZippedSource, _stamp: str) -> None:
+        from tempfile import mkdtemp
+
+        scratch = Path(mkdtemp(prefix="pmutool-"))
+        self.remove = weakref.finalize(self, shutil.rmtree, scratch, ignore_errors=True)
+        self.file = source.unpack(scratch)[0]
+
+
+_unpack_and_keep = lru_cache(maxsize=1)(_Unpacked)
 
 
 def _safe_stem(member: str) -> str:
@@ -191,6 +223,8 @@ def _open_zip(path: Path, *_stamp: int) -> "ZipFile":
         ) from None
 
 
-def close_zip() -> None:
-    """Let go of the last ZIP file, which Windows would keep locked."""
+def release_files() -> None:
+    """Free what was kept between records. Windows would keep an open ZIP file locked."""
     _open_zip.cache_clear()
+    _unpack_and_keep.cache_clear()
+    forget_contents()

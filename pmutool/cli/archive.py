@@ -10,7 +10,7 @@ from typing import Any
 
 from pmutool.analysis import Analysis
 from pmutool.batch.job import Job, RunFolder
-from pmutool.batch.run import Run
+from pmutool.batch.run import BatchRun
 from pmutool.batch.tally import Tally
 from pmutool.cli.command import Exit
 from pmutool.cli.options import Running
@@ -38,7 +38,7 @@ def split_paths(paths: list[str]) -> tuple[list[str], list[str]]:
 
 def run_analysis(analysis: Analysis, paths: list[str], running: Running) -> Exit:
     job = Job(analysis, RunFolder(running.output.absolute()))
-    run = Run(job, *split_paths(paths), running.jobs, running.scheduler, running.force)
+    run = BatchRun(job, *split_paths(paths), running.jobs, running.scheduler, running.force)
     run.prepare()
     tally = Tally()
     listed: list[Row] = []
@@ -83,7 +83,7 @@ def _ending_cleanly_on_sigterm() -> Iterator[None]:
         signal.signal(signal.SIGTERM, before)
 
 
-def _summaries(run: Run, quiet: bool) -> Generator[Row, None, None]:
+def _summaries(run: BatchRun, quiet: bool) -> Generator[Row, None, None]:
     """Yield the run's summaries under a progress bar, with errors and warnings as they come."""
     console = style.stderr()
     with progress(console, run.size, quiet) as advance, closing(run.summaries(advance)) as results:
@@ -94,7 +94,7 @@ def _summaries(run: Run, quiet: bool) -> Generator[Row, None, None]:
             yield summary
 
 
-def _totals(run: Run, tally: Tally, running: Running) -> dict[str, Any]:
+def _totals(run: BatchRun, tally: Tally, running: Running) -> dict[str, Any]:
     totals = tally.as_json()
     totals["counts"]["passed_over"] = run.passed_over
     return {

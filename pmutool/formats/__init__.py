@@ -1,4 +1,4 @@
-"""Read and write records. A format is one module or folder here, and one entry in `FORMATS`."""
+"""Read and write records. Each format is a package here, and an entry in `registry.FORMATS`."""
 
 from pmutool.formats.registry import FORMATS, WriteOptions, is_candidate, read, record_files, write
 

@@ -62,7 +62,10 @@ def refuse_by_content(start: bytes) -> None:
     _refuse([each for each in _FOREIGN if each.start and re.match(each.start, start)])
 
 
-def refuse_by_ending(path: Path) -> None:
+def refuse_by_name(path: Path, start: bytes) -> None:
+    """Refuse a file whose ending is that of a foreign format, or a CFG under another ending."""
+    if re.match(rb"(?i)[^\r\n]*[\r\n]+ *\d+ *, *\d+ *A *, *\d+ *D", start):
+        raise NotARecordError("is a COMTRADE header", remedy="give it the ending .cfg")
     _refuse([each for each in _FOREIGN if path.suffix.lower() in each.endings])
 
 

@@ -1,23 +1,37 @@
-"""The formats that we know, and the choice among them."""
+"""The formats, the choice among them, and the records that a file holds."""
 
+import os
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from importlib import import_module
+from dataclasses import dataclass, field, replace
+from functools import lru_cache, partial
 from pathlib import Path
-from typing import Protocol, cast
 
 from pmutool.errors import NotARecordError, OutputError, RecordError, UsageError
 from pmutool.formats import foreign
 from pmutool.formats.access import reading
-from pmutool.formats.comtrade import files as comtrade_files
+from pmutool.formats.base import Contents, Format, RecordReader
+from pmutool.formats.comtrade import ComtradeFormat
+from pmutool.formats.csv import CsvFormat
+from pmutool.formats.hdf5 import Hdf5Format
+from pmutool.formats.parquet import ParquetFormat
 from pmutool.options import ReadOptions
 from pmutool.record import Record
+from pmutool.wording import counted, listed, some_of, unique
+
+FORMATS: dict[str, Format] = {
+    "comtrade": ComtradeFormat(),
+    "hdf5": Hdf5Format(),
+    "csv": CsvFormat(),
+    "parquet": ParquetFormat(),
+}
+_START_BYTES = 8192
+_MOST_NAMES_SHOWN = 30
 
 
 @dataclass(frozen=True)
 class WriteOptions:
-    """Choices that a format leaves open. None means: the one that loses least."""
+    """Choices that a format leaves open. None picks the one that loses least."""
 
     revision: int | None = None
     data_type: str | None = None
@@ -25,106 +39,143 @@ class WriteOptions:
     """Where in an HDF5 file to store a channel, if not under its name, which is kept either way."""
 
 
-class Format(Protocol):
-    """What the module of a format offers."""
-
-    def read(self, path: Path, options: ReadOptions) -> Record:
-        """Read the header and the time base. The samples stay on disk."""
-
-    def write(self, record: Record, path: Path, options: WriteOptions) -> Sequence[str]:
-        """Write a record whole or not at all, and return a note on each thing that was lost."""
-
-
-FORMATS = {
-    "comtrade": (".cfg", ".cff"),
-    "hdf5": (".h5", ".hdf5", ".hdf", ".mat"),
-    "csv": (".csv", ".tsv", ".txt", ".csv.gz", ".tsv.gz", ".txt.gz"),
-    "parquet": (".parquet",),
-}
-"""The module of each format, imported on first use, and the endings of its files."""
-
-_SIGNATURES = {
-    # HDF5 may follow a block of the user's own, as it does in MATLAB's files.
-    "hdf5": rb"(?s)(?:|.{512}|.{1024}|.{2048}|.{4096})\x89HDF\r\n\x1a\n",
-    "csv": rb"\x1f\x8b\x08",  # gzip
-    "parquet": rb"PAR1[\x00-\x1f]",
-    "comtrade": rb"(?i)(?:\xef\xbb\xbf)?\s{0,99}--+ ?file type",
-}
-_CFG_START = rb"(?i)[^\r\n]*[\r\n]+ *\d+ *, *\d+ *A *, *\d+ *D"
-_START_BYTES = 8192
-
-
-def format_by_ending(name: str) -> str | None:
-    """Return the key in `FORMATS` that a file's name points to."""
-    return next((key for key, endings in FORMATS.items() if name.lower().endswith(endings)), None)
+def record_files(name: str, siblings: frozenset[str]) -> list[str]:
+    """Return the names in a folder that make up the record `name`, its main file first."""
+    return _known_files(name, siblings) or [name]
 
 
 def is_candidate(name: str, siblings: frozenset[str]) -> bool:
-    """Tell from the names in a folder alone whether a search should try `name` as a record."""
-    return comtrade_files.is_candidate(name, siblings) or format_by_ending(name) is not None
+    """Tell from the names in a folder alone whether a search should try `name`."""
+    # Office keeps a lock file, ~$book.xlsx, beside each open document.
+    return not name.startswith("~$") and _known_files(name, siblings)[:1] == [name]
 
 
-def record_files(name: str, siblings: frozenset[str]) -> list[str]:
-    """Return the names in a folder that make up the record `name`, its main file first."""
-    return comtrade_files.record_files(name, siblings) or [name]
+def _known_files(name: str, siblings: frozenset[str]) -> list[str]:
+    return next(filter(None, (each.record_files(name, siblings) for each in FORMATS.values())), [])
+
+
+def may_hold_many(name: str) -> bool:
+    """Tell from its ending whether a search has to look inside a file."""
+    return any(each.holds_many and name.lower().endswith(each.endings) for each in FORMATS.values())
+
+
+def split_part(path: Path) -> tuple[Path, str]:
+    """Split book.xlsx/Sheet1 into the file and the part. Any other path has the part ""."""
+    return (path.parent, path.name) if os.path.isfile(path.parent) else (path, "")  # noqa: PTH113
+
+
+def list_parts(file: Path) -> list[str]:
+    """Return the names of a file's records within it. A format without parts gives [""]."""
+    with reading(file):
+        return list(_readers(file, None))
 
 
 def read(path: Path, options: ReadOptions | None = None) -> Record:
-    """Open the record at `path`."""
+    """Open the record at `path`, which is a file or a part of one."""
+    options = options or ReadOptions()
+    file, part = split_part(path)
+    with reading(file):
+        readers = _readers(file, options.encoding)
+    if not part and len(readers) == 1:
+        (part,) = readers
+    if part not in readers:
+        if "" in readers:
+            raise RecordError(f"has no part named {part!r}", path=file, remedy=str(file))
+        cause = f"has no record named {part!r}; it holds" if part else "holds"
+        names = some_of(list(readers), _MOST_NAMES_SHOWN)
+        raise RecordError(
+            f"{cause} {counted(len(readers), 'record')}: {names}",
+            path=file,
+            remedy=f'one of them, as in "{file.as_posix()}/{next(iter(readers))}"',
+        )
     with reading(path):
-        return _module(_format_of(path)).read(path, options or ReadOptions())
+        return readers[part](options)
+
+
+def _readers(file: Path, encoding: str | None) -> Mapping[str, RecordReader]:
+    """Return the reader of each record in a file, by the name of its part."""
+    if file.exists() and not file.is_file():
+        raise NotARecordError("is a folder or device, not a file")
+    with file.open("rb") as stream:
+        start, stat = stream.read(_START_BYTES), os.fstat(stream.fileno())
+    found = _recognise(file, start, encoding)
+    if not found.holds_many:
+        return {"": partial(found.module("reader").read, file)}
+    stamp = (file.absolute(), start, stat.st_size, stat.st_mtime_ns)
+    return _parts(found, file, stamp)
+
+
+@lru_cache(maxsize=1)
+def _parts(found: Format, file: Path, _stamp: object) -> dict[str, RecordReader]:
+    """Parse a file once for all of its records, which are opened one after another."""
+    contents: Contents = found.module("reader").contents(file)
+    others = listed(contents.passed_over) if contents.passed_over else ""
+    if not contents.records:
+        raise NotARecordError("holds no waveform" + (others and f", only {others}"))
+    notes = (f"The file also holds {others}, which pmutool passes over.",) if others else ()
+
+    def read_part(part: str, reader: RecordReader, options: ReadOptions) -> Record:
+        record = reader(options)
+        name = f"{file.name}/{part}" if len(contents.records) > 1 else file.name
+        return replace(record, name=name, path=file.parent / name, notes=record.notes + notes)
+
+    # Each name must be one component of a path, on every system.
+    names = (re.sub(r"[\0-\x1f\x7f/\\:]", "_", name).strip(" .") for name, _ in contents.records)
+    parts = zip(unique(name or "_" for name in names), contents.records, strict=True)
+    return {part: partial(read_part, part, reader) for part, (_, reader) in parts}
+
+
+def forget_contents() -> None:
+    """Free the memory of the last file that held several records."""
+    _parts.cache_clear()
+
+
+def _recognise(file: Path, start: bytes, encoding: str | None) -> Format:
+    """Choose a format by its signature, then by the file's name, then by resemblance."""
+    formats = FORMATS.values()
+    for each in formats:
+        if each.signature and re.match(each.signature, start):
+            return each
+    foreign.refuse_by_content(start)
+    for each in formats:
+        if each.claims(file.name):
+            return each
+    named = next((each for each in formats if file.name.lower().endswith(each.endings)), None)
+    if not start:
+        error = RecordError if named and file.suffix.lower() != ".txt" else NotARecordError
+        raise error("is empty", remedy="copy or export it again")
+    foreign.refuse_by_name(file, start)
+    if named and not named.is_text and b"\0" in start:
+        cause = f"is damaged: it does not start as {file.suffix} files do"
+        raise RecordError(cause, remedy="copy it again")
+    for each in formats:
+        if each.resembles(start, encoding):
+            return each
+    titles = listed([each.title for each in formats], "or")
+    raise NotARecordError("is in no format that pmutool reads", remedy=f"a {titles} file")
 
 
 def write(record: Record, path: Path, options: WriteOptions | None = None) -> Sequence[str]:
-    """Write a record in the format that the ending of `path` names, and say what was lost."""
-    module = _module(format_to_write(path))
+    """Write a record whole or not at all, in the format of the ending, and say what was lost."""
+    writer = FORMATS[format_to_write(path)].module("writer")
     if not record.sample_count:
         raise OutputError("the record has no samples to write", path=path)
-    return module.write(record, path, options or WriteOptions())
+    losses: Sequence[str] = writer.write(record, path, options or WriteOptions())
+    return losses
 
 
 def format_to_write(path: Path) -> str:
-    key = format_by_ending(path.name)
-    if key is None or path.suffix.lower() == ".mat":
-        raise UsageError(
-            "its ending names no format that pmutool writes",
-            path=path,
-            remedy=".cfg or .cff for COMTRADE, .h5, .csv, .csv.gz or .parquet",
-        )
-    return key
+    """Return the key in `FORMATS` of the format that writes files with this ending."""
+    for key, each in FORMATS.items():
+        if path.name.lower().endswith(each.written_endings):
+            return key
+    raise UsageError(
+        "its ending names no format that pmutool writes",
+        path=path,
+        remedy=".cfg or .cff for COMTRADE, .h5, .csv, .csv.gz or .parquet",
+    )
 
 
 def files_to_write(path: Path) -> list[Path]:
     """Return the files that `write` makes or replaces, or refuse an unknown ending."""
-    is_pair = format_to_write(path) == "comtrade" and path.suffix.lower() == ".cfg"
-    return [path, path.with_name(comtrade_files.data_name(path.name))] if is_pair else [path]
-
-
-def _module(key: str) -> Format:
-    return cast(Format, import_module(f"pmutool.formats.{key}"))
-
-
-def _format_of(path: Path) -> str:
-    """Choose by content where that is beyond doubt, and else by the ending."""
-    if path.exists() and not path.is_file():
-        raise NotARecordError("is a folder or device, not a file")
-    with path.open("rb") as file:
-        start = file.read(_START_BYTES)
-    foreign.refuse_by_content(start)
-    for key, signature in _SIGNATURES.items():
-        if re.match(signature, start):
-            return key
-    named = format_by_ending(path.name)
-    if named == "comtrade" or comtrade_files.split_name(path.name)[1]:
-        return "comtrade"
-    if not start:
-        error = RecordError if named and path.suffix.lower() != ".txt" else NotARecordError
-        raise error("is empty", remedy="copy or export it again")
-    if re.match(_CFG_START, start):
-        raise NotARecordError("is a COMTRADE header", remedy="give it the ending .cfg")
-    foreign.refuse_by_ending(path)
-    if named in ("hdf5", "parquet") and b"\0" in start:
-        raise RecordError(
-            f"is damaged: it does not start as {path.suffix} files do", remedy="copy it again"
-        )
-    return "csv"
+    return list(map(path.with_name, FORMATS[format_to_write(path)].written_files(path.name)))

@@ -61,7 +61,9 @@ def stored(request, tmp_path):
 
 
 def test_every_format_is_tried():
-    assert all(set(ENDINGS) & set(endings) for endings in FORMATS.values())
+    assert all(
+        set(ENDINGS) & set(each.endings) for each in FORMATS.values() if each.written_endings
+    )
 
 
 def test_samples_names_and_times_come_back(stored):

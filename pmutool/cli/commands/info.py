@@ -54,7 +54,7 @@ def _surveys(
     paths: list[str], reading: options.Reading, failures: list[PmutoolError]
 ) -> Iterator["Survey"]:
     """Yield each record's survey, and show and collect the failures."""
-    from pmutool.batch.discover import Search, Unreachable
+    from pmutool.batch.discover import Discovery, Unreachable
     from pmutool.batch.job import as_failure
     from pmutool.channels.survey import survey
     from pmutool.cli.archive import split_paths, warn_of_no_records
@@ -66,7 +66,7 @@ def _surveys(
 
     read_options, survey_options = reading.read_options(), reading.survey_options()
     surveyed = None
-    for found in Search().find(*split_paths(paths)):
+    for found in Discovery().find(*split_paths(paths)):
         if isinstance(found, Unreachable):
             fail(found.error)
             continue

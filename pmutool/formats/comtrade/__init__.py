@@ -1,22 +1,19 @@
-"""COMTRADE: IEEE C37.111 of 1991, 1999 and 2013.
+"""COMTRADE: IEEE C37.111 of 1991, 1999 and 2013."""
 
-Each function is imported on first use, so that a folder search loads `files` alone.
-"""
-
-from importlib import import_module
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    from pmutool.formats.comtrade.loaded import from_comtrade
-    from pmutool.formats.comtrade.reader import read
-    from pmutool.formats.comtrade.writer import write
-
-__all__ = ["from_comtrade", "read", "write"]
-
-_MODULES = {"from_comtrade": "loaded", "read": "reader", "write": "writer"}
+from pmutool.formats.base import Format
+from pmutool.formats.comtrade import files
 
 
-def __getattr__(name: str) -> object:
-    if name not in _MODULES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)
+class ComtradeFormat(Format):
+    title = "COMTRADE"
+    endings = written_endings = (".cfg", ".cff")
+    signature = rb"(?i)(?:\xef\xbb\xbf)?\s{0,99}--+ ?file type"  # Only a CFF has one.
+
+    def claims(self, name: str) -> bool:
+        return bool(files.split_name(name)[1])
+
+    def record_files(self, name: str, siblings: frozenset[str]) -> list[str]:
+        return files.record_files(name, siblings)
+
+    def written_files(self, name: str) -> list[str]:
+        return [name, files.data_name(name)] if name.lower().endswith(".cfg") else [name]

@@ -13,11 +13,6 @@ def split_name(name: str) -> tuple[str, str]:
     return (stem, ending.lower()) if dot and _ENDING.fullmatch(ending.lower()) else (name, "")
 
 
-def is_candidate(name: str, siblings: frozenset[str]) -> bool:
-    """Tell whether `name` is the main file of a record, so that a search finds each one once."""
-    return record_files(name, siblings)[:1] == [name]
-
-
 def record_files(name: str, siblings: frozenset[str]) -> list[str]:
     """Return the files of the record that `name` belongs to, its CFG or CFF first.
 

@@ -1,6 +1,11 @@
 """Waveforms in HDF5: our own layout, and those that scripts, pandas and MATLAB write."""
 
-from pmutool.formats.hdf5.reader import read
-from pmutool.formats.hdf5.writer import write
+from pmutool.formats.base import Format
 
-__all__ = ["read", "write"]
+
+class Hdf5Format(Format):
+    title = "HDF5"
+    written_endings = (".h5", ".hdf5", ".hdf")
+    endings = (*written_endings, ".mat")
+    # A user block may come first, as it does in MATLAB's files.
+    signature = rb"(?s)(?:|.{512}|.{1024}|.{2048}|.{4096})\x89HDF\r\n\x1a\n"

@@ -1,6 +1,9 @@
 """Waveforms in Parquet: the columns of a CSV file, with types and metadata."""
 
-from pmutool.formats.parquet.reader import read
-from pmutool.formats.parquet.writer import write
+from pmutool.formats.base import Format
 
-__all__ = ["read", "write"]
+
+class ParquetFormat(Format):
+    title = "Parquet"
+    endings = written_endings = (".parquet",)
+    signature = rb"PAR1[\x00-\x1f]"

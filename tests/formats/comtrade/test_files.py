@@ -1,7 +1,8 @@
 import pytest
 
 from pmutool.errors import NotARecordError, RecordError
-from pmutool.formats.comtrade.files import is_candidate, record_files
+from pmutool.formats import is_candidate
+from pmutool.formats.comtrade.files import record_files
 from tests.formats.comtrade.made import Made, assert_clean, read
 
 FOLDER = frozenset(
@@ -45,7 +46,7 @@ def test_files_of_a_record(name, expected):
 
 def test_a_search_finds_each_record_once():
     found = {name for name in FOLDER if is_candidate(name, FOLDER)}
-    assert found == {"a.cfg", "a.cff", "b.CFG", "d.cfg", "x.cfg", "X.cfg"}
+    assert found == {"a.cfg", "a.cff", "b.CFG", "d.cfg", "x.cfg", "X.cfg", "n.txt"}
 
 
 @pytest.mark.parametrize("argument", [0, 1])

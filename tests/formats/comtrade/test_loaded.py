@@ -2,8 +2,8 @@ import comtrade
 import numpy as np
 import pytest
 
+from pmutool import from_comtrade
 from pmutool.errors import UsageError
-from pmutool.formats.comtrade import from_comtrade
 from tests.formats.comtrade.made import VALUES, Made, assert_clean, read
 
 
