@@ -32,6 +32,7 @@ Output = Annotated[
 ]
 Json = Annotated[bool, Option("--json", help="Print the summary as JSON, and nothing else.")]
 Quiet = Annotated[bool, Option("--quiet", "-q", help="Print only warnings and errors.")]
+Overwrite = Annotated[bool, Option("--force", help="Replace files that exist.")]
 Method = Annotated[
     str, Option("--method", "-m", metavar="NAME", help="The estimator; see `pmutool methods`.")
 ]

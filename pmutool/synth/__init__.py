@@ -18,8 +18,8 @@ memory, and they do not depend on the range asked for::
 Vary a scenario with `dataclasses.replace`. The parts:
 
 - ``changes``: `Ramp`, `FrequencyDip`, `Modulation` (flicker, drift) and `Step`.
-- ``events``: an `Event` is a run of stages: `Sag`, `Swell`, `UnearthedFault`, `OpenPole`,
-  `DeadLine`. `time_at_angle` finds the start for a point on the wave.
+- ``events``: an `Event` is a sequence of stages: `Sag`, `Swell`, `UnearthedFault`, `OpenPole`,
+  `DeadLine`. `time_at_angle` finds the inception time for a point on the wave.
 - ``feeders`` and ``buses``: currents, named ``f1/ia`` and so on. An event whose ``location`` is a
   feeder drives a fault current through it; one whose location is a bus is an internal fault.
   A `Ct` holds a feeder's measuring errors::

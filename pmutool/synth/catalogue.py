@@ -14,7 +14,7 @@ from pmutool.synth.scenario import Scenario
 
 @dataclass(frozen=True)
 class Preset:
-    """A named scenario."""
+    """A named scenario: `build` adds its disturbance to the undisturbed `network`."""
 
     build: Callable[..., Scenario]
     network: Callable[[float], Scenario]

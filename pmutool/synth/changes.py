@@ -1,4 +1,4 @@
-"""Changes that act on the whole network alike: in frequency, magnitude and angle."""
+"""Changes of frequency, magnitude and angle that apply to the whole network."""
 
 import math
 from dataclasses import dataclass
@@ -11,7 +11,7 @@ from pmutool.options import require_positive
 
 
 class Deviation(NamedTuple):
-    """How far a change has moved the waveform from its steady course."""
+    """The deviation from the steady waveform that a change causes."""
 
     gain: Floats | float = 1.0
     angle_rad: Floats | float = 0.0
@@ -21,12 +21,12 @@ class Deviation(NamedTuple):
 
 @dataclass(frozen=True)
 class Ramp:
-    """The frequency changes at a constant rate, then stays where it arrived."""
+    """The frequency changes at a constant rate, then holds its final value."""
 
     rocof_hz_per_s: float
     start_s: float = 0.0
     duration_s: float | None = None
-    """None ramps for ever."""
+    """With None, the ramp never ends."""
 
     def __post_init__(self) -> None:
         require_positive("a ramp's duration", self.duration_s)
@@ -76,18 +76,18 @@ class Modulation:
     magnitude_pu: float = 0.0
     angle_rad: float = 0.0
     delay_s: float = 0.0
-    """Where t is 0."""
+    """The time at which t is 0."""
 
     def __post_init__(self) -> None:
         require_positive("the modulation frequency", self.frequency_hz)
 
     def at(self, time_s: Floats) -> Deviation:
-        turn = math.tau * self.frequency_hz * (time_s - self.delay_s)
-        cosine = np.cos(turn)
+        phase_rad = math.tau * self.frequency_hz * (time_s - self.delay_s)
+        cosine = np.cos(phase_rad)
         return Deviation(
             gain=1 + self.magnitude_pu * cosine,
             angle_rad=-self.angle_rad * cosine,
-            frequency_hz=self.angle_rad * self.frequency_hz * np.sin(turn),
+            frequency_hz=self.angle_rad * self.frequency_hz * np.sin(phase_rad),
             rocof_hz_per_s=math.tau * self.angle_rad * self.frequency_hz**2 * cosine,
         )
 

@@ -1,4 +1,4 @@
-"""What a feeder's current transformers make of its currents."""
+"""The current transformers' errors: ratio, angle, wiring and saturation."""
 
 import math
 
@@ -7,17 +7,9 @@ import numpy as np
 from pmutool.arrays import Complexes, Floats
 from pmutool.synth.events import PHASES
 from pmutool.synth.feeders import Feeder, Saturation
-from pmutool.synth.network import Network
 
 SATURATED_REACTANCE_PU = 0.1
-"""The winding's reactance once the core is saturated, over the burden: the collapse of the
-secondary current then takes a tenth of a radian."""
-
-
-def feeder_network(network: Network, feeder: Feeder) -> Network:
-    """Return the network at the times when a feeder is really sampled."""
-    skew_s = feeder.ct.skew_s
-    return Network(network.scenario, network.time_s + skew_s) if skew_s else network
+"""The saturated winding's reactance over the burden. The secondary current collapses in 0.1 rad."""
 
 
 def measured(feeder: Feeder, currents: Complexes | Floats) -> Complexes:
@@ -29,7 +21,7 @@ def measured(feeder: Feeder, currents: Complexes | Floats) -> Complexes:
 
 
 def magnetising_a(primary_a: Complexes, core: Saturation, step_rad: float) -> Floats:
-    """Return the current that a saturating core takes from one phase's secondary.
+    """Return the magnetising current of one phase's core, in primary amperes.
 
     `primary_a` is analytic and instantaneous, and steady at its first sample; `step_rad` is the
     angle between samples. The flux, per unit of the knee's, integrates the burden's voltage:
@@ -37,11 +29,11 @@ def magnetising_a(primary_a: Complexes, core: Saturation, step_rad: float) -> Fl
     """
     knee_a = math.sqrt(2) * core.knee_a
     flux = core.remanence_pu + float(primary_a[0].imag) / knee_a
-    taken = [0.0]
+    magnetising = [0.0]
     for current in (primary_a.real[1:] / knee_a).tolist():
         # Backward Euler, solved exactly, which is stable at any sample rate.
         flux += step_rad * current
         excess = math.copysign(max(abs(flux) - 1, 0.0), flux)
-        taken.append(excess / (SATURATED_REACTANCE_PU + step_rad))
-        flux -= step_rad * taken[-1]
-    return np.multiply(knee_a, taken, dtype=np.float64)
+        magnetising.append(excess / (SATURATED_REACTANCE_PU + step_rad))
+        flux -= step_rad * magnetising[-1]
+    return np.multiply(knee_a, magnetising, dtype=np.float64)

@@ -1,6 +1,6 @@
 """A scenario in words."""
 
-from dataclasses import fields
+from dataclasses import asdict
 
 from pmutool.synth.changes import Change
 from pmutool.synth.events import DeadLine, OpenPole, Sag, Stage, Swell, UnearthedFault
@@ -30,8 +30,7 @@ def describe(scenario: Scenario) -> list[tuple[str, str]]:
 
 
 def _values(part: Change | Tone) -> str:
-    values = {field.name: getattr(part, field.name) for field in fields(part)}
-    return ", ".join(f"{name} {value:g}" for name, value in values.items() if value)
+    return ", ".join(f"{name} {value:g}" for name, value in asdict(part).items() if value)
 
 
 def _stage(stage: Stage) -> str:

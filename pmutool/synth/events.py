@@ -1,4 +1,4 @@
-"""Disturbances, as runs of stages. Phasors are per unit of the positive sequence before them."""
+"""Disturbances as sequences of stages. Phasors are per unit of the prefault positive sequence."""
 
 import cmath
 import math
@@ -32,7 +32,7 @@ def require_within(what: str, value: float, low: float, high: float) -> None:
         raise UsageError(f"{what} must be {low:g} to {high:g}, not {value:g}")
 
 
-def _among(phases: str) -> list[bool]:
+def _phase_mask(phases: str) -> list[bool]:
     return [phase in phases for phase in PHASES]
 
 
@@ -65,7 +65,7 @@ class Sag(Stage):
     sag_type: str
     characteristic_pu: float
     special_phase: str = "a"
-    """The phase that differs from the other two: the faulted one of B, the sound one of C."""
+    """The phase that differs from the other two: faulted in type B, healthy in type C."""
     phase_jump_deg: float = 0.0
 
     def __post_init__(self) -> None:
@@ -77,7 +77,8 @@ class Sag(Stage):
     def voltages(self) -> Complexes:
         v = cmath.rect(self.characteristic_pu, math.radians(self.phase_jump_deg))
         third = (2 + v) / 3
-        special, along, across = {
+        # The special phase, then the factors on the real and imaginary parts of the other two.
+        special, real, imaginary = {
             "A": (v, v, v),
             "B": (v, 1, 1),
             "C": (1, 1, v),
@@ -86,11 +87,11 @@ class Sag(Stage):
             "F": (v, v, third),
             "G": (third, third, v),
         }[self.sag_type]
-        phasors = along * BALANCED.real + 1j * across * BALANCED.imag
+        phasors = real * BALANCED.real + 1j * imaginary * BALANCED.imag
         phasors[0] = special
-        turns = PHASES.index(self.special_phase)
-        turned: Complexes = np.roll(phasors, turns) * BALANCED[turns]
-        return turned
+        shift = PHASES.index(self.special_phase)
+        rotated: Complexes = np.roll(phasors, shift) * BALANCED[shift]
+        return rotated
 
     def drops(self) -> Complexes:
         return BALANCED - self.voltages()
@@ -109,12 +110,12 @@ class Swell(Stage):
         require_among("phase", self.phases, PHASES)
 
     def voltages(self) -> Complexes:
-        return BALANCED * np.where(_among(self.phases), self.level_pu, 1.0)
+        return BALANCED * np.where(_phase_mask(self.phases), self.level_pu, 1.0)
 
 
 @dataclass(frozen=True)
 class UnearthedFault(Stage):
-    """A ground fault on an unearthed network: the neutral moves, and the line voltages stay."""
+    """A ground fault on an unearthed network: the neutral shifts, and line voltages do not."""
 
     phase: str = "a"
     residual_pu: float = 0.0
@@ -144,10 +145,10 @@ class OpenPole(Stage):
     def voltages(self) -> Complexes:
         # Capacitive coupling follows the sum of the closed phases, which opposes the open one.
         closed = self.loads()
-        return np.where(_among(self.phases), self.induced_pu * closed.sum(), closed)
+        return np.where(_phase_mask(self.phases), self.induced_pu * closed.sum(), closed)
 
     def loads(self) -> Complexes:
-        return np.where(_among(self.phases), 0, BALANCED)
+        return np.where(_phase_mask(self.phases), 0, BALANCED)
 
 
 @dataclass(frozen=True)
@@ -168,7 +169,7 @@ class DeadLine(Stage):
 
 @dataclass(frozen=True)
 class Event:
-    """Stages that follow each other from `start_s`. After the last, the network is as before."""
+    """Stages that follow each other from `start_s`. The prefault state returns after the last."""
 
     start_s: float
     stages: tuple[Stage, ...]
@@ -177,10 +178,10 @@ class Event:
     fault_current_a: float = 5000.0
     """RMS, in the worst phase of the worst stage, on top of the load."""
     time_constant_s: float = 0.04
-    """L/R of the source. It sets the fault current's angle and the decay of its offset."""
+    """L/R of the source. It sets the fault current's angle and the decay of its DC offset."""
     offset_pu: float | None = None
-    """The offset at the onset, of each phase's peak: 1 is full. None keeps the current
-    continuous, so that the offset follows the point on the wave."""
+    """The DC offset at inception, per unit of each phase's peak. With None the current is
+    continuous, so the DC offset follows from the point on the wave."""
 
     def __post_init__(self) -> None:
         if not self.stages:

@@ -19,9 +19,9 @@ class Saturation:
     """A core that saturates, with a resistive burden."""
 
     knee_a: float
-    """The RMS primary current, free of offset, that just reaches the knee."""
+    """The RMS primary current, without DC offset, that just reaches the knee."""
     remanence_pu: float = 0.0
-    """The flux left in the core before a fault, as a signed share of the knee's."""
+    """The flux left in the core before a fault, signed and per unit of the knee flux."""
 
     def __post_init__(self) -> None:
         require_positive("a CT's knee current", self.knee_a)
@@ -29,7 +29,7 @@ class Saturation:
 
 @dataclass(frozen=True)
 class Ct:
-    """What lies between a feeder's currents and its channels. The record tells none of it."""
+    """A feeder's measuring errors. The record does not declare them."""
 
     gain: Triple = (1.0, 1.0, 1.0)
     """For channels a, b and c: −1 is reversed, 2 a wrong ratio, 0 a dead channel."""
@@ -52,18 +52,18 @@ class Feeder:
 
     name: str
     load_a: float | None = 200.0
-    """RMS. In a bus, None carries whatever the other feeders leave."""
+    """RMS. In a bus, the feeder with None carries the current that balances the others."""
     angle_deg: float = -25.0
-    """Of the load current against the voltage. Near 180° the feeder supplies the bus."""
+    """The load current's angle to the voltage. Near 180° the feeder supplies the bus."""
     infeed: float = 1.0
     """Its weight among the feeders that supply a fault elsewhere on its bus. 0 is a pure load."""
     sign: int = 1
-    """−1 measures towards the bus, and is declared so."""
+    """With −1 the CT points towards the bus, and the record declares that."""
     noise_a: float | None = None
     """The noise's standard deviation. None applies the scenario's SNR to this feeder's load."""
     ct: Ct = Ct()
     channels: tuple[str, ...] = PHASES
-    """Among a, b, c and n, the true sum of the three. With none, the feeder is missing."""
+    """Any of a, b, c and n (the true residual current). With none, the feeder is unmeasured."""
 
     def __post_init__(self) -> None:
         require_among("current channel", self.channels, (*PHASES, "n"))
@@ -123,8 +123,7 @@ def random_bus(
     rng = np.random.default_rng(seed)
 
     def triple(centre: float, spread: float) -> Triple:
-        a, b, c = (centre + spread * rng.uniform(-1, 1, 3)).tolist()
-        return a, b, c
+        return tuple((centre + spread * rng.uniform(-1, 1, 3)).tolist())
 
     def feeder(number: int) -> Feeder:
         supplies = number == 1

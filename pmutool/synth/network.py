@@ -1,4 +1,4 @@
-"""The network's voltages and currents at any times, from which samples and truth both follow.
+"""The network's voltages and currents at any times. The samples and the truth both use them.
 
 Signals are analytic and scaled to RMS: the waveform is √2 times the real part.
 """
@@ -33,28 +33,28 @@ class Network:
             self.rocof_hz_per_s += deviation.rocof_hz_per_s
 
     @cached_property
-    def carrier(self) -> Complexes:
+    def undisturbed_pu(self) -> Complexes:
         """Phase a's positive sequence, per unit, as it would be with no event."""
-        return self.gain * _turn(self.angle_rad)
+        return self.gain * _unit_phasor(self.angle_rad)
 
     @cached_property
     def voltage_pu(self) -> Complexes:
         """The fundamental of the phase voltages."""
-        voltage = self._healthy()
+        voltage = self._prefault_pu()
         for stage, start_s, inside in self._stages:
-            voltage[:, inside] = np.outer(stage.voltages(), self.carrier[inside])
+            voltage[:, inside] = np.outer(stage.voltages(), self.undisturbed_pu[inside])
             if isinstance(stage, DeadLine):
                 rate = 1j * math.tau * stage.ring_hz - 1 / stage.time_constant_s
-                ring = np.exp(rate * (self.time_s[inside] - start_s)) * self._carrier_at(start_s)
+                ring = np.exp(rate * (self.time_s[inside] - start_s)) * self._phasor_at(start_s)
                 voltage[:, inside] = stage.ring_pu * np.outer(BALANCED, ring)
         return voltage
 
     @cached_property
     def load_pu(self) -> Complexes:
         """The fundamental of the voltages that drive the loads."""
-        load = self._healthy()
+        load = self._prefault_pu()
         for stage, _, inside in self._stages:
-            load[:, inside] = np.outer(stage.loads(), self.carrier[inside])
+            load[:, inside] = np.outer(stage.loads(), self.undisturbed_pu[inside])
         return load
 
     @cached_property
@@ -67,42 +67,52 @@ class Network:
 
     @cached_property
     def distortion_pu(self) -> Complexes:
-        """Harmonics and tones, alike in the voltages and in the load currents."""
+        """Harmonics and tones, which are the same per unit in voltages and load currents."""
         total = np.zeros((3, self.time_s.size), np.complex128)
         for harmonic in self.scenario.sampled_harmonics:
             order = harmonic.order
             level = harmonic.level_pu * np.exp(1j * math.radians(harmonic.angle_deg))
             if harmonic.follows_events:
-                total += level * np.abs(self.voltage_pu) * _turn(order * np.angle(self.voltage_pu))
+                total += (
+                    level
+                    * np.abs(self.voltage_pu)
+                    * _unit_phasor(order * np.angle(self.voltage_pu))
+                )
             else:
-                wave = self.gain * _turn(order * self.angle_rad)
+                wave = self.gain * _unit_phasor(order * self.angle_rad)
                 total += np.outer(level * BALANCED**order, wave)
         for tone in self.scenario.tones:
             angle_rad = math.tau * tone.frequency_hz * self.time_s + math.radians(tone.angle_deg)
-            total += np.outer(tone.level_pu * BALANCED, _turn(angle_rad))
+            total += np.outer(tone.level_pu * BALANCED, _unit_phasor(angle_rad))
         total[~self.connected] = 0
         return total
 
     def current_a(self, feeder: Feeder) -> Complexes:
         """Return the fundamental of a feeder's true currents."""
         current = self.scenario.load(feeder) * self.load_pu
-        for event in self._events:
-            if share := self.scenario.fault_share(feeder, event):
-                for phasors, start_s, end_s in self._fault_stages(event):
-                    inside = self._between(start_s, end_s)
-                    current[:, inside] += np.outer(share * phasors, self.carrier[inside])
+        for event, share in self._faults_through(feeder):
+            for phasors, start_s, end_s in self._fault_stages(event):
+                inside = self._between(start_s, end_s)
+                current[:, inside] += np.outer(share * phasors, self.undisturbed_pu[inside])
         return current
 
-    def offset_a(self, feeder: Feeder) -> Floats:
-        """Return the decaying offset of a feeder's fault currents, in instantaneous amperes."""
+    def dc_offset_a(self, feeder: Feeder) -> Floats:
+        """Return the decaying DC offset of a feeder's fault currents."""
         offset = np.zeros((3, self.time_s.size))
-        for event in self._events:
-            if share := self.scenario.fault_share(feeder, event):
-                for initial, start_s, end_s in self._offset_stages(event):
-                    inside = self._between(start_s, end_s)
-                    decay = np.exp((start_s - self.time_s[inside]) / event.time_constant_s)
-                    offset[:, inside] += np.outer(share * initial, decay)
+        for event, share in self._faults_through(feeder):
+            for initial, start_s, end_s in self._dc_offset_stages(event):
+                inside = self._between(start_s, end_s)
+                decay = np.exp((start_s - self.time_s[inside]) / event.time_constant_s)
+                offset[:, inside] += np.outer(share * initial, decay)
         return offset
+
+    def skewed(self, feeder: Feeder) -> "Network":
+        """Return the network at the times when a feeder's channels are sampled."""
+        skew_s = feeder.ct.skew_s
+        return Network(self.scenario, self.time_s + skew_s) if skew_s else self
+
+    def _faults_through(self, feeder: Feeder) -> list[tuple[Event, float]]:
+        return [(e, share) for e in self._events if (share := self.scenario.fault_share(feeder, e))]
 
     def _fault_stages(self, event: Event) -> Iterator[tuple[Complexes, float, float]]:
         worst = max(np.abs(stage.drops()).max() for stage in event.stages) or 1.0
@@ -111,20 +121,20 @@ class Network:
         for stage, start_s, end_s in event.spans():
             yield admittance * stage.drops(), start_s, end_s
 
-    def _offset_stages(self, event: Event) -> Iterator[tuple[Floats, float, float]]:
-        """Yield each stage's first offset: what keeps the current in an inductance continuous."""
+    def _dc_offset_stages(self, event: Event) -> Iterator[tuple[Floats, float, float]]:
+        """Yield each stage's initial DC offset, which keeps the inductive current continuous."""
         before = np.zeros(3)
         for phasors, start_s, end_s in self._fault_stages(event):
             peaks = math.sqrt(2) * phasors
-            first = (peaks * self._carrier_at(start_s)).real
+            first = (peaks * self._phasor_at(start_s)).real
             offset = before - first
             if event.offset_pu is not None and not before.any():
                 offset = -event.offset_pu * np.copysign(np.abs(peaks), first)
-            # A phase that the fault has left carries none; the threshold only absorbs rounding.
+            # An unfaulted phase has no DC offset. The threshold only absorbs rounding.
             offset[np.abs(phasors) < 1e-9 * event.fault_current_a] = 0
             yield offset, start_s, end_s
             decay = math.exp((start_s - end_s) / event.time_constant_s)
-            before = (peaks * self._carrier_at(end_s)).real + offset * decay
+            before = (peaks * self._phasor_at(end_s)).real + offset * decay
 
     @cached_property
     def _events(self) -> list[Event]:
@@ -143,13 +153,13 @@ class Network:
     def _between(self, start_s: float, end_s: float) -> Booleans:
         return (start_s <= self.time_s) & (self.time_s < end_s)
 
-    def _healthy(self) -> Complexes:
+    def _prefault_pu(self) -> Complexes:
         angle_rad = math.radians(self.scenario.unbalance_angle_deg)
         negative = self.scenario.unbalance_pu * np.exp(1j * angle_rad) * BALANCED.conj()
-        return np.outer(BALANCED + negative, self.carrier)
+        return np.outer(BALANCED + negative, self.undisturbed_pu)
 
-    def _carrier_at(self, time_s: float) -> complex:
-        return complex(Network(self.scenario, np.array([time_s])).carrier[0])
+    def _phasor_at(self, time_s: float) -> complex:
+        return complex(Network(self.scenario, np.array([time_s])).undisturbed_pu[0])
 
 
 def time_at_angle(scenario: Scenario, after_s: float, angle_deg: float) -> float:
@@ -159,5 +169,5 @@ def time_at_angle(scenario: Scenario, after_s: float, angle_deg: float) -> float
     return float(after_s + ahead_turns / network.frequency_hz[0])
 
 
-def _turn(angle_rad: Floats) -> Complexes:
+def _unit_phasor(angle_rad: Floats) -> Complexes:
     return np.asarray(np.exp(1j * angle_rad))

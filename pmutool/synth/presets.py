@@ -1,4 +1,4 @@
-"""The named scenarios. Each adds something to a quiet network, given a few parameters.
+"""The named scenarios. Each adds a disturbance to an undisturbed network.
 
 Their names, docstrings and parameters are what `pmutool synth --list` shows.
 """
@@ -6,6 +6,8 @@ Their names, docstrings and parameters are what `pmutool synth --list` shows.
 import math
 from dataclasses import replace
 from datetime import UTC, datetime
+from functools import wraps
+from typing import Any
 
 import numpy as np
 
@@ -28,23 +30,11 @@ from pmutool.synth.network import Network
 from pmutool.synth.scenario import Harmonic, Scenario, Status, Tone
 
 EVENT_START = 0.4
-"""Where in the record an event starts unless `start_s` is given: adaptive methods have settled."""
-
-BUS_ERRORS = (
-    "none",
-    "reversed-phase",
-    "reversed-group",
-    "ratio",
-    "swapped",
-    "dead",
-    "skew",
-    "saturation",
-    "missing",
-)
+"""The default inception, as a share of the record. Adaptive methods have settled by then."""
 
 
 def field_network(nominal_hz: float) -> Scenario:
-    """Return a 110 kV network as a recorder sees it: a little off, distorted and noisy."""
+    """Return a 110 kV network as a recorder sees it: off nominal, distorted and noisy."""
     return Scenario(
         sample_rate_hz=128 * nominal_hz,
         nominal_hz=nominal_hz,
@@ -52,9 +42,9 @@ def field_network(nominal_hz: float) -> Scenario:
         voltage_v=110e3 / math.sqrt(3),
         angle_deg=20,
         unbalance_pu=0.004,
-        harmonics=tuple(
-            Harmonic(order, level_pu, angle_deg, follows_events=True)
-            for order, level_pu, angle_deg in [(5, 0.02, 160), (7, 0.01, 30)]
+        harmonics=(
+            Harmonic(5, 0.02, 160, follows_events=True),
+            Harmonic(7, 0.01, 30, follows_events=True),
         ),
         snr_db=60,
         start_time_ns=nanoseconds_since_epoch(datetime(2025, 3, 14, 9, 26, 53, tzinfo=UTC)),
@@ -75,13 +65,13 @@ def _start_s(grid: Scenario, start_s: float | None) -> float:
     return start_s
 
 
-def _voltage_event(grid: Scenario, start_s: float | None, stage: Stage) -> Scenario:
-    return replace(grid, events=(Event(_start_s(grid, start_s), (stage,)),))
+def _voltage_event(grid: Scenario, start_s: float | None, *stages: Stage) -> Scenario:
+    return replace(grid, events=(Event(_start_s(grid, start_s), stages),))
 
 
-def _feeder_fault(grid: Scenario, start_s: float | None, *stages: Stage) -> Scenario:
-    """Return a fault on a loaded feeder, with its relay's pickup and trip."""
-    event = Event(_start_s(grid, start_s), stages, "f1", fault_current_a=4000)
+def _on_feeder(grid: Scenario) -> Scenario:
+    """Make the scenario's event a fault on a loaded feeder, with its relay's pickup and trip."""
+    event = replace(grid.events[0], location="f1", fault_current_a=4000)
     event = _cleared_at_current_zero(grid, event)
     cycle_s = 1 / grid.nominal_hz
     cleared_s = max(end_s for stage, _, end_s in event.spans() if isinstance(stage, Sag))
@@ -94,7 +84,7 @@ def _feeder_fault(grid: Scenario, start_s: float | None, *stages: Stage) -> Scen
 
 
 def _cleared_at_current_zero(grid: Scenario, event: Event) -> Event:
-    """Let a fault last until the current of its worst phase passes zero, as in a breaker."""
+    """Extend a fault to the next current zero of its worst phase, where a breaker clears it."""
     last = max(index for index, stage in enumerate(event.stages) if isinstance(stage, Sag))
 
     def longer(by_s: float) -> Event:
@@ -106,10 +96,14 @@ def _cleared_at_current_zero(grid: Scenario, event: Event) -> Event:
     delays_s = np.linspace(0, cycle_s, 200, endpoint=False)
     uncleared = replace(grid, feeders=(unloaded,), events=(longer(cycle_s),))
     network = Network(uncleared, event.edges_s[last + 1] + delays_s)
-    currents = math.sqrt(2) * network.current_a(unloaded).real + network.offset_a(unloaded)
+    currents = math.sqrt(2) * network.current_a(unloaded).real + network.dc_offset_a(unloaded)
     # Rounded, so that the choice among equal phases is the same on every machine.
     worst = currents[np.abs(event.stages[last].drops()).round(9).argmax()]
     return longer(float(delays_s[np.argmax(worst * worst[0] <= 0)]))
+
+
+def _ground_fault(grid: Scenario, phase: str, cycles: float = 4) -> Sag:
+    return Sag("B", 0.4, phase, -8, duration_s=cycles / grid.nominal_hz)
 
 
 def _phase_after(phase: str, places: int) -> str:
@@ -131,43 +125,31 @@ def sag(
     return _voltage_event(grid, start_s, stage)
 
 
-def fault(
-    grid: Scenario,
-    type: str = "C",
-    voltage_pu: float = 0.5,
-    phase: str = "a",
-    jump_deg: float = -10,
-    cycles: float = 6,
-    start_s: float | None = None,
-) -> Scenario:
+@wraps(sag, assigned=())  # It takes the parameters of `sag`.
+def fault(grid: Scenario, **params: Any) -> Scenario:
     """A sag with its feeder's fault current and relay signals."""
-    (event,) = sag(grid, type, voltage_pu, phase, jump_deg, cycles).events
-    return _feeder_fault(grid, start_s, *event.stages)
+    return _on_feeder(sag(grid, **params))
 
 
 def evolving(grid: Scenario, phase: str = "a", start_s: float | None = None) -> Scenario:
     """A ground fault that spreads to the next phase, then to all three."""
     stage_s = 4 / grid.nominal_hz
-    return _feeder_fault(
-        grid,
-        start_s,
-        Sag("B", 0.5, phase, -8, duration_s=stage_s),
-        Sag("E", 0.4, _phase_after(phase, 2), -12, duration_s=stage_s),
-        Sag("A", 0.3, phase, -15, duration_s=stage_s),
-    )
+    one = Sag("B", 0.5, phase, -8, duration_s=stage_s)
+    two = Sag("E", 0.4, _phase_after(phase, 2), -12, duration_s=stage_s)
+    three = Sag("A", 0.3, phase, -15, duration_s=stage_s)
+    return _on_feeder(_voltage_event(grid, start_s, one, two, three))
 
 
 def open_pole(grid: Scenario, phase: str = "a", start_s: float | None = None) -> Scenario:
     """A ground fault, a single-pole trip and a reclosure."""
-    ground_fault = Sag("B", 0.4, phase, -8, duration_s=4 / grid.nominal_hz)
-    return _feeder_fault(grid, start_s, ground_fault, OpenPole(phase, 0.08, duration_s=0.3))
+    stages = _ground_fault(grid, phase), OpenPole(phase, 0.08, duration_s=0.3)
+    return _on_feeder(_voltage_event(grid, start_s, *stages))
 
 
 def trip(grid: Scenario, phase: str = "a", start_s: float | None = None) -> Scenario:
     """A ground fault, a three-pole trip and the dead line's ring-down."""
-    ground_fault = Sag("B", 0.4, phase, -8, duration_s=4 / grid.nominal_hz)
     dead = DeadLine(0.9, 0.85 * grid.nominal_hz, duration_s=grid.duration_s)
-    return _feeder_fault(grid, start_s, ground_fault, dead)
+    return _on_feeder(_voltage_event(grid, start_s, _ground_fault(grid, phase), dead))
 
 
 def swell(
@@ -217,17 +199,14 @@ def bus(
     locations = {"through": feeder, "internal": "bus1", "none": None}
     require_among("fault", [fault], locations)
     members = _with_error(random_bus(feeders, seed=grid.seed, ct_error=0.003), error, feeder, phase)
-    stage = Sag("B", 0.4, phase, -8, duration_s=5 / grid.nominal_hz)
+    stage = _ground_fault(grid, phase, cycles=5)
     event = Event(_start_s(grid, start_s), (stage,), locations[fault], fault_current_a=6000)
     events = (_cleared_at_current_zero(grid, event),) if event.location else ()
     return replace(grid, buses=(members,), events=events)
 
 
 def _with_error(members: Bus, error: str, name: str, phase: str) -> Bus:
-    require_among("error", [error], BUS_ERRORS)
     require_among("feeder", [name], [each.name for each in members.feeders])
-    if error == "missing":
-        return members.with_feeder(name, channels=())
     ct = next(each.ct for each in members.feeders if each.name == name)
 
     def scaled(factor: float, phases: str) -> Triple:
@@ -245,6 +224,9 @@ def _with_error(members: Bus, error: str, name: str, phase: str) -> Bus:
         "skew": replace(ct, skew_s=0.002),
         "saturation": replace(ct, saturation=Saturation(knee_a=5000)),
     }
+    require_among("error", [error], [*faulty, "missing"])
+    if error == "missing":
+        return members.with_feeder(name, channels=())
     return members.with_feeder(name, ct=faulty[error])
 
 

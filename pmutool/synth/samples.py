@@ -4,22 +4,24 @@ import math
 import zlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pmutool.arrays import Booleans, Complexes, Floats
 from pmutool.record import Channel, DeclaredBus, Record, Segment, StatusChannel
-from pmutool.synth.ct import feeder_network, magnetising_a, measured
+from pmutool.synth.ct import magnetising_a, measured
 from pmutool.synth.events import PHASES, Event
 from pmutool.synth.feeders import Bus, Feeder, Saturation
 from pmutool.synth.network import Network
 from pmutool.synth.scenario import COMPONENTS, VOLTAGE_CIRCUIT, Scenario
 
 NOISE_CHUNK = 8192
-"""Samples drawn from one seed. Changing it changes every noisy record."""
+"""The number of samples drawn from one seed. Changing it changes every noisy record."""
 
 DESATURATION_CYCLES = 10
-"""How long after an event a core is followed. By then the load has walked it off the knee."""
+"""How long a core is simulated after an event. By then its flux is back below the knee."""
 
 
 @dataclass(frozen=True)
@@ -36,10 +38,12 @@ class Probe:
         name = f"{circuit}/{letter}{self.component}"
         return Channel(name, unit, self.component, circuit, side="primary")
 
-    @property
-    def row(self) -> int:
-        """Of a current among a, b, c and n."""
-        return (*PHASES, "n").index(self.component)
+    def signal(self, circuit: NDArray[Any]) -> NDArray[Any]:
+        """Return its signal, given the voltages a, b and c, or the currents a, b, c and n."""
+        if self.feeder:
+            return np.asarray(circuit[(*PHASES, "n").index(self.component)])
+        weights = zip(COMPONENTS[self.component], circuit, strict=True)
+        return np.asarray(sum(weight * phase for weight, phase in weights if weight))
 
 
 def probes(scenario: Scenario) -> list[Probe]:
@@ -87,7 +91,7 @@ class ScenarioSource:
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
         self._probes = probes(scenario)
-        self._magnetising: dict[tuple[Feeder, Event], Floats] = {}
+        self._solved: dict[tuple[Feeder, Event], Floats] = {}
 
     def analog(self, start: int, stop: int, channels: Sequence[int]) -> Floats:
         network = Network(self.scenario, self._time_s(start, stop))
@@ -98,8 +102,7 @@ class ScenarioSource:
         }
         samples = np.empty((len(wanted), stop - start))
         for row, probe in zip(samples, wanted, strict=True):
-            circuit = circuits[probe.feeder]
-            row[:] = circuit[probe.row] if probe.feeder else _combine(probe.component, circuit)
+            row[:] = probe.signal(circuits[probe.feeder])
             if deviation := self._noise_deviation(probe):
                 row += deviation * _noise(self.scenario.seed, probe.channel.name, start, stop)
         return samples
@@ -125,20 +128,20 @@ class ScenarioSource:
     def _currents(self, network: Network, feeder: Feeder, start: int) -> Floats:
         channels = measured(feeder, self._primary_a(network, feeder)).real
         if core := feeder.ct.saturation:
-            taken = self._taken_by_core(feeder, core, start, start + network.time_s.size)
-            channels[:3] -= measured(feeder, taken).real[:3]
+            magnetising = self._magnetising_a(feeder, core, start, start + network.time_s.size)
+            channels[:3] -= measured(feeder, magnetising).real[:3]
         return channels
 
     def _primary_a(self, network: Network, feeder: Feeder) -> Complexes:
-        network = feeder_network(network, feeder)
+        network = network.skewed(feeder)
         waves = network.current_a(feeder) + self.scenario.load(feeder) * network.distortion_pu
-        return math.sqrt(2) * waves + network.offset_a(feeder)
+        return math.sqrt(2) * waves + network.dc_offset_a(feeder)
 
-    def _taken_by_core(self, feeder: Feeder, core: Saturation, start: int, stop: int) -> Floats:
+    def _magnetising_a(self, feeder: Feeder, core: Saturation, start: int, stop: int) -> Floats:
         """Return the magnetising currents. A core has memory, so each event is solved whole."""
         scenario = self.scenario
         step_rad = math.tau * scenario.initial_hz / scenario.sample_rate_hz
-        taken = np.zeros((3, stop - start))
+        currents = np.zeros((3, stop - start))
         for event in scenario.events:
             end_s = event.end_s + DESATURATION_CYCLES / scenario.initial_hz
             first = math.floor((event.start_s - feeder.ct.skew_s) * scenario.sample_rate_hz) - 1
@@ -146,13 +149,13 @@ class ScenarioSource:
             low, high = max(first, start), min(last, stop)
             if low >= high:
                 continue
-            if (feeder, event) not in self._magnetising:
+            if (feeder, event) not in self._solved:
                 primary = self._primary_a(Network(scenario, self._time_s(first, last)), feeder)
                 solved = [magnetising_a(phase, core, step_rad) for phase in primary]
-                self._magnetising[feeder, event] = np.array(solved)
-            whole = self._magnetising[feeder, event]
-            taken[:, low - start : high - start] = whole[:, low - first : high - first]
-        return taken
+                self._solved[feeder, event] = np.array(solved)
+            whole = self._solved[feeder, event]
+            currents[:, low - start : high - start] = whole[:, low - first : high - first]
+        return currents
 
     def _noise_deviation(self, probe: Probe) -> float:
         if probe.feeder and probe.feeder.noise_a is not None:
@@ -164,11 +167,6 @@ class ScenarioSource:
         else:
             rms = self.scenario.voltage_v * (math.sqrt(3) if len(probe.component) == 2 else 1)
         return rms * math.pow(10, -self.scenario.snr_db / 20)
-
-
-def _combine(component: str, phases: Floats) -> Floats:
-    weights = zip(COMPONENTS[component], phases, strict=True)
-    return np.asarray(sum(weight * phase for weight, phase in weights if weight))
 
 
 def _noise(seed: int, channel: str, start: int, stop: int) -> Floats:

@@ -12,7 +12,7 @@ from pmutool.synth.feeders import Bus, Feeder, Triple
 VOLTAGE_CIRCUIT = "bus"
 
 MOST_SAMPLES = 1e10
-"""Eighteen days at 6400 Hz. More is a slip of the hand, which would fill a disk."""
+"""Eighteen days at 6400 Hz. A longer record would fill a disk, so it counts as a mistake."""
 
 COMPONENTS = {
     "a": (1, 0, 0),
@@ -28,7 +28,7 @@ COMPONENTS = {
 
 @dataclass(frozen=True)
 class Harmonic:
-    """A harmonic in its natural sequence. It follows the frequency, and dies on an open phase.
+    """A harmonic in its natural sequence. It follows the frequency, and is zero on an open phase.
 
     One at or above half the sample rate is left out, as a recorder's filter would remove it.
     """
@@ -65,7 +65,7 @@ class Status:
 
 @dataclass(frozen=True, kw_only=True)
 class Scenario:
-    """All that decides a synthetic record. Times count from the first sample."""
+    """Everything that defines a synthetic record. Times count from the first sample."""
 
     duration_s: float = 1.0
     """The record has ``round(duration_s * sample_rate_hz)`` samples."""
@@ -76,9 +76,9 @@ class Scenario:
     voltage_v: float = 230.0
     """RMS, phase to ground: 1 pu."""
     angle_deg: float = 0.0
-    """Of phase a's cosine at the first sample."""
+    """The angle of phase a's cosine at the first sample."""
     voltage_channels: tuple[str, ...] = PHASES
-    """Among a, b, c, ab, bc, ca and n, the sum of the three phases. May be empty."""
+    """Any of a, b, c, ab, bc, ca and n (the residual voltage). It may be empty."""
     changes: tuple[Change, ...] = ()
     unbalance_pu: float = 0.0
     """The negative sequence outside events. A stage has exactly its own phasors."""
@@ -86,10 +86,10 @@ class Scenario:
     harmonics: tuple[Harmonic, ...] = ()
     tones: tuple[Tone, ...] = ()
     offsets_pu: Triple = (0.0, 0.0, 0.0)
-    """A constant on the voltages of a, b and c, as a share of the peak."""
+    """The DC offsets of the voltages a, b and c, per unit of the peak."""
     snr_db: float | None = None
     """A channel's undisturbed fundamental power (RMS squared) over the variance of its white
-    Gaussian noise. A channel n has the noise of a phase. None is no noise."""
+    Gaussian noise. A channel n has the noise of a phase. None means no noise."""
     seed: int = 0
     events: tuple[Event, ...] = ()
     feeders: tuple[Feeder, ...] = ()
@@ -97,7 +97,7 @@ class Scenario:
     buses: tuple[Bus, ...] = ()
     status: tuple[Status, ...] = ()
     start_time_ns: int | None = None
-    """The first sample in nanoseconds since 1970 UTC. None is no clock."""
+    """The first sample in nanoseconds since 1970 UTC. None means no clock."""
     station: str = ""
 
     def __post_init__(self) -> None:
@@ -151,10 +151,9 @@ class Scenario:
 
     def fault_share(self, feeder: Feeder, event: Event) -> float:
         """Return how much of an event's fault current flows out through a feeder."""
-        bus = self._bus_of(feeder)
-        if bus is None:
-            return float(event.location == feeder.name)
-        return bus.fault_share(feeder, event.location)
+        if bus := self._bus_of(feeder):
+            return bus.fault_share(feeder, event.location)
+        return float(event.location == feeder.name)
 
     def _bus_of(self, feeder: Feeder) -> Bus | None:
         return next((bus for bus in self.buses if feeder in bus.feeders), None)

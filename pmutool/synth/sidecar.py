@@ -18,10 +18,10 @@ from pmutool.synth.samples import synthesize
 from pmutool.synth.scenario import Scenario
 
 TRUTH_VERSION = 1
-"""Rises when a stored scenario would no longer give the same samples."""
+"""Increase it when a change makes a stored scenario give other samples."""
 
 MATCH_TOLERANCE = 1e-4
-"""Of a channel's peak, beside its resolution: room for a format that stores few digits."""
+"""The error allowed beyond a channel's resolution, per unit of its peak, as text has few digits."""
 
 
 def truth_path(record_path: Path) -> Path:
@@ -39,7 +39,7 @@ def write_with_truth(scenario: Scenario, path: Path) -> list[str]:
 
 def write_scenario(scenario: Scenario, path: Path) -> None:
     """Write a scenario as JSON."""
-    document = {"version": TRUTH_VERSION, "scenario": _plain(scenario)}
+    document = {"version": TRUTH_VERSION, "scenario": _to_json(scenario)}
     with atomic_path(path) as scratch:
         scratch.write_bytes(f"{json.dumps(document, indent=1, allow_nan=False)}\n".encode())
 
@@ -50,7 +50,7 @@ def read_scenario(path: Path) -> Scenario:
         document = json.loads(path.read_bytes())
         if not isinstance(document, dict) or document.get("version") != TRUTH_VERSION:
             raise ValueError(f'it is no object with "version": {TRUTH_VERSION}')
-        return cast(Scenario, _typed(Scenario, document.get("scenario"), "scenario"))
+        return cast(Scenario, _from_json(Scenario, document.get("scenario"), "scenario"))
     except OSError as error:
         cause = (error.strerror or str(error)).lower()
         raise UsageError(cause, path=path, remedy="check the path") from error
@@ -97,16 +97,16 @@ def _same_samples(record: Record, expected: Record) -> bool:
     return True
 
 
-def _plain(value: object) -> object:
+def _to_json(value: object) -> object:
     if dataclasses.is_dataclass(value):
         names = [field.name for field in dataclasses.fields(value)]
-        return {"kind": type(value).__name__} | {n: _plain(getattr(value, n)) for n in names}
+        return {"kind": type(value).__name__} | {n: _to_json(getattr(value, n)) for n in names}
     if isinstance(value, tuple | list):
-        return [_plain(each) for each in value]
+        return [_to_json(each) for each in value]
     return value.item() if isinstance(value, np.generic) else value
 
 
-def _typed(hint: object, value: object, where: str) -> object:
+def _from_json(hint: object, value: object, where: str) -> object:
     """Return a JSON value as the type `hint`, or raise a ValueError that says `where` it failed."""
     options = get_args(hint) if get_origin(hint) in (Union, UnionType) else (hint,)
     if isinstance(value, dict):
@@ -114,7 +114,7 @@ def _typed(hint: object, value: object, where: str) -> object:
     if isinstance(value, list) and get_origin(hint) is tuple:
         if Ellipsis not in get_args(hint) and len(value) != len(get_args(hint)):
             raise ValueError(f"{where} needs {len(get_args(hint))} values")
-        return tuple(_typed(get_args(hint)[0], v, f"{where}[{i}]") for i, v in enumerate(value))
+        return tuple(_from_json(get_args(hint)[0], v, f"{where}[{i}]") for i, v in enumerate(value))
     if type(value) is int and float in options:
         return float(value)
     if type(value) in options and not (isinstance(value, float) and not math.isfinite(value)):
@@ -133,6 +133,6 @@ def _instance(options: list[type], fields: dict[str, object], where: str) -> obj
     if unknown := fields.keys() - hints.keys():
         raise ValueError(f"{where} has no field {min(unknown)!r}")
     try:
-        return kind(**{n: _typed(hints[n], v, f"{where}.{n}") for n, v in fields.items()})
+        return kind(**{n: _from_json(hints[n], v, f"{where}.{n}") for n, v in fields.items()})
     except TypeError as error:
         raise ValueError(f"{where}: {error}") from error

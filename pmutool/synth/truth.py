@@ -10,11 +10,11 @@ from numpy.typing import ArrayLike
 
 from pmutool.arrays import Booleans, Complexes, Floats
 from pmutool.errors import UsageError
-from pmutool.synth.ct import feeder_network, measured
-from pmutool.synth.events import BALANCED, PHASES, Event
+from pmutool.synth.ct import measured
+from pmutool.synth.events import BALANCED, Event
 from pmutool.synth.network import Network
 from pmutool.synth.samples import probes
-from pmutool.synth.scenario import COMPONENTS, VOLTAGE_CIRCUIT, Scenario
+from pmutool.synth.scenario import VOLTAGE_CIRCUIT, Scenario
 
 _SEQUENCE_WEIGHTS = {"zero": BALANCED**0 / 3, "pos": BALANCED.conj() / 3, "neg": BALANCED / 3}
 
@@ -30,7 +30,7 @@ class Truth:
 
     time_s: Floats
     frequency_hz: Floats
-    """The grid's. A jump of the angle leaves it alone, and so does a ring-down."""
+    """The grid's frequency. Neither a phase jump nor a ring-down changes it."""
     rocof_hz_per_s: Floats
     live: Booleans
     """False where no phase is connected to the grid."""
@@ -54,9 +54,9 @@ def truth_at(scenario: Scenario, time_s: ArrayLike) -> Truth:
     network = Network(scenario, times)
     past_second_s = (scenario.start_time_ns or 0) % 10**9 / 1e9
     reference = np.exp(-1j * math.tau * scenario.nominal_hz * (times + past_second_s))
-    voltages = scenario.voltage_v * network.voltage_pu * reference
+    volts = scenario.voltage_v * network.voltage_pu * reference
     currents = {
-        feeder.name: measured(feeder, feeder_network(network, feeder).current_a(feeder)) * reference
+        feeder.name: measured(feeder, network.skewed(feeder).current_a(feeder)) * reference
         for feeder in scenario.all_feeders
     }
     return Truth(
@@ -65,13 +65,10 @@ def truth_at(scenario: Scenario, time_s: ArrayLike) -> Truth:
         rocof_hz_per_s=network.rocof_hz_per_s,
         live=np.asarray(network.connected.any(axis=0)),
         phasors={
-            probe.channel.name: currents[probe.feeder.name][probe.row]
-            if probe.feeder
-            else np.array(COMPONENTS[probe.component]) @ voltages
+            probe.channel.name: probe.signal(currents[probe.feeder.name] if probe.feeder else volts)
             for probe in probes(scenario)
         },
-        circuits={VOLTAGE_CIRCUIT: voltages}
-        | {name: channels[: len(PHASES)] for name, channels in currents.items()},
+        circuits={VOLTAGE_CIRCUIT: volts} | {name: each[:3] for name, each in currents.items()},
         events=scenario.events,
         edges_s=scenario.edges_s,
     )

@@ -7,7 +7,8 @@ from numpy.testing import assert_allclose
 from pmutool.errors import UsageError
 from pmutool.synth import synthesize, truth_at
 from pmutool.synth.catalogue import PRESETS, named_scenario
-from pmutool.synth.presets import BUS_ERRORS
+
+CT_ERRORS = ("reversed-phase", "reversed-group", "ratio", "swapped", "dead", "skew", "saturation")
 
 
 @pytest.mark.parametrize("name", PRESETS)
@@ -36,7 +37,7 @@ def test_a_fault_is_cleared_at_a_zero_of_its_current():
     assert abs(current[-1]) < 0.15 * abs(current).max()
 
 
-@pytest.mark.parametrize("error", BUS_ERRORS)
+@pytest.mark.parametrize("error", ["none", *CT_ERRORS, "missing"])
 def test_only_a_bus_without_an_error_balances(error):
     record = synthesize(named_scenario("bus", {"error": error}, snr_db=None))
     feeders = record.analog()[3:].reshape(-1, 3, record.sample_count)

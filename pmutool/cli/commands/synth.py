@@ -14,14 +14,14 @@ from pmutool.cli.command import print_json
 from pmutool.errors import UsageError
 
 if TYPE_CHECKING:
-    from pmutool.synth import Harmonic, Scenario
+    from pmutool.synth import Harmonic
 
 _VOLTAGE_CHANNELS = {"phases": ("a", "b", "c"), "lines": ("ab", "bc", "ca"), "single": ("a",)}
 
 
 @dataclass(frozen=True)
-class Network:
-    """What any scenario lets the user change. None keeps the scenario's own."""
+class ScenarioOptions:
+    """The options that apply to any scenario. None keeps the scenario's own value."""
 
     duration: Annotated[float | None, Option(metavar="SECONDS", help="The record's length.")] = None
     sample_rate: Annotated[
@@ -103,12 +103,12 @@ def synth(
         list[str] | None,
         Option(metavar="KEY=VALUE", help="A parameter of the scenario. Repeatable."),
     ] = None,
-    network: Network,
+    overrides: ScenarioOptions,
     list_scenarios: Annotated[
         bool,
         Option("--list", callback=_list_scenarios, is_eager=True, help="Show the scenarios."),
     ] = False,
-    force: Annotated[bool, Option("--force", help="Replace files that exist.")] = False,
+    force: options.Overwrite = False,
     as_json: options.Json = False,
     quiet: options.Quiet = False,
 ) -> None:
@@ -123,40 +123,28 @@ def synth(
       pmutool synth bus.h5 -s bus --param error=reversed-phase
       pmutool synth ramp.h5 -s ramp --nominal-frequency 60 --snr 60
     """
+    from pmutool.cli.views import style
     from pmutool.formats.registry import files_to_write
-    from pmutool.synth import truth_path, write_with_truth
+    from pmutool.synth import read_scenario, truth_path, write_with_truth
+    from pmutool.synth.catalogue import named_scenario
+    from pmutool.synth.describe import describe
 
-    chosen = _choose(scenario, options.parse_params(param), network.fields())
+    params, fields = options.parse_params(param), overrides.fields()
+    if not scenario.lower().endswith(".json"):
+        chosen = named_scenario(scenario.lower(), params, **fields)
+    elif params:
+        raise UsageError("a scenario file takes no --param", path=scenario, remedy="edit the file")
+    else:
+        chosen = replace(read_scenario(Path(scenario)), **fields)
     files = [*files_to_write(target), truth_path(target)]
     if not force:
         require_absent(files)
     notes = write_with_truth(chosen, target)
+    names = [str(file) for file in files]
     if as_json:
-        summary = {"files": [str(file) for file in files], "samples": chosen.sample_count}
-        print_json({**summary, "notes": notes})
+        print_json({"files": names, "samples": chosen.sample_count, "notes": notes})
     elif not quiet:
-        _show(chosen, files, notes)
-
-
-def _choose(name: str, params: dict[str, str], fields: dict[str, Any]) -> "Scenario":
-    from pmutool.synth import read_scenario
-    from pmutool.synth.catalogue import named_scenario
-
-    if not name.lower().endswith(".json"):
-        return named_scenario(name.lower(), params, **fields)
-    if params:
-        raise UsageError("a scenario file takes no --param", path=name, remedy="edit the file")
-    return replace(read_scenario(Path(name)), **fields)
-
-
-def _show(scenario: "Scenario", files: list[Path], notes: list[str]) -> None:
-    from pmutool.cli.views import style
-    from pmutool.synth.describe import describe
-
-    console = style.stdout()
-    command = "kcl-check" if scenario.buses else "estimate"
-    wrote = ("wrote", ", ".join(map(str, files)))
-    style.show_pairs(
-        console, [wrote, *describe(scenario), ("next", f"pmutool {command} {files[0]}")]
-    )
-    style.show_notes(console, notes)
+        command = f"pmutool {'kcl-check' if chosen.buses else 'estimate'} {names[0]}"
+        pairs = [("wrote", ", ".join(names)), *describe(chosen), ("next", command)]
+        style.show_pairs(style.stdout(), pairs)
+        style.show_notes(style.stdout(), notes)
