@@ -20,6 +20,7 @@ class Outcome:
     rocof_hz_per_s: np.ndarray
     phasors: np.ndarray
     quality: np.ndarray
+    blocks: int
 
     @property
     def sound(self):
@@ -53,6 +54,7 @@ def outcomes_of(plan):
         Outcome(
             [member.name for member in group.members],
             *(np.hstack([getattr(each, column) for each in pieces]) for column in columns),
+            blocks=len(pieces),
         )
         for group, pieces in by_group.items()
     ]

@@ -49,8 +49,15 @@ def surveyed(scenario):
     return survey(synthesize(scenario))
 
 
+def outcomes_for(surveyed, method, **choices):
+    """Return each group's outcome. There is at least one, so a loop over them checks something."""
+    found = outcomes_of(plan_of(surveyed, method, **choices))
+    assert found
+    return found
+
+
 def outcomes(scenario, method, **choices):
-    return outcomes_of(plan_of(surveyed(scenario), method, **choices))
+    return outcomes_for(surveyed(scenario), method, **choices)
 
 
 def assert_whole_where_unflagged(outcome):
@@ -101,8 +108,9 @@ def test_each_value_belongs_to_its_time_stamp(method):
 @pytest.mark.parametrize("scale", [1e-6, 1e4])
 def test_the_scale_does_not_matter(method, scale):
     scenario = suited(replace(STEADY, snr_db=70), method)
-    scaled = outcomes_of(plan_of(survey(edited(scenario, lambda x: scale * x)), method))
+    scaled = outcomes_for(survey(edited(scenario, lambda x: scale * x)), method)
     for outcome, usual in zip(scaled, outcomes(scenario, method), strict=True):
+        assert usual.sound.any()  # Two arrays of NaN would be equal too.
         np.testing.assert_array_equal(outcome.quality, usual.quality)
         np.testing.assert_allclose(outcome.frequency_hz, usual.frequency_hz, atol=1e-6)
         np.testing.assert_allclose(outcome.phasors / scale, usual.phasors, rtol=1e-6)
@@ -115,7 +123,7 @@ def with_a_gap(samples):
 
 def test_a_gap_is_flagged_and_then_forgotten(method):
     scenario = suited(replace(STEADY, duration_s=1.0, frequency_hz=50.2), method)
-    for outcome in outcomes_of(plan_of(survey(edited(scenario, with_a_gap)), method)):
+    for outcome in outcomes_for(survey(edited(scenario, with_a_gap)), method):
         assert (outcome.quality[outcome.between(0.31, 0.33)] & Quality.MISSING_SAMPLES).all()
         assert outcome.sound[outcome.between(0.65, 0.8)].all()
         assert outcome.frequency_error_hz(scenario)[outcome.sound].max() < 0.005
@@ -136,7 +144,7 @@ def test_a_dead_group_has_no_frequency(method):
         return samples
 
     record = edited(suited(STEADY, method), switched_off)
-    for outcome in outcomes_of(plan_of(survey(record), method)):
+    for outcome in outcomes_for(survey(record), method):
         dead = outcome.between(0.4, 0.5)
         assert np.isnan(outcome.frequency_hz[dead]).all()
         assert (outcome.quality[dead] & Quality.LOW_SIGNAL).all()
@@ -149,11 +157,18 @@ def test_all_zeros_are_skipped_with_a_reason(method):
     assert tables.frequency.num_rows == 0
 
 
-@pytest.mark.parametrize("cycles", [1.6, 2.2, 3.5])
-def test_a_short_record_gives_no_wrong_value(method, cycles):
-    scenario = suited(replace(STEADY, duration_s=cycles / 50, frequency_hz=50.2), method)
-    for outcome in outcomes(scenario, method):
-        assert (outcome.frequency_error_hz(scenario)[outcome.sound] < 0.005).all()
+def test_a_short_record_gives_no_wrong_value(method):
+    # The lengths grow until the method answers: its first unflagged values are the most at risk.
+    for cycles in (1.6, 2.2, 3.5, 5, 7, 10):
+        scenario = suited(replace(STEADY, duration_s=cycles / 50, frequency_hz=50.2), method)
+        found = outcomes(scenario, method, rate=400)
+        if any(outcome.sound.any() for outcome in found):
+            break
+        assert all((outcome.quality & Quality.SETTLING).all() for outcome in found)
+    for outcome in found:
+        assert outcome.sound.any(), "ten cycles give no unflagged value"
+        assert outcome.frequency_error_hz(scenario)[outcome.sound].max() < 0.005
+        assert outcome.vector_error(scenario)[outcome.sound].max() < 0.01
         assert_whole_where_unflagged(outcome)
 
 
@@ -161,7 +176,8 @@ def test_a_short_record_gives_no_wrong_value(method, cycles):
 def test_under_eight_samples_a_cycle(method, rate_hz):
     scenario = suited(replace(STEADY, sample_rate_hz=rate_hz, frequency_hz=50.2), method)
     for outcome in outcomes(scenario, method):
-        assert (outcome.frequency_error_hz(scenario)[outcome.sound] < WRONG_HZ).all()
+        assert outcome.sound[outcome.between(0.3, 0.4)].all()
+        assert outcome.frequency_error_hz(scenario)[outcome.sound].max() < WRONG_HZ
         assert_whole_where_unflagged(outcome)
 
 
@@ -183,15 +199,17 @@ def test_other_wirings_are_served_or_refused_with_a_reason(method, channels):
 
 
 @pytest.mark.parametrize(
-    ("rate", "duration_s"), [(None, 1.2), (0.8, 4.0), ("sample", 0.7)], ids=str
+    ("rate", "duration_s"), [(None, 1.2), (0.8, 4.0), ("sample", 1.2)], ids=str
 )
 def test_the_block_size_does_not_matter(method, rate, duration_s, monkeypatch):
     scenario = replace(suited(EVENTFUL, method), duration_s=duration_s, sample_rate_hz=810)
     record = edited(scenario, with_a_gap)
-    at_once = outcomes_of(plan_of(survey(record), method, rate=rate))
+    at_once = outcomes_for(survey(record), method, rate=rate)
     monkeypatch.setattr("pmutool.record.BLOCK_VALUES", 100)
-    in_pieces = outcomes_of(plan_of(survey(record), method, rate=rate))
+    in_pieces = outcomes_for(survey(record), method, rate=rate)
     for whole, pieced in zip(at_once, in_pieces, strict=True):
+        assert pieced.blocks > whole.blocks
+        assert whole.sound.any()
         np.testing.assert_array_equal(pieced.time_s, whole.time_s)
         np.testing.assert_array_equal(pieced.quality, whole.quality)
         np.testing.assert_allclose(pieced.frequency_hz, whole.frequency_hz, atol=1e-6)
@@ -229,16 +247,21 @@ def median_before_the_event_hz(plan, channel):
 @pytest.mark.filterwarnings("ignore::pmutool.PmutoolWarning")
 def test_the_public_records(method, public):
     errors_hz = {}
+    unflagged = 0
+    # Few reports keep the test quick, but at a slow rate the window of iec-m outlasts the opening.
+    rate = None if method == "iec-m" else 4
     for name, each in public.items():
         try:
-            plan = plan_of(each, method, rate=4)
+            plan = plan_of(each, method, rate=rate)
         except NothingToAnalyseError:
             continue
         for outcome in outcomes_of(plan):
             assert_whole_where_unflagged(outcome)
+            unflagged += outcome.sound.sum()
         steady = manifest.FILES[name].get("steady")
         if steady and (hz := median_before_the_event_hz(plan, steady["channel"])):
             errors_hz[name] = abs(hz - steady["frequency_hz"])
+    assert unflagged
     # Seven have a reference. Only one of those has a bus, and in three the event comes early.
     assert len(errors_hz) >= (1 if method_named(method).imposes_kcl else 4)
     assert max(errors_hz.values()) < WRONG_HZ, errors_hz
