@@ -11,7 +11,7 @@ from pmutool.errors import NotARecordError, OutputError, RecordError, UsageError
 from pmutool.formats import foreign
 from pmutool.formats.access import reading
 from pmutool.formats.base import Contents, Format, RecordReader
-from pmutool.formats.comtrade import ComtradeFormat
+from pmutool.formats.comtrade import CFG_START, ComtradeFormat
 from pmutool.formats.csv import CsvFormat
 from pmutool.formats.hdf5 import Hdf5Format
 from pmutool.formats.parquet import ParquetFormat
@@ -136,7 +136,7 @@ def _recognise(file: Path, start: bytes, encoding: str | None) -> Format:
     for each in formats:
         if each.signature and re.match(each.signature, start):
             return each
-    foreign.refuse_by_content(start)
+    foreign.refuse(start=start)
     for each in formats:
         if each.claims(file.name):
             return each
@@ -144,7 +144,9 @@ def _recognise(file: Path, start: bytes, encoding: str | None) -> Format:
     if not start:
         error = RecordError if named and file.suffix.lower() != ".txt" else NotARecordError
         raise error("is empty", remedy="copy or export it again")
-    foreign.refuse_by_name(file, start)
+    if re.match(CFG_START, start):
+        raise NotARecordError("is a COMTRADE header", remedy="give it the ending .cfg")
+    foreign.refuse(ending=file.suffix)
     if named and not named.is_text and b"\0" in start:
         cause = f"is damaged: it does not start as {file.suffix} files do"
         raise RecordError(cause, remedy="copy it again")

@@ -3,6 +3,8 @@
 from pmutool.formats.base import Format
 from pmutool.formats.comtrade import files
 
+CFG_START = rb"(?i)[^\r\n]*[\r\n]+ *\d+ *, *\d+ *A *, *\d+ *D"
+
 
 class ComtradeFormat(Format):
     title = "COMTRADE"

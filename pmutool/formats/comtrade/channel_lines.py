@@ -18,7 +18,7 @@ class ChannelLine(NamedTuple):
 
 
 @lru_cache(maxsize=LINES_KEPT)
-def mend_analog(line: Line) -> ChannelLine:
+def repair_analog(line: Line) -> ChannelLine:
     given = filled(line.fields)
     fields = given[:_SKEW_FIELD] + ["" if _UNKNOWN.fullmatch(e) else e for e in given[_SKEW_FIELD:]]
     repairs = ["words for unknown numbers"] if fields != given else []
@@ -42,7 +42,7 @@ def mend_analog(line: Line) -> ChannelLine:
 
 
 @lru_cache(maxsize=LINES_KEPT)
-def mend_status(line: Line) -> ChannelLine:
+def repair_status(line: Line) -> ChannelLine:
     fields = filled(line.fields)[1:] or [""]
     if len(fields) > 8 and all(number(each) is not None for each in fields[4:6]):
         raise line.error("describes an analog channel, where a status channel is due")

@@ -7,7 +7,7 @@ from datetime import UTC, timedelta, timezone, tzinfo
 from pmutool.formats.dates import Timestamp, parse_timestamp
 from pmutool.options import DateOrder, ReadOptions
 
-_MOMENT = re.compile(
+_TIMESTAMP = re.compile(
     r"(\d{1,4})[ /.-]+(\d\d?|[a-z]{3,9})[ /.-]+(\d{1,4})[ ,t]+"
     r"(\d\d?) ?[:.] ?(\d\d?)(?: ?[:.] ?(\d\d?)(?: ?[.,:] ?(\d*))?)? ?([ap]m)?",
     re.ASCII,
@@ -47,7 +47,7 @@ def read_clock(lines: ClockLines, options: ReadOptions) -> Clock:
     start, trigger_s, notes = _settle_order(lines, options.date_order)
     if start is None:
         return Clock(None, None, unit_s, ("The CFG gives no readable start time.",))
-    if start.ns == 0:  # What writers put for no clock, as we do.
+    if start.ns == 0:  # Writers, ours too, put 1970 where there is no clock.
         return Clock(None, trigger_s, unit_s, ())
     zone = _zone_of(lines.time_code) or options.zone()
     if zone is None:
@@ -73,7 +73,7 @@ def _settle_order(
     standard: DateOrder = "month-first" if lines.revision == 1991 else "day-first"
     preferred = chosen or standard
     other: DateOrder = "day-first" if preferred == "month-first" else "month-first"
-    texts = _tidied(lines.start), _tidied(lines.trigger)
+    texts = _normalised(lines.start), _normalised(lines.trigger)
     (start, trigger_s), (swapped, swapped_trigger_s) = (
         _both(*texts, order) for order in (preferred, other)
     )
@@ -98,9 +98,9 @@ def _both(
     return start, None
 
 
-def _tidied(line: str) -> str:
-    """A line is known to hold a date and a time, so it may be looser than a table's cell."""
-    match = _MOMENT.fullmatch(" ".join(line.lower().split()))
+def _normalised(line: str) -> str:
+    """Rewrite a date line in one form. It is known to hold a date, so loose forms are safe."""
+    match = _TIMESTAMP.fullmatch(" ".join(line.lower().split()))
     if match is None:
         return ""
     first, middle, last, hour, minute, second, fraction, half_day = match.groups("")

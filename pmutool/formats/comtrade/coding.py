@@ -17,7 +17,7 @@ _LARGEST = {
 }
 """The largest whole number that each type holds, from the most compact type on."""
 _LARGEST_FLOAT = 3e38
-"""Clear of the most negative float, which marks a missing value."""
+"""This stays clear of the most negative float, which marks a missing value."""
 _ON_STEP = 1e-4
 """A value this close to a multiple of the resolution, in steps, is one."""
 
@@ -47,7 +47,7 @@ class Coding:
 
 
 @dataclass(frozen=True, eq=False)
-class _Survey:
+class _Ranges:
     """What one pass over the samples shows of each channel."""
 
     low: Floats
@@ -61,16 +61,16 @@ def choose_coding(record: Record, revision: int, data_type: str | None) -> Codin
     """Return the coding for a data type, or else the most compact one that is exact."""
     # Extreme values overflow on the way, and then fail the tests for exactness, as they should.
     with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
-        survey = _survey(record)
+        ranges = _ranges(record)
         codings = {
-            each: _coding(survey, each, _LARGEST[revision, each])
+            each: _coding(ranges, each, _LARGEST[revision, each])
             for each in ([data_type] if data_type else data_types(revision))
         }
     exact = (each for each in codings.values() if each.is_exact.all())
     return next(exact, codings[data_type or ("FLOAT32" if revision == 2013 else "ASCII")])
 
 
-def _survey(record: Record) -> _Survey:
+def _ranges(record: Record) -> _Ranges:
     step = np.array([each.resolution or np.nan for each in record.channels])
     anchor: Floats = np.full(len(step), np.nan)
     low = high = anchor
@@ -83,13 +83,13 @@ def _survey(record: Record) -> _Survey:
         steps = (values - anchor[:, None]) / step[:, None]
         step[(np.abs(steps - np.rint(steps)) > _ON_STEP).any(axis=1)] = np.nan
         fits_float32 &= ~(np.abs(values.astype(np.float32) - values) > 0).any(axis=1)
-    return _Survey(np.nan_to_num(low), np.nan_to_num(high), step, fits_float32)
+    return _Ranges(np.nan_to_num(low), np.nan_to_num(high), step, fits_float32)
 
 
-def _coding(survey: _Survey, data_type: str, largest: int) -> Coding:
-    low, high, step = survey.low, survey.high, survey.step
+def _coding(ranges: _Ranges, data_type: str, largest: int) -> Coding:
+    low, high, step = ranges.low, ranges.high, ranges.step
     half_range, peak = high / 2 - low / 2, np.maximum(np.abs(low), np.abs(high))
-    # The record's own steps are kept where they fit: about zero if they can, else about the middle.
+    # The stored step is kept if the range fits: centred on zero if possible, else on the middle.
     near_zero = low - np.rint(low / step) * step
     near_zero[np.abs(near_zero) < 1e-14 * peak] = 0.0
     fits_about_zero = np.rint(peak / step) <= largest - (near_zero != 0)
@@ -99,7 +99,7 @@ def _coding(survey: _Survey, data_type: str, largest: int) -> Coding:
     if data_type == "FLOAT32":
         gain, offset = np.maximum(peak / _LARGEST_FLOAT, 1.0), np.zeros(len(step))
         limit[~keeps_steps] = _LARGEST_FLOAT
-        is_exact, is_whole = keeps_steps | survey.fits_float32, keeps_steps
+        is_exact, is_whole = keeps_steps | ranges.fits_float32, keeps_steps
     else:
         gain, offset = half_range / largest, low + half_range
         gain[gain == 0] = np.where(peak > 0, peak / largest, 1.0)[gain == 0]

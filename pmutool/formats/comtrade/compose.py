@@ -15,8 +15,8 @@ from pmutool.record import Channel, Record, Segment, StatusChannel
 _MOST_RATES = 999
 _MOST_TICKS = 4e9
 """A stamp has 32 bits."""
-_UNFIT = re.compile(r'[,"\x00-\x1f\x7f\x85\u2028\u2029]')
-_STAND_INS = {",": ";", '"': "'"}
+_FORBIDDEN = re.compile(r'[,"\x00-\x1f\x7f\x85\u2028\u2029]')
+_REPLACEMENTS = {",": ";", '"': "'"}
 
 
 @dataclass(frozen=True)
@@ -62,8 +62,8 @@ def cfg_text(record: Record, revision: int, coding: Coding, stamps: Stamps) -> s
     """Return the CFG, with the line ends that the standard asks for."""
     analog, status = len(record.channels), len(record.status_channels)
     start_ns = record.start_time_ns or 0
-    moments_ns = (start_ns, start_ns + round((record.trigger_s or 0) * 1e9))
-    in_nanoseconds = revision == 2013 and any(each % 1000 for each in moments_ns)
+    dates_ns = (start_ns, start_ns + round((record.trigger_s or 0) * 1e9))
+    in_nanoseconds = revision == 2013 and any(each % 1000 for each in dates_ns)
     rates = [f"{_real(each.rate_hz)},{each.stop}" for each in record.segments]
     lines = [
         f"{_field(record.station)},{_field(record.device)},{revision}",
@@ -75,7 +75,7 @@ def cfg_text(record: Record, revision: int, coding: Coding, stamps: Stamps) -> s
         ),
         _real(record.nominal_hz or 0),
         *([str(len(rates)), *rates] if stamps.lists_rates else ["0", f"0,{record.sample_count}"]),
-        *(_moment(each, in_nanoseconds) for each in moments_ns),
+        *(_date_line(each, in_nanoseconds) for each in dates_ns),
         coding.data_type,
         f"{stamps.tick_s / (1e-9 if in_nanoseconds else 1e-6):g}",
         *(["0,0", "0,0"] if revision == 2013 else []),
@@ -96,7 +96,7 @@ def losses(record: Record, revision: int, coding: Coding, stamps: Stamps) -> lis
     clock_ns = record.start_time_ns
     conditions = {
         f"Values were rounded to {precision}.": rounded.any(),
-        "Commas, quotes and control characters in names were replaced.": _UNFIT.search(
+        "Commas, quotes and control characters in names were replaced.": _FORBIDDEN.search(
             "".join(texts)
         ),
         "Channels of unknown side were marked as primary, with a ratio of 1.": any(
@@ -126,13 +126,13 @@ def _analog_line(at: int, channel: Channel, coding: Coding) -> str:
 
 
 def _field(text: str) -> str:
-    return _UNFIT.sub(lambda match: _STAND_INS.get(match[0], " "), text)
+    return _FORBIDDEN.sub(lambda match: _REPLACEMENTS.get(match[0], " "), text)
 
 
 def _real(value: float) -> str:
     return repr(float(value)).removesuffix(".0")
 
 
-def _moment(time_ns: int, in_nanoseconds: bool) -> str:
+def _date_line(time_ns: int, in_nanoseconds: bool) -> str:
     date, time = str(np.datetime64(time_ns, "ns")).split("T")
     return f"{'/'.join(reversed(date.split('-')))},{time if in_nanoseconds else time[:-3]}"

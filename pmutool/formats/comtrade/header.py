@@ -21,14 +21,14 @@ _SIDES: dict[str, Side] = {"p": "primary", "s": "secondary"}
 _MEASURED_WITHIN = 0.05
 """A nominal frequency this close to 50 or 60 Hz is the recorder's measurement of it."""
 _HEADERS_KEPT = 16
-"""The records of one station mostly differ in their dates alone, which are read apart."""
+"""The CFGs of one station mostly differ only in their dates, which are parsed separately."""
 _UNIT_OF_EACH_SIDE = re.compile(r"(?P<secondary>[VAВА])/(?P<primary>[kKкК][VAВА])")
 _VT_SECONDARIES_V = (58, 100)
 _HIGHEST_GRID_KV = 1200
 
 
 @dataclass(frozen=True, eq=False)
-class Header:
+class CfgHeader:
     """The channels, scaling and rates of a record."""
 
     station: str
@@ -53,9 +53,9 @@ class Header:
 
 
 @lru_cache(maxsize=_HEADERS_KEPT)
-def parse(standard_text: str, revision: int) -> Header:
-    """Parse a CFG that `mend` has put into the standard's form."""
-    import comtrade  # Late, since it imports pandas where it can.
+def parse(standard_text: str, revision: int) -> CfgHeader:
+    """Parse a CFG that `repair` has put into the standard's form."""
+    import comtrade  # It loads pandas if that is installed, so it is imported late.
 
     cfg = comtrade.Cfg(ignore_warnings=True)
     cfg.read(standard_text)
@@ -63,7 +63,7 @@ def parse(standard_text: str, revision: int) -> Header:
 
 
 @lru_cache(maxsize=_HEADERS_KEPT)
-def resolved_channels(header: Header, holds_integers: tuple[bool, ...]) -> tuple[Channel, ...]:
+def resolved_channels(header: CfgHeader, holds_integers: tuple[bool, ...]) -> tuple[Channel, ...]:
     """Return the channels, with a resolution for those whose raw values are whole."""
     steps = np.where(holds_integers, np.abs(header.gain), 0.0).tolist()
     return tuple(
@@ -71,13 +71,12 @@ def resolved_channels(header: Header, holds_integers: tuple[bool, ...]) -> tuple
     )
 
 
-def header_of(cfg: "comtrade.Cfg", revision: int) -> Header:
+def header_of(cfg: "comtrade.Cfg", revision: int) -> CfgHeader:
     """Return what a parsed CFG says, with unique channel names."""
     analog, status = cfg.analog_channels, cfg.status_channels
     given = [_text(each.name) for each in (*analog, *status)]
-    fallbacks = [f"A{n + 1}" for n in range(len(analog))] + [
-        f"D{n + 1}" for n in range(len(status))
-    ]
+    counts = {"A": len(analog), "D": len(status)}
+    fallbacks = [f"{kind}{n + 1}" for kind, count in counts.items() for n in range(count)]
     names = unique(name or fallback for name, fallback in zip(given, fallbacks, strict=True))
     scales = [(each.a, each.b, each.cmin, each.cmax) for each in analog]
     gain, offset, lowest, highest = np.array(scales, dtype=np.float64).reshape(-1, 4).T
@@ -92,7 +91,7 @@ def header_of(cfg: "comtrade.Cfg", revision: int) -> Header:
             f"The ratio of {some_of(doubtful)} may be in kV to V, but was used as it stands;"
             " a site file can correct it."
         )
-    return Header(
+    return CfgHeader(
         station=_text(cfg.station_name),
         device=_text(cfg.rec_dev_id),
         revision=revision,
@@ -137,7 +136,7 @@ def _channel(name: str, parsed: "comtrade.AnalogChannel") -> Channel:
 
 
 def _may_mix_units(channel: Channel) -> bool:
-    """Tell a ratio such as 220:100, where only one of the two numbers can be in volts."""
+    """Detect a VT ratio such as 220:100, whose primary is probably in kV."""
     primary, secondary = channel.primary or math.inf, round(channel.secondary or 0)
     is_in_use = channel.side == "secondary" and channel.unit in ("V", "В")
     is_small = primary <= _HIGHEST_GRID_KV and round(primary) != secondary

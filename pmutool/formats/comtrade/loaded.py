@@ -1,21 +1,24 @@
 """Take over a record that the `comtrade` package has loaded."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pmutool.arrays import Floats
+from pmutool.arrays import Booleans, Floats
 from pmutool.errors import UsageError
 from pmutool.formats.comtrade.clock import Clock, ClockLines, read_clock
-from pmutool.formats.comtrade.header import Header, header_of, resolved_channels
-from pmutool.formats.comtrade.mend import revision_of
+from pmutool.formats.comtrade.header import CfgHeader, header_of
+from pmutool.formats.comtrade.reader import build_record
+from pmutool.formats.comtrade.repair import revision_of
+from pmutool.formats.comtrade.samples import Samples
 from pmutool.formats.comtrade.timing import Timing, time_base
 from pmutool.formats.stamps import segments_from_stamps
 from pmutool.options import ReadOptions
-from pmutool.record import ArraySource, Record
+from pmutool.record import Record
 
 if TYPE_CHECKING:
     import comtrade
@@ -35,59 +38,53 @@ def from_comtrade(loaded: "comtrade.Comtrade") -> Record:
         revision, _line(cfg.start_timestamp), _line(cfg.trigger_timestamp), time_code
     )
     clock = read_clock(lines, ReadOptions(date_order="day-first"))
-    timing = _timing(header, clock, times_s, cfg.time_base * cfg.timemult)
-    count = timing.segments[-1].stop
-    analog = np.array(loaded.analog, dtype=np.float64).reshape(-1, len(times_s))[:, :count]
-    status = np.array(loaded.status, dtype=np.bool_).reshape(-1, len(times_s))[:, :count]
-    analog[np.isinf(analog)] = np.nan
-    path = Path(cfg.file_path) if cfg.file_path else None
-    return Record(
-        name=path.name if path else "comtrade",
-        path=path,
-        format=f"COMTRADE {revision} {header.data_type}",
-        station=header.station,
-        device=header.device,
-        channels=resolved_channels(header, tuple(_holds_integers(analog, header))),
-        status_channels=header.status_channels,
-        segments=timing.segments,
-        source=ArraySource(analog, status),
-        start_time_ns=clock.start_time_ns,
-        trigger_s=clock.trigger_s,
-        nominal_hz=header.nominal_hz,
-        notes=(*header.notes, *timing.notes, *clock.notes),
-        warnings=tuple(timing.warnings),
-    )
+    samples = _LoadedSamples(loaded, header)
+    timing = _timing(header, clock, samples, times_s, cfg.time_base * cfg.timemult)
+    record = build_record(Path(cfg.file_path or "comtrade"), header, clock, timing, samples, [])
+    return record if cfg.file_path else replace(record, path=None)
 
 
-@dataclass
-class _Numbered:
-    """Rows that count up and have no stamps: where there are rates, the package drops both."""
+class _LoadedSamples(Samples):
+    def __init__(self, loaded: "comtrade.Comtrade", header: CfgHeader) -> None:
+        super().__init__(header.data_type)
+        # The package pads a truncated file with zeros, which show in its times.
+        self.count = max(len(np.trim_zeros(np.asarray(loaded.time), "b")), 1)
+        self._analog = np.array(loaded.analog, dtype=np.float64).reshape(-1, len(loaded.time))
+        self._status = np.array(loaded.status, dtype=np.bool_).reshape(-1, len(loaded.time))
+        self._analog[np.isinf(self._analog)] = np.nan
+        self.holds_integers = _holds_integers(self._analog[:, : self.count], header)
 
-    count: int
+    def analog(self, start: int, stop: int, channels: Sequence[int]) -> Floats:
+        return self._analog[list(channels), start:stop]
+
+    def status(self, start: int, stop: int) -> Booleans:
+        return self._status[:, start:stop].copy()
 
     def counters(self, start: int, stop: int) -> Floats:
+        """Count up without stamps: where there are rates, the package drops both columns."""
         return np.array([np.arange(start, stop) + 1, np.full(stop - start, np.nan)])
 
 
-def _timing(header: Header, clock: Clock, times_s: Floats, tick_s: float) -> Timing:
-    # The package pads a truncated file with zeros, which its times give away.
-    count = max(len(np.trim_zeros(times_s, "b")), 1)
+def _timing(
+    header: CfgHeader, clock: Clock, samples: Samples, times_s: Floats, tick_s: float
+) -> Timing:
     if not header.timed_by_stamps:
-        return time_base(header, _Numbered(count), clock, None)
-    blur_s = float(np.spacing(np.abs(times_s).max()))  # It holds single precision by default.
-    segments, notes = segments_from_stamps([times_s[:count].astype(np.float64)], tick_s + blur_s)
+        return time_base(header, samples, clock, None)
+    count = samples.count
+    error_s = float(np.spacing(np.abs(times_s).max()))  # The package may hold float32.
+    segments, notes = segments_from_stamps([times_s[:count].astype(np.float64)], tick_s + error_s)
     timing = Timing(segments, notes)
-    timing.tell_count(count, len(times_s))
+    timing.note_count(count, len(times_s))
     return timing
 
 
-def _line(moment: datetime) -> str:
-    if moment.date() == datetime.min.date():  # The package's word for no date.
+def _line(timestamp: datetime) -> str:
+    if timestamp.date() == datetime.min.date():  # The package uses this for no date.
         return ""
-    return f"{moment.day}/{moment.month}/{moment.year:02},{moment:%H:%M:%S.%f}"
+    return f"{timestamp.day}/{timestamp.month}/{timestamp.year:02},{timestamp:%H:%M:%S.%f}"
 
 
-def _holds_integers(analog: Floats, header: Header) -> list[bool]:
+def _holds_integers(analog: Floats, header: CfgHeader) -> list[bool]:
     if header.data_type != "ASCII":
         return [header.data_type != "FLOAT32"] * len(analog)
     raw = (analog - header.offset[:, None]) / np.where(header.gain, header.gain, 1)[:, None]

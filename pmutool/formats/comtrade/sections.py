@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from pmutool.errors import NotARecordError, RecordError
+from pmutool.formats.access import reading
 from pmutool.formats.comtrade.files import data_name, record_files, split_name
 from pmutool.formats.text import detect_encoding
 
@@ -22,7 +23,7 @@ _MARKER = re.compile(
 )
 
 
-class Data:
+class DatBytes:
     """The bytes of the data, over all the files that hold them. No file stays open."""
 
     def __init__(self, paths: Sequence[Path], offset: int = 0) -> None:
@@ -62,12 +63,9 @@ class Data:
 
 
 def _read_exactly(path: Path, offset: int, count: int) -> bytes:
-    try:
-        with path.open("rb") as file:
-            file.seek(offset)
-            content = file.read(count)
-    except OSError as error:
-        raise RecordError(f"cannot be read: {error.strerror}", path=path) from error
+    with reading(path), path.open("rb") as file:
+        file.seek(offset)
+        content = file.read(count)
     if len(content) < count:
         raise RecordError("has shrunk since it was opened", path=path, remedy="read it again")
     return content
@@ -79,16 +77,16 @@ class Sections:
 
     main: Path
     cfg: bytes
-    data: Data | None
+    data: DatBytes | None
 
 
 def find_sections(path: Path) -> Sections:
     """Return the parts of the record that `path` is any one file of."""
     if split_name(path.name)[1] in ("cff", ""):
         return _split_cff(path)
-    main, *data_paths = _files_of(path)
+    main, *dat_files = _files_of(path)
     size = min(main.stat().st_size, MAX_HEADER_BYTES + 1)
-    return Sections(main, _read_exactly(main, 0, size), Data(data_paths) if data_paths else None)
+    return Sections(main, _read_exactly(main, 0, size), DatBytes(dat_files) if dat_files else None)
 
 
 def _files_of(path: Path) -> list[Path]:
@@ -124,7 +122,7 @@ def _split_cff(path: Path) -> Sections:
     stop = next((each.start() for each in markers if each.start() >= start), len(text))
     cfg = text[start:stop].encode(codec)
     if data:
-        return Sections(path, cfg, Data([path], len(text[: data.end()].encode(codec))))
+        return Sections(path, cfg, DatBytes([path], len(text[: data.end()].encode(codec))))
     if markers and size > MAX_HEADER_BYTES:
         raise RecordError(f"has no DAT section in its first {MAX_HEADER_BYTES >> 20} MB")
     return Sections(path, cfg, None)

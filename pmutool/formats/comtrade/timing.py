@@ -10,8 +10,8 @@ import numpy as np
 from pmutool.arrays import Floats
 from pmutool.errors import RecordError
 from pmutool.formats.comtrade.clock import Clock
-from pmutool.formats.comtrade.header import Header
-from pmutool.formats.comtrade.table import Counters
+from pmutool.formats.comtrade.header import CfgHeader
+from pmutool.formats.comtrade.samples import Samples
 from pmutool.formats.stamps import segments_from_stamps
 from pmutool.record import BLOCK_VALUES, Segment
 
@@ -23,7 +23,7 @@ _PAUSE_STEPS = 2.5
 _MOST_BREAKS = 10_000
 """With more breaks than this, the counters are not to be trusted."""
 _FASTEST_RELAY_HZ = 200e3
-"""A faster rate may come of stamps in another unit than the dates call for."""
+"""A faster rate suggests that the stamps are in another unit than the dates imply."""
 SAME_RATE = 0.01
 """Rates closer than this are one rate that tracks the grid."""
 
@@ -36,12 +36,12 @@ class Timing:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
-    def tell_count(self, found: int, declared: int, lost: int = 0) -> None:
-        """Say so if the data has other rows than declared, beyond those that it skips."""
+    def note_count(self, found: int, declared: int, lost: int = 0) -> None:
+        """Report a row count that differs from the CFG's by more than the skipped samples."""
         if found + lost < declared:
             self.warnings.append(f"The data ends after {found:,} of {declared:,} samples.")
         elif found > declared:
-            # One row too many comes of numbering from 0, and costs nothing.
+            # Numbering from 0 gives one extra row, which is no real loss.
             messages = self.notes if found == declared + 1 else self.warnings
             messages.append(f"The data has {found:,} rows; the CFG's {declared:,} were read.")
 
@@ -53,45 +53,45 @@ class _Breaks:
     lost: dict[int, int] = field(default_factory=dict)
     """How many samples are absent before a row."""
     unconfirmed: set[int] = field(default_factory=set)
-    """Those rows of `lost` where only the sample number tells of it."""
+    """The rows of `lost` where the sample number skips but the stamps cannot confirm it."""
     paused: set[int] = field(default_factory=set)
     are_too_many: bool = False
 
 
-def time_base(header: Header, table: Counters, clock: Clock, given_hz: float | None) -> Timing:
+def time_base(header: CfgHeader, samples: Samples, clock: Clock, given_hz: float | None) -> Timing:
     """Return the segments of the samples that both the CFG and the data have."""
-    if not table.count:
+    if not samples.count:
         raise RecordError("the data holds no samples", remedy="export the record again")
     timing = Timing()
-    rates = _cumulative_rates(header, table, timing)
-    count = min(table.count, rates[-1][1])
+    rates = _running_rates(header, samples, timing)
+    count = min(samples.count, rates[-1][1])
     lost = 0
     if given_hz is not None:
         timing.segments = (Segment(0, count, 0.0, given_hz),)
-    elif not _follow_stamps(header, table, clock, count, timing):
-        breaks = _find_breaks(header, table, count, {last for _, last in rates})
+    elif not _follow_stamps(header, samples, clock, count, timing):
+        breaks = _find_breaks(header, samples, count, {last for _, last in rates})
         slots = _slots(rates, breaks, count)
-        timing.segments = _segments(slots, _rate_starts(slots, table, count), breaks, count)
+        timing.segments = _segments(slots, _rate_starts(slots, samples, count), breaks, count)
         lost = sum(breaks.lost.values())
-        _tell_breaks(breaks, timing)
-        _compare_stamps(table, clock.stamp_unit_s * header.time_multiplier, timing)
-    timing.tell_count(table.count, rates[-1][1], lost)
+        _note_breaks(breaks, timing)
+        _compare_stamps(samples, clock.stamp_unit_s * header.time_multiplier, timing)
+    timing.note_count(samples.count, rates[-1][1], lost)
     return timing
 
 
-def _cumulative_rates(header: Header, table: Counters, timing: Timing) -> list[tuple[float, int]]:
+def _running_rates(header: CfgHeader, samples: Samples, timing: Timing) -> list[tuple[float, int]]:
     """Return each rate with the count of samples up to its end, without empty segments."""
     rates_hz, lasts = ([*each] for each in zip(*header.rates, strict=True))
     rising = all(before <= after for before, after in pairwise(lasts) if after)
-    is_nearer_sum = abs(table.count - sum(lasts)) < abs(table.count - max(lasts))
+    is_nearer_sum = abs(samples.count - sum(lasts)) < abs(samples.count - max(lasts))
     if not rising or is_nearer_sum:
         lasts = list(accumulate(lasts))
         timing.notes.append("The CFG counts the samples of each rate apart; they were added up.")
-    elif len(lasts) > 1 and table.count == max(lasts) + 1 and table.counters(0, 1)[0, 0] == 0:
-        lasts = [min(each + 1, table.count - 1) for each in lasts]  # Numbered from 0.
+    elif len(lasts) > 1 and samples.count == max(lasts) + 1 and samples.counters(0, 1)[0, 0] == 0:
+        lasts = [min(each + 1, samples.count - 1) for each in lasts]  # Numbered from 0.
     if not any(lasts):
         timing.notes.append("The CFG gives no number of samples; all rows were read.")
-        return [(rates_hz[0], table.count)]
+        return [(rates_hz[0], samples.count)]
     reached = accumulate(lasts, max, initial=0)
     return [
         (hz, last) for hz, last, done in zip(rates_hz, lasts, reached, strict=False) if last > done
@@ -99,7 +99,7 @@ def _cumulative_rates(header: Header, table: Counters, timing: Timing) -> list[t
 
 
 def _follow_stamps(
-    header: Header, table: Counters, clock: Clock, count: int, timing: Timing
+    header: CfgHeader, samples: Samples, clock: Clock, count: int, timing: Timing
 ) -> bool:
     """Take the time base from the stamps, if the CFG leaves it to them."""
     has_rates = all(rate_hz for rate_hz, last in header.rates if last) and header.rates[0][0]
@@ -108,9 +108,9 @@ def _follow_stamps(
 
     def fit(unit_s: float) -> tuple[tuple[Segment, ...], list[str]]:
         tick_s = unit_s * header.time_multiplier
-        ticks = table.counters(0, min(count, 1024))[1]
+        ticks = samples.counters(0, min(count, 1024))[1]
         resolution_s = 0.0 if (ticks > np.floor(ticks)).any() else tick_s
-        stamps = _unwrapped(_blocks(header, table, count, overlap=0))
+        stamps = _unwrapped(_blocks(header, samples, count, overlap=0))
         return segments_from_stamps((each * tick_s for each in stamps), resolution_s)
 
     try:
@@ -120,7 +120,7 @@ def _follow_stamps(
             return False
         cause = f"the CFG gives no sample rate, and {error.cause}"
         raise RecordError(cause, remedy=error.remedy) from error
-    # Nine decimals in the dates call for stamps in nanoseconds, but not every writer knows.
+    # Nine decimals in the dates imply stamps in nanoseconds, but some writers ignore that rule.
     unlikely = header.revision < 2013 or (clock.trigger_s or 0) > segments[-1].end_s
     if clock.stamp_unit_s < 1e-6 and segments[0].rate_hz > _FASTEST_RELAY_HZ and unlikely:
         segments, notes = fit(1e-6)
@@ -131,16 +131,16 @@ def _follow_stamps(
 
 
 def _blocks(
-    header: Header, table: Counters, count: int, overlap: int
+    header: CfgHeader, samples: Samples, count: int, overlap: int
 ) -> Iterator[tuple[int, Floats]]:
     width = len(header.channels) + len(header.status_channels)
     length = min(_BLOCK_ROWS, max(BLOCK_VALUES // width, 64))
     for start in range(0, count, length):
-        yield start, table.counters(start, min(start + length + overlap, count))
+        yield start, samples.counters(start, min(start + length + overlap, count))
 
 
 def _unwrapped(blocks: Iterator[tuple[int, Floats]]) -> Iterator[Floats]:
-    """Undo the overflow of a 32-bit counter, after 71 minutes of microseconds or 4 s of nano."""
+    """Undo the overflow of a 32-bit counter, which comes after 71 minutes in µs or 4 s in ns."""
     previous, turns = np.nan, 0.0
     for _, (_, stamps) in blocks:
         known = np.flatnonzero(np.isfinite(stamps))
@@ -153,14 +153,14 @@ def _unwrapped(blocks: Iterator[tuple[int, Floats]]) -> Iterator[Floats]:
         yield stamps
 
 
-def _find_breaks(header: Header, table: Counters, count: int, boundaries: set[int]) -> _Breaks:
+def _find_breaks(header: CfgHeader, samples: Samples, count: int, boundaries: set[int]) -> _Breaks:
     """Find where the sample numbers skip, and where the stamps alone jump."""
     breaks = _Breaks()
-    for start, counters in _blocks(header, table, count, overlap=3):
+    for start, counters in _blocks(header, samples, count, overlap=3):
         counted, steps = counters[:, 1:] - counters[:, :-1]
         if (counted == 1).all() and 0 < steps.max(initial=0) < 2 * steps.min(initial=np.inf):
             continue
-        counted = np.diff(_counted_on(counters[0]))
+        counted = np.diff(_filled_numbers(counters[0]))
         steps[steps < -_WRAP / 2] += _WRAP
         before, step, after = steps[:-2], steps[1:-1], steps[2:]
         steady = (before > 0) & (after > 0)
@@ -180,7 +180,7 @@ def _find_breaks(header: Header, table: Counters, count: int, boundaries: set[in
     return breaks
 
 
-def _counted_on(numbers: Floats) -> Floats:
+def _filled_numbers(numbers: Floats) -> Floats:
     """Give a damaged row, whose number is blank or 0, the number after that of the row before."""
     rows = np.arange(len(numbers))
     known = np.maximum.accumulate(np.where(numbers > 0, rows, 0))
@@ -192,13 +192,13 @@ def _slots(rates: list[tuple[float, int]], breaks: _Breaks, count: int) -> list[
     """Return the rates with counts that include the lost samples."""
     if count + sum(breaks.lost.values()) <= rates[-1][1]:
         return rates
-    # The CFG counts rows, so it does not bear out a loss that the stamps do not show.
+    # The CFG counts rows and not lost samples, so only losses that the stamps show are kept.
     breaks.lost = {row: n for row, n in breaks.lost.items() if row not in breaks.unconfirmed}
     rows, totals = list(breaks.lost), [0, *accumulate(breaks.lost.values())]
     return [(rate_hz, last + totals[bisect_right(rows, last - 1)]) for rate_hz, last in rates]
 
 
-def _rate_starts(rates: list[tuple[float, int]], table: Counters, count: int) -> list[float]:
+def _rate_starts(rates: list[tuple[float, int]], samples: Samples, count: int) -> list[float]:
     """Return the time of the first sample at each rate.
 
     The standard does not say which period lies between two rates. It is the old one in the
@@ -208,7 +208,7 @@ def _rate_starts(rates: list[tuple[float, int]], table: Counters, count: int) ->
     for (old_hz, last), (new_hz, _) in pairwise(rates):
         start_s = starts_s[-1] + (last - done) / old_hz
         if abs(new_hz / old_hz - 1) > SAME_RATE and 2 <= last <= count - 2:
-            before, between, after = np.diff(table.counters(last - 2, last + 2)[1])
+            before, between, after = np.diff(samples.counters(last - 2, last + 2)[1])
             if abs(between - after) < abs(between - before):
                 start_s += 1 / new_hz - 1 / old_hz
         starts_s.append(start_s)
@@ -219,7 +219,7 @@ def _rate_starts(rates: list[tuple[float, int]], table: Counters, count: int) ->
 def _segments(
     rates: list[tuple[float, int]], starts_s: list[float], breaks: _Breaks, count: int
 ) -> tuple[Segment, ...]:
-    """Lay the rows on the CFG's slots, of which lost samples leave some empty."""
+    """Place the rows at the CFG's sample times, and leave gaps for the lost samples."""
     lasts = [last for _, last in rates]
     cuts = sorted({*breaks.lost, *breaks.paused, count})
     segments: list[Segment] = []
@@ -239,7 +239,7 @@ def _segments(
     return tuple(segments)
 
 
-def _tell_breaks(breaks: _Breaks, timing: Timing) -> None:
+def _note_breaks(breaks: _Breaks, timing: Timing) -> None:
     if breaks.are_too_many:
         timing.warnings.append("Sample numbers or stamps jump throughout; the CFG's rate was used.")
     if breaks.lost:
@@ -252,10 +252,10 @@ def _tell_breaks(breaks: _Breaks, timing: Timing) -> None:
         )
 
 
-def _compare_stamps(table: Counters, tick_s: float, timing: Timing) -> None:
+def _compare_stamps(samples: Samples, tick_s: float, timing: Timing) -> None:
     """Say so if the first stamps contradict the rate, since either may be the wrong one."""
     first = timing.segments[0]
-    stamps = table.counters(0, min(first.count, 1024))[1]
+    stamps = samples.counters(0, min(first.count, 1024))[1]
     steps = stamps[1:] - stamps[:-1]
     # A writer may round each stamp coarsely, or add up a period that it cut to whole ticks.
     span, slack = steps.sum(), 2 * steps.max(initial=0) + len(steps)

@@ -3,36 +3,32 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from pmutool.arrays import Booleans, Floats
 from pmutool.atomic import atomic_path, output_errors
 from pmutool.errors import OutputError, UsageError
-from pmutool.formats.comtrade.binary_table import MISSING, row_type
+from pmutool.formats.comtrade.binary_samples import MISSING, row_type
 from pmutool.formats.comtrade.coding import Coding, choose_coding, data_types
 from pmutool.formats.comtrade.compose import Stamps, cfg_text, losses
-from pmutool.formats.comtrade.files import data_name, split_name
-from pmutool.formats.comtrade.mend import MAX_CHANNELS
+from pmutool.formats.comtrade.files import data_name
+from pmutool.formats.comtrade.repair import MAX_CHANNELS
+from pmutool.formats.registry import WriteOptions
 from pmutool.record import Record
-
-if TYPE_CHECKING:
-    from pmutool.formats.registry import WriteOptions
 
 _PLACEHOLDER = -(10**12)
 """Stands for a missing value until the text exists. No stored value is as low."""
 
 
-def write(record: Record, path: Path, options: "WriteOptions") -> list[str]:
+def write(record: Record, path: Path, options: WriteOptions) -> list[str]:
     """Write a record whole or not at all, and return a note on each thing that was lost."""
     revision, data_type = options.revision or 2013, (options.data_type or "").upper()
-    ending = split_name(path.name)[1]
     _check(record, path, revision, data_type)
     coding, stamps = choose_coding(record, revision, data_type or None), Stamps.of(record)
     cfg = cfg_text(record, revision, coding, stamps).encode(errors="replace")
     rows = _rows(record, revision, coding, stamps)
-    if ending == "cff":
+    if path.name.lower().endswith(".cff"):
         with atomic_path(path) as scratch, scratch.open("wb") as file:
             file.write(_cff_head(record, cfg, coding.data_type))
             file.writelines(rows)
@@ -42,8 +38,6 @@ def write(record: Record, path: Path, options: "WriteOptions") -> list[str]:
 
 
 def _check(record: Record, path: Path, revision: int, data_type: str) -> None:
-    if split_name(path.name)[1] not in ("cfg", "cff"):
-        raise UsageError("is no name for a COMTRADE record", path=path, remedy=".cfg or .cff")
     if not (known := data_types(revision)):
         raise UsageError(f"COMTRADE {revision} cannot be written", remedy="1999 or 2013")
     if data_type and data_type not in known:

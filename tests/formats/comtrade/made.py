@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from pmutool.formats.comtrade import reader
+from pmutool import formats
 from pmutool.options import ReadOptions
 
 COUNT = 48
@@ -90,7 +90,7 @@ class Made:
 
 
 def read(path, **options):
-    return reader.read(path, ReadOptions(**options))
+    return formats.read(path, ReadOptions(**options))
 
 
 def assert_clean(record):

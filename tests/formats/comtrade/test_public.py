@@ -2,7 +2,7 @@ import comtrade
 import numpy as np
 import pytest
 
-from pmutool.formats.comtrade.writer import write
+from pmutool.formats import write
 from pmutool.formats.registry import WriteOptions
 from tests import manifest
 from tests.formats.comtrade.made import read

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from pmutool.errors import RecordError
-from pmutool.formats.comtrade import ascii_table, sections
+from pmutool.formats.comtrade import ascii_samples, sections
 from tests.formats.comtrade.made import STATUS, VALUES, Made, assert_clean, told
 
 every_type = pytest.mark.parametrize("data_type", ["ASCII", "BINARY", "BINARY32", "FLOAT32"])
@@ -12,7 +12,7 @@ every_type = pytest.mark.parametrize("data_type", ["ASCII", "BINARY", "BINARY32"
 
 @pytest.fixture
 def as_if_long(monkeypatch):
-    monkeypatch.setattr(ascii_table, "CHUNK_BYTES", 100)
+    monkeypatch.setattr(ascii_samples, "CHUNK_BYTES", 100)
     monkeypatch.setattr(sections, "_HELD_BYTES", 0)
 
 
@@ -37,7 +37,7 @@ def test_a_file_that_shrinks_or_goes_is_an_error(tmp_path, data_type):
     with pytest.raises(RecordError, match="shrunk"):
         record.analog()
     (tmp_path / "r.dat").unlink()
-    with pytest.raises(RecordError, match="cannot be read"):
+    with pytest.raises(RecordError, match="no such file"):
         record.analog()
 
 

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from pmutool import record as record_module
 from pmutool.errors import OutputError, RecordError, UsageError
-from pmutool.formats.comtrade.writer import write
+from pmutool.formats import write
 from pmutool.formats.registry import WriteOptions
 from pmutool.record import ArraySource, Channel, DeclaredBus, Record, Segment, StatusChannel
 from tests.formats.comtrade.made import Made, assert_clean, read

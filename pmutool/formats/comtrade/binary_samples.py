@@ -8,14 +8,14 @@ from numpy.typing import NDArray
 
 from pmutool.arrays import Booleans, Floats
 from pmutool.errors import RecordError
-from pmutool.formats.comtrade.header import Header
-from pmutool.formats.comtrade.sections import Data
-from pmutool.formats.comtrade.table import NO_STAMP, scale
+from pmutool.formats.comtrade.header import CfgHeader
+from pmutool.formats.comtrade.samples import NO_STAMP, PAIR_REMEDY, Samples, scale
+from pmutool.formats.comtrade.sections import DatBytes
 
 VALUE_TYPES = {"BINARY": "<i2", "BINARY32": "<i4", "FLOAT32": "<f4"}
 MISSING = {"BINARY": -(2**15), "BINARY32": -(2**31), "FLOAT32": float(np.finfo(np.float32).min)}
 _PROBE_ROWS = 32
-_MOST_THINNED = 2**16 - 1
+_MOST_DECIMATION = 2**16 - 1
 """Sample numbers that step by more than this have their bytes in the wrong order."""
 _SCAN_BYTES = 4 << 20
 _BIT_PLACES = np.arange(8, dtype=np.uint8)[:, None]
@@ -32,30 +32,28 @@ def row_type(data_type: str, analog_count: int, status_count: int) -> np.dtype[n
     )
 
 
-def open_binary(data: Data, header: Header) -> "BinaryTable":
-    """Return the table, after checking that its rows are what the CFG describes."""
+def open_binary(data: DatBytes, header: CfgHeader) -> "BinarySamples":
+    """Return the samples, after checking that its rows are what the CFG describes."""
     mislabelled = header.data_type == "ASCII"
     for data_type in VALUE_TYPES if mislabelled else [header.data_type]:
-        table = BinaryTable(data, header, data_type)
-        if (misfit := table.misfit()) is None:
-            table.check_rows()
-            return table
-    cause = "is neither text nor binary rows of the CFG's channels" if mislabelled else misfit
-    raise RecordError(f"the data {cause}", remedy="check that the CFG and the DAT belong together")
+        samples = BinarySamples(data, header, data_type)
+        if (mismatch := samples.mismatch()) is None:
+            samples.check_rows()
+            return samples
+    cause = "is neither text nor binary rows of the CFG's channels" if mislabelled else mismatch
+    raise RecordError(f"the data {cause}", remedy=PAIR_REMEDY)
 
 
-class BinaryTable:
+class BinarySamples(Samples):
     """Reads BINARY, BINARY32 and FLOAT32 rows."""
 
-    def __init__(self, data: Data, header: Header, data_type: str) -> None:
+    def __init__(self, data: DatBytes, header: CfgHeader, data_type: str) -> None:
+        super().__init__(data_type)
         self._data, self._header = data, header
         self._row = row_type(data_type, len(header.channels), len(header.status_channels))
-        self.data_type = data_type
         self.count = data.size // self._row.itemsize
-        self.holds_integers: Sequence[bool] = [data_type != "FLOAT32"] * len(header.channels)
-        self.notes: list[str] = []
-        self.warnings: list[str] = []
-        self._has_holes = False
+        self.holds_integers = [data_type != "FLOAT32"] * len(header.channels)
+        self._has_zero_rows, self._declared = False, header.rates[-1][1]
         self._missing = np.full(len(header.channels), MISSING[data_type])
         if header.revision == 1991 and data_type == "BINARY":
             # Its marker, 0xFFFF, is also the value -1, so it counts only outside the range.
@@ -69,8 +67,8 @@ class BinaryTable:
         missing = self._missing[wanted, None]
         if not (raw.min(axis=1, keepdims=True, initial=0) > missing).all():
             values[raw == missing] = np.nan
-        if self._has_holes:
-            values[:, _holes(rows, start)] = np.nan
+        if self._has_zero_rows:
+            values[:, _zero_rows(rows, start)] = np.nan
         return values
 
     def status(self, start: int, stop: int) -> Booleans:
@@ -85,11 +83,11 @@ class BinaryTable:
         counters[1, counters[1] == NO_STAMP] = np.nan
         return counters
 
-    def misfit(self) -> str | None:
+    def mismatch(self) -> str | None:
         """Say how the rows contradict the CFG, if they do."""
         if not self.count:
             return None
-        if not self._in_step(0) and not self._is_oddly_numbered():
+        if not self._counts_up(0) and not self._is_oddly_numbered():
             width = self._row.itemsize
             return f"does not fit the CFG's rows of {width} bytes ({self.data_type})"
         if self.data_type != "BINARY":
@@ -103,33 +101,32 @@ class BinaryTable:
         width, content = self._row.itemsize, self._data.unpadded_size()
         if self._data.read(self.count * width, content).strip():
             self.notes.append("Bytes after the last whole row of data were left out.")
-        if not self._in_step(0):
+        if not self._counts_up(0):
             return
-        # A row may end in zeros by right. But in a short, padded file it may have been cut.
+        # A valid row may end in zeros. In a short, padded file, such a row may have been cut.
         count = min(self.count, -(-content // width))
-        may_be_cut = count < self._header.rates[-1][1] and self._data.size > count * width
-        self.count = (
-            min(count, content // width) if may_be_cut and content < self._data.size else count
-        )
+        may_be_cut = count < self._declared and self._data.size > count * width
+        is_cut = may_be_cut and content < self._data.size
+        self.count = min(count, content // width) if is_cut else count
         self._cut_where_garbled()
         length = max(_SCAN_BYTES // width, 1)
-        holes = sum(
-            len(_holes(self._rows(start, min(start + length, self.count)), start))
+        zero_rows = sum(
+            len(_zero_rows(self._rows(start, min(start + length, self.count)), start))
             for start in range(0, self.count, length)
         )
-        if holes:
-            self._has_holes = True
-            self.warnings.append(f"Rows of zero bytes were read as missing values: {holes:,}.")
+        if zero_rows:
+            self._has_zero_rows = True
+            self.warnings.append(f"Rows of zero bytes were read as missing values: {zero_rows:,}.")
 
     def _cut_where_garbled(self) -> None:
         """Lost or added bytes shift all later rows, which would read as noise."""
-        if self.count < 2 or self._in_step(self.count - 2, 2):
+        if self.count < 2 or self._counts_up(self.count - 2, 2):
             return
-        near = bisect_left(range(self.count - 1), True, key=lambda row: not self._in_step(row))
+        near = bisect_left(range(self.count - 1), True, key=lambda row: not self._counts_up(row))
         numbers = self.counters(near, min(near + _PROBE_ROWS, self.count))[0]
         first_wrong = near + int(np.argmax(np.append(np.diff(numbers), 0) != 1)) + 1
-        is_declared = first_wrong < min(self._header.rates[-1][1], self.count - 1)
-        if is_declared and not self._is_timed(first_wrong):
+        is_declared = first_wrong < min(self._declared, self.count - 1)
+        if is_declared and not self._only_stamps_advance(first_wrong):
             self.count = first_wrong - 1  # The damage lies in the row before.
             self.warnings.append(f"The data is garbled after sample {self.count}.")
 
@@ -137,27 +134,27 @@ class BinaryTable:
         width = self._row.itemsize
         return np.frombuffer(self._data.view(start * width, stop * width), self._row)
 
-    def _in_step(self, start: int, count: int = _PROBE_ROWS) -> bool:
+    def _counts_up(self, start: int, count: int = _PROBE_ROWS) -> bool:
         """Tell whether most sample numbers from a row on count up by one."""
         numbers = self._rows(start, min(start + count, self.count))["counters"][:, 0]
         if len(numbers) == 1:
             return int(numbers[0]) <= start + 1
         return bool(2 * np.count_nonzero(numbers[1:] - numbers[:-1] == 1) >= len(numbers))
 
-    def _is_timed(self, start: int) -> bool:
+    def _only_stamps_advance(self, start: int) -> bool:
         """Tell whether the sample numbers from a row on stand still while the stamps advance."""
         numbers, stamps = np.diff(self.counters(start, min(start + _PROBE_ROWS, self.count)))
         return len(numbers) > 1 and not numbers.any() and bool((stamps > 0).all())
 
     def _is_oddly_numbered(self) -> bool:
-        """Some writers leave the sample number fixed, and some keep it when they thin the rows."""
+        """Some writers leave the sample number fixed, and some keep it when they decimate."""
         steps = set(np.diff(self.counters(0, min(self.count, _PROBE_ROWS))[0]).tolist())
-        is_thinned = len(steps) <= 1 and all(0 <= step <= _MOST_THINNED for step in steps)
-        return self._is_timed(0) or (is_thinned and self.count == self._header.rates[-1][1])
+        is_decimated = len(steps) <= 1 and all(0 <= step <= _MOST_DECIMATION for step in steps)
+        return self._only_stamps_advance(0) or (is_decimated and self.count == self._declared)
 
 
-def _holes(rows: NDArray[np.void], start: int) -> NDArray[np.intp]:
-    """Return which rows are all zero. The first of a record may be so by right."""
+def _zero_rows(rows: NDArray[np.void], start: int) -> NDArray[np.intp]:
+    """Return which rows are all zero. The first row of a record may validly be so."""
     unnumbered = np.flatnonzero(rows["counters"][:, 0] == 0)
     if not len(unnumbered):
         return unnumbered
@@ -174,7 +171,7 @@ def _type_of_words(values: NDArray[np.generic]) -> str | None:
     # As floats, these integers would be NaN, or beyond 1e-33 and -1e33.
     if np.mean(np.abs(integers) < 2**27) > 0.9:
         return "BINARY32"
-    # As integers, floats of 1e-9 to 1e9 all lie near ±1e9, with no way from one sign to the other.
+    # Read as integers, floats of 1e-9 to 1e9 all lie near ±1e9, and never pass through zero.
     exponents = integers >> 23 & 0xFF
     if integers[0] < 0 < integers[-1] and np.mean(np.abs(exponents - 127) <= 30) > 0.9:
         return "FLOAT32"

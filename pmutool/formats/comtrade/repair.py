@@ -1,6 +1,6 @@
 """Rewrite a CFG as vendors write it into the form that the standard prescribes.
 
-Lines are told by their shape and not by their position, so that blank, missing and extra lines
+Lines are recognised by their shape and not by their position, so blank, missing and extra lines
 do no harm. What can be read in two ways is refused.
 """
 
@@ -8,7 +8,7 @@ import re
 from dataclasses import dataclass
 
 from pmutool.errors import RecordError
-from pmutool.formats.comtrade.channel_lines import mend_analog, mend_status
+from pmutool.formats.comtrade.channel_lines import repair_analog, repair_status
 from pmutool.formats.comtrade.clock import ClockLines
 from pmutool.formats.comtrade.lines import (
     COMMA,
@@ -36,7 +36,7 @@ _CLOCK = re.compile(r"\d ?: ?\d|\d ?[/.-] ?\w{1,9} ?[/.-] ?\d|^/")
 
 
 @dataclass(frozen=True)
-class Mended:
+class RepairedCfg:
     """A CFG in the standard's form, and beside it what the parser would lose."""
 
     text: str
@@ -45,15 +45,15 @@ class Mended:
     """What departed from the standard, as noun phrases."""
 
 
-def mend(text: str) -> Mended | None:
-    """Return the mended CFG, or None for a text without channel counts, which is no CFG."""
+def repair(text: str) -> RepairedCfg | None:
+    """Return the repaired CFG, or None for a text without channel counts, which is no CFG."""
     text = plain(text)
     for counts in _COUNTS.finditer(text, 0, _COUNTS_WITHIN):
         analog, status = int(counts["analog"]), int(counts["status"] or 0)
         # Without this check, station 11 with device 311A would pass for the counts.
         if counts["letter"] or int(counts["total"] or 0) == analog + status:
             before, after = text[: counts.start()], text[counts.end() :]
-            return _Mender().run(
+            return _Repairer().run(
                 split(before, counts["separator"], 1),
                 split(after, counts["separator"], before.count("\n") + 1),
                 analog,
@@ -67,19 +67,19 @@ def revision_of(year: int) -> int:
     return 1991 if year < 1995 else 1999 if year < 2013 else 2013
 
 
-class _Mender:
+class _Repairer:
     def __init__(self) -> None:
         self._repairs: list[str] = []
 
-    def run(self, first: list[Line], others: list[Line], analog: int, status: int) -> Mended:
-        """Mend the lines before and after the channel counts."""
+    def run(self, first: list[Line], others: list[Line], analog: int, status: int) -> RepairedCfg:
+        """Repair the lines before and after the channel counts."""
         if not 0 < analog + status <= MAX_CHANNELS:
             raise RecordError(
                 f"the CFG declares {analog + status:,} channels; 1 to {MAX_CHANNELS:,} are read"
             )
         names, revision = self._identity(first)
         channels, rest = self._channel_lines(others, analog + status)
-        described = [*map(mend_analog, channels[:analog]), *map(mend_status, channels[analog:])]
+        described = [*map(repair_analog, channels[:analog]), *map(repair_status, channels[analog:])]
         self._repairs += [repair for each in described for repair in each.repairs]
         timing, clocks, data_type, ending = self._divide(rest)
         multiplier, time_code, clock_quality = self._ending(ending, revision)
@@ -88,14 +88,14 @@ class _Mender:
             f"{analog + status},{analog}A,{status}D",
             *(each.text for each in described),
             *self._rates(timing),
-            "",  # The dates are read apart: the parser drops nanoseconds and refuses many forms.
+            "",  # We parse the dates ourselves: the package drops nanoseconds and many forms.
             "",
             data_type,
             multiplier,
         ]
         start, trigger = [*clocks, "", ""][:2]
         clock = ClockLines(revision, start, trigger, time_code, clock_quality)
-        return Mended("\n".join(lines), clock, tuple(dict.fromkeys(self._repairs)))
+        return RepairedCfg("\n".join(lines), clock, tuple(dict.fromkeys(self._repairs)))
 
     def _identity(self, lines: list[Line]) -> tuple[str, int]:
         """Return "station,device" and the revision."""

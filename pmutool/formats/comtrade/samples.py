@@ -1,38 +1,37 @@
 """What the ASCII and the binary form of the data have in common."""
 
+from abc import abstractmethod
 from collections.abc import Sequence
-from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pmutool.arrays import Floats
-from pmutool.formats.comtrade.header import Header
+from pmutool.formats.comtrade.header import CfgHeader
 from pmutool.record import SampleSource
 
 NO_STAMP = 0xFFFF_FFFF
+PAIR_REMEDY = "check that the CFG and the DAT belong together"
 
 
-class Counters(Protocol):
-    """The first two fields of each row of a DAT."""
+class Samples(SampleSource):
+    """The rows of a DAT."""
 
-    count: int
+    count = 0
+    holds_integers: Sequence[bool]
+    """For each analog channel."""
 
+    def __init__(self, data_type: str) -> None:
+        self.data_type = data_type
+        self.notes: list[str] = []
+        self.warnings: list[str] = []
+
+    @abstractmethod
     def counters(self, start: int, stop: int) -> Floats:
         """Return two rows: the sample numbers and the time stamps, with NaN for a blank."""
 
 
-class Table(Counters, SampleSource, Protocol):
-    """The rows of a DAT."""
-
-    data_type: str
-    holds_integers: Sequence[bool]
-    """For each analog channel."""
-    notes: list[str]
-    warnings: list[str]
-
-
-def scale(raw: NDArray[np.number], header: Header, channels: Sequence[int]) -> Floats:
+def scale(raw: NDArray[np.number], header: CfgHeader, channels: Sequence[int]) -> Floats:
     """Return gain · raw + offset for the rows of some channels, with NaN for what overflows."""
     values = raw.astype(np.float64, copy=False)
     gain, offset = header.gain[channels, None], header.offset[channels, None]

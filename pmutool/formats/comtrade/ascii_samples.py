@@ -14,9 +14,9 @@ from pyarrow import csv
 from pmutool.arrays import Booleans, Floats
 from pmutool.errors import RecordError
 from pmutool.formats.comtrade.dialect import SAMPLE_BYTES, find_dialect
-from pmutool.formats.comtrade.header import Header
-from pmutool.formats.comtrade.sections import Data
-from pmutool.formats.comtrade.table import NO_STAMP, scale
+from pmutool.formats.comtrade.header import CfgHeader
+from pmutool.formats.comtrade.samples import NO_STAMP, PAIR_REMEDY, Samples, scale
+from pmutool.formats.comtrade.sections import DatBytes
 from pmutool.formats.table.arrow import copy_column
 
 CHUNK_BYTES = 4 << 20
@@ -27,8 +27,7 @@ _FIELD_BYTES = 64
 """More than any field takes, with its padding."""
 _NUMBER = re.compile(rb"[+-]?(?:\d++\.?\d*+|\.\d++)(?:[eE][+-]?\d+)?")
 _NEAR_PEAK = 90_000
-"""A sine from 0 to 99999 is above this beside its peak, from 10 samples a cycle up."""
-_REMEDY = "check that the CFG and the DAT belong together"
+"""At 10 or more samples a cycle, a sine from 0 to 99999 exceeds this next to its peak."""
 
 _Scalar = TypeVar("_Scalar", bound=np.generic)
 
@@ -41,26 +40,22 @@ class _Chunk:
     damaged: int
 
 
-class AsciiTable:
+class AsciiSamples(Samples):
     """Reads comma-separated rows. Opening parses them all once, to count and check them."""
 
-    data_type = "ASCII"
-
-    def __init__(self, data: Data, header: Header) -> None:
+    def __init__(self, data: DatBytes, header: CfgHeader) -> None:
+        super().__init__("ASCII")
         self._data, self._header = data, header
         self._numeric = 2 + len(header.channels)
         self._width = self._numeric + len(header.status_channels)
         self._offsets, self._firsts = [0], [0]
         self._kept: dict[int, _Chunk] = {}
-        self.notes: list[str] = []
-        self.warnings: list[str] = []
         self._dialect = find_dialect(data.read(0, SAMPLE_BYTES), self._numeric)
         if self._dialect.thousands:
             mark = self._dialect.thousands.decode()
             self.notes.append(f"The {mark!r} in the data's numbers was read as a thousands mark.")
         self._columns = self._count_columns()
-        self.count = 0
-        self.holds_integers: Sequence[bool] = self._index()
+        self.holds_integers = self._index()
 
     def analog(self, start: int, stop: int, channels: Sequence[int]) -> Floats:
         wanted = list(channels)
@@ -91,13 +86,10 @@ class AsciiTable:
         return out
 
     def _chunk(self, at: int) -> _Chunk:
-        chunk = self._kept.pop(at, None)
-        if chunk is None:
-            chunk = self._parse(self._data.read(self._offsets[at], self._offsets[at + 1]))
-            if chunk.numbers.shape[1] < self._firsts[at + 1] - self._firsts[at]:
-                raise RecordError(
-                    "the data has changed since it was opened", remedy="read it again"
-                )
+        start, stop = self._offsets[at : at + 2]
+        chunk = self._kept.pop(at, None) or self._parse(self._data.read(start, stop))
+        if chunk.numbers.shape[1] < self._firsts[at + 1] - self._firsts[at]:
+            raise RecordError("the data has changed since it was opened", remedy="read it again")
         self._keep(at, chunk)
         return chunk
 
@@ -127,7 +119,7 @@ class AsciiTable:
             self._firsts.append(self.count)
         is_short = 0 < self.count < self._header.rates[-1][1]
         if is_short and lacks_line_end and self._width == self._numeric:
-            self.count -= 1  # The cut may lie inside its last number.
+            self.count -= 1  # The file may be cut inside the last number.
         if damaged:
             self.warnings.append(f"Damaged rows of data were read as missing values: {damaged:,}.")
         return [not each for each in fractional]
@@ -158,7 +150,7 @@ class AsciiTable:
         if columns < self._width or not (spare <= {b""} or padded):
             raise RecordError(
                 f"the data has rows of {columns} fields, but the CFG describes {self._width}",
-                remedy=_REMEDY,
+                remedy=PAIR_REMEDY,
             )
         if columns > self._width:
             self.notes.append("Spare fields at the end of the data rows were left out.")
@@ -203,13 +195,13 @@ class AsciiTable:
         """Rewrite the lines one by one, and count those that lost a value. Slow, and rare."""
         rows = [line for line in text.lower().splitlines() if _is_row(line)]
         if len(rows) * self._width > 2 * CHUNK_BYTES:
-            raise RecordError("most rows of the data have too few fields", remedy=_REMEDY)
+            raise RecordError("most rows of the data have too few fields", remedy=PAIR_REMEDY)
         lines, damaged = [], 0
         states = [b"0"] * (self._width - self._numeric)
         for row in rows:
             fields = row.split(b",")
             if len(fields) < self._width or any(fields[self._columns :]):
-                fields = [b"?"] * self._width  # Nothing tells which fields are the odd ones.
+                fields = [b"?"] * self._width  # There is no way to tell which fields moved.
             numbers = [each if _is_number(each) else b"" for each in fields[: self._width]]
             given = [each.replace(b"nan", b"") for each in fields[: self._width]]
             damaged += numbers != given or not all(numbers[self._numeric :])
@@ -224,19 +216,19 @@ class AsciiTable:
     def _mark_missing(self, numbers: Floats) -> None:
         counters, raw, header = numbers[:2], numbers[2:], self._header
         counters[(counters == NO_STAMP) | (np.abs(counters) > 1e18)] = np.nan
-        # Each revision has its own marker. Another one's counts where it is out of range.
+        # Each revision has a missing-value marker. That of another counts if it is out of range.
         for at in np.flatnonzero(~(raw.max(axis=1, initial=0) < 99_999)):
             row, highest = raw[at], header.highest[at]
             if header.revision == 1999 and (header.lowest[at], highest) == (0, 99_999):
-                _mark_missing_but_for_peaks(row)
+                _mark_missing_except_peaks(row)
             elif header.revision == 1999 or (header.revision == 1991 and highest < 99_999):
                 row[row == 99_999] = np.nan
             if header.revision == 1991 or highest < 999_999:
                 row[row == 999_999] = np.nan
 
 
-def _mark_missing_but_for_peaks(raw: Floats) -> None:
-    """Converters for ATP stretch each channel from 0 to 99999, so its peak is the marker."""
+def _mark_missing_except_peaks(raw: Floats) -> None:
+    """ATP converters scale each channel from 0 to 99999, so a true peak equals the marker."""
     marked, known = np.flatnonzero(raw == 99_999), np.flatnonzero(raw < 99_999)
     around = np.interp(marked, known, raw[known]) if len(known) else np.zeros(len(marked))
     raw[marked[around < _NEAR_PEAK]] = np.nan
