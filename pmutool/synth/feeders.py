@@ -7,11 +7,15 @@ from typing import Any, Self
 
 import numpy as np
 
+from pmutool.arrays import Complexes, Floats
 from pmutool.errors import UsageError
 from pmutool.options import require_positive
 from pmutool.synth.events import PHASES, require_among
 
 Triple = tuple[float, float, float]
+
+SATURATED_REACTANCE_PU = 0.1
+"""The saturated winding's reactance over the burden. The secondary current collapses in 0.1 rad."""
 
 
 @dataclass(frozen=True)
@@ -25,6 +29,24 @@ class Saturation:
 
     def __post_init__(self) -> None:
         require_positive("a CT's knee current", self.knee_a)
+
+    def magnetising_a(self, primary_a: Complexes, step_rad: float) -> Floats:
+        """Return the magnetising current of one phase's core, in primary amperes.
+
+        `primary_a` is analytic and instantaneous, and steady at its first sample; `step_rad` is the
+        angle between samples. The flux, per unit of the knee's, integrates the burden's voltage:
+        dλ/dθ = i − iₘ, where iₘ is 0 below the knee and (|λ| − 1) / reactance above it.
+        """
+        knee_a = math.sqrt(2) * self.knee_a
+        flux = self.remanence_pu + float(primary_a[0].imag) / knee_a
+        magnetising = [0.0]
+        for current in (primary_a.real[1:] / knee_a).tolist():
+            # Each backward Euler step is solved exactly, so it is stable at any sample rate.
+            flux += step_rad * current
+            excess = math.copysign(max(abs(flux) - 1, 0.0), flux)
+            magnetising.append(excess / (SATURATED_REACTANCE_PU + step_rad))
+            flux -= step_rad * magnetising[-1]
+        return np.multiply(knee_a, magnetising, dtype=np.float64)
 
 
 @dataclass(frozen=True)
@@ -71,6 +93,12 @@ class Feeder:
     @property
     def load(self) -> complex:
         return cmath.rect(self.load_a or 0.0, math.radians(self.angle_deg))
+
+    def measured(self, currents: Complexes | Floats) -> Complexes:
+        """Return channels a, b, c and n for the true currents of a, b and c."""
+        gain = np.multiply(self.ct.gain, np.exp(1j * np.radians(self.ct.angle_deg)))
+        wired = currents[[PHASES.index(phase) for phase in self.ct.wiring]]
+        return self.sign * np.vstack([gain[:, None] * wired, currents.sum(axis=0)])
 
 
 @dataclass(frozen=True)

@@ -25,7 +25,7 @@ from pmutool.synth.events import (
     UnearthedFault,
     require_among,
 )
-from pmutool.synth.feeders import Bus, Feeder, Saturation, Triple, random_bus
+from pmutool.synth.feeders import Bus, Ct, Feeder, Saturation, random_bus
 from pmutool.synth.network import Network
 from pmutool.synth.scenario import Harmonic, Scenario, Status, Tone
 
@@ -209,18 +209,18 @@ def _with_error(members: Bus, error: str, name: str, phase: str) -> Bus:
     require_among("feeder", [name], [each.name for each in members.feeders])
     ct = next(each.ct for each in members.feeders if each.name == name)
 
-    def scaled(factor: float, phases: str) -> Triple:
+    def scaled(factor: float, phases: str) -> Ct:
         a, b, c = (g * (factor if p in phases else 1) for g, p in zip(ct.gain, PHASES, strict=True))
-        return a, b, c
+        return replace(ct, gain=(a, b, c))
 
     other = _phase_after(phase, 1)
     faulty = {
         "none": ct,
-        "reversed-phase": replace(ct, gain=scaled(-1, phase)),
-        "reversed-group": replace(ct, gain=scaled(-1, "abc")),
-        "ratio": replace(ct, gain=scaled(2, "abc")),
+        "reversed-phase": scaled(-1, phase),
+        "reversed-group": scaled(-1, "abc"),
+        "ratio": scaled(2, "abc"),
         "swapped": replace(ct, wiring="abc".translate(str.maketrans(phase + other, other + phase))),
-        "dead": replace(ct, gain=scaled(0, phase)),
+        "dead": scaled(0, phase),
         "skew": replace(ct, skew_s=0.002),
         "saturation": replace(ct, saturation=Saturation(knee_a=5000)),
     }

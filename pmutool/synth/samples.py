@@ -11,9 +11,8 @@ from numpy.typing import NDArray
 
 from pmutool.arrays import Booleans, Complexes, Floats
 from pmutool.record import Channel, DeclaredBus, Record, Segment, StatusChannel
-from pmutool.synth.ct import magnetising_a, measured
 from pmutool.synth.events import PHASES, Event
-from pmutool.synth.feeders import Bus, Feeder, Saturation
+from pmutool.synth.feeders import Feeder, Saturation
 from pmutool.synth.network import Network
 from pmutool.synth.scenario import COMPONENTS, VOLTAGE_CIRCUIT, Scenario
 
@@ -67,7 +66,11 @@ def synthesize(scenario: Scenario, name: str = "synth") -> Record:
         start_time_ns=scenario.start_time_ns,
         trigger_s=scenario.events[0].start_s if scenario.events else None,
         nominal_hz=scenario.nominal_hz,
-        buses=tuple(_declaration(bus) for bus in scenario.buses if bus.declared),
+        buses=tuple(
+            DeclaredBus(bus.name, tuple((f.sign, f.name) for f in bus.feeders if f.channels))
+            for bus in scenario.buses
+            if bus.declared
+        ),
         notes=tuple(_notes(scenario)),
     )
 
@@ -78,11 +81,6 @@ def _notes(scenario: Scenario) -> Iterator[str]:
     highest_hz = max([scenario.initial_hz, *(tone.frequency_hz for tone in scenario.tones)])
     if highest_hz >= scenario.sample_rate_hz / 2:
         yield f"{highest_hz:g} Hz is not below half the sample rate, so it is aliased."
-
-
-def _declaration(bus: Bus) -> DeclaredBus:
-    recorded = [feeder for feeder in bus.feeders if feeder.channels]
-    return DeclaredBus(bus.name, tuple((feeder.sign, feeder.name) for feeder in recorded))
 
 
 class ScenarioSource:
@@ -126,10 +124,10 @@ class ScenarioSource:
         return voltages
 
     def _currents(self, network: Network, feeder: Feeder, start: int) -> Floats:
-        channels = measured(feeder, self._primary_a(network, feeder)).real
+        channels = feeder.measured(self._primary_a(network, feeder)).real
         if core := feeder.ct.saturation:
             magnetising = self._magnetising_a(feeder, core, start, start + network.time_s.size)
-            channels[:3] -= measured(feeder, magnetising).real[:3]
+            channels[:3] -= feeder.measured(magnetising).real[:3]
         return channels
 
     def _primary_a(self, network: Network, feeder: Feeder) -> Complexes:
@@ -151,7 +149,7 @@ class ScenarioSource:
                 continue
             if (feeder, event) not in self._solved:
                 primary = self._primary_a(Network(scenario, self._time_s(first, last)), feeder)
-                solved = [magnetising_a(phase, core, step_rad) for phase in primary]
+                solved = [core.magnetising_a(phase, step_rad) for phase in primary]
                 self._solved[feeder, event] = np.array(solved)
             whole = self._solved[feeder, event]
             currents[:, low - start : high - start] = whole[:, low - first : high - first]

@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike
 
 from pmutool.arrays import Booleans, Complexes, Floats
 from pmutool.errors import UsageError
-from pmutool.synth.ct import measured
 from pmutool.synth.events import BALANCED, Event
 from pmutool.synth.network import Network
 from pmutool.synth.samples import probes
@@ -56,7 +55,7 @@ def truth_at(scenario: Scenario, time_s: ArrayLike) -> Truth:
     reference = np.exp(-1j * math.tau * scenario.nominal_hz * (times + past_second_s))
     volts = scenario.voltage_v * network.voltage_pu * reference
     currents = {
-        feeder.name: measured(feeder, network.skewed(feeder).current_a(feeder)) * reference
+        feeder.name: feeder.measured(network.skewed(feeder).current_a(feeder)) * reference
         for feeder in scenario.all_feeders
     }
     return Truth(
