@@ -5,7 +5,7 @@ import pytest
 
 import pmutool
 from pmutool.compare import compare
-from pmutool.compare.tally import MOST_POINTS
+from pmutool.compare.scoring import MOST_POINTS
 from pmutool.synth import Event, Feeder, Sag, Scenario, random_bus, synthesize, truth_at
 from tests.estimators.joint import estimated
 from tests.signals import record_of

@@ -41,17 +41,17 @@ def as_command(function: Callable[..., Exit | None]) -> Callable[..., None]:
 
     @wraps(function)
     def command(**values: Any) -> None:
-        _print_any_text()
+        _replace_unencodable_text()
         try:
             for name, bundle in bundles.items():
                 values[name] = bundle(**{field: values.pop(field) for field in fields[name]})
             status = function(**values) or Exit.DONE
             sys.stdout.flush()
         except PmutoolError as error:
-            _complain(error)
+            _show_error(error)
             status = Exit.NOT_PROCESSED if isinstance(error, RecordError) else Exit.WRONG_USAGE
-        except OSError as error:  # The library reports its own files, so this is our output.
-            status = _give_up_output(error)
+        except OSError as error:  # The library wraps its own errors, so this is from stdout.
+            status = _exit_after_output_error(error)
         except KeyboardInterrupt:
             typer.echo("Interrupted. What was finished is kept.", err=True)
             status = Exit.INTERRUPTED
@@ -68,25 +68,25 @@ def print_json(value: object) -> None:
     sys.stdout.write(json.dumps(value, indent=2) + "\n")
 
 
-def _print_any_text() -> None:
-    """Let a stream in a legacy code page show what it can of a name, and not fail."""
+def _replace_unencodable_text() -> None:
+    """Make a stream in a legacy code page print ? for a character that it lacks, and not fail."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")
 
 
-def _give_up_output(error: OSError) -> Exit:
+def _exit_after_output_error(error: OSError) -> Exit:
     if error.errno not in (errno.EPIPE, errno.ENOSPC):
         raise error
-    # Python flushes once more as it exits.
+    # Python flushes stdout again at exit, which must not fail a second time.
     os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     if error.errno == errno.EPIPE:
         return Exit.PIPE_CLOSED
-    _complain(OutputError("the disk is full", path=error.filename, remedy="free some space"))
+    _show_error(OutputError("the disk is full", path=error.filename, remedy="free some space"))
     return Exit.NOT_PROCESSED
 
 
-def _complain(error: PmutoolError) -> None:
+def _show_error(error: PmutoolError) -> None:
     from pmutool.cli.views.style import show_error, stderr
 
     show_error(stderr(), error.path, error.cause, error.remedy)

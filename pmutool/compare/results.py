@@ -1,6 +1,6 @@
-"""What a comparison finds. A figure that no report can give is None.
+"""The results of a comparison. A figure that no report can give is None.
 
-A report counts as unflagged if it has no flag but `KCL_LIFTED`, which says nothing against it.
+A report counts as unflagged if it has no flag but `KCL_LIFTED`, which casts no doubt on it.
 """
 
 from dataclasses import asdict, dataclass
@@ -9,13 +9,13 @@ from typing import Any, NamedTuple
 from pmutool.arrays import Floats, Integers
 
 
-class Track(NamedTuple):
+class PlottedReports(NamedTuple):
     """One method's reports of one group, for a plot. NaN stands for null."""
 
     time_s: Floats
     frequency_hz: Floats
     magnitude: Floats
-    """RMS, of the positive sequence or of a single channel."""
+    """The RMS of the positive sequence or of a single channel."""
     quality: Integers
 
 
@@ -43,10 +43,10 @@ class Score:
     spread_hz: float | None
     """The standard deviation of the unflagged frequencies."""
     disagreement: Errors | None
-    """With the group's first method, which itself has None."""
+    """The distance from the group's first method. For that method it is None."""
     errors: Errors | None
-    """Against the truth, where that is known."""
-    track: Track
+    """The distance from the truth, where that is known."""
+    track: PlottedReports
 
 
 @dataclass(frozen=True)
@@ -55,15 +55,15 @@ class GroupScores:
     quantity: str
     unit: str
     scores: tuple[Score, ...]
-    """Of the methods that can use the group, in the order given."""
-    truth: Track | None
+    """One for each method that can use the group, in the order given."""
+    truth: PlottedReports | None
 
 
 @dataclass(frozen=True)
 class MethodRun:
     method: str
     run_time_s: float | None
-    """By the clock, reading the samples included. None for a method that declined."""
+    """Wall-clock time, with the reading of the samples. None for a method that declined."""
     declined: str | None
     """Why it can use none of the groups."""
 

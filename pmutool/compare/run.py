@@ -1,4 +1,4 @@
-"""Run the methods abreast, so that no method's reports pile up."""
+"""Run the methods in step with each other, so that no method's reports pile up in memory."""
 
 import time
 from collections.abc import Callable, Mapping, Sequence
@@ -13,7 +13,7 @@ from pmutool.channels.groups import Group
 from pmutool.channels.site import parse_buses
 from pmutool.channels.survey import Survey, survey
 from pmutool.compare.results import Comparison, MethodRun
-from pmutool.compare.tally import Rows, Tally
+from pmutool.compare.scoring import GroupReports, GroupScorer
 from pmutool.errors import NothingToAnalyseError, PmutoolError, UsageError
 from pmutool.estimators.base import PerformanceClass
 from pmutool.estimators.registry import METHODS, method_named
@@ -27,7 +27,7 @@ from pmutool.synth import Scenario, scenario_of, truth_at
 from pmutool.wording import some_of
 
 DEFAULT_METHODS = ("robust", "dft", "aclms", "ml", "cond-ml", "iwls", "zpdft")
-"""The default method, the relays' method, and one of each paper."""
+"""The default method, the DFT that relays use, and one method from each paper."""
 
 _WITH_KCL = "+kcl"
 
@@ -67,19 +67,19 @@ def compare(
     except PmutoolError as error:
         notes.append(f"The stored truth is left out: {error.cause}.")
 
-    tallies = {}
+    scorers = {}
     for group in wanted:
         if serving := [label for label, each in plans.items() if _serves(each, group)]:
-            true_rows = partial(_true_rows, truth, surveyed, group) if truth else None
-            tallies[group.name] = Tally(
-                group, serving, surveyed.nominal_hz, record.duration_s, true_rows
+            true_reports = partial(_truth_of, truth, surveyed, group) if truth else None
+            scorers[group.name] = GroupScorer(
+                group, serving, surveyed.nominal_hz, record.duration_s, true_reports
             )
-    run_times_s = _run(plans, tallies, on_progress)
+    run_times_s = _run(plans, scorers, on_progress)
     return Comparison(
         record=record.name,
         duration_s=record.duration_s,
         methods=tuple(MethodRun(m, run_times_s.get(m), declined.get(m)) for m in chosen),
-        groups=tuple(tally.scores() for tally in tallies.values()),
+        groups=tuple(scorer.scores() for scorer in scorers.values()),
         notes=tuple(dict.fromkeys([*surveyed.notes, *notes])),
     )
 
@@ -160,10 +160,10 @@ def _plans(
 
 def _run(
     plans: Mapping[str, Plan],
-    tallies: Mapping[str, Tally],
+    scorers: Mapping[str, GroupScorer],
     on_progress: Callable[[float], None] | None,
 ) -> dict[str, float]:
-    """Feed the tallies, and return each method's run time."""
+    """Feed the scorers, and return each method's run time."""
     done = dict.fromkeys(plans, 0.0)
     running = {
         label: each.reports(partial(done.__setitem__, label)) for label, each in plans.items()
@@ -176,15 +176,16 @@ def _run(
         run_times_s[label] += time.perf_counter() - started_s
         if reports is None:
             del running[label]
-        elif tally := tallies.get(reports.group.name):
+        elif scorer := scorers.get(reports.group.name):
             phasors = reports.phasors[: len(reports.group.conductors)]
-            tally.add(label, Rows(reports.time_s, reports.frequency_hz, phasors, reports.quality))
+            rows = GroupReports(reports.time_s, reports.frequency_hz, phasors, reports.quality)
+            scorer.add(label, rows)
         if on_progress:
             on_progress(sum(done.values()) / len(done))
     return run_times_s
 
 
-def _true_rows(scenario: Scenario, surveyed: Survey, group: Group, time_s: Floats) -> Rows:
+def _truth_of(scenario: Scenario, surveyed: Survey, group: Group, time_s: Floats) -> GroupReports:
     """Return what an ideal method would report. A dead line has no frequency."""
     truth = truth_at(scenario, time_s)
     # The user may have set another nominal frequency, and with it another reference.
@@ -192,7 +193,7 @@ def _true_rows(scenario: Scenario, surveyed: Survey, group: Group, time_s: Float
     if unknown := [each.name for each in group.conductors if each.name not in truth.phasors]:
         raise UsageError(f"the truth has no channel {unknown[0]!r}", remedy="the record's scenario")
     phasors = np.array([each.scale * truth.phasors[each.name] for each in group.conductors])
-    return Rows(
+    return GroupReports(
         time_s,
         np.where(truth.live, truth.frequency_hz, np.nan),
         phasors * np.exp(2j * np.pi * turns),

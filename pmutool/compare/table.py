@@ -31,20 +31,12 @@ COMPARISON = Table(
 
 
 def _figures(score: Score) -> Row:
-    distances = zip(_DISTANCES, (score.disagreement, score.errors), strict=True)
-    return {
-        "method": score.method,
-        "reports": score.reports,
-        "unflagged": score.unflagged,
-        "mean_frequency_hz": score.mean_frequency_hz,
-        "spread_hz": score.spread_hz,
-        **{
-            f"{distance}_{figure}": value
-            for distance, errors in distances
-            if errors
-            for figure, value in asdict(errors).items()
-        },
-    }
+    names = ("method", "reports", "unflagged", "mean_frequency_hz", "spread_hz")
+    row = {name: getattr(score, name) for name in names}
+    for distance, errors in zip(_DISTANCES, (score.disagreement, score.errors), strict=True):
+        if errors:
+            row |= {f"{distance}_{figure}": value for figure, value in asdict(errors).items()}
+    return row
 
 
 def write_table(result: Comparison, output: Path) -> None:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,7 +22,7 @@ from pmutool.synth import Bus, Feeder, Scenario, synthesize, truth_at
 from pmutool.synth.scenario import VOLTAGE_CIRCUIT
 
 SETTLING_S = 1.0
-"""Given to a method, beyond its look-ahead, before its reports are judged."""
+"""The time that a method gets to settle, beyond its look-ahead, before its reports count."""
 
 CURRENT_CIRCUIT = "f1"
 NOMINAL_CURRENT_A = 100.0
@@ -60,8 +60,8 @@ class Conditions:
         return self.sample_rate_hz or _SAMPLES_PER_CYCLE * self.nominal_hz
 
 
-class Errors(NamedTuple):
-    """A value for each report time of a span, with NaN where the method gave none."""
+class ReportErrors(NamedTuple):
+    """The errors at each report time of a span, with NaN where the method gave no value."""
 
     time_s: Floats
     phasor: Complexes
@@ -70,12 +70,17 @@ class Errors(NamedTuple):
     rfe: Floats
     quality: Integers
 
+    def curve_values(self) -> dict[str, Floats]:
+        """Return the values of a curve that has a point for each report."""
+        flagged = (self.quality != 0) | np.isnan(self.tve + self.fe + self.rfe)
+        return {"tve": self.tve, "fe": self.fe, "rfe": self.rfe, "flagged": 1.0 * flagged}
 
-def joined(runs: Iterable[Errors]) -> Errors:
+
+def interleave(runs: Iterable[ReportErrors]) -> ReportErrors:
     """Return the reports of several runs as one, in order of time."""
     columns = [np.concatenate(column) for column in zip(*runs, strict=True)]
     order = np.argsort(columns[0])
-    return Errors(*(column[order] for column in columns))
+    return ReportErrors(*(column[order] for column in columns))
 
 
 class Bench:
@@ -89,11 +94,12 @@ class Bench:
         self.nominal_hz = conditions.nominal_hz
         self.rate = settings.rate or conditions.nominal_hz
         self.required = requirements(settings.performance_class, self.nominal_hz, self.rate)
-        self._signals = 0
+        self._phases = ("a",) if conditions.single_phase else ("a", "b", "c")
+        self._seed = 0
 
     @cached_property
     def reference(self) -> Scenario:
-        """The nominal signal, of which each test varies one thing."""
+        """The nominal signal. Each test varies one of its quantities."""
         scenario = Scenario(
             sample_rate_hz=self.conditions.sampling_hz,
             nominal_hz=self.nominal_hz,
@@ -121,19 +127,24 @@ class Bench:
         supply = Feeder("f2", load_a=None, channels=self._phases)
         return replace(scenario, buses=(Bus("bus1", (feeder, supply)),))
 
+    def observe(self, duration_s: float | None = None, **varied: Any) -> ReportErrors:
+        """Return the settled errors on the nominal signal with some of its fields varied."""
+        end_s = self.start_s + (duration_s or self.conditions.observation_s)
+        return self.measure(replace(self.reference, **varied), self.start_s, end_s)
+
     def measure(
         self, scenario: Scenario, start_s: float, end_s: float, circuit: str = VOLTAGE_CIRCUIT
-    ) -> Errors:
+    ) -> ReportErrors:
         """Return the errors of a circuit's positive sequence, or single phase, in a span."""
-        self._signals += 1
-        # The record goes on until its end can no longer bear on a judged report or its flags.
+        self._seed += 1
+        # The record is long enough that its end affects no judged report or flag.
         duration_s = end_s + self.look_ahead_s + EDGE_REACH_CYCLES / self.nominal_hz
-        scenario = replace(scenario, duration_s=duration_s, seed=self._signals)
+        scenario = replace(scenario, duration_s=duration_s, seed=self._seed)
         first, last = math.ceil(start_s * self.rate - 1e-6), math.floor(end_s * self.rate + 1e-6)
         time_s = np.arange(first, last + 1) / self.rate
         phasor = np.full(time_s.size, np.nan, np.complex128)
         frequency_hz, rocof_hz_per_s = np.full((2, time_s.size), np.nan)
-        quality = np.full(time_s.size, Quality.LOW_SIGNAL, np.int64)  # Stays if no row comes.
+        quality = np.full(time_s.size, Quality.LOW_SIGNAL, np.int64)  # For a missing row.
         for reports in self._plan(scenario).reports():
             if not reports.group.members[0].name.startswith(f"{circuit}/"):
                 continue
@@ -147,7 +158,7 @@ class Bench:
             rocof_hz_per_s[rows] = reports.rocof_hz_per_s[wanted]
         truth = truth_at(scenario, time_s)
         true_phasor = truth.sequence(circuit)
-        return Errors(
+        return ReportErrors(
             time_s=time_s,
             phasor=phasor,
             tve=100 * np.abs(phasor - true_phasor) / np.abs(true_phasor),
@@ -155,10 +166,6 @@ class Bench:
             rfe=np.abs(rocof_hz_per_s - truth.rocof_hz_per_s),
             quality=quality,
         )
-
-    @property
-    def _phases(self) -> tuple[str, ...]:
-        return ("a",) if self.conditions.single_phase else ("a", "b", "c")
 
     def _plan(self, scenario: Scenario) -> Plan:
         options = SurveyOptions(nominal_hz=self.nominal_hz)

@@ -1,8 +1,11 @@
 """The ranges and limits of IEC/IEEE 60255-118-1:2018, for one class and reporting rate."""
 
 from dataclasses import dataclass
+from typing import TypeVar
 
 from pmutool.errors import UsageError
+
+_Value = TypeVar("_Value")
 
 STANDARD_RATES = {50: (10, 25, 50, 100), 60: (10, 12, 15, 20, 30, 60, 120)}
 """Reports per second, by nominal frequency."""
@@ -29,7 +32,7 @@ _MODULATION = {
 
 @dataclass(frozen=True)
 class Requirements:
-    """What the standard asks. The limits of a test are a mapping from a name in `METRICS`."""
+    """The standard's ranges, and each test's limits by their names in `METRICS`."""
 
     frequency_range_hz: float
     voltage_range_pu: tuple[float, float]
@@ -60,58 +63,31 @@ def requirements(performance_class: str, nominal_hz: float, rate: float) -> Requ
             remedy=f"one of {', '.join(map(str, rates))}",
         )
     fe, rfe = _MODULATION[performance_class][min(int(rate), 25)]
-    build = _class_p if performance_class == "P" else _class_m
-    return build(nominal_hz, rate, {"tve": 3.0, "fe": fe, "rfe": rfe})
+    interval_s, range_hz = 1 / min(rate, nominal_hz), min(rate / 5, 5.0)
 
+    def by_class(class_p: _Value, class_m: _Value) -> _Value:
+        return class_p if performance_class == "P" else class_m
 
-def _class_p(nominal_hz: float, rate: float, modulation: dict[str, float]) -> Requirements:
-    steady = {"tve": 1.0, "fe": 0.005, "rfe": 0.4}
+    steady = {"tve": 1.0, "fe": 0.005, "rfe": by_class(0.4, 0.1)}
     return Requirements(
-        frequency_range_hz=2.0,
-        voltage_range_pu=(0.8, 1.2),
-        harmonic_pu=0.01,
-        modulation_range_hz=min(rate / 10, 2.0),
-        ramp_range_hz=2.0,
-        ramp_exclusion_s=2 / min(rate, nominal_hz),
-        latency_s=2 / rate,
+        frequency_range_hz=by_class(2.0, range_hz),
+        voltage_range_pu=(by_class(0.8, 0.1), 1.2),
+        harmonic_pu=by_class(0.01, 0.1),
+        modulation_range_hz=by_class(min(rate / 10, 2.0), range_hz),
+        ramp_range_hz=by_class(2.0, 7 / 3 if rate == 12 else range_hz),
+        ramp_exclusion_s=by_class(2, 7) * interval_s,
+        latency_s=by_class(2, 7) / rate,
         frequency=steady,
         magnitude={"tve": 1.0},
-        harmonics=steady,
-        out_of_band={},
-        modulation=modulation,
-        ramp={"tve": 1.0, "fe": 0.01, "rfe": 0.4},
+        harmonics=by_class(steady, {"tve": 1.0, "fe": 0.025 if rate > 20 else 0.005}),
+        out_of_band=by_class({}, {"tve": 1.3, "fe": 0.01}),
+        modulation={"tve": 3.0, "fe": fe, "rfe": rfe},
+        ramp={"tve": 1.0, "fe": 0.01, "rfe": by_class(0.4, 0.2)},
         step={
-            "tve_response": 2 / nominal_hz,
-            "fe_response": 4.5 / nominal_hz,
-            "rfe_response": 6 / nominal_hz,
+            "tve_response": by_class(2 / nominal_hz, 7 * interval_s),
+            "fe_response": by_class(4.5 / nominal_hz, 14 * interval_s),
+            "rfe_response": by_class(6 / nominal_hz, 14 * interval_s),
             "delay": 1 / (4 * rate),
-            "overshoot": 5.0,
-        },
-    )
-
-
-def _class_m(nominal_hz: float, rate: float, modulation: dict[str, float]) -> Requirements:
-    range_hz = min(rate / 5, 5.0)
-    interval_s = 1 / min(rate, nominal_hz)
-    return Requirements(
-        frequency_range_hz=range_hz,
-        voltage_range_pu=(0.1, 1.2),
-        harmonic_pu=0.1,
-        modulation_range_hz=range_hz,
-        ramp_range_hz=7 / 3 if rate == 12 else range_hz,
-        ramp_exclusion_s=7 * interval_s,
-        latency_s=7 / rate,
-        frequency={"tve": 1.0, "fe": 0.005, "rfe": 0.1},
-        magnitude={"tve": 1.0},
-        harmonics={"tve": 1.0, "fe": 0.025 if rate > 20 else 0.005},
-        out_of_band={"tve": 1.3, "fe": 0.01},
-        modulation=modulation,
-        ramp={"tve": 1.0, "fe": 0.01, "rfe": 0.2},
-        step={
-            "tve_response": 7 * interval_s,
-            "fe_response": 14 * interval_s,
-            "rfe_response": 14 * interval_s,
-            "delay": 1 / (4 * rate),
-            "overshoot": 10.0,
+            "overshoot": by_class(5.0, 10.0),
         },
     )

@@ -1,4 +1,4 @@
-"""What the suite found, as plain data."""
+"""The results of the compliance tests."""
 
 import math
 from collections.abc import Mapping
@@ -50,7 +50,7 @@ class Curve:
 
     test: str
     label: str
-    """What sets it apart from the test's other curves, if there are any."""
+    """What distinguishes it from the test's other curves, if there are any."""
     variable: str
     unit: str
     x: Floats
@@ -58,7 +58,7 @@ class Curve:
     """`tve`, `fe`, `rfe` and `flagged`, in the units of `METRICS` and with NaN for null. A step
     has `progress` too: the estimate as a share of the step."""
     limits: Mapping[str, float]
-    """For those of `values` that have one."""
+    """The limit of each of `values` that has one."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +71,7 @@ class Compliance:
     """Reports a second."""
     look_ahead_s: float
     latency_limit_s: float
-    """The standard's limit for a device, to set beside the look-ahead. It decides no verdict."""
+    """The standard's latency limit for a device. It is shown beside the look-ahead, not judged."""
     checks: tuple[Check, ...]
     curves: tuple[Curve, ...]
     notes: tuple[str, ...]

@@ -13,7 +13,7 @@ SETTLED_SHARE = 0.1
 def response_time_s(time_s: Floats, error: Floats, limit: float) -> float:
     """Return the time from the error's first exit from `limit` to its final return.
 
-    Crossings are interpolated. A NaN is outside, up to the next value that is inside.
+    Crossings are interpolated. A NaN counts as outside the limit, up to the next value inside it.
     """
     (outside,) = np.nonzero(~(error <= limit))
     if outside.size == 0:

@@ -6,17 +6,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from pmutool.compliance.bench import Bench, Errors, joined
+from pmutool.compliance.bench import Bench, ReportErrors, interleave
 from pmutool.compliance.result import Check, Curve
 from pmutool.compliance.step_response import delay_s, overshoot_percent, response_time_s
-from pmutool.compliance.sweeps import per_report
 from pmutool.quality import Quality
 from pmutool.synth import Step
 
 # The standard asks for a tenth of the reporting interval. Class P's limits are a few cycles at
 # any rate, so the points also lie at most a tenth of a cycle apart.
 _POINTS_PER_INTERVAL = 10
-# On each side of the step, beyond the longest response that is allowed.
+# A step is observed this much longer than the longest allowed response, on each side.
 _SETTLED_S = 0.25
 
 
@@ -39,7 +38,7 @@ def checks(curves: Sequence[Curve], limits: dict[str, float]) -> Iterator[Check]
 
 
 def _figures(curve: Curve) -> dict[str, tuple[float, str]]:
-    """Return each figure of one step, with where it comes from."""
+    """Return each figure of one step, with the step's description."""
     values, at = curve.values, f"step of {curve.label}"
     figures = {
         "delay": (delay_s(curve.x, values["progress"]), at),
@@ -54,31 +53,30 @@ def _figures(curve: Curve) -> dict[str, tuple[float, str]]:
 
 
 def _curve(bench: Bench, test: str, label: str, step: Step) -> Curve:
-    errors = _interleaved(bench, step)
+    errors = _shifted_runs(bench, step)
     if step.magnitude_pu:
         progress = (np.abs(errors.phasor) / bench.reference.voltage_v - 1) / step.magnitude_pu
     else:
         progress = np.angle(errors.phasor, deg=True) / step.angle_deg
-    # A row has one set of flags, and TRANSIENT stays while its frequency is disturbed: for the
-    # standard's own class P model, longer than a phasor may take. So that flag alone counts
-    # against the frequency and the ROCOF, and leaves the phasor to be judged by its value.
+    # TRANSIENT stays set while the frequency is disturbed. For the standard's own class P model
+    # that is longer than the phasor's limit, so this flag counts only against frequency and ROCOF.
     phasor_flagged = 1.0 * (errors.quality & ~int(Quality.TRANSIENT) != 0)
-    values = per_report(errors) | {"progress": progress, "phasor_flagged": phasor_flagged}
+    values = errors.curve_values() | {"progress": progress, "phasor_flagged": phasor_flagged}
     return Curve(
         test, label, "time from the step", "s", errors.time_s, values, bench.required.frequency
     )
 
 
-def _interleaved(bench: Bench, step: Step) -> Errors:
+def _shifted_runs(bench: Bench, step: Step) -> ReportErrors:
     """Return the errors of all repetitions in order of the time from their step."""
     shifts = math.ceil(_POINTS_PER_INTERVAL * max(bench.nominal_hz / bench.rate, 1))
-    reach_s = bench.required.step["rfe_response"] + _SETTLED_S
-    first_s = math.ceil((bench.start_s + reach_s) * bench.rate) / bench.rate
+    half_span_s = bench.required.step["rfe_response"] + _SETTLED_S
+    first_s = math.ceil((bench.start_s + half_span_s) * bench.rate) / bench.rate
     runs = []
     for shift in range(shifts):
-        # A nanosecond early, so that rounding cannot move it past the sample that it is meant for.
+        # The step comes 1 ns early, so that rounding cannot move it past its sample.
         at_s = first_s + shift / (shifts * bench.rate) - 1e-9
         scenario = replace(bench.reference, changes=(replace(step, start_s=at_s),))
-        errors = bench.measure(scenario, at_s - reach_s, at_s + reach_s)
+        errors = bench.measure(scenario, at_s - half_span_s, at_s + half_span_s)
         runs.append(errors._replace(time_s=errors.time_s - at_s))
-    return joined(runs)
+    return interleave(runs)

@@ -71,6 +71,12 @@ def run_compliance(
         curves += own
         is_step = name in _STEP_TESTS
         checks += steps.checks(own, bench.required.step) if is_step else sweeps.checks(own)
+    notes = []
+    if len(chosen) < len(offered):
+        notes.append(f"Only {len(chosen)} of the class's {len(offered)} tests were run.")
+    highest = sweeps.highest_harmonic(bench)
+    if "harmonics" in chosen and highest < sweeps.HIGHEST_HARMONIC:
+        notes.append(f"Harmonics above order {highest} do not fit the sample rate: not tested.")
     return Compliance(
         settings=settings,
         conditions=bench.conditions,
@@ -79,15 +85,5 @@ def run_compliance(
         latency_limit_s=bench.required.latency_s,
         checks=tuple(checks),
         curves=tuple(curves),
-        notes=tuple(_notes(bench, chosen, offered)),
+        notes=tuple(notes),
     )
-
-
-def _notes(bench: Bench, chosen: list[str], offered: list[str]) -> list[str]:
-    notes = []
-    if len(chosen) < len(offered):
-        notes.append(f"Only {len(chosen)} of the class's {len(offered)} tests were run.")
-    highest = sweeps.highest_harmonic(bench)
-    if "harmonics" in chosen and highest < sweeps.HIGHEST_HARMONIC:
-        notes.append(f"Harmonics above order {highest} do not fit the sample rate: not tested.")
-    return notes

@@ -6,15 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from pmutool.arrays import Floats
-from pmutool.compliance.bench import CURRENT_CIRCUIT, Bench, Errors, joined
+from pmutool.compliance.bench import CURRENT_CIRCUIT, Bench, ReportErrors, interleave
 from pmutool.compliance.result import Check, Curve
-from pmutool.synth import Harmonic, Modulation, Ramp, Scenario, Tone
+from pmutool.synth import Harmonic, Modulation, Ramp, Tone
 
 HIGHEST_HARMONIC = 50
 
-# At nominal frequency every report meets a harmonic's ripple at the same point, which may be its
-# zero. Two angles in quadrature cannot both hide it.
+# At nominal frequency every report samples a harmonic's ripple at the same phase, which may be a
+# zero crossing. Of two angles in quadrature, at least one shows the ripple.
 _HARMONIC_ANGLES_DEG = (0.0, 90.0)
 # Leakage is worst at the edge of the band, so tones lie closest there.
 _NEAR_BAND_HZ = (0.0, 0.1, 0.2, 0.4, 0.8, 1.6, 2.4)
@@ -24,13 +23,13 @@ _FAR_STEP_HZ = 2.0
 def frequency(bench: Bench) -> Iterator[Curve]:
     reach_hz = bench.required.frequency_range_hz
     x = _grid(bench.nominal_hz - reach_hz, bench.nominal_hz + reach_hz, 0.1)
-    runs = [_observe(bench, replace(bench.reference, frequency_hz=each)) for each in x]
+    runs = [bench.observe(frequency_hz=each) for each in x]
     yield _curve("frequency", "frequency", "Hz", x, runs, bench.required.frequency)
 
 
 def voltage_magnitude(bench: Bench) -> Iterator[Curve]:
-    x, reference = _grid(*bench.required.voltage_range_pu, 0.1), bench.reference
-    runs = [_observe(bench, replace(reference, voltage_v=pu * reference.voltage_v)) for pu in x]
+    x = _grid(*bench.required.voltage_range_pu, 0.1)
+    runs = [bench.observe(voltage_v=pu * bench.reference.voltage_v) for pu in x]
     yield _curve("voltage-magnitude", "voltage", "pu", x, runs, bench.required.magnitude)
 
 
@@ -51,7 +50,7 @@ def harmonics(bench: Bench) -> Iterator[Curve]:
     each_s = bench.conditions.observation_s / len(_HARMONIC_ANGLES_DEG)
     for angle_deg in _HARMONIC_ANGLES_DEG:
         added = [Harmonic(order, bench.required.harmonic_pu, angle_deg) for order in orders]
-        runs = [_observe(bench, replace(bench.reference, harmonics=(h,)), each_s) for h in added]
+        runs = [bench.observe(each_s, harmonics=(harmonic,)) for harmonic in added]
         label = f"at {angle_deg:g}°"
         yield _curve("harmonics", "order", "", orders, runs, bench.required.harmonics, label)
 
@@ -64,8 +63,7 @@ def out_of_band(bench: Bench) -> Iterator[Curve]:
         *(above_hz + each for each in _distances_hz(2 * nominal_hz - above_hz)),
     ]
     for fundamental_hz in (nominal_hz + side * bench.rate / 20 for side in (-1, 0, 1)):
-        fundamental = replace(bench.reference, frequency_hz=fundamental_hz)
-        runs = [_observe(bench, replace(fundamental, tones=(Tone(each, 0.1),))) for each in x]
+        runs = [bench.observe(frequency_hz=fundamental_hz, tones=(Tone(each, 0.1),)) for each in x]
         label = f"on {fundamental_hz:g} Hz"
         yield _curve("out-of-band", "tone", "Hz", x, runs, bench.required.out_of_band, label)
 
@@ -91,7 +89,7 @@ def ramp(bench: Bench) -> Iterator[Curve]:
         )
         x = first_hz + slope * (errors.time_s - bench.start_s)
         label = f"ramping {slope:+g} Hz/s"
-        yield Curve("ramp", label, "frequency", "Hz", x, per_report(errors), required.ramp)
+        yield Curve("ramp", label, "frequency", "Hz", x, errors.curve_values(), required.ramp)
 
 
 def checks(curves: Sequence[Curve]) -> Iterator[Check]:
@@ -105,37 +103,24 @@ def checks(curves: Sequence[Curve]) -> Iterator[Check]:
     for metric, limit in curves[0].limits.items():
         values = np.concatenate([curve.values[metric] for curve in curves])
         if np.isnan(values).all():
-            yield Check(test, metric, math.inf, limit, places[0])
-        else:
-            yield Check(test, metric, float(np.nanmax(values)), limit, places[np.nanargmax(values)])
+            values[0] = math.inf  # A method that gives no value fails.
+        yield Check(test, metric, float(np.nanmax(values)), limit, places[np.nanargmax(values)])
     flagged = np.concatenate([curve.values["flagged"] for curve in curves])
     at = places[flagged.argmax()] if flagged.any() else ""
     yield Check(test, "flagged", float(flagged.sum()), 0.0, at)
 
 
-def per_report(errors: Errors) -> dict[str, Floats]:
-    """Return the values of a curve that has a point for each report."""
-    flagged = (errors.quality != 0) | np.isnan(errors.tve + errors.fe + errors.rfe)
-    return {"tve": errors.tve, "fe": errors.fe, "rfe": errors.rfe, "flagged": 1.0 * flagged}
-
-
 def _modulation(bench: Bench, test: str, shape: Modulation) -> Curve:
-    def run(rate_hz: float, delay_s: float = 0.0) -> Errors:
+    def run(rate_hz: float, delay_s: float = 0.0) -> ReportErrors:
         change = replace(shape, frequency_hz=rate_hz, delay_s=delay_s)
-        duration_s = max(bench.conditions.observation_s, 2 / rate_hz)
-        return _observe(bench, replace(bench.reference, changes=(change,)), duration_s)
+        return bench.observe(max(bench.conditions.observation_s, 2 / rate_hz), changes=(change,))
 
     x = _grid(0.1, bench.required.modulation_range_hz, 0.2)
-    # The fastest modulation divides the reporting rate, so the reports meet only a few points of
-    # its period. It is repeated with the reports between those.
-    fastest = joined(run(x[-1], quarter / 4 / bench.rate) for quarter in range(4))
+    # The fastest modulation divides the reporting rate, so the reports sample only a few points of
+    # its period. Four delayed runs fill in the points between them.
+    fastest = interleave(run(x[-1], quarter / 4 / bench.rate) for quarter in range(4))
     runs = [*map(run, x[:-1]), fastest]
     return _curve(test, "modulation", "Hz", x, runs, bench.required.modulation)
-
-
-def _observe(bench: Bench, scenario: Scenario, duration_s: float | None = None) -> Errors:
-    duration_s = duration_s or bench.conditions.observation_s
-    return bench.measure(scenario, bench.start_s, bench.start_s + duration_s)
 
 
 def _curve(
@@ -143,11 +128,11 @@ def _curve(
     variable: str,
     unit: str,
     x: Sequence[float],
-    runs: Sequence[Errors],
+    runs: Sequence[ReportErrors],
     limits: Mapping[str, float],
     label: str = "",
 ) -> Curve:
-    reports = [per_report(errors) for errors in runs]
+    reports = [errors.curve_values() for errors in runs]
     values = {m: np.array([np.fmax.reduce(r[m]) for r in reports]) for m in ("tve", "fe", "rfe")}
     values["flagged"] = np.array([each["flagged"].sum() for each in reports])
     return Curve(test, label, variable, unit, np.array(x, np.float64), values, limits)

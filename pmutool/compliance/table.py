@@ -35,7 +35,7 @@ COMPLIANCE = Table(
 
 
 def run_name(result: Compliance) -> str:
-    """Return words for all that sets one run apart from another."""
+    """Return the name of a run: its method, changed parameters, class and conditions."""
     settings, conditions = result.settings, result.conditions
     defaults = asdict(settings.estimator.defaults)
     changed = [f"{k}={v}" for k, v in asdict(settings.parameters).items() if v != defaults[k]]

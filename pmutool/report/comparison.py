@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from pmutool.api import AnyPath
-from pmutool.compare import Comparison, GroupScores, Track
+from pmutool.compare.results import Comparison, GroupScores, PlottedReports
 from pmutool.quality import DOUBTS
 from pmutool.report.page import check_target, packed, write_page
 
@@ -32,7 +32,7 @@ def _group(group: GroupScores, methods: list[str]) -> dict[str, Any]:
     return {"unit": group.unit, "lines": lines}
 
 
-def _track(track: Track) -> dict[str, Any]:
+def _track(track: PlottedReports) -> dict[str, Any]:
     flagged = track.quality & DOUBTS != 0
     # Where no report comes for much longer than usual, the record has a gap: no line crosses it.
     steps_s = np.diff(track.time_s)

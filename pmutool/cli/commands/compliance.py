@@ -1,42 +1,12 @@
 """`pmutool compliance`."""
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Option
 
 from pmutool.cli import options
 from pmutool.cli.command import Exit, print_json
 from pmutool.estimators.registry import DEFAULT_METHOD
-
-if TYPE_CHECKING:
-    from pmutool.compliance import Conditions
-
-
-@dataclass(frozen=True)
-class Signals:
-    """What all test signals share."""
-
-    nominal_frequency: Annotated[float, Option(metavar="HZ", help="50 or 60.")] = 50
-    sample_rate: Annotated[
-        float | None, Option(metavar="HZ", help="Of the signals.  [default: 128 a cycle]")
-    ] = None
-    snr: Annotated[
-        float | None, Option(metavar="DB", help="Add white noise, which the standard does not.")
-    ] = None
-    single_phase: Annotated[
-        bool, Option("--single-phase", help="Give the method phase a alone.")
-    ] = False
-
-    def conditions(self) -> "Conditions":
-        from pmutool.compliance import Conditions
-
-        return Conditions(
-            nominal_hz=self.nominal_frequency,
-            sample_rate_hz=self.sample_rate,
-            snr_db=self.snr,
-            single_phase=self.single_phase,
-        )
 
 
 def compliance(
@@ -53,7 +23,16 @@ def compliance(
         list[str] | None,
         Option(metavar="NAME", help="Only this test, such as ramp or phase-step. Repeatable."),
     ] = None,
-    signals: Signals,
+    nominal_frequency: Annotated[float, Option(metavar="HZ", help="50 or 60.")] = 50,
+    sample_rate: Annotated[
+        float | None, Option(metavar="HZ", help="Of the signals.  [default: 128 a cycle]")
+    ] = None,
+    snr: Annotated[
+        float | None, Option(metavar="DB", help="Add white noise, which the standard does not.")
+    ] = None,
+    single_phase: Annotated[
+        bool, Option("--single-phase", help="Give the method phase a alone.")
+    ] = False,
     output: options.Output = options.DEFAULT_OUTPUT,
     report: options.Report = None,
     as_json: options.Json = False,
@@ -72,13 +51,19 @@ def compliance(
     """
     from pmutool.cli.views.compliance import show_compliance
     from pmutool.cli.views.style import stderr, stdout
-    from pmutool.compliance import check_compliance
+    from pmutool.compliance import Conditions, check_compliance
     from pmutool.compliance.table import check_row, run_row, write_table
 
     if report:
         from pmutool.report.page import check_target
 
         check_target(report)
+    conditions = Conditions(
+        nominal_hz=nominal_frequency,
+        sample_rate_hz=sample_rate,
+        snr_db=snr,
+        single_phase=single_phase,
+    )
     console = stderr()
     console.quiet = quiet
     with console.status("") as status:
@@ -88,7 +73,7 @@ def compliance(
             rate=rate,
             window_cycles=window,
             params=options.parse_params(param),
-            conditions=signals.conditions(),
+            conditions=conditions,
             tests=test or (),
             on_test=status.update,
         )
@@ -98,13 +83,9 @@ def compliance(
 
         write_compliance_report(result, report)
     if as_json:
-        summary = {
-            **run_row(result),
-            "verdict": "pass" if result.passed else "fail",
-            "checks": [check_row(check) for check in result.checks],
-            "notes": result.notes,
-        }
-        print_json(summary)
+        verdict = "pass" if result.passed else "fail"
+        checks = [check_row(check) for check in result.checks]
+        print_json({**run_row(result), "verdict": verdict, "checks": checks, "notes": result.notes})
     elif not quiet:
         show_compliance(stdout(), result, output)
     return Exit.DONE if result.passed else Exit.CHECK_FAILED

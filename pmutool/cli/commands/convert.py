@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import Annotated, Literal
 
 from typer import Argument, Option
 
@@ -11,13 +11,10 @@ from pmutool.cli.command import print_json
 from pmutool.options import Side
 from pmutool.wording import counted
 
-if TYPE_CHECKING:
-    from pmutool.record import Record
-
 
 @dataclass(frozen=True)
-class Reading(options.Reading):
-    """There is no --side here: values stay on the side that the file has them."""
+class ReadingAsStored(options.Reading):
+    """The reading options without --side: values stay primary or secondary, as stored."""
 
     side: Side = field(default="primary", init=False)
 
@@ -36,10 +33,10 @@ def convert(
         Literal["ascii", "binary", "binary32", "float32"] | None,
         Option(case_sensitive=False, help="Of COMTRADE.  [default: the one that loses least]"),
     ] = None,
-    force: Annotated[bool, Option("--force", help="Replace files that exist.")] = False,
+    force: options.Overwrite = False,
     as_json: options.Json = False,
     quiet: options.Quiet = False,
-    reading: Reading,
+    reading: ReadingAsStored,
 ) -> None:
     """Write a record in the format that TARGET's ending names.
 
@@ -55,7 +52,8 @@ def convert(
     from pmutool.conversion import convert_record
     from pmutool.formats.registry import files_to_write
 
-    files, survey_options = files_to_write(target), reading.survey_options()
+    files = [str(file) for file in files_to_write(target)]
+    survey_options = reading.survey_options()
     record = reading.open(path)
     record = replace(record, nominal_hz=reading.nominal_frequency or record.nominal_hz)
     losses = convert_record(
@@ -67,29 +65,15 @@ def convert(
         survey_options=survey_options,
     )
     style.show_warnings(style.stderr(), str(target), losses)
+    samples, notes, warnings = record.sample_count, record.notes, [*record.warnings, *losses]
     if as_json:
-        summary = {
-            "files": [str(file) for file in files],
-            "samples": record.sample_count,
-            "notes": record.notes,
-            "warnings": [*record.warnings, *losses],
-        }
-        print_json(summary)
+        print_json({"files": files, "samples": samples, "notes": notes, "warnings": warnings})
     elif not quiet:
-        _show(record, files)
-
-
-def _show(record: "Record", files: list[Path]) -> None:
-    from pmutool.cli.views import style
-
-    console = style.stdout()
-    channels = f"{len(record.channels)} analog and {len(record.status_channels)} status channels"
-    style.show_pairs(
-        console,
-        [
+        channels = f"{len(record.channels)} analog and {len(record.status_channels)} status"
+        pairs = [
             ("read", f"{record.path} ({record.format})"),
-            ("wrote", ", ".join(map(str, files))),
-            ("holds", f"{channels}, {counted(record.sample_count, 'sample')}"),
-        ],
-    )
-    style.show_notes(console, record.notes)
+            ("wrote", ", ".join(files)),
+            ("holds", f"{channels} channels, {counted(samples, 'sample')}"),
+        ]
+        style.show_pairs(style.stdout(), pairs)
+        style.show_notes(style.stdout(), notes)

@@ -1,17 +1,14 @@
 """`pmutool report`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Argument, Option
 
 from pmutool.cli import options
 from pmutool.cli.command import print_json
 
-if TYPE_CHECKING:
-    from pmutool.report.findings import Finding
-
-_TOLD = ("topic", "headline", "text", "stages")
+_JSON_FIELDS = ("topic", "headline", "text", "stages")
 
 
 def report(
@@ -55,17 +52,10 @@ def report(
         with progress(style.stderr(), 1, quiet) as advance:
             findings = write_record_report(record, output, analysis, advance)
     if as_json:
-        told = [{name: getattr(each, name) for name in _TOLD} for each in findings]
-        print_json({"output": str(output), "findings": told})
+        rows = [{name: getattr(each, name) for name in _JSON_FIELDS} for each in findings]
+        print_json({"output": str(output), "findings": rows})
     elif not quiet:
-        _show(findings, output)
-
-
-def _show(findings: list["Finding"], output: Path) -> None:
-    from pmutool.cli.views import style
-
-    console = style.stdout()
-    style.show_pairs(console, [(f.topic, f.headline.replace("\xa0", " ")) for f in findings])
-    console.print()
-    size = f"{output.stat().st_size / 1e6:.1f} MB"
-    console.print(f"Report in {style.plain(output)} ({size})", soft_wrap=True)
+        console = style.stdout()
+        style.show_pairs(console, [(f.topic, f.headline.replace("\xa0", " ")) for f in findings])
+        size = f"{output.stat().st_size / 1e6:.1f} MB"
+        console.print(f"\nReport in {style.plain(output)} ({size})", soft_wrap=True)

@@ -10,6 +10,11 @@ from pmutool.compare import Comparison, Errors, GroupScores, Score
 # With more groups than this, only the first gets a table of its own.
 _MOST_TABLES = 3
 _UNKNOWN = Errors(None, None, None, None, None)
+_KEY = (
+    "\nOnly good (unflagged) reports count. Spread is the frequency's standard deviation."
+    " Apart is the worst distance of frequency and phasors from the first method's."
+)
+_TRUTH_KEY = " FE and TVE are the worst errors against the truth; any FE counts flagged reports."
 
 
 def show_comparison(console: Console, comparison: Comparison, all_tables: bool) -> None:
@@ -19,7 +24,7 @@ def show_comparison(console: Console, comparison: Comparison, all_tables: bool) 
     for group in groups[:shown]:
         _show_group(console, group)
     if groups:
-        _show_key(console, has_truth=groups[0].truth is not None)
+        console.print(_KEY if groups[0].truth is None else _KEY + _TRUTH_KEY, style="dim")
     if groups[shown:]:
         _show_overview(console, groups[shown:])
     _show_runs(console, comparison)
@@ -34,7 +39,7 @@ def _scaled(value: float | None, factor: float) -> str:
     return f"{value:.{2 if value < 10 else 1 if value < 100 else 0}f}"
 
 
-def _good(score: Score) -> str:
+def _unflagged_percent(score: Score) -> str:
     return str(100 * score.unflagged // max(score.reports, 1))
 
 
@@ -47,7 +52,7 @@ def _show_group(console: Console, group: GroupScores) -> None:
     for score in group.scores:
         apart, errors = score.disagreement or _UNKNOWN, score.errors
         cells = [
-            _good(score),
+            _unflagged_percent(score),
             style.number(score.mean_frequency_hz, 3),
             _scaled(score.spread_hz, 1e3),
             _scaled(apart.worst_hz, 1e3),
@@ -63,17 +68,6 @@ def _show_group(console: Console, group: GroupScores) -> None:
     console.print(table)
 
 
-def _show_key(console: Console, has_truth: bool) -> None:
-    key = (
-        "Only good (unflagged) reports count. Spread is the frequency's standard deviation."
-        " Apart is the worst distance of frequency and phasors from the first method's."
-    )
-    if has_truth:
-        key += " FE and TVE are the worst errors against the truth; any FE counts flagged reports."
-    console.print()
-    console.print(key, style="dim")
-
-
 def _show_overview(console: Console, groups: Sequence[GroupScores]) -> None:
     style.heading(console, "Other groups", "--group NAME shows one in full")
     table = style.new_table("group", ">good\n%", ">mean\nHz", ">apart\nmHz", "furthest\nmethod")
@@ -84,7 +78,7 @@ def _show_overview(console: Console, groups: Sequence[GroupScores]) -> None:
         furthest = max(known_hz, key=known_hz.__getitem__, default=style.NULL)
         table.add_row(
             style.plain(group.group),
-            _good(first),
+            _unflagged_percent(first),
             style.number(first.mean_frequency_hz, 3),
             _scaled(known_hz.get(furthest), 1e3),
             furthest,

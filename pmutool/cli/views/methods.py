@@ -13,13 +13,9 @@ def show_methods(console: Console, methods: Sequence[Row]) -> None:
         name = f"{method['name']} (default)" if method["default"] else method["name"]
         style.heading(console, name, method["summary"])
         pairs = [("  good for", method["good_for"]), ("  fails", method["fails"])]
-        pairs += [
-            (
-                "  --param",
-                f"{each['name']}={each['default']}: {each['meaning']} ({each['accepts']})",
-            )
-            for each in method["parameters"]
-        ]
+        for each in method["parameters"]:
+            meaning = f"{each['meaning']} ({each['accepts']})"
+            pairs.append(("  --param", f"{each['name']}={each['default']}: {meaning}"))
         if method["reference"]:
             pairs.append(("  after", method["reference"]))
         style.show_pairs(console, pairs)

@@ -11,13 +11,13 @@ from rich.console import Console
 _BAR_AFTER_S = 0.5
 _FIRST_LINE_AFTER_S = 2.0
 _LINE_EVERY_S = 15.0
-# The rate is that of the last half minute or so: a rerun skips the old records far faster.
+# The rate covers only the last half minute or so, because a rerun skips old records quickly.
 _RECENT_S = 20.0
 _RECENT_RECORDS = 20
 
 
-class _Pace:
-    """Tells how far a run is, how fast it goes and how long it will take."""
+class _Throughput:
+    """Describes a run's progress, its rate and the time that remains."""
 
     def __init__(self, total: int) -> None:
         self._total = total
@@ -41,7 +41,7 @@ class _Pace:
 @contextmanager
 def progress(console: Console, total: int, quiet: bool) -> Iterator[Callable[[float], None]]:
     """Yield a function to call with how many records are done, a whole number or not."""
-    started_s, pace = time.monotonic(), _Pace(total)
+    started_s, throughput = time.monotonic(), _Throughput(total)
     due_s = _BAR_AFTER_S if console.is_terminal else _FIRST_LINE_AFTER_S
     show: Callable[[float, str], None] | None = None
 
@@ -54,10 +54,10 @@ def progress(console: Console, total: int, quiet: bool) -> Iterator[Callable[[fl
                 return
             if console.is_terminal:
                 show = show or stack.enter_context(_bar(console, total))
-                show(done, pace.status(done, elapsed_s))
+                show(done, throughput.status(done, elapsed_s))
                 due_s = elapsed_s + 0.1
             else:
-                console.print(pace.status(done, elapsed_s), soft_wrap=True)
+                console.print(throughput.status(done, elapsed_s), soft_wrap=True)
                 due_s = elapsed_s + _LINE_EVERY_S
 
         yield advance

@@ -1,4 +1,4 @@
-"""The consoles, and the few ways in which we show text, numbers and tables.
+"""The consoles, and the shared ways to show text, numbers and tables.
 
 Text from a file goes through `plain`, and the consoles read no markup, so it stays text.
 """
@@ -25,7 +25,7 @@ _WIDEST = 110
 
 class _Console(Console):
     def on_broken_pipe(self) -> None:
-        """Leave it to the command: Rich would exit with 1, which here means a failed check."""
+        """Pass the error on to the command. Rich would exit with 1, which means a failed check."""
         raise BrokenPipeError(errno.EPIPE, "broken pipe")
 
 
@@ -44,7 +44,7 @@ def stderr() -> Console:
 
 
 def plain(text: object) -> str:
-    """Return text with whatever could steer a terminal spelled out."""
+    """Return text with its terminal control characters escaped."""
     return _UNPRINTABLE.sub(lambda match: ascii(match[0])[1:-1], str(text))
 
 
@@ -59,7 +59,7 @@ def number(value: float | None, digits: int = 2) -> str:
 
 
 def with_unit(value: float | None, unit: str, digits: int = 4) -> str:
-    """Return so many significant digits with a prefix: 127.0 kV, 53.20 ms."""
+    """Return `digits` significant digits with a prefix: 127.0 kV, 53.20 ms."""
     if value is None:
         return NULL
     value, unit = prefixed(value, unit, digits)

@@ -21,7 +21,7 @@ _PADDING = 4
 _NEWTON_STEPS = 3
 
 
-class Tones(NamedTuple):
+class ToneFit(NamedTuple):
     deviation_rad: Floats
     """δ, in [−π, π]."""
     phasors: Complexes
@@ -57,7 +57,7 @@ def phasors_at(samples: Complexes, angle_rad: Floats) -> Complexes:
     return phasors
 
 
-def ml(samples: Complexes, variances: Floats, sampling_angle_rad: float) -> Tones:
+def ml(samples: Complexes, variances: Floats, sampling_angle_rad: float) -> ToneFit:
     """Estimate by maximum likelihood: (10), the peak of the weighted periodograms, and (11).
 
     The peak is found on a grid and refined by Newton's method, so it has no quantisation error.
@@ -76,10 +76,10 @@ def ml(samples: Complexes, variances: Floats, sampling_angle_rad: float) -> Tone
         bend = (((value.conj() * second).real + np.abs(first) ** 2) / variances).sum(axis=-1)
         step = np.divide(slope, bend, out=np.zeros_like(slope), where=bend < 0)
         deviation = deviation - np.clip(step, -grid_step, grid_step)
-    return Tones(deviation, phasors_at(samples, sampling_angle_rad + deviation))
+    return ToneFit(deviation, phasors_at(samples, sampling_angle_rad + deviation))
 
 
-def phase_wls(samples: Complexes, variances: Floats, sampling_angle_rad: float) -> Tones:
+def phase_wls(samples: Complexes, variances: Floats, sampling_angle_rad: float) -> ToneFit:
     """Fit parallel lines to the channels' angles (14), and take the magnitudes (15).
 
     The angles are demodulated at the nominal frequency and unwrapped. An angle's variance is
@@ -93,14 +93,14 @@ def phase_wls(samples: Complexes, variances: Floats, sampling_angle_rad: float) 
     deviation = (weights * slopes).sum(axis=-1) / total
     magnitudes = np.abs(phasors_at(samples, sampling_angle_rad + deviation))
     at_zero = angles.mean(axis=-1) - deviation[..., None] * n.mean()
-    return Tones(deviation, magnitudes * np.exp(1j * at_zero))
+    return ToneFit(deviation, magnitudes * np.exp(1j * at_zero))
 
 
-def constrained_ml(samples: Complexes, variances: Floats, sampling_angle_rad: float) -> Tones:
+def constrained_ml(samples: Complexes, variances: Floats, sampling_angle_rad: float) -> ToneFit:
     """Estimate by the paper's CML, (8) and (9), which is `ml` on the measurements (7)."""
     return ml(transform(samples, variances), variances, sampling_angle_rad)
 
 
-def constrained_wls(samples: Complexes, variances: Floats, sampling_angle_rad: float) -> Tones:
+def constrained_wls(samples: Complexes, variances: Floats, sampling_angle_rad: float) -> ToneFit:
     """Estimate by the paper's CWLS, which is `phase_wls` on the measurements (7)."""
     return phase_wls(transform(samples, variances), variances, sampling_angle_rad)

@@ -1,4 +1,4 @@
-"""Sum up several methods' reports of one group as they come, in bounded memory."""
+"""Score several methods' reports of one group as they arrive, in bounded memory."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -9,7 +9,7 @@ import numpy as np
 
 from pmutool.arrays import Booleans, Complexes, Floats, Integers
 from pmutool.channels.groups import Group
-from pmutool.compare.results import Errors, GroupScores, Score, Track
+from pmutool.compare.results import Errors, GroupScores, PlottedReports, Score
 from pmutool.quality import DOUBTS
 
 # A long track is cut into this many spans, each about two pixels of a plot.
@@ -18,7 +18,7 @@ _KEPT_IN_A_SPAN = 5
 MOST_POINTS = _SPANS * _KEPT_IN_A_SPAN
 
 
-class Rows(NamedTuple):
+class GroupReports(NamedTuple):
     """Reports of one group, with time on the last axis."""
 
     time_s: Floats
@@ -29,11 +29,10 @@ class Rows(NamedTuple):
 
     @property
     def unflagged(self) -> Booleans:
-        unflagged: Booleans = self.quality & DOUBTS == 0
-        return unflagged
+        return np.asarray(self.quality & DOUBTS == 0)
 
 
-Columns = TypeVar("Columns", Rows, Track)
+Columns = TypeVar("Columns", GroupReports, PlottedReports)
 
 
 def _joined(parts: Sequence[Columns]) -> Columns:
@@ -68,14 +67,14 @@ class _Moments:
 
 
 @dataclass
-class _Distance:
-    """Builds `Errors`."""
+class _ErrorSums:
+    """The running sums from which `Errors` follows."""
 
     frequency_hz: _Moments = field(default_factory=_Moments)
     with_flagged_hz: _Moments = field(default_factory=_Moments)
     vector_pu: _Moments = field(default_factory=_Moments)
 
-    def add(self, rows: Rows, reference: Rows) -> None:
+    def add(self, rows: GroupReports, reference: GroupReports) -> None:
         both = rows.unflagged & reference.unflagged
         error_hz = rows.frequency_hz - reference.frequency_hz
         self.frequency_hz.add(error_hz[both])
@@ -94,24 +93,23 @@ class _Distance:
         )
 
 
-class _Tracker:
-    """Builds a `Track`. Of a long one, each span keeps its extremes and a flagged report."""
+class _PlotDecimator:
+    """Collects reports to plot. In a long record, a span keeps its extremes and a flagged one."""
 
     def __init__(self, group: Group, duration_s: float) -> None:
-        self._to_shown = group.to_sequences[0] if len(group.to_sequences) else np.ones(1)
+        self._to_plotted = group.to_sequences[0] if len(group.to_sequences) else np.ones(1)
         self._span_s = duration_s / _SPANS
         self._seen = 0
-        self.track = Track(np.empty(0), np.empty(0), np.empty(0), np.empty(0, dtype=np.int64))
+        self.track = PlottedReports(np.empty(0), np.empty(0), np.empty(0), np.empty(0, np.int64))
 
-    def add(self, rows: Rows) -> None:
-        magnitude = np.abs(self._to_shown @ rows.phasors)
-        track = _joined(
-            [self.track, Track(rows.time_s, rows.frequency_hz, magnitude, rows.quality)]
-        )
+    def add(self, rows: GroupReports) -> None:
+        magnitude = np.abs(self._to_plotted @ rows.phasors)
+        added = PlottedReports(rows.time_s, rows.frequency_hz, magnitude, rows.quality)
+        track = _joined([self.track, added])
         self._seen += rows.time_s.size
-        self.track = self._thinned(track) if self._seen > MOST_POINTS else track
+        self.track = self._decimated(track) if self._seen > MOST_POINTS else track
 
-    def _thinned(self, track: Track) -> Track:
+    def _decimated(self, track: PlottedReports) -> PlottedReports:
         span = np.clip(track.time_s // self._span_s, 0, _SPANS - 1)
         firsts = np.flatnonzero(np.diff(span, prepend=-1))
         _, frequency_hz, magnitude, quality = track
@@ -120,18 +118,18 @@ class _Tracker:
 
 
 @dataclass
-class _Entry:
-    """One method's part of a tally."""
+class _MethodSums:
+    """One method's running sums, and its reports that wait for the other methods."""
 
-    tracker: _Tracker
-    waiting: list[Rows] = field(default_factory=list)
+    plot: _PlotDecimator
+    waiting: list[GroupReports] = field(default_factory=list)
     reports: int = 0
     deviation_hz: _Moments = field(default_factory=_Moments)
-    disagreement: _Distance = field(default_factory=_Distance)
-    errors: _Distance = field(default_factory=_Distance)
+    disagreement: _ErrorSums = field(default_factory=_ErrorSums)
+    errors: _ErrorSums = field(default_factory=_ErrorSums)
 
 
-class Tally:
+class GroupScorer:
     """One group's scores. Every method gives the same times, in order, in batches of any size."""
 
     def __init__(
@@ -140,15 +138,15 @@ class Tally:
         methods: Sequence[str],
         nominal_hz: float,
         duration_s: float,
-        truth_at: Callable[[Floats], Rows] | None,
+        truth_at: Callable[[Floats], GroupReports] | None,
     ) -> None:
         self._group = group
         self._nominal_hz = nominal_hz
-        self._entries = {method: _Entry(_Tracker(group, duration_s)) for method in methods}
+        self._entries = {name: _MethodSums(_PlotDecimator(group, duration_s)) for name in methods}
         self._truth_at = truth_at
-        self._truth = _Tracker(group, duration_s)
+        self._truth = _PlotDecimator(group, duration_s)
 
-    def add(self, method: str, rows: Rows) -> None:
+    def add(self, method: str, rows: GroupReports) -> None:
         """Take a method's next reports, and score the times that all methods have now given."""
         self._entries[method].waiting.append(rows)
         entries = list(self._entries.values())
@@ -164,7 +162,7 @@ class Tally:
             ready = _picked(all_rows, slice(count))
             entry.waiting = [_picked(all_rows, slice(count, None))]
             entry.reports += count
-            entry.tracker.add(ready)
+            entry.plot.add(ready)
             entry.deviation_hz.add(ready.frequency_hz[ready.unflagged] - self._nominal_hz)
             entry.disagreement.add(ready, first)
             if truth is not None:
@@ -191,5 +189,5 @@ class Tally:
             spread_hz=spread_hz,
             disagreement=entry.disagreement.errors() if place else None,
             errors=entry.errors.errors() if self._truth_at else None,
-            track=entry.tracker.track,
+            track=entry.plot.track,
         )
