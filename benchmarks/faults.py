@@ -11,10 +11,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pmutool.analysis import Estimate
-from pmutool.channels.survey import survey
+from pmutool.analysis import plan_estimates
 from pmutool.estimators.base import PerformanceClass
 from pmutool.estimators.settings import EstimateSettings
+from pmutool.measure import measure
 from pmutool.synth import Bus, Event, Feeder, Harmonic, Sag, Scenario, synthesize, truth_at
 
 NOMINAL_HZ = 50.0
@@ -50,7 +50,7 @@ def errors_of(
 ) -> Errors:
     """Run a method as `estimate` does, and compare one circuit's reports with the truth."""
     settings = EstimateSettings.choose(method, performance_class=performance_class, **options)
-    plan, _ = Estimate(settings=settings).plan(survey(synthesize(scenario)))
+    plan = plan_estimates(measure(synthesize(scenario)), settings)
     batches = [r for r in plan.reports() if r.group.members[0].name.startswith(f"{circuit}/")]
     time_s = np.concatenate([each.time_s for each in batches])
     truth = truth_at(scenario, time_s)

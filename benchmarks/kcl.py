@@ -16,10 +16,9 @@ from pathlib import Path
 import numpy as np
 
 from pmutool import formats
-from pmutool.channels.survey import survey
 from pmutool.kcl.check import check_buses
 from pmutool.kcl.settings import KclSettings
-from pmutool.results.sink import Sink
+from pmutool.measure import measure
 from pmutool.synth import Scenario, random_bus, synthesize
 from tests.kcl import by_hand, field, trials
 
@@ -96,23 +95,18 @@ def discovery() -> None:
     print(f"{(time.process_time() - started) / 10:.1f} s each")
 
 
-class Discard(Sink):
-    def _write(self, table, rows) -> None:
-        pass
-
-
 def cost() -> None:
     """Time the check against the reading of the same samples, and watch its memory."""
     scenario = Scenario(buses=(random_bus(8),), sample_rate_hz=3200.0, snr_db=50)
     for duration_s in (30, 300):
         record = synthesize(replace(scenario, duration_s=duration_s))
-        surveyed = survey(record)
+        measured = measure(record)
         started = time.process_time()
         for start, stop in record.blocks():
             np.sum(record.analog(start, stop))
         reading_s = time.process_time() - started
         tracemalloc.start()
-        check_buses(surveyed, KclSettings(), Discard(record.name))
+        check_buses(measured, KclSettings())
         check_s = time.process_time() - started - reading_s
         peak_mb = tracemalloc.get_traced_memory()[1] / 1e6
         tracemalloc.stop()

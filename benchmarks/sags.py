@@ -12,8 +12,7 @@ from functools import partial
 import numpy as np
 
 from benchmarks.reading import best_ms
-from pmutool.channels.survey import Survey, survey
-from pmutool.results.sink import MemorySink
+from pmutool.measure import Measurements, measure
 from pmutool.sags import SagSettings, find_sags
 from pmutool.sags.classify import SURE
 from pmutool.synth import Event, Harmonic, Modulation, Sag, Scenario, synthesize
@@ -82,17 +81,17 @@ def healthy() -> None:
     print(f"events in a healthy hour: {len(signals.found_in(synthesize(scenario)).events)}")
 
 
-def _run(surveyed: Survey) -> None:
-    find_sags(surveyed, SagSettings(), MemorySink("benchmark"))
+def _run(measured: Measurements) -> None:
+    find_sags(measured, SagSettings())
 
 
-def _surveyed(duration_s: float, sags: int = 0) -> Survey:
+def _surveyed(duration_s: float, sags: int = 0) -> Measurements:
     states = (signals.phasors("C", 0.5), signals.HEALTHY)
     steps = [
         (0.2 + 0.5 * (step // 2) + 0.1 * (step % 2), states[step % 2]) for step in range(2 * sags)
     ]
     samples = signals.waves(steps, duration_s, rate_hz=RATE_HZ, snr_db=50)
-    return survey(signals.record_of(samples, rate_hz=RATE_HZ))
+    return measure(signals.record_of(samples, rate_hz=RATE_HZ))
 
 
 def speed() -> None:
@@ -117,9 +116,9 @@ def memory() -> None:
     for duration_s in (120, 3600):
         event = Event(1.0, (Sag("C", 0.5, duration_s=duration_s),))
         scenario = Scenario(duration_s=duration_s + 2, sample_rate_hz=1600, events=(event,))
-        surveyed = survey(synthesize(scenario))
+        measured = measure(synthesize(scenario))
         tracemalloc.start()
-        _run(surveyed)
+        _run(measured)
         print(f"a sag of {duration_s} s: {tracemalloc.get_traced_memory()[1] / 1e6:.1f} MB")
         tracemalloc.stop()
 

@@ -1,176 +1,195 @@
-"""The way of the data for one record: survey it, analyse it, and say how it went."""
+"""What each command does to one record. This is the only place that calls the analyses."""
 
 import math
-from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import asdict, dataclass, field
+from functools import cached_property
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any, NamedTuple
 
-from pmutool import sags
-from pmutool.channels.survey import Survey, SurveyOptions, survey
+from pmutool.channels.survey import SurveyOptions
 from pmutool.errors import NothingToAnalyseError, PmutoolError
 from pmutool.estimators.runner import Plan, plan
 from pmutool.estimators.settings import EstimateSettings
-from pmutool.estimators.tables import write_estimates
+from pmutool.estimators.summary import GroupSummary
 from pmutool.kcl.settings import KclSettings
+from pmutool.measure import Measurements, measure
 from pmutool.options import ReadOptions
+from pmutool.progress import Progress, ignore, part_of
 from pmutool.record import Record
 from pmutool.results.folder import Part
-from pmutool.results.schemas.estimates import FREQUENCY, PHASORS
-from pmutool.results.schemas.kcl import KCL, KCL_RESIDUALS
+from pmutool.results.registry import TABLES
 from pmutool.results.schemas.records import RECORDS
-from pmutool.results.schemas.sags import SAG_STAGES, SAGS
 from pmutool.results.sink import Sink
-from pmutool.results.table import Row
-
-# About the share of `estimate`'s time that goes to the sags, for the progress bar.
-_SAGS_SHARE = 0.2
+from pmutool.results.table import Row, Table
+from pmutool.sags import SagEvent, SagSettings, find_sags
 
 
-@dataclass(frozen=True, kw_only=True)
-class Analysis(ABC):
-    """What one of the commands does to each record."""
+@dataclass(frozen=True)
+class Analysis:
+    """A command with its settings, for any number of records."""
 
-    command: ClassVar[str]
+    command: str
     reading: ReadOptions = field(default_factory=ReadOptions)
     options: SurveyOptions = field(default_factory=SurveyOptions)
+    sag_settings: SagSettings = field(default_factory=SagSettings)
+    kcl_settings: KclSettings = field(default_factory=KclSettings)
+    settings: EstimateSettings = field(default_factory=EstimateSettings.choose)
 
     @property
     def method(self) -> str | None:
-        return None
+        return self.settings.label if any(t.by_method for t in self.tables) else None
 
-    @abstractmethod
-    def _own_parts(self) -> list[Part]: ...
-
-    @abstractmethod
-    def _run(self, surveyed: Survey, sink: Sink) -> None: ...
+    @property
+    def tables(self) -> list[Table]:
+        return [table for table in TABLES if self.command in table.commands]
 
     def parts(self) -> list[Part]:
-        """Return the tables that it writes, with `records` last."""
-        key = ".".join(filter(None, (self.command, self.method)))
-        return [*self._own_parts(), Part(RECORDS, key, asdict(self))]
+        """Return its share of each table that it writes, with `records` last."""
+        parts = [
+            Part(
+                table,
+                self.settings.label if table.by_method else "",
+                self._parameters(table.settings),
+            )
+            for table in self.tables
+        ]
+        every = self._parameters(name for table in self.tables for name in table.settings)
+        return [*parts, Part(RECORDS, ".".join(filter(None, (self.command, self.method))), every)]
 
-    def run(self, record: Record, sink: Sink) -> Row:
+    def _parameters(self, names: Iterable[str]) -> dict[str, Any]:
+        return {name: asdict(getattr(self, name)) for name in ("reading", "options", *names)}
+
+    def run(self, record: Record, sink: Sink, progress: Progress = ignore) -> Row:
         """Analyse a record into the sink, and return its summary."""
-        surveyed = survey(record, self.options)
-        sink.start_time_ns = record.start_time_ns
-        sink.note(*surveyed.notes)
-        status, message = "ok", None
-        try:
-            self._run(surveyed, sink)
-        except NothingToAnalyseError as error:
-            status, message = "skipped", _message(error)
+        study = Study(self, measure(record, self.options), sink)
+        declined = study.run(self.tables, progress).get(self.tables[0].name)
+        nominal_hz, stretches = study.measured.nominal_hz, study.measured.stretches
         row = {
-            **self._outcome(record.path, status, message),
+            **self._outcome(record.path, "skipped" if declined else "ok", declined),
             "format": record.format,
             "station": record.station,
             "device": record.device,
             "start_time": record.start_time_ns,
             "duration_s": record.duration_s,
             "samples": record.sample_count,
-            "nominal_hz": None if math.isnan(surveyed.nominal_hz) else surveyed.nominal_hz,
-            "notes": [*record.warnings, *sink.notes],
+            "nominal_hz": None if math.isnan(nominal_hz) else nominal_hz,
+            "notes": [*record.warnings, *study.notes],
         }
-        summary = {
+        sink.add_rows(RECORDS, [row])
+        return {
             "record": sink.record,
             **row,
             "start_time": record.start_time,
-            "sample_rates_hz": list(dict.fromkeys(each.rate_hz for each in surveyed.stretches)),
+            "sample_rates_hz": list(dict.fromkeys(each.rate_hz for each in stretches)),
             "warnings": list(record.warnings),
-            "notes": sink.notes,
+            "notes": study.notes,
+            **({"groups": [each.row() for each in study.groups]} if study.groups else {}),
             **sink.findings,
         }
-        sink.add_rows(RECORDS, [row])
-        return summary
 
     def fail(self, source: Path, error: PmutoolError, sink: Sink) -> Row:
-        """Put down that a record could not be processed, and return its summary."""
-        row = self._outcome(source, "failed", _message(error))
+        """Write that a record could not be processed, and return its summary."""
+        row = self._outcome(source, "failed", error)
         sink.add_rows(RECORDS, [row])
         return {"record": sink.record, **row, "cause": error.cause, "remedy": error.remedy}
 
-    def _outcome(self, source: Path | None, status: str, message: str | None) -> dict[str, Any]:
+    def _outcome(self, source: Path | None, status: str, error: PmutoolError | None) -> Row:
         return {
             "command": self.command,
             "method": self.method,
             "status": status,
-            "message": message,
+            "message": error and error.message,
             "source": None if source is None else str(source.absolute()),
         }
 
-    def _parameters(self, **own: Any) -> dict[str, Any]:
-        every = {"reading": self.reading, "options": self.options, **own}
-        return {name: asdict(settings) for name, settings in every.items()}
+
+class Study:
+    """The analyses of one record. Each runs once, and may use the results of another."""
+
+    def __init__(self, analysis: Analysis, measured: Measurements, sink: Sink) -> None:
+        self.analysis, self.measured, self.sink = analysis, measured, sink
+        self.notes = list(dict.fromkeys(measured.survey.notes))
+        self.groups: list[GroupSummary] = []
+        """The estimator's reports on each group, in a few numbers."""
+        self.progress: Progress = ignore
+        """Of the step that is running."""
+        sink.start_time_ns, sink.method = measured.record.start_time_ns, analysis.method
+
+    def note(self, notes: Iterable[str]) -> None:
+        self.notes = list(dict.fromkeys([*self.notes, *notes]))
+
+    def run(self, tables: Iterable[Table], progress: Progress) -> dict[str, NothingToAnalyseError]:
+        """Fill these tables. Return, by table, why a step found nothing to analyse."""
+        names = {table.name for table in tables}
+        steps = [step for step in STEPS if names.intersection(step.tables)]
+        declined: dict[str, NothingToAnalyseError] = {}
+        done, total = 0.0, sum(step.cost for step in steps)
+        for step in steps:
+            self.progress = part_of(progress, done / total, (done := done + step.cost) / total)
+            try:
+                self.sink.add(step.results(self), step.tables)
+            except NothingToAnalyseError as error:
+                declined |= dict.fromkeys(step.tables, error)
+        return declined
+
+    @cached_property
+    def sags(self) -> list[SagEvent]:
+        events, notes = find_sags(self.measured, self.analysis.sag_settings, self.progress)
+        self.note(notes)
+        return events
 
 
-def _message(error: PmutoolError) -> str:
-    return f"{error.cause}; try: {error.remedy}" if error.remedy else error.cause
+def plan_estimates(
+    measured: Measurements, settings: EstimateSettings, kcl: KclSettings | None = None
+) -> Plan:
+    """Return what a method will do with a record, with the buses that it needs."""
+    measured.survey.require_waveforms()
+    if not settings.needs_buses:
+        return plan(measured, settings)
+    from pmutool.kcl.check import buses_of
+
+    return plan(measured, settings, *buses_of(measured, kcl or KclSettings()))
 
 
-@dataclass(frozen=True, kw_only=True)
-class FindSags(Analysis):
-    command = "sags"
-    sag_settings: sags.SagSettings = field(default_factory=sags.SagSettings)
-
-    def _own_parts(self) -> list[Part]:
-        parameters = self._parameters(sag_settings=self.sag_settings)
-        return [Part(SAGS, "", parameters), Part(SAG_STAGES, "", parameters)]
-
-    def _run(self, surveyed: Survey, sink: Sink) -> None:
-        surveyed.require_waveforms()
-        if not any(group.quantity == "voltage" for group in surveyed.groups):
-            raise NothingToAnalyseError("no channel carries a voltage waveform")
-        sags.find_sags(surveyed, self.sag_settings, sink)
+def _sags(study: Study) -> Iterator[object]:
+    study.measured.survey.require_waveforms()
+    if not any(group.quantity == "voltage" for group in study.measured.groups):
+        raise NothingToAnalyseError("no channel carries a voltage waveform")
+    for event in study.sags:
+        yield from (event, *event.stages)
 
 
-@dataclass(frozen=True, kw_only=True)
-class CheckKcl(Analysis):
-    command = "kcl-check"
-    kcl_settings: KclSettings = field(default_factory=KclSettings)
+def _buses(study: Study) -> Iterator[object]:
+    from pmutool.kcl.check import check_buses
 
-    def _own_parts(self) -> list[Part]:
-        parameters = self._parameters(kcl_settings=self.kcl_settings)
-        return [Part(KCL, "", parameters), Part(KCL_RESIDUALS, "", parameters)]
-
-    def _run(self, surveyed: Survey, sink: Sink) -> None:
-        from pmutool.kcl.check import check_buses
-
-        # A declared bus that carries no current is inconclusive, which is a finding.
-        if not (surveyed.stretches and (self.kcl_settings.buses or surveyed.buses)):
-            surveyed.require_waveforms()
-        check_buses(surveyed, self.kcl_settings, sink)
+    findings, notes = check_buses(
+        study.measured, study.analysis.kcl_settings, study.sink.add_series, study.progress
+    )
+    study.note(notes)
+    yield from findings
 
 
-@dataclass(frozen=True, kw_only=True)
-class Estimate(FindSags):
-    command = "estimate"
-    settings: EstimateSettings
-    kcl_settings: KclSettings = field(default_factory=KclSettings)
+def _estimates(study: Study) -> Iterator[object]:
+    planned = plan_estimates(study.measured, study.analysis.settings, study.analysis.kcl_settings)
+    study.note(planned.notes)
+    summaries = {group.name: GroupSummary(group) for group in planned.groups}
+    for reports in planned.reports(study.progress):
+        summaries[reports.group.name].add(reports)
+        yield reports
+    study.groups = list(summaries.values())
 
-    @property
-    def method(self) -> str:
-        return self.settings.label
 
-    def _own_parts(self) -> list[Part]:
-        parameters = self._parameters(settings=self.settings, kcl_settings=self.kcl_settings)
-        own = [Part(table, self.method, parameters) for table in (FREQUENCY, PHASORS)]
-        return own + super()._own_parts()
+class Step(NamedTuple):
+    tables: tuple[str, ...]
+    results: Callable[[Study], Iterable[object]]
+    """Yields the typed results of those tables, or raises `NothingToAnalyseError`."""
+    cost: float = 1.0
+    """About its share of the time, for the progress bar."""
 
-    def plan(self, surveyed: Survey) -> tuple[Plan, list[str]]:
-        """Return what the method will do with a record, and notes on the buses that it uses."""
-        if not self.settings.needs_buses:
-            return plan(surveyed, self.settings), []
-        from pmutool.kcl.check import buses_of
 
-        buses, notes = buses_of(surveyed, self.kcl_settings)
-        return plan(surveyed, self.settings, buses), notes
-
-    def _run(self, surveyed: Survey, sink: Sink) -> None:
-        surveyed.require_waveforms()
-        # The sags come first: they are shared by all methods, and stand if this one declines.
-        sink.begin_step(0.0, _SAGS_SHARE)
-        sags.find_sags(surveyed, self.sag_settings, sink)
-        planned, notes = self.plan(surveyed)
-        sink.note(*notes)
-        sink.begin_step(_SAGS_SHARE, 1.0)
-        write_estimates(planned, sink)
+STEPS = [
+    Step(("sags", "sag_stages"), _sags),
+    Step(("kcl", "kcl_residuals"), _buses),
+    Step(("frequency", "phasors"), _estimates, cost=4.0),
+]

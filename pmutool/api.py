@@ -6,7 +6,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from pmutool.analysis import Analysis, CheckKcl, Estimate, FindSags
+from pmutool.analysis import Analysis
 from pmutool.channels.describe import describe
 from pmutool.channels.site import Site, load_sites, parse_buses
 from pmutool.channels.survey import SurveyOptions, survey
@@ -108,7 +108,8 @@ def estimate(
         params=params,
         kcl=kcl,
     )
-    analysis = Estimate(
+    analysis = Analysis(
+        "estimate",
         options=survey_options(config, nominal_hz, side),
         settings=settings,
         sag_settings=sag_settings or SagSettings(),
@@ -127,7 +128,9 @@ def find_sags(
 ) -> Tables:
     """Return the tables `sags`, `sag_stages` and `records`."""
     options = survey_options(config, nominal_hz, side)
-    return _run(FindSags(options=options, sag_settings=sag_settings or SagSettings()), record)
+    return _run(
+        Analysis("sags", options=options, sag_settings=sag_settings or SagSettings()), record
+    )
 
 
 def check_kcl(
@@ -140,7 +143,10 @@ def check_kcl(
 ) -> Tables:
     """Return the tables `kcl`, `kcl_residuals` and `records`."""
     options = survey_options(config, nominal_hz, "primary")
-    return _run(CheckKcl(options=options, kcl_settings=kcl_settings(buses, tolerance_pu)), record)
+    return _run(
+        Analysis("kcl-check", options=options, kcl_settings=kcl_settings(buses, tolerance_pu)),
+        record,
+    )
 
 
 def survey_options(config: AnyPath | None, nominal_hz: float | None, side: Side) -> SurveyOptions:

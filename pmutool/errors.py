@@ -24,6 +24,11 @@ class PmutoolError(Exception):
         self.path = None if path is None else str(path)
         self.remedy = remedy
 
+    @property
+    def message(self) -> str:
+        """The cause and the remedy on one line."""
+        return f"{self.cause}; try: {self.remedy}" if self.remedy else self.cause
+
     def __str__(self) -> str:
         where = f"{self.path}: " if self.path else ""
         remedy = f"\n  try: {self.remedy}" if self.remedy else ""

@@ -1,7 +1,7 @@
 """The immutable record: what a file says, with its samples left on disk until they are needed."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime, timedelta
 from functools import cached_property
 from pathlib import Path
@@ -104,9 +104,26 @@ class ArraySource:
         return self.status_rows[:, start:stop].copy()
 
 
+@dataclass(frozen=True, eq=False)
+class _HeldSource:
+    """Reads all of a record's analog samples on first use, and serves every range from memory."""
+
+    record: "Record"
+
+    @cached_property
+    def _rows(self) -> Floats:
+        return self.record.analog()
+
+    def analog(self, start: int, stop: int, channels: Sequence[int]) -> Floats:
+        return self._rows[list(channels), start:stop]
+
+    def status(self, start: int, stop: int) -> Booleans:
+        return self.record.status(start, stop)
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Record:
-    """One recording: its channels, its time base, and notes on what was assumed or mended."""
+    """One recording: its channels, its time base, and notes on what was assumed or repaired."""
 
     name: str
     channels: tuple[Channel, ...]
@@ -126,7 +143,7 @@ class Record:
     """As the header has it. The analysis checks it against the waveform."""
     buses: tuple[DeclaredBus, ...] = ()
     notes: tuple[str, ...] = ()
-    """Whole sentences, one for each kind of thing that was assumed or mended."""
+    """Whole sentences, one for each kind of thing that was assumed or repaired."""
     warnings: tuple[str, ...] = ()
     """Like `notes`, for damage that cost data. They are shown even where notes are not."""
 
@@ -164,6 +181,16 @@ class Record:
         owner = np.searchsorted(first, index, side="right") - 1
         times: Floats = start_s[owner] + (index - first[owner]) / rate_hz[owner]
         return times
+
+    @property
+    def is_short(self) -> bool:
+        """Whether its analog samples are few enough to be held in memory all at once."""
+        return self.sample_count * len(self.channels) <= 2 * BLOCK_VALUES
+
+    def held(self) -> Self:
+        """Return a record that reads its file only once if it is short, and else this one."""
+        in_memory = isinstance(self.source, ArraySource | _HeldSource)
+        return self if in_memory or not self.is_short else replace(self, source=_HeldSource(self))
 
     def blocks(self) -> Iterator[tuple[int, int]]:
         """Yield (start, stop) of consecutive ranges that are small enough to hold in memory."""

@@ -12,10 +12,9 @@ from typer.main import get_command
 
 import pmutool
 from pmutool.cli.app import app
-from pmutool.results.table import Table
+from pmutool.results.registry import TABLES
 
 PAPERS = ("xia", "routtenberg", "choqueuse", "chen", "fang")
-SCHEMAS = ("estimates", "kcl", "records", "sags")
 FUNCTIONS = {
     "pmutool": [name for name in pmutool.__all__ if name not in ("Record", "__version__")],
     "pmutool.compare": ["compare"],
@@ -79,14 +78,8 @@ def command_lines():
 
 
 def table_lines():
-    for module in (
-        *(f"results.schemas.{name}" for name in SCHEMAS),
-        "compliance.table",
-        "compare.table",
-    ):
-        for table in vars(import_module(f"pmutool.{module}")).values():
-            if isinstance(table, Table):
-                yield from (f"table {table.name} {c.name}: {c.kind}" for c in table.columns)
+    for table in TABLES:
+        yield from (f"table {table.name} {c.name}: {c.kind}" for c in table.columns)
 
 
 def public_names():

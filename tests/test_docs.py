@@ -65,7 +65,7 @@ def test_links_lead_somewhere(page):
         ("tables.md", "results.schemas.records", ["RECORDS"]),
         ("sags.md", "results.schemas.sags", ["SAGS", "SAG_STAGES"]),
         ("kcl.md", "results.schemas.kcl", ["KCL", "KCL_RESIDUALS"]),
-        ("compliance.md", "compliance.table", ["COMPLIANCE"]),
+        ("compliance.md", "results.schemas.methods", ["COMPLIANCE"]),
     ],
 )
 def test_every_column_is_documented(page, module, tables):

@@ -3,7 +3,6 @@
 import hashlib
 import json
 import os
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -14,6 +13,7 @@ from pmutool.analysis import Analysis
 from pmutool.batch.ledger import Ledger, mark_of
 from pmutool.batch.sources import Source
 from pmutool.errors import NotARecordError, OutputError, PmutoolError, RecordError
+from pmutool.progress import Progress, ignore
 from pmutool.results.folder import FolderSink, Part, ResultsFolder
 from pmutool.results.table import Row
 from pmutool.version import __version__
@@ -86,13 +86,13 @@ class Job:
         inputs = self._inputs(source)
         return self.ledger.summary_if_done(source.name, self.parts, inputs) if inputs else None
 
-    def run(self, source: Source, on_progress: Callable[[float], None] | None = None) -> Row:
+    def run(self, source: Source, on_progress: Progress = ignore) -> Row:
         """Process a record and return its summary. Only a folder that cannot be written raises."""
         inputs, analysis = self._inputs(source), self.analysis
         try:
-            with FolderSink(self.folder, source.name, self.parts, on_progress) as sink:
+            with FolderSink(self.folder, source.name, self.parts) as sink:
                 with source.open(analysis.reading, analysis.options.sites) as record:
-                    summary = analysis.run(record, sink)
+                    summary = analysis.run(record, sink, on_progress)
                 marks = sink.publish(mark_of)
         except OutputError:
             raise

@@ -5,6 +5,7 @@ from collections import Counter
 from dataclasses import dataclass, field
 from typing import Any
 
+from pmutool.results.registry import tables_of_findings
 from pmutool.results.table import Row
 
 LISTED = 10
@@ -38,6 +39,8 @@ class Tally:
     statuses: Counter[str] = field(default_factory=Counter)
     unchanged: int = 0
     with_warnings: int = 0
+    rows: Counter[str] = field(default_factory=Counter)
+    """By the name of a table of findings."""
     events: Counter[str] = field(default_factory=Counter)
     verdicts: Counter[str] = field(default_factory=Counter)
     causes: dict[tuple[str, str], dict[str, Any]] = field(default_factory=dict)
@@ -50,6 +53,8 @@ class Tally:
         self.with_warnings += bool(summary.get("warnings"))
         if summary["status"] != "ok":
             self._add_cause(summary)
+        names = [table.name for table in tables_of_findings() if table.name in summary]
+        self.rows.update({name: len(summary[name]) for name in names})
         record = {"record": summary["record"]}
         if events := summary.get("sags"):
             self.events.update(event["kind"] for event in events)
@@ -78,6 +83,7 @@ class Tally:
                 "with_warnings": self.with_warnings,
             },
             "causes": sorted(self.causes.values(), key=lambda c: (c["status"], -c["records"])),
+            "rows": dict(self.rows),
             "events": dict(self.events),
             "worst_events": self.worst_events,
             "verdicts": {each: self.verdicts[each] for each in _VERDICTS if self.verdicts[each]},

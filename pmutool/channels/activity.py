@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
 
 from pmutool.arrays import Booleans, Complexes, Floats
 from pmutool.channels.stretches import Stretch
+from pmutool.dsp.sinusoid import SineModel, Terms, even_model
 from pmutool.record import BLOCK_VALUES, Record
 
 FEWEST_SAMPLES_PER_CYCLE = 6
@@ -102,22 +103,13 @@ def _median(values: Floats) -> Floats:
     return medians
 
 
-@lru_cache(maxsize=32)
-def _basis(length: int, samples_per_cycle: float) -> tuple[Floats, Floats]:
-    """Return orthonormal columns, and the matrix from columns 2 and 3 to the phasor's parts.
-
-    The columns span the offset and its slope, the fundamental, its drift, and the harmonics.
-    """
-    ramp = np.linspace(-1, 1, length)
-    angles = 2 * np.pi / samples_per_cycle * np.arange(length)
-    tone = [np.cos(angles), -np.sin(angles)]
-    columns = [np.ones(length), ramp, *tone]
-    columns += [part * ramp**power for power in (1, 2) for part in tone]
-    for order in range(2, min(_HIGHEST_HARMONIC, int(samples_per_cycle / 2 - 0.5)) + 1):
-        columns += [np.cos(order * angles), np.sin(order * angles)]
+def _model(length: int, samples_per_cycle: float) -> SineModel:
+    """Return a sloping offset, the fundamental, and as much drift and harmonics as fit."""
     # A quarter of the degrees of freedom is left to measure the noise.
-    basis, triangle = np.linalg.qr(np.array(columns[: max(3 * length // 4, 4)]).T)
-    return basis, np.linalg.inv(triangle[2:4, 2:4]).T / np.sqrt(2)
+    spare_pairs = max(3 * length // 4 - 4, 0) // 2
+    drift = min(spare_pairs, 2)
+    highest = min(_HIGHEST_HARMONIC, int(samples_per_cycle / 2 - 0.5), 1 + spare_pairs - drift)
+    return even_model(length, samples_per_cycle, Terms(2, highest, drift))
 
 
 def _window_length(stretch: Stretch, frequency_hz: float) -> int:
@@ -137,7 +129,8 @@ def _bridged(windows: Floats) -> Floats:
 def _fit(record: Record, probe: Probe, channels: Sequence[int], frequency_hz: float) -> Activity:
     stretch, start, stop = probe
     length = _window_length(stretch, frequency_hz)
-    basis, to_phasor = _basis(length, stretch.rate_hz / frequency_hz)
+    model = _model(length, stretch.rate_hz / frequency_hz)
+    basis = model.basis
     samples, _ = stretch.read(record, channels, start, stop)
     windows = samples.reshape(len(channels), -1, length)
     power = np.einsum("cwn,cwn->cw", windows, windows)
@@ -150,7 +143,7 @@ def _fit(record: Record, probe: Probe, channels: Sequence[int], frequency_hz: fl
     share = (explained[..., 2] + explained[..., 3]) / np.maximum(varying, 1e-12 * power + 1e-300)
     degrees_of_freedom = min(length - 4, _MOST_DEGREES_OF_FREEDOM)
     left_over = np.maximum(power - explained.sum(axis=2), 0) / (length - basis.shape[1])
-    phasors = (weights[..., 2:4] @ to_phasor).view(np.complex128)[..., 0]
+    phasors = model.solve(weights[..., :4])[1][..., 0]
     swing = np.minimum(windows.max(axis=2), -windows.min(axis=2))
     # Inrush and half-wave loads stay on one side of zero, but they come again in each cycle.
     cycle = round(stretch.rate_hz / frequency_hz)

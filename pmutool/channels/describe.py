@@ -24,6 +24,7 @@ def describe(survey: Survey) -> dict[str, Any]:
     """Return what is known of a record, in values that JSON can hold."""
     record = survey.record
     places = {m.index: (g.name, m.component) for g in survey.groups for m in g.members}
+    tied = {each.currents.name: each.voltages.name for each in survey.circuits if each.voltages}
     return {
         "record": record.name,
         "format": record.format,
@@ -46,12 +47,12 @@ def describe(survey: Survey) -> dict[str, Any]:
             for place, channel in enumerate(record.channels)
         ],
         "status_channels": [asdict(channel) for channel in record.status_channels],
-        "groups": [_group(group) for group in survey.groups],
+        "groups": [_group(g) | {"voltage_group": tied.get(g.name)} for g in survey.groups],
         "idle_groups": [_group(g) for g in survey.idle_groups if g.wiring != "single"],
         "buses": {
             bus.name: [("+" if sign > 0 else "-") + name for sign, name in bus.members]
             for bus in survey.buses
         },
-        "nothing_to_analyse": survey.obstacle and survey.obstacle.cause,
+        "nothing_to_analyse": survey.skip_reason and survey.skip_reason.cause,
         "notes": [*record.warnings, *survey.notes],
     }

@@ -21,6 +21,8 @@ SEQUENCE_NAMES = ("pos", "neg", "zero")
 
 # Below this share of its level a voltage is induced or left over, and not the grid's.
 _DEAD_VOLTAGE_PU = 0.05
+# Single-precision samples are rounded to about this share of the channel's level.
+_ROUNDING_PU = 1e-6
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,12 @@ class Member:
     """The usual standard deviation of what is neither fundamental nor harmonic."""
     live: bool = False
     """It carries a waveform at some time."""
+
+    @property
+    def primary_noise(self) -> float:
+        """The standard deviation of a primary sample, with a floor for computed samples."""
+        noise = max(self.noise, self.resolution / 2, _ROUNDING_PU * self.level, 1e-12)
+        return noise * self.to_primary
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -87,7 +95,7 @@ class Group:
     def signal_floor(self) -> float:
         """The RMS of the strongest conductor below which the group counts as dead."""
         noise = max(max(member.noise, member.resolution) for member in self.conductors)
-        share = _DEAD_VOLTAGE_PU if self.quantity == "voltage" else 1e-6
+        share = _DEAD_VOLTAGE_PU if self.quantity == "voltage" else _ROUNDING_PU
         # A noisy group is still alive at its usual level.
         return max(min(2 * noise, self.level / 4), share * self.level)
 

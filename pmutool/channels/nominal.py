@@ -7,6 +7,8 @@ import numpy as np
 
 from pmutool.arrays import Booleans, Floats
 from pmutool.channels.stretches import Stretch
+from pmutool.dsp.decimation import decimate
+from pmutool.dsp.frequency import dominant_tones
 from pmutool.record import Record
 
 STANDARD_HZ = (50.0, 60.0, 16.7, 25.0, 400.0)
@@ -33,22 +35,12 @@ _GRID_TONE_SHARE = 0.35
 def _tones_hz(samples: Floats, rate_hz: float, resolutions: Floats) -> Floats:
     """Return the frequency of each row's dominant tone, or NaN where it has none."""
     stride = max(int(rate_hz // _PROBE_RATE_HZ), 1)
-    count, rate_hz = samples.shape[1] // stride, rate_hz / stride
-    samples = np.nan_to_num(samples[:, : count * stride].reshape(-1, count, stride).mean(axis=2))
-    offset = samples.mean(axis=1)
-    samples = samples - offset[:, None]
-    size = 1 << (2 * count).bit_length()
-    power = np.abs(np.fft.rfft(samples * np.hanning(count + 2)[1:-1], size)) ** 2
-    peak = power[:, 1:-1].argmax(axis=1) + 1
-    in_lobe = np.abs(np.arange(power.shape[1]) - peak[:, None]) <= 2 * size / count
-    neighbours = np.take_along_axis(power, peak[:, None] + np.arange(-1, 2), axis=1)
-    with np.errstate(all="ignore"):
-        below, top, above = np.log(neighbours.T)
-        tones_hz = (peak + (above - below) / (4 * top - 2 * below - 2 * above)) * rate_hz / size
+    samples, rate_hz = decimate(np.nan_to_num(samples), stride), rate_hz / stride
+    count, offset = samples.shape[1], samples.mean(axis=1)
+    tones_hz, shares = dominant_tones(samples, rate_hz)
     on_grid = (np.abs(tones_hz[:, None] / STANDARD_HZ[:2] - 1) < _HARMONIC_TOLERANCE).any(axis=1)
-    share = np.where(on_grid, _GRID_TONE_SHARE, _TONE_SHARE)
     is_tone = (
-        ((power * in_lobe).sum(axis=1) > share * power.sum(axis=1))
+        (shares > np.where(on_grid, _GRID_TONE_SHARE, _TONE_SHARE))
         & (samples.std(axis=1) > np.maximum(_TONE_STEPS * resolutions, 0.1 * np.abs(offset)))
         & (tones_hz > max(_SEARCH_BAND_HZ[0], 1.5 * rate_hz / count))
         & (tones_hz < _SEARCH_BAND_HZ[1])

@@ -46,7 +46,7 @@ def notes_on_channels(
     return notes
 
 
-def obstacle(
+def skip_reason(
     record: Record, stretches: list[Stretch], usable: list[Stretch], nominal_hz: float
 ) -> NothingToAnalyseError:
     """Return why a record with no live group has nothing to analyse."""

@@ -1,14 +1,14 @@
 """The survey of a record: its nominal frequency, its usable stretches and its groups."""
 
 import math
-from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
 from pmutool.arrays import Floats
 from pmutool.channels import activity, remarks
-from pmutool.channels.blocks import Block, block_ranges, read_blocks
+from pmutool.channels.circuits import Circuit, find_circuits
 from pmutool.channels.grouping import find_groups
 from pmutool.channels.groups import Group
 from pmutool.channels.inputs import corrected, measure_inputs
@@ -54,38 +54,16 @@ class Survey:
     """From the site file, else from the record."""
     notes: tuple[str, ...]
     """The record's own, then the survey's."""
-    obstacle: NothingToAnalyseError | None = field(default=None, repr=False)
+    skip_reason: NothingToAnalyseError | None = field(default=None, repr=False)
     """Why there is nothing to analyse."""
 
-    @property
-    def clock_offset_s(self) -> float:
-        """How long after a whole second the first sample lies; 0 where there is no clock."""
-        return (self.record.start_time_ns or 0) % 10**9 / 1e9
+    @cached_property
+    def circuits(self) -> tuple[Circuit, ...]:
+        return find_circuits(self.groups)
 
     def require_waveforms(self) -> None:
-        if self.obstacle is not None:
-            raise self.obstacle
-
-    def read(self, stretch: Stretch, groups: Sequence[Group], start: int, stop: int) -> list[Block]:
-        """Return a block for each group, over as much of [start, stop) as the stretch has."""
-        return read_blocks(self.record, self.nominal_hz, stretch, groups, start, stop)
-
-    def blocks(
-        self, stretch: Stretch, groups: Sequence[Group], reach: float = 0.0
-    ) -> Iterator[tuple[range, list[Block]]]:
-        """Yield consecutive ranges of a stretch, with blocks that are `reach` samples wider."""
-        margin = math.ceil(reach)
-        for start, stop in block_ranges(stretch, groups, reach):
-            yield range(start, stop), self.read(stretch, groups, start - margin, stop + margin)
-
-    def report_times_s(self, stretch: Stretch, own: range, rate_hz: float | None) -> Floats:
-        """Return the report times in a range: on the clock's grid, or every sample for None."""
-        if rate_hz is None:
-            return stretch.time_s(np.arange(own.start, own.stop, dtype=np.float64))
-        # Each report goes to the range of its nearest sample, so none is lost or doubled.
-        bounds = np.clip([own.start - 0.5, own.stop - 0.5], -1e-6, stretch.count - 1 + 1e-6)
-        first, stop = np.ceil((stretch.time_s(bounds) + self.clock_offset_s) * rate_hz)
-        return np.arange(first, stop) / rate_hz - self.clock_offset_s
+        if self.skip_reason is not None:
+            raise self.skip_reason
 
 
 def survey(record: Record, options: SurveyOptions | None = None) -> Survey:
@@ -93,7 +71,7 @@ def survey(record: Record, options: SurveyOptions | None = None) -> Survey:
     options = options or SurveyOptions()
     where = record.path.absolute().as_posix() if record.path and options.sites else record.name
     site = site_for(options.sites, record.station, where)
-    record = corrected(record, site)
+    record = corrected(record, site).held()
     declared, notes = _declared_groups(record, site)
     measures = _measures(record, site, {p for each in declared.values() for p in each.values()})
     stretches = find_stretches(record)
@@ -128,7 +106,7 @@ def survey(record: Record, options: SurveyOptions | None = None) -> Survey:
         idle_groups=tuple(group for group in groups if not group.live),
         buses=tuple(site.buses.values()) or record.buses,
         notes=(*record.notes, *notes),
-        obstacle=None if live else remarks.obstacle(record, stretches, usable, nominal_hz),
+        skip_reason=None if live else remarks.skip_reason(record, stretches, usable, nominal_hz),
     )
 
 

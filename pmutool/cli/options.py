@@ -11,7 +11,7 @@ from pmutool.estimators.registry import DEFAULT_METHOD
 from pmutool.options import DateOrder, ReadOptions, Side, TimeUnit
 
 if TYPE_CHECKING:
-    from pmutool.analysis import Estimate
+    from pmutool.analysis import Analysis
     from pmutool.channels.survey import SurveyOptions
     from pmutool.estimators.settings import Rate
     from pmutool.kcl.settings import KclSettings
@@ -90,8 +90,8 @@ class Estimating:
         bool, Option("--kcl", help="Make each bus's currents add up before estimating.")
     ] = False
 
-    def analysis(self, reading: "Reading", thresholds: "Thresholds", buses: "Buses") -> "Estimate":
-        from pmutool.analysis import Estimate
+    def analysis(self, reading: "Reading", thresholds: "Thresholds", buses: "Buses") -> "Analysis":
+        from pmutool.analysis import Analysis
         from pmutool.estimators.settings import EstimateSettings
 
         settings = EstimateSettings.choose(
@@ -102,7 +102,8 @@ class Estimating:
             params=parse_params(self.param),
             kcl=self.kcl,
         )
-        return Estimate(
+        return Analysis(
+            "estimate",
             reading=reading.read_options(),
             options=reading.survey_options(),
             settings=settings,

@@ -11,7 +11,6 @@ from pmutool.api import AnyPath, Buses, survey_options
 from pmutool.arrays import Floats
 from pmutool.channels.groups import Group
 from pmutool.channels.site import parse_buses
-from pmutool.channels.survey import Survey, survey
 from pmutool.compare.results import Comparison, MethodRun
 from pmutool.compare.scoring import GroupReports, GroupScorer
 from pmutool.errors import NothingToAnalyseError, PmutoolError, UsageError
@@ -21,6 +20,7 @@ from pmutool.estimators.runner import Plan, plan
 from pmutool.estimators.settings import EstimateSettings, Rate
 from pmutool.kcl.check import buses_of
 from pmutool.kcl.settings import KclSettings
+from pmutool.measure import Measurements, measure
 from pmutool.options import Side
 from pmutool.record import Record
 from pmutool.synth import Scenario, scenario_of, truth_at
@@ -59,9 +59,9 @@ def compare(
     given = dict(params or {}) | ({} if window_cycles is None else {"window_cycles": window_cycles})
     chosen = _settings(_listed(methods), given, rate, performance_class)
     kcl_settings = KclSettings(parse_buses(buses), tolerance_pu)
-    surveyed = survey(record, survey_options(config, nominal_hz, side))
-    wanted = _groups(surveyed, _listed(groups))
-    plans, declined, notes = _plans(surveyed, chosen, kcl_settings, wanted)
+    measured = measure(record, survey_options(config, nominal_hz, side))
+    wanted = _groups(measured, _listed(groups))
+    plans, declined, notes = _plans(measured, chosen, kcl_settings, wanted)
     try:
         truth = truth or scenario_of(record)
     except PmutoolError as error:
@@ -70,9 +70,9 @@ def compare(
     scorers = {}
     for group in wanted:
         if serving := [label for label, each in plans.items() if _serves(each, group)]:
-            true_reports = partial(_truth_of, truth, surveyed, group) if truth else None
+            true_reports = partial(_truth_of, truth, measured, group) if truth else None
             scorers[group.name] = GroupScorer(
-                group, serving, surveyed.nominal_hz, record.duration_s, true_reports
+                group, serving, measured.nominal_hz, record.duration_s, true_reports
             )
     run_times_s = _run(plans, scorers, on_progress)
     return Comparison(
@@ -80,7 +80,7 @@ def compare(
         duration_s=record.duration_s,
         methods=tuple(MethodRun(m, run_times_s.get(m), declined.get(m)) for m in chosen),
         groups=tuple(scorer.scores() for scorer in scorers.values()),
-        notes=tuple(dict.fromkeys([*surveyed.notes, *notes])),
+        notes=tuple(dict.fromkeys([*measured.survey.notes, *notes])),
     )
 
 
@@ -118,15 +118,15 @@ def _settings(
     return chosen
 
 
-def _groups(surveyed: Survey, names: Sequence[str]) -> list[Group]:
+def _groups(measured: Measurements, names: Sequence[str]) -> list[Group]:
     for name in names:
-        if surveyed.groups and not any(group.answers_to(name) for group in surveyed.groups):
+        if measured.groups and not any(group.answers_to(name) for group in measured.groups):
             raise UsageError(
                 f"no group with a waveform is called {name!r}",
-                path=surveyed.record.path,
-                remedy=f"one of {', '.join(group.name for group in surveyed.groups)}",
+                path=measured.record.path,
+                remedy=f"one of {', '.join(group.name for group in measured.groups)}",
             )
-    wanted = [g for g in surveyed.groups if not names or any(map(g.answers_to, names))]
+    wanted = [g for g in measured.groups if not names or any(map(g.answers_to, names))]
     return sorted(wanted, key=lambda group: (group.quantity != "voltage", group.wiring == "single"))
 
 
@@ -135,20 +135,20 @@ def _serves(planned: Plan, group: Group) -> bool:
 
 
 def _plans(
-    surveyed: Survey,
+    measured: Measurements,
     chosen: Mapping[str, EstimateSettings],
     kcl_settings: KclSettings,
     wanted: Sequence[Group],
 ) -> tuple[dict[str, Plan], dict[str, str], list[str]]:
     """Return the plans of the methods that can run, the reasons of the others, and notes."""
-    needs_buses = surveyed.groups and any(each.needs_buses for each in chosen.values())
-    buses, notes = buses_of(surveyed, kcl_settings) if needs_buses else ([], [])
+    needs_buses = measured.groups and any(each.needs_buses for each in chosen.values())
+    buses, notes = buses_of(measured, kcl_settings) if needs_buses else ([], [])
     plans, declined = {}, {}
     for label, settings in chosen.items():
         try:
-            planned = plan(surveyed, settings, buses if settings.needs_buses else [])
+            planned = plan(measured, settings, buses if settings.needs_buses else [])
         except NothingToAnalyseError as error:
-            declined[label] = error.cause + (f"; try: {error.remedy}" if error.remedy else "")
+            declined[label] = error.message
             continue
         if teams := [team for team in planned.teams if any(group in wanted for group in team)]:
             plans[label] = replace(planned, teams=teams)
@@ -185,11 +185,13 @@ def _run(
     return run_times_s
 
 
-def _truth_of(scenario: Scenario, surveyed: Survey, group: Group, time_s: Floats) -> GroupReports:
+def _truth_of(
+    scenario: Scenario, measured: Measurements, group: Group, time_s: Floats
+) -> GroupReports:
     """Return what an ideal method would report. A dead line has no frequency."""
     truth = truth_at(scenario, time_s)
     # The user may have set another nominal frequency, and with it another reference.
-    turns = (scenario.nominal_hz - surveyed.nominal_hz) * (time_s + surveyed.clock_offset_s)
+    turns = (scenario.nominal_hz - measured.nominal_hz) * (time_s + measured.clock_offset_s)
     if unknown := [each.name for each in group.conductors if each.name not in truth.phasors]:
         raise UsageError(f"the truth has no channel {unknown[0]!r}", remedy="the record's scenario")
     phasors = np.array([each.scale * truth.phasors[each.name] for each in group.conductors])

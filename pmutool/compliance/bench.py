@@ -8,14 +8,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pmutool.analysis import Estimate
+from pmutool.analysis import plan_estimates
 from pmutool.arrays import Complexes, Floats, Integers
-from pmutool.channels.survey import SurveyOptions, survey
+from pmutool.channels.survey import SurveyOptions
 from pmutool.compliance.limits import requirements
 from pmutool.dsp.edges import EDGE_REACH_CYCLES
 from pmutool.errors import UsageError
 from pmutool.estimators.runner import Plan
 from pmutool.estimators.settings import EstimateSettings
+from pmutool.measure import measure
 from pmutool.options import require_positive
 from pmutool.quality import Quality
 from pmutool.synth import Bus, Feeder, Scenario, synthesize, truth_at
@@ -111,7 +112,7 @@ class Bench:
     @cached_property
     def look_ahead_s(self) -> float:
         plan = self._plan(self.reference)
-        estimators = plan.estimators(plan.survey.stretches[0])
+        estimators = plan.estimators(plan.measured.stretches[0])
         return max(each.look_ahead for each in estimators) / self.conditions.sampling_hz
 
     @cached_property
@@ -169,5 +170,4 @@ class Bench:
 
     def _plan(self, scenario: Scenario) -> Plan:
         options = SurveyOptions(nominal_hz=self.nominal_hz)
-        surveyed = survey(synthesize(scenario), options)
-        return Estimate(settings=self.settings, options=options).plan(surveyed)[0]
+        return plan_estimates(measure(synthesize(scenario), options), self.settings)

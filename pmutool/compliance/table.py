@@ -7,31 +7,8 @@ from pathlib import Path
 
 from pmutool.compliance.result import Check, Compliance
 from pmutool.results.folder import FolderSink, Part, ResultsFolder
-from pmutool.results.table import FLAG, NUMBER, TEXT, Column, Row, Table
-
-COMPLIANCE = Table(
-    "compliance",
-    "run, test and metric",
-    (
-        Column("record", TEXT, "The run in words: method, parameters, class and conditions"),
-        Column("method", TEXT, "The estimator"),
-        Column("performance_class", TEXT, "P or M"),
-        Column("nominal_hz", NUMBER, "50 or 60"),
-        Column("report_rate_hz", NUMBER, "Reports a second"),
-        Column("sample_rate_hz", NUMBER, "Of the test signals"),
-        Column("snr_db", NUMBER, "Of the test signals; null for no noise"),
-        Column("single_phase", FLAG, "Whether the method saw phase a alone"),
-        Column("look_ahead_s", NUMBER, "How far past a report's time the method reads"),
-        Column("test", TEXT, "The test's name"),
-        Column("metric", TEXT, "tve, fe, rfe, flagged, their response times, delay or overshoot"),
-        Column("unit", TEXT, "Of `worst` and `limit`"),
-        Column("worst", NUMBER, "Null where the method gave no value or never settled"),
-        Column("limit", NUMBER, "The standard's"),
-        Column("margin_percent", NUMBER, "How much of the limit is left; negative for a failure"),
-        Column("verdict", TEXT, "pass or fail"),
-        Column("worst_at", TEXT, "The signal that gave the worst value"),
-    ),
-)
+from pmutool.results.schemas.methods import COMPLIANCE
+from pmutool.results.table import Row
 
 
 def run_name(result: Compliance) -> str:

@@ -7,8 +7,14 @@ Noise, modulation, a swing or an interfering tone raise those levels too, and so
 import numpy as np
 
 from pmutool.arrays import Floats, Integers
-from pmutool.dsp.surprise import Surprise, neighbourhoods, pulse_length, quantiles, surprise
-from pmutool.dsp.thinning import Thinned
+from pmutool.dsp.cycle_difference import (
+    CycleDifference,
+    cycle_difference,
+    neighbourhoods,
+    pulse_length,
+    quantiles,
+)
+from pmutool.dsp.decimation import Decimated
 
 EDGE_REACH_CYCLES = 13.0
 """Whether a sample is at an edge depends on no sample further away than this."""
@@ -50,27 +56,27 @@ def find_edges(phases: Floats, first: int, samples_per_cycle: float) -> Integers
     and the result counts as it does. A clean step lies near the middle of a run of a quarter
     cycle. Steps less than about 1.5 cycles apart share a run, and none is seen in the first cycle.
     """
-    thinned = Thinned.of(phases, first, samples_per_cycle, _FEWEST_SAMPLES_PER_CYCLE)
-    frames, origin = _frames(thinned)
+    decimated = Decimated.of(phases, first, samples_per_cycle, _FEWEST_SAMPLES_PER_CYCLE)
+    frames, origin = _frames(decimated)
     if frames.shape[1] < _FEWEST_FRAMES:
         return _NO_EDGES
     power = _power(frames)
-    found = surprise(
-        frames, thinned.samples_per_cycle, _SMALLEST_STEP_PU**2 * np.fmin.reduce(power)
+    found = cycle_difference(
+        frames, decimated.samples_per_cycle, _SMALLEST_STEP_PU**2 * np.fmin.reduce(power)
     )
     if found is None:
         return _NO_EDGES
-    scan = _Scan(found, power, len(frames), thinned.samples_per_cycle)
+    scan = _Scan(found, power, len(frames), decimated.samples_per_cycle)
     begun = scan.leaps()
     if not begun.size:
         return _NO_EDGES
     onsets = origin + scan.onsets(begun)
     overruns = np.maximum(origin + scan.last_steps(begun) - onsets, 0)
     # The tail of a second step may be weak, so a pulse that overruns is given as much again.
-    ends = onsets + overruns + np.minimum(overruns, thinned.samples_per_cycle / 4)
+    ends = onsets + overruns + np.minimum(overruns, decimated.samples_per_cycle / 4)
     margin = (_MARGIN_CYCLES + _FAINT_MARGIN_CYCLES * scan.faintness(begun)) * samples_per_cycle
-    firsts = np.floor(thinned.to_original(onsets) - margin)
-    lasts = np.ceil(thinned.to_original(ends) + margin)
+    firsts = np.floor(decimated.to_original(onsets) - margin)
+    lasts = np.ceil(decimated.to_original(ends) + margin)
     return merged(np.stack([firsts, lasts], axis=1).astype(np.int64))
 
 
@@ -85,14 +91,14 @@ def merged(intervals: Integers) -> Integers:
     return np.column_stack([firsts[np.append(True, apart)], lasts[np.append(apart, True)]])
 
 
-def _frames(thinned: Thinned) -> tuple[Floats, int]:
+def _frames(decimated: Decimated) -> tuple[Floats, int]:
     """Cut the samples into cycles on a fixed grid, and return them with their first index."""
-    channels, count = thinned.samples.shape
-    length = round(thinned.samples_per_cycle)
-    lead = thinned.first % length
+    channels, count = decimated.samples.shape
+    length = round(decimated.samples_per_cycle)
+    lead = decimated.first % length
     padded = np.full((channels, -(-(lead + count) // length), length), np.nan)
-    padded.reshape(channels, -1)[:, lead : lead + count] = thinned.samples
-    return padded, thinned.first - lead
+    padded.reshape(channels, -1)[:, lead : lead + count] = decimated.samples
+    return padded, decimated.first - lead
 
 
 def _power(frames: Floats) -> Floats:
@@ -107,7 +113,7 @@ class _Scan:
     """The surprise of some frames, its mean over the last half cycle, and the limit for that."""
 
     def __init__(
-        self, found: Surprise, power: Floats, channels: int, samples_per_cycle: float
+        self, found: CycleDifference, power: Floats, channels: int, samples_per_cycle: float
     ) -> None:
         self._length, self._power = round(samples_per_cycle), power
         self._half, self._pulse = round(samples_per_cycle / 2), pulse_length(samples_per_cycle)

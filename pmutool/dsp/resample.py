@@ -47,3 +47,17 @@ def interpolate_evenly(row: Floats, first_position: float, count: int) -> Floats
     if ends.size:
         values[ends] = interpolate(row, first_position + ends)
     return values
+
+
+def bridge_gaps(samples: Floats, longest: int) -> Floats:
+    """Return the rows with a straight line across each gap of up to `longest` missing samples."""
+    bridged = samples.copy()
+    for row in bridged:
+        missing = np.isnan(row)
+        known, wanted = np.flatnonzero(~missing), np.flatnonzero(missing)
+        if known.size > 1:
+            wanted = wanted[(wanted > known[0]) & (wanted < known[-1])]
+            after = np.searchsorted(known, wanted)
+            wanted = wanted[known[after] - known[after - 1] <= longest + 1]
+            row[wanted] = np.interp(wanted, known, row[known])
+    return bridged

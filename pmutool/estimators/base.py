@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from typing import ClassVar, Generic, Literal
 
 from pmutool.arrays import Complexes, Floats, Integers
-from pmutool.channels.blocks import Block
 from pmutool.channels.groups import Group
 from pmutool.estimators.parameters import Own
 from pmutool.kcl.bus import Bus
+from pmutool.measure.blocks import Block
 
 PerformanceClass = Literal["P", "M"]
 

@@ -12,14 +12,14 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from pmutool.arrays import Booleans, Floats
-from pmutool.channels.blocks import Block
 from pmutool.channels.groups import Group
 from pmutool.channels.stretches import Stretch
-from pmutool.channels.survey import Survey
 from pmutool.dsp.windows import runs
 from pmutool.estimators.routtenberg.published import residual_shares
 from pmutool.kcl.bus import Bus
-from pmutool.kcl.residual import REACH_CYCLES, balance_of, does_not_close
+from pmutool.kcl.residual import balance_of, does_not_close
+from pmutool.measure.blocks import Block
+from pmutool.measure.phasors import REACH_CYCLES
 
 # A residual that passes the bus check can still hide a wrong ratio on a small feeder. To be
 # shared out it must be within this share of the check's tolerance, 1.5 % by default: what CTs of
@@ -61,8 +61,8 @@ def linked(buses: Sequence[Bus]) -> list[list[Bus]]:
 class Constraint:
     """Turns blocks into blocks whose currents add up, with `lifted` set where they do not."""
 
-    def __init__(self, survey: Survey, stretch: Stretch, buses: Sequence[Bus]) -> None:
-        cycle = stretch.rate_hz / survey.nominal_hz
+    def __init__(self, nominal_hz: float, stretch: Stretch, buses: Sequence[Bus]) -> None:
+        cycle = stretch.rate_hz / nominal_hz
         self.reach = (_MARGIN_CYCLES + 1 + REACH_CYCLES) * cycle + 2
         """Samples at each end of a block in which the result is not final."""
         strict = [replace(bus, tolerance_pu=_TOLERANCE_SHARE * bus.tolerance_pu) for bus in buses]

@@ -9,11 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from pmutool.arrays import Floats
-from pmutool.channels.blocks import Block
 from pmutool.dsp.phasors import phasor_filter
 from pmutool.dsp.windows import boxcar, centred_starts
 from pmutool.estimators.base import About, Estimates, GroupEstimator
 from pmutool.estimators.parameters import Parameters, parameter
+from pmutool.measure.blocks import Block
 
 
 @dataclass(frozen=True)

@@ -11,10 +11,10 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from pmutool.arrays import Complexes, Floats, Integers
-from pmutool.channels.blocks import Block
 from pmutool.dsp.windows import centred_starts, gather
 from pmutool.estimators.base import About, Estimates, GroupEstimator
 from pmutool.estimators.parameters import Parameters
+from pmutool.measure.blocks import Block
 
 M_FILTERS = {
     50: {10: (1.779, 806), 25: (4.355, 338), 50: (7.75, 142), 100: (14.1, 66)},

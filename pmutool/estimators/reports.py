@@ -2,17 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
 
 from pmutool.arrays import Booleans, Complexes, Floats, Integers
-from pmutool.channels.blocks import Block
 from pmutool.channels.groups import Group
 from pmutool.dsp.phasors import FREQUENCY_RANGE_PU, phasor_filter
 from pmutool.dsp.windows import touches
 from pmutool.estimators.base import Estimates, Estimator
+from pmutool.measure.blocks import Block
 from pmutool.quality import Quality
 
 # Class M of the synchrophasor standard reaches 10 % from nominal, and no working grid further.
@@ -42,7 +42,7 @@ class Reports:
         """The flags of the frequency and the phasors together."""
         return self.frequency_quality | self.phasor_quality
 
-    @property
+    @cached_property
     def sequences(self) -> Complexes:
         """A row for each sequence that the wiring shows: positive, negative, zero."""
         return self.group.to_sequences @ self.phasors[: len(self.group.conductors)]

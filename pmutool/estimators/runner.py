@@ -2,19 +2,20 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from pmutool.channels.groups import Group
 from pmutool.channels.stretches import Stretch
-from pmutool.channels.survey import Survey
 from pmutool.dsp.edges import EDGE_REACH_CYCLES
 from pmutool.errors import NothingToAnalyseError
 from pmutool.estimators.base import Estimator, Setup
 from pmutool.estimators.reports import Reports, make_reports
 from pmutool.estimators.settings import EstimateSettings
 from pmutool.kcl.bus import Bus
+from pmutool.measure import Measurements
+from pmutool.progress import Progress, ignore
 from pmutool.wording import some_of
 
 # Reports are made in batches of this many samples' worth of cycles, which bounds the windows held.
@@ -25,25 +26,30 @@ _BATCH_CYCLE_SAMPLES = 1 << 17
 class Plan:
     """A method, and the teams of a record's groups that it can serve."""
 
-    survey: Survey
+    measured: Measurements
     settings: EstimateSettings
     buses: Sequence[Bus]
     teams: Sequence[tuple[Group, ...]]
     notes: Sequence[str]
 
-    def reports(self, on_progress: Callable[[float], None] | None = None) -> Iterator[Reports]:
+    @property
+    def groups(self) -> list[Group]:
+        """The groups that the method serves, in the record's order."""
+        served = {group.name for team in self.teams for group in team}
+        return [group for group in self.measured.groups if group.name in served]
+
+    def reports(self, progress: Progress = ignore) -> Iterator[Reports]:
         """Yield the reports. Those of one group come in time order."""
-        total, done = sum(stretch.count for stretch in self.survey.stretches), 0
-        for stretch in self.survey.stretches:
+        total, done = sum(stretch.count for stretch in self.measured.stretches), 0
+        for stretch in self.measured.stretches:
             for own, reports in self._run(stretch):
                 yield from reports
-                if on_progress:
-                    on_progress((done + own.stop) / total)
+                progress((done + own.stop) / total)
             done += stretch.count
 
     def estimators(self, stretch: Stretch) -> list[Estimator[Any]]:
         """Return a fresh estimator for each team."""
-        settings, nominal_hz = self.settings, self.survey.nominal_hz
+        settings, nominal_hz = self.settings, self.measured.nominal_hz
         rate_hz = (
             nominal_hz if settings.rate is None or settings.rate == "sample" else settings.rate
         )
@@ -58,25 +64,25 @@ class Plan:
         ]
 
     def _run(self, stretch: Stretch) -> Iterator[tuple[range, list[Reports]]]:
-        survey, estimators = self.survey, self.estimators(stretch)
-        samples_per_cycle = stretch.rate_hz / survey.nominal_hz
+        measured, estimators = self.measured, self.estimators(stretch)
+        samples_per_cycle = stretch.rate_hz / measured.nominal_hz
         reach = max(map(_reach, estimators)) + EDGE_REACH_CYCLES * samples_per_cycle
         constraint = None
         if self.settings.kcl:
             from pmutool.estimators.constraint import Constraint
 
-            constraint = Constraint(survey, stretch, self.buses)
+            constraint = Constraint(measured.nominal_hz, stretch, self.buses)
             reach += constraint.reach
         rate_hz = None if self.settings.rate == "sample" else estimators[0].setup.report_rate_hz
         batch = math.ceil(_BATCH_CYCLE_SAMPLES / samples_per_cycle)
-        for own, blocks in survey.blocks(stretch, survey.groups, reach):
+        for own, blocks in measured.blocks(stretch, measured.groups, reach):
             by_name = {b.group.name: b for b in (constraint(blocks) if constraint else blocks)}
-            all_times_s = survey.report_times_s(stretch, own, rate_hz)
+            all_times_s = measured.report_times_s(stretch, own, rate_hz)
             for start in range(0, all_times_s.size, batch):
                 time_s = all_times_s[start : start + batch]
                 for estimator in estimators:
                     team = [by_name[group.name] for group in estimator.setup.groups]
-                    yield own, make_reports(estimator, team, time_s, survey.clock_offset_s)
+                    yield own, make_reports(estimator, team, time_s, measured.clock_offset_s)
 
 
 def _reach(estimator: Estimator[Any]) -> float:
@@ -84,19 +90,24 @@ def _reach(estimator: Estimator[Any]) -> float:
     return max(estimator.reach, phasor_reach) + estimator.rocof_lag + 2
 
 
-def plan(survey: Survey, settings: EstimateSettings, buses: Sequence[Bus] = ()) -> Plan:
+def plan(
+    measured: Measurements,
+    settings: EstimateSettings,
+    buses: Sequence[Bus] = (),
+    bus_notes: Sequence[str] = (),
+) -> Plan:
     """Find the groups that the method can use. A method is never swapped for another."""
-    survey.require_waveforms()
+    measured.survey.require_waveforms()
     if settings.kcl and not buses:
         raise NothingToAnalyseError(
             f"{settings.label} needs a bus, and none is declared or found",
-            path=survey.record.path,
+            path=measured.record.path,
             remedy='declare one with --bus "f1,f2,-f3"',
         )
     estimator = settings.estimator
     objections = defaultdict(list)
     usable = []
-    for group in survey.groups:
+    for group in measured.groups:
         if objection := estimator.objection(group, buses, settings.parameters):
             objections[objection].append(group.name)
         else:
@@ -105,6 +116,6 @@ def plan(survey: Survey, settings: EstimateSettings, buses: Sequence[Bus] = ()) 
         f"{settings.method} cannot use {some_of(names)}: {why}" for why, names in objections.items()
     ]
     if not usable:
-        raise NothingToAnalyseError("; ".join(refusals), path=survey.record.path)
-    notes = [f"{refusal}." for refusal in refusals]
-    return Plan(survey, settings, buses, estimator.teams(usable, buses), notes)
+        raise NothingToAnalyseError("; ".join(refusals), path=measured.record.path)
+    notes = [*bus_notes, *(f"{refusal}." for refusal in refusals)]
+    return Plan(measured, settings, buses, estimator.teams(usable, buses), notes)

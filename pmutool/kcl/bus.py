@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from difflib import SequenceMatcher
 
 from pmutool.channels.groups import Group
-from pmutool.channels.survey import Survey
 from pmutool.errors import RecordError
 from pmutool.kcl.settings import DEFAULT_TOLERANCE_PU
+from pmutool.measure import Measurements
 from pmutool.record import DeclaredBus
 
 # The columns f1_ia, f1_ib and f1_ic make the group f1_i, which anyone would call f1.
@@ -48,9 +48,11 @@ def couplers_among(groups: Iterable[Group]) -> set[str]:
     return {name for name, count in Counter(group.name for group in groups).items() if count > 1}
 
 
-def current_groups(survey: Survey) -> list[Group]:
+def current_groups(measured: Measurements) -> list[Group]:
     """Return the groups of currents, idle ones included, in the record's order."""
-    groups = [g for g in (*survey.groups, *survey.idle_groups) if g.quantity == "current"]
+    groups = [
+        g for g in (*measured.groups, *measured.survey.idle_groups) if g.quantity == "current"
+    ]
     return sorted(groups, key=lambda group: group.members[0].index)
 
 
@@ -59,14 +61,14 @@ def kind_of(group: Group) -> tuple[str, ...]:
     return (group.unit, *(member.component for member in group.conductors))
 
 
-def resolve(declared: DeclaredBus, survey: Survey, tolerance_pu: float) -> Bus:
+def resolve(declared: DeclaredBus, measured: Measurements, tolerance_pu: float) -> Bus:
     """Find the group that each member of a declared bus names."""
 
     def refuse(cause: str, remedy: str | None) -> RecordError:
         label = declared.name if declared.name.startswith("bus") else f"the bus {declared.name}"
-        return RecordError(f"{label} {cause}", path=survey.record.path, remedy=remedy)
+        return RecordError(f"{label} {cause}", path=measured.record.path, remedy=remedy)
 
-    groups = current_groups(survey)
+    groups = current_groups(measured)
     members: list[tuple[int, Group]] = []
     for sign, name in declared.members:
         named = _named(groups, name)

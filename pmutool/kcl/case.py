@@ -6,12 +6,13 @@ from functools import cached_property
 
 from pmutool.arrays import Complexes, Floats
 from pmutool.channels.groups import Group
-from pmutool.channels.survey import Survey
 from pmutool.kcl.bus import Bus
 from pmutool.kcl.findings import Finding
 from pmutool.kcl.likelihood import unbalance
-from pmutool.kcl.readings import Readings, opening
 from pmutool.kcl.residual import Balance, Wiring
+from pmutool.measure import Measurements
+from pmutool.measure.phasors import PhasorSeries
+from pmutool.measure.spans import prefault_of
 
 NOTABLE_EXCESS = 0.25
 """Below this share of the restraint, a residual is the CTs' own and needs no cause."""
@@ -19,10 +20,10 @@ NOTABLE_EXCESS = 0.25
 
 @dataclass(frozen=True, eq=False)
 class Case:
-    survey: Survey
+    measured: Measurements
     bus: Bus
     wiring: Wiring
-    sample: Readings
+    sample: PhasorSeries
     """The usable readings of a sample of the record."""
     outsiders: Sequence[Group] = ()
     """Other live groups that could be members."""
@@ -34,8 +35,8 @@ class Case:
         return self.wiring.balance(self.sample)
 
     @cached_property
-    def opening(self) -> Readings:
-        return opening(self.sample, self.wiring.rows, self.wiring.noise_a.ravel())
+    def prefault(self) -> PhasorSeries:
+        return prefault_of(self.sample, self.wiring.rows, self.wiring.noise_a.ravel())
 
     def unbalance(self, currents: Complexes) -> Floats:
         """Return each member's unbalance in the bus's rotation, in its calmer readings."""

@@ -12,8 +12,10 @@ from itertools import combinations
 import numpy as np
 
 from pmutool.arrays import Booleans, Floats, Integers
-from pmutool.kcl.readings import Readings, opening, states
 from pmutool.kcl.residual import Wiring
+from pmutool.kcl.sample import states
+from pmutool.measure.phasors import PhasorSeries
+from pmutool.measure.spans import prefault_of
 
 FALSE_BUSES = 0.03
 """The number of accidental buses that is allowed for in a record, by an estimate that errs high."""
@@ -135,13 +137,13 @@ def _log_within(residual_pu: Floats, spreads: Floats) -> Floats:
     return log_chance
 
 
-def views_of(wiring: Wiring, sample: Readings) -> list[View]:
+def views_of(wiring: Wiring, sample: PhasorSeries) -> list[View]:
     """Return views of the whole sample, and of its first and last steady parts."""
     sample = sample[wiring.balance(sample).usable]
     if not len(sample):
         return []
     noise_a = wiring.noise_a.ravel()
-    ends = (opening(each, wiring.rows, noise_a) for each in (sample, sample[::-1]))
+    ends = (prefault_of(each, wiring.rows, noise_a) for each in (sample, sample[::-1]))
     parts = [sample, *(part for part in ends if len(part) < len(sample))]
     width = wiring.rows.shape[1]
     views = []

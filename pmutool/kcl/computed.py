@@ -7,9 +7,10 @@ import numpy as np
 
 from pmutool.arrays import Floats
 from pmutool.channels.groups import Group
-from pmutool.channels.survey import Survey
-from pmutool.kcl.readings import Readings, samples_around
 from pmutool.kcl.residual import Wiring
+from pmutool.kcl.sample import samples_around
+from pmutool.measure import Measurements
+from pmutool.measure.phasors import PhasorSeries
 
 # Separate inputs have separate noise. Where it cancels too, one channel was made of the others.
 _CANCELLED_NOISE = 0.4
@@ -22,7 +23,7 @@ _MEDIAN_TO_SIGMA = 1.48
 
 
 def computed_member(
-    survey: Survey, members: Sequence[tuple[int, Group]], sample: Readings
+    measured: Measurements, members: Sequence[tuple[int, Group]], sample: PhasorSeries
 ) -> Group | None:
     """Return the computed group, if a set closes sample by sample as separate inputs cannot."""
     groups = [group for _, group in members]
@@ -35,7 +36,7 @@ def computed_member(
     if not usable.size:
         return None
     time_s = float(sample.time_s[usable[0]])
-    _, samples, _ = samples_around(survey, groups, time_s, 0.5, _LOOK_CYCLES)
+    _, samples, _ = samples_around(measured, groups, time_s, 0.5, _LOOK_CYCLES)
     residual: Floats = (wiring.gains.real[..., None] * samples[wiring.rows]).sum(axis=0)
     # The median, because a sum that is rounded by itself is off by a step now and then.
     left_a = _MEDIAN_TO_SIGMA * float(np.median(np.abs(residual[np.isfinite(residual)])))
@@ -44,7 +45,7 @@ def computed_member(
     noise_a = float(np.linalg.norm([_noise_a(group) for group in groups]))
     if not noise_a and exact:
         # Filtered channels show no noise, but the record's other currents tell that it is real.
-        noise_a = max(_noise_a(group) for group in survey.groups if group.quantity == "current")
+        noise_a = max(_noise_a(group) for group in measured.groups if group.quantity == "current")
     real = noise_a > _REAL_NOISE_PU * total_a / len(groups)
     if (real and left_a < _CANCELLED_NOISE * noise_a) or (exact and named and not real):
         # A sum has the noise of all its terms, and relays list it after them.

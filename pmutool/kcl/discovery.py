@@ -6,14 +6,15 @@ from dataclasses import dataclass, field
 
 from pmutool.arrays import Floats
 from pmutool.channels.groups import Group
-from pmutool.channels.survey import Survey
 from pmutool.kcl.bus import Bus, couplers_among, kind_of
 from pmutool.kcl.chance import views_of
 from pmutool.kcl.computed import computed_member
 from pmutool.kcl.misread import whole_with_one_misread
-from pmutool.kcl.readings import Readings, Sampler, scan
 from pmutool.kcl.residual import Wiring
+from pmutool.kcl.sample import Sampler
 from pmutool.kcl.search import Search
+from pmutool.measure import Measurements
+from pmutool.measure.phasors import PhasorSeries
 from pmutool.wording import some_of
 
 NO_BUS = "no bus"
@@ -31,22 +32,22 @@ class Discovery:
     notes: list[str] = field(default_factory=list)
 
 
-def discover(survey: Survey, tolerance_pu: float) -> Discovery:
+def discover(measured: Measurements, tolerance_pu: float) -> Discovery:
     """Return the sets of live currents that close beyond chance."""
     kinds = defaultdict(list)
-    for group in survey.groups:
+    for group in measured.groups:
         if group.quantity == "current":
             kinds[kind_of(group)].append(group)
     pools = sorted((p for p in kinds.values() if len(p) > 1), key=lambda p: p[0].wiring == "single")
     discovery = Discovery()
     if not pools:
         return discovery
-    sampler = Sampler(survey)
-    for readings in scan(survey, [group for pool in pools for group in pool]):
+    sampler = Sampler(measured)
+    for readings in measured.phasors([group for pool in pools for group in pool]):
         sampler.add(readings)
     found: list[Members] = []
     for pool in pools:
-        found += _search_pool(survey, pool, sampler.sample, tolerance_pu, discovery)
+        found += _search_pool(measured, pool, sampler.sample, tolerance_pu, discovery)
     found.sort(key=lambda members: [group.members[0].index for _, group in members])
     couplers = couplers_among(group for members in found for _, group in members)
     for number, members in enumerate(found, 1):
@@ -59,7 +60,11 @@ def discover(survey: Survey, tolerance_pu: float) -> Discovery:
 
 
 def _search_pool(
-    survey: Survey, pool: list[Group], sample: Readings, tolerance_pu: float, discovery: Discovery
+    measured: Measurements,
+    pool: list[Group],
+    sample: PhasorSeries,
+    tolerance_pu: float,
+    discovery: Discovery,
 ) -> list[Members]:
     """Return the buses among groups of one kind. A computed group is set aside when it shows."""
     while len(pool) > 1:
@@ -69,9 +74,9 @@ def _search_pool(
             break
         search = Search(views)
         twins = [[(1, pool[first]), (-1, pool[second])] for first, second in search.twins]
-        computed = _computed_among(survey, twins, sample, discovery)
+        computed = _computed_among(measured, twins, sample, discovery)
         found = [] if computed else [_members(signs, pool) for signs in search.buses()]
-        computed = computed or _computed_among(survey, found, sample, discovery)
+        computed = computed or _computed_among(measured, found, sample, discovery)
         if computed:
             pool = [group for group in pool if group.name not in computed]
             continue
@@ -109,7 +114,7 @@ def _members(signs: Floats, pool: Sequence[Group]) -> Members:
 
 
 def _computed_among(
-    survey: Survey, sets: list[Members], sample: Readings, discovery: Discovery
+    measured: Measurements, sets: list[Members], sample: PhasorSeries, discovery: Discovery
 ) -> set[str]:
     """Return the names of the groups that are copies or sums of others, and note them."""
     computed: set[str] = set()
@@ -117,7 +122,7 @@ def _computed_among(
         groups = [group for _, group in members]
         if computed & {group.name for group in groups}:
             continue
-        if made := computed_member(survey, members, sample):
+        if made := computed_member(measured, members, sample):
             computed.add(made.name)
             terms = some_of([group.name for group in groups if group is not made])
             discovery.notes.append(f"{made.name} is copied or computed from {terms}, so in no bus.")

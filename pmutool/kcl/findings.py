@@ -2,8 +2,9 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
+from pmutool.arrays import Floats
 from pmutool.channels.groups import Group
 
 Verdict = Literal["pass", "warn", "fail", "inconclusive"]
@@ -41,6 +42,44 @@ class Finding:
     skew_s: float | None = None
     alternatives: tuple[str, ...] = ()
     """Other explanations that the data allow, in words."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class BusFinding:
+    """One finding on one phase of a bus. The fields are the columns of `kcl`."""
+
+    bus: str
+    kind: str
+    members: list[str]
+    phase: str
+    verdict: Verdict
+    start_s: float | None = None
+    end_s: float | None = None
+    residual_pu: float | None = None
+    current_a: float | None = None
+    cause: Cause | None
+    suspect: str | None
+    factor: float | None
+    skew_s: float | None
+    detail: str | None
+    alternatives: list[str]
+
+
+class BusCheck(NamedTuple):
+    findings: list[BusFinding]
+    notes: list[str]
+
+
+@dataclass(frozen=True, eq=False)
+class BusResiduals:
+    """A bus at some report times. The currents have a row for each phase."""
+
+    bus: str
+    phases: tuple[str, ...]
+    time_s: Floats
+    residual_a: Floats
+    restraint_a: Floats
+    total_a: Floats
 
 
 def suspect_name(group: Group, phases: Sequence[int]) -> str:

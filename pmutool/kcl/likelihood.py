@@ -8,8 +8,8 @@ import numpy as np
 
 from pmutool.arrays import Complexes, Floats
 from pmutool.dsp.clarke import SEQUENCES
-from pmutool.kcl.readings import NOISE_SIGMAS
 from pmutool.kcl.residual import Balance
+from pmutool.measure.phasors import NOISE_SIGMAS
 
 BALANCED = 0.35
 """The unbalance of a load stays below this. One dead phase gives 0.58, and a reversed one 0.94."""

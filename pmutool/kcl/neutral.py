@@ -8,8 +8,8 @@ from pmutool.channels.groups import Group, Member
 from pmutool.kcl.episodes import Span
 from pmutool.kcl.findings import Extent, Finding
 from pmutool.kcl.likelihood import BALANCED, unbalance
-from pmutool.kcl.readings import Readings
 from pmutool.kcl.residual import Balance, Wiring
+from pmutool.measure.phasors import PhasorSeries
 
 # A neutral often has a CT of another class, and it takes the errors of three phases at once.
 _TOLERANCE_TIMES = 2.0
@@ -20,7 +20,7 @@ _TOO_LITTLE = Finding("inconclusive", "too little residual current flows")
 
 
 def check_neutral(
-    group: Group, neutral: Member, sample: Readings, tolerance_pu: float
+    group: Group, neutral: Member, sample: PhasorSeries, tolerance_pu: float
 ) -> tuple[Finding, Extent | None, int]:
     """Return the finding, its extent, and the sign with which the neutral enters the sum.
 
@@ -54,7 +54,7 @@ def _fits(balance: Balance) -> bool:
 
 
 def _mismatch(
-    group: Group, neutral: Member, wiring: Wiring, sample: Readings, factor: float
+    group: Group, neutral: Member, wiring: Wiring, sample: PhasorSeries, factor: float
 ) -> Finding:
     for phase, member in enumerate(group.conductors):
         undone = wiring.scaled([phase], [0], -1)

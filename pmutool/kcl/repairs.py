@@ -11,8 +11,8 @@ from pmutool.channels.groups import Group
 from pmutool.kcl.bus import Bus, signed
 from pmutool.kcl.findings import Cause, suspect_name
 from pmutool.kcl.likelihood import chance_near, error_covariance
-from pmutool.kcl.readings import NOISE_SIGMAS, Readings
 from pmutool.kcl.residual import Wiring
+from pmutool.measure.phasors import NOISE_SIGMAS, PhasorSeries
 from pmutool.wording import listed
 
 # How common each error is, by the number of phases or groups that it touches. These weights only
@@ -53,7 +53,7 @@ class Repair:
 
 
 def repairs(
-    bus: Bus, wiring: Wiring, states: Readings, outsiders: Sequence[Group], nominal_hz: float
+    bus: Bus, wiring: Wiring, states: PhasorSeries, outsiders: Sequence[Group], nominal_hz: float
 ) -> Iterator[Repair]:
     """Yield every error of one member, reversals of a few, and each group that may be left out."""
     every = tuple(range(len(bus.phases)))
@@ -102,7 +102,7 @@ def _miswirings(bus: Bus, wiring: Wiring, member: int) -> Iterator[Repair]:
 
 
 def _misreadings(
-    bus: Bus, wiring: Wiring, member: int, phases: tuple[int, ...], states: Readings, hz: float
+    bus: Bus, wiring: Wiring, member: int, phases: tuple[int, ...], states: PhasorSeries, hz: float
 ) -> Iterator[Repair]:
     """Yield the ratio and the skew that fit best. Each pays for being free to fit."""
     fit = _fit_gain(wiring, member, phases, states)
@@ -133,7 +133,7 @@ def _misreadings(
 
 
 def _fit_gain(
-    wiring: Wiring, member: int, phases: tuple[int, ...], states: Readings
+    wiring: Wiring, member: int, phases: tuple[int, ...], states: PhasorSeries
 ) -> tuple[complex, float] | None:
     """Return the gain on a member that closes the bus best, and its relative uncertainty."""
     balance, chosen = wiring.balance(states), list(phases)

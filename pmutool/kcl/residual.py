@@ -8,17 +8,13 @@ from typing import Self
 import numpy as np
 
 from pmutool.arrays import Booleans, Complexes, Floats, Integers
-from pmutool.channels.blocks import Block
 from pmutool.channels.groups import Member
 from pmutool.kcl.bus import Bus
-from pmutool.kcl.readings import NOISE_SIGMAS, REACH_CYCLES, Readings, read_at
-
-__all__ = ["REACH_CYCLES", "Balance", "Wiring", "balance_of", "does_not_close"]
+from pmutool.measure.blocks import Block
+from pmutool.measure.phasors import NOISE_SIGMAS, PhasorSeries, phasors_of
 
 # A fault inside the zone leaks into the healthy phases: 2 % of it on a laboratory generator.
 _LEAK_PU = 0.03
-# What rounding leaves of a current that has stopped, as a share of the channel's level.
-_DUST_PU = 1e-6
 # With less current than this many times the noise's restraint, even a gross error could hide.
 _JUDGED_OVER_NOISE = 4.0
 _STEADY_PU = 0.1
@@ -101,11 +97,11 @@ class Wiring:
         return cls(
             np.array([[channel.index for channel in channels] for _, channels in members]),
             np.array([[complex(sign)] * len(channels) for sign, channels in members]),
-            np.array([[_noise_a(channel) for channel in channels] for _, channels in members]),
+            np.array([[channel.primary_noise for channel in channels] for _, channels in members]),
             tolerance_pu,
         )
 
-    def balance(self, readings: Readings) -> Balance:
+    def balance(self, readings: PhasorSeries) -> Balance:
         noise_a = np.linalg.norm(np.abs(self.gains) * self.noise_a, axis=0)
         return Balance(
             self.gains[..., None] * readings.phasors[self.rows],
@@ -135,17 +131,13 @@ class Wiring:
         )
 
 
-def _noise_a(channel: Member) -> float:
-    noise = max(channel.noise, channel.resolution / 2, _DUST_PU * channel.level, 1e-12)
-    return noise * channel.to_primary
-
-
 def balance_of(bus: Bus, blocks: Sequence[Block], positions: Floats) -> Balance:
     """Return the balance of the members that `blocks` hold, in the order of the blocks."""
     signs = {group.name: sign for sign, group in bus.members}
     members = [(signs[block.group.name], block.group.conductors) for block in blocks]
     channels = 1 + max(member.index for block in blocks for member in block.group.members)
-    readings = read_at(blocks, positions, channels)
+    phasors = [phasors_of(block, positions) for block in blocks]
+    readings = PhasorSeries.of(blocks, phasors, blocks[0].stretch.time_s(positions), channels)
     return Wiring.of_channels(members, bus.tolerance_pu).balance(readings)
 
 

@@ -11,10 +11,11 @@ import numpy as np
 from pmutool.kcl.case import NOTABLE_EXCESS, Case, Diagnosis
 from pmutool.kcl.findings import Cause, Finding
 from pmutool.kcl.likelihood import fit_of, fit_of_another_feeder, is_exact
-from pmutool.kcl.readings import Readings, states
 from pmutool.kcl.repairs import Repair, repairs
 from pmutool.kcl.residual import Wiring
+from pmutool.kcl.sample import states
 from pmutool.kcl.unmeasured import dead_channel, unmeasured
+from pmutool.measure.phasors import PhasorSeries
 
 # Explanations fit equally within these odds, and are worth a mention within the next.
 _EQUAL_ODDS, _MENTIONED_ODDS = 4.0, 100.0
@@ -63,7 +64,7 @@ def _likeliest(case: Case, left: set[int], failing: set[int]) -> Diagnosis | Non
     ranked = _rank(case, case.sample, left, failing)
     if not ranked or ranked[0].repair.wiring is None:
         # A fault inside the bus or a saturated CT may hide a repair that the first cycles show.
-        start = case.opening
+        start = case.prefault
         early = case.wiring.balance(start).excess.mean(axis=1) > 1
         if len(start) < len(case.sample) and early.any():
             sure = _rank(case, start, left, {phase for phase in left if early[phase]})
@@ -72,7 +73,7 @@ def _likeliest(case: Case, left: set[int], failing: set[int]) -> Diagnosis | Non
     return _verdict(ranked, failing) if ranked else None
 
 
-def _rank(case: Case, readings: Readings, left: set[int], failing: set[int]) -> list[_Option]:
+def _rank(case: Case, readings: PhasorSeries, left: set[int], failing: set[int]) -> list[_Option]:
     """Return the repairs that close the readings and are worth a mention, the likeliest first."""
     wiring = case.wiring
     steady = wiring.balance(readings).steady
@@ -80,7 +81,7 @@ def _rank(case: Case, readings: Readings, left: set[int], failing: set[int]) -> 
     condensed = states(calm, wiring.rows, wiring.noise_a.ravel(), _SMALLEST_STATE_PU)
     as_wired = _log_balance(case, wiring, readings)
     options, best_fit = [], -math.inf
-    for each in repairs(case.bus, wiring, condensed, case.outsiders, case.survey.nominal_hz):
+    for each in repairs(case.bus, wiring, condensed, case.outsiders, case.measured.nominal_hz):
         relevant = left.issuperset(each.phases) and (not failing or failing & set(each.phases))
         if each.wiring and each.prior and relevant and _closes(case, each, each.wiring, readings):
             fit = fit_of(each.wiring.balance(condensed))
@@ -107,7 +108,7 @@ def _unmeasured_option(repair: Repair, fit: float, measured: list[_Option]) -> _
     return _Option(repair, fit)
 
 
-def _favour_exact(options: list[_Option], condensed: Readings) -> list[_Option]:
+def _favour_exact(options: list[_Option], condensed: PhasorSeries) -> list[_Option]:
     """Raise the odds of a repair that alone leaves nothing but noise."""
     exact = [o for o in options if o.repair.wiring and is_exact(o.repair.wiring.balance(condensed))]
     return [
@@ -131,7 +132,7 @@ def _equals(options: list[_Option]) -> list[Repair]:
     ]
 
 
-def _closes(case: Case, repair: Repair, undone: Wiring, readings: Readings) -> bool:
+def _closes(case: Case, repair: Repair, undone: Wiring, readings: PhasorSeries) -> bool:
     """Tell whether a repair closes the readings, and spoils none in the rest of the sample."""
     phases, repaired = list(repair.phases), undone.balance(readings)
     left = repaired.excess[phases]
@@ -146,7 +147,7 @@ def _closes(case: Case, repair: Repair, undone: Wiring, readings: Readings) -> b
     return bool(((before < 1) & (after > before + _SPOILT_EXCESS)).mean() <= _SPOILT_SHARE)
 
 
-def _log_balance(case: Case, wiring: Wiring, readings: Readings) -> float:
+def _log_balance(case: Case, wiring: Wiring, readings: PhasorSeries) -> float:
     """Return the log likelihood of the members' unbalance. A true repair of a phase lowers it."""
     if len(case.bus.phases) != 3:
         return 0.0

@@ -7,13 +7,15 @@ from functools import cached_property
 import numpy as np
 
 from pmutool.arrays import Complexes, Floats
-from pmutool.channels.survey import Survey
+from pmutool.dsp.sinusoid import Terms, even_model
 from pmutool.dsp.windows import gather
 from pmutool.kcl.bus import Bus
 from pmutool.kcl.episodes import Span
 from pmutool.kcl.findings import Extent, Finding, suspect_name
-from pmutool.kcl.readings import NOISE_SIGMAS, samples_around
 from pmutool.kcl.residual import Wiring
+from pmutool.kcl.sample import samples_around
+from pmutool.measure import Measurements
+from pmutool.measure.phasors import NOISE_SIGMAS
 
 _MARGIN_CYCLES = 3.0
 _LONGEST_CYCLES = 12.0
@@ -51,13 +53,10 @@ class _Cycles:
     @classmethod
     def fit(cls, samples: Floats, starts: Floats, cycle: float) -> "_Cycles":
         length = math.ceil(cycle)
-        angles = math.tau / cycle * np.arange(length)
-        basis = np.array([np.cos(angles), -np.sin(angles), np.ones(length), angles])
+        model = even_model(length, cycle, Terms(offset=2))
         windows = gather(samples, np.rint(starts).astype(np.int64), length)
         windows = windows[:, np.isfinite(windows).all(axis=(0, 2))]
-        weights = windows @ np.linalg.pinv(basis)
-        phasors = weights[..., :2] @ (np.array([1, 1j]) / math.sqrt(2))
-        return cls(windows, phasors, windows - weights @ basis)
+        return cls(windows, model.fundamental(windows), model.residual(windows))
 
     def __len__(self) -> int:
         return int(self.phasors.shape[1])
@@ -140,10 +139,10 @@ class _Waveforms:
 
 
 def _read(
-    survey: Survey, bus: Bus, wiring: Wiring, phase: int, start_s: float, end_s: float
+    measured: Measurements, bus: Bus, wiring: Wiring, phase: int, start_s: float, end_s: float
 ) -> _Waveforms:
-    cycles = min((end_s - start_s) * survey.nominal_hz, _LONGEST_CYCLES) + _MARGIN_CYCLES
-    time_s, samples, cycle = samples_around(survey, bus.groups, start_s, _MARGIN_CYCLES, cycles)
+    cycles = min((end_s - start_s) * measured.nominal_hz, _LONGEST_CYCLES) + _MARGIN_CYCLES
+    time_s, samples, cycle = samples_around(measured, bus.groups, start_s, _MARGIN_CYCLES, cycles)
     gains = np.copysign(np.abs(wiring.gains[:, phase]), wiring.gains[:, phase].real)
     currents = gains[:, None] * samples[wiring.rows[:, phase]]
     noise_a = float(np.linalg.norm(gains * wiring.noise_a[:, phase]))
@@ -151,13 +150,13 @@ def _read(
 
 
 def explain(
-    survey: Survey, bus: Bus, wiring: Wiring, phase: int, episode: Span
+    measured: Measurements, bus: Bus, wiring: Wiring, phase: int, episode: Span
 ) -> tuple[Finding, Extent]:
     """Return the cause of an episode, and its extent to the sample."""
-    waves = _read(survey, bus, wiring, phase, episode.start_s, episode.end_s)
+    waves = _read(measured, bus, wiring, phase, episode.start_s, episode.end_s)
     support = waves.support(episode)
     during, beside = waves.during(support), waves.beside(support, episode)
-    ending = _read(survey, bus, wiring, phase, episode.end_s, episode.end_s)
+    ending = _read(measured, bus, wiring, phase, episode.end_s, episode.end_s)
     start_s = waves.time_s[waves.onset(support)]
     end_s = ending.time_s[ending.support(episode).stop - 1]
     extent = Extent(float(start_s), float(end_s), episode.residual_pu, episode.current_a)

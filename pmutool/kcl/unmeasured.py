@@ -5,7 +5,6 @@ import numpy as np
 from pmutool.kcl.case import NOTABLE_EXCESS, Case, Diagnosis
 from pmutool.kcl.findings import Finding, suspect_name
 from pmutool.kcl.likelihood import BALANCED
-from pmutool.kcl.readings import scan
 from pmutool.kcl.repairs import Repair
 from pmutool.wording import listed
 
@@ -44,7 +43,7 @@ def dead_channel(case: Case, left: set[int]) -> Diagnosis | None:
 
 def unmeasured(case: Case) -> list[Repair]:
     """Return what may carry the residual, if it looks like a feeder's current from the start."""
-    start = case.wiring.balance(case.opening)
+    start = case.wiring.balance(case.prefault)
     idle = [group.name for group in case.bus.groups if not group.live]
     notable = NOTABLE_EXCESS
     if case.faulted:
@@ -73,15 +72,15 @@ def unmeasured(case: Case) -> list[Repair]:
 
 def _looks_like_fault(case: Case) -> bool:
     """Tell whether the currents are switched off, or the residual draws little active power."""
-    survey = case.survey
+    measured = case.measured
     seen_s = case.sample.time_s
-    step_s = float(np.diff(seen_s).max(initial=0.0)) + _ENDED_EARLY_CYCLES / survey.nominal_hz
-    if seen_s[-1] + step_s < survey.stretches[-1].end_s:
+    step_s = float(np.diff(seen_s).max(initial=0.0)) + _ENDED_EARLY_CYCLES / measured.nominal_hz
+    if seen_s[-1] + step_s < measured.stretches[-1].end_s:
         return True
-    voltages = [g for g in survey.groups if g.quantity == "voltage" and g.wiring == "phases"]
+    voltages = [g for g in measured.groups if g.quantity == "voltage" and g.wiring == "phases"]
     if not voltages or len(case.bus.phases) != 3:
         return False
-    first = next(scan(survey, [voltages[0], *case.bus.groups]))[:1]
+    first = next(measured.phasors([voltages[0], *case.bus.groups]))[:1]
     volts = first.phasors[[member.index for member in voltages[0].conductors]]
     power = complex(np.vdot(case.wiring.balance(first).residual, volts))
     return abs(power.real) < _FAULT_POWER_FACTOR * abs(power)

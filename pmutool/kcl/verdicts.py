@@ -6,16 +6,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pmutool.channels.groups import Group
-from pmutool.channels.survey import Survey
 from pmutool.kcl.bus import Bus, kind_of
 from pmutool.kcl.case import Case, Diagnosis
 from pmutool.kcl.computed import computed_member
 from pmutool.kcl.episodes import Span, Track
 from pmutool.kcl.findings import Extent, Finding
-from pmutool.kcl.readings import Readings, scan
 from pmutool.kcl.residual import Balance, Wiring
 from pmutool.kcl.standing import diagnose
 from pmutool.kcl.transients import explain
+from pmutool.measure import Measurements
+from pmutool.measure.phasors import PhasorSeries
 from pmutool.wording import listed, some_of
 
 # A repair is only estimated, so what it leaves is held against a wider restraint.
@@ -35,16 +35,16 @@ class Entry:
     extent: Extent | None
 
 
-def tracks_for(bus: Bus, survey: Survey) -> list[Track]:
-    return [Track(phase, survey.nominal_hz) for phase in range(len(bus.phases))]
+def tracks_for(bus: Bus, measured: Measurements) -> list[Track]:
+    return [Track(phase, measured.nominal_hz) for phase in range(len(bus.phases))]
 
 
 def judge(
-    survey: Survey, bus: Bus, tracks: list[Track], sample: Readings, couplers: set[str]
+    measured: Measurements, bus: Bus, tracks: list[Track], sample: PhasorSeries, couplers: set[str]
 ) -> list[Entry]:
     """Return at least one entry for each phase, in the order of the phases."""
     wiring = Wiring.of(bus)
-    case = Case(survey, bus, wiring, sample[wiring.balance(sample).usable])
+    case = Case(measured, bus, wiring, sample[wiring.balance(sample).usable])
     entries = _explained(case, tracks)
     faulted = any(entry.finding.cause == "internal_fault" for entry in entries)
     case = replace(case, outsiders=_outsiders(case) if entries else (), faulted=faulted)
@@ -68,15 +68,15 @@ def _outsiders(case: Case) -> list[Group]:
     bus = case.bus
     return [
         group
-        for group in case.survey.groups
+        for group in case.measured.groups
         if kind_of(group) == kind_of(bus.groups[0]) and group not in bus.groups
-        if not computed_member(case.survey, [*bus.members, (-1, group)], case.sample)
+        if not computed_member(case.measured, [*bus.members, (-1, group)], case.sample)
     ]
 
 
 def _explained(case: Case, tracks: Sequence[Track]) -> list[Entry]:
     return [
-        Entry(track.phase, *explain(case.survey, case.bus, case.wiring, track.phase, episode))
+        Entry(track.phase, *explain(case.measured, case.bus, case.wiring, track.phase, episode))
         for track in tracks
         for episode in track.episodes()
         if not _only_bared(case.balance, track.phase, episode)
@@ -101,9 +101,9 @@ def _beyond(case: Case, diagnoses: list[Diagnosis]) -> list[Entry]:
         repaired, tolerance_pu = diagnoses, _OVER_CHARGING_PU
     else:
         return []
-    tracks = [Track(phase, case.survey.nominal_hz) for each in repaired for phase in each.phases]
+    tracks = [Track(phase, case.measured.nominal_hz) for each in repaired for phase in each.phases]
     lenient = replace(case.wiring, tolerance_pu=tolerance_pu)
-    for readings in scan(case.survey, case.bus.groups):
+    for readings in case.measured.phasors(case.bus.groups):
         balance = lenient.balance(readings)
         for track in tracks:
             track.add(readings.time_s, balance)

@@ -2,7 +2,7 @@
 
 import json
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from sys import intern
@@ -11,16 +11,18 @@ from typing import NamedTuple
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from pmutool.compliance.table import COMPLIANCE
 from pmutool.errors import RecordError, UsageError
+from pmutool.progress import Progress, ignore
 from pmutool.report import wording
 from pmutool.report.findings import cause_of
+from pmutool.results.events import type_of
 from pmutool.results.folder import MARKER, ResultsFolder
+from pmutool.results.registry import TABLES
 from pmutool.results.schemas.kcl import KCL
+from pmutool.results.schemas.methods import COMPLIANCE
 from pmutool.results.schemas.records import RECORDS
 from pmutool.results.schemas.sags import SAGS
 from pmutool.results.table import Row, Table
-from pmutool.sags.seen import type_of
 
 _COLUMNS = {
     RECORDS: "command method status message station start_time duration_s",
@@ -76,8 +78,11 @@ class Archive:
     compliance: Counter[tuple[str, str]] = field(default_factory=Counter)
     """Checks by run and verdict."""
     unreadable: list[str] = field(default_factory=list)
+    tables: dict[Table, int | None] = field(default_factory=dict)
+    """Each table in the folder, with its number of rows. Series over time are not counted."""
 
     def add(self, table: Table, row: Row, parameters: str) -> None:
+        self.tables[table] = (self.tables[table] or 0) + 1
         if table is COMPLIANCE:
             self.compliance[row["record"], row["verdict"]] += 1
             return
@@ -87,7 +92,7 @@ class Archive:
             self._add_run(line, row, parameters)
         elif table is SAGS:
             self._add_event(line, row)
-        else:
+        elif table is KCL:
             _add_verdict(line, row)
 
     def _add_run(self, line: RecordLine, row: Row, parameters: str) -> None:
@@ -142,7 +147,7 @@ def _milliseconds(time_ns: int | None) -> int | None:
     return None if time_ns is None else time_ns // 10**6
 
 
-def read_archive(root: Path, on_progress: Callable[[float], None] | None = None) -> Archive:
+def read_archive(root: Path, on_progress: Progress = ignore) -> Archive:
     """Read a results folder, a file at a time. A damaged file is named and passed over."""
     try:
         if not (root / MARKER).is_file():
@@ -152,20 +157,21 @@ def read_archive(root: Path, on_progress: Callable[[float], None] | None = None)
                 remedy="`pmutool estimate FOLDER -o results`, then `pmutool report results`",
             )
         ResultsFolder(root).require_known_version()
-        files = [(t, f) for t in _COLUMNS for f in sorted((root / t.name).glob("[!._]*.parquet"))]
+        present = [table for table in TABLES if (root / table.name).is_dir()]
+        read = [table for table in present if table.result or table in _COLUMNS]
+        files = [(t, f) for t in read for f in sorted((root / t.name).glob("[!._]*.parquet"))]
     except OSError as error:
         raise RecordError(f"cannot be read: {error.strerror}", path=root) from error
-    archive = Archive()
+    archive = Archive(tables={table: 0 if table in read else None for table in present})
     for done, (table, file) in enumerate(files, 1):
         try:
-            rows, parameters = _read(file, ["record", *_COLUMNS[table].split()])
+            rows, parameters = _read(file, ["record", *_COLUMNS.get(table, "").split()])
         except (OSError, KeyError, pa.ArrowException):
             archive.unreadable.append(f"{table.name}/{file.name}")
             continue
         for row in rows:
             archive.add(table, row, parameters)
-        if on_progress:
-            on_progress(done / len(files))
+        on_progress(done / len(files))
     return archive
 
 

@@ -3,35 +3,35 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from pmutool.results.events import SAME_DEPTH_PU, EventRows, events_of
 from pmutool.results.table import Row
-from pmutool.sags.seen import SAME_DEPTH_PU, Event, events_of
 
 
 @dataclass(frozen=True)
 class Disturbance:
     number: int
     """Counts them in time order, from 1."""
-    worst: Event
+    worst: EventRows
     """One with a cause if there is any, and then the deepest."""
-    others: Sequence[Event]
+    others: Sequence[EventRows]
 
     @property
-    def distinct(self) -> list[Event]:
+    def distinct(self) -> list[EventRows]:
         """The worst event, and those that took another course."""
         return [self.worst, *(each for each in self.others if not self._is_alike(each))]
 
     @property
-    def alike(self) -> list[Event]:
+    def alike(self) -> list[EventRows]:
         return [each for each in self.others if self._is_alike(each)]
 
-    def _is_alike(self, event: Event) -> bool:
+    def _is_alike(self, event: EventRows) -> bool:
         as_deep = abs(event.depth_pu - self.worst.depth_pu) < SAME_DEPTH_PU
-        return as_deep and event.takes_the_course_of(self.worst)
+        return as_deep and event.has_same_stages(self.worst)
 
 
 def find_disturbances(rows: Sequence[Row], stages: Sequence[Row]) -> list[Disturbance]:
     """Return the disturbances in the tables `sags` and `sag_stages`, the deepest first."""
-    sets: list[list[Event]] = []
+    sets: list[list[EventRows]] = []
     for event in events_of(rows, stages):
         if sets and all(_is_seen_with(event, each) for each in sets[-1]):
             sets[-1].append(event)
@@ -44,5 +44,5 @@ def find_disturbances(rows: Sequence[Row], stages: Sequence[Row]) -> list[Distur
     return sorted(disturbances, key=lambda each: -each.worst.depth_pu)
 
 
-def _is_seen_with(event: Event, earlier: Event) -> bool:
+def _is_seen_with(event: EventRows, earlier: EventRows) -> bool:
     return event.start_s < earlier.end_s and event.row["group"] != earlier.row["group"]

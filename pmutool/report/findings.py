@@ -13,9 +13,9 @@ from pmutool.report.disturbances import Disturbance
 from pmutool.report.gather import Gathered
 from pmutool.report.thinning import Window
 from pmutool.report.wording import number, sentence, with_unit
+from pmutool.results.events import EventRows, type_of
 from pmutool.results.table import Row
 from pmutool.sags.causes import GRADUAL_CHANGE
-from pmutool.sags.seen import Event, type_of
 from pmutool.wording import counted, listed, some_of
 
 Tone = Literal["alarm", "caution", "good", "plain"]
@@ -49,8 +49,10 @@ def tell(gathered: Gathered) -> list[Finding]:
     """Return the findings, with damage to the record first."""
     surveyed = gathered.survey
     findings = [Finding("caution", "Record", "Data is lost", w) for w in surveyed.record.warnings]
-    if obstacle := surveyed.obstacle:
-        text = sentence(obstacle.cause) + (f" Try: {obstacle.remedy}." if obstacle.remedy else "")
+    if skip_reason := surveyed.skip_reason:
+        text = sentence(skip_reason.cause) + (
+            f" Try: {skip_reason.remedy}." if skip_reason.remedy else ""
+        )
         findings.append(Finding("caution", "Record", "Skipped: nothing to analyse", text))
     else:
         findings += [*_voltage(gathered), *_buses(gathered), _frequency(gathered)]
@@ -108,7 +110,7 @@ def _disturbance(gathered: Gathered, disturbance: Disturbance) -> Finding:
         sentences.append(f"The event lies {listed(crossed)}.")
     return Finding(
         tone="alarm" if crossed or row["fault_phases"] else "caution",
-        topic=f"Event {disturbance.number}",
+        topic=f"EventRows {disturbance.number}",
         headline=_headline(event),
         text=" ".join(filter(None, sentences)),
         window=(event.start_s, event.end_s),
@@ -116,7 +118,7 @@ def _disturbance(gathered: Gathered, disturbance: Disturbance) -> Finding:
     )
 
 
-def _headline(event: Event) -> str:
+def _headline(event: EventRows) -> str:
     first, *later = event.stages
     # The voltage may have been gone for a moment only, while the duration is of the whole fall.
     noun = {"sag": "Sag", "swell": "Swell", "interruption": "Collapse"}.get(first["kind"], "Change")
@@ -140,7 +142,7 @@ def _suggestion(stage: Row) -> str:
     return words
 
 
-def _stage_lines(event: Event) -> Iterator[str]:
+def _stage_lines(event: EventRows) -> Iterator[str]:
     for stage in event.stages[:_MOST_STAGES]:
         is_open = event.row["open_end"] and stage is event.stages[-1]
         lasting = "at least " * is_open + with_unit(stage["duration_s"], "s")
@@ -168,7 +170,7 @@ def _highest_current(gathered: Gathered, start_s: float, end_s: float) -> str:
 
 
 def _buses(gathered: Gathered) -> Iterator[Finding]:
-    rows = gathered.findings["kcl"]
+    rows = gathered.rows("kcl")
     faulty: dict[tuple[str, str, str], list[Row]] = {}
     for row in sorted(rows, key=lambda row: row["verdict"]):
         if row["verdict"] in ("fail", "warn"):
@@ -239,13 +241,14 @@ def leading_digest(gathered: Gathered) -> Row | None:
         kind = (row["unflagged"] > 0, row["quantity"] == "voltage", row["wiring"] != SINGLE)
         return *kind, round(20 * row["unflagged"] / max(row["reports"], 1)), row["group"] in worst
 
-    return max(gathered.findings["groups"], key=rank, default=None)
+    return max(gathered.groups, key=rank, default=None)
 
 
 def _frequency(gathered: Gathered) -> Finding:
     row = leading_digest(gathered)
     if not row or not row["unflagged"]:
-        why = gathered.declined.get("frequency", "no report is free of flags")
+        declined = gathered.declined.get("frequency")
+        why = declined.message if declined else "no report is free of flags"
         return Finding("plain", "Frequency", "No frequency to rely on", f"The reason: {why}.")
     lowest, highest = row["lowest_frequency_hz"], row["highest_frequency_hz"]
     mean, span = number(row["mean_frequency_hz"], 3), f"{lowest:.3f} to {highest:.3f}\xa0Hz"

@@ -1,34 +1,29 @@
-"""Run every analysis on a record, and keep what its page shows."""
+"""Keep what a record's page shows of the analyses' results and of the samples."""
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
-from pmutool import sags
-from pmutool.analysis import Estimate
-from pmutool.arrays import Floats
-from pmutool.channels.blocks import Block
+from pmutool.analysis import Analysis, Study
 from pmutool.channels.stretches import Stretch, find_stretches
-from pmutool.channels.survey import survey
-from pmutool.dsp.rms import half_cycle_rms
-from pmutool.errors import NothingToAnalyseError
-from pmutool.estimators.tables import write_estimates
-from pmutool.kcl.check import check_buses
+from pmutool.estimators.reports import Reports
+from pmutool.kcl.findings import BusResiduals
+from pmutool.measure import measure
+from pmutool.measure.blocks import rms_reach
+from pmutool.progress import Progress, ignore, part_of
 from pmutool.quality import DOUBTS, Quality
 from pmutool.record import BLOCK_VALUES, Record
 from pmutool.report.disturbances import Disturbance, find_disturbances
-from pmutool.report.status import follow_status
+from pmutool.report.status import status_traces
 from pmutool.report.thinning import Intervals, Layout, Sampled, Track, Window, lay_out
-from pmutool.results.columns import Values
-from pmutool.results.schemas.estimates import FREQUENCY
-from pmutool.results.schemas.kcl import KCL_RESIDUALS
+from pmutool.results.registry import TABLES
+from pmutool.results.rows import Series
 from pmutool.results.sink import Sink
-from pmutool.results.table import Table
+from pmutool.results.table import Row, Table
 
 # Values on the page, over all lines: 4.5 MB of waveforms, and 0.8 MB of each of the other kinds.
 WAVEFORM_VALUES = 1_700_000
@@ -38,6 +33,7 @@ STANDARD_DEVIATIONS = 2
 """The half-width of the band around the frequency."""
 FREQUENCY_LINES = ("frequency", "low", "high", "flagged", "rocof", "flagged_rocof")
 
+_ANALYSES_SHARE = 0.85
 _MOST_FLAGGED = 1000
 _MOST_PLAIN_CHANNELS = 12
 # Of a longer event, only the moments at which it changes are kept in full.
@@ -45,18 +41,14 @@ _LONGEST_MOMENT_S = 1.0
 
 
 class Gathered(Sink):
-    """What the analyses find in one record. Long tables are thinned as their rows come."""
+    """Every analysis of one record. Series are thinned as they come, so memory stays flat."""
 
-    def __init__(
-        self, record: Record, analysis: Estimate, on_progress: Callable[[float], None] | None = None
-    ) -> None:
-        super().__init__(record.name, on_progress)
+    def __init__(self, record: Record, analysis: Analysis, progress: Progress = ignore) -> None:
+        super().__init__(record.name)
         self.analysis = analysis
-        self.survey = survey(record, analysis.options)
-        self.status = follow_status(record)
-        self.disturbances: list[Disturbance] = []
-        self.declined: dict[str, str] = {}
-        """Why "buses" or "frequency" could not be analysed."""
+        self.measured = measure(record, analysis.options)
+        self.survey = self.measured.survey
+        self.status = status_traces(self.measured)
         self.layout = Layout([])
         """Of the waveforms."""
         self.waveforms: dict[str, Track] = {}
@@ -67,53 +59,29 @@ class Gathered(Sink):
         """By bus and phase: the residual and the restraint."""
         self.plain: list[Track] = []
         """The first channels as they are stored, of a record that has no groups."""
-        self._reports = Layout([])
-        """Of the table whose rows are coming."""
-        self.note(*self.survey.notes)
-        if self.survey.obstacle:
+        self.study = Study(analysis, self.measured, self)
+        if self.survey.skip_reason:
             self._read_plain_channels()
         else:
-            self._analyse()
+            self.declined = self.study.run(TABLES, part_of(progress, 0, _ANALYSES_SHARE))
+            self._read_waveforms(part_of(progress, _ANALYSES_SHARE, 1))
 
-    def _analyse(self) -> None:
-        surveyed, analysis = self.survey, self.analysis
-        self.begin_step(0.0, 0.15)
-        sags.find_sags(surveyed, analysis.sag_settings, self)
-        self.disturbances = find_disturbances(self.findings["sags"], self.findings["sag_stages"])
+    def rows(self, table: str) -> list[Row]:
+        return self.findings.get(table, [])
 
-        self.begin_step(0.15, 0.35)
-        currents = sum(len(g.conductors) for g in surveyed.groups if g.quantity == "current")
-        # A bus has at least two members, and two lines for each phase.
-        self._reports = self._lay_out(surveyed.nominal_hz, REPORT_VALUES / max(currents, 1))
-        with self._unless_declined("buses"):
-            check_buses(surveyed, analysis.kcl_settings, self)
+    @cached_property
+    def disturbances(self) -> list[Disturbance]:
+        return find_disturbances(self.rows("sags"), self.rows("sag_stages"))
 
-        self.begin_step(0.35, 0.85)
-        rate = analysis.settings.rate or surveyed.nominal_hz
-        self._reports = self._lay_out(
-            None if rate == "sample" else float(rate),
-            REPORT_VALUES / (len(FREQUENCY_LINES) * len(surveyed.groups)),
-        )
-        with self._unless_declined("frequency"):
-            planned, notes = analysis.plan(surveyed)
-            self.note(*notes)
-            write_estimates(planned, self)
-
-        self.begin_step(0.85, 1.0)
-        self._read_waveforms()
-
-    @contextmanager
-    def _unless_declined(self, what: str) -> Iterator[None]:
-        try:
-            yield
-        except NothingToAnalyseError as error:
-            self.declined[what] = error.cause + (f"; try: {error.remedy}" if error.remedy else "")
+    @cached_property
+    def groups(self) -> list[Row]:
+        return [summary.row() for summary in self.study.groups]
 
     def _moments(self) -> list[Window]:
         """Return the times that are known by now to deserve a close look, the most first."""
         moments = [
             (row["start_s"], row["end_s"])
-            for row in self.findings["kcl"]
+            for row in self.rows("kcl")
             if row["verdict"] == "fail" and row["start_s"] is not None
         ]
         moments += [
@@ -142,56 +110,65 @@ class Gathered(Sink):
         ]
         return lay_out(parts, [*self._moments(), (0.0, 0.0)], budget)
 
-    def add_columns(self, table: Table, values: Mapping[str, Values], count: int) -> None:
-        if table in (FREQUENCY, KCL_RESIDUALS):
-            super().add_columns(table, values, count)
-
     def _write(self, table: Table, rows: pa.Table) -> None:
-        if table is FREQUENCY:
-            for group, own in _split(rows, "group"):
-                self._add_frequency(group, own)
-        elif table is KCL_RESIDUALS:
-            self._add_residuals(rows)
+        """The page takes its rows from `findings`, and keeps no table."""
 
-    def _add_residuals(self, rows: pa.Table) -> None:
-        for bus, of_bus in _split(rows, "bus"):
-            tracks = self.residuals.setdefault(bus, {})
-            for phase, own in _split(of_bus, "phase"):
-                if phase not in tracks:
-                    tracks[phase] = Track(self._reports, 2)
-                time_s, *lines = _columns(own, "time_s", "residual_a", "restraint_a")
-                tracks[phase].add(time_s, np.array(lines))
+    def add_series(self, series: Series) -> None:
+        if isinstance(series, Reports):
+            self._add_frequency(series)
+        elif series.time_s.size:
+            self._add_residuals(series)
 
-    def _add_frequency(self, group: str, rows: pa.Table) -> None:
-        time_s, hz, std_hz, rocof = _columns(
-            rows, "time_s", "frequency_hz", "frequency_std_hz", "rocof_hz_per_s"
-        )
-        bits = rows["quality"].to_numpy() & DOUBTS
+    @cached_property
+    def _residuals_layout(self) -> Layout:
+        # A bus has at least two members, and two lines for each phase.
+        currents = sum(len(g.conductors) for g in self.survey.groups if g.quantity == "current")
+        return self._lay_out(self.survey.nominal_hz, REPORT_VALUES / max(currents, 1))
+
+    @cached_property
+    def _frequency_layout(self) -> Layout:
+        rate = self.analysis.settings.rate or self.survey.nominal_hz
+        budget = REPORT_VALUES / (len(FREQUENCY_LINES) * len(self.survey.groups))
+        return self._lay_out(None if rate == "sample" else float(rate), budget)
+
+    def _add_residuals(self, series: BusResiduals) -> None:
+        tracks = self.residuals.setdefault(series.bus, {})
+        for phase, *lines in zip(series.phases, series.residual_a, series.restraint_a, strict=True):
+            if phase not in tracks:
+                tracks[phase] = Track(self._residuals_layout, 2)
+            tracks[phase].add(series.time_s, np.array(lines))
+
+    def _add_frequency(self, reports: Reports) -> None:
+        group, time_s, layout = reports.group.name, reports.time_s, self._frequency_layout
+        hz, std_hz, rocof = reports.frequency_hz, reports.frequency_std_hz, reports.rocof_hz_per_s
+        bits = reports.frequency_quality & DOUBTS
         sound, flagged = np.where(bits, np.nan, 1.0), np.where(bits, 1.0, np.nan)
-        reach_hz = STANDARD_DEVIATIONS * std_hz
+        reach_hz = STANDARD_DEVIATIONS * (np.nan if std_hz is None else std_hz)
         lines = [hz * sound, (hz - reach_hz) * sound, (hz + reach_hz) * sound, hz * flagged]
         if group not in self.frequency:
-            self.frequency[group] = Track(self._reports, len(FREQUENCY_LINES))
+            self.frequency[group] = Track(layout, len(FREQUENCY_LINES))
         self.frequency[group].add(time_s, np.array([*lines, rocof * sound, rocof * flagged]))
-        half_s, marked = 0.5 / self._reports.span_at(time_s[0]).rate_hz, bits != 0
+        half_s, marked = 0.5 / layout.span_at(time_s[0]).rate_hz, bits != 0
         self.flagged[group].add(time_s[marked] - half_s, time_s[marked] + half_s, bits[marked])
 
-    def _read_waveforms(self) -> None:
-        surveyed, groups = self.survey, self.survey.groups
+    def _read_waveforms(self, progress: Progress) -> None:
+        measured, groups = self.measured, self.measured.groups
         lines = sum(len(group.members) for group in groups)
         self.layout = self._lay_out(None, WAVEFORM_VALUES / lines)
-        of_rms = self._lay_out(2 * surveyed.nominal_hz, REPORT_VALUES / lines)
+        of_rms = self._lay_out(2 * measured.nominal_hz, REPORT_VALUES / lines)
         self.waveforms = {group.name: Track(self.layout, len(group.members)) for group in groups}
         self.rms = {group.name: Track(of_rms, len(group.members)) for group in groups}
-        for stretch in surveyed.stretches:
-            reach = stretch.rate_hz / surveyed.nominal_hz + 1
-            for own, blocks in surveyed.blocks(stretch, groups, reach):
-                time_s = surveyed.report_times_s(stretch, own, None)
+        for stretch in measured.stretches:
+            cycle = stretch.rate_hz / measured.nominal_hz
+            for own, blocks in measured.blocks(stretch, groups, rms_reach(cycle)):
+                time_s = measured.report_times_s(stretch, own, None)
                 for block in blocks:
                     samples = block.samples[:, own.start - block.first : own.stop - block.first]
                     self.waveforms[block.group.name].add(time_s, samples)
-                    self.rms[block.group.name].add(*_rms(block, own))
-                self.progress(time_s[-1] / surveyed.record.duration_s)
+                    first, rms = block.rms(own)
+                    middles = cycle / 2 * (first + 1 + np.arange(rms.shape[1])) - 0.5
+                    self.rms[block.group.name].add(stretch.time_s(middles), rms[: len(samples)])
+                progress(time_s[-1] / measured.record.duration_s)
 
     def _read_plain_channels(self) -> None:
         record = self.survey.record
@@ -208,25 +185,3 @@ class Gathered(Sink):
                 time_s = stretch.time_s(np.arange(start, stop, dtype=np.float64))
                 for track, row in zip(self.plain, stored, strict=True):
                     track.add(time_s, row[None])
-
-
-def _split(rows: pa.Table, column: str) -> Iterator[tuple[str, pa.Table]]:
-    names = rows[column].unique()
-    for name in names:
-        yield name.as_py(), rows.filter(pc.equal(rows[column], name)) if len(names) > 1 else rows
-
-
-def _columns(rows: pa.Table, *names: str) -> list[Floats]:
-    return [rows[name].to_numpy() for name in names]
-
-
-def _rms(block: Block, own: range) -> tuple[Floats, Floats]:
-    """Return the middle and the RMS of the cycles that start in a range, half a cycle apart."""
-    half = block.samples_per_cycle / 2
-    windows = math.floor(block.stretch.count / half + 1e-9) - 1
-    first, stop = math.ceil(own.start / half), min(math.ceil(own.stop / half), windows)
-    if first >= stop:
-        return np.empty(0), np.empty((len(block.samples), 0))
-    bounds: Floats = half * np.arange(first, stop + 2, dtype=np.float64)
-    middles_s = block.stretch.time_s(bounds[1:-1] - 0.5)
-    return middles_s, half_cycle_rms(block.samples, bounds - block.first)

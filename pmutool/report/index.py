@@ -2,11 +2,12 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from heapq import nlargest
 from pathlib import Path
 from typing import Any
 
+from pmutool.progress import Progress, ignore
 from pmutool.report.archive import Archive, EventLine, RecordLine, describe_parameters, read_archive
 from pmutool.report.findings import Finding
 from pmutool.report.page import check_target, write_page
@@ -29,9 +30,7 @@ _CURVES = {
 _UNTYPED = "untyped"
 
 
-def write_index(
-    root: Path, path: Path, on_progress: Callable[[float], None] | None = None
-) -> list[Finding]:
+def write_index(root: Path, path: Path, on_progress: Progress = ignore) -> list[Finding]:
     """Write the index of a results folder, and return the findings that head it."""
     check_target(path)
     archive = read_archive(root, on_progress)

@@ -17,7 +17,7 @@ from numpy.typing import ArrayLike
 from pmutool.atomic import atomic_path
 from pmutool.errors import OutputError, UsageError
 from pmutool.report import wording
-from pmutool.sags.seen import type_of
+from pmutool.results.events import type_of
 from pmutool.version import __version__
 from pmutool.wording import counted
 

@@ -1,16 +1,17 @@
 """The page of one record."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import asdict
 from pathlib import Path
 
-from pmutool.analysis import Estimate
+from pmutool.analysis import Analysis
+from pmutool.progress import Progress, ignore
 from pmutool.record import Record
 from pmutool.report import wording
+from pmutool.report.diagrams import Diagram, draw_stage
 from pmutool.report.findings import Finding, cause_of, tell
 from pmutool.report.gather import Gathered
 from pmutool.report.page import check_target, write_page
-from pmutool.report.stages import draw_stage
 from pmutool.report.timeline import MOST_SHADED_STAGES, MOST_STATUS_ROWS, timeline_data
 from pmutool.report.wording import with_unit
 from pmutool.results.table import Row
@@ -24,8 +25,8 @@ _MOST_DIAGRAMS = 24
 def write_record_report(
     record: Record,
     path: Path,
-    analysis: Estimate,
-    on_progress: Callable[[float], None] | None = None,
+    analysis: Analysis,
+    on_progress: Progress = ignore,
 ) -> list[Finding]:
     """Analyse a record, write its page, and return the findings that head it."""
     check_target(path, record.path)
@@ -36,9 +37,9 @@ def write_record_report(
     ]
     listed = {each.number: each for each, _, _ in staged[:_MOST_LISTED]}
     drawn = sorted(staged[:_MOST_DIAGRAMS], key=lambda each: each[0].number)
-    diagrams = [(d.number, e, stage, draw_stage(surveyed, e, stage)) for d, e, stage in drawn]
+    diagrams = [(d.number, e, stage, _diagram(gathered, stage)) for d, e, stage in drawn]
     buses: dict[str, list[Row]] = {}
-    for row in gathered.findings["kcl"]:
+    for row in gathered.rows("kcl"):
         if row["kind"] != "neutral" and row["members"]:
             buses.setdefault(row["bus"], []).append(row)
     write_page(
@@ -56,15 +57,21 @@ def write_record_report(
         stages_not_drawn=len(staged) - len(drawn),
         buses=buses,
         plotted_buses=list(gathered.residuals),
-        neutrals=[row for row in gathered.findings["kcl"] if row["kind"] == "neutral"],
+        neutrals=[row for row in gathered.rows("kcl") if row["kind"] == "neutral"],
         cause_of=cause_of,
-        digests={row["group"]: row for row in gathered.findings["groups"]},
+        digests={row["group"]: row for row in gathered.groups},
         status=gathered.status,
-        notes=gathered.notes,
+        notes=gathered.study.notes,
         omissions=list(_omissions(gathered)),
         method=_method(analysis),
     )
     return findings
+
+
+def _diagram(gathered: Gathered, stage: Row) -> Diagram | None:
+    key = stage["group"], stage["event"]
+    event = next(each for each in gathered.study.sags if (each.group, each.event) == key)
+    return draw_stage(gathered.measured, event, event.stages[stage["stage"] - 1])
 
 
 def _omissions(gathered: Gathered) -> Iterator[str]:
@@ -83,7 +90,7 @@ def _omissions(gathered: Gathered) -> Iterator[str]:
     if names := [channel.name for place, channel in channels if place not in drawn]:
         why = "" if gathered.plain else ", with no voltage or current waveform"
         yield f"Not drawn: {counted(len(names), 'analog channel')}{why} ({some_of(names)})."
-    if len(gathered.findings["sag_stages"]) > MOST_SHADED_STAGES:
+    if len(gathered.rows("sag_stages")) > MOST_SHADED_STAGES:
         yield f"Only the {MOST_SHADED_STAGES:,} stages of the deepest events are shaded."
     changing = [each for each in gathered.status if each.changes]
     if len(changing) > MOST_STATUS_ROWS:
@@ -92,7 +99,7 @@ def _omissions(gathered: Gathered) -> Iterator[str]:
         yield f"The shortest pauses are drawn as on, where there are too many: {some_of(joined)}."
 
 
-def _method(analysis: Estimate) -> dict[str, str]:
+def _method(analysis: Analysis) -> dict[str, str]:
     settings = analysis.settings
     rate = "one for every sample" if settings.rate else "one a nominal cycle"
     if isinstance(settings.rate, int | float):

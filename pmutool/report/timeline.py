@@ -63,7 +63,7 @@ def _gaps(gathered: Gathered) -> list[Window]:
 def _group(gathered: Gathered, group: Group, shown: bool) -> dict[str, Any]:
     name, settings = group.name, gathered.analysis.sag_settings
     frequency = gathered.frequency.get(name)
-    references = [row["reference_v"] for row in gathered.findings["sags"] if row["group"] == name]
+    references = [row["reference_v"] for row in gathered.rows("sags") if row["group"] == name]
     # One line can stand for the threshold only while the reference stays where it is.
     steady = references and max(references) < 1.02 * min(references)
     return {

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from pathlib import Path
 
-from pmutool.analysis import Estimate
+from pmutool.analysis import Analysis
 from pmutool.api import AnyPath, Buses, kcl_settings, read, survey_options
 from pmutool.errors import UsageError
 from pmutool.estimators.base import PerformanceClass
@@ -39,7 +39,8 @@ def write_report(
     `source` is a record, its file or a results folder. The options are those of `estimate` and
     `check_kcl`, and are for a record: a results folder is shown as it is.
     """
-    analysis = Estimate(
+    analysis = Analysis(
+        "estimate",
         options=survey_options(config, nominal_hz, side),
         settings=EstimateSettings.choose(
             method,
@@ -61,9 +62,9 @@ def write_report(
         write_record_report(read(source, config=config), Path(path), analysis)
 
 
-def refuse_options(analysis: Estimate, folder: Path) -> None:
+def refuse_options(analysis: Analysis, folder: Path) -> None:
     """Refuse options for a results folder, on which they would have no effect."""
-    if analysis != Estimate(settings=EstimateSettings.choose()):
+    if analysis != Analysis("estimate", settings=EstimateSettings.choose()):
         raise UsageError(
             "the options of an analysis are for a record, and a folder's results stand as they are",
             path=folder,

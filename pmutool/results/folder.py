@@ -190,14 +190,8 @@ class _OpenPart:
 class FolderSink(Sink):
     """Writes a record's rows to scratch files. Nothing shows in the tables before `publish`."""
 
-    def __init__(
-        self,
-        folder: ResultsFolder,
-        record: str,
-        parts: Iterable[Part],
-        on_progress: Callable[[float], None] | None = None,
-    ) -> None:
-        super().__init__(record, on_progress)
+    def __init__(self, folder: ResultsFolder, record: str, parts: Iterable[Part]) -> None:
+        super().__init__(record)
         self._folder = folder
         self._parts = {part.table.name: part for part in parts}
         self._open: dict[str, _OpenPart] = {}

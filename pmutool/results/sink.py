@@ -1,40 +1,54 @@
-"""Where an analysis sends its rows, notes and progress, one record at a time."""
+"""Where a record's results go, as rows."""
 
 from abc import ABC, abstractmethod
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 import pyarrow as pa
 
-from pmutool.results.columns import Repeat, Values
+from pmutool.results.columns import Repeat
+from pmutool.results.registry import tables_of_findings
+from pmutool.results.rows import Series, columns_of, row_of
 from pmutool.results.table import Row, Table
 
 
 class Sink(ABC):
-    """Takes rows as they are made, and fills in their `record` and `time`."""
+    """Takes results as they are made, and fills in their `record`, `method` and `time`."""
 
-    def __init__(self, record: str, on_progress: Callable[[float], None] | None = None) -> None:
+    def __init__(self, record: str) -> None:
         self.record = record
+        self.method: str | None = None
         self.start_time_ns: int | None = None
-        self.notes: list[str] = []
-        self.findings: defaultdict[str, list[Row]] = defaultdict(list)
-        """What the summary shows, by the name of its table."""
-        self._on_progress = on_progress
-        self._step = (0.0, 1.0)
+        self.findings: dict[str, list[Row]] = {}
+        """The rows of each table of findings that was filled, for the summary."""
 
-    def add_columns(self, table: Table, values: Mapping[str, Values], count: int) -> None:
-        """Add rows of a long table."""
-        filled = {**values, "record": Repeat([self.record])}
-        time_s = values.get(table.time_from or "")
-        if self.start_time_ns is not None and isinstance(time_s, np.ndarray):
-            filled["time"] = self.start_time_ns + np.rint(time_s * 1e9).astype(np.int64)
-        if count:
-            self._write(table, table.from_columns(filled, count))
+    def add(self, results: Iterable[object], tables: Sequence[str]) -> None:
+        """Take all the typed results of some tables."""
+        rows: dict[str, list[Row]] = {name: [] for name in tables}
+        for result in results:
+            if isinstance(result, Series):
+                self.add_series(result)
+            else:
+                table, row = row_of(result)
+                rows[table.name].append(row)
+        for table in tables_of_findings():
+            if table.name in rows:
+                self.findings[table.name] = rows[table.name]
+                self.add_rows(table, rows[table.name])
+
+    def add_series(self, series: Series) -> None:
+        for table, values in columns_of(series):
+            filled, time_s = {**values, "record": Repeat([self.record])}, values["time_s"]
+            assert isinstance(time_s, np.ndarray)
+            if table.by_method:
+                filled["method"] = Repeat([self.method])
+            if self.start_time_ns is not None:
+                filled["time"] = self.start_time_ns + np.rint(time_s * 1e9).astype(np.int64)
+            if time_s.size:
+                self._write(table, table.from_columns(filled, time_s.size))
 
     def add_rows(self, table: Table, rows: Sequence[Row]) -> None:
-        """Add rows of a short table. They are kept for the summary too."""
-        self.findings[table.name] += rows
         if rows:
             self._write(table, table.from_rows([self._filled(table, row) for row in rows]))
 
@@ -44,19 +58,6 @@ class Sink(ABC):
         if self.start_time_ns is not None and time_s is not None:
             filled["time"] = self.start_time_ns + round(time_s * 1e9)
         return filled
-
-    def note(self, *notes: str) -> None:
-        self.notes += [note for note in dict.fromkeys(notes) if note not in self.notes]
-
-    def begin_step(self, start: float, stop: float) -> None:
-        """Say which part of the record's whole work the coming progress stands for."""
-        self._step = (start, stop)
-
-    def progress(self, share: float) -> None:
-        """Report how much of this step is done, from 0 to 1."""
-        if self._on_progress:
-            start, stop = self._step
-            self._on_progress(start + share * (stop - start))
 
     @abstractmethod
     def _write(self, table: Table, rows: pa.Table) -> None: ...

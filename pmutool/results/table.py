@@ -30,7 +30,7 @@ class Column(NamedTuple):
 RECORD = Column("record", TEXT, "The path under the folder given, or the file's name")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Table:
     """A table of the results. Its `record` and `time` columns are filled in by the sink."""
 
@@ -39,6 +39,17 @@ class Table:
     columns: tuple[Column, ...]
     time_from: str | None = None
     """The column of seconds that `time` gives on the clock."""
+    commands: tuple[str, ...] = ()
+    """The commands that write it for each record."""
+    settings: tuple[str, ...] = ()
+    """The fields of `Analysis` that its rows depend on."""
+    result: type | None = None
+    """The class of which each instance makes one row; None for a series over time."""
+
+    @property
+    def by_method(self) -> bool:
+        """Whether each estimator has its own rows, which the others' runs leave alone."""
+        return "settings" in self.settings
 
     @cached_property
     def schema(self) -> pa.Schema:

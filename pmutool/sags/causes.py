@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pmutool.dsp.clarke import noncircularity
+from pmutool.measure.conductors import Conductors
 from pmutool.sags.classify import Classification, Sequences, classify
 from pmutool.sags.settings import SagSettings
-from pmutool.sags.stages import Shape, Stage
-from pmutool.sags.voltages import Voltages
+from pmutool.sags.stages import Fundamentals, MeasuredStage
 
 THREE_PHASE_FAULT = "three-phase fault"
 GROUND_FAULT = "phase-to-ground fault"
@@ -55,7 +55,7 @@ _UNANCHORED_CONFIDENCE = 0.7
 
 
 @dataclass(frozen=True)
-class Finding:
+class Explanation:
     """The descriptive columns of a stage."""
 
     sag_type: str | None = None
@@ -76,23 +76,23 @@ class Finding:
     def is_cut_off(self) -> bool:
         return self.cause in (OPEN_POLE, DEAD_LINE)
 
-    def remarking(self, *remarks: str | None) -> "Finding":
+    def remarking(self, *remarks: str | None) -> "Explanation":
         return replace(self, remark="; ".join(filter(None, (self.remark, *remarks))) or None)
 
 
 def explain(
-    stage: Stage, earlier: Finding | None, voltages: Voltages, settings: SagSettings
-) -> Finding:
-    """Describe a stage, given the finding of the one before it in the event."""
-    shape, sequences = stage.shape, stage.shape.sequences
+    stage: MeasuredStage, earlier: Explanation | None, voltages: Conductors, settings: SagSettings
+) -> Explanation:
+    """Describe a stage, given the explanation of the one before it in the event."""
+    fitted, sequences = stage.fundamentals, stage.fundamentals.sequences
     if _is_dead(stage, earlier):
         if stage.rings or stage.levels.highest_pu > _INDUCED_PU:
-            return Finding(cause=DEAD_LINE, remark="it rings down")
-        return Finding(cause=DEAD_LINE, remark=None if earlier else "or a fault close by")
+            return Explanation(cause=DEAD_LINE, remark="it rings down")
+        return Explanation(cause=DEAD_LINE, remark=None if earlier else "or a fault close by")
     if sequences is None:
-        return _by_channel(shape, voltages)
+        return _by_channel(fitted, voltages)
     zero = sequences.zero
-    measured = Finding(
+    measured = Explanation(
         zero_sequence_pu=None if zero is None else abs(zero),
         noncircularity=_noncircularity(sequences),
     )
@@ -102,14 +102,14 @@ def explain(
         return replace(measured, cause=OPEN_POLE, fault_phases=poles)
     if stage.levels.lowest_pu >= settings.threshold_pu + settings.hysteresis_pu:
         return measured
-    return _in_context(_typed(measured, shape, sequences, voltages), stage, earlier)
+    return _in_context(_typed(measured, fitted, sequences, voltages), stage, earlier)
 
 
-def explain_early(shape: Shape | None, voltages: Voltages) -> Finding:
+def explain_early(fitted: Fundamentals | None, voltages: Conductors) -> Explanation:
     """Return the type that the first quarter cycle shows, if any."""
-    if shape is None or shape.sequences is None or is_neutral_shift(shape.sequences):
-        return Finding()
-    return _typed(Finding(), shape, shape.sequences, voltages)
+    if fitted is None or fitted.sequences is None or is_neutral_shift(fitted.sequences):
+        return Explanation()
+    return _typed(Explanation(), fitted, fitted.sequences, voltages)
 
 
 def is_neutral_shift(sequences: Sequences) -> bool:
@@ -119,11 +119,11 @@ def is_neutral_shift(sequences: Sequences) -> bool:
     return shift_pu > _LEAST_NEUTRAL_SHIFT_PU and line_change_pu < _LINE_SHARE * shift_pu
 
 
-def _is_dead(stage: Stage, earlier: Finding | None) -> bool:
+def _is_dead(stage: MeasuredStage, earlier: Explanation | None) -> bool:
     # A swing may also fade to nothing at another frequency, but no switching starts it.
     switched = stage.start.manner != "gradual" or (earlier and earlier.cause != GRADUAL_CHANGE)
     # A trapped charge holds the RMS up, and a quick fade shows no frequency.
-    left_pu = min(stage.shape.alternating_pu, stage.levels.last.max())
+    left_pu = min(stage.fundamentals.alternating_pu, stage.levels.last.max())
     return bool(switched and (stage.rings or left_pu < _DEAD_PU))
 
 
@@ -132,25 +132,27 @@ def _noncircularity(sequences: Sequences) -> float | None:
     return None if math.isnan(index) else index
 
 
-def _jump_deg(phasor: complex, shape: Shape) -> float | None:
-    known = shape.anchored and abs(phasor) > _ANGLE_ERRORS * shape.error_pu
+def _jump_deg(phasor: complex, fitted: Fundamentals) -> float | None:
+    known = fitted.anchored and abs(phasor) > _ANGLE_ERRORS * fitted.error_pu
     return math.degrees(cmath.phase(phasor)) if known else None
 
 
-def _by_channel(shape: Shape, voltages: Voltages) -> Finding:
+def _by_channel(fitted: Fundamentals, voltages: Conductors) -> Explanation:
     """Describe the channel that has moved most, where there are no three phases to type."""
-    phasor = complex(shape.phasors[np.abs(np.abs(shape.phasors) - 1).argmax()])
+    phasor = complex(fitted.phasors[np.abs(np.abs(fitted.phasors) - 1).argmax()])
     single = voltages.group.wiring == "single"
-    return Finding(
+    return Explanation(
         characteristic_pu=abs(phasor),
-        phase_jump_deg=_jump_deg(phasor, shape),
+        phase_jump_deg=_jump_deg(phasor, fitted),
         remark=None if single else "a type needs three phases that lie 120° apart",
     )
 
 
-def _neutral_shift(measured: Finding, stage: Stage, voltages: Voltages) -> Finding:
-    sizes = np.abs(stage.shape.phasors)
-    phasor = complex(stage.shape.phasors[sizes.argmin()])
+def _neutral_shift(
+    measured: Explanation, stage: MeasuredStage, voltages: Conductors
+) -> Explanation:
+    sizes = np.abs(stage.fundamentals.phasors)
+    phasor = complex(stage.fundamentals.phasors[sizes.argmin()])
     phase = voltages.name(sizes == sizes.min())
     # Through a high resistance the neutral moves sideways, and the lowest phase may be a sound one.
     plain = np.sort(sizes)[1] > 1
@@ -158,23 +160,25 @@ def _neutral_shift(measured: Finding, stage: Stage, voltages: Voltages) -> Findi
         measured,
         special_phase=phase,
         characteristic_pu=abs(phasor),
-        phase_jump_deg=_jump_deg(phasor, stage.shape),
+        phase_jump_deg=_jump_deg(phasor, stage.fundamentals),
         cause=UNEARTHED_FAULT,
         fault_phases=phase if plain else None,
         remark=None if plain else "the neutral has not moved towards one phase",
     )
 
 
-def _open_poles(stage: Stage, earlier: Finding | None, voltages: Voltages) -> str | None:
+def _open_poles(
+    stage: MeasuredStage, earlier: Explanation | None, voltages: Conductors
+) -> str | None:
     """Return the phases that are cut off while the others are sound."""
-    shape = stage.shape
-    sizes = np.abs(shape.phasors)
+    fitted = stage.fundamentals
+    sizes = np.abs(fitted.phasors)
     low = sizes < _INDUCED_PU
     if voltages.group.wiring != "phases" or low.all() or not low.any():
         return None
     if sizes[~low].min() < _SOUND_PU:
         return None
-    if sizes[low].max() >= _DEAD_PU and np.abs(np.angle(shape.phasors[low])).min() > _INDUCED_RAD:
+    if sizes[low].max() >= _DEAD_PU and np.abs(np.angle(fitted.phasors[low])).min() > _INDUCED_RAD:
         return voltages.name(low)
     # A fault close by looks the same. Two signs must speak against one.
     signs = (
@@ -185,20 +189,22 @@ def _open_poles(stage: Stage, earlier: Finding | None, voltages: Voltages) -> st
     return voltages.name(low) if sum(signs) >= 2 else None
 
 
-def _classify(shape: Shape, sequences: Sequences) -> Classification:
-    found = classify(sequences, shape.error_pu)
-    if shape.anchored:
+def _classify(fitted: Fundamentals, sequences: Sequences) -> Classification:
+    found = classify(sequences, fitted.error_pu)
+    if fitted.anchored:
         return found
     # The axis that keeps its length keeps its angle too, and stands in for the healthy voltage.
-    found = classify(sequences.turned(-cmath.phase(found.pn_factor)), shape.error_pu)
+    found = classify(sequences.turned(-cmath.phase(found.pn_factor)), fitted.error_pu)
     if found.sag_type == "A":
         return found
     doubt = found.doubt or "no healthy voltage is near enough to give the angles"
     return replace(found, confidence=_UNANCHORED_CONFIDENCE * found.confidence, doubt=doubt)
 
 
-def _typed(measured: Finding, shape: Shape, sequences: Sequences, voltages: Voltages) -> Finding:
-    found = _classify(shape, sequences)
+def _typed(
+    measured: Explanation, fitted: Fundamentals, sequences: Sequences, voltages: Conductors
+) -> Explanation:
+    found = _classify(fitted, sequences)
     special = "" if found.special is None else voltages.group.rotation[found.special]
     cause, phases, other_cause = _fault(found.sag_type, special)
     return replace(
@@ -208,7 +214,7 @@ def _typed(measured: Finding, shape: Shape, sequences: Sequences, voltages: Volt
         dip_class=found.family + special,
         special_phase=special or None,
         characteristic_pu=abs(found.characteristic),
-        phase_jump_deg=_jump_deg(found.characteristic, shape),
+        phase_jump_deg=_jump_deg(found.characteristic, fitted),
         pn_factor_pu=abs(found.pn_factor),
         confidence=found.confidence,
         cause=cause,
@@ -226,35 +232,43 @@ def _fault(sag_type: str, special: str) -> tuple[str, str | None, str | None]:
     return cause, special if on_special else "abc".replace(special, ""), remark
 
 
-def _in_context(finding: Finding, stage: Stage, earlier: Finding | None) -> Finding:
+def _in_context(
+    explanation: Explanation, stage: MeasuredStage, earlier: Explanation | None
+) -> Explanation:
     """Weigh the suggested fault against the stage's course in time."""
-    size_pu = finding.characteristic_pu or 0.0
+    size_pu = explanation.characteristic_pu or 0.0
     follows_switching = earlier is not None and earlier.cause not in (GRADUAL_CHANGE, None)
     if stage.start.manner == "gradual" and not follows_switching:
-        return replace(finding, cause=GRADUAL_CHANGE, fault_phases=None)
-    if finding.sag_type == "A":
-        return _balanced_in_context(finding, stage, earlier)
-    if finding.sag_type in ("B", "E") and size_pu < _DEAD_PU:
-        return finding.remarking("or an open pole")
+        return replace(explanation, cause=GRADUAL_CHANGE, fault_phases=None)
+    if explanation.sag_type == "A":
+        return _balanced_in_context(explanation, stage, earlier)
+    if explanation.sag_type in ("B", "E") and size_pu < _DEAD_PU:
+        return explanation.remarking("or an open pole")
     running_down = (stage.levels.highest - stage.levels.last).min() > _RUN_DOWN_PU
-    if running_down and (simpler := _WITHOUT_MACHINES.get(finding.sag_type or "")):
-        cause, phases, _ = _fault(simpler, finding.special_phase or "")
+    if running_down and (simpler := _WITHOUT_MACHINES.get(explanation.sag_type or "")):
+        cause, phases, _ = _fault(simpler, explanation.special_phase or "")
         return replace(
-            finding,
+            explanation,
             alternative_type=simpler,
-            confidence=min(finding.confidence or 0.0, 0.5),
+            confidence=min(explanation.confidence or 0.0, 0.5),
             cause=cause,
             fault_phases=phases,
             remark="machines that run down may lower the PN factor",
         )
-    return finding
+    return explanation
 
 
-def _balanced_in_context(finding: Finding, stage: Stage, earlier: Finding | None) -> Finding:
-    size_pu = finding.characteristic_pu or 0.0
+def _balanced_in_context(
+    explanation: Explanation, stage: MeasuredStage, earlier: Explanation | None
+) -> Explanation:
+    size_pu = explanation.characteristic_pu or 0.0
     lingers = size_pu > (_ALL_BUT_BACK_PU if stage.end.manner == "abrupt" else _RECOVERING_PU)
     if earlier and lingers and size_pu > (earlier.characteristic_pu or 0.0):
-        return replace(finding, cause=SLOW_RECOVERY, fault_phases=None)
-    if stage.start.manner == "unseen" and not stage.shape.anchored:
-        return replace(finding, cause=None, fault_phases=None)
-    return finding.remarking("or a motor that starts") if stage.end.manner == "gradual" else finding
+        return replace(explanation, cause=SLOW_RECOVERY, fault_phases=None)
+    if stage.start.manner == "unseen" and not stage.fundamentals.anchored:
+        return replace(explanation, cause=None, fault_phases=None)
+    return (
+        explanation.remarking("or a motor that starts")
+        if stage.end.manner == "gradual"
+        else explanation
+    )

@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pmutool.sags.causes import DEAD_LINE, UNEARTHED_FAULT, Finding, explain
+from pmutool.measure.conductors import Conductors
+from pmutool.sags.causes import DEAD_LINE, UNEARTHED_FAULT, Explanation, explain
 from pmutool.sags.settings import SagSettings
-from pmutool.sags.stages import Stage
-from pmutool.sags.voltages import Voltages
+from pmutool.sags.stages import MeasuredStage
 
 # Two stages in a row with one cause are one stage unless a channel differs by this much.
 _DISTINCT_PU, _DISTINCT_UNSETTLED_PU = 0.1, 0.2
@@ -17,16 +17,18 @@ _OPENING_PU = 0.25
 
 @dataclass(frozen=True)
 class Explained:
-    stage: Stage
-    finding: Finding
+    stage: MeasuredStage
+    explanation: Explanation
 
 
-def explain_all(stages: list[Stage], voltages: Voltages, settings: SagSettings) -> list[Explained]:
+def explain_all(
+    stages: list[MeasuredStage], voltages: Conductors, settings: SagSettings
+) -> list[Explained]:
     """Return the stages from the first to the last that is beyond a threshold or its hysteresis."""
     disturbed = [place for place, stage in enumerate(stages) if not _is_healthy(stage, settings)]
     course: list[Explained] = []
     for stage in stages[disturbed[0] : disturbed[-1] + 1] if disturbed else []:
-        earlier = course[-1].finding if course else None
+        earlier = course[-1].explanation if course else None
         latest = Explained(stage, explain(stage, earlier, voltages, settings))
         while course and (telling := _one_for_both(course[-1], latest, len(course) == 1)):
             latest = _joined(course.pop(), latest, telling)
@@ -34,7 +36,7 @@ def explain_all(stages: list[Stage], voltages: Voltages, settings: SagSettings) 
     return course
 
 
-def _is_healthy(stage: Stage, settings: SagSettings) -> bool:
+def _is_healthy(stage: MeasuredStage, settings: SagSettings) -> bool:
     return (
         stage.levels.lowest_pu >= settings.threshold_pu + settings.hysteresis_pu
         and stage.levels.highest_pu <= settings.swell_threshold_pu - settings.hysteresis_pu
@@ -43,7 +45,7 @@ def _is_healthy(stage: Stage, settings: SagSettings) -> bool:
 
 def _one_for_both(earlier: Explained, later: Explained, opens_event: bool) -> Explained | None:
     """Return the one that describes both of two stages in a row; None if they stay two."""
-    one, other = earlier.finding, later.finding
+    one, other = earlier.explanation, later.explanation
     if earlier.stage.is_transition or later.stage.is_transition:
         return max(earlier, later, key=_steadiness)
     if other.is_cut_off and not opens_event and _is_opening(earlier, other):
@@ -53,12 +55,14 @@ def _one_for_both(earlier: Explained, later: Explained, opens_event: bool) -> Ex
     settled = earlier.stage.settled and later.stage.settled
     if one.cause == other.cause == UNEARTHED_FAULT and not settled:
         # Between the strikes of an arc the neutral swings freely, past the sound phases too.
-        return max(earlier, later, key=lambda each: each.finding.zero_sequence_pu or 0.0)
+        return max(earlier, later, key=lambda each: each.explanation.zero_sequence_pu or 0.0)
     if (one.cause, one.fault_phases) != (other.cause, other.fault_phases):
         return None
     if later.stage.start.manner == "gradual" and not one.is_cut_off:
         return max(earlier, later, key=lambda each: each.stage.levels.reach_pu)
-    apart_pu = np.abs(np.abs(earlier.stage.shape.phasors) - np.abs(later.stage.shape.phasors)).max()
+    apart_pu = np.abs(
+        np.abs(earlier.stage.fundamentals.phasors) - np.abs(later.stage.fundamentals.phasors)
+    ).max()
     if settled and not one.is_cut_off:
         return earlier if one.sag_type == other.sag_type and apart_pu < _DISTINCT_PU else None
     alike = one.is_cut_off or apart_pu < _DISTINCT_UNSETTLED_PU
@@ -69,17 +73,17 @@ def _steadiness(explained: Explained) -> tuple[bool, float]:
     return explained.stage.settled, explained.stage.duration_s
 
 
-def _rises(earlier: Stage, later: Stage) -> bool:
+def _rises(earlier: MeasuredStage, later: MeasuredStage) -> bool:
     return bool(later.levels.lowest.max() > earlier.levels.last.max() + _DISTINCT_PU)
 
 
-def _is_opening(explained: Explained, cut_off: Finding) -> bool:
+def _is_opening(explained: Explained, cut_off: Explanation) -> bool:
     """Tell whether a stage between a fault and an open pole or dead line is the breaker's doing."""
-    finding = explained.finding
-    low = (finding.characteristic_pu or 0.0) < _OPENING_PU
-    if finding.is_cut_off or explained.stage.settled:
-        return low and finding.fault_phases == cut_off.fault_phases is not None
-    return low or finding.alternative_type is not None
+    explanation = explained.explanation
+    low = (explanation.characteristic_pu or 0.0) < _OPENING_PU
+    if explanation.is_cut_off or explained.stage.settled:
+        return low and explanation.fault_phases == cut_off.fault_phases is not None
+    return low or explanation.alternative_type is not None
 
 
 def _joined(earlier: Explained, later: Explained, telling: Explained) -> Explained:
@@ -90,4 +94,4 @@ def _joined(earlier: Explained, later: Explained, telling: Explained) -> Explain
     stage = replace(
         telling.stage, start=first.start, end=second.end, levels=levels, is_transition=is_transition
     )
-    return Explained(stage, telling.finding)
+    return Explained(stage, telling.explanation)

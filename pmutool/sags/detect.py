@@ -8,6 +8,7 @@ import numpy as np
 from pmutool.arrays import Booleans, Floats
 from pmutool.channels.stretches import Stretch
 from pmutool.dsp.windows import runs
+from pmutool.measure.plateaus import Excursion
 from pmutool.sags.normal import Reference
 from pmutool.sags.settings import SagSettings
 
@@ -21,11 +22,7 @@ _LONGEST_PAUSE_S = 10.0
 
 
 @dataclass
-class Detection:
-    """A run of windows beyond the thresholds. A window's time is that of its first sample."""
-
-    first_s: float
-    last_s: float
+class Detection(Excursion):
     reference: Reference
 
 

@@ -1,84 +1,88 @@
-"""Find and describe the events of a record's voltage groups."""
+"""Find the sags, swells and interruptions of a record's voltage groups."""
 
 import math
 from collections.abc import Iterator
 from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 
-from pmutool.channels.survey import Survey
-from pmutool.results.schemas.sags import SAG_STAGES, SAGS
-from pmutool.results.sink import Sink
-from pmutool.results.table import Row
+from pmutool.arrays import Floats
+from pmutool.channels.stretches import Stretch
+from pmutool.measure import Measurements
+from pmutool.measure.blocks import rms_reach
+from pmutool.measure.conductors import Conductors
+from pmutool.progress import Progress, ignore
 from pmutool.sags.detect import Detection, Detector
-from pmutool.sags.events import describe_event
+from pmutool.sags.events import describe_event, trace_of
 from pmutool.sags.normal import OPENING_WINDOWS
 from pmutool.sags.reference import choose_references
+from pmutool.sags.results import SagEvent, Sags
 from pmutool.sags.settings import SagSettings
-from pmutool.sags.voltages import Voltages, scan
-
-# About the share of the time that the scan takes in a long record, for the progress bar.
-_SCAN_SHARE = 0.8
 
 
-def find_sags(survey: Survey, settings: SagSettings, sink: Sink) -> None:
-    """Send the sags, swells and interruptions of each voltage group, with their stages."""
-    watched = [Voltages.of(group) for group in survey.groups if group.quantity == "voltage"]
-    if not watched:
-        return
-    detected = _detect(survey, watched, settings, sink)
-    events: list[Row] = []
-    stages: list[Row] = []
-    for done, (voltages, detections) in enumerate(detected, 1):
-        described = _describe(survey, voltages, detections, settings)
-        for number, (event, own_stages) in enumerate(described, 1):
-            key = {"group": voltages.group.name, "event": number}
-            events.append({**key, **event})
-            stages += [{**key, **stage} for stage in own_stages]
-        sink.progress(_SCAN_SHARE + (1 - _SCAN_SHARE) * done / len(detected))
-    sink.add_rows(SAGS, events)
-    sink.add_rows(SAG_STAGES, stages)
+class _Scanned(NamedTuple):
+    """Consecutive half-cycle RMS values of each watched group, from window number `first` on."""
+
+    stretch: Stretch
+    first: int
+    rms: list[Floats]
 
 
-def _detect(
-    survey: Survey, watched: list[Voltages], settings: SagSettings, sink: Sink
-) -> list[tuple[Voltages, list[Detection]]]:
-    """Scan the record once. The RMS values of its opening wait until the references are known."""
-    parts = scan(survey, watched)
+def find_sags(measured: Measurements, settings: SagSettings, progress: Progress = ignore) -> Sags:
+    """Return the events of each voltage group in turn, and notes on the reference voltages."""
+    watched = [Conductors.of(group) for group in measured.groups if group.quantity == "voltage"]
+    parts = _scan(measured, watched)
+    # The record is scanned once, so its first RMS values wait until 1 pu has been found in them.
     opening, windows = [], 0
     for part in parts:
         opening.append(part)
-        windows += part.rms[0].shape[1]
-        if windows >= OPENING_WINDOWS:
+        if (windows := windows + part.rms[0].shape[1]) >= OPENING_WINDOWS:
             break
     if not opening:
-        return []
+        return Sags([], [])
     by_group = zip(*(part.rms for part in opening), strict=True)
     opening_rms = [np.hstack(rms)[:, :OPENING_WINDOWS] for rms in by_group]
-    references, notes = choose_references(survey, watched, opening_rms, settings)
-    sink.note(*notes)
-
+    references, notes = choose_references(measured, watched, opening_rms, settings)
     detectors = {
-        place: Detector(reference, settings, survey.nominal_hz)
+        place: Detector(reference, settings, measured.nominal_hz)
         for place, reference in enumerate(references)
         if reference is not None
     }
-    start_s, end_s = survey.stretches[0].start_s, survey.stretches[-1].end_s
     for part in chain(opening, parts):
         for place, detector in detectors.items():
             detector.feed(part.stretch, part.first, part.rms[place])
-        time_s = part.stretch.start_s + part.first / survey.nominal_hz / 2
-        sink.progress(_SCAN_SHARE * (time_s - start_s) / (end_s - start_s))
-    return [(watched[place], detector.detections) for place, detector in detectors.items()]
+        time_s = part.stretch.start_s + part.first / measured.nominal_hz / 2
+        progress(time_s / measured.record.duration_s)
+    events = [
+        event
+        for place, detector in detectors.items()
+        for event in _events(measured, watched[place], detector.detections, settings)
+    ]
+    return Sags(events, notes)
 
 
-def _describe(
-    survey: Survey, voltages: Voltages, detections: list[Detection], settings: SagSettings
-) -> Iterator[tuple[Row, list[Row]]]:
-    # The first healthy window after one detection, and the end of the last before the next.
-    half_cycle_s = 0.5 / survey.nominal_hz
-    starts_s = [survey.stretches[0].start_s, *(each.last_s + half_cycle_s for each in detections)]
+def _scan(measured: Measurements, watched: list[Conductors]) -> Iterator[_Scanned]:
+    groups = [each.group for each in watched]
+    for stretch in measured.stretches if groups else ():
+        reach = rms_reach(stretch.rate_hz / measured.nominal_hz)
+        for own, blocks in measured.blocks(stretch, groups, reach):
+            firsts, values = zip(*(block.rms(own) for block in blocks), strict=True)
+            if values[0].size:
+                yield _Scanned(stretch, firsts[0], list(map(Conductors.pick, watched, values)))
+
+
+def _events(
+    measured: Measurements, voltages: Conductors, detections: list[Detection], settings: SagSettings
+) -> list[SagEvent]:
+    # An event may use the samples from the first healthy window after the previous detection
+    # to the end of the last healthy window before the next.
+    half_cycle_s = 0.5 / measured.nominal_hz
+    starts_s = [measured.stretches[0].start_s, *(d.last_s + half_cycle_s for d in detections)]
     ends_s = [*(each.first_s + half_cycle_s for each in detections[1:]), math.inf]
+    events: list[SagEvent] = []
     for detection, start_s, end_s in zip(detections, starts_s, ends_s, strict=False):
-        if described := describe_event(survey, voltages, detection, (start_s, end_s), settings):
-            yield described
+        trace = trace_of(measured, voltages, detection, (start_s, end_s))
+        if event := describe_event(trace, detection, len(events) + 1, settings):
+            events.append(event)
+    return events

@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from pmutool.arrays import Booleans, Floats
-from pmutool.sags.voltages import Voltages
+from pmutool.measure.conductors import Conductors
 
 OPENING_WINDOWS = 6000
 """The normal level is sought in this many half cycles from the start: about a minute."""
@@ -39,7 +39,7 @@ class Reference:
     source: Source
 
 
-def find_normal(voltages: Voltages, rms: Floats) -> Reference | None:
+def find_normal(voltages: Conductors, rms: Floats) -> Reference | None:
     """Return the normal level from the record's opening RMS values; None if there is none."""
     rms = _complete(rms)
     if not rms.size:
@@ -91,13 +91,13 @@ def _starting_level(rms: Floats) -> tuple[Floats, bool]:
     return _median(held), bool(totals.max() <= _WANDER * totals.min())
 
 
-def _is_normal(voltages: Voltages, start: Floats, rms: Floats) -> bool:
+def _is_normal(voltages: Conductors, start: Floats, rms: Floats) -> bool:
     """Tell at a glance that the start is healthy: balanced, and never exceeded by much."""
     balanced = start.min() > (_BALANCED * start.max() if voltages.three_phase else 0)
     return bool(balanced and (rms.max(axis=1) < _RISE_MOSTLY * start).any())
 
 
-def _later_level(voltages: Voltages, start: Floats, rms: Floats, least: float) -> Floats | None:
+def _later_level(voltages: Conductors, start: Floats, rms: Floats, least: float) -> Floats | None:
     """Return a later level, above `least`, that shows the record to start inside an event."""
     lowest, highest = rms.min(axis=0), rms.max(axis=0)
     unbalanced = voltages.three_phase and start.min() < _BALANCED * start.max()

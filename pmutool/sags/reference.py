@@ -7,14 +7,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from pmutool.arrays import Floats
-from pmutool.channels.survey import Survey
+from pmutool.measure import Measurements
+from pmutool.measure.conductors import Conductors
+from pmutool.measure.trace import Trace
+from pmutool.measure.waves import fit_wave
 from pmutool.sags.causes import is_neutral_shift
 from pmutool.sags.classify import Sequences
 from pmutool.sags.normal import Reference, find_normal
 from pmutool.sags.settings import SagSettings
-from pmutool.sags.trace import Trace
-from pmutool.sags.voltages import Voltages
-from pmutool.sags.waves import fit_wave
 from pmutool.wording import some_of
 
 _ROOT_3 = math.sqrt(3)
@@ -50,10 +50,13 @@ _OFF_THROUGHOUT = (
 
 
 def choose_references(
-    survey: Survey, watched: Sequence[Voltages], opening_rms: list[Floats], settings: SagSettings
+    measured: Measurements,
+    watched: Sequence[Conductors],
+    opening_rms: list[Floats],
+    settings: SagSettings,
 ) -> tuple[list[Reference | None], list[str]]:
     """Return each group's reference, or None if it cannot be judged, and notes for the user."""
-    normals = [_normal(survey, *pair) for pair in zip(watched, opening_rms, strict=True)]
+    normals = [_normal(measured, *pair) for pair in zip(watched, opening_rms, strict=True)]
     pairs = list(zip(watched, normals, strict=True))
     # An option that is right for one voltage level of a record is not meant for the others.
     option_is_met = any(
@@ -77,14 +80,14 @@ def choose_references(
     return references, [note.format(some_of(names)) for note, names in noted.items()]
 
 
-def _normal(survey: Survey, voltages: Voltages, rms: Floats) -> Reference | None:
+def _normal(measured: Measurements, voltages: Conductors, rms: Floats) -> Reference | None:
     normal = find_normal(voltages, rms)
     if normal is None or normal.source != "estimated" or not voltages.three_phase:
         return normal
     # The highest phase is no guide where the neutral has moved. The line voltages are.
-    start_s = survey.stretches[0].start_s
-    trace = Trace(survey, voltages, np.ones(3), start_s, start_s + 2 / survey.nominal_hz)
-    wave = fit_wave(trace.cut(trace.start_s, trace.end_s), survey.nominal_hz)
+    start_s = measured.stretches[0].start_s
+    trace = Trace(measured, voltages, np.ones(3), start_s, start_s + 2 / measured.nominal_hz)
+    wave = fit_wave(trace.cut(trace.start_s, trace.end_s), measured.nominal_hz)
     if wave is None or voltages.group.wiring != "phases":
         return normal
     sequences = voltages.sequences(wave.phasors)
@@ -94,7 +97,7 @@ def _normal(survey: Survey, voltages: Voltages, rms: Floats) -> Reference | None
     return normal
 
 
-def _is_residual(voltages: Voltages, normal: Reference, polyphase_v: float) -> bool:
+def _is_residual(voltages: Conductors, normal: Reference, polyphase_v: float) -> bool:
     group = voltages.group
     if group.wiring != "single" or group.nominal_voltage_v is not None:
         return False
@@ -103,7 +106,7 @@ def _is_residual(voltages: Voltages, normal: Reference, polyphase_v: float) -> b
 
 
 def _choose(
-    voltages: Voltages, normal: Reference, settings: SagSettings, option_is_met: bool
+    voltages: Conductors, normal: Reference, settings: SagSettings, option_is_met: bool
 ) -> tuple[Reference, list[str]]:
     group = voltages.group
     notes = [_DEAD_MEMBER] if len(voltages.rows) < len(group.conductors) else []
@@ -121,7 +124,9 @@ def _choose(
     return normal, notes
 
 
-def _declared(voltages: Voltages, declared_v: float | None, normal: Reference) -> Reference | None:
+def _declared(
+    voltages: Conductors, declared_v: float | None, normal: Reference
+) -> Reference | None:
     """Return the reading of a declared voltage that fits the normal level, if one does.
 
     It may be meant line-to-line or phase-to-neutral, and for the primary side of the transformers.

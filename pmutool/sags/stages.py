@@ -8,10 +8,10 @@ from functools import cached_property
 import numpy as np
 
 from pmutool.arrays import Complexes, Floats
+from pmutool.measure.timeline import Core, Edge, Timeline
+from pmutool.measure.trace import Excerpt, Trace
+from pmutool.measure.waves import Wave, fit_wave, pooled_frequency_hz, rough_frequency_hz
 from pmutool.sags.classify import Sequences
-from pmutool.sags.timeline import Core, Edge, Timeline
-from pmutool.sags.trace import Cut, Trace
-from pmutool.sags.waves import Wave, fit_wave, pooled_frequency_hz, rough_frequency_hz
 
 # An edge rings, and may be off by a sample.
 _EDGE_MARGIN_CYCLES = 1 / 16
@@ -68,11 +68,14 @@ class Levels:
 
 
 @dataclass(frozen=True)
-class Shape:
+class Fundamentals:
     """The fundamentals of a stage."""
 
     phasors: Complexes
     """Of the channels, per unit, each with its angle against its healthy one."""
+    healthy: Complexes
+    """What the healthy phasors would be at `centre_s`."""
+    centre_s: float
     sequences: Sequences | None
     """None unless the group is three-phase."""
     anchored: bool
@@ -83,12 +86,12 @@ class Shape:
 
 
 @dataclass(frozen=True)
-class Stage:
+class MeasuredStage:
     start: Edge
     end: Edge
     settled: bool
     levels: Levels
-    shape: Shape
+    fundamentals: Fundamentals
     rings: bool
     is_transition: bool
     """It is no more than the way from one stage into the next."""
@@ -98,7 +101,7 @@ class Stage:
         return self.end.time_s - self.start.time_s
 
 
-def measure_stages(trace: Trace, timeline: Timeline, interruption_pu: float) -> list[Stage]:
+def measure_stages(trace: Trace, timeline: Timeline, interruption_pu: float) -> list[MeasuredStage]:
     """Return the stages in which the samples give an RMS value."""
     stages = []
     for core, start, end in zip(timeline.cores, timeline.edges, timeline.edges[1:], strict=False):
@@ -110,13 +113,13 @@ def measure_stages(trace: Trace, timeline: Timeline, interruption_pu: float) -> 
         passing = (
             not core.settled and end.time_s - start.time_s < _TRANSITION_CYCLES * trace.cycle_s
         )
-        shape = _shape(trace, timeline, wave)
-        stages.append(Stage(start, end, core.settled, levels, shape, rings, passing))
+        fitted = _fundamentals(trace, timeline, wave)
+        stages.append(MeasuredStage(start, end, core.settled, levels, fitted, rings, passing))
     return stages
 
 
-def measure_early(trace: Trace, timeline: Timeline) -> Shape | None:
-    """Return the shape of the first quarter cycle, if a healthy voltage steps into it.
+def measure_early(trace: Trace, timeline: Timeline) -> Fundamentals | None:
+    """Return the fitted of the first quarter cycle, if a healthy voltage steps into it.
 
     So few samples cannot tell harmonics from the fundamental. They are taken to go on as before.
     """
@@ -125,8 +128,8 @@ def measure_early(trace: Trace, timeline: Timeline) -> Shape | None:
     onset_s = timeline.edges[0].time_s
     cut = trace.cut(onset_s, onset_s + _EARLY_CYCLES / timeline.frequency_hz)
     values = cut.values - timeline.before.at(cut.times_s, fundamental=False)
-    wave = fit_wave(Cut(cut.times_s, values, cut.rate_hz), timeline.frequency_hz)
-    return _shape(trace, timeline, wave) if wave else None
+    wave = fit_wave(Excerpt(cut.times_s, values, cut.rate_hz), timeline.frequency_hz)
+    return _fundamentals(trace, timeline, wave) if wave else None
 
 
 def _levels(
@@ -199,9 +202,9 @@ def _rings(trace: Trace, timeline: Timeline, start: Edge, end: Edge, levels: Lev
     return float(np.vdot(own.phasors, own.phasors).real) > power / 4
 
 
-def _shape(trace: Trace, timeline: Timeline, wave: Wave) -> Shape:
+def _fundamentals(trace: Trace, timeline: Timeline, wave: Wave) -> Fundamentals:
     healthy, anchored = _healthy_wave(timeline, wave)
-    voltages, phasors = trace.voltages, wave.phasors
+    voltages, phasors = trace.conductors, wave.phasors
     if healthy and anchored:
         turns = pooled_frequency_hz(healthy, wave) * (wave.centre_s - healthy.centre_s)
         usual = healthy.phasors * cmath.rect(1, 2 * math.pi * turns)
@@ -212,9 +215,11 @@ def _shape(trace: Trace, timeline: Timeline, wave: Wave) -> Shape:
     else:
         usual = np.exp(1j * np.angle(phasors))
     sequences, unbalance_pu = _sequences(trace, phasors, usual)
-    periodic = np.vecdot(wave.terms[:, 1:], wave.terms[:, 1:]).real.max()
-    return Shape(
+    periodic = np.vecdot(wave.harmonics, wave.harmonics).real.max()
+    return Fundamentals(
         phasors=phasors * np.abs(usual) / usual,
+        healthy=usual,
+        centre_s=wave.centre_s,
         sequences=sequences,
         anchored=anchored,
         # A standing unbalance may stay through the sag or go, so half of it is in doubt.
@@ -238,11 +243,11 @@ def _sequences(
     trace: Trace, phasors: Complexes, usual: Complexes
 ) -> tuple[Sequences | None, float]:
     """Return the sequences against the usual positive one, and the usual unbalance."""
-    if not trace.voltages.three_phase:
+    if not trace.conductors.three_phase:
         return None, 0.0
-    unit, *unbalance = trace.voltages.sequences(trace.levels * usual).tolist()
+    unit, *unbalance = trace.conductors.sequences(trace.levels * usual).tolist()
     largest = max(map(abs, unbalance))
     if largest > _MOST_UNBALANCE * abs(unit):
         return None, 0.0
-    positive, negative, *zero = (trace.voltages.sequences(trace.levels * phasors) / unit).tolist()
+    positive, negative, *zero = (trace.conductors.sequences(trace.levels * phasors) / unit).tolist()
     return Sequences(positive, negative, zero[0] if zero else None), largest / abs(unit)

@@ -1,14 +1,12 @@
 """An analysis that ends its process at one record, as a crash or the end of memory would."""
 
 import os
-from dataclasses import dataclass
 
-from pmutool.analysis import FindSags
+from pmutool.analysis import Analysis
 
 
-@dataclass(frozen=True, kw_only=True)
-class Deadly(FindSags):
-    def run(self, record, sink):
+class Deadly(Analysis):
+    def run(self, record, *more):
         if record.name == "07.cfg":
             os._exit(1)
-        return super().run(record, sink)
+        return super().run(record, *more)

@@ -141,7 +141,7 @@ def test_a_run_that_is_stopped_leaves_no_litter_and_whole_json(tmp_path, jobs, s
 
 
 def test_a_worker_that_dies_costs_its_record_alone(command, tmp_path):
-    run = BatchRun(Job(Deadly(), RunFolder(tmp_path)), [str(command[-2] / "0*")], jobs=2)
+    run = BatchRun(Job(Deadly("sags"), RunFolder(tmp_path)), [str(command[-2] / "0*")], jobs=2)
     run.prepare()
     assert len(list(run.summaries())) == 10
     records = table_in(tmp_path, "records").set_index("record")

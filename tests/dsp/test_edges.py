@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
+from pmutool.dsp.cycle_difference import cycle_difference
+from pmutool.dsp.decimation import Decimated
 from pmutool.dsp.edges import EDGE_REACH_CYCLES, find_edges, merged
-from pmutool.dsp.surprise import surprise
-from pmutool.dsp.thinning import Thinned
 
 RATES = [8, 12, 16, 1000 / 60, 20, 31, 128, 2000]
 
@@ -160,12 +160,12 @@ def test_overlapping_intervals_are_joined():
 
 def test_thinning_keeps_a_tone_in_its_place():
     first, index = 37, np.arange(37, 2000)
-    thinned = Thinned.of(np.cos(2 * np.pi * index[None] / 200), first, 200, 16)
-    at = thinned.to_original(np.arange(thinned.first, thinned.stop))
-    assert thinned.samples_per_cycle == pytest.approx(200 / 12)
-    assert Thinned.grid(200, 16).gain == thinned.gain
+    decimated = Decimated.of(np.cos(2 * np.pi * index[None] / 200), first, 200, 16)
+    at = decimated.to_original(np.arange(decimated.first, decimated.stop))
+    assert decimated.samples_per_cycle == pytest.approx(200 / 12)
+    assert Decimated.grid(200, 16).gain == decimated.gain
     np.testing.assert_allclose(
-        thinned.samples[0] / thinned.gain, np.cos(at * np.pi / 100), atol=1e-12
+        decimated.samples[0] / decimated.gain, np.cos(at * np.pi / 100), atol=1e-12
     )
 
 
@@ -174,6 +174,8 @@ def test_skipping_quiet_samples_loses_no_edge(monkeypatch):
     steps = [10 ** rng.uniform(-3.3, -1.7) * (t >= rng.uniform(0, 12)) for _ in range(150)]
     signals = [noisy((1 + step) * np.cos(angles_of(t)), 80) for step in steps]
     quick = [find_edges(waves, 0, 32).tolist() for waves in signals]
-    monkeypatch.setattr("pmutool.dsp.edges.surprise", lambda *given: surprise(*given[:2], 0.0))
+    monkeypatch.setattr(
+        "pmutool.dsp.edges.cycle_difference", lambda *given: cycle_difference(*given[:2], 0.0)
+    )
     assert [find_edges(waves, 0, 32).tolist() for waves in signals] == quick
     assert 20 < sum(map(bool, quick)) < 130

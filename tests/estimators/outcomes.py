@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pmutool.analysis import Estimate
-from pmutool.channels.survey import survey
+from pmutool.analysis import plan_estimates
 from pmutool.estimators.settings import EstimateSettings
+from pmutool.measure import measure
 from pmutool.synth import synthesize, truth_at
 
 
@@ -41,8 +41,8 @@ class Outcome:
         return np.abs(self.phasors - true).max(axis=0) / np.abs(true).max(axis=0)
 
 
-def plan_of(surveyed, method, **choices):
-    return Estimate(settings=EstimateSettings.choose(method, **choices)).plan(surveyed)[0]
+def plan_of(measured, method, **choices):
+    return plan_estimates(measured, EstimateSettings.choose(method, **choices))
 
 
 def outcomes_of(plan):
@@ -62,5 +62,5 @@ def outcomes_of(plan):
 
 def outcome_of(scenario, method, **choices):
     """Return the outcome for a scenario that has one group."""
-    (outcome,) = outcomes_of(plan_of(survey(synthesize(scenario)), method, **choices))
+    (outcome,) = outcomes_of(plan_of(measure(synthesize(scenario)), method, **choices))
     return outcome

@@ -6,17 +6,17 @@ import numpy as np
 import pytest
 
 import pmutool
-from pmutool.channels.survey import survey
 from pmutool.estimators.conditioning import UNCONDITIONED, band_pass, block_means
+from pmutool.measure import measure
 from pmutool.synth import Harmonic, Scenario, synthesize
 from tests.estimators.outcomes import outcome_of
 from tests.sags.signals import record_of
 
 
 def block_of(scenario, start=0):
-    surveyed = survey(synthesize(scenario))
-    (stretch,) = surveyed.stretches
-    return surveyed.read(stretch, surveyed.groups, start, stretch.count)[0]
+    measured = measure(synthesize(scenario))
+    (stretch,) = measured.stretches
+    return measured.read(stretch, measured.groups, start, stretch.count)[0]
 
 
 @pytest.mark.parametrize("conditioner", [UNCONDITIONED, block_means(3), band_pass(73.3)])

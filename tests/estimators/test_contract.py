@@ -8,9 +8,9 @@ import pytest
 
 import pmutool
 from pmutool import PmutoolWarning, Quality
-from pmutool.channels.survey import survey
 from pmutool.errors import NothingToAnalyseError
 from pmutool.estimators.registry import METHODS, method_named
+from pmutool.measure import Measurements, measure
 from pmutool.record import ArraySource
 from pmutool.synth import Event, Harmonic, Ramp, Sag, Scenario, random_bus, synthesize
 from tests import manifest
@@ -45,19 +45,19 @@ def edited(scenario, edit):
 
 
 @cache
-def surveyed(scenario):
-    return survey(synthesize(scenario))
+def measured(scenario):
+    return measure(synthesize(scenario))
 
 
-def outcomes_for(surveyed, method, **choices):
+def outcomes_for(measured, method, **choices):
     """Return each group's outcome. There is at least one, so a loop over them checks something."""
-    found = outcomes_of(plan_of(surveyed, method, **choices))
+    found = outcomes_of(plan_of(measured, method, **choices))
     assert found
     return found
 
 
 def outcomes(scenario, method, **choices):
-    return outcomes_for(surveyed(scenario), method, **choices)
+    return outcomes_for(measured(scenario), method, **choices)
 
 
 def assert_whole_where_unflagged(outcome):
@@ -73,7 +73,7 @@ def test_it_describes_itself(method):
     assert described["good_for"]
     assert described["fails"]
     defaults = {each["name"]: each["default"] for each in described["parameters"]}
-    spelled_out = plan_of(surveyed(suited(STEADY, method)), method, params=defaults)
+    spelled_out = plan_of(measured(suited(STEADY, method)), method, params=defaults)
     assert spelled_out.settings.parameters == method_named(method).defaults
 
 
@@ -108,7 +108,7 @@ def test_each_value_belongs_to_its_time_stamp(method):
 @pytest.mark.parametrize("scale", [1e-6, 1e4])
 def test_the_scale_does_not_matter(method, scale):
     scenario = suited(replace(STEADY, snr_db=70), method)
-    scaled = outcomes_for(survey(edited(scenario, lambda x: scale * x)), method)
+    scaled = outcomes_for(measure(edited(scenario, lambda x: scale * x)), method)
     for outcome, usual in zip(scaled, outcomes(scenario, method), strict=True):
         assert usual.sound.any()  # Two arrays of NaN would be equal too.
         np.testing.assert_array_equal(outcome.quality, usual.quality)
@@ -123,7 +123,7 @@ def with_a_gap(samples):
 
 def test_a_gap_is_flagged_and_then_forgotten(method):
     scenario = suited(replace(STEADY, duration_s=1.0, frequency_hz=50.2), method)
-    for outcome in outcomes_for(survey(edited(scenario, with_a_gap)), method):
+    for outcome in outcomes_for(measure(edited(scenario, with_a_gap)), method):
         assert (outcome.quality[outcome.between(0.31, 0.33)] & Quality.MISSING_SAMPLES).all()
         assert outcome.sound[outcome.between(0.65, 0.8)].all()
         assert outcome.frequency_error_hz(scenario)[outcome.sound].max() < 0.005
@@ -144,7 +144,7 @@ def test_a_dead_group_has_no_frequency(method):
         return samples
 
     record = edited(suited(STEADY, method), switched_off)
-    for outcome in outcomes_for(survey(record), method):
+    for outcome in outcomes_for(measure(record), method):
         dead = outcome.between(0.4, 0.5)
         assert np.isnan(outcome.frequency_hz[dead]).all()
         assert (outcome.quality[dead] & Quality.LOW_SIGNAL).all()
@@ -204,9 +204,9 @@ def test_other_wirings_are_served_or_refused_with_a_reason(method, channels):
 def test_the_block_size_does_not_matter(method, rate, duration_s, monkeypatch):
     scenario = replace(suited(EVENTFUL, method), duration_s=duration_s, sample_rate_hz=810)
     record = edited(scenario, with_a_gap)
-    at_once = outcomes_for(survey(record), method, rate=rate)
+    at_once = outcomes_for(measure(record), method, rate=rate)
     monkeypatch.setattr("pmutool.record.BLOCK_VALUES", 100)
-    in_pieces = outcomes_for(survey(record), method, rate=rate)
+    in_pieces = outcomes_for(measure(record), method, rate=rate)
     for whole, pieced in zip(at_once, in_pieces, strict=True):
         assert pieced.blocks > whole.blocks
         assert whole.sound.any()
@@ -218,19 +218,19 @@ def test_the_block_size_does_not_matter(method, rate, duration_s, monkeypatch):
 
 
 def opening(whole, duration_s=0.5):
-    """Return a survey that is cut to the start of the record, where most have their event."""
+    """Return measurements that are cut to the start of the record, where most have their event."""
     cut = [
         replace(each, count=min(each.count, round(duration_s * each.rate_hz)))
         for each in whole.stretches[:1]
     ]
-    return replace(whole, stretches=tuple(cut))
+    return Measurements(replace(whole.survey, stretches=tuple(cut)))
 
 
 @pytest.fixture(scope="module")
 def public(public_records):
-    """The survey of the start of each public file that holds one waveform record."""
+    """The start of each public file that holds one waveform record."""
     names = [name for name, expect in manifest.listed("expect").items() if expect == "ok"]
-    return {name: opening(survey(pmutool.read(public_records / name))) for name in names}
+    return {name: opening(measure(pmutool.read(public_records / name))) for name in names}
 
 
 def median_before_the_event_hz(plan, channel):

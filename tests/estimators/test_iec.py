@@ -4,15 +4,15 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from pmutool.channels.survey import survey
 from pmutool.estimators.iec import M_FILTERS, m_window, p_gain, p_window
 from pmutool.estimators.runner import plan
 from pmutool.estimators.settings import EstimateSettings
+from pmutool.measure import measure
 from pmutool.synth import Harmonic, Ramp, Scenario, synthesize, truth_at
 
 
 def reports_of(record, method, **settings):
-    (reports,) = plan(survey(record), EstimateSettings.choose(method, **settings)).reports()
+    (reports,) = plan(measure(record), EstimateSettings.choose(method, **settings)).reports()
     return reports
 
 

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 from pmutool import record as record_module
-from pmutool.channels.survey import survey
 from pmutool.errors import NothingToAnalyseError, RecordError, UsageError
 from pmutool.kcl.check import buses_of
 from pmutool.kcl.residual import does_not_close
 from pmutool.kcl.settings import KclSettings
+from pmutool.measure import measure
 from pmutool.record import DeclaredBus, Record
 from pmutool.results.schemas.kcl import KCL, KCL_RESIDUALS
 from tests.kcl.by_hand import RATE_HZ, closed, fault, measured, members, record_of, times_s, wave
@@ -278,10 +278,10 @@ def test_a_long_record_keeps_its_worst_episodes():
 
 
 def test_the_constraint_is_told_where_a_bus_does_not_close():
-    surveyed = survey(recorded(fed(fault(8000, "b"))))
+    measured = measure(recorded(fed(fault(8000, "b"))))
     declared = DeclaredBus("bus", tuple((1, f"f{number}/ic") for number in range(1, 5)))
-    (bus,), _ = buses_of(surveyed, KclSettings((declared,)))
-    blocks = surveyed.read(surveyed.stretches[0], bus.groups, 0, 10**6)
+    (bus,), _ = buses_of(measured, KclSettings((declared,)))
+    blocks = measured.read(measured.stretches[0], bus.groups, 0, 10**6)
     answer = does_not_close(bus, blocks, RATE_HZ * np.array([0, 0.1, 0.2, 0.3]))
     assert answer.astype(int).tolist() == [[1, 0, 0, 0], [1, 0, 1, 0], [1, 0, 0, 0]]
 

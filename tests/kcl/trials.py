@@ -5,10 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from pmutool.analysis import Analysis, Study
 from pmutool.channels.site import parse_bus
-from pmutool.channels.survey import survey
-from pmutool.kcl.check import check_buses
 from pmutool.kcl.settings import KclSettings
+from pmutool.measure import measure
+from pmutool.progress import ignore
 from pmutool.record import ArraySource
 from pmutool.results.sink import MemorySink
 from pmutool.synth import Event, Harmonic, Sag, Saturation, Scenario, random_bus, synthesize
@@ -33,7 +34,11 @@ def checked(record, *buses, **settings):
     """Return the sink of a check. A bus is a list of members, as `--bus` takes them."""
     declared = tuple(parse_bus(f"bus{n}", members) for n, members in enumerate(buses, 1))
     sink = MemorySink(record.name)
-    check_buses(survey(record), KclSettings(declared, **settings), sink)
+    analysis = Analysis("kcl-check", kcl_settings=KclSettings(declared, **settings))
+    study = Study(analysis, measure(record), sink)
+    for error in study.run(analysis.tables, ignore).values():
+        raise error
+    sink.notes = study.notes[len(study.measured.survey.notes) :]
     return sink
 
 

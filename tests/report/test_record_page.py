@@ -5,11 +5,11 @@ import pytest
 
 import pmutool
 from pmutool import record as record_module
-from pmutool.analysis import Estimate
+from pmutool.analysis import Analysis
 from pmutool.estimators.settings import EstimateSettings
 from pmutool.record import Segment
 from pmutool.report import gather, write_report
-from pmutool.report.stages import draw_stage
+from pmutool.report.diagrams import draw_stage
 from pmutool.synth import Ct, Event, OpenPole, Sag, Scenario, random_bus, synthesize
 from tests.report.pages import data_of, line_of, runs_of, unpacked, words_of
 from tests.signals import RATE_HZ, record_of, three_phases
@@ -82,9 +82,11 @@ def test_a_flagged_frequency_is_kept_apart_and_its_stretch_marked(page_of):
 def test_a_stage_is_drawn_as_its_type_has_it(channels):
     sag = Sag("C", 0.5, "a", phase_jump_deg=-20, duration_s=0.1)
     record = scene(events=(Event(0.2, (sag,)),), frequency_hz=49.6, voltage_channels=channels)
-    gathered = gather.Gathered(record, Estimate(settings=EstimateSettings.choose("dft")))
-    event = gathered.disturbances[0].worst
-    diagram = draw_stage(gathered.survey, event, event.stages[0])
+    gathered = gather.Gathered(
+        record, Analysis("estimate", settings=EstimateSettings.choose("dft"))
+    )
+    (event,) = gathered.study.sags
+    diagram = draw_stage(gathered.measured, event, event.stages[0])
     # Bollen's type C: Va = 1, and Vb, Vc = −1/2 ∓ j√3/2·V.
     across = 0.5j * np.sqrt(3) * 0.5 * np.exp(np.radians(-20) * 1j)
     expected = np.array([1, -0.5 - across, -0.5 + across])

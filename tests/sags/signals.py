@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pmutool.channels.survey import SurveyOptions, survey
+from pmutool.measure import measure
 from pmutool.record import Record
-from pmutool.results.sink import MemorySink
+from pmutool.results.rows import row_of
 from pmutool.sags import SagSettings, find_sags
 
 TYPES = "ABCDEFG"
@@ -74,9 +74,9 @@ class Found:
 
 
 def found_in(record, options=None, **settings):
-    sink = MemorySink("test")
-    find_sags(survey(record, options or SurveyOptions()), SagSettings(**settings), sink)
-    return Found(sink.findings["sags"], sink.findings["sag_stages"], sink.notes)
+    events, notes = find_sags(measure(record, options), SagSettings(**settings))
+    stages = [row_of(stage)[1] for event in events for stage in event.stages]
+    return Found([row_of(event)[1] for event in events], stages, notes)
 
 
 @dataclass(frozen=True)

@@ -21,10 +21,11 @@ def sags(
       pmutool sags --nominal-voltage 230 --threshold 0.85 meter.csv
       pmutool sags "archive/**/*.cfg" -o results -j 0
     """
-    from pmutool.analysis import FindSags
+    from pmutool.analysis import Analysis
     from pmutool.cli.archive import run_analysis
 
-    analysis = FindSags(
+    analysis = Analysis(
+        "sags",
         reading=reading.read_options(),
         options=reading.survey_options(),
         sag_settings=thresholds.settings(),

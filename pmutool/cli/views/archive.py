@@ -106,3 +106,5 @@ def show_archive(console: Console, summaries: Sequence[Row], totals: Row) -> Non
         _show_buses(console, totals)
     stopped = "" if totals["complete"] else "Stopped early, after "
     style.heading(console, stopped + _counts(totals["counts"]))
+    if rows := [f"{count:,} in {name}" for name, count in totals["rows"].items() if count]:
+        console.print(f"Rows: {', '.join(rows)}", style="dim")

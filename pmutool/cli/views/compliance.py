@@ -8,7 +8,8 @@ from rich.text import Text
 
 from pmutool.cli.views import style
 from pmutool.compliance import Check, Compliance
-from pmutool.compliance.table import COMPLIANCE, run_name
+from pmutool.compliance.table import run_name
+from pmutool.results.schemas.methods import COMPLIANCE
 from pmutool.wording import counted
 
 # The unit in which a metric is easiest to read, and its factor.

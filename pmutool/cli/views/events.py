@@ -7,8 +7,8 @@ from rich.console import Console
 from rich.text import Text
 
 from pmutool.cli.views.style import NULL, heading, new_table, number, plain, with_unit
+from pmutool.results.events import SAME_DEPTH_PU, EventRows, events_of, is_unsure, type_of
 from pmutool.results.table import Row
-from pmutool.sags.seen import SAME_DEPTH_PU, Event, events_of, is_unsure, type_of
 from pmutool.wording import counted
 
 _MOST_EVENTS = 10
@@ -38,13 +38,13 @@ def show_events(console: Console, events: Sequence[Row], stages: Sequence[Row]) 
         console.print(f"These are the deepest. The sags table has the other {left:,}.", style="dim")
 
 
-def _merged(events: list[Event]) -> list[list[Event]]:
+def _merged(events: list[EventRows]) -> list[list[EventRows]]:
     """Gather the events of different groups that are alike, each with its deepest first."""
-    merged: list[list[Event]] = []
-    going_on: list[list[Event]] = []
+    merged: list[list[EventRows]] = []
+    going_on: list[list[EventRows]] = []
     for event in events:
         going_on = [alike for alike in going_on if alike[0].end_s > event.row["start_s"]]
-        if same := next((alike for alike in going_on if alike[0].takes_the_course_of(event)), None):
+        if same := next((alike for alike in going_on if alike[0].has_same_stages(event)), None):
             same.append(event)
         else:
             merged.append([event])
@@ -52,7 +52,7 @@ def _merged(events: list[Event]) -> list[list[Event]]:
     return [sorted(alike, key=lambda event: -event.depth_pu) for alike in merged]
 
 
-def _where(alike: list[Event]) -> str:
+def _where(alike: list[EventRows]) -> str:
     deepest, *others = alike
     where = f"on {plain(deepest.row['group'])}"
     if not others:

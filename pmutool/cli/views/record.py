@@ -1,6 +1,7 @@
 """The summary of one record."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 
 from rich.console import Console
 from rich.text import Text
@@ -8,7 +9,11 @@ from rich.text import Text
 from pmutool.cli.views import style
 from pmutool.cli.views.buses import show_buses
 from pmutool.cli.views.events import show_events
-from pmutool.results.table import Row
+from pmutool.results.registry import tables_of_findings
+from pmutool.results.table import Row, Table
+from pmutool.wording import counted
+
+_MOST_ROWS = 10
 
 
 def show_title(console: Console, record: Row, rates_hz: Sequence[float]) -> None:
@@ -65,18 +70,29 @@ def show_record(console: Console, summary: Row) -> None:
         console.print(Text.assemble(("Skipped: ", "bold yellow"), style.plain(summary["message"])))
     if summary.get("groups"):
         _show_groups(console, summary["groups"], summary["method"])
-    if summary["command"] == "kcl-check":
-        if summary.get("kcl"):
-            show_buses(console, summary["kcl"])
-    elif summary.get("sags") or _looked_for_sags(summary):
-        show_events(console, summary.get("sags", []), summary.get("sag_stages", []))
+    for table in tables_of_findings():
+        if table.name in summary:
+            _VIEWS.get(table.name, partial(_show_rows, table))(console, summary)
     style.show_notes(console, summary["notes"])
 
 
-def _looked_for_sags(summary: Row) -> bool:
-    if summary["command"] == "sags":
-        return bool(summary["status"] == "ok")
-    return any(group["quantity"] == "voltage" for group in summary.get("groups", ()))
+def _show_rows(table: Table, console: Console, summary: Row) -> None:
+    """Show the first rows of a table that has no view of its own."""
+    rows = summary[table.name]
+    style.heading(console, table.name, counted(len(rows), "row"))
+    if rows:
+        shown = style.new_table(*rows[0])
+        for row in rows[:_MOST_ROWS]:
+            cells = (f"{v:.6g}" if isinstance(v, float) else v for v in row.values())
+            shown.add_row(*(style.NULL if cell is None else style.plain(cell) for cell in cells))
+        console.print(shown)
+
+
+_VIEWS: dict[str, Callable[[Console, Row], None]] = {
+    "sags": lambda console, summary: show_events(console, summary["sags"], summary["sag_stages"]),
+    "sag_stages": lambda console, summary: None,
+    "kcl": lambda console, summary: show_buses(console, summary["kcl"]),
+}
 
 
 def show_tables(console: Console, totals: Row) -> None:

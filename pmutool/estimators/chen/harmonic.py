@@ -8,7 +8,6 @@ from typing import TypeVar
 import numpy as np
 
 from pmutool.arrays import Complexes, Floats
-from pmutool.channels.blocks import Block
 from pmutool.dsp.phasors import FREQUENCY_RANGE_PU
 from pmutool.dsp.windows import gather
 from pmutool.errors import NothingToAnalyseError
@@ -24,6 +23,7 @@ from pmutool.estimators.conditioning import (
     block_means,
 )
 from pmutool.estimators.parameters import parameter
+from pmutool.measure.blocks import Block
 from pmutool.quality import Quality
 
 # Conditioning keeps the orders up to 17, and enough subvectors in a short window.

@@ -12,10 +12,9 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from pmutool.arrays import Booleans, Complexes, Floats, Integers
-from pmutool.channels.blocks import Block
 from pmutool.channels.groups import Group
+from pmutool.dsp.decimation import Decimated
 from pmutool.dsp.phasors import phasor_filter
-from pmutool.dsp.thinning import Thinned
 from pmutool.dsp.windows import centred_starts, gather, hann
 from pmutool.estimators.base import About, Estimates, Setup
 from pmutool.estimators.choqueuse import published
@@ -27,6 +26,7 @@ from pmutool.estimators.conditioning import (
 )
 from pmutool.estimators.parameters import parameter
 from pmutool.kcl.bus import Bus
+from pmutool.measure.blocks import Block
 from pmutool.quality import Quality
 
 # The means of neighbours fold no harmonic below the 31st onto the fundamental.
@@ -64,7 +64,7 @@ class CondMl(ConditionedEstimator[CondMlParameters]):
         super().__init__(setup, parameters)
         cycle = setup.samples_per_cycle
         self._fewest = _FEWEST_PER_CYCLE if parameters.condition else math.ceil(cycle)
-        self._grid = Thinned.grid(cycle, self._fewest)
+        self._grid = Decimated.grid(cycle, self._fewest)
         thinned_cycle = self._grid.samples_per_cycle
         self._taps = band_pass(thinned_cycle).taps if parameters.condition else np.ones(1)
         self._nominal_rad = 2 * np.pi / thinned_cycle
@@ -124,13 +124,13 @@ class CondMl(ConditionedEstimator[CondMlParameters]):
     def _windows(self, block: Block, positions: Floats) -> tuple[Floats, Floats]:
         """Return the phases around each position, and how far it lies from their middle."""
         phases = block.conductors[self._order]
-        thinned = Thinned.of(phases, block.first, block.samples_per_cycle, self._fewest)
+        decimated = Decimated.of(phases, block.first, block.samples_per_cycle, self._fewest)
         # A NaN at each end marks the values whose filter leaves the block.
-        padded = np.pad(thinned.samples, ((0, 0), (1, 1)), constant_values=np.nan)
+        padded = np.pad(decimated.samples, ((0, 0), (1, 1)), constant_values=np.nan)
         filtered = np.array([np.convolve(row, self._taps) for row in padded])
-        centres = thinned.from_original(positions) + (self._taps.size + 1) / 2
+        centres = decimated.from_original(positions) + (self._taps.size + 1) / 2
         starts = centred_starts(centres, self._length)
-        windows = gather(filtered, starts - thinned.first, self._length).swapaxes(0, 1)
+        windows = gather(filtered, starts - decimated.first, self._length).swapaxes(0, 1)
         return windows, centres - starts - (self._length - 1) / 2
 
     def _gain(self, frequency_pu: Floats) -> Floats:

@@ -10,11 +10,12 @@ from functools import cached_property
 import numpy as np
 
 from pmutool.arrays import Complexes, Floats, Integers
-from pmutool.channels.blocks import Block
+from pmutool.dsp.frequency import lag_cosine
 from pmutool.dsp.phasors import phasor_filter
 from pmutool.dsp.windows import centred_starts
 from pmutool.estimators.base import Estimates
 from pmutool.estimators.conditioning.filters import BAND_PASS_CYCLES, Conditioner, Signal
+from pmutool.measure.blocks import Block
 from pmutool.quality import Quality
 
 # The readings may differ by 40 mHz at 50 Hz. Noise excuses more, but never over 0.1 Hz.
@@ -98,14 +99,10 @@ class Confirmation:
         starts, lag = centred_starts(self.band_pass.indexes(centres), self._length), self._lag
         # With a column for each window, the sums run along long rows.
         z = signal.windows(starts, self._length).T.copy()
-        middle = z[lag:-lag]
-        mirrored, halves = middle.conj(), (2, -1, starts.size)
-        energy = (mirrored * middle).real.reshape(halves).sum(axis=1)
-        around = (mirrored * (z[: -2 * lag] + z[2 * lag :])).reshape(halves).sum(axis=1)
-        cosine = around * (0.5 / energy)
+        cosine, energy = lag_cosine(z, lag, parts=2)
         nominal_rad = 2 * np.pi * lag * self.band_pass.step / self.samples_per_cycle
         frequency_pu = (np.arccos(cosine.real) + 1j * cosine.imag) * (1 / nominal_rad)
-        return frequency_pu, (energy[0] + energy[1]) / len(middle)
+        return frequency_pu, (energy[0] + energy[1]) / (self._length - 2 * lag)
 
     def _phasors(
         self, block: Block, centres: Floats, positions: Floats, frequency_pu: Floats

@@ -8,12 +8,12 @@ from typing import ClassVar, TypeVar
 import numpy as np
 
 from pmutool.arrays import Complexes, Floats, Integers
-from pmutool.channels.blocks import Block
 from pmutool.dsp.windows import centred_starts
 from pmutool.estimators.base import Estimates, GroupEstimator
 from pmutool.estimators.conditioning.confirmation import Confirmation
 from pmutool.estimators.conditioning.filters import UNCONDITIONED, Conditioner, Signal, band_pass
 from pmutool.estimators.parameters import Parameters, parameter
+from pmutool.measure.blocks import Block
 
 SHARED_PHASOR_CYCLES = 2.0
 """In a shorter window the shared phasor filter lets offsets and harmonics through."""

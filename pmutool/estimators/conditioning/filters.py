@@ -1,4 +1,8 @@
-"""Filter and decimate a block. The filters are symmetric, so they move no frequency or angle."""
+"""Filter a block for the published methods. A symmetric filter moves no frequency or angle.
+
+The filter is evaluated only at every `step`-th sample. That is cheaper than filtering and then
+calling `dsp.decimation`, whose block means alone would let harmonics alias onto the fundamental.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
@@ -6,9 +10,9 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from pmutool.arrays import Complexes, Floats, Integers
-from pmutool.channels.blocks import Block
 from pmutool.channels.groups import Group
 from pmutool.dsp.windows import gather, hann, runs, touches
+from pmutool.measure.blocks import Block
 
 BAND_PASS_CYCLES = 2.0
 

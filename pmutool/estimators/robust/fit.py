@@ -4,8 +4,8 @@ import numpy as np
 
 from pmutool.arrays import Booleans, Complexes, Floats, Integers
 from pmutool.channels.groups import Group
+from pmutool.dsp.decimation import Decimated
 from pmutool.dsp.phasors import FREQUENCY_RANGE_PU
-from pmutool.dsp.thinning import Thinned
 from pmutool.estimators.robust.design import CUBIC_CYCLES, MODELS, TERMS, Needs, design
 from pmutool.estimators.robust.tuning import alike, filtered, rough_frequencies_pu
 
@@ -33,13 +33,13 @@ class Fits:
     """The fit of every member of a group in every window. Windows run along the last axis."""
 
     def __init__(
-        self, group: Group, thinned: Thinned, starts: Integers, lengths: Integers, needs: Needs
+        self, group: Group, decimated: Decimated, starts: Integers, lengths: Integers, needs: Needs
     ) -> None:
         self._needs = needs
-        self._group, self._thinned, self._starts, self._lengths = group, thinned, starts, lengths
+        self._group, self._thinned, self._starts, self._lengths = group, decimated, starts, lengths
         members, count = len(group.members), starts.size
         self.conductors = len(group.conductors)
-        self.cycles = lengths / thinned.samples_per_cycle
+        self.cycles = lengths / decimated.samples_per_cycle
         self.polynomials: Complexes = np.empty((TERMS, MODELS, members, count), np.complex128)
         self.covariance: Floats = np.empty((TERMS, TERMS, MODELS, count))
         """Of the terms' real or imaginary parts, in white noise of variance 1."""
@@ -47,15 +47,17 @@ class Fits:
         """The variance of white noise that is as strong near the fundamental as the misfit."""
         self.probes: Integers = np.empty(count, dtype=np.int64)
         """The degrees of freedom of `noise`."""
-        self._usual_noise = np.array([[each.noise**2 / thinned.step] for each in group.conductors])
+        self._usual_noise = np.array(
+            [[each.noise**2 / decimated.step] for each in group.conductors]
+        )
         self._steps = _nearest_steps(
-            rough_frequencies_pu(thinned, self.conductors, starts, lengths, group.signal_floor)
+            rough_frequencies_pu(decimated, self.conductors, starts, lengths, group.signal_floor)
         )
         self._fit(np.arange(count))
         self._retune()
 
         resolution = max(each.resolution for each in group.conductors)
-        least = max(resolution**2 / (12 * thinned.step), (_ROUNDING_PU * group.level) ** 2)
+        least = max(resolution**2 / (12 * decimated.step), (_ROUNDING_PU * group.level) ** 2)
         excess = np.maximum(self.noise - _ROUGH * np.maximum(self._usual_noise, least), 0)
         hidden = _HIDDEN_MISFIT * excess * (self.cycles < CUBIC_CYCLES)
         self.noise = np.maximum(self.noise, least) + hidden
@@ -92,19 +94,19 @@ class Fits:
             self._fit(np.flatnonzero(astray))
 
     def _fit(self, chosen: Integers) -> None:
-        thinned = self._thinned
+        decimated = self._thinned
         for same in alike((self._steps[chosen] << 32) + self._lengths[chosen]):
             which = chosen[same]
             fit = design(
                 int(self._lengths[which[0]]),
-                thinned.samples_per_cycle,
+                decimated.samples_per_cycle,
                 1 + _TUNING_STEP_PU * int(self._steps[which[0]]),
                 self._needs,
             )
-            outputs = filtered(thinned.samples, self._starts[which] - thinned.first, fit.taps)
+            outputs = filtered(decimated.samples, self._starts[which] - decimated.first, fit.taps)
             # A slice is several times quicker to write to, and most blocks need only one.
             into = slice(None) if which.size == self.cycles.size else which
-            pairs = outputs[..., : 2 * TERMS] @ (fit.to_polynomials / thinned.gain)
+            pairs = outputs[..., : 2 * TERMS] @ (fit.to_polynomials / decimated.gain)
             terms = pairs.view(np.complex128).reshape(len(pairs), -1, MODELS, TERMS)
             self.polynomials[..., into] = terms.transpose(3, 2, 0, 1)
             self.covariance[..., into] = fit.covariance.T[..., None]

@@ -5,9 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from pmutool.arrays import Booleans, Floats, Integers
-from pmutool.channels.blocks import Block
+from pmutool.dsp.decimation import Decimated
 from pmutool.dsp.edges import merged
-from pmutool.dsp.thinning import Thinned
 from pmutool.dsp.windows import touches
 from pmutool.estimators.base import About, Estimates, GroupEstimator, Setup
 from pmutool.estimators.parameters import Parameters, parameter
@@ -22,6 +21,7 @@ from pmutool.estimators.robust.placement import (
     stages,
 )
 from pmutool.estimators.robust.readings import Readings, read
+from pmutool.measure.blocks import Block
 from pmutool.quality import Quality
 
 # At this rate, no harmonic up to the 50th has an alias near the fundamental.
@@ -128,8 +128,8 @@ class Robust(GroupEstimator[RobustParameters]):
 
     def estimate_group(self, block: Block, positions: Floats) -> Estimates:
         cycle, nominal_hz = block.samples_per_cycle, self.setup.nominal_hz
-        thinned = Thinned.of(block.samples, block.first, cycle, _FEWEST_SAMPLES_PER_CYCLE)
-        readings = self._readings(block, thinned, positions)
+        decimated = Decimated.of(block.samples, block.first, cycle, _FEWEST_SAMPLES_PER_CYCLE)
+        readings = self._readings(block, decimated, positions)
         near_edge, after_edge, on_edge = (
             touches(positions - before * cycle, positions + after * cycle, block.edges)
             for before, after in (
@@ -141,7 +141,7 @@ class Robust(GroupEstimator[RobustParameters]):
         vague = readings.std_pu > self._largest_std_pu
         bridged = on_edge.copy()
         if on_edge.any():
-            beyond_pu = self._beyond_edge_pu(block, thinned, positions[on_edge])
+            beyond_pu = self._beyond_edge_pu(block, decimated, positions[on_edge])
             bridged[on_edge] = np.abs(beyond_pu - readings.frequency_pu[on_edge]) < _SAME_PU
         rocof_pu = np.where(
             readings.rocof_std_pu < _LARGEST_ROCOF_STD_PU, readings.rocof_pu, np.nan
@@ -157,36 +157,36 @@ class Robust(GroupEstimator[RobustParameters]):
             span=_span(readings, positions, bridged, cycle),
         )
 
-    def _beyond_edge_pu(self, block: Block, thinned: Thinned, positions: Floats) -> Floats:
+    def _beyond_edge_pu(self, block: Block, decimated: Decimated, positions: Floats) -> Floats:
         """Return the frequency at the far end of each position's edge, or NaN if that is long."""
         first, last = block.edges[np.searchsorted(block.edges[:, 1], positions)].T
         far = np.where(2 * positions < first + last, last + 1.0, first - 1.0)
-        beyond_pu = self._read_windows(block, thinned, far, self._cycles).frequency_pu
+        beyond_pu = self._read_windows(block, decimated, far, self._cycles).frequency_pu
         is_step = last - first < _LONGEST_STEP_CYCLES * block.samples_per_cycle
         return np.where(is_step, beyond_pu, np.nan)
 
-    def _readings(self, block: Block, thinned: Thinned, positions: Floats) -> Readings:
-        readings = self._read_windows(block, thinned, positions, self._cycles)
+    def _readings(self, block: Block, decimated: Decimated, positions: Floats) -> Readings:
+        readings = self._read_windows(block, decimated, positions, self._cycles)
         alive = readings.sizes > block.group.signal_floor
         noisy = np.flatnonzero((readings.std_pu > _NOISY_STD_PU) & alive)
         if noisy.size and self._noisy_cycles > self._cycles:
-            longer = self._read_windows(block, thinned, positions[noisy], self._noisy_cycles)
+            longer = self._read_windows(block, decimated, positions[noisy], self._noisy_cycles)
             better = longer.std_pu < readings.std_pu[noisy]
             for name, values in vars(readings).items():
                 values[..., noisy[better]] = getattr(longer, name)[..., better]
         return readings
 
     def _read_windows(
-        self, block: Block, thinned: Thinned, positions: Floats, cycles: float
+        self, block: Block, decimated: Decimated, positions: Floats, cycles: float
     ) -> Readings:
         """Return the readings from windows of up to `cycles` that keep clear of edges and gaps."""
-        at = thinned.from_original(positions)
+        at = decimated.from_original(positions)
         gaps = block.gaps[: len(block.group.conductors)]
-        barriers = merged(np.vstack([block.edges, *gaps]) // thinned.step)
-        low, high = stages(at, barriers, thinned.first, thinned.stop)
-        starts, lengths = place(at, low, high, cycles, thinned.samples_per_cycle)
+        barriers = merged(np.vstack([block.edges, *gaps]) // decimated.step)
+        low, high = stages(at, barriers, decimated.first, decimated.stop)
+        starts, lengths = place(at, low, high, cycles, decimated.samples_per_cycle)
         fresh = np.append(True, (starts[1:] != starts[:-1]) | (lengths[1:] != lengths[:-1]))
         # Dead channels divide zero by zero, and come out as NaN.
         with np.errstate(all="ignore"):
-            fits = Fits(block.group, thinned, starts[fresh], lengths[fresh], self._needs)
+            fits = Fits(block.group, decimated, starts[fresh], lengths[fresh], self._needs)
             return read(fits, np.cumsum(fresh) - 1, at)

@@ -6,7 +6,8 @@ from functools import lru_cache
 import numpy as np
 
 from pmutool.arrays import Floats, Integers
-from pmutool.dsp.thinning import Thinned
+from pmutool.dsp.decimation import Decimated
+from pmutool.dsp.frequency import phase_advances
 from pmutool.dsp.windows import gather, hann
 from pmutool.estimators.robust.design import SHORTEST_CYCLES
 
@@ -47,25 +48,25 @@ def _dfts(length: int, samples_per_cycle: float) -> tuple[Floats, float]:
 
 
 def rough_frequencies_pu(
-    thinned: Thinned, conductors: int, starts: Integers, lengths: Integers, floor: float
+    decimated: Decimated, conductors: int, starts: Integers, lengths: Integers, floor: float
 ) -> Floats:
     """Return how fast each window's phasors turn: the nominal rate where they are under `floor`."""
-    few = Thinned.of(
-        thinned.samples[:conductors],
-        thinned.first,
-        thinned.samples_per_cycle,
+    few = Decimated.of(
+        decimated.samples[:conductors],
+        decimated.first,
+        decimated.samples_per_cycle,
         _FEWEST_SAMPLES_PER_CYCLE,
     )
     rough_pu = np.ones(starts.size)
     for which in alike(lengths):
         length = int(lengths[which[0]])
-        if length < SHORTEST_CYCLES * thinned.samples_per_cycle:
+        if length < SHORTEST_CYCLES * decimated.samples_per_cycle:
             continue
         # These fewer samples lie within the window, wherever it starts.
         taps, hop_cycles = _dfts((length + 1) // few.step - 1, few.samples_per_cycle)
         inside = -(-starts[which] // few.step) - few.first
         phasors = filtered(few.samples, inside, taps).view(np.complex128)
-        advance = np.einsum("cwk,cwk->w", phasors[..., 1:], phasors[..., :-1].conj())
+        advance = phase_advances(phasors).sum(axis=1)
         alive = np.abs(advance) > floor**2 * (phasors.shape[2] - 1) / 2
         rough_pu[which] += np.where(alive, np.angle(advance) / (2 * np.pi * hop_cycles), 0)
     return rough_pu

@@ -12,7 +12,6 @@ from itertools import groupby
 import numpy as np
 
 from pmutool.arrays import Booleans, Floats, Integers
-from pmutool.channels.blocks import Block
 from pmutool.channels.groups import Group
 from pmutool.dsp.windows import touches
 from pmutool.estimators.base import About, Estimates, Estimator, Setup
@@ -22,6 +21,7 @@ from pmutool.estimators.routtenberg import published
 from pmutool.estimators.routtenberg.bounds import deviation_bound
 from pmutool.estimators.routtenberg.signals import NOISE_SIGMAS, AlphaBeta, CyclePhasors, Windows
 from pmutool.kcl.bus import Bus
+from pmutool.measure.blocks import Block
 from pmutool.quality import Quality
 
 _REFERENCE = "Routtenberg and Tong (2013)"

@@ -8,12 +8,12 @@ from functools import cached_property
 import numpy as np
 
 from pmutool.arrays import Booleans, Complexes, Floats, Integers
-from pmutool.channels.blocks import Block
 from pmutool.channels.groups import NEUTRAL
+from pmutool.dsp.decimation import Decimated
 from pmutool.dsp.phasors import FREQUENCY_RANGE_PU
-from pmutool.dsp.thinning import Thinned
 from pmutool.dsp.windows import centred_starts, gather
 from pmutool.estimators.constraint import noise_variances
+from pmutool.measure.blocks import Block
 
 NOISE_SIGMAS = 5.0
 """Noise alone goes this far less than once in a million windows."""
@@ -82,8 +82,8 @@ class CyclePhasors:
     """
 
     def __init__(self, samples_per_cycle: float, window_cycles: float) -> None:
-        self._grid = Thinned.grid(samples_per_cycle, _FEWEST_PER_CYCLE)
-        # The private lengths count thinned samples.
+        self._grid = Decimated.grid(samples_per_cycle, _FEWEST_PER_CYCLE)
+        # The private lengths count decimated samples.
         self._cycle = cycle = self._grid.samples_per_cycle
         self._periods = 1.0 if window_cycles >= _SHORTEST_WINDOW_OF_CYCLES else 0.5
         self._count = math.ceil(window_cycles / self._periods)
@@ -124,12 +124,16 @@ class CyclePhasors:
 
     def _cut(self, blocks: Sequence[Block], positions: Floats) -> Floats:
         """Return the parts, with shape (positions, channels, parts, samples)."""
-        thinned = [
-            Thinned.of(b.samples, b.first, b.samples_per_cycle, _FEWEST_PER_CYCLE) for b in blocks
+        decimated = [
+            Decimated.of(b.samples, b.first, b.samples_per_cycle, _FEWEST_PER_CYCLE) for b in blocks
         ]
-        starts = centred_starts(self._grid.from_original(positions), self._span) - thinned[0].first
+        starts = (
+            centred_starts(self._grid.from_original(positions), self._span) - decimated[0].first
+        )
         starts = np.add.outer(starts, self._step * np.arange(self._count))
-        parts = gather(np.vstack([each.samples for each in thinned]), starts.ravel(), self._length)
+        parts = gather(
+            np.vstack([each.samples for each in decimated]), starts.ravel(), self._length
+        )
         return parts.reshape(len(parts), *starts.shape, self._length).swapaxes(0, 1)
 
     def _fit(self, parts: Floats, frequency_pu: Floats) -> tuple[Complexes, Floats]:

@@ -8,7 +8,6 @@ from typing import ClassVar, TypeVar
 import numpy as np
 
 from pmutool.arrays import Booleans, Complexes, Floats
-from pmutool.channels.blocks import Block
 from pmutool.dsp.windows import centred_starts, touches
 from pmutool.estimators.base import Estimates, Setup
 from pmutool.estimators.conditioning import (
@@ -18,6 +17,7 @@ from pmutool.estimators.conditioning import (
     row_sums,
 )
 from pmutool.estimators.parameters import parameter
+from pmutool.measure.blocks import Block
 from pmutool.quality import Quality
 
 # The slowest mode of the weights' error must have decayed by e to this power. It is not round, so

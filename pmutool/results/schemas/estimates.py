@@ -27,6 +27,8 @@ FREQUENCY = Table(
         _QUALITY,
     ),
     time_from="time_s",
+    commands=("estimate",),
+    settings=("settings", "kcl_settings"),
 )
 
 PHASORS = Table(
@@ -46,4 +48,6 @@ PHASORS = Table(
         _QUALITY,
     ),
     time_from="time_s",
+    commands=("estimate",),
+    settings=("settings", "kcl_settings"),
 )

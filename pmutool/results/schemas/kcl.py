@@ -1,5 +1,6 @@
 """The tables of the bus check."""
 
+from pmutool.kcl.findings import BusFinding
 from pmutool.results.table import NUMBER, RECORD, TEXT, TEXTS, TIME, Column, Table
 
 _BUS = Column("bus", TEXT, "The bus; for a neutral check, the group's name and ` neutral`")
@@ -28,6 +29,9 @@ KCL = Table(
         Column("alternatives", TEXTS, "Less likely explanations that the data allow, in words"),
     ),
     time_from="start_s",
+    commands=("kcl-check",),
+    settings=("kcl_settings",),
+    result=BusFinding,
 )
 
 KCL_RESIDUALS = Table(
@@ -44,4 +48,6 @@ KCL_RESIDUALS = Table(
         Column("total_a", NUMBER, "The sum of the members' magnitudes"),
     ),
     time_from="time_s",
+    commands=KCL.commands,
+    settings=KCL.settings,
 )

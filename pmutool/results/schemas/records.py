@@ -19,6 +19,6 @@ RECORDS = Table(
         Column("duration_s", NUMBER, "From the first sample to the last"),
         Column("samples", BIG_COUNT, "Samples of each channel"),
         Column("nominal_hz", NUMBER, "The nominal frequency that the analysis used"),
-        Column("notes", TEXTS, "What was lost, assumed or mended"),
+        Column("notes", TEXTS, "What was lost, assumed or repaired"),
     ),
 )

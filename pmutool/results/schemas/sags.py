@@ -1,6 +1,7 @@
 """The tables of sags, swells and interruptions."""
 
 from pmutool.results.table import COUNT, FLAG, NUMBER, RECORD, TEXT, TIME, Column, Table
+from pmutool.sags import SagEvent, SagStage
 
 _EVENT = (
     RECORD,
@@ -44,8 +45,8 @@ SAGS = Table(
         Column("early_type", TEXT, "The type from the first quarter cycle alone"),
         Column("early_special_phase", TEXT, "The special phase from the first quarter cycle alone"),
         Column("early_confidence", NUMBER, "The confidence in those two"),
-        Column("open_start", FLAG, "It began before the samples do"),
-        Column("open_end", FLAG, "It had not ended when the samples do"),
+        Column("open_start", FLAG, "The event was already in progress at the first sample"),
+        Column("open_end", FLAG, "The event was still in progress at the end of the record"),
         Column("reference", TEXT, "What 1 pu is: declared, pre-event, post-event or estimated"),
         Column("reference_v", NUMBER, "1 pu of the group's channels, RMS"),
         Column("rms_duration_s", NUMBER, "The duration by the half-cycle RMS values alone"),
@@ -57,6 +58,9 @@ SAGS = Table(
         Column("semi_f47", TEXT, "within or below the SEMI F47 curve; null if open and within"),
     ),
     time_from="start_s",
+    commands=("estimate", "sags"),
+    settings=("sag_settings",),
+    result=SagEvent,
 )
 
 SAG_STAGES = Table(
@@ -64,4 +68,7 @@ SAG_STAGES = Table(
     "steady stage of an event",
     (*_EVENT, Column("stage", COUNT, "Counts the event's stages from 1"), *_SPAN, *_TYPE),
     time_from="start_s",
+    commands=SAGS.commands,
+    settings=SAGS.settings,
+    result=SagStage,
 )

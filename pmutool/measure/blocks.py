@@ -1,8 +1,8 @@
-"""Blocks: a group's samples over part of a stretch, ready for analysis."""
+"""A group's samples over part of a stretch, with their gaps, clipping, edges and RMS."""
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -14,11 +14,15 @@ from pmutool.channels.stretches import Stretch
 from pmutool.dsp.clarke import clarke
 from pmutool.dsp.clipping import CREST_STEPS, find_clipping
 from pmutool.dsp.edges import find_edges
+from pmutool.dsp.resample import bridge_gaps
+from pmutool.dsp.rms import half_cycle_rms
 from pmutool.dsp.windows import runs
 from pmutool.record import Record
 
-# One group's samples then stay in the processor's cache.
-_LONGEST_BLOCK = 1 << 17
+LONGEST_BLOCK = 1 << 17
+"""With no more samples than this, one group stays in the processor's cache."""
+# A straight line across a gap this short moves a cycle's RMS by under 1 %.
+_BRIDGED_CYCLES = 1 / 16
 _NO_INTERVALS = np.empty((0, 2), dtype=np.int64)
 
 
@@ -54,6 +58,41 @@ class Block:
         """The rows without the neutral."""
         return self.samples[: len(self.group.conductors)]
 
+    def part(self, start: int, stop: int) -> "Block":
+        """Return [start, stop) of the block. The whole block keeps what it has measured."""
+        if (start, stop) == (self.first, self.stop):
+            return self
+        own = slice(start - self.first, stop - self.first)
+        return replace(self, first=start, samples=self.samples[:, own], stored=self.stored[:, own])
+
+    @cached_property
+    def bridged(self) -> Floats:
+        """The members with short gaps bridged, then the third line voltage if two imply it."""
+        rows = self.samples
+        if self.group.wiring == "lines" and len(self.group.conductors) == 2:
+            rows = np.vstack([rows, -self.conductors.sum(axis=0)])
+        longest = longest_bridge(self.samples_per_cycle)
+        return bridge_gaps(rows, longest) if math.isnan(rows.sum()) else rows
+
+    def rms(self, own: range) -> tuple[int, Floats]:
+        """Return the one-cycle RMS of `bridged` in the windows that start in a range.
+
+        Window `k` starts `k` nominal half cycles into the stretch. The first value is the `k` of
+        the first column. The block must reach `rms_reach` samples beyond the range.
+        """
+        half, (known, rms) = self.samples_per_cycle / 2, self._rms
+        first, stop = math.ceil(own.start / half), math.ceil(own.stop / half)
+        return first, rms[:, first - known : stop - known]
+
+    @cached_property
+    def _rms(self) -> tuple[int, Floats]:
+        half = self.samples_per_cycle / 2
+        first, last = math.ceil(self.first / half), math.floor(self.stop / half + 1e-9)
+        if last < first + 2:
+            return first, np.empty((len(self.bridged), 0))
+        bounds = half * np.arange(first, last + 1, dtype=np.float64) - self.first
+        return first, half_cycle_rms(self.bridged, np.maximum(bounds, 0.0))
+
     @cached_property
     def alpha_beta(self) -> Complexes:
         """The Clarke vector α + jβ, which turns forwards. For a single channel β is 0."""
@@ -86,6 +125,14 @@ class Block:
         )
 
 
+def longest_bridge(samples_per_cycle: float) -> int:
+    return round(samples_per_cycle * _BRIDGED_CYCLES)
+
+
+def rms_reach(samples_per_cycle: float) -> float:
+    return samples_per_cycle + longest_bridge(samples_per_cycle) + 2
+
+
 def read_blocks(
     record: Record,
     nominal_hz: float,
@@ -94,8 +141,7 @@ def read_blocks(
     start: int,
     stop: int,
 ) -> list[Block]:
-    """Return a block for each group, over as much of [start, stop) as the stretch has."""
-    start, stop = max(start, 0), min(stop, stretch.count)
+    """Return a block for each group, over [start, stop) of the stretch."""
     members = [member for group in groups for member in group.members]
     samples, stored = stretch.read(record, [member.index for member in members], start, stop)
     scales = np.array([member.scale for member in members])
@@ -112,9 +158,9 @@ def read_blocks(
 def block_ranges(
     stretch: Stretch, groups: Sequence[Group], reach: float = 0.0
 ) -> Iterator[tuple[int, int]]:
-    """Cut a stretch into consecutive ranges, which are to be read with `reach` on each side."""
+    """Excerpt a stretch into consecutive ranges, which are to be read with `reach` on each side."""
     width = sum(len(group.members) for group in groups)
-    length = min(record_module.BLOCK_VALUES // max(width, 1), _LONGEST_BLOCK)
+    length = min(record_module.BLOCK_VALUES // max(width, 1), LONGEST_BLOCK)
     length = max(length, math.ceil(2 * reach), 1)
     for start in range(0, stretch.count, length):
         yield start, min(start + length, stretch.count)

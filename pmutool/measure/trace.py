@@ -8,9 +8,10 @@ import numpy as np
 
 from pmutool.arrays import Booleans, Floats
 from pmutool.channels.stretches import Stretch
-from pmutool.channels.survey import Survey
 from pmutool.dsp.rms import half_cycle_rms
-from pmutool.sags.voltages import Voltages, longest_bridge
+from pmutool.measure.blocks import longest_bridge
+from pmutool.measure.conductors import Conductors
+from pmutool.measure.measurements import Measurements
 
 # The most samples that are held at once. An ordinary event is read in one go.
 _HELD_SAMPLES = 1 << 15
@@ -21,7 +22,7 @@ _EVEN_SLACK = 0.01
 
 
 @dataclass(frozen=True)
-class Cut:
+class Excerpt:
     """The instants of a span at which every channel has a sample."""
 
     times_s: Floats
@@ -40,14 +41,19 @@ class Trace:
     """Reads a group between two times. Its memory does not grow with the time between them."""
 
     def __init__(
-        self, survey: Survey, voltages: Voltages, levels: Floats, start_s: float, end_s: float
+        self,
+        measured: Measurements,
+        conductors: Conductors,
+        levels: Floats,
+        start_s: float,
+        end_s: float,
     ) -> None:
-        self.voltages = voltages
+        self.conductors = conductors
         self.levels = levels
-        self.nominal_hz = survey.nominal_hz
-        self.cycle_s = 1 / survey.nominal_hz
-        self._survey = survey
-        self._stretches = [s for s in survey.stretches if s.start_s < end_s and s.end_s > start_s]
+        self.nominal_hz = measured.nominal_hz
+        self.cycle_s = 1 / measured.nominal_hz
+        self._measured = measured
+        self._stretches = [s for s in measured.stretches if s.start_s < end_s and s.end_s > start_s]
         first, last = self._stretches[0], self._stretches[-1]
         self.start_s = max(start_s, first.start_s)
         self.end_s = min(end_s, last.end_s + 1 / last.rate_hz)
@@ -55,7 +61,7 @@ class Trace:
         self._held: tuple[Stretch | None, int, Floats] = (None, 0, np.empty((0, 0)))
         self._held_has_gaps = False
 
-    def cut(self, start_s: float, end_s: float) -> Cut:
+    def cut(self, start_s: float, end_s: float) -> Excerpt:
         """Return the samples from `start_s` up to, but not at, `end_s`."""
         cuts = []
         for stretch, start, stop in self._positions(start_s, end_s):
@@ -65,10 +71,10 @@ class Trace:
                 beyond = min(first + _HELD_SAMPLES, own.stop)
                 times_s = stretch.time_s(np.arange(first, beyond, dtype=np.float64))
                 values = self._read(stretch, first, beyond)
-                cuts.append(Cut(*self._complete(times_s, values), stretch.rate_hz))
+                cuts.append(Excerpt(*self._complete(times_s, values), stretch.rate_hz))
         if len(cuts) == 1:
             return cuts[0]
-        return Cut(
+        return Excerpt(
             np.concatenate([np.empty(0), *(cut.times_s for cut in cuts)]),
             np.hstack([np.empty((len(self.levels), 0)), *(cut.values for cut in cuts)]),
             min((cut.rate_hz for cut in cuts), default=self.rate_hz),
@@ -111,10 +117,10 @@ class Trace:
             first = min(start, max(int(own_start), start - _HELD_SAMPLES // 2, 0))
             beyond = max(stop, min(int(own_stop) + 2, start + _HELD_SAMPLES))
             margin = longest_bridge(stretch.rate_hz * self.cycle_s) + 1
-            groups = [self.voltages.group]
-            (block,) = self._survey.read(stretch, groups, first - margin, beyond + margin)
-            samples = self.voltages.samples(block)[:, first - block.first : beyond - block.first]
-            samples = samples / self.levels[:, None]
+            groups = [self.conductors.group]
+            (block,) = self._measured.read(stretch, groups, first - margin, beyond + margin)
+            samples = block.bridged[:, first - block.first : beyond - block.first]
+            samples = self.conductors.pick(samples) / self.levels[:, None]
             self._held, self._held_has_gaps = (stretch, first, samples), math.isnan(samples.sum())
         return samples[:, start - first : stop - first]
 

@@ -25,7 +25,7 @@ def type_of(row: Row) -> str:
 
 
 @dataclass(frozen=True)
-class Event:
+class EventRows:
     """A row of `sags` with its rows of `sag_stages`."""
 
     row: Row
@@ -52,7 +52,7 @@ class Event:
         )
         return self.row["open_start"], self.row["open_end"], *said
 
-    def takes_the_course_of(self, other: "Event") -> bool:
+    def has_same_stages(self, other: "EventRows") -> bool:
         """Tell whether two events have the same words and times and, if staged, depths."""
         if self._words != other._words:
             return False
@@ -65,10 +65,10 @@ class Event:
         return True
 
 
-def events_of(rows: Sequence[Row], stages: Sequence[Row]) -> list[Event]:
+def events_of(rows: Sequence[Row], stages: Sequence[Row]) -> list[EventRows]:
     """Return the events of one record in time order."""
     by_event = defaultdict(list)
     for stage in stages:
         by_event[stage["group"], stage["event"]].append(stage)
-    events = (Event(row, by_event[row["group"], row["event"]]) for row in rows)
+    events = (EventRows(row, by_event[row["group"], row["event"]]) for row in rows)
     return sorted(events, key=lambda event: event.start_s)

@@ -1,4 +1,4 @@
-"""Cut an event into stages, and find the point on the wave at which each begins and ends.
+"""Excerpt an event into stages, and find the point on the wave at which each begins and ends.
 
 The RMS shows where the voltage holds still. A wave is fitted to each such core, and the edge
 between two cores is the instant that makes the samples between them most likely.
@@ -11,16 +11,15 @@ from typing import Literal
 
 import numpy as np
 
-from pmutool.sags.detect import Detection
-from pmutool.sags.plateaus import UNSETTLED_CYCLES, Layout, Plateau, find_layout
-from pmutool.sags.trace import Trace
-from pmutool.sags.waves import Wave, fit_wave, rough_frequency_hz
+from pmutool.measure.plateaus import UNSETTLED_CYCLES, Excursion, Plateau, Plateaus, find_plateaus
+from pmutool.measure.trace import Trace
+from pmutool.measure.waves import Wave, fit_wave, rough_frequency_hz
 
 # A fit takes this many samples against the noise, but few cycles, because the frequency moves.
 _FIT_SAMPLES = 128
 _FEWEST_FIT_CYCLES, _MOST_FIT_CYCLES = 4.0, 8.0
 LEAD_CYCLES = _MOST_FIT_CYCLES + 2
-"""How much is read before and after a detection."""
+"""How much is read before and after a excursion."""
 
 # A first stage that never settles counts sooner than a later one, because it is the fault.
 _FIRST_UNSETTLED_CYCLES = 1.75
@@ -72,21 +71,21 @@ class Timeline:
     """The length of a fit."""
 
 
-def find_timeline(trace: Trace, detection: Detection, step_pu: float) -> Timeline | None:
+def find_timeline(trace: Trace, excursion: Excursion, step_pu: float) -> Timeline | None:
     """Return None where the samples show no event: a mere phase jump, or too many are missing."""
-    layout = find_layout(trace, detection, step_pu)
-    cutter = _Cutter(trace, layout)
-    before = cutter.outer_core(layout.earlier, at_end=True)
-    after = cutter.outer_core(layout.later, at_end=False)
-    if before and after and layout.last_s - layout.first_s < _BRIEF_CYCLES * trace.cycle_s:
+    found = find_plateaus(trace, excursion, step_pu)
+    cutter = _Cutter(trace, found)
+    before = cutter.outer_core(found.earlier, at_end=True)
+    after = cutter.outer_core(found.later, at_end=False)
+    if before and after and found.last_s - found.first_s < _BRIEF_CYCLES * trace.cycle_s:
         cores = cutter.brief_cores(before, after)
     else:
-        cores = cutter.cores(layout)
+        cores = cutter.cores(found)
     if not cores:
         return None
 
-    onset = cutter.onset(before, cores[0], detection)
-    recovery = cutter.recovery(cores[-1], after, detection)
+    onset = cutter.onset(before, cores[0], excursion)
+    recovery = cutter.recovery(cores[-1], after, excursion)
     ends = [*(cutter.edge(*pair) for pair in pairwise(cores)), recovery]
     kept, edges = [], [onset]
     for core, end in zip(cores, ends, strict=True):
@@ -106,19 +105,19 @@ def find_timeline(trace: Trace, detection: Detection, step_pu: float) -> Timelin
 class _Cutter:
     """Fits the cores of one event, all at one frequency, and finds the edges between them."""
 
-    def __init__(self, trace: Trace, layout: Layout) -> None:
+    def __init__(self, trace: Trace, found: Plateaus) -> None:
         self._trace = trace
         self._cycle_s = trace.cycle_s
         cycles = _FIT_SAMPLES / (trace.rate_hz * trace.cycle_s)
         self.fit_s = min(max(cycles, _FEWEST_FIT_CYCLES), _MOST_FIT_CYCLES) * trace.cycle_s
-        self.frequency_hz = self._first_frequency_hz(layout)
+        self.frequency_hz = self._first_frequency_hz(found)
 
-    def _first_frequency_hz(self, layout: Layout) -> float:
+    def _first_frequency_hz(self, found: Plateaus) -> float:
         nominal_hz = self._trace.nominal_hz
         low_pu, high_pu = _GRID_RANGE_PU
-        for plateau in filter(None, (layout.earlier, layout.later, *layout.inner)):
+        for plateau in filter(None, (found.earlier, found.later, *found.inner)):
             start_s, end_s = self._clear_span(plateau)
-            if plateau is layout.earlier:
+            if plateau is found.earlier:
                 start_s = max(start_s, end_s - self.fit_s)
             cut = self._trace.cut(start_s, min(end_s, start_s + self.fit_s))
             frequency_hz = rough_frequency_hz(cut, nominal_hz)
@@ -154,12 +153,12 @@ class _Cutter:
         wave = self._fit(start_s, start_s + length_s)
         return Core(start_s, start_s + length_s, wave, wave, settled=True) if wave else None
 
-    def cores(self, layout: Layout) -> list[Core]:
+    def cores(self, found: Plateaus) -> list[Core]:
         """Return a core for each plateau, and for each span between them that is long enough."""
-        cycle_s, from_s = self._cycle_s, layout.first_s
+        cycle_s, from_s = self._cycle_s, found.first_s
         cores: list[Core | None] = []
-        for plateau in (*layout.inner, None):
-            to_s = plateau.first_s if plateau else layout.last_s
+        for plateau in (*found.inner, None):
+            to_s = plateau.first_s if plateau else found.last_s
             cycles = UNSETTLED_CYCLES if cores else _FIRST_UNSETTLED_CYCLES if plateau else 0.0
             if self._is_long(from_s, to_s, cycles):
                 middle_s = (from_s + cycle_s + to_s) / 2
@@ -196,17 +195,17 @@ class _Cutter:
         core = self._core(first_s - reach_s, last_s + reach_s, settled=True)
         return [core] if core else []
 
-    def onset(self, before: Core | None, first: Core, detection: Detection) -> Edge:
+    def onset(self, before: Core | None, first: Core, excursion: Excursion) -> Edge:
         """Return the first edge. A gradual one lies in the middle of the first window beyond."""
         if before is None:
             seen = self._trace.cut(self._trace.start_s, first.start_s + self._cycle_s).times_s
             return Edge(float(seen[0]) if seen.size else first.start_s, "unseen")
-        edge = self.edge(before, first, latest_s=detection.first_s + self._cycle_s)
+        edge = self.edge(before, first, latest_s=excursion.first_s + self._cycle_s)
         if edge.manner == "gradual":
-            return Edge(detection.first_s + self._cycle_s / 2, "gradual")
+            return Edge(excursion.first_s + self._cycle_s / 2, "gradual")
         return Edge(edge.time_s + edge.gap_s, edge.manner)
 
-    def recovery(self, last: Core, after: Core | None, detection: Detection) -> Edge:
+    def recovery(self, last: Core, after: Core | None, excursion: Excursion) -> Edge:
         """Return the last edge. A gradual one lies in the middle of the first window back."""
         if after is None:
             if edge := self._late_recovery(last):
@@ -214,10 +213,10 @@ class _Cutter:
             seen = self._trace.cut(last.end_s - self._cycle_s, self._trace.end_s).times_s
             return Edge(float(seen[-1]) if seen.size else last.end_s, "unseen")
         edge = self.edge(
-            last, after, earliest_s=min(detection.last_s, last.end_s - self._cycle_s / 4)
+            last, after, earliest_s=min(excursion.last_s, last.end_s - self._cycle_s / 4)
         )
         if edge.manner == "gradual":
-            return Edge(detection.last_s + self._cycle_s, "gradual")
+            return Edge(excursion.last_s + self._cycle_s, "gradual")
         return edge
 
     def _late_recovery(self, last: Core) -> Edge | None:
@@ -240,7 +239,8 @@ class _Cutter:
         cut = self._trace.cut(start_s, end_s)
         if cut.times_s.size < 2:
             return Edge(start_s, "unseen", max(end_s - start_s, 0.0))
-        excess = np.cumsum(earlier.tail.surprise(cut) - later.head.surprise(cut))
+        old, new = (wave.negative_log_likelihood(cut) for wave in (earlier.tail, later.head))
+        excess = np.cumsum(old - new)
         change = int(excess[:-1].argmin()) + 1
         last_s, next_s = cut.times_s[change - 1 : change + 1].tolist()
         if next_s - last_s > _HIDING_GAP_CYCLES * self._cycle_s:

@@ -6,13 +6,14 @@ period, and goes when an earlier cycle is subtracted. That leaves an echo of the
 the last three cycles leaves it at another time, so the least of their differences has none.
 """
 
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
 from pmutool.arrays import Floats
+from pmutool.dsp.frequency import phase_advances
+from pmutool.dsp.sinusoid import Terms, even_model
 
 _CYCLES_BACK = np.array([[1.0], [2.0], [3.0]])
 # A step may repeat one of whole cycles before, as when a faulted pole opens. So what departs from
@@ -35,7 +36,7 @@ _LARGEST_DOUBT_PU = 0.3
 _CUBIC = np.linalg.inv(np.vander(np.arange(-1.0, 3.0), increasing=True)).T
 
 
-class Surprise(NamedTuple):
+class CycleDifference(NamedTuple):
     """Squared departures, summed over the channels. NaN is where there is nothing to compare."""
 
     least: Floats
@@ -62,18 +63,11 @@ def quantiles(rows: Floats, *shares: float) -> Floats:
     return found
 
 
-@lru_cache(maxsize=32)
-def _fundamental_taps(length: int, samples_per_cycle: float) -> Floats:
-    angles = 2 * np.pi / samples_per_cycle * np.arange(length)
-    model = np.array([np.cos(angles), -np.sin(angles), np.ones(length)])
-    return np.ascontiguousarray(np.linalg.pinv(model)[:, :2], dtype=np.float64)
-
-
 def _periods(frames: Floats, samples_per_cycle: float) -> Floats:
     """Return the waveform's period around each frame, in samples."""
     length = frames.shape[2]
-    phasors = (frames @ _fundamental_taps(length, samples_per_cycle)).view(np.complex128)[..., 0]
-    advances = (phasors[:, 1:] * phasors[:, :-1].conj()).sum(axis=0)
+    phasors = even_model(length, samples_per_cycle, Terms()).fundamental(frames)
+    advances = phase_advances(phasors)
     power = (phasors.real**2 + phasors.imag**2).sum(axis=0) + np.finfo(float).tiny
     changes, turns = (
         neighbourhoods(np.concatenate([[np.nan], values]))
@@ -128,7 +122,9 @@ def _departures(combed: Floats, now: Floats, starts: Floats) -> Floats:
     return energy
 
 
-def surprise(frames: Floats, samples_per_cycle: float, negligible: float) -> Surprise | None:
+def cycle_difference(
+    frames: Floats, samples_per_cycle: float, negligible: float
+) -> CycleDifference | None:
     """Take the shape (channels, frames, length), with the length nearest to one cycle.
 
     Return None if no sample's surprise can reach `negligible`, which saves most of the work.
@@ -155,7 +151,7 @@ def surprise(frames: Floats, samples_per_cycle: float, negligible: float) -> Sur
     itself = np.einsum("csf,csf->sf", now, now)
     least = np.fmax(np.fmin(nearer, third), _REPEATED_SHARE * np.minimum(middle, itself))
     slips = np.maximum(np.abs(length / periods - 1), np.abs(samples_per_cycle / periods - 1))
-    return Surprise(
+    return CycleDifference(
         least=np.minimum(least, _MOST_OVER_ITSELF * itself).T.ravel(),
         means=means,
         doubt_pu=np.minimum(_DOUBT_OF_SLIP * slips * slips * slips, _LARGEST_DOUBT_PU),

@@ -1,4 +1,4 @@
-"""Fewer samples a cycle, as the means of neighbours, on a grid that no block's start can move."""
+"""Decimation by block means, on a grid that does not depend on where a block starts."""
 
 import math
 from dataclasses import dataclass
@@ -9,16 +9,20 @@ import numpy as np
 from pmutool.arrays import Floats
 
 
-def _means(cells: Floats) -> Floats:
-    step = cells.shape[2]
-    # A product over an axis of two is slow.
-    means: Floats = cells[..., 0] + cells[..., 1] if step == 2 else cells @ np.ones(step)
+def decimate(samples: Floats, step: int) -> Floats:
+    """Return the mean of each `step` samples of each row. An incomplete last set is dropped."""
+    if step == 1:
+        return samples
+    count = samples.shape[1] // step
+    sets = samples[:, : count * step].reshape(len(samples), count, step)
+    # numpy's matrix product is slow over an axis of length two.
+    means: Floats = sets[..., 0] + sets[..., 1] if step == 2 else sets @ np.ones(step)
     means *= 1 / step
     return means
 
 
 @dataclass(frozen=True, eq=False)
-class Thinned:
+class Decimated:
     """Sample `k` is the mean of the `step` original samples from `k·step` on."""
 
     samples: Floats
@@ -29,14 +33,10 @@ class Thinned:
 
     @classmethod
     def of(cls, samples: Floats, first: int, samples_per_cycle: float, fewest: int) -> Self:
-        """Thin rows whose first sample has the index `first`, to no less than `fewest` a cycle."""
+        """Decimate rows that start at the index `first`, keeping at least `fewest` a cycle."""
         step = max(int(samples_per_cycle / fewest + 0.01), 1)
-        if step > 1:
-            skipped = -first % step
-            count = max(samples.shape[1] - skipped, 0) // step
-            cells = samples[:, skipped : skipped + count * step].reshape(len(samples), count, step)
-            samples = _means(cells)
-        return cls(samples, -(-first // step), step, samples_per_cycle / step)
+        means = decimate(samples[:, -first % step :], step)
+        return cls(means, -(-first // step), step, samples_per_cycle / step)
 
     @classmethod
     def grid(cls, samples_per_cycle: float, fewest: int) -> Self:
@@ -55,6 +55,6 @@ class Thinned:
 
     @property
     def gain(self) -> float:
-        """What the means leave of a tone at the nominal frequency."""
+        """The gain of the block mean at the nominal frequency."""
         angle = math.pi / self.samples_per_cycle
         return math.sin(angle) / (self.step * math.sin(angle / self.step))

@@ -5,8 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pmutool.dsp.windows import runs
-from pmutool.sags.detect import Detection
-from pmutool.sags.trace import Trace
+from pmutool.measure.trace import Trace
 
 # An arc that burns for minutes has no end of plateaus. Those in the middle become one stage.
 _FIRST_KEPT, _LAST_KEPT = 40, 10
@@ -15,6 +14,14 @@ _LOOSER = 2.5
 # A step spoils two windows, so those of its plateaus start at most 1.5 cycles apart. With more
 # between them, there is a stage that never settles.
 UNSETTLED_CYCLES = 2.25
+
+
+@dataclass
+class Excursion:
+    """A run of RMS windows beyond a threshold. A window's time is that of its first sample."""
+
+    first_s: float
+    last_s: float
 
 
 @dataclass(frozen=True)
@@ -27,7 +34,7 @@ class Plateau:
 
 
 @dataclass(frozen=True)
-class Layout:
+class Plateaus:
     """The plateaus of an event, and those beside it where the samples reach that far."""
 
     earlier: Plateau | None
@@ -39,12 +46,12 @@ class Layout:
     """The first window after the event, or where it would be."""
 
 
-def find_layout(trace: Trace, detection: Detection, step_pu: float) -> Layout:
+def find_plateaus(trace: Trace, excursion: Excursion, step_pu: float) -> Plateaus:
     """Find the plateaus. A change of over `step_pu` from one window to the next ends one."""
     cycle_s = trace.cycle_s
     plateaus = _plateaus(trace, trace.start_s, trace.end_s, step_pu)
-    earlier, settled, later = _sorted(plateaus, detection, cycle_s)
-    first_s, last_s = detection.first_s - 1.5 * cycle_s, detection.last_s + 1.5 * cycle_s
+    earlier, settled, later = _sorted(plateaus, excursion, cycle_s)
+    first_s, last_s = excursion.first_s - 1.5 * cycle_s, excursion.last_s + 1.5 * cycle_s
     # With no plateau right beside the event, one window stands in.
     if earlier is None or earlier.last_s < first_s - 0.75 * cycle_s:
         earlier = _healthiest(trace, first_s - cycle_s / 2, first_s + 2 * cycle_s) or earlier
@@ -61,7 +68,7 @@ def find_layout(trace: Trace, detection: Detection, step_pu: float) -> Layout:
         if plateau:
             inner.append(plateau)
             from_s = plateau.last_s
-    return Layout(earlier, inner, later, first_s, last_s)
+    return Plateaus(earlier, inner, later, first_s, last_s)
 
 
 def _plateaus(trace: Trace, start_s: float, end_s: float, step_pu: float) -> list[Plateau]:
@@ -83,13 +90,13 @@ def _plateaus(trace: Trace, start_s: float, end_s: float, step_pu: float) -> lis
 
 
 def _sorted(
-    plateaus: list[Plateau], detection: Detection, cycle_s: float
+    plateaus: list[Plateau], excursion: Excursion, cycle_s: float
 ) -> tuple[Plateau | None, list[Plateau], Plateau | None]:
-    """Return the plateau before a detection, those in it, and the one after it.
+    """Return the plateau before a excursion, those in it, and the one after it.
 
     One that drifts across a threshold is cut there.
     """
-    first_s, last_s, slack_s = detection.first_s, detection.last_s, cycle_s / 4
+    first_s, last_s, slack_s = excursion.first_s, excursion.last_s, cycle_s / 4
     earlier, later, inner = None, None, []
     for plateau in plateaus:
         if plateau.last_s < first_s - slack_s:

@@ -1,0 +1,81 @@
+"""A sample of a record's current phasors that fits in memory, and its principal components."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from pmutool.arrays import Floats, Integers
+from pmutool.channels.groups import Group
+from pmutool.measure import Measurements
+from pmutool.measure.phasors import READINGS_PER_CYCLE, PhasorSeries, joined, place
+
+_SPREAD_READINGS = 192
+_TOP_READINGS = 24
+# Overlapping windows share their noise, which raises it in a sum over them by about this.
+_OVERLAP_GAIN = 1.7
+
+
+class Sampler:
+    """Keeps readings that are spread evenly over a record, and the highest by some measures."""
+
+    def __init__(self, measured: Measurements) -> None:
+        cycles = sum(each.count / each.rate_hz for each in measured.stretches) * measured.nominal_hz
+        self._stride = max(math.ceil(cycles * READINGS_PER_CYCLE / _SPREAD_READINGS), 1)
+        self._seen = 0
+        nothing = np.empty((len(measured.record.channels), 0), dtype=np.complex128)
+        self.sample = PhasorSeries(np.empty(0), nothing, np.empty(0))
+        self._spread = np.empty(0, dtype=np.bool_)
+        self._measures: Floats | None = None
+
+    def add(self, readings: PhasorSeries, *measures: Floats) -> None:
+        """Take the next readings. The summed current is always one of the measures."""
+        numbers = self._seen + np.arange(len(readings))
+        self._seen += len(readings)
+        # The first cycles are all kept: they may be the only healthy ones.
+        spread = np.append(self._spread, (numbers % self._stride == 0) | (numbers < _TOP_READINGS))
+        values = np.nan_to_num([np.abs(readings.phasors).sum(axis=0), *measures])
+        if self._measures is not None:
+            values = np.hstack([self._measures, values])
+        kept = spread.copy()
+        # Single precision, so that rounding does not choose among equal readings.
+        kept[np.argsort(-values.astype(np.float32), kind="stable")[:, :_TOP_READINGS]] = True
+        self.sample = joined([self.sample, readings])[kept]
+        self._spread, self._measures = spread[kept], values[:, kept]
+
+
+def states(
+    readings: PhasorSeries, rows: Integers, noise_a: Floats, smallest_pu: float
+) -> PhasorSeries:
+    """Condense readings into their few independent patterns, strongest first.
+
+    A steady load is one state, and a fault adds one or two. Each is a weighted sum of readings, so
+    currents that add up in every reading add up in every state, and the noise is averaged.
+    """
+    currents = readings.phasors[rows.ravel()]
+    weights = 1 / (np.abs(currents).sum(axis=0) * math.sqrt(len(readings)))
+    _, sizes, patterns = np.linalg.svd(currents * weights, full_matrices=False)
+    noise_gain = _OVERLAP_GAIN * math.sqrt(np.mean((weights * readings.noise_gain) ** 2))
+    of_noise = noise_gain * (np.linalg.norm(noise_a) + noise_a.max() * math.sqrt(len(readings)))
+    count = max(int((sizes > max(smallest_pu * sizes[0], of_noise)).sum()), 1)
+    phasors = (np.nan_to_num(readings.phasors) * weights) @ patterns[:count].conj().T
+    return PhasorSeries(np.full(count, np.nan), phasors, np.full(count, noise_gain))
+
+
+def samples_around(
+    measured: Measurements, groups: Sequence[Group], time_s: float, before: float, after: float
+) -> tuple[Floats, Floats, float]:
+    """Return the times, the primary samples and the samples per cycle, for cycles around a time.
+
+    The samples have a row for each channel of the record, as readings have.
+    """
+    stretch = next(each for each in measured.stretches if each.end_s >= time_s)
+    cycle = stretch.rate_hz / measured.nominal_hz
+    position = (time_s - stretch.start_s) * stretch.rate_hz
+    start, stop = round(position - before * cycle), round(position + after * cycle)
+    blocks = measured.read(stretch, groups, start, stop)
+    times_s = stretch.time_s(np.arange(blocks[0].first, blocks[0].stop, dtype=np.float64))
+    samples = np.zeros((len(measured.record.channels), times_s.size))
+    for block in blocks:
+        place(samples, block.group, block.samples)
+    return times_s, samples, cycle

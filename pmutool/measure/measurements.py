@@ -1,0 +1,133 @@
+"""The one way in to a record's samples, and to what is measured from them."""
+
+import math
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from functools import cached_property, partial
+from typing import Any, TypeVar, cast
+
+import numpy as np
+
+from pmutool.arrays import Floats
+from pmutool.channels.groups import Group
+from pmutool.channels.stretches import Stretch
+from pmutool.channels.survey import Survey, SurveyOptions, survey
+from pmutool.measure.blocks import LONGEST_BLOCK, Block, block_ranges, read_blocks
+from pmutool.measure.phasors import (
+    REACH_CYCLES,
+    READINGS_PER_CYCLE,
+    WINDOW_CYCLES,
+    PhasorSeries,
+    phasors_of,
+)
+from pmutool.measure.spans import SteadySpan, find_steady_spans
+from pmutool.measure.status import StatusChanges, find_status_changes
+from pmutool.record import Record
+
+Value = TypeVar("Value")
+
+
+class Measurements:
+    """Each measurement is made when it is first asked for.
+
+    A short record keeps them, so all analyses share one reading of its samples. A long record is
+    read block by block for each pass, so that memory does not grow with its length.
+    """
+
+    def __init__(self, surveyed: Survey) -> None:
+        self.survey = surveyed
+        self.record, self.nominal_hz = surveyed.record, surveyed.nominal_hz
+        self.stretches, self.groups = surveyed.stretches, surveyed.groups
+        self.clock_offset_s = (self.record.start_time_ns or 0) % 10**9 / 1e9
+        """How long after a whole second the first sample lies; 0 where there is no clock."""
+        self._is_short = self.record.is_short and self.record.sample_count <= LONGEST_BLOCK
+        self._kept: dict[Hashable, Any] = {}
+
+    def _once(self, key: Hashable, find: Callable[[], Value]) -> Value:
+        if not self._is_short:
+            return find()
+        if key not in self._kept:
+            self._kept[key] = find()
+        return cast(Value, self._kept[key])
+
+    def read(self, stretch: Stretch, groups: Sequence[Group], start: int, stop: int) -> list[Block]:
+        """Return a block for each group, over as much of [start, stop) as the stretch has."""
+        start, stop = max(start, 0), min(stop, stretch.count)
+        if not self._is_short:
+            return read_blocks(self.record, self.nominal_hz, stretch, groups, start, stop)
+        if new := [g for g in groups if ("block", stretch.start_s, g.name) not in self._kept]:
+            for block in read_blocks(self.record, self.nominal_hz, stretch, new, 0, stretch.count):
+                self._kept["block", stretch.start_s, block.group.name] = block
+        return [self._kept["block", stretch.start_s, g.name].part(start, stop) for g in groups]
+
+    def blocks(
+        self, stretch: Stretch, groups: Sequence[Group], reach: float = 0.0
+    ) -> Iterator[tuple[range, list[Block]]]:
+        """Yield consecutive ranges of a stretch, with blocks that are `reach` samples wider."""
+        margin = math.ceil(reach)
+        ranges = [(0, stretch.count)] if self._is_short else block_ranges(stretch, groups, reach)
+        for start, stop in ranges:
+            yield range(start, stop), self.read(stretch, groups, start - margin, stop + margin)
+
+    def report_times_s(self, stretch: Stretch, own: range, rate_hz: float | None) -> Floats:
+        """Return the report times in a range: on the clock's grid, or every sample for None."""
+        if rate_hz is None:
+            return stretch.time_s(np.arange(own.start, own.stop, dtype=np.float64))
+        # Each report goes to the range of its nearest sample, so none is lost or doubled.
+        bounds = np.clip([own.start - 0.5, own.stop - 0.5], -1e-6, stretch.count - 1 + 1e-6)
+        first, stop = np.ceil((stretch.time_s(bounds) + self.clock_offset_s) * rate_hz)
+        return np.arange(first, stop) / rate_hz - self.clock_offset_s
+
+    def phasors(self, groups: Sequence[Group]) -> Iterator[PhasorSeries]:
+        """Yield the groups' phasors over the whole record, two readings a cycle."""
+        for stretch in self.stretches:
+            yield from self.phasors_in(stretch, groups)
+
+    def phasors_in(self, stretch: Stretch, groups: Sequence[Group]) -> Iterator[PhasorSeries]:
+        cycle = stretch.rate_hz / self.nominal_hz
+        half = (WINDOW_CYCLES * cycle - 1) / 2
+        for own, blocks in self.blocks(stretch, groups, REACH_CYCLES * cycle):
+            time_s = self.report_times_s(stretch, own, READINGS_PER_CYCLE * self.nominal_hz)
+            positions = stretch.positions(time_s)
+            inside = (positions > half - 0.25) & (positions < stretch.count - 0.75 - half)
+            if inside.any():
+                rows = [
+                    self._once(
+                        ("phasors", stretch.start_s, block.group.name),
+                        partial(phasors_of, block, positions[inside]),
+                    )
+                    for block in blocks
+                ]
+                yield PhasorSeries.of(blocks, rows, time_s[inside], len(self.record.channels))
+
+    def steady_spans(self, group: Group) -> Iterator[SteadySpan]:
+        """Yield the spans in which a group's phasors hold still, in time order."""
+        spans = (
+            span
+            for stretch in self.stretches
+            for span in find_steady_spans(group, self.phasors_in(stretch, [group]))
+        )
+        return (
+            iter(self._once(("spans", group.name), lambda: list(spans)))
+            if self._is_short
+            else spans
+        )
+
+    @cached_property
+    def prefault(self) -> tuple[float, float] | None:
+        """The start and end of the time in which every group holds still from the first cycle."""
+        firsts = [next(self.steady_spans(group), None) for group in self.groups]
+        spans = [span for span in firsts if span and span.opens_stretch]
+        if not spans or len(spans) < len(firsts):
+            return None
+        start_s, end_s = max(each.start_s for each in spans), min(each.end_s for each in spans)
+        return (start_s, end_s) if start_s < end_s else None
+
+    def status_changes(self) -> Iterator[StatusChanges]:
+        """Yield the changes of the status channels, block by block."""
+        changes = find_status_changes(self.record)
+        return iter(self._once("status", lambda: list(changes))) if self._is_short else changes
+
+
+def measure(record: Record, options: SurveyOptions | None = None) -> Measurements:
+    """Survey a record, and return its measurements."""
+    return Measurements(survey(record, options))

@@ -1,0 +1,119 @@
+"""A periodic model of a few steady cycles, and the instant at which one gives way to another."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pmutool.arrays import Complexes, Floats
+from pmutool.dsp.frequency import rough_frequency_pu
+from pmutool.dsp.sinusoid import SineModel, Terms, even_model, harmonic_turns
+from pmutool.measure.trace import Excerpt
+
+# Higher ones are small, and barely leak into the fundamental of a few cycles.
+_HIGHEST_HARMONIC = 7
+# Harmonics cannot be told apart in less than a cycle, nor a drift from them in much less than two.
+_CYCLES_FOR_HARMONICS = 0.95
+_CYCLES_FOR_DRIFT = 1.4
+# Keeps the equations solvable where most of a span's samples are missing.
+_RIDGE = 1e-10
+# What a model is off by, per unit, when it is carried a cycle beyond its samples.
+_CARRY_ERROR_PU = 0.01
+# What a fit leaves is seldom white noise, so no more samples a cycle count as independent.
+_INDEPENDENT_PER_CYCLE = 8
+
+
+@dataclass(frozen=True)
+class Wave:
+    """An offset, a fundamental and harmonics on each channel, fitted by least squares."""
+
+    centre_s: float
+    frequency_hz: float
+    offsets: Floats
+    harmonics: Complexes
+    """A row for each channel, with the RMS phasor of each order from 1."""
+    residual_pu: float
+    """The RMS of what the model leaves."""
+    error_pu: float
+    """The standard error of a fundamental's phasor."""
+    drift_hz: float = 0.0
+    """How far the samples' own frequency lies above `frequency_hz`."""
+    drift_std_hz: float = math.inf
+
+    @property
+    def phasors(self) -> Complexes:
+        """The fundamentals, with their angles at `centre_s`."""
+        return self.harmonics[:, 0]
+
+    def at(self, times_s: Floats, *, fundamental: bool = True) -> Floats:
+        turns = harmonic_turns((times_s - self.centre_s) * self.frequency_hz, len(self.harmonics.T))
+        first = 0 if fundamental else 1
+        return (
+            self.offsets[:, None] + math.sqrt(2) * (self.harmonics[:, first:] @ turns[first:]).real
+        )
+
+    def misfit(self, cut: Excerpt) -> Floats:
+        """Return the squared error at each instant, summed over the channels."""
+        misfit: Floats = np.square(cut.values - self.at(cut.times_s)).sum(axis=0)
+        return misfit
+
+    def negative_log_likelihood(self, cut: Excerpt) -> Floats:
+        """Return twice the negative log-likelihood of each instant, but for a constant."""
+        variance = self.residual_pu**2 + _CARRY_ERROR_PU**2
+        return self.misfit(cut) / variance + len(self.offsets) * math.log(variance)
+
+
+def fit_wave(cut: Excerpt, frequency_hz: float) -> Wave | None:
+    """Fit as much of the model as the samples can carry; None if they are fewer than three."""
+    count, samples_per_cycle = cut.times_s.size, cut.rate_hz / frequency_hz
+    if count < 3:
+        return None
+    first_s, last_s = cut.times_s[[0, -1]].tolist()
+    centre_s = (first_s + last_s) / 2
+    cycles = min(count, (last_s - first_s) * cut.rate_hz + 1) / samples_per_cycle
+    periodic, drifts = cycles >= _CYCLES_FOR_HARMONICS, cycles >= _CYCLES_FOR_DRIFT
+    resolved = min(_HIGHEST_HARMONIC, int(samples_per_cycle / 2 - 0.4), count // 3)
+    wanted = Terms(int(periodic), max(resolved, 1) if periodic else 1, int(drifts), _RIDGE)
+    if cut.is_even:
+        model = even_model(count, samples_per_cycle, wanted)
+    else:
+        model = SineModel((cut.times_s - centre_s) * frequency_hz, wanted)
+
+    projections = cut.values @ model.basis
+    steady = projections[:, : model.periodic_terms]
+    offsets, harmonics = model.solve(steady)
+    left = float(np.vdot(cut.values, cut.values) - np.vdot(steady, steady))
+    freedom = max(count - 1 - 2 * wanted.highest_harmonic, 1)
+    residual_pu = math.sqrt(max(left, 0.0) / (len(harmonics) * freedom))
+    independent = min(count, _INDEPENDENT_PER_CYCLE * cycles)
+    # In under half a cycle, the cosine and the sine become hard to tell apart.
+    error_pu = residual_pu / math.sqrt(independent) / min(2 * cycles, 1.0)
+    wave = Wave(centre_s, frequency_hz, offsets.sum(axis=1), harmonics, residual_pu, error_pu)
+    power = float(np.vdot(wave.phasors, wave.phasors).real)
+    if not drifts or not power > 0:
+        return wave
+    # A phasor X that turns by δ rad a cycle has the drift jδX.
+    to_hz = frequency_hz / (2 * np.pi)
+    drift_rad = float(np.vdot(wave.phasors, model.solve(projections)[1][:, -1]).imag) / power
+    drift_std_hz = to_hz * error_pu * math.sqrt(12 / power) / cycles
+    return replace(wave, drift_hz=to_hz * drift_rad, drift_std_hz=drift_std_hz)
+
+
+def rough_frequency_hz(cut: Excerpt, nominal_hz: float) -> float | None:
+    """Return the frequency to about 0.1 %; None without 1.4 cycles of signal in one run."""
+    if not cut.times_s.size or not cut.is_even:
+        return None
+    frequency_pu = rough_frequency_pu(cut.values, cut.rate_hz / nominal_hz)
+    return frequency_pu and frequency_pu * nominal_hz
+
+
+def pooled_frequency_hz(trusted: Wave, other: Wave) -> float:
+    """Return the frequency of `trusted`, sharpened by that of `other` if the two agree."""
+    drift_hz = trusted.drift_hz
+    if math.isinf(trusted.drift_std_hz):
+        drift_hz = other.drift_hz
+    elif 0 < (variance := trusted.drift_std_hz**2 + other.drift_std_hz**2) < math.inf:
+        apart_hz = other.drift_hz - trusted.drift_hz
+        if apart_hz**2 < 9 * variance:
+            drift_hz += apart_hz * trusted.drift_std_hz**2 / variance
+    return trusted.frequency_hz + drift_hz

@@ -1,0 +1,81 @@
+"""The one place in which typed results become rows."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from pmutool.channels.groups import SEQUENCE_NAMES
+from pmutool.dsp.clarke import noncircularity
+from pmutool.estimators.reports import Reports
+from pmutool.kcl.findings import BusResiduals
+from pmutool.quality import Quality
+from pmutool.results.columns import Repeat, Values
+from pmutool.results.registry import tables_of_findings
+from pmutool.results.schemas.estimates import FREQUENCY, PHASORS
+from pmutool.results.schemas.kcl import KCL_RESIDUALS
+from pmutool.results.table import Row, Table
+
+Series = Reports | BusResiduals
+"""Results with a value for each report time. They come block by block, and are never kept."""
+
+
+def row_of(finding: object) -> tuple[Table, Row]:
+    """Return a finding's table and row. Each column is the attribute of the same name."""
+    (table,) = (each for each in tables_of_findings() if each.result is type(finding))
+    names = [column.name for column in table.columns if column.name not in ("record", "time")]
+    return table, {name: getattr(finding, name) for name in names}
+
+
+def columns_of(series: Series) -> Iterator[tuple[Table, Mapping[str, Values]]]:
+    if isinstance(series, BusResiduals):
+        yield KCL_RESIDUALS, _residuals(series)
+    else:
+        yield FREQUENCY, _frequency(series)
+        yield PHASORS, _phasors(series)
+
+
+def _residuals(residuals: BusResiduals) -> Mapping[str, Values]:
+    return {
+        "bus": Repeat([residuals.bus]),
+        "phase": Repeat(residuals.phases),
+        "time_s": np.repeat(residuals.time_s, len(residuals.phases)),
+        "residual_a": residuals.residual_a.T.ravel(),
+        "restraint_a": residuals.restraint_a.T.ravel(),
+        "total_a": residuals.total_a.T.ravel(),
+    }
+
+
+def _frequency(reports: Reports) -> Mapping[str, Values]:
+    index = None
+    if len(reports.sequences):
+        index = noncircularity(reports.sequences[0], reports.sequences[1])
+        index[reports.phasor_quality & int(Quality.LOW_SIGNAL) != 0] = np.nan
+    return {
+        "group": Repeat([reports.group.name]),
+        "quantity": Repeat([reports.group.quantity]),
+        "time_s": reports.time_s,
+        "frequency_hz": reports.frequency_hz,
+        "rocof_hz_per_s": reports.rocof_hz_per_s,
+        "frequency_std_hz": reports.frequency_std_hz,
+        "noncircularity": index,
+        "quality": reports.frequency_quality,
+    }
+
+
+def _phasors(reports: Reports) -> Mapping[str, Values]:
+    group, sequences = reports.group, SEQUENCE_NAMES[: len(reports.sequences)]
+    phasors = np.vstack([reports.phasors, reports.sequences]).T.ravel()
+    flags = [reports.member_quality, *[reports.phasor_quality] * len(sequences)]
+    quality = np.vstack(flags).T.ravel()
+    angle_deg = np.angle(phasors, deg=True)
+    angle_deg[quality & int(Quality.LOW_SIGNAL) != 0] = np.nan
+    return {
+        "group": Repeat([group.name]),
+        "channel": Repeat([*(each.name for each in group.members), *[None] * len(sequences)]),
+        "component": Repeat([*(each.component for each in group.members), *sequences]),
+        "time_s": np.repeat(reports.time_s, len(group.members) + len(sequences)),
+        "magnitude": np.abs(phasors),
+        "unit": Repeat([group.unit]),
+        "angle_deg": angle_deg,
+        "quality": quality,
+    }
