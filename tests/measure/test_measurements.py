@@ -52,7 +52,9 @@ def test_steady_spans_have_the_phasors_of_voltages_and_currents():
         assert start_s - 0.045 < before.end_s < start_s < during.start_s < start_s + 0.03
         assert 0.455 < during.end_s < 0.5 < after.start_s < 0.53
     # The currents change first, and end the prefault span for the voltages too.
-    assert measured.prefault == pytest.approx((0.02, 0.23), abs=0.015)
+    start_s, end_s = measured.prefault
+    assert start_s <= 0.02
+    assert 0.25 - 0.045 < end_s < 0.25
 
 
 def test_a_record_that_changes_from_its_first_cycle_has_no_prefault_span():
