@@ -6,7 +6,7 @@ python -m benchmarks.choosing [METHOD...]
 import math
 import sys
 
-from benchmarks.faults import figures
+from benchmarks.robust import figures
 from pmutool.compliance import Conditions, run_compliance
 from pmutool.estimators.registry import METHODS
 from pmutool.estimators.settings import EstimateSettings

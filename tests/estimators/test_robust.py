@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import pmutool
-from benchmarks.faults import EDGE_CYCLES, errors_of, offset_faults, pooled, sags, steady_noise
+from benchmarks.robust import EDGE_CYCLES, errors_of, offset_faults, pooled, sags, steady_noise
 from pmutool import record as record_module
 from pmutool.compliance import Conditions, run_compliance
 from pmutool.estimators.settings import EstimateSettings

@@ -1,7 +1,7 @@
 """How the methods fare through sags, in offset fault currents and in noise.
 
-python -m benchmarks.faults
-python -m benchmarks.faults robust dft iec-p --trials 200
+python -m benchmarks.robust
+python -m benchmarks.robust robust dft iec-p --trials 200
 """
 
 import argparse
