@@ -3,35 +3,33 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pmutool.arrays import Booleans, Complexes, Floats
 from pmutool.channels.stretches import Stretch
+from pmutool.dsp.resample import bridge_gaps
 from pmutool.dsp.sinusoid import SineModel, Terms, even_model
 from pmutool.record import BLOCK_VALUES, Record
 
 FEWEST_SAMPLES_PER_CYCLE = 6
 
 _WINDOW_CYCLES = 2
-_PROBE_WINDOWS = 8
-_PROBES = 8
-_HIGHEST_HARMONIC = 25
-_BRIDGED_SHARE = 0.1
+# A long record is surveyed in 8 probes of 8 windows, which bounds the cost of `info`.
+_PROBES, _PROBE_WINDOWS = 8, 8
+_HIGHEST_HARMONIC = 25  # The highest order that EN 50160 limits.
 # The chance that a window of noise passes for a waveform. Filtered noise has fewer degrees of
 # freedom than samples, so no more than this many are counted.
-_FALSE_ALARM = 1e-6
-_MOST_DEGREES_OF_FREEDOM = 44
-# A distorted current or a short burst has less of its power in the fundamental.
-_DISTORTED_SHARE = 0.25
+_FALSE_ALARM, _MOST_DEGREES_OF_FREEDOM = 1e-6, 44
+# The fundamental's share of the power is 1 / (1 + THD²). These are THDs of 170, 50 and 33 %:
+# a rectifier's current, the worst voltage, and a tone that counts even on a large DC offset.
+_DISTORTED_SHARE, _VOLTAGE_SHARE, _PURE_SHARE = 0.25, 0.8, 0.9
+# The rest are engineering judgement. An unwired input picks up a few converter steps of hum.
+_FEWEST_STEPS, _FEWEST_VOLTAGE_STEPS = 2, 20
 _BURST_OVER_NOISE = 20
-# A tone this pure is a waveform even on an offset that keeps it from crossing zero.
-_PURE_SHARE = 0.9
-_VOLTAGE_SHARE = 0.8
-# With fewer steps of its converter, an input picks up hum and nothing else.
-_FEWEST_STEPS = 2
-_FEWEST_VOLTAGE_STEPS = 20
-# A wave repeats if it changes from one cycle to the next by less than this share of its power.
+# A wave repeats if its cycle difference has less than this share of its power.
 _CHANGING_SHARE = 0.05
 # A smaller fundamental than this share of the offset is ripple on a DC level.
 _RIPPLE_SHARE = 0.1
@@ -67,11 +65,15 @@ class Activity:
 
     @cached_property
     def noise(self) -> Floats:
-        return _median(self.residual)
+        """The median residual of the windows that have one, or 0."""
+        middle = np.maximum(np.isfinite(self.residual).sum(axis=1, keepdims=True) - 1, 0) // 2
+        order = np.arange(self.residual.shape[1])
+        noise: Floats = np.nansum(np.sort(self.residual), 1, where=middle == order)
+        return noise
 
     @cached_property
-    def highest_level(self) -> Floats:
-        """The highest offset that stands alone, as DC or a magnitude does; 0 if there is none."""
+    def highest_dc(self) -> Floats:
+        """The highest offset with no waveform on it, as of DC or a magnitude channel; else 0."""
         size = np.abs(self.offset)
         alone = size > 10 * np.maximum(self.magnitude, self.residual)
         highest: Floats = size.max(axis=1, where=alone, initial=0)
@@ -87,20 +89,11 @@ class Activity:
         windows = self.share.shape[1]
         steadily = distorted.sum(axis=1) > max(4, 0.6 * windows)
         live = ((credible & self.tonal) | burst).any(axis=1) | steadily
-        # A voltage is nearly a sine at some time or, from a converter, half a sine all the time.
+        # A voltage is nearly a sine at some time. A converter's PWM is not, but it is steady.
         sine = (credible & (self.share > _VOLTAGE_SHARE)).any(axis=1)
         sine |= (credible & (self.share > _VOLTAGE_SHARE / 2)).sum(axis=1) > 0.8 * windows
         alive: Booleans = live & (sine | ~is_voltage)
         return alive
-
-
-def _median(values: Floats) -> Floats:
-    """Return the median of each row's numbers, or 0 where it has none."""
-    if not values.shape[1]:
-        return np.zeros(len(values))
-    middle = np.maximum(np.isfinite(values).sum(axis=1) - 1, 0) // 2
-    medians: Floats = np.nan_to_num(np.sort(values)[np.arange(len(values)), middle])
-    return medians
 
 
 def _model(length: int, samples_per_cycle: float) -> SineModel:
@@ -116,27 +109,16 @@ def _window_length(stretch: Stretch, frequency_hz: float) -> int:
     return min(round(_WINDOW_CYCLES * stretch.rate_hz / frequency_hz), stretch.count)
 
 
-def _bridged(windows: Floats) -> Floats:
-    """Draw lines across a few missing samples, so that they do not hide a waveform."""
-    missing = np.isnan(windows)
-    share, bridged = missing.mean(axis=2), windows.copy()
-    for where in zip(*np.nonzero((share > 0) & (share <= _BRIDGED_SHARE)), strict=True):
-        holes, known = np.flatnonzero(missing[where]), np.flatnonzero(~missing[where])
-        bridged[where][holes] = np.interp(holes, known, windows[where][known])
-    return bridged
-
-
 def _fit(record: Record, probe: Probe, channels: Sequence[int], frequency_hz: float) -> Activity:
     stretch, start, stop = probe
     length = _window_length(stretch, frequency_hz)
     model = _model(length, stretch.rate_hz / frequency_hz)
     basis = model.basis
     samples, _ = stretch.read(record, channels, start, stop)
+    if np.isnan(samples).any():  # A few missing samples must not hide a waveform.
+        samples = bridge_gaps(samples, longest=length // 10)
     windows = samples.reshape(len(channels), -1, length)
     power = np.einsum("cwn,cwn->cw", windows, windows)
-    if np.isnan(power).any():
-        windows = _bridged(windows)
-        power = np.einsum("cwn,cwn->cw", windows, windows)
     weights = windows @ basis
     explained = weights**2
     varying = power - explained[..., 0] - explained[..., 1]
@@ -145,7 +127,7 @@ def _fit(record: Record, probe: Probe, channels: Sequence[int], frequency_hz: fl
     left_over = np.maximum(power - explained.sum(axis=2), 0) / (length - basis.shape[1])
     phasors = model.solve(weights[..., :4])[1][..., 0]
     swing = np.minimum(windows.max(axis=2), -windows.min(axis=2))
-    # Inrush and half-wave loads stay on one side of zero, but they come again in each cycle.
+    # Inrush and half-wave loads stay on one side of zero, but they repeat in each cycle.
     cycle = round(stretch.rate_hz / frequency_hz)
     change = windows[..., cycle:] - windows[..., : max(length - cycle, 0)]
     repeats = np.einsum("cwn,cwn->cw", change, change) < _CHANGING_SHARE * varying
@@ -159,19 +141,14 @@ def _fit(record: Record, probe: Probe, channels: Sequence[int], frequency_hz: fl
     )
 
 
-def measure(
+def fit_probes(
     record: Record, probes: Sequence[Probe], channels: Sequence[int], frequency_hz: float
 ) -> Activity:
-    """Fit the channels in every window of the probes."""
+    """Fit the channels in every window of the probes, of which there may be none."""
     fits = [_fit(record, probe, channels, frequency_hz) for probe in probes]
-    if len(fits) == 1:
-        return fits[0]
-    if not fits:
-        nothing = np.empty((len(channels), 0))
-        never = nothing.astype(np.bool_)
-        return Activity(nothing.astype(np.complex128), nothing, nothing, nothing, never, never)
-    names = [each.name for each in fields(Activity)]
-    return Activity(*(np.hstack([getattr(fit, name) for fit in fits]) for name in names))
+    empty: NDArray[Any] = np.empty((len(channels), 0), dtype=np.bool_)
+    parts = ([empty, *(getattr(fit, each.name) for fit in fits)] for each in fields(Activity))
+    return Activity(*map(np.hstack, parts))
 
 
 def _tile(stretch: Stretch, frequency_hz: float, windows: int) -> Iterator[Probe]:
@@ -223,16 +200,14 @@ def usable_stretches(
     if all(stretch.rate_hz > fastest_hz / 1.5 for stretch in usable):
         return usable
 
-    def look_at(stretch: Stretch) -> Activity:
-        probes, _ = spread_probes([stretch], nominal_hz)
-        return measure(record, probes, channels, nominal_hz)
+    def fit(stretch: Stretch) -> Activity:
+        return fit_probes(record, spread_probes([stretch], nominal_hz)[0], channels, nominal_hz)
 
-    fast = look_at(max(usable, key=lambda stretch: stretch.rate_hz))
+    fast = fit(max(usable, key=lambda stretch: stretch.rate_hz))
     waveforms = fast.tonal.any(axis=1)
 
-    def holds_envelopes(stretch: Stretch) -> bool:
-        slow = look_at(stretch)
-        raised = slow.highest_level > 0.1 * fast.level
+    def holds_envelopes(slow: Activity) -> bool:
+        raised = slow.highest_dc > 0.1 * fast.level
         return bool((raised & waveforms).any() and not slow.tonal[waveforms].any())
 
-    return [s for s in usable if s.rate_hz > fastest_hz / 1.5 or not holds_envelopes(s)]
+    return [s for s in usable if s.rate_hz > fastest_hz / 1.5 or not holds_envelopes(fit(s))]

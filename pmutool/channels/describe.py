@@ -23,7 +23,8 @@ def _group(group: Group) -> dict[str, Any]:
 def describe(survey: Survey) -> dict[str, Any]:
     """Return what is known of a record, in values that JSON can hold."""
     record = survey.record
-    places = {m.index: (g.name, m.component) for g in survey.groups for m in g.members}
+    members = [(group, member) for group in survey.groups for member in group.members]
+    roles = {m.index: {"group": g.name, "component": m.component} for g, m in members}
     tied = {each.currents.name: each.voltages.name for each in survey.circuits if each.voltages}
     return {
         "record": record.name,
@@ -40,10 +41,7 @@ def describe(survey: Survey) -> dict[str, Any]:
             for each in record.segments
         ],
         "analog_channels": [
-            {
-                **asdict(channel),
-                **dict(zip(("group", "component"), places.get(place, (None, None)), strict=True)),
-            }
+            asdict(channel) | roles.get(place, {"group": None, "component": None})
             for place, channel in enumerate(record.channels)
         ],
         "status_channels": [asdict(channel) for channel in record.status_channels],

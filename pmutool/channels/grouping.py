@@ -2,20 +2,19 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
-from pmutool.channels.groups import PHASES, SINGLE, Group, Quantity
+from pmutool.channels.groups import PHASES, SINGLE, Group
 from pmutool.channels.inputs import Input
 from pmutool.channels.names import NamedSet
 from pmutool.channels.patterns import Pattern
 from pmutool.channels.site import GroupSettings
-from pmutool.channels.units import base_unit
+from pmutool.channels.units import BASE_UNITS
 from pmutool.record import Channel
 from pmutool.wording import some_of
 
-# Unnamed channels are taken for three phases only if they are as balanced as a healthy grid.
+# Unnamed channels make three phases only within five times EN 50160's 2 % of unbalance.
 _UNNAMED_UNBALANCE = 0.1
-
 _NO_SETTINGS = GroupSettings()
 
 _NOTES = {
@@ -31,35 +30,29 @@ _NOTES = {
 }
 
 
-@dataclass
 class _Grouping:
-    """The groups found so far, the inputs still free, and what there is to tell."""
+    """The groups found so far, the inputs still free, and the names for each note."""
 
-    free: dict[int, Input]
-    inputs: dict[int, Input] = field(default_factory=dict)
-    groups: list[Group] = field(default_factory=list)
-    remarks: defaultdict[str, list[str]] = field(default_factory=lambda: defaultdict(list))
+    def __init__(self, inputs: Mapping[int, Input]) -> None:
+        self.inputs, self.free = inputs, dict(inputs)
+        self.groups: list[Group] = []
+        self.remarks: defaultdict[str, list[str]] = defaultdict(list)
 
-    def draft(
-        self, title: str, places: Mapping[str, int], quantity: Quantity | None = None
-    ) -> Group:
+    def draft(self, title: str, places: Mapping[str, int]) -> Group:
         chosen = [self.inputs[place] for place in places.values()]
-        quantity = quantity or chosen[0].measure.quantity or "voltage"
+        quantity = chosen[0].measurand.quantity or "voltage"
         circuits = {_circuit(each.channel, alone=SINGLE in places) for each in chosen}
         title = title.removesuffix(f"({chosen[0].channel.unit})").strip()
         return Group(
             name=title or ("V" if quantity == "voltage" else "I"),
             quantity=quantity,
-            unit=chosen[0].measure.unit or base_unit(quantity),
+            unit=chosen[0].measurand.unit or BASE_UNITS[quantity],
             members=tuple(
                 replace(each.member, component=component)
                 for component, each in zip(places, chosen, strict=True)
             ),
             circuit=circuits.pop() if len(circuits) == 1 else "",
         )
-
-    def pattern(self, group: Group) -> Pattern:
-        return Pattern(group, [self.inputs[member.index] for member in group.members])
 
     def accept(self, group: Group) -> None:
         self.groups.append(group)
@@ -73,11 +66,11 @@ class _Grouping:
             for each in group.members
         )
         group = replace(group, members=members)
-        if not found.certain and not self.pattern(group).could_be_phases():
+        if not found.certain and not Pattern(group, self.inputs).could_be_phases():
             self.remarks["split"] += [member.name for member in group.conductors if member.live]
             return
         self.remarks["reversed"] += [m.name for m in members if m.component in found.reversed_lines]
-        if group.neutral and group.neutral.live and self.pattern(group).has_false_neutral():
+        if group.neutral and group.neutral.live and Pattern(group, self.inputs).has_false_neutral():
             self.remarks["false neutral"].append(members[-1].name)
             group = replace(group, members=group.conductors)
         self.accept(group)
@@ -87,49 +80,45 @@ class _Grouping:
         kinds = defaultdict(list)
         for place, each in self.free.items():
             if each.member.live:
-                kinds[each.measure.quantity, each.measure.unit, each.channel.circuit].append(place)
+                kinds[each.measurand.quantity, each.measurand.unit, each.channel.circuit].append(
+                    place
+                )
         for places in kinds.values():
             for trio in zip(places, places[1:], places[2:], strict=False):
                 if not all(place in self.free for place in trio):
                     continue
                 title = "/".join(self.inputs[place].channel.name for place in trio)
                 group = self.draft(title, dict(zip(PHASES, trio, strict=True)))
-                if self.pattern(group).is_balanced(_UNNAMED_UNBALANCE):
+                if Pattern(group, self.inputs).is_balanced(_UNNAMED_UNBALANCE):
                     self.remarks["unnamed"].append(title)
                     self.accept(group)
 
-    def oriented(self, groups: list[Group], fixed: Mapping[str, GroupSettings]) -> list[Group]:
+    def completed(self, groups: list[Group], site: Mapping[str, GroupSettings]) -> list[Group]:
         """Give each group its rotation. One that shows none follows the record's voltages."""
-        patterns = {g.name: self.pattern(g) for g in groups if g.live and g.wiring != "single"}
+        polyphase = [group for group in groups if group.live and group.wiring != "single"]
+        patterns = {group.name: Pattern(group, self.inputs) for group in polyphase}
         shown = {name: pattern.rotation() for name, pattern in patterns.items()}
         of_voltages = {shown.get(g.name) for g in groups if g.quantity == "voltage"} - {None}
         usual = of_voltages.pop() if len(of_voltages) == 1 else None
         result = []
         for group in groups:
-            settings = fixed.get(group.name, _NO_SETTINGS)
-            miswired = group.name in shown and patterns[group.name].is_miswired()
-            rotation = settings.rotation or shown.get(group.name) or usual or "abc"
-            if miswired:
+            given = site.get(group.name, _NO_SETTINGS)
+            regular = not (group.name in shown and patterns[group.name].is_miswired())
+            rotation = given.rotation or shown.get(group.name) or usual or "abc"
+            if not regular:
                 self.remarks["miswired"].append(group.name)
-            elif rotation == "acb" and group.name in shown and not settings.rotation:
+            elif rotation == "acb" and group.name in shown and not given.rotation:
                 self.remarks["acb"].append(group.name)
-            result.append(
-                replace(
-                    group,
-                    rotation=rotation,
-                    regular=not miswired,
-                    nominal_voltage_v=settings.nominal_voltage_v,
-                )
-            )
+            if group.live:
+                self.remarks["dead member"] += [m.name for m in group.conductors if not m.live]
+                measurand = self.inputs[group.members[0].index].measurand
+                if not (measurand.quantity or given.quantity):
+                    self.remarks["no quantity"].append(group.name)
+                elif not measurand.unit:
+                    self.remarks["no unit"].append(group.name)
+            group = replace(group, rotation=rotation, regular=regular)
+            result.append(replace(group, nominal_voltage_v=given.nominal_voltage_v))
         return result
-
-    def remark_on_members(self, group: Group, quantity_is_given: bool) -> None:
-        self.remarks["dead member"] += [each.name for each in group.conductors if not each.live]
-        measure = self.inputs[group.members[0].index].measure
-        if measure.quantity is None and not quantity_is_given:
-            self.remarks["no quantity"].append(group.name)
-        elif not measure.unit:
-            self.remarks["no unit"].append(group.name)
 
 
 def _circuit(channel: Channel, *, alone: bool) -> str:
@@ -163,15 +152,8 @@ def _named_by_circuit(groups: list[Group], taken: set[str]) -> list[Group]:
     return named
 
 
-def _of_quantity(group: Group, quantity: Quantity | None) -> Group:
-    if quantity is None or quantity == group.quantity:
-        return group
-    is_base = group.unit == base_unit(group.quantity)
-    return replace(group, quantity=quantity, unit=base_unit(quantity) if is_base else group.unit)
-
-
 def find_groups(
-    inputs: Iterable[Input],
+    inputs: Mapping[int, Input],
     declared: Mapping[str, Mapping[str, int]],
     named: Iterable[NamedSet],
     settings: Mapping[str, GroupSettings],
@@ -180,10 +162,9 @@ def find_groups(
 
     `declared` has the site file's groups, as the place of each component's channel.
     """
-    by_place = {each.member.index: each for each in inputs}
-    grouping = _Grouping(free=dict(by_place), inputs=by_place)
+    grouping = _Grouping(inputs)
     for name, places in declared.items():
-        grouping.accept(grouping.draft(name, places, settings[name].quantity))
+        grouping.accept(grouping.draft(name, places))
     for found in named:
         grouping.take_named(found)
     grouping.take_unnamed()
@@ -195,15 +176,10 @@ def find_groups(
             grouping.accept(grouping.draft(group.neutral.name, {SINGLE: group.neutral.index}))
     groups = grouping.groups[: len(declared)]
     groups += _named_by_circuit(grouping.groups[len(declared) :], set(declared))
-    groups = [_of_quantity(g, settings.get(g.name, _NO_SETTINGS).quantity) for g in groups]
-    groups = grouping.oriented(sorted(groups, key=lambda g: g.members[0].index), settings)
-    for group in groups:
-        if group.live:
-            given = settings.get(group.name, _NO_SETTINGS).quantity is not None
-            grouping.remark_on_members(group, quantity_is_given=given)
-    notes = [
-        text.format(some_of(grouping.remarks[kind]))
-        for kind, text in _NOTES.items()
-        if grouping.remarks[kind]
-    ]
-    return groups, notes
+    for k, group in enumerate(groups):
+        if quantity := settings.get(group.name, _NO_SETTINGS).quantity:
+            unit = BASE_UNITS[quantity] if group.unit in BASE_UNITS.values() else group.unit
+            groups[k] = replace(group, quantity=quantity, unit=unit)
+    groups = grouping.completed(sorted(groups, key=lambda g: g.members[0].index), settings)
+    said = grouping.remarks
+    return groups, [text.format(some_of(said[kind])) for kind, text in _NOTES.items() if said[kind]]

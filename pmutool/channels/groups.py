@@ -19,7 +19,7 @@ NEUTRAL = "n"
 SINGLE = "single"
 SEQUENCE_NAMES = ("pos", "neg", "zero")
 
-# Below this share of its level a voltage is induced or left over, and not the grid's.
+# Below IEC 61000-4-30's usual threshold for an interruption, a voltage is induced or trapped.
 _DEAD_VOLTAGE_PU = 0.05
 # Single-precision samples are rounded to about this share of the channel's level.
 _ROUNDING_PU = 1e-6
@@ -112,7 +112,7 @@ class Group:
     def to_sequences(self) -> Complexes:
         """From the conductors' phasors to those of `SEQUENCE_NAMES` that the wiring shows.
 
-        The positive sequence is the one that the group turns in, whatever its labels.
+        The positive sequence is that of the group's own rotation, whatever its labels.
         """
         if self.wiring == "single":
             return np.empty((0, 1), dtype=np.complex128)

@@ -1,13 +1,13 @@
 """Sets of phases, from channel names and phase fields.
 
-No list of vendors' names is kept. Channels form a set when their names are the same but for one
-spot, and what stands in that spot spells out a whole scheme, such as a, b, c or L1, L2, L3.
+No list of vendors' names is kept. Channels form a set when their names are the same but for a
+phase marker, and the markers spell out a whole scheme, such as a, b, c or L1, L2, L3.
 """
 
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -33,11 +33,11 @@ class NamedSet:
     title: str
     """What the names have in common."""
     certain: bool
-    """False where the spot could as well count feeders or inputs: I1, I2, I3."""
-    reversed_lines: frozenset[str] = field(default_factory=frozenset)
+    """False where the marker could as well count feeders or inputs: I1, I2, I3."""
+    reversed_lines: frozenset[str] = frozenset()
     """Components that are stored the other way round, as Vac is for ca."""
     around: tuple[str, str] | None = None
-    """The folded name before and after the spot."""
+    """The folded name before and after the marker."""
 
 
 _FULL_WIDTH = {code + 0xFEE0: code for code in range(ord("!"), ord("~"))}
@@ -64,7 +64,7 @@ _AROUND_PHASE = re.compile(
 _TO_NEUTRAL = re.compile(r"^[-_]?[nge](?![a-z])", re.IGNORECASE)
 _AFTER_SYMBOL = re.compile(r"((?<![a-z])[iuv]l?|phase|ph|fase|фaзa)[-_ .]*$")
 _NUMBERING = re.compile(r"^[A-Za-z]{0,2}\d+\s*[-_:. ]\s*(?=\S)")
-# Names that differ in their numbers or spaces too make a set only if they are this close.
+# Names that differ in their numbers or spaces too make a set only within two sets' width.
 _LOOSE_SPAN = 6
 
 
@@ -93,22 +93,22 @@ _TOKENS = _tokens()
 _TOKEN_LENGTHS = sorted({len(spelling) for spelling in _TOKENS})
 
 
-class _Spot(NamedTuple):
-    """One way to read a name."""
+class _Marker(NamedTuple):
+    """A part of a name that may give its phase."""
 
     label: Label
     token: _Token
     start: int
     stop: int
     certain: bool
-    echo: int | None = None
+    repeat: int | None = None
     """Where the phase stands again. ATP names a branch by both its nodes: BUSA-LOADA."""
 
     def around(self, name: str) -> tuple[str, str]:
-        """Return the name, as written or folded, before and after the spot."""
-        if self.echo is None:
+        """Return the name, as written or folded, before and after the marker."""
+        if self.repeat is None:
             return name[: self.start], name[self.stop :]
-        return name[: self.start], name[self.stop : self.echo] + name[self.echo + 1 :]
+        return name[: self.start], name[self.stop : self.repeat] + name[self.repeat + 1 :]
 
 
 def _fold(text: str) -> str:
@@ -123,7 +123,7 @@ def _field_tokens(label: Label) -> list[_Token]:
     return [] if text.isdigit() else _TOKENS.get(text, [])
 
 
-def _spots(label: Label) -> Iterator[_Spot]:
+def _markers(label: Label) -> Iterator[_Marker]:
     name, stated = _fold(label.name), _field_tokens(label)
     for start in range(len(name)):
         for stop in (start + size for size in _TOKEN_LENGTHS if start + size <= len(name)):
@@ -135,32 +135,32 @@ def _spots(label: Label) -> Iterator[_Spot]:
                 certain = not spelling.isdigit() and (anchored or len(spelling) > 1)
                 agrees = not stated or token in stated or token.component == stated[0].component
                 if certain or agrees:
-                    spot = _Spot(label, token, start, stop, certain or bool(stated))
-                    yield spot
-                    if spelling in PHASES and (echo := re.search(rf"{spelling}\b", after)):
-                        yield spot._replace(echo=stop + echo.start())
+                    marker = _Marker(label, token, start, stop, certain or bool(stated))
+                    yield marker
+                    if spelling in PHASES and (repeat := re.search(rf"{spelling}\b", after)):
+                        yield marker._replace(repeat=stop + repeat.start())
 
 
-def _split_in_order(spots: Iterable[_Spot]) -> Iterator[list[_Spot]]:
+def _split_in_order(markers: Iterable[_Marker]) -> Iterator[list[_Marker]]:
     """Begin a new set wherever a component comes again."""
-    current: dict[str, _Spot] = {}
-    for spot in spots:
-        if spot.token.component in current:
+    current: dict[str, _Marker] = {}
+    for marker in markers:
+        if marker.token.component in current:
             yield list(current.values())
             current = {}
-        current[spot.token.component] = spot
+        current[marker.token.component] = marker
     yield list(current.values())
 
 
-def _span(spots: list[_Spot]) -> int:
-    return spots[-1].label.place - spots[0].label.place
+def _span(markers: list[_Marker]) -> int:
+    return markers[-1].label.place - markers[0].label.place
 
 
-def _is_whole(spots: list[_Spot]) -> bool:
+def _is_whole(markers: list[_Marker]) -> bool:
     """Three phases make a set, and so do two line voltages, which fix the third."""
-    if len({spot.label.place for spot in spots}) < len(spots):
+    if len({marker.label.place for marker in markers}) < len(markers):
         return False
-    return len(spots) == 3 or (len(spots) == 2 and spots[0].token.component in LINES)
+    return len(markers) == 3 or (len(markers) == 2 and markers[0].token.component in LINES)
 
 
 def _is_counted(name: str, names: set[str]) -> bool:
@@ -171,77 +171,77 @@ def _is_counted(name: str, names: set[str]) -> bool:
     return any(f"{match[1]}{nine}{match[2]}" in names for nine in ("9", "09"))
 
 
-def _candidates_by_name(labels: tuple[Label, ...]) -> list[list[_Spot]]:
+def _candidates_by_name(labels: tuple[Label, ...]) -> list[list[_Marker]]:
     """Return every whole set that the names allow, the most convincing first."""
     exact, loose = defaultdict(list), defaultdict(list)
     names = {_fold(label.name) for label in labels}
     for label in labels:
         name = _fold(label.name)
         counted = _is_counted(name, names)
-        for spot in _spots(label):
-            if counted and name[spot.stop - 1].isdigit():
+        for marker in _markers(label):
+            if counted and name[marker.stop - 1].isdigit():
                 continue
-            kind = (spot.token.scheme, label.quantity)
-            around = spot.around(name)
-            exact[kind, label.circuit, around].append(spot)
-            loose[kind, *(re.sub(r"[\d\s_]+", "", part) for part in around)].append(spot)
+            kind = (marker.token.scheme, label.quantity)
+            around = marker.around(name)
+            exact[kind, label.circuit, around].append(marker)
+            loose[kind, *(re.sub(r"[\d\s_]+", "", part) for part in around)].append(marker)
     ranked = [
         (
-            len(spots) < 3,
-            not all(spot.certain for spot in spots),
-            _fold(spots[0].label.name[spots[0].start]).isdigit(),
+            len(markers) < 3,
+            not all(marker.certain for marker in markers),
+            _fold(markers[0].label.name[markers[0].start]).isdigit(),
             is_loose,
-            _span(spots),
-            spots[0].token.scheme,
-            spots,
+            _span(markers),
+            markers[0].token.scheme,
+            markers,
         )
         for is_loose, alike in enumerate((exact.values(), loose.values()))
         for same_names in alike
-        for spots in _split_in_order(same_names)
-        if _is_whole(spots) and not (is_loose and _span(spots) > _LOOSE_SPAN)
+        for markers in _split_in_order(same_names)
+        if _is_whole(markers) and not (is_loose and _span(markers) > _LOOSE_SPAN)
     ]
     return [entry[-1] for entry in sorted(ranked, key=lambda entry: entry[:-1])]
 
 
-def _candidates_by_field(labels: Iterable[Label]) -> Iterator[list[_Spot]]:
+def _candidates_by_field(labels: Iterable[Label]) -> Iterator[list[_Marker]]:
     alike = defaultdict(list)
     for label in labels:
         for token in _field_tokens(label):
             key = (token.scheme, label.quantity, label.circuit)
-            alike[key].append(_Spot(label, token, 0, 0, certain=True))
+            alike[key].append(_Marker(label, token, 0, 0, certain=True))
     for same_circuit in alike.values():
         yield from filter(_is_whole, _split_in_order(same_circuit))
 
 
-def _name_without_phase(spot: _Spot) -> str:
-    before, after = spot.around(spot.label.name)
-    if spot.stop and spot.label.quantity == "voltage":
+def _name_without_phase(marker: _Marker) -> str:
+    before, after = marker.around(marker.label.name)
+    if marker.stop and marker.label.quantity == "voltage":
         after = _TO_NEUTRAL.sub("", after)  # Van, Vbn and Vcn are not the group Vn.
     return before + after.removeprefix("相")
 
 
-def _title(spots: list[_Spot]) -> str:
-    names = [_name_without_phase(spot) for spot in spots]
+def _title(markers: list[_Marker]) -> str:
+    names = [_name_without_phase(marker) for marker in markers]
     if len(set(names)) > 1:
         names = [_NUMBERING.sub("", name) for name in names]
     shared = [word for word in names[0].split() if all(word in name.split() for name in names)]
     return re.sub(r"([-_.])\1", r"\1", " ".join(shared)).strip(" _-/.:,")
 
 
-def _named_set(spots: list[_Spot]) -> NamedSet:
-    first = spots[0]
-    ordered = sorted(spots, key=lambda spot: spot.token.component)
+def _named_set(markers: list[_Marker]) -> NamedSet:
+    first = markers[0]
+    ordered = sorted(markers, key=lambda marker: marker.token.component)
     return NamedSet(
-        places={spot.token.component: spot.label.place for spot in ordered},
-        title=_title(spots),
-        certain=all(spot.certain for spot in spots),
-        reversed_lines=frozenset(s.token.component for s in spots if s.token.backwards),
+        places={marker.token.component: marker.label.place for marker in ordered},
+        title=_title(markers),
+        certain=all(marker.certain for marker in markers),
+        reversed_lines=frozenset(s.token.component for s in markers if s.token.backwards),
         around=first.around(_fold(first.label.name)) if first.stop else None,
     )
 
 
 def _is_neutral_by_name(label: Label, found: NamedSet) -> bool:
-    """Tell whether the name is the set's own with a neutral in the spot: IL1 and IN, or 3I0."""
+    """Tell whether the name is the set's own with a neutral's marker: IL1 and IN, or 3I0."""
     if found.around is None:
         return False
     before, after = found.around
@@ -276,16 +276,13 @@ def named_sets(labels: tuple[Label, ...]) -> tuple[NamedSet, ...]:
     by_place = {label.place: label for label in labels}
     free = dict(by_place)
     sets = []
-
-    def take(candidates: Iterable[list[_Spot]]) -> None:
-        for spots in candidates:
-            if all(spot.label.place in free for spot in spots):
-                sets.append(_named_set(spots))
-                for spot in spots:
-                    del free[spot.label.place]
-
-    take(_candidates_by_name(labels))
-    take(list(_candidates_by_field(free.values())))
+    # The phase fields are read only for the channels that the names leave over.
+    for candidates in (_candidates_by_name, _candidates_by_field):
+        for markers in list(candidates(tuple(free.values()))):
+            if all(marker.label.place in free for marker in markers):
+                sets.append(_named_set(markers))
+                for marker in markers:
+                    del free[marker.label.place]
     sets.sort(key=lambda found: min(found.places.values()))
     for number, found in enumerate(sets):
         if neutral := _neutral_of(found, by_place, free.values()):

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from pmutool.arrays import Booleans, Floats
+from pmutool.arrays import Floats
 from pmutool.channels.stretches import Stretch
 from pmutool.dsp.decimation import decimate
 from pmutool.dsp.frequency import dominant_tones
@@ -18,9 +18,9 @@ _AGREEMENT = 0.11
 _STRONG_HARMONICS = (3, 5, 7)
 _HARMONIC_TOLERANCE = 0.03
 _SEARCH_BAND_HZ = (10.0, 450.0)
-_OPENING_S = 0.1
-_OPENING_CYCLES = 3
-_SWELL_RATIO = 1.5
+_PREFAULT_S = 0.1
+_PREFAULT_CYCLES = 3
+_GROWTH_RATIO = 1.5
 _FEWEST_SAMPLES = 8
 _PROBE_S = 0.4
 _PROBES = 8
@@ -48,21 +48,14 @@ def _tones_hz(samples: Floats, rate_hz: float, resolutions: Floats) -> Floats:
     return np.where(is_tone, tones_hz, np.nan)
 
 
-def _swell(samples: Floats) -> Booleans:
-    """Tell which rows grow as a fault current does, whose offset misleads a short probe."""
-    early, late = (np.ptp(part, axis=1) for part in np.array_split(samples, 3, axis=1)[::2])
-    swell: Booleans = late > _SWELL_RATIO * early
-    return swell
-
-
 def _probes(stretch: Stretch) -> Iterator[tuple[int, int, float]]:
     """Yield (start, stop) and the lowest tone that counts there.
 
-    The first probe is short: a record opens on the grid's frequency, and may go on in a ring-down.
+    The first probe is short: the prefault span has the grid's frequency, and a ring-down has not.
     """
-    opening = round(_OPENING_S * stretch.rate_hz)
-    if _FEWEST_SAMPLES <= opening < stretch.count:
-        yield 0, opening, _OPENING_CYCLES / _OPENING_S
+    prefault = round(_PREFAULT_S * stretch.rate_hz)
+    if _FEWEST_SAMPLES <= prefault < stretch.count:
+        yield 0, prefault, _PREFAULT_CYCLES / _PREFAULT_S
     length = min(round(_PROBE_S * stretch.rate_hz), stretch.count)
     if length >= _FEWEST_SAMPLES * max(1, stretch.rate_hz / _PROBE_RATE_HZ):
         count = min(-(-stretch.count // length), _PROBES)
@@ -79,7 +72,9 @@ def find_tones_hz(record: Record, stretches: Sequence[Stretch], channels: Sequen
             _, stored = stretch.read(record, channels, start, stop)
             tones_hz = _tones_hz(stored, stretch.rate_hz, resolutions)
             if lowest_hz:
-                tones_hz[_swell(stored)] = np.nan
+                # A growing current is a fault's, whose DC offset misleads so short a probe.
+                early, _, late = (np.ptp(part, axis=1) for part in np.array_split(stored, 3, 1))
+                tones_hz[late > _GROWTH_RATIO * early] = np.nan
             if (found := tones_hz > lowest_hz).any():
                 return tones_hz[found]
     return np.empty(0)
@@ -104,8 +99,8 @@ def _nearest_standard_hz(frequency_hz: float) -> float | None:
 
 def choose_nominal_hz(
     given_hz: float | None, header_hz: float | None, tones_hz: Floats
-) -> tuple[float | None, list[str]]:
-    """Return the nominal frequency, or None if nothing tells it, and notes on the choice."""
+) -> tuple[float, list[str]]:
+    """Return the nominal frequency, or NaN if nothing tells it, and notes on the choice."""
     if given_hz is not None:
         if tones_hz.size and not agreeing(tones_hz, given_hz).size:
             seen = f"{np.median(tones_hz):.1f} Hz"
@@ -114,11 +109,10 @@ def choose_nominal_hz(
     if header_hz:
         stated_hz = _nearest_standard_hz(header_hz) or header_hz
         if agreeing(tones_hz, stated_hz).size or _are_harmonics(tones_hz, stated_hz):
-            if stated_hz == header_hz:
-                return stated_hz, []
-            return stated_hz, [f"The header's {header_hz:g} Hz is taken as {stated_hz:g} Hz."]
+            note = f"The header's {header_hz:g} Hz is taken as {stated_hz:g} Hz."
+            return stated_hz, [note] if stated_hz != header_hz else []
     if not tones_hz.size:
-        return None, []
+        return math.nan, []
     # The lowest tone that fits a grid: a stronger one above it is a harmonic.
     standards = [hz for hz in map(_nearest_standard_hz, np.sort(tones_hz)) if hz]
     usual = [hz for hz in standards if hz in STANDARD_HZ[:2]] or standards

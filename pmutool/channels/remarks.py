@@ -1,6 +1,7 @@
 """What a survey tells the user: what it left out, and why there is nothing to analyse."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 
 from pmutool.channels.activity import FEWEST_SAMPLES_PER_CYCLE
 from pmutool.channels.groups import Group
@@ -25,20 +26,15 @@ def notes_on_time(stretches: list[Stretch], usable: list[Stretch]) -> list[str]:
 
 
 def notes_on_channels(
-    record: Record, site: Site, inputs: list[Input], groups: Sequence[Group]
+    record: Record, site: Site, inputs: Mapping[int, Input], groups: Sequence[Group]
 ) -> list[str]:
     used = {member.index for group in groups for member in group.members}
-    dead = {each.member.index for each in inputs if not each.is_level} - used
-    left_out = [
-        (place in dead, channel.name)
-        for place, channel in enumerate(record.channels)
-        if place not in used and not site.ignores(channel.name)
-    ]
-    notes = []
-    if names := [name for is_dead, name in left_out if is_dead]:
-        notes.append(f"Left out as dead inputs: {some_of(names)}.")
-    if names := [name for is_dead, name in left_out if not is_dead]:
-        notes.append(f"Left out as no voltage or current waveforms: {some_of(names)}.")
+    left_out = defaultdict(list)
+    for place, channel in enumerate(record.channels):
+        if place not in used and not site.ignores(channel.name):
+            left_out[place in inputs and not inputs[place].is_dc].append(channel.name)
+    kinds = {True: "dead inputs", False: "no voltage or current waveforms"}
+    notes = [f"Left out as {kinds[k]}: {some_of(left_out[k])}." for k in kinds if left_out[k]]
     unscaled = [record.channels[p].name for p in sorted(used) if record.channels[p].side is None]
     if unscaled:
         which = "" if len(unscaled) == len(used) else f": {some_of(unscaled)}"

@@ -1,7 +1,7 @@
 """Stretches: the parts of a record that can be treated as sampled evenly, and their samples."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
@@ -13,10 +13,9 @@ from pmutool.dsp.resample import STENCIL, interpolate, interpolate_evenly
 from pmutool.dsp.windows import touches
 from pmutool.record import Record, Segment
 
-# A rate that tracks the grid moves in small steps. A recorder that changes speed does not.
-_RATE_STEP = 1.1
-_RATE_DRIFT = 1.3
-# A shorter gap is filled with missing samples. A longer one ends the stretch.
+# A rate that tracks the grid moves by a few percent. A change of speed at least halves it.
+_RATE_STEP, _RATE_DRIFT = 1.1, 1.3
+# A gap of up to one window of IEC 61000-4-30 counts as missing samples. More ends the stretch.
 _LONGEST_GAP_S = 0.2
 # Less skew than this turns a phasor by under a thousandth of a degree.
 _NEGLIGIBLE_SKEW_S = 4e-8
@@ -51,7 +50,8 @@ class Stretch:
 
         The second array holds the nearest stored samples. It is the first where nothing moved.
         """
-        skews_s = [_skew_s(record, channel) for channel in channels]
+        skews_s = [record.channels[channel].skew_s for channel in channels]
+        skews_s = [skew_s if abs(skew_s) > _NEGLIGIBLE_SKEW_S else 0.0 for skew_s in skews_s]
         if len(self.segments) > 1:
             return self._read_uneven(record, channels, skews_s, np.arange(start, stop, 1.0))
         (segment,) = self.segments
@@ -108,41 +108,26 @@ class Stretch:
         return np.array(gaps, dtype=np.int64).reshape(-1, 2)
 
 
-def _skew_s(record: Record, channel: int) -> float:
-    skew_s = record.channels[channel].skew_s
-    return skew_s if abs(skew_s) > _NEGLIGIBLE_SKEW_S else 0.0
-
-
-def _is_near(one_hz: float, other_hz: float, ratio: float) -> bool:
-    return max(one_hz, other_hz) <= ratio * min(one_hz, other_hz)
-
-
 def _continues(run: list[Segment], segment: Segment) -> bool:
     last = run[-1]
     return (
         not segment.after_pause
         and 0 < segment.start_s - last.end_s <= max(_LONGEST_GAP_S, 1.5 / segment.rate_hz)
-        and _is_near(segment.rate_hz, last.rate_hz, _RATE_STEP)
-        and _is_near(segment.rate_hz, run[0].rate_hz, _RATE_DRIFT)
+        and 1 / _RATE_STEP <= segment.rate_hz / last.rate_hz <= _RATE_STEP
+        and 1 / _RATE_DRIFT <= segment.rate_hz / run[0].rate_hz <= _RATE_DRIFT
     )
-
-
-def _runs(segments: Sequence[Segment]) -> Iterator[list[Segment]]:
-    run: list[Segment] = []
-    for segment in segments:
-        if run and not _continues(run, segment):
-            yield run
-            run = []
-        run.append(segment)
-    if run:
-        yield run
 
 
 def find_stretches(record: Record) -> list[Stretch]:
     """Join the segments that continue each other, and keep the times that every channel has."""
     skews_s = [0.0, *(channel.skew_s for channel in record.channels)]
+    runs: list[list[Segment]] = []
+    for segment in record.segments:
+        if not runs or not _continues(runs[-1], segment):
+            runs.append([])
+        runs[-1].append(segment)
     stretches = []
-    for run in _runs(record.segments):
+    for run in runs:
         span_s = run[-1].end_s - run[0].start_s
         rate_hz = sum(each.count * each.rate_hz for each in run) / sum(each.count for each in run)
         count = math.floor(span_s * rate_hz + 1e-6) + 1

@@ -1,22 +1,18 @@
 """The survey of a record: its nominal frequency, its usable stretches and its groups."""
 
-import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
-import numpy as np
-
-from pmutool.arrays import Floats
 from pmutool.channels import activity, remarks
 from pmutool.channels.circuits import Circuit, find_circuits
 from pmutool.channels.grouping import find_groups
 from pmutool.channels.groups import Group
-from pmutool.channels.inputs import corrected, measure_inputs
+from pmutool.channels.inputs import corrected, find_inputs
 from pmutool.channels.names import Label, named_sets
 from pmutool.channels.nominal import agreeing, choose_nominal_hz, find_tones_hz
 from pmutool.channels.site import Site, site_for
 from pmutool.channels.stretches import Stretch, find_stretches
-from pmutool.channels.units import Measure, measure_of
+from pmutool.channels.units import Measurand, measurand_of
 from pmutool.errors import NothingToAnalyseError, UsageError
 from pmutool.options import Side, require_positive
 from pmutool.record import DeclaredBus, Record
@@ -67,28 +63,37 @@ class Survey:
 
 
 def survey(record: Record, options: SurveyOptions | None = None) -> Survey:
-    """Find what a record holds. It reads a few short probes, and more only to clear a doubt."""
+    """Find what a record holds. It reads a few short probes, and more only for quiet channels."""
     options = options or SurveyOptions()
     where = record.path.absolute().as_posix() if record.path and options.sites else record.name
     site = site_for(options.sites, record.station, where)
-    record = corrected(record, site).held()
+    channels = tuple(corrected(each, site.channels.get(each.name)) for each in record.channels)
+    record = replace(record, channels=channels).held()
     declared, notes = _declared_groups(record, site)
-    measures = _measures(record, site, {p for each in declared.values() for p in each.values()})
+    taken = {place for group in declared.values() for place in group.values()}
+    measurands, labels = {}, []
+    for place, each in enumerate(channels):
+        measurand = measurand_of(each.name, each.unit)
+        if place in taken:
+            measurands[place] = measurand or Measurand(None, each.unit)
+        elif measurand and not site.ignores(each.name):
+            measurands[place] = measurand
+            labels.append(Label(place, each.name, each.phase, each.circuit, measurand.quantity))
     stretches = find_stretches(record)
 
-    tones_hz = _grid_tones_hz(record, stretches, measures)
+    voltages = [place for place, each in measurands.items() if each.quantity == "voltage"]
+    tones_hz = find_tones_hz(record, stretches, voltages)
+    if not tones_hz.size:
+        tones_hz = find_tones_hz(record, stretches, sorted(measurands.keys() - set(voltages)))
     given_hz = options.nominal_hz or site.nominal_hz
     nominal_hz, choice_notes = choose_nominal_hz(given_hz, record.nominal_hz, tones_hz)
-    nominal_hz = nominal_hz or math.nan
-    near_hz = agreeing(tones_hz, nominal_hz)
-    # Rounded, so that records of one archive share their fitting matrices.
-    measured_hz = (
-        round(float(np.sort(near_hz)[near_hz.size // 2]), 1) if near_hz.size else nominal_hz
-    )
-    usable = activity.usable_stretches(record, stretches, list(measures), nominal_hz)
+    near_hz = sorted(agreeing(tones_hz, nominal_hz).tolist())
+    # Rounding lets the records of one archive share their fitting matrices.
+    measured_hz = round(near_hz[len(near_hz) // 2], 1) if near_hz else nominal_hz
+    usable = activity.usable_stretches(record, stretches, list(measurands), nominal_hz)
 
-    named = named_sets(_labels(record, measures, declared))
-    inputs = measure_inputs(record, usable, measures, named, measured_hz, site, options.side)
+    named = named_sets(tuple(labels))
+    inputs = find_inputs(record, usable, measurands, named, measured_hz, site, options.side)
     groups, grouping_notes = find_groups(inputs, declared, named, site.groups)
     live = tuple(group for group in groups if group.live)
     notes += choice_notes
@@ -122,37 +127,3 @@ def _declared_groups(record: Record, site: Site) -> tuple[dict[str, dict[str, in
     if absent := [name for name in wanted if name not in places]:
         return declared, [f"The site file names channels that are not here: {some_of(absent)}."]
     return declared, []
-
-
-def _measures(record: Record, site: Site, declared: set[int]) -> dict[int, Measure]:
-    """Return the meaning of each channel that may be a voltage or a current, by its place."""
-    measures = {}
-    for place, channel in enumerate(record.channels):
-        measure = measure_of(channel.name, channel.unit)
-        if place in declared:
-            measures[place] = measure or Measure(None, channel.unit)
-        elif measure and not site.ignores(channel.name):
-            measures[place] = measure
-    return measures
-
-
-def _labels(
-    record: Record, measures: dict[int, Measure], declared: dict[str, dict[str, int]]
-) -> tuple[Label, ...]:
-    taken = {place for group in declared.values() for place in group.values()}
-    return tuple(
-        Label(place, channel.name, channel.phase, channel.circuit, measures[place].quantity)
-        for place, channel in enumerate(record.channels)
-        if place in measures and place not in taken
-    )
-
-
-def _grid_tones_hz(
-    record: Record, stretches: list[Stretch], measures: dict[int, Measure]
-) -> Floats:
-    """Return the tones of the voltages or, where they have none, of the other channels."""
-    voltages = [place for place, measure in measures.items() if measure.quantity == "voltage"]
-    tones_hz = find_tones_hz(record, stretches, voltages)
-    if tones_hz.size:
-        return tones_hz
-    return find_tones_hz(record, stretches, sorted(measures.keys() - set(voltages)))

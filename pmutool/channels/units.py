@@ -2,14 +2,15 @@
 
 import re
 import unicodedata
-from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 from pmutool.channels.groups import Quantity
 
-_BASE_UNITS: dict[Quantity, tuple[str, str]] = {
-    "voltage": ("V", r"v|volt(?:s|ios)?|в|b|вольт|伏特?"),
-    "current": ("A", r"a|amps?|amp[eè]r(?:e?s?|ios)|а|ампер|安培?"),
+BASE_UNITS: dict[Quantity, str] = {"voltage": "V", "current": "A"}
+_SPELLINGS = {
+    "V": r"v|volt(?:s|ios)?|в|b|вольт|伏特?",
+    "A": r"a|amps?|amp[eè]r(?:e?s?|ios)|а|ампер|安培?",
 }
 _PREFIXES = {"k": 1e3, "к": 1e3, "kilo": 1e3, "千": 1e3, "milli": 1e-3, "毫": 1e-3, "mega": 1e6}
 _PREFIXES |= {"u": 1e-6, "μ": 1e-6, "m": 1e-3, "м": 1e-3, "": 1.0}
@@ -38,9 +39,8 @@ _SUBSCRIPT = re.compile(r"[abc]?(abc|bus|ph|gen|load|line|neut|grid|out|src|sour
 _ROMAN_NUMERAL = re.compile(r"I{2,3}|IV|VI{1,3}")
 
 
-@dataclass(frozen=True)
-class Measure:
-    """The meaning of a channel's values."""
+class Measurand(NamedTuple):
+    """What a channel measures. `factor` takes its stored values to `unit`."""
 
     quantity: Quantity | None
     """None where neither the unit nor the name says."""
@@ -49,12 +49,8 @@ class Measure:
     factor: float = 1.0
 
 
-def base_unit(quantity: Quantity) -> str:
-    return _BASE_UNITS[quantity][0]
-
-
 @lru_cache(maxsize=4096)
-def measure_of(name: str, unit: str) -> Measure | None:
+def measurand_of(name: str, unit: str) -> Measurand | None:
     """Return what a channel measures, or None if it is neither a voltage nor a current."""
     bare = unicodedata.normalize("NFKC", unit).strip().strip("[]\"'")
     bare = _QUALIFIER.sub("", bare).strip("(). ")
@@ -62,25 +58,25 @@ def measure_of(name: str, unit: str) -> Measure | None:
     is_absent = _NO_UNIT.fullmatch(lowered)
     if is_absent and (in_name := _UNIT_IN_NAME.search(name)):
         return _in_base_unit(in_name[1])
-    if measure := _in_base_unit(bare):
-        return measure
+    if measurand := _in_base_unit(bare):
+        return measurand
     named = _quantity_in(name.rpartition("/")[2]) or _quantity_in(name)
     if named is None and _OTHER_WORDS.search(name.lower()):
         return None
     if is_absent:
-        return Measure(_quantity_in(bare) or named, "")
+        return Measurand(_quantity_in(bare) or named, "")
     if _PER_UNIT.fullmatch(lowered):
-        return Measure(named, "pu")
+        return Measurand(named, "pu")
     # A unit may be garbled or a vendor's own. Then only a name such as "Ia" is to be trusted.
     is_trusted = named and _PHASE_SYMBOL.search(name) and not _OTHER_UNIT.fullmatch(lowered)
-    return Measure(named, bare) if is_trusted or lowered == "counts" else None
+    return Measurand(named, bare) if is_trusted or lowered == "counts" else None
 
 
-def _in_base_unit(unit: str) -> Measure | None:
-    for quantity, (symbol, spellings) in _BASE_UNITS.items():
-        match = re.fullmatch(rf"(.*?)\s?({spellings})", unit.lower())
+def _in_base_unit(unit: str) -> Measurand | None:
+    for quantity, symbol in BASE_UNITS.items():
+        match = re.fullmatch(rf"(.*?)\s?({_SPELLINGS[symbol]})", unit.lower())
         if match and match[1] in _PREFIXES:
-            return Measure(quantity, symbol, 1e6 if unit == "MV" else _PREFIXES[match[1]])
+            return Measurand(quantity, symbol, 1e6 if unit == "MV" else _PREFIXES[match[1]])
     return None
 
 
