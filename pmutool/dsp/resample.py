@@ -53,11 +53,8 @@ def bridge_gaps(samples: Floats, longest: int) -> Floats:
     """Return the rows with a straight line across each gap of up to `longest` missing samples."""
     bridged = samples.copy()
     for row in bridged:
-        missing = np.isnan(row)
-        known, wanted = np.flatnonzero(~missing), np.flatnonzero(missing)
-        if known.size > 1:
-            wanted = wanted[(wanted > known[0]) & (wanted < known[-1])]
-            after = np.searchsorted(known, wanted)
-            wanted = wanted[known[after] - known[after - 1] <= longest + 1]
+        known, wanted = np.flatnonzero(~np.isnan(row)), np.flatnonzero(np.isnan(row))
+        lengths = np.diff(known, prepend=-np.inf, append=np.inf) - 1
+        if (wanted := wanted[lengths[np.searchsorted(known, wanted)] <= longest]).size:
             row[wanted] = np.interp(wanted, known, row[known])
     return bridged

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import accumulate, pairwise
 
 import numpy as np
 
@@ -43,7 +44,7 @@ class Block:
     stored: Floats
     """The nearest samples as the file has them, in which a clipped crest is still flat."""
     lifted: Integers = field(default_factory=_NO_INTERVALS.copy)
-    """A (first, last) row for each run in which a bus's currents were not made to add up."""
+    """A (first, last) row for each run in which the KCL constraint was not applied."""
 
     @property
     def stop(self) -> int:
@@ -80,22 +81,19 @@ class Block:
         Window `k` starts `k` nominal half cycles into the stretch. The first value is the `k` of
         the first column. The block must reach `rms_reach` samples beyond the range.
         """
-        half, (known, rms) = self.samples_per_cycle / 2, self._rms
-        first, stop = math.ceil(own.start / half), math.ceil(own.stop / half)
-        return first, rms[:, first - known : stop - known]
+        half = self.samples_per_cycle / 2
+        known, first, stop = (math.ceil(at / half) for at in (self.first, own.start, own.stop))
+        return first, self._rms[:, first - known : stop - known]
 
     @cached_property
-    def _rms(self) -> tuple[int, Floats]:
+    def _rms(self) -> Floats:
         half = self.samples_per_cycle / 2
-        first, last = math.ceil(self.first / half), math.floor(self.stop / half + 1e-9)
-        if last < first + 2:
-            return first, np.empty((len(self.bridged), 0))
-        bounds = half * np.arange(first, last + 1, dtype=np.float64) - self.first
-        return first, half_cycle_rms(self.bridged, np.maximum(bounds, 0.0))
+        start = half * math.ceil(self.first / half) - self.first
+        return half_cycle_rms(self.bridged, start, self.stop - self.first, half)
 
     @cached_property
     def alpha_beta(self) -> Complexes:
-        """The Clarke vector α + jβ, which turns forwards. For a single channel β is 0."""
+        """The Clarke vector α + jβ, which rotates forwards. For a single channel β is 0."""
         return clarke(self.conductors, self.group.to_alpha_beta)
 
     @cached_property
@@ -147,18 +145,17 @@ def read_blocks(
     scales = np.array([member.scale for member in members])
     if (scales != 1).any():
         samples = samples * scales[:, None]
-    blocks, row = [], 0
-    for group in groups:
-        rows = slice(row, row + len(group.members))
-        blocks.append(Block(group, stretch, nominal_hz, start, samples[rows], stored[rows]))
-        row = rows.stop
-    return blocks
+    bounds = accumulate((len(group.members) for group in groups), initial=0)
+    return [
+        Block(group, stretch, nominal_hz, start, samples[first:beyond], stored[first:beyond])
+        for group, (first, beyond) in zip(groups, pairwise(bounds), strict=True)
+    ]
 
 
 def block_ranges(
     stretch: Stretch, groups: Sequence[Group], reach: float = 0.0
 ) -> Iterator[tuple[int, int]]:
-    """Excerpt a stretch into consecutive ranges, which are to be read with `reach` on each side."""
+    """Split a stretch into consecutive ranges, which are to be read with `reach` on each side."""
     width = sum(len(group.members) for group in groups)
     length = min(record_module.BLOCK_VALUES // max(width, 1), LONGEST_BLOCK)
     length = max(length, math.ceil(2 * reach), 1)

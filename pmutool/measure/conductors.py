@@ -17,7 +17,7 @@ class Conductors:
 
     group: Group
     rows: tuple[int, ...]
-    """Places among the conductors; the implied line voltage comes after them."""
+    """Indexes among the conductors; the implied line voltage comes after them."""
 
     @classmethod
     def of(cls, group: Group) -> Self:
@@ -30,7 +30,7 @@ class Conductors:
 
     @property
     def three_phase(self) -> bool:
-        """Whether sequences, and so types, can be told."""
+        """Whether it has symmetrical components, and so sag types."""
         return self.group.regular and len(self.rows) == 3
 
     @property
@@ -41,7 +41,7 @@ class Conductors:
 
     @property
     def healthy_angles_rad(self) -> Floats:
-        """Where each of three channels lies against the positive sequence, when balanced."""
+        """The angle of each channel against the positive sequence, when balanced."""
         angles_rad = np.radians([_ANGLES_DEG[label] for label in self.labels])
         return angles_rad if self.group.rotation == "abc" else -angles_rad
 

@@ -1,7 +1,8 @@
-"""Excerpt an event into stages, and find the point on the wave at which each begins and ends.
+"""Split an event into stages, and find the point on the wave at which each begins and ends.
 
-The RMS shows where the voltage holds still. A wave is fitted to each such core, and the edge
-between two cores is the instant that makes the samples between them most likely.
+A wave is fitted to the core of each RMS plateau. The edge between two cores is the maximum
+likelihood instant for one wave to give way to the other. `dsp/edges.py` cannot serve here: it
+brackets any abrupt change for the estimators to avoid, and sees no gradual one.
 """
 
 import math
@@ -11,30 +12,26 @@ from typing import Literal
 
 import numpy as np
 
-from pmutool.measure.plateaus import UNSETTLED_CYCLES, Excursion, Plateau, Plateaus, find_plateaus
+from pmutool.measure.plateaus import UNSETTLED_CYCLES, Plateaus, WindowRun, find_plateaus
 from pmutool.measure.trace import Trace
 from pmutool.measure.waves import Wave, fit_wave, rough_frequency_hz
 
-# A fit takes this many samples against the noise, but few cycles, because the frequency moves.
-_FIT_SAMPLES = 128
-_FEWEST_FIT_CYCLES, _MOST_FIT_CYCLES = 4.0, 8.0
+# These limits are set by judgement, and `benchmarks/sags.py` measures what they give.
+# A fit needs this many samples against noise, but few cycles, because the frequency drifts.
+_FIT_SAMPLES, _FEWEST_FIT_CYCLES, _MOST_FIT_CYCLES = 128, 4.0, 8.0
 LEAD_CYCLES = _MOST_FIT_CYCLES + 2
-"""How much is read before and after a excursion."""
-
-# A first stage that never settles counts sooner than a later one, because it is the fault.
-_FIRST_UNSETTLED_CYCLES = 1.75
+# A first stage that never settles counts one window sooner than a later one: it is the fault.
+_FIRST_UNSETTLED_CYCLES = UNSETTLED_CYCLES - 0.5
 # An event of up to two cycles may fill no window of its own, and is found from the samples.
 _BRIEF_CYCLES = 3.25
-# A brief event takes this much from the waves around it, in pu²·cycles. Less is a phase jump.
-_LEAST_DEPARTURE = 0.003
-_DEPARTURE_QUANTILES = (0.02, 0.98)
-# A step changes a half cycle by this much, and by this many times what it changes beside it.
+# Its superimposed voltage has at least this energy, in pu²·cycles. With less, it is a phase jump.
+_LEAST_SUPERIMPOSED, _SUPERIMPOSED_QUANTILES = 0.003, (0.02, 0.98)
+# A step changes a half cycle by this much, and by this many times the change in the next or last.
 _LEAST_STEP_PU, _STEP_CONTRAST = 0.08, 3.0
 # An edge next to a longer gap in the samples may lie anywhere in it.
 _HIDING_GAP_CYCLES = 0.25
-# A last half cycle that comes this near to 1 pu on every channel has recovered.
-_BACK_PU = 0.05
-_GRID_RANGE_PU = (0.8, 1.2)
+# A record's last half cycle has recovered if every channel is this near to 1 pu.
+_RECOVERED_PU = 0.05
 
 
 @dataclass(frozen=True)
@@ -63,77 +60,73 @@ class Timeline:
     cores: list[Core]
     edges: list[Edge]
     before: Wave | None
-    """The voltage up to the onset, unless it drifts into the event."""
+    """The prefault voltage, unless it drifts into the event."""
     after: Wave | None
-    """The voltage from the recovery on, unless it drifts out of the event."""
+    """The postfault voltage, unless it drifts out of the event."""
     frequency_hz: float
     fit_s: float
     """The length of a fit."""
 
 
-def find_timeline(trace: Trace, excursion: Excursion, step_pu: float) -> Timeline | None:
+def find_timeline(trace: Trace, excursion: WindowRun, step_pu: float) -> Timeline | None:
     """Return None where the samples show no event: a mere phase jump, or too many are missing."""
     found = find_plateaus(trace, excursion, step_pu)
-    cutter = _Cutter(trace, found)
-    before = cutter.outer_core(found.earlier, at_end=True)
-    after = cutter.outer_core(found.later, at_end=False)
-    if before and after and found.last_s - found.first_s < _BRIEF_CYCLES * trace.cycle_s:
-        cores = cutter.brief_cores(before, after)
+    fitter = _Fitter(trace, found)
+    prefault = fitter.outer_core(found.prefault, at_end=True)
+    postfault = fitter.outer_core(found.postfault, at_end=False)
+    if prefault and postfault and found.last_s - found.first_s < _BRIEF_CYCLES * trace.cycle_s:
+        cores = fitter.brief_cores(prefault, postfault)
     else:
-        cores = cutter.cores(found)
+        cores = fitter.cores(found)
     if not cores:
         return None
 
-    onset = cutter.onset(before, cores[0], excursion)
-    recovery = cutter.recovery(cores[-1], after, excursion)
-    ends = [*(cutter.edge(*pair) for pair in pairwise(cores)), recovery]
-    kept, edges = [], [onset]
-    for core, end in zip(cores, ends, strict=True):
-        if end.time_s > edges[-1].time_s:
-            kept.append(core)
-            edges.append(end)
-    return Timeline(
-        kept,
-        edges,
-        before.tail if before and onset.manner != "gradual" else None,
-        after.head if after and recovery.manner != "gradual" else None,
-        cutter.frequency_hz,
-        cutter.fit_s,
-    )
+    inception = fitter.inception(prefault, cores[0], excursion)
+    recovery = fitter.recovery(cores[-1], postfault, excursion)
+    before = prefault.tail if prefault and inception.manner != "gradual" else None
+    after = postfault.head if postfault and recovery.manner != "gradual" else None
+    timeline = Timeline([], [inception], before, after, fitter.frequency_hz, fitter.fit_s)
+    for core, end in zip(cores, [*map(fitter.edge, cores, cores[1:]), recovery], strict=True):
+        if end.time_s > timeline.edges[-1].time_s:
+            timeline.cores.append(core)
+            timeline.edges.append(end)
+    return timeline
 
 
-class _Cutter:
+class _Fitter:
     """Fits the cores of one event, all at one frequency, and finds the edges between them."""
 
     def __init__(self, trace: Trace, found: Plateaus) -> None:
-        self._trace = trace
-        self._cycle_s = trace.cycle_s
+        self._trace, self._cycle_s = trace, trace.cycle_s
         cycles = _FIT_SAMPLES / (trace.rate_hz * trace.cycle_s)
         self.fit_s = min(max(cycles, _FEWEST_FIT_CYCLES), _MOST_FIT_CYCLES) * trace.cycle_s
         self.frequency_hz = self._first_frequency_hz(found)
 
     def _first_frequency_hz(self, found: Plateaus) -> float:
         nominal_hz = self._trace.nominal_hz
-        low_pu, high_pu = _GRID_RANGE_PU
-        for plateau in filter(None, (found.earlier, found.later, *found.inner)):
-            start_s, end_s = self._clear_span(plateau)
-            if plateau is found.earlier:
+        for plateau in filter(None, (found.prefault, found.postfault, *found.inner)):
+            start_s, end_s = self._interior(plateau)
+            if plateau is found.prefault:
                 start_s = max(start_s, end_s - self.fit_s)
-            cut = self._trace.cut(start_s, min(end_s, start_s + self.fit_s))
-            frequency_hz = rough_frequency_hz(cut, nominal_hz)
-            if frequency_hz and low_pu < frequency_hz / nominal_hz < high_pu:
+            excerpt = self._trace.excerpt(start_s, min(end_s, start_s + self.fit_s))
+            frequency_hz = rough_frequency_hz(excerpt, nominal_hz)
+            if frequency_hz and abs(frequency_hz / nominal_hz - 1) < 0.2:
                 return frequency_hz
         return nominal_hz
 
-    def _clear_span(self, plateau: Plateau) -> tuple[float, float]:
+    def _interior(self, plateau: WindowRun) -> tuple[float, float]:
         """Return a plateau's samples without its ends, which may hold the start of a step."""
         trim_s = min((plateau.last_s - plateau.first_s) / 2, self._cycle_s / 2)
-        opens_trace = plateau.first_s < self._trace.start_s + self._cycle_s / 4
-        start_s = plateau.first_s if opens_trace else plateau.first_s + trim_s
+        is_first = plateau.first_s < self._trace.start_s + self._cycle_s / 4
+        start_s = plateau.first_s if is_first else plateau.first_s + trim_s
         return start_s, plateau.last_s + self._cycle_s - trim_s
 
+    def _single_core(self, start_s: float, end_s: float) -> Core | None:
+        wave = self._fit(start_s, end_s)
+        return Core(start_s, end_s, wave, wave, settled=True) if wave else None
+
     def _fit(self, start_s: float, end_s: float) -> Wave | None:
-        return fit_wave(self._trace.cut(start_s, end_s), self.frequency_hz)
+        return fit_wave(self._trace.excerpt(start_s, end_s), self.frequency_hz)
 
     def _core(self, start_s: float, end_s: float, settled: bool) -> Core | None:
         start_s, end_s = max(start_s, self._trace.start_s), min(end_s, self._trace.end_s)
@@ -143,15 +136,14 @@ class _Cutter:
         wave = head or tail
         return Core(start_s, end_s, wave, tail or wave, settled) if wave else None
 
-    def outer_core(self, plateau: Plateau | None, at_end: bool) -> Core | None:
+    def outer_core(self, plateau: WindowRun | None, at_end: bool) -> Core | None:
         """Return the core of the cycles next to the event."""
         if plateau is None:
             return None
-        start_s, end_s = self._clear_span(plateau)
+        start_s, end_s = self._interior(plateau)
         length_s = min(end_s - start_s, self.fit_s)
         start_s = end_s - length_s if at_end else start_s
-        wave = self._fit(start_s, start_s + length_s)
-        return Core(start_s, start_s + length_s, wave, wave, settled=True) if wave else None
+        return self._single_core(start_s, start_s + length_s)
 
     def cores(self, found: Plateaus) -> list[Core]:
         """Return a core for each plateau, and for each span between them that is long enough."""
@@ -165,7 +157,7 @@ class _Cutter:
                 reach_s = max(to_s - middle_s - cycle_s / 4, cycle_s / 4)
                 cores.append(self._core(middle_s - reach_s, middle_s + reach_s, settled=False))
             if plateau:
-                cores.append(self._core(*self._clear_span(plateau), plateau.settled))
+                cores.append(self._core(*self._interior(plateau), plateau.settled))
                 from_s = plateau.last_s
         return [core for core in cores if core]
 
@@ -179,54 +171,54 @@ class _Cutter:
 
     def brief_cores(self, before: Core, after: Core) -> list[Core]:
         """Return the one core in which the samples follow neither of the waves around them."""
-        cut = self._trace.cut(before.end_s - self._cycle_s / 2, after.start_s + self._cycle_s / 2)
-        if not cut.times_s.size:
+        excerpt = self._trace.excerpt(
+            before.end_s - self._cycle_s / 2, after.start_s + self._cycle_s / 2
+        )
+        if not excerpt.times_s.size:
             return []
-        early, late = before.tail.misfit(cut), after.head.misfit(cut)
+        early, late = before.tail.misfit(excerpt), after.head.misfit(excerpt)
         change = int(np.cumsum(early - late).argmin()) + 1
-        noise = len(cut.values) * before.tail.residual_pu**2
-        departure = np.cumsum(np.concatenate([early[:change], late[change:]]) - noise)
-        if departure[-1] < _LEAST_DEPARTURE * cut.rate_hz * self._cycle_s:
+        noise = len(excerpt.values) * before.tail.residual_pu**2
+        energy = np.cumsum(np.concatenate([early[:change], late[change:]]) - noise)
+        if energy[-1] < _LEAST_SUPERIMPOSED * excerpt.rate_hz * self._cycle_s:
             return []
-        first, last = ((departure >= q * departure[-1]).argmax() for q in _DEPARTURE_QUANTILES)
+        first, last = ((energy >= q * energy[-1]).argmax() for q in _SUPERIMPOSED_QUANTILES)
         # A spike is widened to the three samples that a fit needs.
-        reach_s = (0.5 if last - first >= 2 else 1.5) / cut.rate_hz
-        first_s, last_s = cut.times_s[[first, last]].tolist()
+        reach_s = (0.5 if last - first >= 2 else 1.5) / excerpt.rate_hz
+        first_s, last_s = excerpt.times_s[[first, last]].tolist()
         core = self._core(first_s - reach_s, last_s + reach_s, settled=True)
         return [core] if core else []
 
-    def onset(self, before: Core | None, first: Core, excursion: Excursion) -> Edge:
-        """Return the first edge. A gradual one lies in the middle of the first window beyond."""
+    def inception(self, before: Core | None, first: Core, excursion: WindowRun) -> Edge:
+        """Return the first edge. A gradual one lies in the middle of the first disturbed window."""
         if before is None:
-            seen = self._trace.cut(self._trace.start_s, first.start_s + self._cycle_s).times_s
+            seen = self._trace.excerpt(self._trace.start_s, first.start_s + self._cycle_s).times_s
             return Edge(float(seen[0]) if seen.size else first.start_s, "unseen")
         edge = self.edge(before, first, latest_s=excursion.first_s + self._cycle_s)
         if edge.manner == "gradual":
             return Edge(excursion.first_s + self._cycle_s / 2, "gradual")
         return Edge(edge.time_s + edge.gap_s, edge.manner)
 
-    def recovery(self, last: Core, after: Core | None, excursion: Excursion) -> Edge:
-        """Return the last edge. A gradual one lies in the middle of the first window back."""
+    def recovery(self, last: Core, after: Core | None, excursion: WindowRun) -> Edge:
+        """Return the last edge. A gradual one lies in the middle of the first normal window."""
         if after is None:
             if edge := self._late_recovery(last):
                 return edge
-            seen = self._trace.cut(last.end_s - self._cycle_s, self._trace.end_s).times_s
+            seen = self._trace.excerpt(last.end_s - self._cycle_s, self._trace.end_s).times_s
             return Edge(float(seen[-1]) if seen.size else last.end_s, "unseen")
-        edge = self.edge(
-            last, after, earliest_s=min(excursion.last_s, last.end_s - self._cycle_s / 4)
-        )
-        if edge.manner == "gradual":
-            return Edge(excursion.last_s + self._cycle_s, "gradual")
-        return edge
+        edge = self.edge(last, after, min(excursion.last_s, last.end_s - self._cycle_s / 4))
+        gradual = Edge(excursion.last_s + self._cycle_s, "gradual")
+        return gradual if edge.manner == "gradual" else edge
 
     def _late_recovery(self, last: Core) -> Edge | None:
         """Return a step back to normal that leaves too few samples for a healthy window."""
-        end_s = self._trace.end_s
-        start_s = end_s - 0.5 / self.frequency_hz
-        wave = self._fit(start_s, end_s)
-        if wave is None or np.abs(np.abs(wave.phasors) - 1).max() + wave.error_pu > _BACK_PU:
+        end = self._single_core(self._trace.end_s - 0.5 / self.frequency_hz, self._trace.end_s)
+        if (
+            not end
+            or np.abs(np.abs(end.head.phasors) - 1).max() + end.head.error_pu > _RECOVERED_PU
+        ):
             return None
-        edge = self.edge(last, Core(start_s, end_s, wave, wave, settled=True))
+        edge = self.edge(last, end)
         return edge if edge.manner == "abrupt" else None
 
     def edge(
@@ -236,30 +228,30 @@ class _Cutter:
         start_s = max(earlier.end_s - self._cycle_s, (earlier.start_s + earlier.end_s) / 2)
         end_s = min(later.start_s + self._cycle_s, (later.start_s + later.end_s) / 2)
         start_s, end_s = max(start_s, earliest_s), min(end_s, latest_s)
-        cut = self._trace.cut(start_s, end_s)
-        if cut.times_s.size < 2:
+        excerpt = self._trace.excerpt(start_s, end_s)
+        if excerpt.times_s.size < 2:
             return Edge(start_s, "unseen", max(end_s - start_s, 0.0))
-        old, new = (wave.negative_log_likelihood(cut) for wave in (earlier.tail, later.head))
-        excess = np.cumsum(old - new)
-        change = int(excess[:-1].argmin()) + 1
-        last_s, next_s = cut.times_s[change - 1 : change + 1].tolist()
+        old, new = (wave.negative_log_likelihood(excerpt) for wave in (earlier.tail, later.head))
+        change = int(np.cumsum(old - new)[:-1].argmin()) + 1
+        last_s, next_s = excerpt.times_s[change - 1 : change + 1].tolist()
         if next_s - last_s > _HIDING_GAP_CYCLES * self._cycle_s:
             return Edge(last_s, "unseen", next_s - last_s)
         time_s = (last_s + next_s) / 2
-        # A swing moves all phases alike. What parts them is a switching, however much it rings.
+        # A power swing moves all phases alike, so an unbalanced change is a fault or a switching.
         moves_pu = np.abs(later.head.phasors) - np.abs(earlier.tail.phasors)
-        parts = moves_pu.max() - moves_pu.min() > _LEAST_STEP_PU
-        return Edge(time_s, "abrupt" if parts or self._is_step(time_s, earlier.tail) else "gradual")
+        uneven = moves_pu.max() - moves_pu.min() > _LEAST_STEP_PU
+        is_step = uneven or self._is_step(time_s, earlier.tail)
+        return Edge(time_s, "abrupt" if is_step else "gradual")
 
     def _is_step(self, time_s: float, earlier: Wave) -> bool:
         """Tell whether the half cycle from a time on changes far more than one beside it does."""
         half_s = 0.5 / self.frequency_hz
-        cut = self._trace.cut(time_s - 2 * half_s, time_s + 2 * half_s)
-        # A steady wave is the negative of what it was half a cycle ago, but for its offset.
-        ago_s = cut.times_s - half_s
-        ago = np.array([np.interp(ago_s, cut.times_s, row) for row in cut.values])
-        squares = np.square(cut.values + ago - 2 * earlier.offsets[:, None]).sum(axis=0)
-        bounds = np.searchsorted(cut.times_s, time_s + half_s * np.arange(-1, 3)).tolist()
+        excerpt = self._trace.excerpt(time_s - 2 * half_s, time_s + 2 * half_s)
+        # A steady wave is the negative of what it was half a cycle ago, apart from its DC offset.
+        ago_s = excerpt.times_s - half_s
+        ago = np.array([np.interp(ago_s, excerpt.times_s, row) for row in excerpt.values])
+        squares = np.square(excerpt.values + ago - 2 * earlier.offsets[:, None]).sum(axis=0)
+        bounds = np.searchsorted(excerpt.times_s, time_s + half_s * np.arange(-1, 3)).tolist()
         first, own, last = (
             squares[start:stop].sum() / (stop - start) if stop > start else math.inf
             for start, stop in pairwise(bounds)

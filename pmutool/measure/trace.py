@@ -13,17 +13,15 @@ from pmutool.measure.blocks import longest_bridge
 from pmutool.measure.conductors import Conductors
 from pmutool.measure.measurements import Measurements
 
-# The most samples that are held at once. An ordinary event is read in one go.
+# An ordinary event has fewer samples than this, and is read once. A longer one is read in parts.
 _HELD_SAMPLES = 1 << 15
-# Times are rounded to positions, and a time that is meant to lie on one must not miss it.
-_SLACK = 1e-6
-# Instants that stray by less than this share of a sample are evenly spaced.
-_EVEN_SLACK = 0.01
+# A time that lies on a sample must not miss it by rounding.
+_ROUNDING = 1e-6
 
 
 @dataclass(frozen=True)
 class Excerpt:
-    """The instants of a span at which every channel has a sample."""
+    """The samples of a span, without the instants at which any channel is missing."""
 
     times_s: Floats
     values: Floats
@@ -32,9 +30,9 @@ class Excerpt:
 
     @property
     def is_even(self) -> bool:
-        """Whether they follow each other at that rate, with none missing."""
+        """Whether they follow each other at that rate, to a hundredth of a sample."""
         steps = float(self.times_s[-1] - self.times_s[0]) * self.rate_hz
-        return abs(steps - (self.times_s.size - 1)) < _EVEN_SLACK
+        return abs(steps - (self.times_s.size - 1)) < 0.01
 
 
 class Trace:
@@ -48,36 +46,34 @@ class Trace:
         start_s: float,
         end_s: float,
     ) -> None:
-        self.conductors = conductors
-        self.levels = levels
-        self.nominal_hz = measured.nominal_hz
-        self.cycle_s = 1 / measured.nominal_hz
+        self.conductors, self.levels = conductors, levels
+        self.nominal_hz, self.cycle_s = measured.nominal_hz, 1 / measured.nominal_hz
         self._measured = measured
         self._stretches = [s for s in measured.stretches if s.start_s < end_s and s.end_s > start_s]
         first, last = self._stretches[0], self._stretches[-1]
         self.start_s = max(start_s, first.start_s)
         self.end_s = min(end_s, last.end_s + 1 / last.rate_hz)
         self.rate_hz = min(stretch.rate_hz for stretch in self._stretches)
-        self._held: tuple[Stretch | None, int, Floats] = (None, 0, np.empty((0, 0)))
-        self._held_has_gaps = False
+        self._first = max(int((self.start_s - first.start_s) * first.rate_hz) - 1, 0)
+        count = int((self.end_s - self.start_s) * first.rate_hz) + 5
+        is_short = first is last and count <= _HELD_SAMPLES
+        self._held = self._load(first, self._first, self._first + count) if is_short else None
 
-    def cut(self, start_s: float, end_s: float) -> Excerpt:
+    def excerpt(self, start_s: float, end_s: float) -> Excerpt:
         """Return the samples from `start_s` up to, but not at, `end_s`."""
-        cuts = []
+        parts = []
         for stretch, start, stop in self._positions(start_s, end_s):
-            own = range(math.ceil(start - _SLACK), math.ceil(stop - _SLACK))
-            # In parts, because a span may be long where it is mostly a gap.
+            own = range(math.ceil(start - _ROUNDING), math.ceil(stop - _ROUNDING))
+            # A span that is mostly a gap may be long, so it is read in parts.
             for first in own[::_HELD_SAMPLES]:
-                beyond = min(first + _HELD_SAMPLES, own.stop)
-                times_s = stretch.time_s(np.arange(first, beyond, dtype=np.float64))
-                values = self._read(stretch, first, beyond)
-                cuts.append(Excerpt(*self._complete(times_s, values), stretch.rate_hz))
-        if len(cuts) == 1:
-            return cuts[0]
+                values = self._read(stretch, first, min(first + _HELD_SAMPLES, own.stop))
+                parts.append(_complete(stretch, first, 1.0, values))
+        if len(parts) == 1:
+            return parts[0]
         return Excerpt(
-            np.concatenate([np.empty(0), *(cut.times_s for cut in cuts)]),
-            np.hstack([np.empty((len(self.levels), 0)), *(cut.values for cut in cuts)]),
-            min((cut.rate_hz for cut in cuts), default=self.rate_hz),
+            np.concatenate([np.empty(0), *(part.times_s for part in parts)]),
+            np.hstack([np.empty((len(self.levels), 0)), *(part.values for part in parts)]),
+            min((part.rate_hz for part in parts), default=self.rate_hz),
         )
 
     def has_samples(self, start_s: float, end_s: float) -> Booleans:
@@ -88,19 +84,20 @@ class Trace:
         return most
 
     def rms(self, start_s: float, end_s: float, cycle_s: float) -> Iterator[tuple[Floats, Floats]]:
-        """Yield, in parts, the start and RMS of a span's complete cycles, half a cycle apart."""
+        """Yield, in parts, the start and RMS of a span's whole cycles, half a cycle apart.
+
+        Unlike those of `Block.rms`, these windows start with the span and have the given length,
+        so they can follow a stage's inception and the measured frequency.
+        """
         for stretch, start, stop in self._positions(start_s, end_s):
             half = stretch.rate_hz * cycle_s / 2
-            windows = math.floor((stop - start) / half + _SLACK) - 1
-            at_once = max(int(_HELD_SAMPLES / half), 1)
-            for done in range(0, windows, at_once):
-                bounds = start + half * np.arange(done, min(done + at_once, windows) + 2)
-                first = int(bounds[0])
-                samples = self._read(stretch, first, min(int(bounds[-1]) + 1, stretch.count))
-                rms = half_cycle_rms(samples, bounds - first)
-                times_s, rms = self._complete(stretch.time_s(bounds[:-2]), rms)
-                if times_s.size:
-                    yield times_s, rms
+            step = half * max(int(_HELD_SAMPLES / half), 1)
+            for at in (start + step * part for part in range(math.ceil((stop - start) / step))):
+                first, end = int(at), min(at + step + half, stop)
+                samples = self._read(stretch, first, int(end) + 2)
+                rms = half_cycle_rms(samples, at - first, end - first, half)
+                if (windows := _complete(stretch, at, half, rms)).times_s.size:
+                    yield windows.times_s, windows.values
 
     def _positions(self, start_s: float, end_s: float) -> Iterator[tuple[Stretch, float, float]]:
         start_s, end_s = max(start_s, self.start_s), min(end_s, self.end_s)
@@ -111,22 +108,21 @@ class Trace:
                 yield stretch, start, stop
 
     def _read(self, stretch: Stretch, start: int, stop: int) -> Floats:
-        held_stretch, first, samples = self._held
-        if held_stretch is not stretch or start < first or stop > first + samples.shape[1]:
-            own_start, own_stop = stretch.positions(np.array([self.start_s, self.end_s])).tolist()
-            first = min(start, max(int(own_start), start - _HELD_SAMPLES // 2, 0))
-            beyond = max(stop, min(int(own_stop) + 2, start + _HELD_SAMPLES))
-            margin = longest_bridge(stretch.rate_hz * self.cycle_s) + 1
-            groups = [self.conductors.group]
-            (block,) = self._measured.read(stretch, groups, first - margin, beyond + margin)
-            samples = block.bridged[:, first - block.first : beyond - block.first]
-            samples = self.conductors.pick(samples) / self.levels[:, None]
-            self._held, self._held_has_gaps = (stretch, first, samples), math.isnan(samples.sum())
-        return samples[:, start - first : stop - first]
+        if self._held is None:
+            return self._load(stretch, start, stop)
+        return self._held[:, start - self._first : stop - self._first]
 
-    def _complete(self, times_s: Floats, values: Floats) -> tuple[Floats, Floats]:
-        """Leave out the times at which a channel has no value, of values from the last read."""
-        if not self._held_has_gaps:
-            return times_s, values
-        complete = ~np.isnan(values).any(axis=0)
-        return times_s[complete], values[:, complete]
+    def _load(self, stretch: Stretch, start: int, stop: int) -> Floats:
+        reach = longest_bridge(stretch.rate_hz * self.cycle_s) + 1
+        (block,) = self._measured.read(
+            stretch, [self.conductors.group], start - reach, stop + reach
+        )
+        samples = block.bridged[:, start - block.first : stop - block.first]
+        return self.conductors.pick(samples) / self.levels[:, None]
+
+
+def _complete(stretch: Stretch, first: float, step: float, values: Floats) -> Excerpt:
+    """Return values that lie `step` samples apart, without the columns in which one is missing."""
+    times_s = stretch.time_s(first + step * np.arange(values.shape[1], dtype=np.float64))
+    kept = ~np.isnan(values).any(axis=0) if math.isnan(values.sum()) else slice(None)
+    return Excerpt(times_s[kept], values[:, kept], stretch.rate_hz)

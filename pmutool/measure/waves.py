@@ -1,4 +1,4 @@
-"""A periodic model of a few steady cycles, and the instant at which one gives way to another."""
+"""A periodic model of a few steady cycles: DC offset, fundamental and harmonics."""
 
 import math
 from dataclasses import dataclass, replace
@@ -10,22 +10,21 @@ from pmutool.dsp.frequency import rough_frequency_pu
 from pmutool.dsp.sinusoid import SineModel, Terms, even_model, harmonic_turns
 from pmutool.measure.trace import Excerpt
 
-# Higher ones are small, and barely leak into the fundamental of a few cycles.
+# Higher harmonics are small, and barely leak into the fundamental of a few cycles.
 _HIGHEST_HARMONIC = 7
-# Harmonics cannot be told apart in less than a cycle, nor a drift from them in much less than two.
-_CYCLES_FOR_HARMONICS = 0.95
-_CYCLES_FOR_DRIFT = 1.4
-# Keeps the equations solvable where most of a span's samples are missing.
+# It takes about a cycle to resolve harmonics, and half as much again to resolve the frequency.
+_CYCLES_FOR_HARMONICS, _CYCLES_FOR_DRIFT = 0.95, 1.4
+# This keeps the equations solvable where most of a span's samples are missing.
 _RIDGE = 1e-10
-# What a model is off by, per unit, when it is carried a cycle beyond its samples.
-_CARRY_ERROR_PU = 0.01
-# What a fit leaves is seldom white noise, so no more samples a cycle count as independent.
+# A frequency error of 0.1 Hz puts the model this far off, a cycle beyond its samples.
+_EXTRAPOLATION_ERROR_PU = 0.01
+# The residual is seldom white, so by judgement only this many samples a cycle are independent.
 _INDEPENDENT_PER_CYCLE = 8
 
 
 @dataclass(frozen=True)
 class Wave:
-    """An offset, a fundamental and harmonics on each channel, fitted by least squares."""
+    """A DC offset, a fundamental and harmonics on each channel, fitted by least squares."""
 
     centre_s: float
     frequency_hz: float
@@ -33,7 +32,7 @@ class Wave:
     harmonics: Complexes
     """A row for each channel, with the RMS phasor of each order from 1."""
     residual_pu: float
-    """The RMS of what the model leaves."""
+    """The RMS of the samples less the model."""
     error_pu: float
     """The standard error of a fundamental's phasor."""
     drift_hz: float = 0.0
@@ -52,39 +51,39 @@ class Wave:
             self.offsets[:, None] + math.sqrt(2) * (self.harmonics[:, first:] @ turns[first:]).real
         )
 
-    def misfit(self, cut: Excerpt) -> Floats:
+    def misfit(self, excerpt: Excerpt) -> Floats:
         """Return the squared error at each instant, summed over the channels."""
-        misfit: Floats = np.square(cut.values - self.at(cut.times_s)).sum(axis=0)
+        misfit: Floats = np.square(excerpt.values - self.at(excerpt.times_s)).sum(axis=0)
         return misfit
 
-    def negative_log_likelihood(self, cut: Excerpt) -> Floats:
-        """Return twice the negative log-likelihood of each instant, but for a constant."""
-        variance = self.residual_pu**2 + _CARRY_ERROR_PU**2
-        return self.misfit(cut) / variance + len(self.offsets) * math.log(variance)
+    def negative_log_likelihood(self, excerpt: Excerpt) -> Floats:
+        """Return twice the negative log-likelihood of each instant, less a constant."""
+        variance = self.residual_pu**2 + _EXTRAPOLATION_ERROR_PU**2
+        return self.misfit(excerpt) / variance + len(self.offsets) * math.log(variance)
 
 
-def fit_wave(cut: Excerpt, frequency_hz: float) -> Wave | None:
-    """Fit as much of the model as the samples can carry; None if they are fewer than three."""
-    count, samples_per_cycle = cut.times_s.size, cut.rate_hz / frequency_hz
+def fit_wave(excerpt: Excerpt, frequency_hz: float) -> Wave | None:
+    """Fit as much of the model as the samples resolve; None if they are fewer than three."""
+    count, samples_per_cycle = excerpt.times_s.size, excerpt.rate_hz / frequency_hz
     if count < 3:
         return None
-    first_s, last_s = cut.times_s[[0, -1]].tolist()
+    first_s, last_s = excerpt.times_s[[0, -1]].tolist()
     centre_s = (first_s + last_s) / 2
-    cycles = min(count, (last_s - first_s) * cut.rate_hz + 1) / samples_per_cycle
+    cycles = min(count, (last_s - first_s) * excerpt.rate_hz + 1) / samples_per_cycle
     periodic, drifts = cycles >= _CYCLES_FOR_HARMONICS, cycles >= _CYCLES_FOR_DRIFT
     resolved = min(_HIGHEST_HARMONIC, int(samples_per_cycle / 2 - 0.4), count // 3)
     wanted = Terms(int(periodic), max(resolved, 1) if periodic else 1, int(drifts), _RIDGE)
-    if cut.is_even:
+    if excerpt.is_even:
         model = even_model(count, samples_per_cycle, wanted)
     else:
-        model = SineModel((cut.times_s - centre_s) * frequency_hz, wanted)
+        model = SineModel((excerpt.times_s - centre_s) * frequency_hz, wanted)
 
-    projections = cut.values @ model.basis
+    projections = excerpt.values @ model.basis
     steady = projections[:, : model.periodic_terms]
     offsets, harmonics = model.solve(steady)
-    left = float(np.vdot(cut.values, cut.values) - np.vdot(steady, steady))
+    residual = float(np.vdot(excerpt.values, excerpt.values) - np.vdot(steady, steady))
     freedom = max(count - 1 - 2 * wanted.highest_harmonic, 1)
-    residual_pu = math.sqrt(max(left, 0.0) / (len(harmonics) * freedom))
+    residual_pu = math.sqrt(max(residual, 0.0) / (len(harmonics) * freedom))
     independent = min(count, _INDEPENDENT_PER_CYCLE * cycles)
     # In under half a cycle, the cosine and the sine become hard to tell apart.
     error_pu = residual_pu / math.sqrt(independent) / min(2 * cycles, 1.0)
@@ -99,16 +98,16 @@ def fit_wave(cut: Excerpt, frequency_hz: float) -> Wave | None:
     return replace(wave, drift_hz=to_hz * drift_rad, drift_std_hz=drift_std_hz)
 
 
-def rough_frequency_hz(cut: Excerpt, nominal_hz: float) -> float | None:
+def rough_frequency_hz(excerpt: Excerpt, nominal_hz: float) -> float | None:
     """Return the frequency to about 0.1 %; None without 1.4 cycles of signal in one run."""
-    if not cut.times_s.size or not cut.is_even:
+    if not excerpt.times_s.size or not excerpt.is_even:
         return None
-    frequency_pu = rough_frequency_pu(cut.values, cut.rate_hz / nominal_hz)
+    frequency_pu = rough_frequency_pu(excerpt.values, excerpt.rate_hz / nominal_hz)
     return frequency_pu and frequency_pu * nominal_hz
 
 
 def pooled_frequency_hz(trusted: Wave, other: Wave) -> float:
-    """Return the frequency of `trusted`, sharpened by that of `other` if the two agree."""
+    """Return the frequency of `trusted`, averaged with that of `other` if the two agree."""
     drift_hz = trusted.drift_hz
     if math.isinf(trusted.drift_std_hz):
         drift_hz = other.drift_hz

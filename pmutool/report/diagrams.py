@@ -58,7 +58,7 @@ def draw_stage(measured: Measurements, event: SagEvent, stage: SagStage) -> Diag
     half_s, end_s = 0.5 / measured.nominal_hz, stage.start_s + stage.duration_s
     cycle_s = max(fitted.centre_s - half_s, stage.start_s), min(fitted.centre_s + half_s, end_s)
     cycle = Trace(measured, voltages, np.full(3, event.reference_v), stage.start_s, end_s + half_s)
-    values = cycle.cut(*cycle_s).values
+    values = cycle.excerpt(*cycle_s).values
     # Line voltages are per unit of their own level, which is √3 times that of a phase.
     weights = group.to_alpha_beta * (math.sqrt(3) if group.wiring == "lines" else 1.0)
     rows = len(weights)

@@ -8,21 +8,21 @@ import numpy as np
 from pmutool.arrays import Booleans, Floats
 from pmutool.channels.stretches import Stretch
 from pmutool.dsp.windows import runs
-from pmutool.measure.plateaus import Excursion
+from pmutool.measure.plateaus import WindowRun
 from pmutool.sags.normal import Reference
 from pmutool.sags.settings import SagSettings
 
 # The standard's sliding reference: a low-pass filter of one minute, here renewed every few seconds.
 _SLIDING_S = 60.0
 _FRAME_WINDOWS = 500
-# One healthy window between two disturbed ones shares all its samples with them.
+# One normal window between two disturbed ones shares all its samples with them, so it ends nothing.
 _JOINED_WINDOWS = 2
-# An event that is seen on both sides of a longer pause may well be two.
+# By judgement, a sag that is seen on both sides of a longer pause in the recording is two.
 _LONGEST_PAUSE_S = 10.0
 
 
 @dataclass
-class Detection(Excursion):
+class Detection(WindowRun):
     reference: Reference
 
 
@@ -31,8 +31,7 @@ class Detector:
 
     def __init__(self, reference: Reference, settings: SagSettings, nominal_hz: float) -> None:
         self.detections: list[Detection] = []
-        self._reference = reference
-        self._settings = settings
+        self._reference, self._settings = reference, settings
         self._half_cycle_s = 0.5 / nominal_hz
         self._in_sag = self._in_swell = False
         self._held_pu = np.ones(len(reference.levels))
@@ -42,11 +41,10 @@ class Detector:
 
     def feed(self, stretch: Stretch, first: int, rms: Floats) -> None:
         """Take the RMS values of a stretch from its window number `first` on."""
-        done = 0
-        while done < rms.shape[1]:
-            part = rms[:, done : done + _FRAME_WINDOWS - self._windows % _FRAME_WINDOWS]
-            self._judge(stretch, first + done, self._hold(part / self._reference.levels[:, None]))
-            done += part.shape[1]
+        while rms.size:
+            part = rms[:, : _FRAME_WINDOWS - self._windows % _FRAME_WINDOWS]
+            self._judge(stretch, first, self._hold(part / self._reference.levels[:, None]))
+            first, rms = first + part.shape[1], rms[:, part.shape[1] :]
             self._windows += part.shape[1]
             if self._windows % _FRAME_WINDOWS == 0:
                 self._slide()
@@ -93,6 +91,6 @@ class Detector:
 
 
 def _latch(sets: Booleans, resets: Booleans, initial: bool) -> Booleans:
-    """Return the state after each step of a switch that is set, reset, or left as it is."""
+    """Return the state after each step of a set-reset latch."""
     latest = np.maximum.accumulate(np.where(sets | resets, np.arange(sets.size), -1))
     return np.where(latest < 0, initial, sets[latest])

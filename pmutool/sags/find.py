@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator
 from itertools import chain
-from typing import NamedTuple
 
 import numpy as np
 
@@ -15,45 +14,38 @@ from pmutool.measure.conductors import Conductors
 from pmutool.progress import Progress, ignore
 from pmutool.sags.detect import Detection, Detector
 from pmutool.sags.events import describe_event, trace_of
-from pmutool.sags.normal import OPENING_WINDOWS
+from pmutool.sags.normal import SEARCHED_WINDOWS
 from pmutool.sags.reference import choose_references
 from pmutool.sags.results import SagEvent, Sags
 from pmutool.sags.settings import SagSettings
 
-
-class _Scanned(NamedTuple):
-    """Consecutive half-cycle RMS values of each watched group, from window number `first` on."""
-
-    stretch: Stretch
-    first: int
-    rms: list[Floats]
+_Scanned = tuple[Stretch, int, list[Floats]]
+"""A stretch, the number of a window in it, and each group's RMS values from that window on."""
 
 
 def find_sags(measured: Measurements, settings: SagSettings, progress: Progress = ignore) -> Sags:
     """Return the events of each voltage group in turn, and notes on the reference voltages."""
     watched = [Conductors.of(group) for group in measured.groups if group.quantity == "voltage"]
     parts = _scan(measured, watched)
-    # The record is scanned once, so its first RMS values wait until 1 pu has been found in them.
-    opening, windows = [], 0
-    for part in parts:
-        opening.append(part)
-        if (windows := windows + part.rms[0].shape[1]) >= OPENING_WINDOWS:
-            break
-    if not opening:
+    # The record is read once, so its first RMS values are kept until they have given 1 pu.
+    first_parts, windows = [], 0
+    while windows < SEARCHED_WINDOWS and (part := next(parts, None)):
+        first_parts.append(part)
+        windows += part[2][0].shape[1]
+    if not first_parts:
         return Sags([], [])
-    by_group = zip(*(part.rms for part in opening), strict=True)
-    opening_rms = [np.hstack(rms)[:, :OPENING_WINDOWS] for rms in by_group]
-    references, notes = choose_references(measured, watched, opening_rms, settings)
+    by_group = zip(*(rms for *_, rms in first_parts), strict=True)
+    first_rms = [np.hstack(rms)[:, :SEARCHED_WINDOWS] for rms in by_group]
+    references, notes = choose_references(measured, watched, first_rms, settings)
     detectors = {
         place: Detector(reference, settings, measured.nominal_hz)
         for place, reference in enumerate(references)
         if reference is not None
     }
-    for part in chain(opening, parts):
+    for stretch, first, rms in chain(first_parts, parts):
         for place, detector in detectors.items():
-            detector.feed(part.stretch, part.first, part.rms[place])
-        time_s = part.stretch.start_s + part.first / measured.nominal_hz / 2
-        progress(time_s / measured.record.duration_s)
+            detector.feed(stretch, first, rms[place])
+        progress((stretch.start_s + first / measured.nominal_hz / 2) / measured.record.duration_s)
     events = [
         event
         for place, detector in detectors.items()
@@ -69,7 +61,7 @@ def _scan(measured: Measurements, watched: list[Conductors]) -> Iterator[_Scanne
         for own, blocks in measured.blocks(stretch, groups, reach):
             firsts, values = zip(*(block.rms(own) for block in blocks), strict=True)
             if values[0].size:
-                yield _Scanned(stretch, firsts[0], list(map(Conductors.pick, watched, values)))
+                yield stretch, firsts[0], list(map(Conductors.pick, watched, values))
 
 
 def _events(

@@ -1,4 +1,4 @@
-"""The standards' words and figures for an event of one magnitude and one duration."""
+"""The standards' category and indices of an event with one residual voltage and one duration."""
 
 import math
 from bisect import bisect_left
@@ -8,12 +8,6 @@ ITIC_LOWER = ((0.02, 0.0), (0.5, 0.7), (10.0, 0.8), (math.inf, 0.9))
 SEMI_F47 = ((0.02, 0.0), (0.2, 0.5), (0.5, 0.7), (10.0, 0.8), (math.inf, 0.9))
 # The highest. Below 3 ms the curve slopes, but no RMS value resolves so short a time.
 ITIC_UPPER = ((0.003, 1.4), (0.5, 1.2), (math.inf, 1.1))
-
-_LONG_NAMES = {
-    "sag": "undervoltage",
-    "swell": "overvoltage",
-    "interruption": "sustained interruption",
-}
 
 
 def _limit_pu(curve: tuple[tuple[float, float], ...], duration_s: float) -> float:
@@ -29,7 +23,9 @@ def category(kind: str, duration_s: float, nominal_hz: float) -> str | None:
         return f"instantaneous {kind}"
     if duration_s <= 3:
         return f"momentary {kind}"
-    return f"temporary {kind}" if duration_s <= 60 else _LONG_NAMES[kind]
+    if duration_s <= 60:
+        return f"temporary {kind}"
+    return {"sag": "undervoltage", "swell": "overvoltage"}.get(kind, "sustained interruption")
 
 
 def severity(residual_pu: float, duration_s: float) -> float:

@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Sequence
+from itertools import product
 
 import numpy as np
 
@@ -18,13 +19,13 @@ from pmutool.sags.settings import SagSettings
 from pmutool.wording import some_of
 
 _ROOT_3 = math.sqrt(3)
-# What a declared voltage may mean for a group's channels, highest first.
+# A declared voltage may be line-to-line or phase-to-neutral. Each wiring has these readings of it.
 _READINGS = {"phases": (1, 1 / _ROOT_3), "lines": (_ROOT_3, 1), "single": (_ROOT_3, 1, 1 / _ROOT_3)}
 # A reading fits a level within these ratios. Below the first, the level fits better as a slight
 # rise over the reading that is √3 lower.
 _FITTING_RANGE = (0.665, 1.3)
-# Beside three-phase voltages, a single one that stays so far below them, or below its own highest
-# level, is a neutral's or an open delta's.
+# By judgement, a single voltage that stays this far below the phase voltages, or below its own
+# highest level, is a residual voltage: a neutral's or an open delta's.
 _RESIDUAL_SHARE = 0.3
 
 _NO_LEVEL = "Not searched for sags, as they hold no steady supply voltage: {}."
@@ -52,17 +53,14 @@ _OFF_THROUGHOUT = (
 def choose_references(
     measured: Measurements,
     watched: Sequence[Conductors],
-    opening_rms: list[Floats],
+    first_rms: list[Floats],
     settings: SagSettings,
 ) -> tuple[list[Reference | None], list[str]]:
     """Return each group's reference, or None if it cannot be judged, and notes for the user."""
-    normals = [_normal(measured, *pair) for pair in zip(watched, opening_rms, strict=True)]
-    pairs = list(zip(watched, normals, strict=True))
+    pairs = [(v, _normal(measured, v, rms)) for v, rms in zip(watched, first_rms, strict=True)]
     # An option that is right for one voltage level of a record is not meant for the others.
-    option_is_met = any(
-        _is_healthy(normal, _declared(voltages, settings.nominal_voltage_v, normal), settings)
-        for voltages, normal in pairs
-        if normal is not None
+    option_is_met = bool(option_v := settings.nominal_voltage_v) and any(
+        normal and _declared(voltages, option_v, normal, settings)[1] for voltages, normal in pairs
     )
     polyphase_v = [v.group.level for v in watched if v.group.wiring != "single"]
     references: list[Reference | None] = []
@@ -82,13 +80,14 @@ def choose_references(
 
 def _normal(measured: Measurements, voltages: Conductors, rms: Floats) -> Reference | None:
     normal = find_normal(voltages, rms)
-    if normal is None or normal.source != "estimated" or not voltages.three_phase:
+    has_neutral = voltages.three_phase and voltages.group.wiring == "phases"
+    if normal is None or normal.source != "estimated" or not has_neutral:
         return normal
-    # The highest phase is no guide where the neutral has moved. The line voltages are.
+    # A neutral shift raises the highest phase, but leaves the positive sequence at 1 pu.
     start_s = measured.stretches[0].start_s
     trace = Trace(measured, voltages, np.ones(3), start_s, start_s + 2 / measured.nominal_hz)
-    wave = fit_wave(trace.cut(trace.start_s, trace.end_s), measured.nominal_hz)
-    if wave is None or voltages.group.wiring != "phases":
+    wave = fit_wave(trace.excerpt(trace.start_s, trace.end_s), measured.nominal_hz)
+    if wave is None:
         return normal
     sequences = voltages.sequences(wave.phasors)
     level_v = abs(sequences[0])
@@ -111,8 +110,8 @@ def _choose(
     group = voltages.group
     notes = [_DEAD_MEMBER] if len(voltages.rows) < len(group.conductors) else []
     if declared_v := group.nominal_voltage_v or settings.nominal_voltage_v:
-        declared = _declared(voltages, declared_v, normal)
-        if declared and _is_healthy(normal, declared, settings):
+        declared, is_normal = _declared(voltages, declared_v, normal, settings)
+        if declared and is_normal:
             return declared, notes
         if declared and (group.nominal_voltage_v or not option_is_met):
             return declared, [*notes, _OFF_THROUGHOUT]
@@ -125,28 +124,16 @@ def _choose(
 
 
 def _declared(
-    voltages: Conductors, declared_v: float | None, normal: Reference
-) -> Reference | None:
-    """Return the reading of a declared voltage that fits the normal level, if one does.
+    voltages: Conductors, declared_v: float | None, normal: Reference, settings: SagSettings
+) -> tuple[Reference | None, bool]:
+    """Return the declared voltage's reading that fits, and whether the level is normal by it.
 
-    It may be meant line-to-line or phase-to-neutral, and for the primary side of the transformers.
+    The voltage may be declared for the primary side of the VTs.
     """
-    if declared_v is None:
-        return None
-    group, level_v = voltages.group, float(normal.levels.mean())
-    low, high = _FITTING_RANGE
-    for side in (1.0, group.conductors[0].to_primary):
-        for ratio in _READINGS[group.wiring]:
-            reading_v = declared_v * ratio / side
-            if low <= level_v / reading_v <= high:
-                return Reference(np.full(len(normal.levels), reading_v), "declared")
-    return None
-
-
-def _is_healthy(normal: Reference, declared: Reference | None, settings: SagSettings) -> bool:
-    if declared is None:
-        return False
-    level_pu = normal.levels / declared.levels
-    return bool(
-        settings.threshold_pu <= level_pu.min() <= level_pu.max() <= settings.swell_threshold_pu
-    )
+    group, (low, high) = voltages.group, _FITTING_RANGE
+    for side, ratio in product((1.0, group.conductors[0].to_primary), _READINGS[group.wiring]):
+        if declared_v and low <= normal.levels.mean() / (v := declared_v * ratio / side) <= high:
+            low_pu, high_pu = normal.levels.min() / v, normal.levels.max() / v
+            is_normal = settings.threshold_pu <= low_pu and high_pu <= settings.swell_threshold_pu
+            return Reference(np.full(len(normal.levels), v), "declared"), bool(is_normal)
+    return None, False

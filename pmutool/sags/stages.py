@@ -126,7 +126,7 @@ def measure_early(trace: Trace, timeline: Timeline) -> Fundamentals | None:
     if timeline.before is None or timeline.edges[0].manner != "abrupt":
         return None
     onset_s = timeline.edges[0].time_s
-    cut = trace.cut(onset_s, onset_s + _EARLY_CYCLES / timeline.frequency_hz)
+    cut = trace.excerpt(onset_s, onset_s + _EARLY_CYCLES / timeline.frequency_hz)
     values = cut.values - timeline.before.at(cut.times_s, fundamental=False)
     wave = fit_wave(Excerpt(cut.times_s, values, cut.rate_hz), timeline.frequency_hz)
     return _fundamentals(trace, timeline, wave) if wave else None
@@ -172,12 +172,12 @@ def _telling_wave(
     if start.manner == "gradual" or (not core.settled and end_s - start_s > 2 * trace.cycle_s):
         reach_s = min(_EXTREME_CYCLES * trace.cycle_s, end_s - start_s) / 2
         around_s = min(max(levels.extreme_s, start_s + reach_s), end_s - reach_s)
-        cut = trace.cut(around_s - reach_s, around_s + reach_s)
+        cut = trace.excerpt(around_s - reach_s, around_s + reach_s)
         return fit_wave(cut, timeline.frequency_hz) or core.head
     if core.settled and core.end_s - core.start_s >= timeline.fit_s:
         return core.head
     # All of a short stage beats the noise better than its core does, unless its edges ring.
-    cut = trace.cut(start_s, min(end_s, start_s + timeline.fit_s))
+    cut = trace.excerpt(start_s, min(end_s, start_s + timeline.fit_s))
     whole = fit_wave(cut, timeline.frequency_hz) or core.head
     has_cycle = core.settled and core.end_s - core.start_s >= 0.99 * trace.cycle_s
     return core.head if has_cycle and core.head.error_pu < whole.error_pu else whole
@@ -190,7 +190,7 @@ def _rings(trace: Trace, timeline: Timeline, start: Edge, end: Edge, levels: Lev
     if cycles > _RING_FADE_CYCLES and levels.highest_pu - levels.last.max() < _RING_FADE_PU:
         return False
     length_s = min(max(cycles, _RING_PITCH_CYCLES) * trace.cycle_s, timeline.fit_s)
-    cut = trace.cut(start.time_s, min(start.time_s + length_s, timeline.edges[-1].time_s))
+    cut = trace.excerpt(start.time_s, min(start.time_s + length_s, timeline.edges[-1].time_s))
     own_hz = rough_frequency_hz(cut, trace.nominal_hz)
     if not own_hz or abs(own_hz / timeline.frequency_hz - 1) < _RING_OFF_FREQUENCY:
         return False
