@@ -13,7 +13,7 @@ from pmutool.version import __version__
 
 if TYPE_CHECKING:
     from pmutool.api import check_kcl, estimate, find_sags, info, list_records, read, write
-    from pmutool.estimators.catalogue import describe_methods
+    from pmutool.estimators.registry import describe_methods
     from pmutool.formats.comtrade.loaded import from_comtrade
     from pmutool.record import Channel, Record, StatusChannel
     from pmutool.results.sink import Tables
@@ -45,7 +45,7 @@ __all__ = [
 
 _HOMES = {
     "api": ("check_kcl", "estimate", "find_sags", "info", "list_records", "read", "write"),
-    "estimators.catalogue": ("describe_methods",),
+    "estimators.registry": ("describe_methods",),
     "formats.comtrade.loaded": ("from_comtrade",),
     "record": ("Channel", "Record", "StatusChannel"),
     "results.sink": ("Tables",),

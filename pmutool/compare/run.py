@@ -131,7 +131,7 @@ def _groups(measured: Measurements, names: Sequence[str]) -> list[Group]:
 
 
 def _serves(planned: Plan, group: Group) -> bool:
-    return any(group in team for team in planned.teams)
+    return group in planned.groups
 
 
 def _plans(
@@ -150,8 +150,8 @@ def _plans(
         except NothingToAnalyseError as error:
             declined[label] = error.message
             continue
-        if teams := [team for team in planned.teams if any(group in wanted for group in team)]:
-            plans[label] = replace(planned, teams=teams)
+        if joint := [each for each in planned.joint_groups if any(g in wanted for g in each)]:
+            plans[label] = replace(planned, joint_groups=joint)
             notes += planned.notes
         else:
             declined[label] = " ".join(planned.notes).removesuffix(".")

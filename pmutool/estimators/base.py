@@ -30,7 +30,7 @@ class Setup:
     """What stays the same over one stretch of a record."""
 
     groups: tuple[Group, ...]
-    """The team that this estimator serves."""
+    """The groups that this estimator takes jointly."""
     sample_rate_hz: float
     nominal_hz: float
     report_rate_hz: float
@@ -61,15 +61,15 @@ class Estimates:
     quality: Integers | None = None
     """The flags that only the method can know, for the frequency and the phasors alike."""
     frequency_quality: Integers | None = None
-    """More flags, which say nothing against the phasors."""
+    """More flags, which concern the frequency alone."""
     phasor_quality: Integers | None = None
-    """More flags, which say nothing against the frequency."""
+    """More flags, which concern the phasors alone."""
     span: tuple[Floats, Floats] | None = None
-    """The first and last sample that each value rests on. None means position ± `half_window`."""
+    """The first and last sample that each value depends on. None means position ± `half_window`."""
 
 
 class Estimator(ABC, Generic[Own]):
-    """A method at work on one team of groups, over one stretch.
+    """A method at work on one set of joint groups, over one stretch.
 
     `estimate` is called with blocks and positions in time order, possibly several times for one
     block, and the positions of two calls may overlap by twice `rocof_lag`. Positions are in
@@ -83,9 +83,9 @@ class Estimator(ABC, Generic[Own]):
     gives_rocof: ClassVar[bool] = False
     """Otherwise ROCOF is the slope of the frequency between position ± `rocof_lag`."""
     imposes_kcl: ClassVar[bool] = False
-    """It always gets currents that were made to add up, as `--kcl` gives to any method."""
+    """It always gets currents under the KCL constraint, which `--kcl` gives to any method."""
     uses_buses: ClassVar[bool] = False
-    """`teams` and `objection` are told the record's buses."""
+    """`joint_groups` and `unsupported_reason` are told the record's buses."""
 
     def __init__(self, setup: Setup, parameters: Own) -> None:
         self.setup = setup
@@ -94,7 +94,7 @@ class Estimator(ABC, Generic[Own]):
     @property
     @abstractmethod
     def half_window(self) -> float:
-        """Samples on each side of a position that a value rests on."""
+        """Samples on each side of a position that a value depends on."""
 
     @property
     def reach(self) -> float:
@@ -116,18 +116,18 @@ class Estimator(ABC, Generic[Own]):
         return self.reach + (0.0 if self.gives_rocof else self.rocof_lag)
 
     @classmethod
-    def objection(cls, group: Group, buses: Sequence[Bus], parameters: Own) -> str | None:
+    def unsupported_reason(cls, group: Group, buses: Sequence[Bus], parameters: Own) -> str | None:
         """Return why the method cannot use a group, as in "it needs three phases", or None."""
         return None
 
     @classmethod
-    def teams(cls, groups: Sequence[Group], buses: Sequence[Bus]) -> list[tuple[Group, ...]]:
-        """Share the groups out among teams that are estimated jointly."""
+    def joint_groups(cls, groups: Sequence[Group], buses: Sequence[Bus]) -> list[tuple[Group, ...]]:
+        """Return the sets of groups that are estimated jointly."""
         return [(group,) for group in groups]
 
     @abstractmethod
     def estimate(self, blocks: Sequence[Block], positions: Floats) -> Sequence[Estimates]:
-        """Return the estimates of each group of the team."""
+        """Return the estimates of each of the setup's groups."""
 
 
 class GroupEstimator(Estimator[Own]):

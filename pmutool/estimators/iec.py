@@ -10,7 +10,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from pmutool.arrays import Complexes, Floats, Integers
+from pmutool.arrays import Complexes, Floats
 from pmutool.dsp.windows import centred_starts, gather
 from pmutool.estimators.base import About, Estimates, GroupEstimator
 from pmutool.estimators.parameters import Parameters
@@ -76,34 +76,6 @@ def m_window(sample_rate_hz: float, nominal_hz: float, report_rate_hz: float) ->
     return window
 
 
-def demodulation_taps(window: Floats, samples_per_cycle: float) -> Complexes:
-    """Return √2·W(k)·exp(−jω₀kΔt) / ΣW around the samples i − 1, i and i + 1, as three columns.
-
-    All three count their angle from sample i.
-    """
-    shifted = np.stack([np.pad(window, (shift, 2 - shift)) for shift in range(3)], axis=1)
-    k = np.arange(len(shifted)) - len(shifted) // 2
-    turning = np.exp(-2j * np.pi * k / samples_per_cycle)
-    taps: Complexes = math.sqrt(2) / window.sum() * shifted * turning[:, None]
-    return taps
-
-
-def demodulate(samples: Floats, centres: Integers, taps: Complexes) -> Complexes:
-    """Return X(i − 1), X(i) and X(i + 1) for each centre i, shape (3, ..., centres).
-
-    A window that holds a NaN or leaves the samples gives NaN.
-    """
-    windows = gather(samples, centres - len(taps) // 2, len(taps))
-    # A real product, read as complex pairs, saves a complex copy of every window.
-    return np.moveaxis((windows @ taps.view(np.float64)).view(np.complex128), -1, 0)
-
-
-def angle_differences(phasors: Complexes) -> tuple[Floats, Floats]:
-    """Return (θ(i+1) − θ(i−1)) / 2 and θ(i+1) − 2θ(i) + θ(i−1), in turns, of three phasors."""
-    before, after = np.angle(phasors[1:] * phasors[:-1].conj()) / math.tau
-    return (after + before) / 2, after - before
-
-
 class _ReferenceModel(GroupEstimator[Parameters]):
     defaults = Parameters()
     gives_rocof = True
@@ -112,12 +84,18 @@ class _ReferenceModel(GroupEstimator[Parameters]):
     def _window(self) -> Floats: ...
 
     @property
-    def half_window(self) -> float:
+    def half_window(self) -> int:
         return len(self._taps) // 2
 
     @cached_property
     def _taps(self) -> Complexes:
-        return demodulation_taps(self._window(), self.setup.samples_per_cycle)
+        """√2·W(k)·exp(−jω₀kΔt) / ΣW around samples i − 1, i and i + 1, with k counted from i."""
+        window = self._window()
+        shifted = np.stack([np.pad(window, (shift, 2 - shift)) for shift in range(3)], axis=1)
+        k = np.arange(len(shifted)) - len(shifted) // 2
+        turning = np.exp(-2j * np.pi * k / self.setup.samples_per_cycle)
+        taps: Complexes = math.sqrt(2) / window.sum() * shifted * turning[:, None]
+        return taps
 
     def _gain(self, deviation_pu: Floats) -> Floats | float:
         return 1.0
@@ -125,8 +103,13 @@ class _ReferenceModel(GroupEstimator[Parameters]):
     def estimate_group(self, block: Block, positions: Floats) -> Estimates:
         setup, group = self.setup, block.group
         centres = centred_starts(positions, 1)
-        around = demodulate(block.samples, centres - block.first, self._taps)
-        slope, bend = angle_differences(group.to_alpha_beta @ around[:, : len(group.conductors)])
+        windows = gather(block.samples, centres - block.first - self.half_window, len(self._taps))
+        # X(i − 1), X(i) and X(i + 1). A real product saves a complex copy of every window.
+        around = np.moveaxis((windows @ self._taps.view(np.float64)).view(np.complex128), -1, 0)
+        positive = group.to_alpha_beta @ around[:, : len(group.conductors)]
+        # The first and second central differences of the angle, in turns.
+        earlier, later = np.angle(positive[1:] * positive[:-1].conj()) / math.tau
+        slope, bend = (later + earlier) / 2, later - earlier
         # The standard reports on samples. Between them, a parabola joins the three nearest values.
         x = positions - centres
         before, now, after = around

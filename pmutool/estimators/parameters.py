@@ -3,11 +3,12 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
-from typing import Any, Literal, NamedTuple, TypeVar, cast, get_args, get_origin, get_type_hints
+from typing import Any, Literal, TypeVar, cast, get_args, get_origin, get_type_hints
 
 from pmutool.errors import UsageError
 
 Value = TypeVar("Value")
+_BOOLEANS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 
 
 @dataclass(frozen=True)
@@ -21,21 +22,11 @@ class Parameters:
 Own = TypeVar("Own", bound=Parameters)
 
 
-class Description(NamedTuple):
-    """A parameter as the user sees it."""
-
-    name: str
-    default: str
-    accepts: str
-    meaning: str
-
-
 def parameter(
     default: Value, meaning: str, low: float = -math.inf, high: float = math.inf
 ) -> Value:
     """Declare a parameter, with the range that its numbers must lie in."""
-    metadata = {"meaning": meaning, "low": low, "high": high}
-    return field(default=default, metadata=metadata)
+    return field(default=default, metadata={"meaning": meaning, "low": low, "high": high})
 
 
 def _as_text(value: object) -> str:
@@ -51,22 +42,20 @@ def _accepts(hint: Any, limits: Mapping[str, float]) -> str:
         return "true or false"
     kind = {int: "a whole number", float: "a number"}.get(hint, "whole numbers with commas")
     low, high = limits["low"], limits["high"]
-    return (
-        kind
-        + (f" from {low:g}" if low > -math.inf else "")
-        + (f" to {high:g}" if high < math.inf else "")
-    )
+    kind += f" from {low:g}" if low > -math.inf else ""
+    return kind + (f" to {high:g}" if high < math.inf else "")
 
 
-def describe(parameters: Parameters) -> list[Description]:
+def describe(parameters: Parameters) -> list[dict[str, str]]:
+    """Return each parameter as the user sees it."""
     hints = get_type_hints(type(parameters))
     return [
-        Description(
-            each.name,
-            _as_text(getattr(parameters, each.name)),
-            _accepts(hints[each.name], each.metadata),
-            each.metadata["meaning"],
-        )
+        {
+            "name": each.name,
+            "default": _as_text(getattr(parameters, each.name)),
+            "accepts": _accepts(hints[each.name], each.metadata),
+            "meaning": each.metadata["meaning"],
+        }
         for each in fields(parameters)
     ]
 
@@ -76,9 +65,7 @@ def _parse(text: str, hint: Any, limits: Mapping[str, float]) -> object:
     if get_origin(hint) is Literal:
         return {str(choice).lower(): choice for choice in get_args(hint)}[text.lower()]
     if hint is bool:
-        return {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}[
-            text.lower()
-        ]
+        return _BOOLEANS[text.lower()]
     numbers = [hint(text)] if hint in (int, float) else [int(part) for part in text.split(",")]
     if not all(math.isfinite(x) and limits["low"] <= x <= limits["high"] for x in numbers):
         raise ValueError(text)

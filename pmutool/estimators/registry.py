@@ -1,10 +1,13 @@
 """Every method by name. Its module is imported on first use."""
 
+from collections.abc import Iterable
+from dataclasses import asdict
 from difflib import get_close_matches
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, cast
 
 from pmutool.errors import UsageError
+from pmutool.estimators.parameters import describe
 
 if TYPE_CHECKING:
     from pmutool.estimators.base import Estimator
@@ -45,3 +48,17 @@ def method_named(name: str) -> "type[Estimator[Any]]":
     module, estimator = METHODS[name].split(":")
     found = getattr(import_module(f"pmutool.estimators.{module}"), estimator)
     return cast("type[Estimator[Any]]", found)
+
+
+def describe_methods(names: Iterable[str] | None = None) -> list[dict[str, Any]]:
+    """Return what each method is good for, where it fails, and its parameters."""
+    chosen = {name: method_named(name) for name in (METHODS if names is None else names)}
+    return [
+        {
+            "name": name,
+            "default": name == DEFAULT_METHOD,
+            **asdict(method.about),
+            "parameters": describe(method.defaults),
+        }
+        for name, method in chosen.items()
+    ]

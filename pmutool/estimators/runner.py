@@ -18,24 +18,24 @@ from pmutool.measure import Measurements
 from pmutool.progress import Progress, ignore
 from pmutool.wording import some_of
 
-# Reports are made in batches of this many samples' worth of cycles, which bounds the windows held.
+# A batch holds this many samples for each cycle of the window, so its memory is bounded.
 _BATCH_CYCLE_SAMPLES = 1 << 17
 
 
 @dataclass(frozen=True)
 class Plan:
-    """A method, and the teams of a record's groups that it can serve."""
+    """A method, and the sets of a record's groups that it estimates jointly."""
 
     measured: Measurements
     settings: EstimateSettings
     buses: Sequence[Bus]
-    teams: Sequence[tuple[Group, ...]]
+    joint_groups: Sequence[tuple[Group, ...]]
     notes: Sequence[str]
 
     @property
     def groups(self) -> list[Group]:
         """The groups that the method serves, in the record's order."""
-        served = {group.name for team in self.teams for group in team}
+        served = {group.name for joint in self.joint_groups for group in joint}
         return [group for group in self.measured.groups if group.name in served]
 
     def reports(self, progress: Progress = ignore) -> Iterator[Reports]:
@@ -48,19 +48,13 @@ class Plan:
             done += stretch.count
 
     def estimators(self, stretch: Stretch) -> list[Estimator[Any]]:
-        """Return a fresh estimator for each team."""
+        """Return a fresh estimator for each set of joint groups."""
         settings, nominal_hz = self.settings, self.measured.nominal_hz
-        rate_hz = (
-            nominal_hz if settings.rate is None or settings.rate == "sample" else settings.rate
-        )
+        rate_hz = float(nominal_hz if settings.rate == "sample" else settings.rate or nominal_hz)
+        common = (stretch.rate_hz, nominal_hz, rate_hz, settings.performance_class)
         return [
-            settings.estimator(
-                Setup(
-                    team, stretch.rate_hz, nominal_hz, float(rate_hz), settings.performance_class
-                ),
-                settings.parameters,
-            )
-            for team in self.teams
+            settings.estimator(Setup(groups, *common), settings.parameters)
+            for groups in self.joint_groups
         ]
 
     def _run(self, stretch: Stretch) -> Iterator[tuple[range, list[Reports]]]:
@@ -81,8 +75,8 @@ class Plan:
             for start in range(0, all_times_s.size, batch):
                 time_s = all_times_s[start : start + batch]
                 for estimator in estimators:
-                    team = [by_name[group.name] for group in estimator.setup.groups]
-                    yield own, make_reports(estimator, team, time_s, measured.clock_offset_s)
+                    joint = [by_name[group.name] for group in estimator.setup.groups]
+                    yield own, make_reports(estimator, joint, time_s, measured.clock_offset_s)
 
 
 def _reach(estimator: Estimator[Any]) -> float:
@@ -105,17 +99,17 @@ def plan(
             remedy='declare one with --bus "f1,f2,-f3"',
         )
     estimator = settings.estimator
-    objections = defaultdict(list)
+    by_reason = defaultdict(list)
     usable = []
     for group in measured.groups:
-        if objection := estimator.objection(group, buses, settings.parameters):
-            objections[objection].append(group.name)
+        if reason := estimator.unsupported_reason(group, buses, settings.parameters):
+            by_reason[reason].append(group.name)
         else:
             usable.append(group)
     refusals = [
-        f"{settings.method} cannot use {some_of(names)}: {why}" for why, names in objections.items()
+        f"{settings.method} cannot use {some_of(names)}: {why}" for why, names in by_reason.items()
     ]
     if not usable:
         raise NothingToAnalyseError("; ".join(refusals), path=measured.record.path)
     notes = [*bus_notes, *(f"{refusal}." for refusal in refusals)]
-    return Plan(measured, settings, buses, estimator.teams(usable, buses), notes)
+    return Plan(measured, settings, buses, estimator.joint_groups(usable, buses), notes)

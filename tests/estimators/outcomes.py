@@ -23,7 +23,7 @@ class Outcome:
     blocks: int
 
     @property
-    def sound(self):
+    def valid(self):
         return self.quality == 0
 
     def between(self, start_s, end_s):

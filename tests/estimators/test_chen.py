@@ -106,10 +106,10 @@ def test_harmonic_ml_reaches_the_bound_on_a_quarter_cycle_of_a_record(condition)
 def test_a_short_window_is_right_or_flagged(method, window_cycles):
     for scenario in (UNLIKE_THE_PAPER, replace(UNLIKE_THE_PAPER, offsets_pu=(0.05, 0, 0))):
         outcome = outcome_of(scenario, method, window_cycles=window_cycles)
-        assert (outcome.frequency_error_hz(scenario)[outcome.sound] < 0.05).all()
-        assert (outcome.vector_error(scenario)[outcome.sound] < 0.01).all()
+        assert (outcome.frequency_error_hz(scenario)[outcome.valid] < 0.05).all()
+        assert (outcome.vector_error(scenario)[outcome.valid] < 0.01).all()
         if window_cycles >= (1 if any(scenario.offsets_pu) else 0.5):
-            assert outcome.sound[outcome.between(0.04, 0.26)].all()
+            assert outcome.valid[outcome.between(0.04, 0.26)].all()
 
 
 def test_a_quarter_cycle_is_sound_again_within_a_cycle_of_a_sag():
@@ -117,7 +117,7 @@ def test_a_quarter_cycle_is_sound_again_within_a_cycle_of_a_sag():
     scenario = replace(PAPER, sample_rate_hz=6400, harmonics=(), snr_db=70, events=(sag,))
     outcome = outcome_of(scenario, "harmonic-ml", window_cycles=0.25, rate=400)
     assert outcome.vector_error(scenario)[outcome.between(0.153, 0.29)].max() < 0.01
-    assert outcome.sound[outcome.between(0.17, 0.29)].all()
+    assert outcome.valid[outcome.between(0.17, 0.29)].all()
 
 
 def test_the_orders_are_a_parameter():

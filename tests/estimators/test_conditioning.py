@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import pmutool
-from pmutool.estimators.conditioning import UNCONDITIONED, band_pass, block_means
+from pmutool.estimators.conditioning.filters import UNCONDITIONED, band_pass, block_means
 from pmutool.measure import measure
 from pmutool.synth import Harmonic, Scenario, synthesize
 from tests.estimators.outcomes import outcome_of
@@ -47,7 +47,7 @@ def test_the_forward_band_pass_leaves_the_positive_sequence_alone(shape):
 @pytest.mark.parametrize("method", ["aclms", "zpdft", "music"])
 def test_noise_alone_is_no_poor_fit(method):
     outcome = outcome_of(Scenario(sample_rate_hz=1600, snr_db=35), method)
-    assert outcome.sound[outcome.between(0.2, 0.9)].all()
+    assert outcome.valid[outcome.between(0.2, 0.9)].all()
 
 
 def test_a_wrong_value_is_flagged_where_the_method_cannot_tell():
@@ -55,7 +55,7 @@ def test_a_wrong_value_is_flagged_where_the_method_cannot_tell():
     outcome = outcome_of(scenario, "harmonic-ml", window_cycles=1)
     wrong = outcome.frequency_error_hz(scenario) > 0.05
     assert wrong.any()
-    assert not outcome.sound[wrong].any()
+    assert not outcome.valid[wrong].any()
 
 
 @pytest.mark.parametrize("method", ["aclms", "zpdft", "cond-ml"])

@@ -61,8 +61,8 @@ def outcomes(scenario, method, **choices):
 
 
 def assert_whole_where_unflagged(outcome):
-    assert np.isfinite(outcome.frequency_hz[outcome.sound]).all()
-    assert np.isfinite(outcome.phasors[:3, outcome.sound]).all()
+    assert np.isfinite(outcome.frequency_hz[outcome.valid]).all()
+    assert np.isfinite(outcome.phasors[:3, outcome.valid]).all()
     assert not np.isinf([outcome.frequency_hz, outcome.rocof_hz_per_s]).any()
     assert (np.diff(outcome.time_s) > 0).all()
 
@@ -91,9 +91,9 @@ def test_a_clean_signal_off_nominal(method, nominal_hz, frequency_hz, rate_hz):
     )
     loosened = 10 if method in INEXACT_OFF_NOMINAL else 1
     for outcome in outcomes(scenario, method):
-        assert outcome.sound[outcome.between(0.3, 0.4)].all()
-        assert outcome.vector_error(scenario)[outcome.sound].max() < 0.01 * loosened
-        assert outcome.frequency_error_hz(scenario)[outcome.sound].max() < 0.005 * loosened
+        assert outcome.valid[outcome.between(0.3, 0.4)].all()
+        assert outcome.vector_error(scenario)[outcome.valid].max() < 0.01 * loosened
+        assert outcome.frequency_error_hz(scenario)[outcome.valid].max() < 0.005 * loosened
 
 
 def test_each_value_belongs_to_its_time_stamp(method):
@@ -110,7 +110,7 @@ def test_the_scale_does_not_matter(method, scale):
     scenario = suited(replace(STEADY, snr_db=70), method)
     scaled = outcomes_for(measure(edited(scenario, lambda x: scale * x)), method)
     for outcome, usual in zip(scaled, outcomes(scenario, method), strict=True):
-        assert usual.sound.any()  # Two arrays of NaN would be equal too.
+        assert usual.valid.any()  # Two arrays of NaN would be equal too.
         np.testing.assert_array_equal(outcome.quality, usual.quality)
         np.testing.assert_allclose(outcome.frequency_hz, usual.frequency_hz, atol=1e-6)
         np.testing.assert_allclose(outcome.phasors / scale, usual.phasors, rtol=1e-6)
@@ -125,17 +125,17 @@ def test_a_gap_is_flagged_and_then_forgotten(method):
     scenario = suited(replace(STEADY, duration_s=1.0, frequency_hz=50.2), method)
     for outcome in outcomes_for(measure(edited(scenario, with_a_gap)), method):
         assert (outcome.quality[outcome.between(0.31, 0.33)] & Quality.MISSING_SAMPLES).all()
-        assert outcome.sound[outcome.between(0.65, 0.8)].all()
-        assert outcome.frequency_error_hz(scenario)[outcome.sound].max() < 0.005
+        assert outcome.valid[outcome.between(0.65, 0.8)].all()
+        assert outcome.frequency_error_hz(scenario)[outcome.valid].max() < 0.005
         assert_whole_where_unflagged(outcome)
 
 
 def test_no_wrong_value_passes_in_an_unbalanced_sag(method):
     scenario = suited(EVENTFUL, method)
     for outcome in outcomes(scenario, method):
-        assert outcome.sound[outcome.between(0.3, 0.36)].all()
-        assert outcome.frequency_error_hz(scenario)[outcome.sound].max() < WRONG_HZ
-        assert outcome.vector_error(scenario)[outcome.sound].max() < 0.01
+        assert outcome.valid[outcome.between(0.3, 0.36)].all()
+        assert outcome.frequency_error_hz(scenario)[outcome.valid].max() < WRONG_HZ
+        assert outcome.vector_error(scenario)[outcome.valid].max() < 0.01
 
 
 def test_a_dead_group_has_no_frequency(method):
@@ -162,13 +162,13 @@ def test_a_short_record_gives_no_wrong_value(method):
     for cycles in (1.6, 2.2, 3.5, 5, 7, 10):
         scenario = suited(replace(STEADY, duration_s=cycles / 50, frequency_hz=50.2), method)
         found = outcomes(scenario, method, rate=400)
-        if any(outcome.sound.any() for outcome in found):
+        if any(outcome.valid.any() for outcome in found):
             break
         assert all((outcome.quality & Quality.SETTLING).all() for outcome in found)
     for outcome in found:
-        assert outcome.sound.any(), "ten cycles give no unflagged value"
-        assert outcome.frequency_error_hz(scenario)[outcome.sound].max() < 0.005
-        assert outcome.vector_error(scenario)[outcome.sound].max() < 0.01
+        assert outcome.valid.any(), "ten cycles give no unflagged value"
+        assert outcome.frequency_error_hz(scenario)[outcome.valid].max() < 0.005
+        assert outcome.vector_error(scenario)[outcome.valid].max() < 0.01
         assert_whole_where_unflagged(outcome)
 
 
@@ -176,8 +176,8 @@ def test_a_short_record_gives_no_wrong_value(method):
 def test_under_eight_samples_a_cycle(method, rate_hz):
     scenario = suited(replace(STEADY, sample_rate_hz=rate_hz, frequency_hz=50.2), method)
     for outcome in outcomes(scenario, method):
-        assert outcome.sound[outcome.between(0.3, 0.4)].all()
-        assert outcome.frequency_error_hz(scenario)[outcome.sound].max() < WRONG_HZ
+        assert outcome.valid[outcome.between(0.3, 0.4)].all()
+        assert outcome.frequency_error_hz(scenario)[outcome.valid].max() < WRONG_HZ
         assert_whole_where_unflagged(outcome)
 
 
@@ -190,9 +190,9 @@ def test_other_wirings_are_served_or_refused_with_a_reason(method, channels):
         reason = "cond-ml cannot use"
     else:
         (outcome,) = outcomes(scenario, method)
-        assert outcome.sound[outcome.between(0.3, 0.4)].all()
-        assert outcome.frequency_error_hz(scenario)[outcome.sound].max() < WRONG_HZ
-        assert outcome.vector_error(scenario)[outcome.sound].max() < 0.01
+        assert outcome.valid[outcome.between(0.3, 0.4)].all()
+        assert outcome.frequency_error_hz(scenario)[outcome.valid].max() < WRONG_HZ
+        assert outcome.vector_error(scenario)[outcome.valid].max() < 0.01
         return
     with pytest.raises(NothingToAnalyseError, match=reason):
         outcomes(scenario, method)
@@ -209,7 +209,7 @@ def test_the_block_size_does_not_matter(method, rate, duration_s, monkeypatch):
     in_pieces = outcomes_for(measure(record), method, rate=rate)
     for whole, pieced in zip(at_once, in_pieces, strict=True):
         assert pieced.blocks > whole.blocks
-        assert whole.sound.any()
+        assert whole.valid.any()
         np.testing.assert_array_equal(pieced.time_s, whole.time_s)
         np.testing.assert_array_equal(pieced.quality, whole.quality)
         np.testing.assert_allclose(pieced.frequency_hz, whole.frequency_hz, atol=1e-6)
@@ -217,7 +217,7 @@ def test_the_block_size_does_not_matter(method, rate, duration_s, monkeypatch):
         np.testing.assert_allclose(pieced.phasors, whole.phasors, rtol=1e-6)
 
 
-def opening(whole, duration_s=0.5):
+def first_part(whole, duration_s=0.5):
     """Return measurements that are cut to the start of the record, where most have their event."""
     cut = [
         replace(each, count=min(each.count, round(duration_s * each.rate_hz)))
@@ -230,25 +230,25 @@ def opening(whole, duration_s=0.5):
 def public(public_records):
     """The start of each public file that holds one waveform record."""
     names = [name for name, expect in manifest.listed("expect").items() if expect == "ok"]
-    return {name: opening(measure(pmutool.read(public_records / name))) for name in names}
+    return {name: first_part(measure(pmutool.read(public_records / name))) for name in names}
 
 
 def median_before_the_event_hz(plan, channel):
-    teams = [team for team in plan.teams if any(group.answers_to(channel) for group in team)]
-    if not teams:
+    joint = [each for each in plan.joint_groups if any(g.answers_to(channel) for g in each)]
+    if not joint:
         return None
-    each_cycle = replace(plan, teams=teams, settings=replace(plan.settings, rate=None))
+    each_cycle = replace(plan, joint_groups=joint, settings=replace(plan.settings, rate=None))
     (outcome,) = [each for each in outcomes_of(each_cycle) if channel in each.channels]
     before = np.cumsum((outcome.quality & Quality.TRANSIENT > 0) & (outcome.time_s > 0.1)) == 0
-    sound_hz = outcome.frequency_hz[before & outcome.sound]
-    return np.median(sound_hz) if sound_hz.size else None
+    valid_hz = outcome.frequency_hz[before & outcome.valid]
+    return np.median(valid_hz) if valid_hz.size else None
 
 
 @pytest.mark.filterwarnings("ignore::pmutool.PmutoolWarning")
 def test_the_public_records(method, public):
     errors_hz = {}
     unflagged = 0
-    # Few reports keep the test quick, but at a slow rate the window of iec-m outlasts the opening.
+    # Few reports keep the test quick, but at a slow rate the window of iec-m outlasts that part.
     rate = None if method == "iec-m" else 4
     for name, each in public.items():
         try:
@@ -257,7 +257,7 @@ def test_the_public_records(method, public):
             continue
         for outcome in outcomes_of(plan):
             assert_whole_where_unflagged(outcome)
-            unflagged += outcome.sound.sum()
+            unflagged += outcome.valid.sum()
         steady = manifest.FILES[name].get("steady")
         if steady and (hz := median_before_the_event_hz(plan, steady["channel"])):
             errors_hz[name] = abs(hz - steady["frequency_hz"])

@@ -56,8 +56,8 @@ def test_table_i_holds_on_a_record_without_conditioning():
 def test_the_image_is_taken_out_or_else_flagged(method, shape):
     scenario = Scenario(frequency_hz=48, **shape)
     outcome = outcome_of(scenario, method)
-    assert outcome.sound[outcome.between(0.1, 0.9)].all()
-    assert outcome.frequency_error_hz(scenario)[outcome.sound].max() < 0.005
+    assert outcome.valid[outcome.between(0.1, 0.9)].all()
+    assert outcome.frequency_error_hz(scenario)[outcome.valid].max() < 0.005
 
     raw = outcome_of(scenario, method, params={"condition": False})
     wrong = raw.between(0.1, 0.9) & ~(raw.frequency_error_hz(scenario) < 0.05)

@@ -60,12 +60,12 @@ def test_reports_between_samples_belong_to_their_time(method, tve, nominal_hz, s
         start_time_ns=1_234_567,
     )
     reports = reports_of(synthesize(scenario), method)
-    sound = reports.quality == 0
-    truth = truth_at(scenario, reports.time_s[sound])
-    assert sound.mean() > 0.8
-    assert_allclose(reports.sequences[0, sound], truth.sequence("bus"), rtol=tve)
-    assert_allclose(reports.frequency_hz[sound], truth.frequency_hz, atol=5e-5)
-    assert_allclose(reports.rocof_hz_per_s[sound], 1, atol=1e-3)
+    valid = reports.quality == 0
+    truth = truth_at(scenario, reports.time_s[valid])
+    assert valid.mean() > 0.8
+    assert_allclose(reports.sequences[0, valid], truth.sequence("bus"), rtol=tve)
+    assert_allclose(reports.frequency_hz[valid], truth.frequency_hz, atol=5e-5)
+    assert_allclose(reports.rocof_hz_per_s[valid], 1, atol=1e-3)
 
 
 def test_class_p_rejects_harmonics_at_a_fractional_number_of_samples_a_cycle():

@@ -171,8 +171,8 @@ def test_a_decaying_offset_is_flagged_until_it_does_no_harm():
     scenario = Scenario(sample_rate_hz=3200, buses=(random_bus(4),), events=(fault,), snr_db=60)
     found = estimated(scenario, "ml")["f3"].between(0.2, 0.62)
     assert found.quality[-1] == 0
-    sound = found.where(found.quality == 0)
-    assert np.abs(sound.errors(scenario, "f3")).max() < 0.01 * np.abs(sound.phasors).max()
+    valid = found.where(found.quality == 0)
+    assert np.abs(valid.errors(scenario, "f3")).max() < 0.01 * np.abs(valid.phasors).max()
 
 
 def test_kcl_ml_declines_what_is_in_no_bus():

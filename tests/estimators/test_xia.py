@@ -93,10 +93,10 @@ def test_aclms_through_a_deep_sag_with_harmonics_and_an_offset(rate_hz, frequenc
     error_hz = outcome.frequency_error_hz(scenario)
     for start_s in (0.0, 0.6, 1.2):
         settled = outcome.between(start_s + 0.3, start_s + 0.5)
-        assert outcome.sound[settled].all()
+        assert outcome.valid[settled].all()
         assert error_hz[settled].mean() < 0.01
         assert (outcome.quality[outcome.between(start_s, start_s + 0.08)] & Quality.SETTLING).all()
-    assert error_hz[outcome.sound].max() < 0.02
+    assert error_hz[outcome.valid].max() < 0.02
 
 
 @pytest.mark.parametrize("method", ["clms", "lmmp"])
@@ -136,5 +136,5 @@ def test_without_conditioning_aclms_is_the_published_recursion():
 
 def test_without_conditioning_aclms_diverges_on_kilovolts_and_says_so():
     outcome = outcome_of(Scenario(voltage_v=11e3, snr_db=60), "aclms", params={"condition": False})
-    assert not outcome.sound.any()
+    assert not outcome.valid.any()
     assert np.isnan(outcome.frequency_hz[outcome.between(0.1, 1)]).all()

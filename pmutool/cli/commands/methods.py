@@ -21,7 +21,7 @@ def methods(
     """
     from pmutool.cli.views.methods import show_methods
     from pmutool.cli.views.style import stdout
-    from pmutool.estimators.catalogue import describe_methods
+    from pmutool.estimators.registry import describe_methods
 
     described = describe_methods(names or None)
     if as_json:

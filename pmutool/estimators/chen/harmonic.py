@@ -1,9 +1,8 @@
 """What the harmonic methods share on records: their orders, and phasors of part of a cycle."""
 
+from abc import abstractmethod
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import TypeVar
 
 import numpy as np
 
@@ -13,29 +12,28 @@ from pmutool.dsp.windows import gather
 from pmutool.errors import NothingToAnalyseError
 from pmutool.estimators.base import Estimates, Setup
 from pmutool.estimators.chen.likelihood import leading_amplitudes
-from pmutool.estimators.chen.published import ORDERS
-from pmutool.estimators.conditioning import (
+from pmutool.estimators.chen.published import ORDERS, Fundamental
+from pmutool.estimators.conditioning.estimator import (
     SHARED_PHASOR_CYCLES,
     ConditionedParameters,
-    Conditioner,
-    Signal,
     WindowEstimator,
-    block_means,
 )
+from pmutool.estimators.conditioning.filters import Conditioner, Signal, block_means
 from pmutool.estimators.parameters import parameter
 from pmutool.measure.blocks import Block
 from pmutool.quality import Quality
 
-# Conditioning keeps the orders up to 17, and enough subvectors in a short window.
+# 40 values a cycle hold the 17th harmonic, and 32 a window give 8 subvectors for its 7 tones.
 _VALUES_PER_CYCLE = 40
 _VALUES_PER_WINDOW = 32
 # Fewer values give a single subvector. The work on more grows with their cube.
 _LENGTH_RANGE = (5, 1024)
 # What real records hold beside the paper's orders, and the shortest window in cycles that can
-# tell it from the fundamental: unbalance, unbalanced harmonics, an offset, the second harmonic.
+# tell it from the fundamental: unbalance, unbalanced harmonics, DC offset, the second harmonic.
 _FURTHER_ORDERS = {-1: 0.0, 3: 0.75, -3: 0.75, 5: 0.75, -7: 0.75, 0: 1.0, 2: 1.5, -2: 1.5}
 # Below half the sample rate, with room for the frequency to rise by a tenth.
 _HIGHEST_CYCLES_PER_VALUE = 0.45
+# Forward-backward averaging loses 3 dB at a quarter cycle of the paper's signal, and gains at half.
 _BACKWARD_FROM_CYCLES = 1 / 3
 # A moving frequency adds eigenvalues, which would split the fundamental in two. In one cycle they
 # stay below this share of the largest up to 5 Hz/s, and they grow with the window's fourth power.
@@ -51,15 +49,13 @@ class HarmonicParameters(ConditionedParameters):
     )
 
 
-Own = TypeVar("Own", bound=HarmonicParameters)
-
-
-class HarmonicEstimator(WindowEstimator[Own]):
+class HarmonicEstimator(WindowEstimator):
     """A method that needs the harmonics, and so gets no band-pass."""
 
+    defaults = HarmonicParameters()
     stack_values = 1 << 11
 
-    def __init__(self, setup: Setup, parameters: Own) -> None:
+    def __init__(self, setup: Setup, parameters: HarmonicParameters) -> None:
         super().__init__(setup, parameters)
         if self.length > _LENGTH_RANGE[1]:
             raise NothingToAnalyseError(
@@ -70,18 +66,18 @@ class HarmonicEstimator(WindowEstimator[Own]):
         self.backward = parameters.window_cycles >= _BACKWARD_FROM_CYCLES
         self.floor = _DRIFT_EIGENVALUE * parameters.window_cycles**4 * parameters.condition
 
+        given = parameters.orders
+        further = [k for k, cycles in _FURTHER_ORDERS.items() if parameters.window_cycles >= cycles]
+        self.given_orders = self._that_fit(given)
+        # In one real channel each tone has its image.
+        self._real_orders = self._that_fit(s * k for k in (3, *given, *further) for s in (1, -1))
+        single = setup.groups[0].wiring == "single"
+        self._record_orders = self._real_orders if single else self._that_fit((*given, *further))
+        self.orders = self._record_orders if parameters.condition else self.given_orders
+
     def choose_conditioner(self) -> Conditioner:
         wanted = max(_VALUES_PER_CYCLE, _VALUES_PER_WINDOW / self.parameters.window_cycles)
         return block_means(max(round(self.setup.samples_per_cycle / wanted), 1))
-
-    @cached_property
-    def given_orders(self) -> tuple[int, ...]:
-        return self._that_fit(self.parameters.orders)
-
-    @cached_property
-    def orders(self) -> tuple[int, ...]:
-        """The orders in the model."""
-        return self._record_orders if self.parameters.condition else self.given_orders
 
     @property
     def phasor_cycles(self) -> float:
@@ -91,8 +87,11 @@ class HarmonicEstimator(WindowEstimator[Own]):
     def rocof_lag(self) -> float:
         return min(self.parameters.window_cycles, 1.0) * self.setup.samples_per_cycle
 
-    def in_hertz(self, radians: Floats) -> Floats:
-        return radians * (self.signal_rate_hz / (2 * np.pi))
+    @abstractmethod
+    def fit(self, windows: Complexes) -> Fundamental: ...
+
+    def frequencies_hz(self, windows: Complexes) -> Floats:
+        return self.fit(windows).radians * (self.signal_rate_hz / (2 * np.pi))
 
     def estimate_signal(self, block: Block, signal: Signal, positions: Floats) -> Estimates:
         if self.length < _LENGTH_RANGE[0]:
@@ -117,23 +116,6 @@ class HarmonicEstimator(WindowEstimator[Own]):
         sampled = {1, *(order for order in orders if abs(order) < highest)}
         ranked = sorted(sampled, key=lambda order: (abs(order) != 1, abs(order), -order))
         return tuple(ranked[: self.length // 2])
-
-    @cached_property
-    def _further_orders(self) -> list[int]:
-        window = self.parameters.window_cycles
-        return [order for order, shortest in _FURTHER_ORDERS.items() if window >= shortest]
-
-    @cached_property
-    def _real_orders(self) -> tuple[int, ...]:
-        """The orders of one real channel, in which each tone has its image."""
-        orders = (3, *self.parameters.orders, *self._further_orders)
-        return self._that_fit(sign * order for order in orders for sign in (1, -1))
-
-    @cached_property
-    def _record_orders(self) -> tuple[int, ...]:
-        if self.setup.groups[0].wiring == "single":
-            return self._real_orders
-        return self._that_fit((*self.parameters.orders, *self._further_orders))
 
     def _phasors(self, block: Block, positions: Floats, radians: Floats) -> Complexes:
         """Fit α + jβ, where a harmonic is one tone and not two, and then what it leaves out."""

@@ -11,6 +11,7 @@ import numpy as np
 from pmutool.arrays import Complexes, Floats
 from pmutool.estimators.chen.published import ORDERS, Fundamental, least_squares, steering
 
+# From a subspace estimate, this many steps reach the bound in `benchmarks.papers`.
 _GAUSS_NEWTON_STEPS = 4
 # A residual below this share of the energy is rounding error, and favours no model.
 _ROUNDING = 1e-14
@@ -74,7 +75,7 @@ def leading_amplitudes(windows: Complexes, radians: Floats, orders: Sequence[int
 
 
 def _cost(misfit: Floats, length: int, unknowns: int | np.ndarray) -> Floats:
-    """Return Schwarz's criterion with twice its penalty, since a needless unknown costs dearly."""
+    """Return Schwarz's criterion with twice its penalty, as a needless unknown adds much noise."""
     reals = 2 * length
     cost: Floats = reals * np.log(np.maximum(misfit, _ROUNDING)) + 2 * unknowns * np.log(reals)
     return cost

@@ -1,73 +1,60 @@
 """The subspace and harmonic methods on records."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pmutool.arrays import Complexes, Floats
+from pmutool.arrays import Complexes
 from pmutool.estimators.base import About
 from pmutool.estimators.chen import published
 from pmutool.estimators.chen.harmonic import HarmonicEstimator, HarmonicParameters
 from pmutool.estimators.chen.likelihood import harmonic_ml
+from pmutool.estimators.chen.published import Fundamental
 from pmutool.estimators.parameters import parameter
 
-_PAPER = "Chen, Sahinoglu and Li (2013)"
-_FAILS = (
-    "A changing magnitude splits the tone in two. "
-    "Under half a cycle, noise, unbalance and offsets move it by tenths of a hertz or more."
-)
 # In a shorter window each needless unknown multiplies the noise, so the data choose the model.
 _ONE_MODEL_FROM_CYCLES = 1.5
 
 
-class Music(HarmonicEstimator[HarmonicParameters]):
+class Music(HarmonicEstimator):
     about = About(
         summary="Subspace estimate of each tone, by MUSIC",
         good_for="Short windows with strong harmonics or other tones, whatever their frequencies.",
-        fails=_FAILS,
-        reference=_PAPER,
+        fails="A changing magnitude splits the tone in two. "
+        "Under half a cycle, noise, unbalance and offsets move it by tenths of a hertz or more.",
+        reference="Chen, Sahinoglu and Li (2013)",
     )
-    defaults = HarmonicParameters()
+    _subspace = staticmethod(published.music)
 
     def tones(self, windows: Complexes) -> published.Tones:
-        return published.music(windows, len(self.orders), backward=self.backward, floor=self.floor)
+        return self._subspace(windows, len(self.orders), backward=self.backward, floor=self.floor)
 
-    def frequencies_hz(self, windows: Complexes) -> Floats:
-        return self.in_hertz(published.fundamental(self.tones(windows), self.nominal_rad).radians)
+    def fit(self, windows: Complexes) -> Fundamental:
+        return published.fundamental(self.tones(windows), self.nominal_rad)
 
 
 class Esprit(Music):
-    about = About(
+    about = replace(
+        Music.about,
         summary="Subspace estimate of each tone, by ESPRIT",
         good_for="The same as music, with no search. It is noisier under half a cycle.",
-        fails=_FAILS,
-        reference=_PAPER,
     )
-
-    def tones(self, windows: Complexes) -> published.Tones:
-        return published.esprit(windows, len(self.orders), backward=self.backward, floor=self.floor)
+    _subspace = staticmethod(published.esprit)
 
 
 class WlsMusic(Music):
-    about = About(
+    about = replace(
+        Music.about,
         summary="MUSIC's harmonics, weighted into one frequency",
         good_for="Half a cycle or more with strong harmonics, each of which adds information.",
-        fails=_FAILS,
-        reference=_PAPER,
     )
 
-    def frequencies_hz(self, windows: Complexes) -> Floats:
-        weighted = published.wls(self.tones(windows), self.nominal_rad, self.length, self.orders)
-        return self.in_hertz(weighted.radians)
+    def fit(self, windows: Complexes) -> Fundamental:
+        return published.wls(self.tones(windows), self.nominal_rad, self.length, self.orders)
 
 
 class WlsEsprit(WlsMusic, Esprit):
-    about = About(
-        summary="ESPRIT's harmonics, weighted into one frequency",
-        good_for="Half a cycle or more with strong harmonics, each of which adds information.",
-        fails=_FAILS,
-        reference=_PAPER,
-    )
+    about = replace(WlsMusic.about, summary="ESPRIT's harmonics, weighted into one frequency")
 
 
 @dataclass(frozen=True)
@@ -75,27 +62,25 @@ class IwlsParameters(HarmonicParameters):
     steps: int = parameter(3, "How many of the strongest tones are taken out and weighted", 1, 20)
 
 
-class Iwls(HarmonicEstimator[IwlsParameters]):
-    about = About(
+class Iwls(HarmonicEstimator):
+    about = replace(
+        Music.about,
         summary="MUSIC repeated on the residual, then weighted",
         good_for="A quarter cycle of balanced three phases with harmonics.",
-        fails=_FAILS,
-        reference=_PAPER,
     )
     # Its gain lies in short windows, and each step costs a whole MUSIC.
     defaults = IwlsParameters(window_cycles=1.0)
+    parameters: IwlsParameters
 
-    def frequencies_hz(self, windows: Complexes) -> Floats:
-        steps = self.parameters.steps
-        weighted = published.iwls(
+    def fit(self, windows: Complexes) -> Fundamental:
+        return published.iwls(
             windows,
             self.nominal_rad,
             self.orders,
-            steps=steps,
+            steps=self.parameters.steps,
             backward=self.backward,
             floor=self.floor,
         )
-        return self.in_hertz(weighted.radians)
 
 
 class HarmonicMl(Music):
@@ -103,14 +88,14 @@ class HarmonicMl(Music):
         summary="Maximum likelihood on the harmonic model",
         good_for="The shortest windows: it reaches the bound at a quarter cycle.",
         fails="A tone that is not among its orders biases it, the more the shorter the window.",
-        reference=f"On the model of {_PAPER}",
+        reference=f"On the model of {Music.about.reference}",
     )
 
-    def frequencies_hz(self, windows: Complexes) -> Floats:
-        start = published.fundamental(self.tones(windows), self.nominal_rad)
+    def fit(self, windows: Complexes) -> Fundamental:
+        start = super().fit(windows)
         fits = [harmonic_ml(windows, start, orders, locked=lock) for orders, lock in self._models()]
         best = np.argmin([fit.cost for fit in fits], axis=0)
-        return self.in_hertz(np.choose(best, [fit.radians for fit in fits]))
+        return Fundamental(*np.choose(best, [fit[:2] for fit in fits]))
 
     def _models(self) -> list[tuple[tuple[int, ...], bool]]:
         """Return the orders of each model to try, and whether its phases are locked."""

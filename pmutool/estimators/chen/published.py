@@ -108,8 +108,8 @@ def iwls(
         eligible = np.abs(tones.radians / nominal_rad - 1) < (np.inf if step else 0.5)
         kept.append(tone := _strongest(tones, eligible))
         rest = rest - tone.amplitudes * steering(np.nan_to_num(tone.radians), length)[..., 0]
-    polished = Tones(*(np.hstack(columns) for columns in zip(*kept, strict=True)))
-    return wls(polished, nominal_rad, length, orders)
+    strongest = Tones(*(np.hstack(columns) for columns in zip(*kept, strict=True)))
+    return wls(strongest, nominal_rad, length, orders)
 
 
 def steering(radians: Floats, length: int) -> Complexes:

@@ -7,7 +7,7 @@ The modulation does: it then draws an ellipse, whose backward part is the error 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,12 +18,9 @@ from pmutool.dsp.phasors import phasor_filter
 from pmutool.dsp.windows import centred_starts, gather, hann
 from pmutool.estimators.base import About, Estimates, Setup
 from pmutool.estimators.choqueuse import published
-from pmutool.estimators.conditioning import (
-    ConditionedEstimator,
-    ConditionedParameters,
-    Signal,
-    band_pass,
-)
+from pmutool.estimators.choqueuse.bounds import Unknown
+from pmutool.estimators.conditioning.estimator import ConditionedEstimator, ConditionedParameters
+from pmutool.estimators.conditioning.filters import Signal, band_pass
 from pmutool.estimators.parameters import parameter
 from pmutool.kcl.bus import Bus
 from pmutool.measure.blocks import Block
@@ -34,7 +31,7 @@ _FEWEST_PER_CYCLE = 32
 # The standard's limit on the total vector error, which noise may raise up to the second figure.
 _TOLERANCE_PU = (0.01, 0.03)
 _NOISE_SIGMAS = 4.0
-# Instrument transformers make up a zero sequence, or a phase, of about this share of the others.
+# Class 1 instrument transformers can show a zero sequence, or a phase, of this size where none is.
 _NEGLIGIBLE_PU = 0.01
 # This power of a Hann window is a third as wide.
 _SHARPENING = 8
@@ -43,14 +40,14 @@ _SHARPENING = 8
 @dataclass(frozen=True)
 class CondMlParameters(ConditionedParameters):
     window_cycles: float = parameter(2.0, "The window, in nominal cycles", 1, 100)
-    unknown: Literal["amplitudes", "angles"] = parameter("amplitudes", "What to find of b and c")
+    unknown: Unknown = parameter("amplitudes", "What to find of b and c")  # noqa: RUF009
     lag_b_deg: float = parameter(120.0, "The known lag of b behind a; its lead if a-c-b", 91, 179)
     lead_c_deg: float = parameter(120.0, "The known lead of c over a; its lag if a-c-b", 91, 179)
     ratio_b: float = parameter(1.0, "The known magnitude of b over a's", 0.01, 100)
     ratio_c: float = parameter(1.0, "The known magnitude of c over a's", 0.01, 100)
 
 
-class CondMl(ConditionedEstimator[CondMlParameters]):
+class CondMl(ConditionedEstimator):
     about = About(
         summary="Conditional maximum likelihood of the unbalance",
         good_for="Two magnitude ratios, or two angles, under any modulation common to the phases.",
@@ -59,16 +56,17 @@ class CondMl(ConditionedEstimator[CondMlParameters]):
         reference="Choqueuse, Belouchrani and Benbouzid",
     )
     defaults = CondMlParameters()
+    parameters: CondMlParameters
 
     def __init__(self, setup: Setup, parameters: CondMlParameters) -> None:
         super().__init__(setup, parameters)
         cycle = setup.samples_per_cycle
         self._fewest = _FEWEST_PER_CYCLE if parameters.condition else math.ceil(cycle)
         self._grid = Decimated.grid(cycle, self._fewest)
-        thinned_cycle = self._grid.samples_per_cycle
-        self._taps = band_pass(thinned_cycle).taps if parameters.condition else np.ones(1)
-        self._nominal_rad = 2 * np.pi / thinned_cycle
-        self._length = round(parameters.window_cycles * thinned_cycle)
+        decimated_cycle = self._grid.samples_per_cycle
+        self._taps = band_pass(decimated_cycle).taps if parameters.condition else np.ones(1)
+        self._nominal_rad = 2 * np.pi / decimated_cycle
+        self._length = round(parameters.window_cycles * decimated_cycle)
         # The paper's phase 1 is the one that leads: c, where the phases turn a-b-c.
         self._order = np.array([0, 2, 1] if setup.groups[0].rotation == "abc" else [0, 1, 2])
         others = self._order[1:] - 1
@@ -81,8 +79,8 @@ class CondMl(ConditionedEstimator[CondMlParameters]):
         return ((self._taps.size + self._length) * self._grid.step - 1) / 2
 
     @classmethod
-    def objection(
-        cls, group: Group, buses: Sequence[Bus], parameters: CondMlParameters
+    def unsupported_reason(
+        cls, group: Group, buses: Sequence[Bus], parameters: object
     ) -> str | None:
         return {
             "single": "it needs three phases",
@@ -103,7 +101,7 @@ class CondMl(ConditionedEstimator[CondMlParameters]):
         quality = whole * np.where(
             closes & (rotation.backward_pu <= tolerance_pu),
             (rotation.bend_pu > tolerance_pu) * np.int64(Quality.POOR_FIT),
-            _why_not(windows, rotation.angle_rad),
+            _misfit_flag(windows, rotation.angle_rad),
         )
         phasors[:, quality == Quality.UNIDENTIFIABLE] = np.nan
         if block.group.neutral:
@@ -174,16 +172,16 @@ def _rotation(modulation: Complexes) -> _Rotation:
     return _Rotation(angle_rad, forward, np.abs(backward / forward), np.abs(middle / forward - 1))
 
 
-def _why_not(windows: Floats, angle_rad: Floats) -> Integers:
-    """Tell whether a misfit comes from the pair taken as known, or from a plane that says nothing.
+def _misfit_flag(windows: Floats, angle_rad: Floats) -> Integers:
+    """Tell whether a misfit comes from the pair taken as known, or from an unidentifiable plane.
 
-    It says nothing if Proposition 1 fails. Nor does it if a phase is dead: its normal is then
+    The plane holds no information if Proposition 1 fails, or if a phase is dead: its normal is then
     that phase's axis, whatever the other two do.
     """
     length = windows.shape[-1]
     turns = hann(length) * np.exp(-1j * np.outer(angle_rad, np.arange(length)))
     measured = np.einsum("wpn,wn->wp", windows, turns)
     magnitudes = np.abs(measured)
-    telling = published.identifiable(measured, tolerance=_NEGLIGIBLE_PU)
-    telling &= magnitudes.min(axis=1) > _NEGLIGIBLE_PU * magnitudes.max(axis=1)
-    return np.where(telling, np.int64(Quality.POOR_FIT), np.int64(Quality.UNIDENTIFIABLE))
+    identifiable = published.identifiable(measured, tolerance=_NEGLIGIBLE_PU)
+    identifiable &= magnitudes.min(axis=1) > _NEGLIGIBLE_PU * magnitudes.max(axis=1)
+    return np.where(identifiable, np.int64(Quality.POOR_FIT), np.int64(Quality.UNIDENTIFIABLE))

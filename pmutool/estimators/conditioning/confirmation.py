@@ -1,11 +1,8 @@
-"""A second opinion on a method's estimates. It only ever sets flags, and changes no value.
+"""An independent check of a method's estimates. It only ever sets flags, and changes no value.
 
 A published method is wrong where its assumptions are, and cannot tell. But any band-passed tone,
 however unbalanced, obeys z(k − L) + z(k + L) = 2·cos(ωL)·z(k), which gives ω without them.
 """
-
-from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -27,41 +24,31 @@ _STEEPEST_PU_PER_CYCLE = 4e-3
 _PHASOR_TOLERANCE = 0.01
 
 
-@dataclass(frozen=True)
 class Confirmation:
     """Reads the frequency over the span of a method's window, or the shortest that it can."""
 
-    band_pass: Conditioner
-    samples_per_cycle: float
-    method_cycles: float
-    checks_phasors: bool
-    """The method's own phasors are to be held against those of the shared filter."""
-
-    @cached_property
-    def _lag(self) -> int:
-        """A quarter cycle, at which cos(ωL) is steepest."""
-        return max(round(self.samples_per_cycle / self.band_pass.step / 4), 1)
-
-    @cached_property
-    def _cycles(self) -> float:
-        return max(self.method_cycles - BAND_PASS_CYCLES - 0.5, 1.0)
-
-    @cached_property
-    def _length(self) -> int:
-        half = round(self._cycles * self.samples_per_cycle / self.band_pass.step / 2)
-        return 2 * (half + self._lag)
-
-    @cached_property
-    def _half_span(self) -> float:
-        return self.band_pass.half_length + self._length * self.band_pass.step / 2
-
-    @property
-    def reach(self) -> float:
+    def __init__(
+        self, band_pass: Conditioner, samples_per_cycle: float, method_cycles: float
+    ) -> None:
+        self.band_pass = band_pass
+        self.samples_per_cycle = samples_per_cycle
+        self.method_cycles = method_cycles
+        values_per_cycle = samples_per_cycle / band_pass.step
+        # cos(ωL) is steepest at a lag of a quarter cycle.
+        self._lag = max(round(values_per_cycle / 4), 1)
+        self._cycles = max(method_cycles - BAND_PASS_CYCLES - 0.5, 1.0)
+        self._length = 2 * (round(self._cycles * values_per_cycle / 2) + self._lag)
+        self._half_span = band_pass.half_length + self._length * band_pass.step / 2
+        self.reach = 2 * self._half_span + 1
         """Samples on each side of a position that it may read."""
-        return 2 * self._half_span + 1
 
     def flags(
-        self, block: Block, signal: Signal, positions: Floats, estimates: Estimates
+        self,
+        block: Block,
+        signal: Signal,
+        positions: Floats,
+        estimates: Estimates,
+        phasors_too: bool,
     ) -> Integers:
         """Return POOR_FIT where it disagrees, and SETTLING where it has too few samples."""
         centres = self._clear_of_breaks(block, positions)
@@ -70,12 +57,12 @@ class Confirmation:
         tolerance_pu = (_NOISE_DEVIATIONS * self._noise_pu(block, power)).clip(*_TOLERANCE_PU)
         agrees = np.abs(estimates.frequency_hz / block.nominal_hz - frequency_pu) <= tolerance_pu
         agrees &= change_pu <= _STEEPEST_PU_PER_CYCLE * self._cycles / 2 + 2 * tolerance_pu
-        if self.checks_phasors and estimates.phasors is not None:
+        if phasors_too and estimates.phasors is not None:
             phasors = self._phasors(block, centres, positions, frequency_pu)
             misses = np.abs(estimates.phasors[: len(phasors)] - phasors)
             agrees &= misses.max(axis=0) <= _PHASOR_TOLERANCE * np.abs(phasors).max(axis=0)
-        doubt = np.where(np.isnan(power), np.int64(Quality.SETTLING), np.int64(Quality.POOR_FIT))
-        return np.where(agrees | np.isnan(estimates.frequency_hz), 0, doubt)
+        flag = np.where(np.isnan(power), np.int64(Quality.SETTLING), np.int64(Quality.POOR_FIT))
+        return np.where(agrees | np.isnan(estimates.frequency_hz), 0, flag)
 
     def _clear_of_breaks(self, block: Block, positions: Floats) -> Floats:
         """Return the nearest centres whose windows hold no edge, gap or end, if there is room."""

@@ -3,20 +3,20 @@
 from abc import abstractmethod
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import ClassVar, TypeVar
+from typing import ClassVar
 
 import numpy as np
 
 from pmutool.arrays import Complexes, Floats, Integers
 from pmutool.dsp.windows import centred_starts
-from pmutool.estimators.base import Estimates, GroupEstimator
+from pmutool.estimators.base import Estimates, GroupEstimator, Setup
 from pmutool.estimators.conditioning.confirmation import Confirmation
 from pmutool.estimators.conditioning.filters import UNCONDITIONED, Conditioner, Signal, band_pass
 from pmutool.estimators.parameters import Parameters, parameter
 from pmutool.measure.blocks import Block
 
 SHARED_PHASOR_CYCLES = 2.0
-"""In a shorter window the shared phasor filter lets offsets and harmonics through."""
+"""In a shorter window the shared phasor filter lets DC offset and harmonics through."""
 
 
 @dataclass(frozen=True)
@@ -25,31 +25,25 @@ class ConditionedParameters(Parameters):
     condition: bool = parameter(True, "Band-pass and decimate first")
 
 
-Own = TypeVar("Own", bound=ConditionedParameters)
-
-
-class ConditionedEstimator(GroupEstimator[Own]):
+class ConditionedEstimator(GroupEstimator[ConditionedParameters]):
     """Conditions each block once, runs the method on it, and has the result confirmed."""
 
-    _held: tuple[Block, Signal, Signal] | None = None
+    defaults = ConditionedParameters()
+    one_tone: ClassVar[bool] = False
+    """The band-pass also removes the image at −f, which unbalance and single channels have."""
+
+    def __init__(self, setup: Setup, parameters: ConditionedParameters) -> None:
+        super().__init__(setup, parameters)
+        self.conditioner = self.choose_conditioner() if parameters.condition else UNCONDITIONED
+        self.signal_rate_hz = setup.sample_rate_hz / self.conditioner.step
+        self.values_per_cycle = setup.samples_per_cycle / self.conditioner.step
+        self._held: tuple[Block, Signal, Signal] | None = None
 
     def choose_conditioner(self) -> Conditioner:
-        return band_pass(self.setup.samples_per_cycle)
+        return band_pass(self.setup.samples_per_cycle, forward_only=self.one_tone)
 
     @abstractmethod
     def estimate_signal(self, block: Block, signal: Signal, positions: Floats) -> Estimates: ...
-
-    @cached_property
-    def conditioner(self) -> Conditioner:
-        return self.choose_conditioner() if self.parameters.condition else UNCONDITIONED
-
-    @property
-    def signal_rate_hz(self) -> float:
-        return self.setup.sample_rate_hz / self.conditioner.step
-
-    @property
-    def values_per_cycle(self) -> float:
-        return self.setup.samples_per_cycle / self.conditioner.step
 
     @property
     def reach(self) -> float:
@@ -65,7 +59,8 @@ class ConditionedEstimator(GroupEstimator[Own]):
         with np.errstate(all="ignore"):
             signal, band_passed = self._signals(block)
             estimates = self.estimate_signal(block, signal, positions)
-            quality = self._confirmation.flags(block, band_passed, positions, estimates)
+            short = self.phasor_cycles < SHARED_PHASOR_CYCLES
+            quality = self._confirmation.flags(block, band_passed, positions, estimates, short)
         if estimates.quality is not None:
             quality = np.where(estimates.quality, estimates.quality, quality)
         return replace(estimates, quality=quality)
@@ -74,9 +69,7 @@ class ConditionedEstimator(GroupEstimator[Own]):
     def _confirmation(self) -> Confirmation:
         cycle, own = self.setup.samples_per_cycle, self.conditioner
         shared = band_pass(cycle) if own.quadrature_taps is None else own
-        return Confirmation(
-            shared, cycle, 2 * self.half_window / cycle, self.phasor_cycles < SHARED_PHASOR_CYCLES
-        )
+        return Confirmation(shared, cycle, 2 * self.half_window / cycle)
 
     def _signals(self, block: Block) -> tuple[Signal, Signal]:
         if self._held is None or self._held[0] is not block:
@@ -85,20 +78,19 @@ class ConditionedEstimator(GroupEstimator[Own]):
         return self._held[1:]
 
 
-class WindowEstimator(ConditionedEstimator[Own]):
-    """A method that reads the frequency from each window by itself."""
+class WindowEstimator(ConditionedEstimator):
+    """A method that reads the frequency from each window of `length` values by itself."""
 
     stack_values: ClassVar[int] = 1 << 14
     """Windows come in stacks of about this many values, so that the work stays in the cache."""
 
+    def __init__(self, setup: Setup, parameters: ConditionedParameters) -> None:
+        super().__init__(setup, parameters)
+        self.length = max(round(parameters.window_cycles * self.values_per_cycle), 3)
+
     @abstractmethod
     def frequencies_hz(self, windows: Complexes) -> Floats:
         """Return the frequency of each row. No row holds a NaN, and none is all zeros."""
-
-    @cached_property
-    def length(self) -> int:
-        """The values in a window."""
-        return max(round(self.parameters.window_cycles * self.values_per_cycle), 3)
 
     @property
     def half_window(self) -> float:
@@ -117,14 +109,12 @@ class WindowEstimator(ConditionedEstimator[Own]):
         return [slice(first, first + size) for first in range(0, count, size)]
 
     def estimate_signal(self, block: Block, signal: Signal, positions: Floats) -> Estimates:
-        starts = self.starts(positions)
         # Reports that come faster than the signal's values share their windows.
-        is_new = np.concatenate([[True], starts[1:] != starts[:-1]])
-        starts = starts[is_new]
+        starts, window_of = np.unique(self.starts(positions), return_inverse=True)
         frequency_hz = np.full(starts.size, np.nan)
         for stack in self.stacks(starts.size):
             windows = signal.windows(starts[stack], self.length)
             (usable,) = np.nonzero(np.vecdot(windows, windows).real > 0)
             if usable.size:
                 frequency_hz[stack.start + usable] = self.frequencies_hz(windows[usable])
-        return Estimates(frequency_hz[is_new.cumsum() - 1])
+        return Estimates(frequency_hz[window_of])

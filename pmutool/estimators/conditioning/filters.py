@@ -67,35 +67,30 @@ class Conditioner:
         return Signal(first, values)
 
     @cached_property
-    def _in_phase(self) -> Floats:
-        return _banded(self.taps, self.step)
-
-    @cached_property
-    def _quadrature(self) -> Floats | None:
-        return None if self.quadrature_taps is None else _banded(self.quadrature_taps, self.step)
+    def _banded(self) -> Floats:
+        """What each sample of a row adds to each value, as (filter, sample, rows back, value)."""
+        both = [self.taps] if self.quadrature_taps is None else [self.taps, self.quadrature_taps]
+        step, width = self.step, _VALUES_PER_ROW * self.step
+        depth = -(-(self.taps.size + width - step) // width)
+        matrix = np.zeros((len(both), depth * width, _VALUES_PER_ROW))
+        for value in range(_VALUES_PER_ROW):
+            matrix[:, value * step : value * step + self.taps.size, value] = both
+        return matrix.reshape(len(both), depth, width, -1).swapaxes(1, 2).copy()
 
     def _filter(self, conductors: Floats, group: Group) -> Complexes:
-        samples, width, weights = conductors.shape[1], len(self._in_phase), group.to_alpha_beta
+        samples, weights = conductors.shape[1], group.to_alpha_beta
+        width = _VALUES_PER_ROW * self.step
         count = max((samples - self.taps.size) // self.step + 1, 0)
         batch = max(_BATCH_SAMPLES // width, 1) * width
         alpha_beta = np.empty((2, (samples + width + batch - 1) // batch * batch))
         alpha_beta[:, samples:] = 0.0
         np.matmul([weights.real, weights.imag], conductors, out=alpha_beta[:, :samples])
         batches = alpha_beta.reshape(-1, batch // width, width)
-        values = _apply(self._in_phase, batches, count)
-        if self._quadrature is not None and (self.forward_only or group.wiring == "single"):
-            values += 1j * _apply(self._quadrature, batches, count)
+        values = _apply(self._banded[0], batches, count)
+        if self.quadrature_taps is not None and (self.forward_only or group.wiring == "single"):
+            values += 1j * _apply(self._banded[1], batches, count)
             values *= 1.0 if group.wiring == "single" else 0.5
         return values
-
-
-def _banded(taps: Floats, step: int) -> Floats:
-    """Return what each sample of a row adds to each value, as (sample, rows back, value)."""
-    width = _VALUES_PER_ROW * step
-    matrix = np.zeros((-(-(taps.size + width - step) // width) * width, _VALUES_PER_ROW))
-    for value in range(_VALUES_PER_ROW):
-        matrix[value * step : value * step + taps.size, value] = taps
-    return matrix.reshape(-1, width, _VALUES_PER_ROW).transpose(1, 0, 2).copy()
 
 
 def _apply(banded: Floats, batches: Floats, count: int) -> Complexes:
@@ -112,19 +107,12 @@ def _apply(banded: Floats, batches: Floats, count: int) -> Complexes:
     return values
 
 
-def row_sums(rows: Complexes) -> Complexes:
-    """Return `rows.sum(axis=1)`, which for rows of a few values takes four times as long."""
-    return rows @ np.ones(rows.shape[1], dtype=np.complex128)
-
-
 UNCONDITIONED = Conditioner(np.ones(1), None, 1)
 """The samples as they are."""
 
 
 @lru_cache(maxsize=16)
-def band_pass(
-    samples_per_cycle: float, wanted_per_cycle: int = 8, forward_only: bool = False
-) -> Conditioner:
+def band_pass(samples_per_cycle: float, forward_only: bool = False) -> Conditioner:
     """Return a two-cycle band-pass with gain 1 at nominal, and nulls on DC and each harmonic.
 
     It passes the negative sequence as it does the positive one, unless `forward_only`. What is
@@ -137,7 +125,7 @@ def band_pass(
     return Conditioner(
         in_phase / (in_phase @ np.cos(angles)),
         quadrature / -(quadrature @ np.sin(angles)),
-        max(int(samples_per_cycle / wanted_per_cycle + 0.25), 1),
+        max(int(samples_per_cycle / 8 + 0.25), 1),
         forward_only,
     )
 

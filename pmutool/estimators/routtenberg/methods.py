@@ -1,8 +1,8 @@
 """The joint estimators on records.
 
-A team is the currents of a bus, or of buses that a coupler links, and one voltage. The currents
-always share one frequency, so that their phasors add up as their samples do. The voltage may be a
-line's, which can die or ring down, so it joins them only in the windows where the two agree.
+The joint groups are the currents of a bus, or of buses that a coupler links, and one voltage. The
+currents always share one frequency, so that their phasors add up as their samples do. The voltage
+may be a line's, which can die or ring down, so it joins them only in the windows where they agree.
 """
 
 from collections.abc import Sequence
@@ -24,7 +24,6 @@ from pmutool.kcl.bus import Bus
 from pmutool.measure.blocks import Block
 from pmutool.quality import Quality
 
-_REFERENCE = "Routtenberg and Tong (2013)"
 _UNSTEADY = "Assumes a steady tone: swings at each edge, and a decaying offset leaks in."
 _LIFTED = "Needs a bus. The constraint is lifted where its currents do not add up."
 # Frequencies this close agree however clean they are: the standard's limit in steady state.
@@ -40,7 +39,7 @@ class JointParameters(Parameters):
 
 
 @dataclass(frozen=True)
-class _Party:
+class _SharedFit:
     """Groups that always share one frequency."""
 
     windows: Windows
@@ -56,7 +55,7 @@ class Ml(Estimator[JointParameters]):
         summary="Maximum likelihood, one frequency for a whole bus",
         good_for="Steady signals in noise. Weighs all the channels of a bus by their noise.",
         fails=_UNSTEADY,
-        reference=_REFERENCE,
+        reference="Routtenberg and Tong (2013)",
     )
     defaults = JointParameters()
     uses_buses = True
@@ -77,7 +76,7 @@ class Ml(Estimator[JointParameters]):
         return self.parameters.window_cycles
 
     @classmethod
-    def objection(
+    def unsupported_reason(
         cls, group: Group, buses: Sequence[Bus], parameters: JointParameters
     ) -> str | None:
         in_bus = any(group.name in signs_of(bus) for bus in buses)
@@ -88,35 +87,35 @@ class Ml(Estimator[JointParameters]):
         return None
 
     @classmethod
-    def teams(cls, groups: Sequence[Group], buses: Sequence[Bus]) -> list[tuple[Group, ...]]:
+    def joint_groups(cls, groups: Sequence[Group], buses: Sequence[Bus]) -> list[tuple[Group, ...]]:
         """Give each bus the voltage that bears its name, or else the record's first free one."""
-        free, teams = list(groups), []
+        free, found = list(groups), []
         all_names = {bus.name for bus in buses}
         for cluster in linked(buses):
-            team = [g for g in free if any(g.name in signs_of(bus) for bus in cluster)]
+            joint = [g for g in free if any(g.name in signs_of(bus) for bus in cluster)]
             own_names = {bus.name for bus in cluster}
             voltages = [g for g in free if g.quantity == "voltage"]
             named = [g for g in voltages if {g.name, g.circuit} & own_names]
             unclaimed = [g for g in voltages if not {g.name, g.circuit} & all_names]
-            if team:
-                team += sorted(named or unclaimed, key=lambda g: g.wiring == "single")[:1]
-                teams.append(tuple(team))
-                free = [group for group in free if group not in team]
-        return teams + [(group,) for group in free]
+            if joint:
+                joint += sorted(named or unclaimed, key=lambda g: g.wiring == "single")[:1]
+                found.append(tuple(joint))
+                free = [group for group in free if group not in joint]
+        return found + [(group,) for group in free]
 
     def estimate(self, blocks: Sequence[Block], positions: Floats) -> Sequence[Estimates]:
         by_quantity = groupby(blocks, lambda block: block.group.quantity)
-        parties = [self._party(list(members), positions) for _, members in by_quantity]
-        if len(parties) > 1:
-            parties = self._joined(*parties)
-        return [each for party in parties for each in self._estimates(party, positions)]
+        fits = [self._shared_fit(list(members), positions) for _, members in by_quantity]
+        if len(fits) > 1:
+            fits = self._joined(*fits)
+        return [each for fit in fits for each in self._estimates(fit, positions)]
 
     def _frequency_pu(self, *windows: Windows) -> Floats:
         samples, variances = zip(*(each.known for each in windows), strict=True)
         tones = self._tones(np.hstack(samples), np.hstack(variances), self._angle_rad)
         return 1 + tones.deviation_rad / self._angle_rad
 
-    def _party(self, blocks: Sequence[Block], positions: Floats) -> _Party:
+    def _shared_fit(self, blocks: Sequence[Block], positions: Floats) -> _SharedFit:
         windows = self._signals.windows(blocks, positions)
         frequency_pu = self._frequency_pu(windows)
         samples, variances = windows.known
@@ -125,21 +124,21 @@ class Ml(Estimator[JointParameters]):
 
         is_owner = windows.owners[:, None] == np.arange(len(blocks))
         weights = (np.abs(phasors) ** 2 / variances) @ is_owner
-        weighty = weights > _HARMLESS_WEIGHT * weights.sum(axis=1, keepdims=True)
+        has_weight = weights > _HARMLESS_WEIGHT * weights.sum(axis=1, keepdims=True)
         first, last = positions - self.half_window, positions + self.half_window
-        doubts: dict[Quality, Booleans] = {
+        flags: dict[Quality, Booleans] = {
             Quality.TRANSIENT: np.array([touches(first, last, b.edges) for b in blocks]).T,
-            Quality.POOR_FIT: np.broadcast_to(windows.misfits, phasors.shape) @ is_owner,
+            Quality.POOR_FIT: np.broadcast_to(windows.poor_fit, phasors.shape) @ is_owner,
         }
-        # What is wrong with a group that has a say in the frequency is wrong with all of them.
+        # The flags of a group that has weight in the shared frequency pass to all the groups.
         quality = sum(
-            np.int64(flag) * (own | (own & weighty).any(axis=1, keepdims=True))
-            for flag, own in doubts.items()
+            np.int64(flag) * (own | (own & has_weight).any(axis=1, keepdims=True))
+            for flag, own in flags.items()
         )
-        return _Party(windows, frequency_pu, variance_pu, list(np.transpose(quality)))
+        return _SharedFit(windows, frequency_pu, variance_pu, list(np.transpose(quality)))
 
-    def _joined(self, currents: _Party, voltage: _Party) -> list[_Party]:
-        """Give both the joint frequency where they agree, and neither is in doubt."""
+    def _joined(self, currents: _SharedFit, voltage: _SharedFit) -> list[_SharedFit]:
+        """Give both the joint frequency where they agree, and neither is flagged."""
         allowed_pu = NOISE_SIGMAS * np.sqrt(currents.variance_pu + voltage.variance_pu)
         allowed_pu += _AGREEMENT_HZ / self.setup.nominal_hz
         agree = np.abs(currents.frequency_pu - voltage.frequency_pu) <= allowed_pu
@@ -149,30 +148,30 @@ class Ml(Estimator[JointParameters]):
             variance_pu = 1 / (1 / currents.variance_pu + 1 / voltage.variance_pu)
         return [
             replace(
-                party,
-                frequency_pu=np.where(agree, frequency_pu, party.frequency_pu),
-                variance_pu=np.where(agree, variance_pu, party.variance_pu),
+                fit,
+                frequency_pu=np.where(agree, frequency_pu, fit.frequency_pu),
+                variance_pu=np.where(agree, variance_pu, fit.variance_pu),
             )
-            for party in (currents, voltage)
+            for fit in (currents, voltage)
         ]
 
-    def _estimates(self, party: _Party, positions: Floats) -> list[Estimates]:
-        windows, nominal_hz = party.windows, self.setup.nominal_hz
+    def _estimates(self, fit: _SharedFit, positions: Floats) -> list[Estimates]:
+        windows, nominal_hz = fit.windows, self.setup.nominal_hz
         phasors = None
         if isinstance(self._signals, CyclePhasors):
             # The angle of (11) serves for (14) too: being linear, it keeps a bus's sum at zero.
-            angle_rad = self._angle_rad * party.frequency_pu
+            angle_rad = self._angle_rad * fit.frequency_pu
             turn = np.exp(1j * angle_rad * self._signals.lead(positions))
             phasors = published.phasors_at(windows.samples, angle_rad).T * turn / np.sqrt(2)
         estimates = []
-        for place, quality in enumerate(party.quality):
+        for place, quality in enumerate(fit.quality):
             own = windows.owners == place
             seen = np.isfinite(windows.known[1][:, own]).any(axis=1)
             estimates.append(
                 Estimates(
-                    frequency_hz=np.where(seen, party.frequency_pu * nominal_hz, np.nan),
+                    frequency_hz=np.where(seen, fit.frequency_pu * nominal_hz, np.nan),
                     phasors=None if phasors is None else phasors[own],
-                    frequency_std_hz=np.sqrt(party.variance_pu) * nominal_hz,
+                    frequency_std_hz=np.sqrt(fit.variance_pu) * nominal_hz,
                     quality=quality,
                 )
             )
@@ -180,30 +179,28 @@ class Ml(Estimator[JointParameters]):
 
 
 class KclMl(Ml):
-    about = About(
+    about = replace(
+        Ml.about,
         summary="Maximum likelihood, with a bus's currents made to add up",
         good_for="The phasors of a noisy branch, which the quiet branches then determine.",
         fails=f"{_LIFTED} {_UNSTEADY}",
-        reference=_REFERENCE,
     )
     imposes_kcl = True
 
 
 class PhaseWls(Ml):
-    about = About(
+    about = replace(
+        Ml.about,
         summary="A weighted straight line through the angles of a bus",
         good_for="What ml is good for, without its search for a peak.",
         fails=f"Loses count of the turns in heavy noise. {_UNSTEADY}",
-        reference=_REFERENCE,
     )
     _tones = staticmethod(published.phase_wls)
 
 
-class KclWls(PhaseWls):
-    about = About(
+class KclWls(PhaseWls, KclMl):
+    about = replace(
+        KclMl.about,
         summary="The line through the angles, with currents made to add up",
         good_for="What kcl-ml is good for, without its search for a peak.",
-        fails=f"{_LIFTED} {_UNSTEADY}",
-        reference=_REFERENCE,
     )
-    imposes_kcl = True

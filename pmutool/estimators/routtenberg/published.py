@@ -7,14 +7,13 @@ nominal turn in one sample, and δ = γΔ/ω0 is the deviation in radians a samp
 hold independent windows. The constrained estimators take the last channel for the voltage.
 """
 
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pmutool.arrays import Complexes, Floats
-
-Sample = TypeVar("Sample", np.float64, np.complex128)
+from pmutool.dsp.windows import Sample
 
 # On a grid this much finer than the DFT's, Newton's method starts where the peak is concave.
 _PADDING = 4

@@ -43,10 +43,10 @@ class Windows:
     samples: Complexes
     """Shape (positions, channels, N). A gap is NaN."""
     variances: Floats
-    """Of each channel's noise. One that is to have no say in the frequency has infinity."""
+    """Of each channel's noise. It is infinite for one that has no weight in the frequency."""
     owners: Integers
     """For each channel, the place of its group."""
-    misfits: Booleans | bool = False
+    poor_fit: Booleans | bool = False
     """Shape (positions, channels): the channel is seen not to be one steady tone."""
 
     @cached_property
@@ -115,12 +115,12 @@ class CyclePhasors:
             frequency_pu = self._rough_frequency_pu(windows)
         power = (np.vecdot(parts, parts) / self._length - means**2).mean(axis=-1) - noise
         strongest = _strongest(windows)
-        misfits = (
+        poor_fit = (
             (self._drift(windows, frequency_pu) > _MOST_DRIFT_PU * strongest)
             | (self._leak(windows, means) > _MOST_LEAK_PU * strongest)
             | (strongest**2 + NOISE_SIGMAS**2 * variances < _LEAST_POWER_SHARE * power)
         )
-        return replace(windows, misfits=misfits)
+        return replace(windows, poor_fit=poor_fit)
 
     def _cut(self, blocks: Sequence[Block], positions: Floats) -> Floats:
         """Return the parts, with shape (positions, channels, parts, samples)."""
@@ -159,10 +159,10 @@ class CyclePhasors:
         return frequency_pu
 
     def _drift(self, windows: Windows, frequency_pu: Floats) -> Floats:
-        """Return how far each channel's phasors stray from one tone, beyond noise."""
+        """Return how far each channel's phasors deviate from one tone, beyond noise."""
         angles = 2 * np.pi * self._step / self._cycle * np.arange(self._count)
-        steadied = windows.samples * np.exp(-1j * np.outer(frequency_pu, angles))[:, None]
-        drift: Floats = steadied.std(axis=-1) - NOISE_SIGMAS * np.sqrt(windows.variances)
+        demodulated = windows.samples * np.exp(-1j * np.outer(frequency_pu, angles))[:, None]
+        drift: Floats = demodulated.std(axis=-1) - NOISE_SIGMAS * np.sqrt(windows.variances)
         return drift
 
     def _leak(self, windows: Windows, means: Floats) -> Floats:

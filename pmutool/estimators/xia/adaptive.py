@@ -3,19 +3,15 @@
 import math
 from abc import abstractmethod
 from dataclasses import dataclass
-from typing import ClassVar, TypeVar
+from typing import ClassVar
 
 import numpy as np
 
-from pmutool.arrays import Booleans, Complexes, Floats
+from pmutool.arrays import Complexes, Floats
 from pmutool.dsp.windows import centred_starts, touches
 from pmutool.estimators.base import Estimates, Setup
-from pmutool.estimators.conditioning import (
-    ConditionedEstimator,
-    ConditionedParameters,
-    Signal,
-    row_sums,
-)
+from pmutool.estimators.conditioning.estimator import ConditionedEstimator, ConditionedParameters
+from pmutool.estimators.conditioning.filters import Signal
 from pmutool.estimators.parameters import parameter
 from pmutool.measure.blocks import Block
 from pmutool.quality import Quality
@@ -34,16 +30,14 @@ class AdaptiveParameters(ConditionedParameters):
     time_constant_cycles: float = parameter(0.75, "How fast the weights follow", 0.4, 100)
 
 
-Own = TypeVar("Own", bound=AdaptiveParameters)
-
-
-class Adaptive(ConditionedEstimator[Own]):
+class Adaptive(ConditionedEstimator):
     """Runs a recursion through the stretch, in cells of half a cycle that share one step size."""
 
+    defaults = AdaptiveParameters()
     scale_free: ClassVar[bool] = False
     """The update does not grow with the signal's power."""
 
-    def __init__(self, setup: Setup, parameters: Own) -> None:
+    def __init__(self, setup: Setup, parameters: AdaptiveParameters) -> None:
         super().__init__(setup, parameters)
         self._time_constant = parameters.time_constant_cycles * self.values_per_cycle
         self._cell = round(self.values_per_cycle / 2)
@@ -112,7 +106,7 @@ class Adaptive(ConditionedEstimator[Own]):
         taken = known[:-1] & known[1:]
         cells = np.where(taken, voltage[:-1], 0.0).reshape(-1, self._cell)
         counts = taken.reshape(cells.shape) @ np.ones(self._cell)
-        energy = row_sums(cells * cells.conj()).real
+        energy = np.vecdot(cells, cells).real
         power = energy / counts
         live = power > block.group.signal_floor**2 / 2
         taken &= live.repeat(self._cell)
@@ -127,16 +121,11 @@ class Adaptive(ConditionedEstimator[Own]):
         self._frequency_hz = np.concatenate([self._frequency_hz, frequency_hz])
         disturbed = ~live | (counts < self._cell)
         if block.edges.size:
-            disturbed |= self._at_edges(block, start, len(cells))
+            step = self.conditioner.step
+            first = (start + self._cell * np.arange(len(cells), dtype=np.float64)) * step
+            last = first + self._cell * step + self.conditioner.taps.size
+            disturbed |= touches(first, last, block.edges)
         rates = step_sizes * gain * self.slowest_mode(cells, energy)
-        self._count_progress(rates * self._cell, disturbed)
-
-    def _at_edges(self, block: Block, start: int, cells: int) -> Booleans:
-        step = self.conditioner.step
-        first = (start + self._cell * np.arange(cells, dtype=np.float64)) * step
-        return touches(first, first + self._cell * step + self.conditioner.taps.size, block.edges)
-
-    def _count_progress(self, time_constants: Floats, disturbed: Booleans) -> None:
-        total = self._progress[-1] + np.cumsum(np.where(disturbed, 0.0, time_constants))
+        total = self._progress[-1] + np.cumsum(np.where(disturbed, 0.0, rates * self._cell))
         since_disturbed = total - np.maximum.accumulate(np.where(disturbed, total, 0.0))
         self._progress = np.concatenate([self._progress, since_disturbed])

@@ -1,53 +1,49 @@
 """The one-tap predictors on records."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from pmutool.arrays import Complexes, Floats
 from pmutool.estimators.base import About
-from pmutool.estimators.conditioning import ConditionedParameters, WindowEstimator, row_sums
+from pmutool.estimators.conditioning.estimator import WindowEstimator
 from pmutool.estimators.parameters import parameter
 from pmutool.estimators.xia import published
-from pmutool.estimators.xia.adaptive import Adaptive, AdaptiveParameters, Own
+from pmutool.estimators.xia.adaptive import Adaptive, AdaptiveParameters
 
 _PAPER = "Xia, Douglas and Mandic (2012)"
 
 
-class _StrictlyLinear(Adaptive[Own]):
-    def keep(self, weights: Complexes) -> Floats:
-        """Keep the last of the weights, and return the frequency of each."""
-        self.w = weights[-1]
-        return published.strictly_linear_frequency_hz(
-            weights, self.signal_rate_hz, by_angle=self.parameters.condition
-        )
-
-
-class Clms(_StrictlyLinear[AdaptiveParameters]):
+class Clms(Adaptive):
     about = About(
         summary="Strictly linear adaptive predictor",
         good_for="Balanced three phases and single channels. The baseline for aclms.",
         fails="Unbalance makes it ripple by 0.1 Hz for each percent, and read low in a sag.",
         reference=_PAPER,
     )
-    defaults = AdaptiveParameters()
+
+    def weights(self, voltage: Complexes, step_sizes: Floats) -> Complexes:
+        return published.clms(voltage, step_sizes, self.w)
 
     def adapt(self, voltage: Complexes, step_sizes: Floats) -> Floats:
-        return self.keep(published.clms(voltage, step_sizes, self.w))
+        weights = self.weights(voltage, step_sizes)
+        self.w = weights[-1]
+        return published.strictly_linear_frequency_hz(
+            weights, self.signal_rate_hz, by_angle=self.parameters.condition
+        )
 
 
-class Lmp(_StrictlyLinear[AdaptiveParameters]):
+class Lmp(Clms):
     about = About(
         summary="Adaptive predictor that follows the phase error alone",
         good_for="Balanced three phases and single channels. Unbiased on average in unbalance.",
         fails="Unbalance makes it ripple by 0.1 Hz for each percent.",
         reference=_PAPER,
     )
-    defaults = AdaptiveParameters()
     scale_free = True
 
-    def adapt(self, voltage: Complexes, step_sizes: Floats) -> Floats:
-        return self.keep(published.lmp(voltage, step_sizes, self.w, self.parameters.condition))
+    def weights(self, voltage: Complexes, step_sizes: Floats) -> Complexes:
+        return published.lmp(voltage, step_sizes, self.w, self.parameters.condition)
 
 
 @dataclass(frozen=True)
@@ -57,21 +53,21 @@ class LmmpParameters(AdaptiveParameters):
     )
 
 
-class Lmmp(_StrictlyLinear[LmmpParameters]):
-    about = About(
+class Lmmp(Clms):
+    about = replace(
+        Clms.about,
         summary="Adaptive predictor with separate magnitude and phase steps",
         good_for="Studying the range between clms and lmp on balanced three phases.",
-        fails="Unbalance makes it ripple by 0.1 Hz for each percent, and read low in a sag.",
-        reference=_PAPER,
     )
     defaults = LmmpParameters()
+    parameters: LmmpParameters
 
-    def adapt(self, voltage: Complexes, step_sizes: Floats) -> Floats:
+    def weights(self, voltage: Complexes, step_sizes: Floats) -> Complexes:
         ratio = self.parameters.magnitude_step_ratio
-        return self.keep(published.lmmp(voltage, ratio * step_sizes, step_sizes, self.w))
+        return published.lmmp(voltage, ratio * step_sizes, step_sizes, self.w)
 
 
-class Aclms(Adaptive[AdaptiveParameters]):
+class Aclms(Adaptive):
     about = About(
         summary="Widely linear adaptive predictor, unbiased in unbalance",
         good_for="Tracking frequency sample by sample through unbalanced sags.",
@@ -79,7 +75,6 @@ class Aclms(Adaptive[AdaptiveParameters]):
         "Never settles on three phases that swing as one.",
         reference=_PAPER,
     )
-    defaults = AdaptiveParameters()
 
     def adapt(self, voltage: Complexes, step_sizes: Floats) -> Floats:
         hs, gs = published.aclms(voltage, step_sizes, self.w, self.g)
@@ -90,18 +85,17 @@ class Aclms(Adaptive[AdaptiveParameters]):
 
     def slowest_mode(self, cells: Complexes, energy: Floats) -> Floats:
         # The augmented covariance (10) has the eigenvalues 1 ± η, with η the noncircularity (11).
-        index: Floats = np.abs(row_sums(cells * cells)) / energy
+        index: Floats = np.abs(np.vecdot(cells.conj(), cells)) / energy
         return np.maximum(1 - index, 0.0)
 
 
-class Wlar(WindowEstimator[ConditionedParameters]):
+class Wlar(WindowEstimator):
     about = About(
         summary="Widely linear predictor, solved over a sliding window",
         good_for="Unbalanced sags of any depth: the model of aclms with no settling time.",
         fails="Swings while an edge is in its window, and fails on three phases that swing as one.",
         reference=_PAPER,
     )
-    defaults = ConditionedParameters()
 
     def frequencies_hz(self, windows: Complexes) -> Floats:
         return published.widely_linear_frequency_hz(
