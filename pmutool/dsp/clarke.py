@@ -5,7 +5,7 @@ import numpy as np
 from pmutool.arrays import Complexes, Floats
 
 TURN = np.exp(2j * np.pi / 3)
-"""The operator a: a third of a turn."""
+"""The operator a = 1∠120°."""
 
 CLARKE: Complexes = 2 / 3 * np.array([1, TURN, TURN**2])
 """Weights of phases a, b and c in α + jβ. A balanced set of peak 1 draws the unit circle."""

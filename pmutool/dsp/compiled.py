@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cached_property, update_wrapper
 from typing import Generic, ParamSpec, TypeVar, cast
 
@@ -32,10 +33,9 @@ class Kernel(Generic[Arguments, Result]):
     def compiled(self) -> Callable[Arguments, Result]:
         import numba
 
-        try:
-            kernel = numba.njit(cache=True, nogil=True, error_model="numpy")(self.interpreted)
-        except RuntimeError:  # There is no folder that the cache may be written to.
-            kernel = numba.njit(nogil=True, error_model="numpy")(self.interpreted)
+        kernel = numba.njit(nogil=True, error_model="numpy")(self.interpreted)
+        with suppress(RuntimeError):  # There may be no folder that the cache can be written to.
+            kernel.enable_caching()
         return cast(Callable[Arguments, Result], kernel)
 
     def __call__(self, *args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:

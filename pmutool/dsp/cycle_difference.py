@@ -1,9 +1,9 @@
-"""How far each sample departs from what the cycles before it foretell.
+"""The cycle difference, or superimposed quantity: each sample less the same point of a past cycle.
 
-A short comb takes out the fundamental, the odd harmonics and any offset, so that a step leaves a
-pulse of three quarters of a cycle. What is steady in the rest repeats with the waveform's own
-period, and goes when an earlier cycle is subtracted. That leaves an echo of the pulse, but each of
-the last three cycles leaves it at another time, so the least of their differences has none.
+A comb filter first removes the fundamental, the odd harmonics and the DC offset, so that a step
+leaves a pulse of three quarters of a cycle. The output is compared with itself one, two and three
+periods earlier, which cancels what is periodic. Each comparison repeats the pulse as an echo, but
+at a different time, so the smallest of the three differences has the pulse and no echo.
 """
 
 from typing import NamedTuple
@@ -16,35 +16,34 @@ from pmutool.dsp.frequency import phase_advances
 from pmutool.dsp.sinusoid import Terms, even_model
 
 _CYCLES_BACK = np.array([[1.0], [2.0], [3.0]])
-# A step may repeat one of whole cycles before, as when a faulted pole opens. So what departs from
-# two of the three cycles, and is a pulse itself, still counts by this share.
+# The limits are empirical. The seeded trials of tests/dsp/test_edges.py are what they must pass.
+# A step can equal one whole cycles earlier, as when a faulted pole opens, and cancel in one of the
+# three differences. So this share of their median counts too, where the comb shows a pulse.
 _REPEATED_SHARE = 0.2
-# A departure far above what the comb leaves of the sample itself comes from the earlier cycles.
-_MOST_OVER_ITSELF = 16.0
-# An edge spoils two frames, so the median of this many outlasts a fault's start and end.
+# A difference over four times the comb's own output comes from the earlier cycles.
+_MOST_OVER_COMB = 4.0**2
+# An edge spoils two frames, so the median of this many survives a fault's inception and clearing.
 _NEIGHBOURS = 7
-# Two frames tell nothing of the period if they differ in size or shape by more than a tenth, and by
-# much more than their neighbours. The change is half the square of that difference.
-_STEADY_CHANGE = 0.005
-_UNUSUAL = 16.0
+# Two frames give no period if their phasors differ in size or shape by over a tenth, and by over
+# four times as much as is usual nearby. The change is half the square of that difference.
+_STEADY_CHANGE, _UNUSUAL_RATIO = 0.005, 4.0**2
 # No waveform of interest is further from the nominal frequency.
 _LARGEST_SLIP_TURNS = 0.3
-# Off nominal, one phase's period errs with the slip's square, and the comb leaks with the slip.
-_DOUBT_OF_SLIP = 50.0
-_LARGEST_DOUBT_PU = 0.3
-# From the powers of a fraction to the weights of the four samples around it, in a cubic.
+# Off nominal, one phase's period errs with slip², and the comb leaks with slip: 50·slip³ in all.
+_LEAKAGE_PER_SLIP_CUBED, _LARGEST_LEAKAGE_PU = 50.0, 0.3
+# Cubic interpolation: from the powers of a fraction to the weights of the four samples around it.
 _CUBIC = np.linalg.inv(np.vander(np.arange(-1.0, 3.0), increasing=True)).T
 
 
 class CycleDifference(NamedTuple):
-    """Squared departures, summed over the channels. NaN is where there is nothing to compare."""
+    """Squared differences, summed over the channels. NaN is where there is nothing to compare."""
 
     least: Floats
-    """Of each sample, from whichever cycle it is nearest to."""
+    """For each sample, against the earlier cycle that it resembles most."""
     means: Floats
-    """Of each frame, from the last cycle."""
-    doubt_pu: Floats
-    """The departure that an error of each frame's period may cause, as a share of the signal."""
+    """For each frame, the mean against the cycle before it."""
+    leakage_pu: Floats
+    """For each frame, the difference that an error in its period may cause."""
 
 
 def neighbourhoods(values: Floats) -> Floats:
@@ -73,21 +72,21 @@ def _periods(frames: Floats, samples_per_cycle: float) -> Floats:
         neighbourhoods(np.concatenate([[np.nan], values]))
         for values in (1 - 2 * np.abs(advances) / (power[1:] + power[:-1]), np.angle(advances))
     )
-    steady = changes <= _STEADY_CHANGE + _UNUSUAL * quantiles(changes, 0.25)[0]
+    steady = changes <= _STEADY_CHANGE + _UNUSUAL_RATIO * quantiles(changes, 0.25)[0]
     slips = quantiles(np.where(steady, turns, np.nan), 0.5).ravel() / (2 * np.pi)
     periods: Floats = length / (1 + np.where(np.abs(slips) < _LARGEST_SLIP_TURNS, slips, 0))
     return periods
 
 
 def pulse_length(samples_per_cycle: float) -> int:
-    """Return the samples for which a step shows."""
+    """Return the number of samples for which a step shows in the comb's output."""
     lag = round(samples_per_cycle / 4)
-    # Where there are samples to spare, one goes to damp ripple and ringing.
+    # From 11 samples a cycle on, a mean of two samples damps ripple and ringing, and adds one.
     return 3 * lag + (lag > 2)
 
 
 def _combed(samples: Floats, samples_per_cycle: float) -> Floats:
-    """Return the samples through the comb, and a NaN that stands for all that follows."""
+    """Return the comb's output, and a last column of NaN for indices beyond the end."""
     pulse = pulse_length(samples_per_cycle)
     lag, damped = divmod(pulse, 3)
     x = (samples[:, 1:] + samples[:, :-1]) / 2 if damped else samples
@@ -98,36 +97,30 @@ def _combed(samples: Floats, samples_per_cycle: float) -> Floats:
     return combed
 
 
-def _delayed(samples: Floats, starts: Floats, length: int) -> Floats:
-    """Return frames from fractional starts, shape (channels, lags, length, frames).
+def _squared_differences(combed: Floats, now: Floats, starts: Floats) -> Floats:
+    """Return Σ (now − frame)² over the channels, for frames that start between samples.
 
-    The frames run along the last axis, so that numpy's inner loops are long.
+    The shape is (lags, length, frames): with the frames last, numpy's inner loops are long.
     """
-    whole = np.floor(starts)
+    length, whole = now.shape[1], np.floor(starts)
     part = starts - whole
     weights = _CUBIC @ np.stack([np.ones_like(part), part, part**2, part * part**2], axis=1)
     indices = whole.astype(np.int64)[:, None] + np.arange(-1, length + 2)[:, None]
-    around = samples.take(indices, axis=1, mode="clip")
-    shape = (len(samples), len(starts), length, starts.shape[1], 4)
+    around = combed.take(indices, axis=1, mode="clip")
+    shape = (len(combed), len(starts), length, starts.shape[1], 4)
     stencils = as_strided(around, shape, (*around.strides, around.strides[2]))
-    delayed: Floats = np.einsum("clsfn,lnf->clsf", stencils, weights)
-    return delayed
-
-
-def _departures(combed: Floats, now: Floats, starts: Floats) -> Floats:
-    """Return the energy of `now` less the frames from `starts`, shape (lags, length, frames)."""
-    misses = _delayed(combed, starts, now.shape[1])
-    misses -= now[:, None]
-    energy: Floats = np.einsum("clsf,clsf->lsf", misses, misses)
+    differences = np.einsum("clsfn,lnf->clsf", stencils, weights)
+    differences -= now[:, None]
+    energy: Floats = np.einsum("clsf,clsf->lsf", differences, differences)
     return energy
 
 
 def cycle_difference(
     frames: Floats, samples_per_cycle: float, negligible: float
 ) -> CycleDifference | None:
-    """Take the shape (channels, frames, length), with the length nearest to one cycle.
+    """Return the difference of (channels, frames, length) samples, each frame about a cycle long.
 
-    Return None if no sample's surprise can reach `negligible`, which saves most of the work.
+    Return None if no squared difference can reach `negligible`, which saves most of the work.
     """
     channels, count, length = frames.shape
     combed = _combed(frames.reshape(channels, -1), samples_per_cycle)
@@ -137,22 +130,22 @@ def cycle_difference(
     lags[own - lags <= pulse_length(samples_per_cycle)] *= -1
     now = np.ascontiguousarray(combed[:, :-1].reshape(channels, count, -1).swapaxes(1, 2))
     starts = own - lags
-    (last,) = _departures(combed, now, starts[:1])
+    (last,) = _squared_differences(combed, now, starts[:1])
     means = last.sum(axis=0) / length
-    # What is near the last cycle everywhere is near the others too, unless a gap breaks the chain.
+    # If each cycle equals the one before it, it equals the others too, unless a gap lies between.
     unbroken = not np.isnan(means[len(lags) : -1]).any()
     if unbroken and 2 * np.fmax.reduce(last, axis=None) < negligible:
         return None
-    second, third = _departures(combed, now, starts[1:])
+    second, third = _squared_differences(combed, now, starts[1:])
     nearer = np.fmin(last, second)
-    middle = np.maximum(nearer, np.minimum(np.maximum(last, second), third))
-    # What departs from two cycles that are still to come repeats nothing.
-    middle[:, lags[1] < 0] = 0
-    itself = np.einsum("csf,csf->sf", now, now)
-    least = np.fmax(np.fmin(nearer, third), _REPEATED_SHARE * np.minimum(middle, itself))
+    median = np.maximum(nearer, np.minimum(np.maximum(last, second), third))
+    # Where two of the three cycles compared are later ones, no earlier step can have cancelled.
+    median[:, lags[1] < 0] = 0
+    comb_energy = np.einsum("csf,csf->sf", now, now)
+    least = np.fmax(np.fmin(nearer, third), _REPEATED_SHARE * np.minimum(median, comb_energy))
     slips = np.maximum(np.abs(length / periods - 1), np.abs(samples_per_cycle / periods - 1))
     return CycleDifference(
-        least=np.minimum(least, _MOST_OVER_ITSELF * itself).T.ravel(),
+        least=np.minimum(least, _MOST_OVER_COMB * comb_energy).T.ravel(),
         means=means,
-        doubt_pu=np.minimum(_DOUBT_OF_SLIP * slips * slips * slips, _LARGEST_DOUBT_PU),
+        leakage_pu=np.minimum(_LEAKAGE_PER_SLIP_CUBED * slips**3, _LARGEST_LEAKAGE_PU),
     )

@@ -16,7 +16,7 @@ _RESPONSE_POINTS = 257
 
 
 class PhasorFilter:
-    """A windowed DFT at the nominal frequency, with its gain and image taken out.
+    """A windowed DFT at the nominal frequency, corrected for its off-nominal gain and image.
 
     A tone with the phasor X gives Y = X·W(ω − ω0) + X*·W(ω + ω0), where W is the window's real
     response. Solving for X makes the result exact at any frequency and any sample rate.

@@ -10,7 +10,7 @@ from pmutool.arrays import Booleans, Floats, Integers
 
 Sample = TypeVar("Sample", np.float64, np.complex128)
 
-# A position that lies on a tie between two windows must not be moved across it by rounding.
+# A position halfway between two windows always takes the later one, whatever the rounding.
 _TIE_BREAK = 1e-6
 
 

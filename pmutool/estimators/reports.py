@@ -15,7 +15,7 @@ from pmutool.estimators.base import Estimates, Estimator
 from pmutool.measure.blocks import Block
 from pmutool.quality import Quality
 
-# Class M of the synchrophasor standard reaches 10 % from nominal, and no working grid further.
+# Class M of the synchrophasor standard reaches 10 % from nominal, and no working grid goes further.
 _OFF_GRID_PU = 0.11
 # Positions closer than this many decimals of a sample are estimated once.
 _POSITION_DECIMALS = 6
@@ -34,7 +34,7 @@ class Reports:
     phasors: Complexes
     """Synchrophasors, shape (members, times)."""
     phasor_quality: Integers
-    """Of the group as a whole, and so of its sequences."""
+    """The flags of the group as a whole, which its sequences take too."""
     member_quality: Integers
 
     @property
@@ -53,18 +53,9 @@ def _joined(quality: Integers, *more: Integers | None) -> Integers:
 
 
 def _at(estimates: Estimates, index: Integers) -> Estimates:
-    def pick(values: Any) -> Any:
-        return None if values is None else values[..., index]
-
-    return Estimates(
-        frequency_hz=estimates.frequency_hz[index],
-        phasors=pick(estimates.phasors),
-        frequency_std_hz=pick(estimates.frequency_std_hz),
-        quality=pick(estimates.quality),
-        frequency_quality=pick(estimates.frequency_quality),
-        phasor_quality=pick(estimates.phasor_quality),
-        span=estimates.span and (estimates.span[0][index], estimates.span[1][index]),
-    )
+    given = {name: values for name, values in vars(estimates).items() if values is not None}
+    picked: dict[str, Any] = {name: np.take(values, index, -1) for name, values in given.items()}
+    return Estimates(**picked)
 
 
 def _with_rocof(
@@ -74,17 +65,15 @@ def _with_rocof(
         return estimator.estimate(blocks, positions)
     lag = estimator.rocof_lag
     wanted = np.round(np.add.outer([-lag, 0.0, lag], positions), _POSITION_DECIMALS)
-    # Asked for the first of each, numpy merges the three sorted rows, which is quicker.
+    # With `return_index`, numpy merges the three sorted rows, which is quicker than its usual sort.
     distinct, _, index = np.unique(wanted.ravel(), return_index=True, return_inverse=True)
     before, now, after = index.reshape(3, -1)
     per_s = estimator.setup.sample_rate_hz / (2 * lag)
-    completed = []
+    completed, unflagged = [], np.zeros(distinct.size, np.int64)
     for estimates in estimator.estimate(blocks, distinct.astype(np.float64)):
         rocof = (estimates.frequency_hz[after] - estimates.frequency_hz[before]) * per_s
-        # A sound row takes no slope from a neighbour that the method itself doubts.
-        own = _joined(
-            np.zeros(distinct.size, np.int64), estimates.quality, estimates.frequency_quality
-        )
+        # A valid row takes no slope from a neighbour that the method has flagged.
+        own = _joined(unflagged, estimates.quality, estimates.frequency_quality)
         rocof[(own[before] | own[after]) & ~own[now] != 0] = np.nan
         completed.append(replace(_at(estimates, now), rocof_hz_per_s=rocof))
     return completed
@@ -94,7 +83,7 @@ def _flag(flag: Quality, where: Booleans) -> Integers:
     return where * np.int64(flag)
 
 
-def _damage(block: Block, rows: range, first: Floats, last: Floats) -> Integers:
+def _bad_sample_flags(block: Block, rows: range, first: Floats, last: Floats) -> Integers:
     """Return the flags for missing and clipped samples of some members in each span."""
     quality = np.zeros(first.size, dtype=np.int64)
     for flag, found in ((Quality.MISSING_SAMPLES, block.gaps), (Quality.CLIPPED, block.clipping)):
@@ -105,10 +94,9 @@ def _damage(block: Block, rows: range, first: Floats, last: Floats) -> Integers:
 
 
 def _span(estimator: Estimator[Any], estimates: Estimates, positions: Floats) -> tuple[Floats, ...]:
-    first, last = estimates.span or (
-        positions - estimator.half_window,
-        positions + estimator.half_window,
-    )
+    """Return the first and the last sample that each report rests on."""
+    half = estimator.half_window
+    first, last = (positions - half, positions + half) if estimates.span is None else estimates.span
     if estimates.phasors is not None:
         return first, last
     half = estimator.phasor_cycles * estimator.setup.samples_per_cycle / 2
@@ -116,7 +104,7 @@ def _span(estimator: Estimator[Any], estimates: Estimates, positions: Floats) ->
 
 
 def _window_flags(estimator: Estimator[Any], block: Block, first: Floats, last: Floats) -> Integers:
-    quality = _damage(block, range(len(block.group.conductors)), first, last)
+    quality = _bad_sample_flags(block, range(len(block.group.conductors)), first, last)
     quality |= _flag(Quality.SETTLING, (first < -1) | (last > block.stretch.count))
     if block.edges.size:
         lag = 0.0 if estimator.gives_rocof else estimator.rocof_lag
@@ -143,14 +131,14 @@ def _member_flags(block: Block, magnitudes: Floats, first: Floats, last: Floats)
     floors = np.array([max(member.noise, member.resolution) / 2 for member in group.members])
     quality = _flag(Quality.LOW_SIGNAL, magnitudes <= floors[:, None])
     if group.neutral:
-        # An empty neutral is a finding, not a fault of the measurement.
+        # A neutral at zero is a valid measurement, and gets no flag for low signal.
         row = len(group.conductors)
-        quality[row] = _damage(block, range(row, row + 1), first, last)
+        quality[row] = _bad_sample_flags(block, range(row, row + 1), first, last)
     return quality
 
 
 def _report(
-    estimator: Estimator[Any], block: Block, estimates: Estimates, time_s: Floats, turn: Complexes
+    estimator: Estimator[Any], block: Block, estimates: Estimates, time_s: Floats, shift: Complexes
 ) -> Reports:
     group, positions = block.group, block.stretch.positions(time_s)
     frequency_pu = estimates.frequency_hz / block.nominal_hz
@@ -185,7 +173,7 @@ def _report(
         rocof_hz_per_s=if_known(estimates.rocof_hz_per_s),
         frequency_std_hz=std_hz,
         frequency_quality=_joined(quality, estimates.frequency_quality),
-        phasors=phasors * turn,
+        phasors=phasors * shift,
         phasor_quality=phasor_quality,
         member_quality=phasor_quality | _member_flags(block, magnitudes, first, last),
     )
@@ -194,11 +182,11 @@ def _report(
 def make_reports(
     estimator: Estimator[Any], blocks: Sequence[Block], time_s: Floats, clock_offset_s: float
 ) -> list[Reports]:
-    """Return the reports of each group of an estimator's team."""
+    """Return the reports of each group that an estimator serves."""
     estimates = _with_rocof(estimator, blocks, blocks[0].stretch.positions(time_s))
     # The reference is a nominal cosine that peaks on the second.
-    turn = np.exp(-2j * np.pi * (estimator.setup.nominal_hz * (time_s + clock_offset_s) % 1))
+    shift = np.exp(-2j * np.pi * (estimator.setup.nominal_hz * (time_s + clock_offset_s) % 1))
     return [
-        _report(estimator, block, each, time_s, turn)
+        _report(estimator, block, each, time_s, shift)
         for block, each in zip(blocks, estimates, strict=True)
     ]

@@ -48,9 +48,9 @@ def assert_true_throughout(errors, frequency_hz=0.01, tve_percent=1.0):
 
 
 def assert_honest(errors):
-    sound = errors.quality == 0
-    assert (np.abs(errors.frequency_hz[sound]) < 5 * errors.std_hz[sound]).all()
-    assert errors.tve_percent[sound].max() < 1
+    valid = errors.quality == 0
+    assert (np.abs(errors.frequency_hz[valid]) < 5 * errors.std_hz[valid]).all()
+    assert errors.tve_percent[valid].max() < 1
 
 
 def test_sags_of_every_type_leave_no_false_swing():
@@ -160,6 +160,21 @@ def test_a_swing_after_a_fault_is_followed():
     assert not (errors.quality & Quality.OFF_GRID).any()
 
 
+@pytest.mark.parametrize("swing_hz", [3.0, 5.0])
+def test_the_swing_of_a_motor_after_a_fault_is_not_taken_for_the_frequency(swing_hz):
+    # After clearing, the rotor's angle returns as a damped oscillation, and the current follows it.
+    time_s = np.arange(4800) / 3200
+    since_s = np.maximum(time_s - 0.5, 0)
+    swing = 0.3 * np.exp(-since_s / 0.1) * np.exp(2j * np.pi * swing_hz * since_s)
+    envelope = np.select([time_s < 0.4, time_s < 0.5], [1, -4j], 1 + swing)
+    angles = 2 * np.pi * (50 * time_s - np.arange(3)[:, None] / 3)
+    currents = dict(zip(("ia", "ib", "ic"), (envelope * np.exp(1j * angles)).real, strict=True))
+    record = pmutool.Record.from_arrays(currents, sample_rate_hz=3200, nominal_hz=50)
+    table = pmutool.estimate(record)["frequency"].to_pandas()
+    assert (table.frequency_hz[table.quality == 0] - 50).abs().max() < 0.15
+    assert not table.quality[table.time_s > 0.85].any()
+
+
 def flags_of(scenario, **options):
     """Return the flags of the frequency and of the first phasor."""
     tables = pmutool.estimate(synthesize(scenario), **options)
@@ -231,10 +246,10 @@ def test_wild_samples_are_flagged(sample_rate_hz, name):
         {name: samples}, sample_rate_hz=sample_rate_hz, nominal_hz=50
     )
     table = pmutool.estimate(record, nominal_hz=50)["frequency"].to_pandas()
-    sound = table[table.quality == 0]
+    valid = table[table.quality == 0]
     tones_hz[0] = 50
-    true_hz = tones_hz[part[np.rint(sound.time_s * sample_rate_hz).astype(int)]]
-    np.testing.assert_allclose(sound.frequency_hz, true_hz, atol=0.15)
+    true_hz = tones_hz[part[np.rint(valid.time_s * sample_rate_hz).astype(int)]]
+    np.testing.assert_allclose(valid.frequency_hz, true_hz, atol=0.15)
 
 
 @pytest.mark.parametrize("performance_class", ["P", "M"])

@@ -2,7 +2,7 @@
 
 Over a window that runs from t = −1 to 1, a channel is modelled as
 
-    x(t) = √2·Re[(c0 + c1·t + c2·t² + c3·t³)·e^(jωt)] + harmonics + a decaying offset,
+    x(t) = √2·Re[(c0 + c1·t + c2·t² + c3·t³)·e^(jωt)] + harmonics + a decaying DC offset,
 
 which is known as the Taylor–Fourier model. For a given ω the fit is linear, so it is worked out
 once for each length and each ω on a fine grid.
@@ -27,38 +27,30 @@ CUBIC_CYCLES = 2.9
 LONG_CYCLES = 7.0
 """A longer window is a low-pass filter with a steep taper, and is of use only near its middle."""
 
-# The taper is slight on short windows, where noise counts. On long ones it rejects tones.
-_RAMP_CYCLES = 0.75
-_LONG_KAISER_BETA = 12.0
-_HIGHEST_HARMONIC = 50
-# Above this order the taper of a long window does the work.
-_HIGHEST_LONG_HARMONIC = 7
-_HIGHEST_DRIFTING_HARMONIC = 13
+# The values below are empirical. They must pass the standard's tests and benchmarks/robust.py.
+# A short window has a slight taper, for low noise. A long one has a steep taper, to reject tones.
+_RAMP_CYCLES, _LONG_KAISER_BETA = 0.75, 12.0
+# The standard tests harmonics up to the 50th. A long window's taper rejects those above the 7th.
+_HIGHEST_HARMONIC, _HIGHEST_LONG_HARMONIC, _HIGHEST_DRIFTING_HARMONIC = 50, 7, 13
 _STRONGEST_HARMONICS = (5, 7)
-# Typical sizes against the fundamental. Where a window cannot tell two terms apart, they decide.
-_HARMONIC_PU = 0.05
-_DRIFT_PU = 0.005
-_NOISE_PU = 3e-4
+# Prior sizes against the fundamental, which decide where a window cannot tell two terms apart.
+_HARMONIC_PU, _DRIFT_PU, _NOISE_PU = 0.05, 0.005, 3e-4
+# The DC offset is a sum of these decays, which cover X/R from 1 to 190.
 _TIME_CONSTANTS_CYCLES = np.geomspace(0.15, 30, 10)
-# Fitting higher terms, only to drop them, flattens the pass band.
-_FLAT_TERMS = 6
-_FLAT_TERM_PU = 100.0
-# Noise is measured in so many directions that the model leaves free.
-_MOST_PROBES = 16
-_PROBE_CANDIDATES = 48
-_HIGHEST_PROBE_PU = 9.0
-_LOWEST_LONG_PROBE_PU = 2.25
-# A direction is free if the model leaves this share of its energy.
-_FREE_SHARE = 0.25
+# Fitting terms up to t⁵, and dropping the highest two, flattens the pass band.
+_FLAT_TERMS, _FLAT_TERM_PU = 6, 100.0
+# Noise is measured by probes: mixtures of low sines, of which the model leaves this share or more.
+_MOST_PROBES, _PROBE_CANDIDATES, _FREE_SHARE = 16, 48, 0.25
+_HIGHEST_PROBE_PU, _LOWEST_LONG_PROBE_PU = 9.0, 2.25
 
 
 class Needs(NamedTuple):
-    """What a group and the class of performance ask of all its windows."""
+    """What the quantity and the performance class ask of every window."""
 
     offset_pu: float
-    """The size of decaying offsets."""
+    """The prior size of the DC offset."""
     flat: bool
-    """A long window is to pass modulation up to near its stop band."""
+    """A long window must pass modulation up to near its stop band."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,18 +85,12 @@ def _tukey(t: Floats, cycles: float) -> Floats:
     return weights
 
 
-def _harmonics(angles: Floats, highest: int) -> Floats:
-    """Return a cosine and a sine column for each order from 1 on."""
-    turns = np.repeat(np.exp(-1j * angles)[:, None], highest, axis=1)
-    return np.cumprod(turns, axis=1).view(np.float64)
-
-
 def _unwanted(waves: Floats, t: Floats, cycles: float, needs: Needs) -> Floats:
-    """Return a column for each term that must not disturb the fundamental, at its typical size."""
+    """Return a column for each term that must not disturb the fundamental, at its prior size."""
     decays = np.exp(-np.outer((t + 1) * cycles / 2, 1 / _TIME_CONSTANTS_CYCLES))
     columns = [np.ones((t.size, 1)), needs.offset_pu * decays, _HARMONIC_PU * waves[:, 2:]]
     if cycles >= CUBIC_CYCLES:
-        # A harmonic that lies beside the grid of ω seems to drift.
+        # The true ω lies between the grid's points, so a harmonic's phasor drifts.
         columns.append(_DRIFT_PU * t[:, None] * waves[:, 2 : 2 * _HIGHEST_DRIFTING_HARMONIC])
     if cycles > LONG_CYCLES and needs.flat:
         columns += [
@@ -113,15 +99,15 @@ def _unwanted(waves: Floats, t: Floats, cycles: float, needs: Needs) -> Floats:
     return np.hstack(columns)
 
 
-def _bends(waves: Floats, t: Floats, cycles: float) -> Floats:
-    """Return what the drift leaves of the strongest harmonics: harmless, and no noise."""
+def _harmonic_curvature(waves: Floats, t: Floats, cycles: float) -> Floats:
+    """Return the t² terms of the strongest harmonics, which the probes must not take for noise."""
     orders = _STRONGEST_HARMONICS if cycles >= CUBIC_CYCLES else ()
     columns = [2 * order - part for order in orders for part in (1, 2) if 2 * order <= len(waves.T)]
     return _DRIFT_PU * t[:, None] ** 2 * waves[:, columns]
 
 
 def _without(columns: Floats, unwanted: Floats, weights: Floats) -> Floats:
-    """Return the part of each column that the unwanted ones, at their sizes, cannot explain."""
+    """Return the part of each column that the unwanted ones cannot explain at their sizes."""
     weighted = unwanted.T * weights
     gram = weighted @ unwanted + _NOISE_PU**2 * np.eye(len(weighted))
     rest: Floats = columns - unwanted @ np.linalg.solve(gram, weighted @ columns)
@@ -129,10 +115,10 @@ def _without(columns: Floats, unwanted: Floats, weights: Floats) -> Floats:
 
 
 def _probes(model: Floats, cycles: float) -> Floats:
-    """Return orthonormal columns of low frequency in which the model shows nothing.
+    """Return orthonormal columns of low frequency that are orthogonal to the model.
 
-    Noise near the fundamental is what disturbs it, whatever there is at high frequencies. A long
-    window is meant to reject tones near the fundamental, so it listens further up.
+    Only noise near the fundamental disturbs its estimate. A long window rejects tones near the
+    fundamental, so its probes lie higher.
     """
     length = len(model)
     # Sine k makes k/2 turns in the window.
@@ -155,7 +141,9 @@ def design(length: int, samples_per_cycle: float, frequency_pu: float, needs: Ne
     period = samples_per_cycle / frequency_pu
     t = (2 * np.arange(length) - (length - 1)) / length
     highest = min(_HIGHEST_LONG_HARMONIC if is_long else _HIGHEST_HARMONIC, int(period / 2))
-    waves = _harmonics(np.pi * length / period * t, highest)
+    # Each harmonic order has a cosine and a sine column.
+    turns = np.exp(-1j * (np.pi * length / period * t))
+    waves = np.cumprod(np.repeat(turns[:, None], highest, axis=1), axis=1).view(np.float64)
     taylor = np.hstack([np.sqrt(2) * waves[:, :2] * t[:, None] ** k for k in range(TERMS)])
     unwanted = _unwanted(waves, t, cycles, needs)
 
@@ -168,9 +156,9 @@ def design(length: int, samples_per_cycle: float, frequency_pu: float, needs: Ne
         to_polynomials[used, model, used] = np.linalg.inv(response[used, used])
     both = np.einsum("ami,ab,bmj->mij", to_polynomials, taps.T @ taps, to_polynomials)
 
-    known = np.hstack([taylor[:, : 2 * degrees[-1] + 2], unwanted, _bends(waves, t, cycles)])
+    known = [taylor[:, : 2 * degrees[-1] + 2], unwanted, _harmonic_curvature(waves, t, cycles)]
     return Design(
-        taps=np.hstack([taps, _probes(known, cycles)]),
+        taps=np.hstack([taps, _probes(np.hstack(known), cycles)]),
         to_polynomials=to_polynomials.reshape(2 * TERMS, -1),
         covariance=(both[:, ::2, ::2] + both[:, 1::2, 1::2]) / 2,
     )

@@ -6,19 +6,19 @@ from functools import lru_cache
 import numpy as np
 
 from pmutool.arrays import Floats, Integers
+from pmutool.dsp.decimation import Decimated
 from pmutool.dsp.windows import centred_starts
 from pmutool.estimators.robust.design import LONG_CYCLES
 
 USUAL_CYCLES = 4.0
 LONGEST_SLIDING_CYCLES = LONG_CYCLES - 0.25
-"""Rounded up to whole samples, it is still no long window."""
+"""Rounded up to whole samples, it is still within `LONG_CYCLES`."""
 
 # Windows come in few lengths and starts, so that they share their taps and their fits.
-_LENGTH_STEP_CYCLES = 0.25
-_SHORTEST_STEPS = 6
+_LENGTH_STEP_CYCLES, _SHORTEST_STEPS = 0.25, 6
 _LONG_SHRINK = 0.7
 _STARTS_PER_CYCLE = 32
-# A fit is carried no further than this into an edge or a gap.
+# A fit is extrapolated this far into an edge or a gap, which covers the margins of a faint edge.
 _FURTHEST_CYCLES = 0.4
 
 
@@ -40,19 +40,18 @@ def _lengths(cycles: float, samples_per_cycle: float) -> tuple[Integers, Integer
     return sliding.astype(np.int64), np.array(long[::-1], dtype=np.int64)
 
 
-def stages(positions: Floats, barriers: Integers, first: int, stop: int) -> tuple[Integers, ...]:
-    """Return the [low, high) between barriers that each position lies in or is nearest to."""
-    stage = np.searchsorted(barriers.sum(axis=1) / 2, positions, side="right")
-    return np.append(first, barriers[:, 1] + 1)[stage], np.append(barriers[:, 0], stop)[stage]
-
-
 def place(
-    positions: Floats, low: Integers, high: Integers, cycles: float, samples_per_cycle: float
+    positions: Floats, barriers: Integers, decimated: Decimated, cycles: float
 ) -> tuple[Integers, Integers]:
-    """Return the start and length of the longest window of up to `cycles` within [low, high).
+    """Return the start and length of the longest window of up to `cycles` between the barriers.
 
     It is centred if it can be. Where not even one cycle fits, it is one cycle around the position.
     """
+    samples_per_cycle = decimated.samples_per_cycle
+    # A position inside an edge or a gap belongs to the nearer side.
+    side = np.searchsorted(barriers.sum(axis=1) / 2, positions, side="right")
+    low = np.append(decimated.first, barriers[:, 1] + 1)[side]
+    high = np.append(barriers[:, 0], decimated.stop)[side]
     sliding, long = _lengths(cycles, samples_per_cycle)
     outside = np.maximum(low - positions, positions - high) > _FURTHEST_CYCLES * samples_per_cycle
     room = np.where(outside, 0, high - low)
