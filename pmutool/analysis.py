@@ -180,7 +180,7 @@ def _estimates(study: Study) -> Iterator[object]:
     study.groups = list(summaries.values())
 
 
-class Step(NamedTuple):
+class AnalysisStep(NamedTuple):
     tables: tuple[str, ...]
     results: Callable[[Study], Iterable[object]]
     """Yields the typed results of those tables, or raises `NothingToAnalyseError`."""
@@ -189,7 +189,7 @@ class Step(NamedTuple):
 
 
 STEPS = [
-    Step(("sags", "sag_stages"), _sags),
-    Step(("kcl", "kcl_residuals"), _buses),
-    Step(("frequency", "phasors"), _estimates, cost=4.0),
+    AnalysisStep(("sags", "sag_stages"), _sags),
+    AnalysisStep(("kcl", "kcl_residuals"), _buses),
+    AnalysisStep(("frequency", "phasors"), _estimates, cost=4.0),
 ]

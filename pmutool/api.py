@@ -127,10 +127,8 @@ def find_sags(
     side: Side = "primary",
 ) -> Tables:
     """Return the tables `sags`, `sag_stages` and `records`."""
-    options = survey_options(config, nominal_hz, side)
-    return _run(
-        Analysis("sags", options=options, sag_settings=sag_settings or SagSettings()), record
-    )
+    options, settings = survey_options(config, nominal_hz, side), sag_settings or SagSettings()
+    return _run(Analysis("sags", options=options, sag_settings=settings), record)
 
 
 def check_kcl(
@@ -143,10 +141,8 @@ def check_kcl(
 ) -> Tables:
     """Return the tables `kcl`, `kcl_residuals` and `records`."""
     options = survey_options(config, nominal_hz, "primary")
-    return _run(
-        Analysis("kcl-check", options=options, kcl_settings=kcl_settings(buses, tolerance_pu)),
-        record,
-    )
+    settings = kcl_settings(buses, tolerance_pu)
+    return _run(Analysis("kcl-check", options=options, kcl_settings=settings), record)
 
 
 def survey_options(config: AnyPath | None, nominal_hz: float | None, side: Side) -> SurveyOptions:

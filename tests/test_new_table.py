@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import pytest
 
 import pmutool
-from pmutool.analysis import STEPS, Step
+from pmutool.analysis import STEPS, AnalysisStep
 from pmutool.results.registry import TABLES
 from pmutool.results.table import NUMBER, RECORD, TEXT, Column, Table
 from tests.cli.running import SAMPLES, pmutool_cli, table_in
@@ -35,7 +35,7 @@ def levels(study):
 @pytest.fixture(autouse=True)
 def _registered():
     TABLES.append(LEVELS)
-    STEPS.append(Step(("levels",), levels))
+    STEPS.append(AnalysisStep(("levels",), levels))
     yield
     TABLES.pop()
     STEPS.pop()

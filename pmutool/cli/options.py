@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from typer import Argument, Option
 
@@ -91,7 +91,6 @@ class Estimating:
     ] = False
 
     def analysis(self, reading: "Reading", thresholds: "Thresholds", buses: "Buses") -> "Analysis":
-        from pmutool.analysis import Analysis
         from pmutool.estimators.settings import EstimateSettings
 
         settings = EstimateSettings.choose(
@@ -102,14 +101,8 @@ class Estimating:
             params=parse_params(self.param),
             kcl=self.kcl,
         )
-        return Analysis(
-            "estimate",
-            reading=reading.read_options(),
-            options=reading.survey_options(),
-            settings=settings,
-            sag_settings=thresholds.settings(),
-            kcl_settings=buses.settings(),
-        )
+        own = {"sag_settings": thresholds.settings(), "kcl_settings": buses.settings()}
+        return reading.analysis("estimate", settings=settings, **own)
 
 
 @dataclass(frozen=True)
@@ -147,14 +140,8 @@ class Reading:
     ] = None
 
     def read_options(self) -> ReadOptions:
-        return ReadOptions(
-            sample_rate_hz=self.sample_rate,
-            encoding=self.encoding,
-            timezone=self.timezone,
-            date_order=self.date_order,
-            time_column=self.time_column,
-            time_unit=self.time_unit,
-        )
+        time = self.timezone, self.date_order, self.time_column, self.time_unit
+        return ReadOptions(self.sample_rate, self.encoding, *time)
 
     def survey_options(self) -> "SurveyOptions":
         from pmutool.channels.site import load_sites
@@ -162,6 +149,11 @@ class Reading:
 
         sites = load_sites(self.config) if self.config else ()
         return SurveyOptions(self.nominal_frequency, self.side, sites)
+
+    def analysis(self, command: str, **settings: Any) -> "Analysis":
+        from pmutool.analysis import Analysis
+
+        return Analysis(command, self.read_options(), self.survey_options(), **settings)
 
     def open(self, path: Path) -> "Record":
         """Read one record, and show its warnings."""

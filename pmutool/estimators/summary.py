@@ -12,9 +12,9 @@ from pmutool.estimators.reports import Reports
 from pmutool.quality import DOUBTS
 
 
-def _is_sound(quality: Integers) -> Booleans:
-    sound: Booleans = quality & DOUBTS == 0
-    return sound
+def _is_valid(quality: Integers) -> Booleans:
+    valid: Booleans = quality & DOUBTS == 0
+    return valid
 
 
 @dataclass
@@ -32,17 +32,17 @@ class GroupSummary:
 
     def add(self, reports: Reports) -> None:
         self.reports += reports.time_s.size
-        frequency_hz = reports.frequency_hz[_is_sound(reports.frequency_quality)]
+        frequency_hz = reports.frequency_hz[_is_valid(reports.frequency_quality)]
         if not frequency_hz.size:
             return
         self.unflagged += frequency_hz.size
         self.sum_hz += float(frequency_hz.sum())
         self.lowest_hz = min(self.lowest_hz, float(frequency_hz.min()))
         self.highest_hz = max(self.highest_hz, float(frequency_hz.max()))
-        if self.first_s is None and (sound := np.flatnonzero(_is_sound(reports.quality))).size:
+        if self.first_s is None and (valid := np.flatnonzero(_is_valid(reports.quality))).size:
             shown = reports.sequences if len(reports.sequences) else reports.phasors[:1]
-            self.first_s = float(reports.time_s[sound[0]])
-            self.first_magnitudes = tuple(np.abs(shown[:, sound[0]]).tolist())
+            self.first_s = float(reports.time_s[valid[0]])
+            self.first_magnitudes = tuple(np.abs(shown[:, valid[0]]).tolist())
 
     def row(self) -> dict[str, Any]:
         positive, negative, zero = (*self.first_magnitudes, None, None, None)[:3]

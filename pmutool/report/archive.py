@@ -31,7 +31,7 @@ _COLUMNS = {
     KCL: "bus kind verdict cause suspect",
     COMPLIANCE: "verdict",
 }
-# From the least telling to the most.
+# A record is shown with the last of these that any of its runs has.
 _STATUSES = ("", "skipped", "ok", "failed")
 _VERDICTS = ("", "inconclusive", "pass", "warn", "fail")
 
@@ -131,7 +131,7 @@ class Archive:
 
 def _add_verdict(line: RecordLine, row: Row) -> None:
     faulty = row["verdict"] in ("warn", "fail")
-    # A sound neutral is no sound bus.
+    # A neutral that passes says nothing about a bus.
     counts = faulty or row["kind"] != "neutral"
     if counts and _VERDICTS.index(row["verdict"]) > _VERDICTS.index(line.verdict):
         line.verdict = _text(row["verdict"])

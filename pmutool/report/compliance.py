@@ -8,7 +8,7 @@ from typing import Any
 from pmutool.api import AnyPath
 from pmutool.compliance import METRICS, Compliance, Curve
 from pmutool.compliance.table import run_name
-from pmutool.report.findings import Finding
+from pmutool.report.findings import Statement
 from pmutool.report.page import check_target, packed, write_page
 from pmutool.report.wording import number
 from pmutool.wording import counted, listed
@@ -34,12 +34,12 @@ def write_compliance_report(result: Compliance, path: AnyPath) -> None:
     )
 
 
-def _verdict(result: Compliance) -> Finding:
+def _verdict(result: Compliance) -> Statement:
     checks = counted(len(result.checks), "check")
     if result.failures:
         tests = listed(list(dict.fromkeys(check.test for check in result.failures)))
         headline = f"Fails {len(result.failures)} of {checks}"
-        return Finding("alarm", "Verdict", headline, f"A limit is exceeded in: {tests}.")
+        return Statement("alarm", "Verdict", headline, f"A limit is exceeded in: {tests}.")
     margins = [
         (c.margin_percent, c.test, c.name) for c in result.checks if c.margin_percent is not None
     ]
@@ -47,7 +47,7 @@ def _verdict(result: Compliance) -> Finding:
     text = (
         f"The smallest margin is {number(margin, 0)}\xa0% of the limit: {name}, in the {test} test."
     )
-    return Finding("good", "Verdict", f"Passes all {checks}", text)
+    return Statement("good", "Verdict", f"Passes all {checks}", text)
 
 
 def _figures(curves: Sequence[Curve]) -> Iterator[dict[str, Any]]:

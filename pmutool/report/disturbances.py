@@ -17,7 +17,7 @@ class Disturbance:
 
     @property
     def distinct(self) -> list[EventRows]:
-        """The worst event, and those that took another course."""
+        """The worst event, and those with other stages."""
         return [self.worst, *(each for each in self.others if not self._is_alike(each))]
 
     @property

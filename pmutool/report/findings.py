@@ -11,7 +11,7 @@ from pmutool.channels.groups import SINGLE
 from pmutool.report import wording
 from pmutool.report.disturbances import Disturbance
 from pmutool.report.gather import Gathered
-from pmutool.report.thinning import Window
+from pmutool.report.tracks import Window
 from pmutool.report.wording import number, sentence, with_unit
 from pmutool.results.events import EventRows, type_of
 from pmutool.results.table import Row
@@ -35,7 +35,7 @@ _CURVES = {
 
 
 @dataclass(frozen=True)
-class Finding:
+class Statement:
     tone: Tone
     topic: str
     headline: str
@@ -45,30 +45,30 @@ class Finding:
     stages: tuple[str, ...] = ()
 
 
-def tell(gathered: Gathered) -> list[Finding]:
+def tell(gathered: Gathered) -> list[Statement]:
     """Return the findings, with damage to the record first."""
     surveyed = gathered.survey
-    findings = [Finding("caution", "Record", "Data is lost", w) for w in surveyed.record.warnings]
+    findings = [Statement("caution", "Record", "Data is lost", w) for w in surveyed.record.warnings]
     if skip_reason := surveyed.skip_reason:
         text = sentence(skip_reason.cause) + (
             f" Try: {skip_reason.remedy}." if skip_reason.remedy else ""
         )
-        findings.append(Finding("caution", "Record", "Skipped: nothing to analyse", text))
+        findings.append(Statement("caution", "Record", "Skipped: nothing to analyse", text))
     else:
         findings += [*_voltage(gathered), *_buses(gathered), _frequency(gathered)]
     return findings + list(_status(gathered))
 
 
-def _voltage(gathered: Gathered) -> Iterator[Finding]:
+def _voltage(gathered: Gathered) -> Iterator[Statement]:
     disturbances, thresholds = gathered.disturbances, gathered.analysis.sag_settings
     if not any(group.quantity == "voltage" for group in gathered.survey.groups):
         text = "No channel carries a voltage waveform, so sags were not looked for."
         current = _highest_current(gathered, 0.0, gathered.survey.record.duration_s)
-        yield Finding("plain", "Voltage", "Currents alone", f"{text} {current}")
+        yield Statement("plain", "Voltage", "Currents alone", f"{text} {current}")
     elif not disturbances:
         band = f"{thresholds.threshold_pu:g} to {thresholds.swell_threshold_pu:g} pu"
         text = f"No voltage was found to leave the band from {band}."
-        yield Finding("good", "Voltage", "No sag, swell or interruption", text)
+        yield Statement("good", "Voltage", "No sag, swell or interruption", text)
     if len(disturbances) > _MOST_DISTURBANCES:
         yield _many(disturbances)
         disturbances = disturbances[:_DEEPEST_OF_MANY]
@@ -76,7 +76,7 @@ def _voltage(gathered: Gathered) -> Iterator[Finding]:
         yield _disturbance(gathered, each)
 
 
-def _many(disturbances: Sequence[Disturbance]) -> Finding:
+def _many(disturbances: Sequence[Disturbance]) -> Statement:
     rows = [each.worst.row for each in disturbances]
     causes = Counter(row["cause"] for row in rows if row["cause"])
     text = f"The {_DEEPEST_OF_MANY} deepest follow."
@@ -85,13 +85,13 @@ def _many(disturbances: Sequence[Disturbance]) -> Finding:
     elif causes:
         commonest = [f"{cause} ({count:,})" for cause, count in causes.most_common(3)]
         text = f"Most often the voltages suggest: {', '.join(commonest)}. {text}"
-    return Finding("alarm", "Voltage", wording.tally(row["kind"] for row in rows), text)
+    return Statement("alarm", "Voltage", wording.tally(row["kind"] for row in rows), text)
 
 
-def _disturbance(gathered: Gathered, disturbance: Disturbance) -> Finding:
+def _disturbance(gathered: Gathered, disturbance: Disturbance) -> Statement:
     event = disturbance.worst
     row, (first, *later) = event.row, event.stages
-    when = "It had begun by" if row["open_start"] else "It starts at"
+    when = "It was already in progress at" if row["open_start"] else "It starts at"
     others = some_of([each.row["group"] for each in disturbance.others])
     sentences = [f"{when} {number(event.start_s, 3)}\xa0s, as measured on {row['group']}."]
     if others:
@@ -104,11 +104,11 @@ def _disturbance(gathered: Gathered, disturbance: Disturbance) -> Finding:
     if row["interruption_s"]:
         sentences.append(f"All phases are interrupted for {with_unit(row['interruption_s'], 's')}.")
     if row["open_end"]:
-        sentences.append("It has not ended when the samples do.")
+        sentences.append("It was still in progress at the end of the record.")
     sentences.append(_highest_current(gathered, event.start_s, event.end_s))
     if crossed := [words for (column, side), words in _CURVES.items() if row[column] == side]:
         sentences.append(f"The event lies {listed(crossed)}.")
-    return Finding(
+    return Statement(
         tone="alarm" if crossed or row["fault_phases"] else "caution",
         topic=f"EventRows {disturbance.number}",
         headline=_headline(event),
@@ -169,7 +169,7 @@ def _highest_current(gathered: Gathered, start_s: float, end_s: float) -> str:
     return f"The highest one-cycle RMS current is {with_unit(rms, unit)}, in {name}."
 
 
-def _buses(gathered: Gathered) -> Iterator[Finding]:
+def _buses(gathered: Gathered) -> Iterator[Statement]:
     rows = gathered.rows("kcl")
     faulty: dict[tuple[str, str, str], list[Row]] = {}
     for row in sorted(rows, key=lambda row: row["verdict"]):
@@ -178,13 +178,13 @@ def _buses(gathered: Gathered) -> Iterator[Finding]:
     yield from map(_faulty_bus, list(faulty.values())[:_MOST_FAULTY_BUSES])
     if left := list(faulty)[_MOST_FAULTY_BUSES:]:
         names = some_of(list(dict.fromkeys(bus for bus, *_ in left)))
-        yield Finding("caution", "Buses", counted(len(left), "more finding"), f"On {names}.")
+        yield Statement("caution", "Buses", counted(len(left), "more finding"), f"On {names}.")
 
-    unsound = {bus for bus, *_ in faulty}
-    yield from _other_buses([r for r in rows if r["kind"] != "neutral" and r["bus"] not in unsound])
+    failing = {bus for bus, *_ in faulty}
+    yield from _other_buses([r for r in rows if r["kind"] != "neutral" and r["bus"] not in failing])
 
 
-def _other_buses(rows: Sequence[Row]) -> Iterator[Finding]:
+def _other_buses(rows: Sequence[Row]) -> Iterator[Statement]:
     def names(chosen: Sequence[Row]) -> str:
         return listed(list(dict.fromkeys(row["bus"] for row in chosen)))
 
@@ -194,17 +194,17 @@ def _other_buses(rows: Sequence[Row]) -> Iterator[Finding]:
         text = f"The residual stays within its restraint; at worst it is {share}\xa0% of the sum."
         text += _DISCOVERED * any(row["kind"] == "discovered" for row in passed)
         where = " where they can be judged" if unsure else ""
-        yield Finding("good", "Buses", f"The currents of {names(passed)} add up{where}", text)
+        yield Statement("good", "Buses", f"The currents of {names(passed)} add up{where}", text)
     if unsure:
         headline = f"{names(unsure)} cannot be judged on every phase"
         detail = unsure[0]["detail"] or ""
-        yield Finding("plain", "Buses", headline, detail and sentence(detail))
+        yield Statement("plain", "Buses", headline, detail and sentence(detail))
     if any(row["kind"] == "candidate" and row["members"] for row in rows):
         text = "No set of currents could be shown to add up. Declare a bus with --bus."
-        yield Finding("plain", "Buses", "No bus found", text)
+        yield Statement("plain", "Buses", "No bus found", text)
 
 
-def _faulty_bus(rows: Sequence[Row]) -> Finding:
+def _faulty_bus(rows: Sequence[Row]) -> Statement:
     first = rows[0]
     letters = "".join(sorted({row["phase"] for row in rows} - {"n", SINGLE}))
     where = f" on {wording.phases(letters)}" if letters else ""
@@ -220,7 +220,7 @@ def _faulty_bus(rows: Sequence[Row]) -> Finding:
     )
     text += _DISCOVERED * (first["kind"] == "discovered")
     window = None if first["start_s"] is None else (first["start_s"], first["end_s"])
-    return Finding("alarm" if failed else "caution", "Buses", headline, text, window)
+    return Statement("alarm" if failed else "caution", "Buses", headline, text, window)
 
 
 def _opens_with_name(detail: str, row: Row) -> bool:
@@ -233,7 +233,7 @@ def cause_of(row: Row) -> str:
     return str(row["cause"] or "").replace("ct_", "CT_").replace("_", " ")
 
 
-def leading_digest(gathered: Gathered) -> Row | None:
+def leading_group(gathered: Gathered) -> Row | None:
     """Return the summary of the group whose frequency speaks for the record."""
     worst = [each.worst.row["group"] for each in gathered.disturbances[:1]]
 
@@ -244,12 +244,12 @@ def leading_digest(gathered: Gathered) -> Row | None:
     return max(gathered.groups, key=rank, default=None)
 
 
-def _frequency(gathered: Gathered) -> Finding:
-    row = leading_digest(gathered)
+def _frequency(gathered: Gathered) -> Statement:
+    row = leading_group(gathered)
     if not row or not row["unflagged"]:
         declined = gathered.declined.get("frequency")
         why = declined.message if declined else "no report is free of flags"
-        return Finding("plain", "Frequency", "No frequency to rely on", f"The reason: {why}.")
+        return Statement("plain", "Frequency", "No frequency to rely on", f"The reason: {why}.")
     lowest, highest = row["lowest_frequency_hz"], row["highest_frequency_hz"]
     mean, span = number(row["mean_frequency_hz"], 3), f"{lowest:.3f} to {highest:.3f}\xa0Hz"
     flagged = row["reports"] - row["unflagged"]
@@ -258,12 +258,12 @@ def _frequency(gathered: Gathered) -> Finding:
         source += f" Flagged and left out: {flagged:,} of {counted(row['reports'], 'report')}."
     nominal_hz = gathered.survey.nominal_hz
     if max(nominal_hz - lowest, highest - nominal_hz) <= _USUAL_DEVIATION_HZ:
-        return Finding("good", "Frequency", f"{mean}\xa0Hz on average", f"From {span}, {source}")
+        return Statement("good", "Frequency", f"{mean}\xa0Hz on average", f"From {span}, {source}")
     headline = f"From {span}, on a {nominal_hz:g}\xa0Hz grid"
-    return Finding("caution", "Frequency", headline, f"The mean is {mean}\xa0Hz, {source}")
+    return Statement("caution", "Frequency", headline, f"The mean is {mean}\xa0Hz, {source}")
 
 
-def _status(gathered: Gathered) -> Iterator[Finding]:
+def _status(gathered: Gathered) -> Iterator[Statement]:
     changing = [each for each in gathered.status if each.changes]
     channels = counted(len(gathered.status), "status channel")
     if changing:
@@ -274,6 +274,6 @@ def _status(gathered: Gathered) -> Iterator[Finding]:
         ]
         headline = f"{len(changing):,} of {channels} change{'s' * (len(changing) == 1)}"
         text = f"{'First, ' * (len(changing) > _MOST_STATUS)}{'; '.join(firsts)}."
-        yield Finding("plain", "Status", headline, text)
+        yield Statement("plain", "Status", headline, text)
     elif gathered.status:
-        yield Finding("plain", "Status", f"No change in {channels}")
+        yield Statement("plain", "Status", f"No change in {channels}")

@@ -19,7 +19,7 @@ from pmutool.quality import DOUBTS, Quality
 from pmutool.record import BLOCK_VALUES, Record
 from pmutool.report.disturbances import Disturbance, find_disturbances
 from pmutool.report.status import status_traces
-from pmutool.report.thinning import Intervals, Layout, Sampled, Track, Window, lay_out
+from pmutool.report.tracks import Intervals, Sampled, Track, TrackLayout, Window, lay_out
 from pmutool.results.registry import TABLES
 from pmutool.results.rows import Series
 from pmutool.results.sink import Sink
@@ -49,7 +49,7 @@ class Gathered(Sink):
         self.measured = measure(record, analysis.options)
         self.survey = self.measured.survey
         self.status = status_traces(self.measured)
-        self.layout = Layout([])
+        self.layout = TrackLayout([])
         """Of the waveforms."""
         self.waveforms: dict[str, Track] = {}
         self.rms: dict[str, Track] = {}
@@ -78,7 +78,7 @@ class Gathered(Sink):
         return [summary.row() for summary in self.study.groups]
 
     def _moments(self) -> list[Window]:
-        """Return the times that are known by now to deserve a close look, the most first."""
+        """Return the times found so far that are kept in full, the most important first."""
         moments = [
             (row["start_s"], row["end_s"])
             for row in self.rows("kcl")
@@ -102,7 +102,7 @@ class Gathered(Sink):
 
     def _lay_out(
         self, rate_hz: float | None, budget: float, stretches: Sequence[Stretch] = ()
-    ) -> Layout:
+    ) -> TrackLayout:
         """Return the layout for values at a rate, or for every sample."""
         parts = [
             Sampled(each.start_s, each.end_s + 1 / each.rate_hz, rate_hz or each.rate_hz)
@@ -120,13 +120,13 @@ class Gathered(Sink):
             self._add_residuals(series)
 
     @cached_property
-    def _residuals_layout(self) -> Layout:
+    def _residuals_layout(self) -> TrackLayout:
         # A bus has at least two members, and two lines for each phase.
         currents = sum(len(g.conductors) for g in self.survey.groups if g.quantity == "current")
         return self._lay_out(self.survey.nominal_hz, REPORT_VALUES / max(currents, 1))
 
     @cached_property
-    def _frequency_layout(self) -> Layout:
+    def _frequency_layout(self) -> TrackLayout:
         rate = self.analysis.settings.rate or self.survey.nominal_hz
         budget = REPORT_VALUES / (len(FREQUENCY_LINES) * len(self.survey.groups))
         return self._lay_out(None if rate == "sample" else float(rate), budget)
@@ -142,12 +142,12 @@ class Gathered(Sink):
         group, time_s, layout = reports.group.name, reports.time_s, self._frequency_layout
         hz, std_hz, rocof = reports.frequency_hz, reports.frequency_std_hz, reports.rocof_hz_per_s
         bits = reports.frequency_quality & DOUBTS
-        sound, flagged = np.where(bits, np.nan, 1.0), np.where(bits, 1.0, np.nan)
+        valid, flagged = np.where(bits, np.nan, 1.0), np.where(bits, 1.0, np.nan)
         reach_hz = STANDARD_DEVIATIONS * (np.nan if std_hz is None else std_hz)
-        lines = [hz * sound, (hz - reach_hz) * sound, (hz + reach_hz) * sound, hz * flagged]
+        lines = [hz * valid, (hz - reach_hz) * valid, (hz + reach_hz) * valid, hz * flagged]
         if group not in self.frequency:
             self.frequency[group] = Track(layout, len(FREQUENCY_LINES))
-        self.frequency[group].add(time_s, np.array([*lines, rocof * sound, rocof * flagged]))
+        self.frequency[group].add(time_s, np.array([*lines, rocof * valid, rocof * flagged]))
         half_s, marked = 0.5 / layout.span_at(time_s[0]).rate_hz, bits != 0
         self.flagged[group].add(time_s[marked] - half_s, time_s[marked] + half_s, bits[marked])
 

@@ -9,7 +9,7 @@ from typing import Any
 
 from pmutool.progress import Progress, ignore
 from pmutool.report.archive import Archive, EventLine, RecordLine, describe_parameters, read_archive
-from pmutool.report.findings import Finding
+from pmutool.report.findings import Statement
 from pmutool.report.page import check_target, write_page
 from pmutool.report.wording import number, tally, with_unit
 from pmutool.sags import indices
@@ -30,7 +30,7 @@ _CURVES = {
 _UNTYPED = "untyped"
 
 
-def write_index(root: Path, path: Path, on_progress: Progress = ignore) -> list[Finding]:
+def write_index(root: Path, path: Path, on_progress: Progress = ignore) -> list[Statement]:
     """Write the index of a results folder, and return the findings that head it."""
     check_target(path)
     archive = read_archive(root, on_progress)
@@ -133,14 +133,14 @@ def _runs(archive: Archive) -> list[tuple[str, str, Counter[str]]]:
     return sorted(((*key, ends) for key, ends in runs.items()), key=lambda run: -run[2].total())
 
 
-def _tell(archive: Archive) -> Iterator[Finding]:
+def _tell(archive: Archive) -> Iterator[Statement]:
     lines = archive.records.values()
     if archive.unreadable:
         headline = f"{counted(len(archive.unreadable), 'file')} of the tables cannot be read"
         text = f"Left out of every count: {some_of(archive.unreadable)}."
-        yield Finding("caution", "Results", headline, text)
+        yield Statement("caution", "Results", headline, text)
     if not lines:
-        yield Finding("plain", "Records", "No record has been run into this folder")
+        yield Statement("plain", "Records", "No record has been run into this folder")
         return
     statuses = Counter(line.status for line in lines)
     headline = f"{statuses['ok']:,} of {counted(len(lines), 'record')} analysed"
@@ -150,7 +150,7 @@ def _tell(archive: Archive) -> Iterator[Finding]:
         if statuses[status]
     ]
     text = f"Of the others, {listed(rest)}." if rest else ""
-    yield Finding("alarm" if statuses["failed"] else "good", "Records", headline, text)
+    yield Statement("alarm" if statuses["failed"] else "good", "Records", headline, text)
     yield from _tell_events(archive)
     if verdicts := Counter(line.verdict for line in lines if line.verdict):
         text = (
@@ -159,16 +159,16 @@ def _tell(archive: Archive) -> Iterator[Finding]:
         )
         if verdicts["fail"]:
             headline = f"The currents do not add up in {counted(verdicts['fail'], 'record')}"
-            yield Finding("alarm", "Buses", headline, text)
+            yield Statement("alarm", "Buses", headline, text)
         else:
-            yield Finding("good" if verdicts["pass"] else "plain", "Buses", "No bus fails", text)
+            yield Statement("good" if verdicts["pass"] else "plain", "Buses", "No bus fails", text)
 
 
-def _tell_events(archive: Archive) -> Iterator[Finding]:
+def _tell_events(archive: Archive) -> Iterator[Statement]:
     events = archive.events
     if not events:
         if any(line.events is not None for line in archive.records.values()):
-            yield Finding("good", "Events", "No sag, swell or interruption")
+            yield Statement("good", "Events", "No sag, swell or interruption")
         return
     records = counted(len({event.of.record for event in events}), "record")
     text = (
@@ -181,4 +181,4 @@ def _tell_events(archive: Archive) -> Iterator[Finding]:
         level = number(deepest.residual_pu)
         text += f" The deepest sag is to {level}\xa0pu for {lasting}, in {deepest.of.record}."
     text += " An event counts once for each group of voltages that saw it."
-    yield Finding("caution", "Events", f"{tally(e.kind for e in events)} in {records}", text)
+    yield Statement("caution", "Events", f"{tally(e.kind for e in events)} in {records}", text)

@@ -9,7 +9,7 @@ from pmutool.progress import Progress, ignore
 from pmutool.record import Record
 from pmutool.report import wording
 from pmutool.report.diagrams import Diagram, draw_stage
-from pmutool.report.findings import Finding, cause_of, tell
+from pmutool.report.findings import Statement, cause_of, tell
 from pmutool.report.gather import Gathered
 from pmutool.report.page import check_target, write_page
 from pmutool.report.timeline import MOST_SHADED_STAGES, MOST_STATUS_ROWS, timeline_data
@@ -27,7 +27,7 @@ def write_record_report(
     path: Path,
     analysis: Analysis,
     on_progress: Progress = ignore,
-) -> list[Finding]:
+) -> list[Statement]:
     """Analyse a record, write its page, and return the findings that head it."""
     check_target(path, record.path)
     gathered = Gathered(record, analysis, on_progress)
@@ -59,7 +59,7 @@ def write_record_report(
         plotted_buses=list(gathered.residuals),
         neutrals=[row for row in gathered.rows("kcl") if row["kind"] == "neutral"],
         cause_of=cause_of,
-        digests={row["group"]: row for row in gathered.groups},
+        summaries={row["group"]: row for row in gathered.groups},
         status=gathered.status,
         notes=gathered.study.notes,
         omissions=list(_omissions(gathered)),

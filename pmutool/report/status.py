@@ -6,7 +6,7 @@ import numpy as np
 
 from pmutool.arrays import Floats
 from pmutool.measure import Measurements
-from pmutool.report.thinning import Intervals
+from pmutool.report.tracks import Intervals
 
 # The page holds no more intervals than this over all channels, and for any one channel.
 _MOST_INTERVALS, _MOST_OF_A_CHANNEL = 20_000, 2000

@@ -6,20 +6,20 @@ from typing import Any
 
 from pmutool.channels.groups import Group
 from pmutool.report import wording
-from pmutool.report.findings import leading_digest
+from pmutool.report.findings import leading_group
 from pmutool.report.gather import FREQUENCY_LINES, STANDARD_DEVIATIONS, Gathered
 from pmutool.report.page import packed
-from pmutool.report.thinning import Window
+from pmutool.report.tracks import Window
 
 MOST_STATUS_ROWS = 120
 MOST_SHADED_STAGES = 10_000
-# With more groups than this, the page opens on those that tell most.
+# With more groups than this, the page first shows only the most affected.
 _GROUPS_AT_FIRST = 3
 
 
 def timeline_data(gathered: Gathered) -> dict[str, Any]:
     surveyed, record = gathered.survey, gathered.survey.record
-    shown, leading = _first_shown(gathered), leading_digest(gathered)
+    shown, leading = _first_shown(gathered), leading_group(gathered)
     groups = sorted(surveyed.groups, key=lambda group: group.quantity != "voltage")
     return {
         "duration_s": record.duration_s,

@@ -29,7 +29,7 @@ def _storable(value: Any) -> Any:
     return [_storable(each) for each in value] if isinstance(value, list) else value
 
 
-# Block after block has the same names down its columns.
+# Consecutive blocks repeat the same names, so their columns are cached.
 @lru_cache(maxsize=256)
 def _repeated(texts: tuple[str | None, ...], count: int) -> pa.Array:
     column = pa.array(_storable(list(texts)), pa.string())

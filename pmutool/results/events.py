@@ -1,4 +1,4 @@
-"""Events as the tables hold them, for the summary and the report to tell alike."""
+"""Events as the tables hold them, so that the summary and the report describe them alike."""
 
 from collections import defaultdict
 from collections.abc import Sequence

@@ -1,4 +1,4 @@
-"""Say what each stage is: a type of sag and its fault, an open pole, a dead line, and so on."""
+"""The cause of each stage: a type of sag and its fault, an open pole, a dead line, and so on."""
 
 import cmath
 import math
@@ -32,25 +32,26 @@ _FAULTS = {
     "E": (DOUBLE_GROUND_FAULT, False, None),
     "G": (DOUBLE_GROUND_FAULT, False, None),
 }
-# What is left on a conductor that is cut off: at any angle, and if its neighbours induce it.
+# An open conductor keeps less voltage than the first, or the second if the others induce it.
 _DEAD_PU, _INDUCED_PU = 0.08, 0.4
 # An induced voltage opposes the phase's own. No fault turns a phase this far.
 _INDUCED_RAD = math.radians(100)
 # The closed phases beside an open pole keep at least this.
-_SOUND_PU = 0.8
-# No protection leaves a fault this close on for so long.
+_HEALTHY_PU = 0.8
+# Even backup protection clears a close-in fault within this time.
 _LONGEST_CLOSE_FAULT_S = 1.0
-# The neutral has moved, and the line voltages by less than this share of that.
+# In a neutral shift, the line voltages change by less than this share of the zero sequence.
 _LEAST_NEUTRAL_SHIFT_PU, _LINE_SHARE = 0.08, 0.25
 # A balanced stage after a deeper one is a recovery above the first level, or above the second if
 # it ends with a step.
-_RECOVERING_PU, _ALL_BUT_BACK_PU = 0.7, 0.85
-# Generators and motors lose their flux in a fault, and so turn a D into an F and a C into a G.
+_RECOVERING_PU, _NEARLY_RECOVERED_PU = 0.7, 0.85
+# A machine loses flux during a fault, so the healthy phase falls too: type D then looks like F, and
+# C like G. A fall of all phases by more than the hysteresis of a sag shows that.
 _RUN_DOWN_PU = 0.02
 _WITHOUT_MACHINES = {"F": "D", "G": "C"}
-# The angle of a voltage is given once it stands this many standard errors out of the noise.
+# An angle is given only if its phasor exceeds this many standard errors.
 _ANGLE_ERRORS = 5
-# Without a healthy angle, a phase jump can pass for another type.
+# Without a prefault angle, a phase jump can look like another type.
 _UNANCHORED_CONFIDENCE = 0.7
 
 
@@ -120,9 +121,9 @@ def is_neutral_shift(sequences: Sequences) -> bool:
 
 
 def _is_dead(stage: MeasuredStage, earlier: Explanation | None) -> bool:
-    # A swing may also fade to nothing at another frequency, but no switching starts it.
+    # A power swing can also fade at another frequency, but it does not start with a switching.
     switched = stage.start.manner != "gradual" or (earlier and earlier.cause != GRADUAL_CHANGE)
-    # A trapped charge holds the RMS up, and a quick fade shows no frequency.
+    # A trapped charge keeps the RMS high, and a fast decay is too short to show its frequency.
     left_pu = min(stage.fundamentals.alternating_pu, stage.levels.last.max())
     return bool(switched and (stage.rings or left_pu < _DEAD_PU))
 
@@ -154,7 +155,7 @@ def _neutral_shift(
     sizes = np.abs(stage.fundamentals.phasors)
     phasor = complex(stage.fundamentals.phasors[sizes.argmin()])
     phase = voltages.name(sizes == sizes.min())
-    # Through a high resistance the neutral moves sideways, and the lowest phase may be a sound one.
+    # Through a high resistance the neutral moves sideways, and the lowest phase may be healthy.
     plain = np.sort(sizes)[1] > 1
     return replace(
         measured,
@@ -170,17 +171,17 @@ def _neutral_shift(
 def _open_poles(
     stage: MeasuredStage, earlier: Explanation | None, voltages: Conductors
 ) -> str | None:
-    """Return the phases that are cut off while the others are sound."""
+    """Return the phases that are cut off while the others are healthy."""
     fitted = stage.fundamentals
     sizes = np.abs(fitted.phasors)
     low = sizes < _INDUCED_PU
     if voltages.group.wiring != "phases" or low.all() or not low.any():
         return None
-    if sizes[~low].min() < _SOUND_PU:
+    if sizes[~low].min() < _HEALTHY_PU:
         return None
     if sizes[low].max() >= _DEAD_PU and np.abs(np.angle(fitted.phasors[low])).min() > _INDUCED_RAD:
         return voltages.name(low)
-    # A fault close by looks the same. Two signs must speak against one.
+    # A close-in fault gives the same voltages, so two of these three signs are needed.
     signs = (
         sizes[low].max() < _DEAD_PU,
         earlier is not None,
@@ -193,7 +194,7 @@ def _classify(fitted: Fundamentals, sequences: Sequences) -> Classification:
     found = classify(sequences, fitted.error_pu)
     if fitted.anchored:
         return found
-    # The axis that keeps its length keeps its angle too, and stands in for the healthy voltage.
+    # The ellipse's unchanged axis keeps its prefault angle, and serves as the reference.
     found = classify(sequences.turned(-cmath.phase(found.pn_factor)), fitted.error_pu)
     if found.sag_type == "A":
         return found
@@ -235,7 +236,7 @@ def _fault(sag_type: str, special: str) -> tuple[str, str | None, str | None]:
 def _in_context(
     explanation: Explanation, stage: MeasuredStage, earlier: Explanation | None
 ) -> Explanation:
-    """Weigh the suggested fault against the stage's course in time."""
+    """Correct the suggested fault by how the stage starts, changes and ends."""
     size_pu = explanation.characteristic_pu or 0.0
     follows_switching = earlier is not None and earlier.cause not in (GRADUAL_CHANGE, None)
     if stage.start.manner == "gradual" and not follows_switching:
@@ -262,7 +263,7 @@ def _balanced_in_context(
     explanation: Explanation, stage: MeasuredStage, earlier: Explanation | None
 ) -> Explanation:
     size_pu = explanation.characteristic_pu or 0.0
-    lingers = size_pu > (_ALL_BUT_BACK_PU if stage.end.manner == "abrupt" else _RECOVERING_PU)
+    lingers = size_pu > (_NEARLY_RECOVERED_PU if stage.end.manner == "abrupt" else _RECOVERING_PU)
     if earlier and lingers and size_pu > (earlier.characteristic_pu or 0.0):
         return replace(explanation, cause=SLOW_RECOVERY, fault_phases=None)
     if stage.start.manner == "unseen" and not stage.fundamentals.anchored:

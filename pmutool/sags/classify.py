@@ -14,14 +14,14 @@ from typing import NamedTuple
 SURE = 0.95
 """A type with a lower confidence comes with a remark and, mostly, with its nearest rival."""
 
-# What transformer errors and loads add to a sequence, per unit and as a share of the drop. With
-# these, a sag to 0.8 has a sure type and one to 0.88 has not.
+# VTs and loads add this error to a sequence, per unit and as a share of the drop. With these
+# values, a sag to 0.8 has a sure type and one to 0.88 has not.
 _MODEL_ERROR_PU = 0.01
 _MODEL_ERROR_SHARE = 0.03
 # Halfway between the ratios of the types.
 _BALANCED_RATIO, _ONE_AXIS_RATIO = 0.25, 0.75
 # |V0| / |V2| is 1 in types B and E, and 0 in the others. A station with a well earthed
-# transformer sees much less than 1, so the line is drawn low.
+# transformer sees much less than 1, so the threshold is low.
 _GROUND_RATIO = 0.3
 _SECTOR_RAD = math.pi / 3
 

@@ -10,9 +10,9 @@ from pmutool.measure.timeline import LEAD_CYCLES, find_timeline
 from pmutool.measure.trace import Trace
 from pmutool.sags import indices
 from pmutool.sags.causes import Explanation, explain_early
-from pmutool.sags.course import Explained, explain_all
 from pmutool.sags.detect import Detection
 from pmutool.sags.results import SagEvent, SagStage
+from pmutool.sags.sequence import Explained, explain_all
 from pmutool.sags.settings import SagSettings
 from pmutool.sags.stages import Levels, measure_early, measure_stages
 

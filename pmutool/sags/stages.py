@@ -13,19 +13,21 @@ from pmutool.measure.trace import Excerpt, Trace
 from pmutool.measure.waves import Wave, fit_wave, pooled_frequency_hz, rough_frequency_hz
 from pmutool.sags.classify import Sequences
 
-# An edge rings, and may be off by a sample.
+# Samples this near to an edge are left out: they ring, and the edge may be off by a sample.
 _EDGE_MARGIN_CYCLES = 1 / 16
-# Over a longer time the grid's frequency wanders too much to say where the healthy phasor lies.
+# The prefault angle is carried forward no longer than this. In that time, an error of 10 mHz in
+# the frequency turns it by 2.5°.
 _LONGEST_CARRY_S = 0.7
 # With a channel below this, the voltage beside an event was not healthy.
 _LEAST_HEALTHY_PU = 0.75
 # With more unbalance than this in the healthy voltage, it is miswired, and has no types.
 _MOST_UNBALANCE = 0.2
-# A line that is cut off rings at a frequency of its own, and fades by more than noise does.
+# An open line rings down at its own frequency. A stage counts as a ring-down if it is this far off
+# the prefault frequency, which a rough frequency over 1.5 cycles of a fault's transient can tell.
 _RING_OFF_FREQUENCY = 0.03
 _RING_FADE_PU = 0.025
-_RING_FADE_CYCLES, _RING_PITCH_CYCLES = 3.0, 1.5
-# A stage that does not hold still is described by so many cycles around its extreme.
+_RING_FADE_CYCLES, _RING_FREQUENCY_CYCLES = 3.0, 1.5
+# A stage that never settles is fitted over so many cycles around its extreme.
 _EXTREME_CYCLES = 1.5
 _TRANSITION_CYCLES = 0.75
 _EARLY_CYCLES = 0.25
@@ -33,7 +35,7 @@ _EARLY_CYCLES = 0.25
 
 @dataclass(frozen=True)
 class Levels:
-    """What the one-cycle RMS values of a span come to, per unit."""
+    """The extremes and means of a span's one-cycle RMS values, per unit."""
 
     lowest: Floats
     highest: Floats
@@ -51,7 +53,7 @@ class Levels:
             later.mean_square + own_share * (self.mean_square - later.mean_square),
             later.interrupted_share
             + own_share * (self.interrupted_share - later.interrupted_share),
-            self.extreme_s if self.reach_pu >= later.reach_pu else later.extreme_s,
+            self.extreme_s if self.deviation_pu >= later.deviation_pu else later.extreme_s,
         )
 
     @cached_property
@@ -63,7 +65,7 @@ class Levels:
         return float(self.highest.max())
 
     @property
-    def reach_pu(self) -> float:
+    def deviation_pu(self) -> float:
         return max(1 - self.lowest_pu, self.highest_pu - 1)
 
 
@@ -94,7 +96,7 @@ class MeasuredStage:
     fundamentals: Fundamentals
     rings: bool
     is_transition: bool
-    """It is no more than the way from one stage into the next."""
+    """It is only the change from one stage to the next."""
 
     @property
     def duration_s(self) -> float:
@@ -108,8 +110,8 @@ def measure_stages(trace: Trace, timeline: Timeline, interruption_pu: float) -> 
         levels = _levels(trace, start.time_s, end.time_s, timeline.frequency_hz, interruption_pu)
         if levels is None:
             continue
-        wave = _telling_wave(trace, timeline, core, start, end, levels)
-        rings = _rings(trace, timeline, start, end, levels)
+        wave = _representative_fit(trace, timeline, core, start, end, levels)
+        rings = _rings_down(trace, timeline, start, end, levels)
         passing = (
             not core.settled and end.time_s - start.time_s < _TRANSITION_CYCLES * trace.cycle_s
         )
@@ -146,7 +148,7 @@ def _levels(
         start_s = min(start_s + 1 / trace.rate_hz, end_s - cycle_s)
     total, count = None, 0
     for times_s, rms in trace.rms(start_s, end_s, cycle_s):
-        # What a window around a short span lacks of 1 pu, the span alone has taken.
+        # Where the window is longer than the span, its whole drop below 1 pu belongs to the span.
         mean_square = 1 - (1 - np.vecdot(rms, rms) / times_s.size) * cycle_s / (cycle_s - lack_s)
         part = Levels(
             rms.min(axis=1),
@@ -161,12 +163,12 @@ def _levels(
     return total
 
 
-def _telling_wave(
+def _representative_fit(
     trace: Trace, timeline: Timeline, core: Core, start: Edge, end: Edge, levels: Levels
 ) -> Wave:
-    """Return the wave of a stage's first cycles or, if it does not hold still, of its extreme."""
+    """Return the fit of a stage's first cycles or, if it never settles, of its extreme."""
     margin_s = _EDGE_MARGIN_CYCLES * trace.cycle_s
-    # Where the samples cut a stage off, a little of its neighbour may have come with it.
+    # Beside a gap or the record's end, the stage may hold a few samples of its neighbour.
     start_s = core.start_s if start.manner == "unseen" else start.time_s + margin_s
     end_s = core.end_s if end.manner == "unseen" else end.time_s - margin_s
     if start.manner == "gradual" or (not core.settled and end_s - start_s > 2 * trace.cycle_s):
@@ -176,25 +178,25 @@ def _telling_wave(
         return fit_wave(cut, timeline.frequency_hz) or core.head
     if core.settled and core.end_s - core.start_s >= timeline.fit_s:
         return core.head
-    # All of a short stage beats the noise better than its core does, unless its edges ring.
+    # Fitting all of a short stage averages more noise than its core does, unless its edges ring.
     cut = trace.excerpt(start_s, min(end_s, start_s + timeline.fit_s))
     whole = fit_wave(cut, timeline.frequency_hz) or core.head
     has_cycle = core.settled and core.end_s - core.start_s >= 0.99 * trace.cycle_s
     return core.head if has_cycle and core.head.error_pu < whole.error_pu else whole
 
 
-def _rings(trace: Trace, timeline: Timeline, start: Edge, end: Edge, levels: Levels) -> bool:
-    """Tell whether a stage is a fading tone that is not the grid's."""
-    # Such a tone ripples the RMS, and so may be cut into pieces too short to show fade or pitch.
+def _rings_down(trace: Trace, timeline: Timeline, start: Edge, end: Edge, levels: Levels) -> bool:
+    """Tell whether a stage is a decaying tone at another frequency than the grid's."""
+    # Such a tone makes the RMS ripple, which can split it into stages too short to show a decay.
     cycles = (end.time_s - start.time_s) / trace.cycle_s
     if cycles > _RING_FADE_CYCLES and levels.highest_pu - levels.last.max() < _RING_FADE_PU:
         return False
-    length_s = min(max(cycles, _RING_PITCH_CYCLES) * trace.cycle_s, timeline.fit_s)
+    length_s = min(max(cycles, _RING_FREQUENCY_CYCLES) * trace.cycle_s, timeline.fit_s)
     cut = trace.excerpt(start.time_s, min(start.time_s + length_s, timeline.edges[-1].time_s))
     own_hz = rough_frequency_hz(cut, trace.nominal_hz)
     if not own_hz or abs(own_hz / timeline.frequency_hz - 1) < _RING_OFF_FREQUENCY:
         return False
-    # A fault's transient or a shorted generator's harmonics give such a reading too, but no tone.
+    # A fault's transient or harmonics can give such a frequency too, but then no tone fits better.
     own, grid = fit_wave(cut, own_hz), fit_wave(cut, timeline.frequency_hz)
     if own is None or grid is None or own.residual_pu > grid.residual_pu:
         return False
@@ -207,22 +209,22 @@ def _fundamentals(trace: Trace, timeline: Timeline, wave: Wave) -> Fundamentals:
     voltages, phasors = trace.conductors, wave.phasors
     if healthy and anchored:
         turns = pooled_frequency_hz(healthy, wave) * (wave.centre_s - healthy.centre_s)
-        usual = healthy.phasors * cmath.rect(1, 2 * math.pi * turns)
+        reference = healthy.phasors * cmath.rect(1, 2 * math.pi * turns)
     elif voltages.three_phase:
-        usual = np.exp(1j * voltages.healthy_angles_rad)
-        usual *= cmath.rect(1, cmath.phase(np.vdot(usual, phasors)))
-        usual *= np.abs(healthy.phasors) if healthy else 1.0
+        reference = np.exp(1j * voltages.healthy_angles_rad)
+        reference *= cmath.rect(1, cmath.phase(np.vdot(reference, phasors)))
+        reference *= np.abs(healthy.phasors) if healthy else 1.0
     else:
-        usual = np.exp(1j * np.angle(phasors))
-    sequences, unbalance_pu = _sequences(trace, phasors, usual)
+        reference = np.exp(1j * np.angle(phasors))
+    sequences, unbalance_pu = _sequences(trace, phasors, reference)
     periodic = np.vecdot(wave.harmonics, wave.harmonics).real.max()
     return Fundamentals(
-        phasors=phasors * np.abs(usual) / usual,
-        healthy=usual,
+        phasors=phasors * np.abs(reference) / reference,
+        healthy=reference,
         centre_s=wave.centre_s,
         sequences=sequences,
         anchored=anchored,
-        # A standing unbalance may stay through the sag or go, so half of it is in doubt.
+        # A standing unbalance may or may not persist in the sag, so half of it counts as error.
         error_pu=math.hypot(wave.error_pu, unbalance_pu / 2),
         alternating_pu=math.sqrt(periodic + wave.residual_pu**2),
     )
@@ -240,12 +242,12 @@ def _healthy_wave(timeline: Timeline, wave: Wave) -> tuple[Wave | None, bool]:
 
 
 def _sequences(
-    trace: Trace, phasors: Complexes, usual: Complexes
+    trace: Trace, phasors: Complexes, reference: Complexes
 ) -> tuple[Sequences | None, float]:
-    """Return the sequences against the usual positive one, and the usual unbalance."""
+    """Return the sequences against the reference positive one, and the reference unbalance."""
     if not trace.conductors.three_phase:
         return None, 0.0
-    unit, *unbalance = trace.conductors.sequences(trace.levels * usual).tolist()
+    unit, *unbalance = trace.conductors.sequences(trace.levels * reference).tolist()
     largest = max(map(abs, unbalance))
     if largest > _MOST_UNBALANCE * abs(unit):
         return None, 0.0

@@ -8,7 +8,7 @@ import re
 import numpy as np
 import pyarrow.parquet as pq
 
-from pmutool.report.thinning import Run
+from pmutool.report.tracks import EvenRun
 from pmutool.results.folder import ResultsFolder
 from pmutool.results.schemas.kcl import KCL
 from pmutool.results.schemas.records import RECORDS
@@ -38,7 +38,7 @@ def unpacked(array):
 
 
 def runs_of(track):
-    return [Run(*row) for row in unpacked(track["runs"]).reshape(-1, len(Run._fields))]
+    return [EvenRun(*row) for row in unpacked(track["runs"]).reshape(-1, len(EvenRun._fields))]
 
 
 def line_of(track, place):

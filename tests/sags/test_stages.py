@@ -3,7 +3,17 @@ import pytest
 
 from pmutool.sags import indices
 from pmutool.synth import DeadLine, Event, OpenPole, Sag, Scenario, synthesize
-from tests.sags.signals import HEALTHY, found_in, only_event, phasors, pick, record_of, sag, stepped
+from tests.sags.signals import (
+    HEALTHY,
+    found_in,
+    only_event,
+    phasors,
+    pick,
+    record_of,
+    sag,
+    stepped,
+    waves,
+)
 
 FAULT = Sag("B", 0.5, "c", duration_s=0.06)
 GROUND_FAULT = ("phase-to-ground fault", "c")
@@ -119,3 +129,15 @@ def test_the_tolerance_curves(size_pu, end_s, verdicts):
 )
 def test_the_categories_of_ieee_1159(kind, duration_s, expected):
     assert indices.category(kind, duration_s, 50.0) == expected
+
+
+@pytest.mark.parametrize(("time_constant_s", "special"), [(0.6, "a"), (1.0, "b"), (0.8, "c")])
+def test_a_generator_that_loses_flux_still_shows_a_phase_to_phase_fault(time_constant_s, special):
+    """The healthy phase falls with the machine's EMF, so the ellipse alone reads type G."""
+    samples = waves([(0.2, phasors("C", 0.1, special))], 0.5)
+    after_s = np.maximum(np.arange(samples.shape[1]) / 3200 - 0.2, 0)
+    emf_pu = np.where(after_s > 0, 0.76 * np.exp(-after_s / time_constant_s), 1.0)
+    (event,) = found_in(record_of(samples * emf_pu)).events
+    assert pick(event, "sag_type", "alternative_type") == ("G", "C")
+    assert event["cause"] == "phase-to-phase fault"
+    assert event["fault_phases"] == "abc".replace(special, "")

@@ -20,13 +20,7 @@ def kcl_check(
       pmutool kcl-check bus.h5
       pmutool kcl-check --bus "f1,f2,-f3" --bus "f3,f4,f5" record.cfg
     """
-    from pmutool.analysis import Analysis
     from pmutool.cli.archive import run_analysis
 
-    analysis = Analysis(
-        "kcl-check",
-        reading=reading.read_options(),
-        options=reading.survey_options(),
-        kcl_settings=buses.settings(),
-    )
+    analysis = reading.analysis("kcl-check", kcl_settings=buses.settings())
     return run_analysis(analysis, paths, running)

@@ -21,13 +21,7 @@ def sags(
       pmutool sags --nominal-voltage 230 --threshold 0.85 meter.csv
       pmutool sags "archive/**/*.cfg" -o results -j 0
     """
-    from pmutool.analysis import Analysis
     from pmutool.cli.archive import run_analysis
 
-    analysis = Analysis(
-        "sags",
-        reading=reading.read_options(),
-        options=reading.survey_options(),
-        sag_settings=thresholds.settings(),
-    )
+    analysis = reading.analysis("sags", sag_settings=thresholds.settings())
     return run_analysis(analysis, paths, running)

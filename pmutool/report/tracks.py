@@ -33,7 +33,7 @@ class Sampled(NamedTuple):
     rate_hz: float
 
 
-class Span(NamedTuple):
+class TrackSpan(NamedTuple):
     start_s: float
     end_s: float
     cells: int
@@ -43,7 +43,7 @@ class Span(NamedTuple):
     rate_hz: float
 
 
-class Run(NamedTuple):
+class EvenRun(NamedTuple):
     """Evenly spaced values of a track."""
 
     start_s: float
@@ -56,10 +56,10 @@ class Run(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Layout:
+class TrackLayout:
     """Where every value is kept, and where only the extremes."""
 
-    spans: Sequence[Span]
+    spans: Sequence[TrackSpan]
     cell_s: float | None = None
     """None where nothing is thinned."""
     moments_left_out: int = 0
@@ -68,15 +68,17 @@ class Layout:
     def whole_s(self) -> float:
         return sum(span.end_s - span.start_s for span in self.spans if not span.cells)
 
-    def span_at(self, time_s: float) -> Span:
+    def span_at(self, time_s: float) -> TrackSpan:
         after = bisect_right(self.spans, time_s + _SLACK_S, key=lambda span: span.start_s)
         return self.spans[max(after - 1, 0)]
 
 
-def lay_out(parts: Sequence[Sampled], moments: Sequence[Window], budget: float) -> Layout:
+def lay_out(parts: Sequence[Sampled], moments: Sequence[Window], budget: float) -> TrackLayout:
     """Share out about `budget` values of each line. The first moments have the first claim."""
     if _cost(parts, [(-math.inf, math.inf)]) <= budget:
-        return Layout([Span(*each[:2], 0, place, each.rate_hz) for place, each in enumerate(parts)])
+        return TrackLayout(
+            [TrackSpan(*each[:2], 0, place, each.rate_hz) for place, each in enumerate(parts)]
+        )
     cells = min(max(_OVERVIEW_SHARE * budget / 2, _FEWEST_CELLS), _MOST_CELLS)
     cell_s = sum(each.end_s - each.start_s for each in parts) / cells
 
@@ -89,7 +91,7 @@ def lay_out(parts: Sequence[Sampled], moments: Sequence[Window], budget: float) 
     spans = [
         span for place, part in enumerate(parts) for span in _cut(part, place, windows, cell_s)
     ]
-    return Layout(spans, cell_s, len(moments) - count)
+    return TrackLayout(spans, cell_s, len(moments) - count)
 
 
 def _widened(moments: Iterable[Window], margin_s: float) -> list[Window]:
@@ -112,7 +114,9 @@ def _cost(parts: Sequence[Sampled], windows: Sequence[Window]) -> float:
     return sum((b - a) * part.rate_hz for part in parts for a, b in _within(part, windows))
 
 
-def _cut(part: Sampled, place: int, windows: Sequence[Window], cell_s: float) -> Iterator[Span]:
+def _cut(
+    part: Sampled, place: int, windows: Sequence[Window], cell_s: float
+) -> Iterator[TrackSpan]:
     edges_s = [part.start_s, *(s for window in _within(part, windows) for s in window), part.end_s]
     for index in range(len(edges_s) - 1):
         start_s, end_s = edges_s[index : index + 2]
@@ -120,13 +124,13 @@ def _cut(part: Sampled, place: int, windows: Sequence[Window], cell_s: float) ->
         # A cell costs two values, so with fewer than that in it they are better kept as they are.
         thinned = index % 2 == 0 and (end_s - start_s) * part.rate_hz > 2 * cells
         if end_s > start_s:
-            yield Span(start_s, end_s, cells if thinned else 0, place, part.rate_hz)
+            yield TrackSpan(start_s, end_s, cells if thinned else 0, place, part.rate_hz)
 
 
 class Track:
     """Some lines over one time base, taken in time order and kept as a layout says."""
 
-    def __init__(self, layout: Layout, lines: int) -> None:
+    def __init__(self, layout: TrackLayout, lines: int) -> None:
         self.lines = lines
         self._spans = layout.spans
         self._starts_s = np.array([span.start_s for span in layout.spans])
@@ -156,19 +160,19 @@ class Track:
         for side, extreme in enumerate((np.fmin, np.fmax)):
             kept[:, met, side] = extreme(kept[:, met, side], extreme.reduceat(values, firsts, 1))
 
-    def _runs(self) -> Iterator[tuple[Run, Floats]]:
+    def _runs(self) -> Iterator[tuple[EvenRun, Floats]]:
         last_part = None
         for place, span in enumerate(self._spans):
             joined = span.part == last_part
             if place in self._extremes:
                 step_s = (span.end_s - span.start_s) / span.cells
-                run = Run(span.start_s + step_s / 2, step_s, span.cells, joined, thinned=True)
+                run = EvenRun(span.start_s + step_s / 2, step_s, span.cells, joined, thinned=True)
                 yield run, self._extremes[place].reshape(self.lines, -1)
             elif place in self._whole:
                 time_s, values = map(np.hstack, zip(*self._whole[place], strict=True))
                 breaks = np.flatnonzero(np.diff(time_s) * span.rate_hz > 1.5) + 1
                 for own in np.split(np.arange(time_s.size), breaks):
-                    run = Run(time_s[own[0]], 1 / span.rate_hz, own.size, joined, thinned=False)
+                    run = EvenRun(time_s[own[0]], 1 / span.rate_hz, own.size, joined, thinned=False)
                     yield run, values[:, own]
                     joined = False
             else:

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pmutool.report.thinning import Intervals, Sampled, Track, lay_out
+from pmutool.report.tracks import Intervals, Sampled, Track, lay_out
 from tests.report.pages import line_of, runs_of
 
 RATE_HZ = 1000.0

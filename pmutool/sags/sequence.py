@@ -1,4 +1,4 @@
-"""The course of an event: its stages in order, explained, and joined where two are really one."""
+"""An event's stages in order, each with its cause, and merged where two are really one."""
 
 from dataclasses import dataclass, replace
 
@@ -9,9 +9,10 @@ from pmutool.sags.causes import DEAD_LINE, UNEARTHED_FAULT, Explanation, explain
 from pmutool.sags.settings import SagSettings
 from pmutool.sags.stages import MeasuredStage
 
-# Two stages in a row with one cause are one stage unless a channel differs by this much.
+# Consecutive stages with the same cause are merged unless a channel differs by this much. That is
+# the sag threshold's own depth, and twice it where a stage still oscillates.
 _DISTINCT_PU, _DISTINCT_UNSETTLED_PU = 0.1, 0.2
-# The arc that lingers on a pole which has just opened leaves less voltage than this.
+# The secondary arc on a pole that has just opened leaves less voltage than this.
 _OPENING_PU = 0.25
 
 
@@ -26,14 +27,14 @@ def explain_all(
 ) -> list[Explained]:
     """Return the stages from the first to the last that is beyond a threshold or its hysteresis."""
     disturbed = [place for place, stage in enumerate(stages) if not _is_healthy(stage, settings)]
-    course: list[Explained] = []
+    sequence: list[Explained] = []
     for stage in stages[disturbed[0] : disturbed[-1] + 1] if disturbed else []:
-        earlier = course[-1].explanation if course else None
+        earlier = sequence[-1].explanation if sequence else None
         latest = Explained(stage, explain(stage, earlier, voltages, settings))
-        while course and (telling := _one_for_both(course[-1], latest, len(course) == 1)):
-            latest = _joined(course.pop(), latest, telling)
-        course.append(latest)
-    return course
+        while sequence and (representative := _merged(sequence[-1], latest, len(sequence) == 1)):
+            latest = _joined(sequence.pop(), latest, representative)
+        sequence.append(latest)
+    return sequence
 
 
 def _is_healthy(stage: MeasuredStage, settings: SagSettings) -> bool:
@@ -43,8 +44,8 @@ def _is_healthy(stage: MeasuredStage, settings: SagSettings) -> bool:
     )
 
 
-def _one_for_both(earlier: Explained, later: Explained, opens_event: bool) -> Explained | None:
-    """Return the one that describes both of two stages in a row; None if they stay two."""
+def _merged(earlier: Explained, later: Explained, opens_event: bool) -> Explained | None:
+    """Return the stage that represents both if they are to be merged, else None."""
     one, other = earlier.explanation, later.explanation
     if earlier.stage.is_transition or later.stage.is_transition:
         return max(earlier, later, key=_steadiness)
@@ -54,12 +55,12 @@ def _one_for_both(earlier: Explained, later: Explained, opens_event: bool) -> Ex
         return earlier
     settled = earlier.stage.settled and later.stage.settled
     if one.cause == other.cause == UNEARTHED_FAULT and not settled:
-        # Between the strikes of an arc the neutral swings freely, past the sound phases too.
+        # Between the strikes of an arc the neutral swings freely, and lowers healthy phases too.
         return max(earlier, later, key=lambda each: each.explanation.zero_sequence_pu or 0.0)
     if (one.cause, one.fault_phases) != (other.cause, other.fault_phases):
         return None
     if later.stage.start.manner == "gradual" and not one.is_cut_off:
-        return max(earlier, later, key=lambda each: each.stage.levels.reach_pu)
+        return max(earlier, later, key=lambda each: each.stage.levels.deviation_pu)
     apart_pu = np.abs(
         np.abs(earlier.stage.fundamentals.phasors) - np.abs(later.stage.fundamentals.phasors)
     ).max()
@@ -78,7 +79,7 @@ def _rises(earlier: MeasuredStage, later: MeasuredStage) -> bool:
 
 
 def _is_opening(explained: Explained, cut_off: Explanation) -> bool:
-    """Tell whether a stage between a fault and an open pole or dead line is the breaker's doing."""
+    """Tell whether a stage between a fault and an open pole or dead line is the breaker opening."""
     explanation = explained.explanation
     low = (explanation.characteristic_pu or 0.0) < _OPENING_PU
     if explanation.is_cut_off or explained.stage.settled:
@@ -86,12 +87,16 @@ def _is_opening(explained: Explained, cut_off: Explanation) -> bool:
     return low or explanation.alternative_type is not None
 
 
-def _joined(earlier: Explained, later: Explained, telling: Explained) -> Explained:
+def _joined(earlier: Explained, later: Explained, representative: Explained) -> Explained:
     first, second = earlier.stage, later.stage
     share = first.duration_s / (first.duration_s + second.duration_s)
     levels = first.levels.joined(second.levels, share)
     is_transition = first.is_transition and second.is_transition
     stage = replace(
-        telling.stage, start=first.start, end=second.end, levels=levels, is_transition=is_transition
+        representative.stage,
+        start=first.start,
+        end=second.end,
+        levels=levels,
+        is_transition=is_transition,
     )
-    return Explained(stage, telling.explanation)
+    return Explained(stage, representative.explanation)
