@@ -8,7 +8,7 @@ from typing import ClassVar, Generic, Literal
 from pmutool.arrays import Complexes, Floats, Integers
 from pmutool.channels.groups import Group
 from pmutool.estimators.parameters import Own
-from pmutool.kcl.bus import Bus
+from pmutool.kcl.zone import Zone
 from pmutool.measure.blocks import Block
 
 PerformanceClass = Literal["P", "M"]
@@ -116,12 +116,14 @@ class Estimator(ABC, Generic[Own]):
         return self.reach + (0.0 if self.gives_rocof else self.rocof_lag)
 
     @classmethod
-    def unsupported_reason(cls, group: Group, buses: Sequence[Bus], parameters: Own) -> str | None:
+    def unsupported_reason(cls, group: Group, buses: Sequence[Zone], parameters: Own) -> str | None:
         """Return why the method cannot use a group, as in "it needs three phases", or None."""
         return None
 
     @classmethod
-    def joint_groups(cls, groups: Sequence[Group], buses: Sequence[Bus]) -> list[tuple[Group, ...]]:
+    def joint_groups(
+        cls, groups: Sequence[Group], buses: Sequence[Zone]
+    ) -> list[tuple[Group, ...]]:
         """Return the sets of groups that are estimated jointly."""
         return [(group,) for group in groups]
 

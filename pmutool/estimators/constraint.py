@@ -1,7 +1,7 @@
 """Make the currents of each bus add up to zero, where they nearly do: `--kcl`.
 
-This is the transform (7) of Routtenberg and Tong (2013). Each member gives up a share of the
-summed current. The shares are set once a cycle, and move linearly in between.
+This is the transform (7) of Routtenberg and Tong (2013). A share of the differential current is
+subtracted from each member. The shares are set once a cycle, and interpolated in between.
 """
 
 import math
@@ -16,14 +16,13 @@ from pmutool.channels.groups import Group
 from pmutool.channels.stretches import Stretch
 from pmutool.dsp.windows import runs
 from pmutool.estimators.routtenberg.published import residual_shares
-from pmutool.kcl.bus import Bus
-from pmutool.kcl.residual import balance_of, does_not_close
+from pmutool.kcl.differential import CtWiring
+from pmutool.kcl.zone import Zone
 from pmutool.measure.blocks import Block
-from pmutool.measure.phasors import REACH_CYCLES
+from pmutool.measure.phasors import REACH_CYCLES, PhasorSeries, phasors_of
 
-# A residual that passes the bus check can still hide a wrong ratio on a small feeder. To be
-# shared out it must be within this share of the check's tolerance, 1.5 % by default: what CTs of
-# class 1 can leave.
+# A bus can pass its check with a wrong ratio on a small feeder. So the constraint applies only
+# within this share of the tolerance: 1.5 % by default, which class 1 CTs can leave.
 _TOLERANCE_SHARE = 0.3
 # A set of shares rests on this many cycles, and two sets are averaged. So the constraint is off
 # within one cycle of one that does not close, and fades in over two more, too slowly for an edge.
@@ -31,7 +30,7 @@ _CYCLES_JUDGED = 4
 _MARGIN_CYCLES = _CYCLES_JUDGED // 2
 # Over those cycles, noise alone leaves this multiple of its variance less than once in 100,000.
 _BEYOND_NOISE = 5.0
-# A simulation may have no noise at all, and weights need some.
+# The weights divide by the noise, which a simulation may lack.
 _LEAST_NOISE_PU = 1e-6
 
 
@@ -42,14 +41,14 @@ def noise_variances(group: Group) -> Floats:
     return np.square(deviations, dtype=np.float64)
 
 
-def signs_of(bus: Bus) -> dict[str, int]:
-    """Return the sign of each live member, by name. An idle one is known to carry nothing."""
+def signs_of(bus: Zone) -> dict[str, int]:
+    """Return the polarity of each live member, by name."""
     return {group.name: sign for sign, group in bus.members if group.live}
 
 
-def linked(buses: Sequence[Bus]) -> list[list[Bus]]:
+def linked(buses: Sequence[Zone]) -> list[list[Zone]]:
     """Gather the buses that share a live member, such as a coupler."""
-    clusters: list[list[Bus]] = []
+    clusters: list[list[Zone]] = []
     for bus in filter(signs_of, buses):
         names = signs_of(bus).keys()
         joined = [c for c in clusters if any(names & signs_of(other).keys() for other in c)]
@@ -61,7 +60,7 @@ def linked(buses: Sequence[Bus]) -> list[list[Bus]]:
 class Constraint:
     """Turns blocks into blocks whose currents add up, with `lifted` set where they do not."""
 
-    def __init__(self, nominal_hz: float, stretch: Stretch, buses: Sequence[Bus]) -> None:
+    def __init__(self, nominal_hz: float, stretch: Stretch, buses: Sequence[Zone]) -> None:
         cycle = stretch.rate_hz / nominal_hz
         self.reach = (_MARGIN_CYCLES + 1 + REACH_CYCLES) * cycle + 2
         """Samples at each end of a block in which the result is not final."""
@@ -77,7 +76,7 @@ class Constraint:
         return list(by_name.values())
 
 
-def _close(buses: Sequence[Bus], blocks: Sequence[Block]) -> list[Block]:
+def _close(buses: Sequence[Zone], blocks: Sequence[Block]) -> list[Block]:
     """Apply the constraint of some linked buses to the blocks of their members."""
     first, stop, cycle = blocks[0].first, blocks[0].stop, blocks[0].samples_per_cycle
     grid = cycle * np.arange(
@@ -117,25 +116,29 @@ def _close(buses: Sequence[Bus], blocks: Sequence[Block]) -> list[Block]:
 
 
 def _judge(
-    buses: Sequence[Bus], blocks: Sequence[Block], positions: Floats, to_primary: Floats
+    buses: Sequence[Zone], blocks: Sequence[Block], positions: Floats, to_primary: Floats
 ) -> tuple[Booleans, Floats]:
     """Return where each bus closes, (sets, buses), and the variances, (sets, phases, members).
 
-    A variance is that of a one-cycle phasor in primary amperes. The paper knows only noise. What
-    noise cannot explain of a residual is CT error, which goes by the size of each current: shared
-    out by noise, a large feeder's error would swamp a small one.
+    A variance is that of a one-cycle phasor in primary amperes. The paper models only noise. The
+    differential current beyond noise is CT error, and is shared in proportion to each current's
+    square. Shared by noise, a large feeder's error would swamp a small feeder.
     """
     noise = np.array([noise_variances(b.group)[: to_primary.shape[1]] for b in blocks])
     noise *= 2 * to_primary**2 / blocks[0].samples_per_cycle
     ct_error = np.zeros((*noise.shape, positions.size - _CYCLES_JUDGED + 1))
+    channels = 1 + max(member.index for block in blocks for member in block.group.members)
+    phasors = [phasors_of(block, positions) for block in blocks]
+    readings = PhasorSeries.of(blocks, phasors, blocks[0].stretch.time_s(positions), channels)
     closes = []
     for bus in buses:
         rows = [row for row, block in enumerate(blocks) if block.group.name in signs_of(bus)]
-        members = [blocks[row] for row in rows]
-        closes.append(_over_cycles(does_not_close(bus, members, positions)).sum(axis=0) == 0)
-        balance = balance_of(bus, members, positions)
-        squares = _over_cycles(np.abs(balance.currents) ** 2)
-        unexplained = _over_cycles(np.abs(balance.residual) ** 2)
+        members = tuple((signs_of(bus)[blocks[row].group.name], blocks[row].group) for row in rows)
+        sums = CtWiring.of(replace(bus, members=members)).differential(readings)
+        # A window with a missing sample gives NaN, and so does not close.
+        closes.append((_over_cycles(sums.operate_a <= sums.threshold_a) == 1).all(axis=0))
+        squares = _over_cycles(np.abs(sums.currents) ** 2)
+        unexplained = _over_cycles(sums.operate_a**2)
         unexplained -= _BEYOND_NOISE * noise[rows].sum(axis=0)[:, None]
         shows = closes[-1] & (unexplained > 0)
         error = np.zeros_like(squares)
@@ -145,5 +148,4 @@ def _judge(
 
 
 def _over_cycles(values: Floats | Booleans) -> Floats:
-    means: Floats = sliding_window_view(values, _CYCLES_JUDGED, axis=-1).mean(axis=-1)
-    return means
+    return np.asarray(sliding_window_view(values, _CYCLES_JUDGED, axis=-1).mean(axis=-1))

@@ -13,7 +13,7 @@ from pmutool.errors import NothingToAnalyseError
 from pmutool.estimators.base import Estimator, Setup
 from pmutool.estimators.reports import Reports, make_reports
 from pmutool.estimators.settings import EstimateSettings
-from pmutool.kcl.bus import Bus
+from pmutool.kcl.zone import Zone
 from pmutool.measure import Measurements
 from pmutool.progress import Progress, ignore
 from pmutool.wording import some_of
@@ -28,7 +28,7 @@ class Plan:
 
     measured: Measurements
     settings: EstimateSettings
-    buses: Sequence[Bus]
+    buses: Sequence[Zone]
     joint_groups: Sequence[tuple[Group, ...]]
     notes: Sequence[str]
 
@@ -87,7 +87,7 @@ def _reach(estimator: Estimator[Any]) -> float:
 def plan(
     measured: Measurements,
     settings: EstimateSettings,
-    buses: Sequence[Bus] = (),
+    buses: Sequence[Zone] = (),
     bus_notes: Sequence[str] = (),
 ) -> Plan:
     """Find the groups that the method can use. A method is never swapped for another."""

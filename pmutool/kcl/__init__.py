@@ -1,1 +1,4 @@
-"""Check, discover and diagnose buses with the current law of Kirchhoff. `check` is the way in."""
+"""Kirchhoff's current law on buses, lines and windings. Start reading at `check`.
+
+A constant marked "empirical" has no derivation. `python -m benchmarks.kcl` measures its effect.
+"""

@@ -1,20 +1,20 @@
 """Recognise channels that a relay copies or computes from others. They close, but are no bus."""
 
 import re
-from collections.abc import Sequence
 
 import numpy as np
 
 from pmutool.arrays import Floats
 from pmutool.channels.groups import Group
-from pmutool.kcl.residual import Wiring
+from pmutool.kcl.differential import CtWiring
 from pmutool.kcl.sample import samples_around
+from pmutool.kcl.zone import SignedGroups
 from pmutool.measure import Measurements
 from pmutool.measure.phasors import PhasorSeries
 
-# Separate inputs have separate noise. Where it cancels too, one channel was made of the others.
+# Separate inputs have independent noise, so a sum in which it cancels has a computed term.
 _CANCELLED_NOISE = 0.4
-# Less noise than this share of the current may be what a fit leaves of a clean signal.
+# Noise below this share of the current may be only the fitting error of a clean signal.
 _REAL_NOISE_PU = 2e-4
 _EXACT_PU = 1e-3
 _COMPUTED_NAME = re.compile(r"(?<![a-z])i?_?(sum|diff|calc)|[Σ∑]|差|сумм|диф", re.IGNORECASE)
@@ -23,30 +23,27 @@ _MEDIAN_TO_SIGMA = 1.48
 
 
 def computed_member(
-    measured: Measurements, members: Sequence[tuple[int, Group]], sample: PhasorSeries
+    measured: Measurements, members: SignedGroups, sample: PhasorSeries
 ) -> Group | None:
     """Return the computed group, if a set closes sample by sample as separate inputs cannot."""
     groups = [group for _, group in members]
     named = [group for group in groups if _COMPUTED_NAME.search(group.name)]
     if len({sign for sign, _ in members}) == 1 and not named:
         return None
-    wiring = Wiring.of_channels([(sign, group.conductors) for sign, group in members], 0.0)
-    balance = wiring.balance(sample)
-    usable = np.flatnonzero(balance.usable)
-    if not usable.size:
+    wiring = CtWiring.of_channels([(sign, group.conductors) for sign, group in members], 0.0)
+    if not len(first := wiring.usable(sample)[:1]):
         return None
-    time_s = float(sample.time_s[usable[0]])
-    _, samples, _ = samples_around(measured, groups, time_s, 0.5, _LOOK_CYCLES)
+    _, samples, _ = samples_around(measured, groups, first.time_s[0], 0.5, _LOOK_CYCLES)
     residual: Floats = (wiring.gains.real[..., None] * samples[wiring.rows]).sum(axis=0)
-    # The median, because a sum that is rounded by itself is off by a step now and then.
+    # The median ignores the odd step of rounding in a stored sum.
     left_a = _MEDIAN_TO_SIGMA * float(np.median(np.abs(residual[np.isfinite(residual)])))
-    total_a = float(balance.total_a[:, usable[0]].mean())
-    exact = left_a < _EXACT_PU * total_a
+    restraint_a = float(wiring.differential(first).restraint_a.mean())
+    exact = left_a < _EXACT_PU * restraint_a
     noise_a = float(np.linalg.norm([_noise_a(group) for group in groups]))
     if not noise_a and exact:
         # Filtered channels show no noise, but the record's other currents tell that it is real.
         noise_a = max(_noise_a(group) for group in measured.groups if group.quantity == "current")
-    real = noise_a > _REAL_NOISE_PU * total_a / len(groups)
+    real = noise_a > _REAL_NOISE_PU * restraint_a / len(groups)
     if (real and left_a < _CANCELLED_NOISE * noise_a) or (exact and named and not real):
         # A sum has the noise of all its terms, and relays list it after them.
         return max(reversed(named or groups), key=_noise_a) if len(groups) > 2 else groups[-1]

@@ -1,104 +1,102 @@
-"""Follow one phase of a bus through a record, and keep the times at which it does not close."""
+"""Log when the differential current of one phase exceeds its threshold."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from pmutool.arrays import Floats, Integers
-from pmutool.kcl.findings import Extent
-from pmutool.kcl.residual import Balance
+from pmutool.kcl.differential import Differential
+from pmutool.kcl.findings import Assessment
 
 MOST_EPISODES = 10
-# A saturating CT recovers in each cycle, and an arc may go out and strike again.
+# A saturating CT recovers in each cycle, and an arc may restrike, so an episode may pause.
 _LONGEST_PAUSE_CYCLES = 2.75
-# One abrupt change is in three windows. There the inputs' filters differ most.
+# A step in the current lies in three windows, where unequal input filters give a false
+# differential current. So short an episode needs twice the threshold (empirical).
 _BRIEF_READINGS = 3
-_BRIEF_EXCESS = 2.0
+_BRIEF_MULTIPLE = 2.0
 
 
 @dataclass
-class Span:
-    """Some readings of one phase, and the one among them that is furthest from closing."""
+class Episode:
+    """Some readings of one phase, with the values at the highest multiple of the threshold."""
 
     start_s: float = np.inf
     end_s: float = -np.inf
     count: int = 0
-    excess: float = -1.0
-    residual_pu: float = 0.0
-    total_a: float = 0.0
-    current_a: float = 0.0
-    """The largest residual of them all."""
+    multiple: float = -1.0
+    operate_pu: float = 0.0
+    restraint_a: float = 0.0
+    peak_a: float = 0.0
+    """The largest differential current in any of the readings."""
 
-    def add(self, time_s: Floats, balance: Balance, phase: int, chosen: Integers) -> None:
+    def add(self, time_s: Floats, sums: Differential, phase: int, chosen: Integers) -> None:
         if not chosen.size:
             return
         self.start_s = min(self.start_s, float(time_s[chosen[0]]))
         self.end_s = float(time_s[chosen[-1]])
         self.count += chosen.size
-        worst = chosen[balance.excess[phase, chosen].argmax()]
-        if balance.excess[phase, worst] > self.excess:
-            self.excess = float(balance.excess[phase, worst])
-            self.total_a = float(balance.total_a[phase, worst])
-            self.residual_pu = float(balance.residual_a[phase, worst]) / self.total_a
-        self.current_a = max(self.current_a, float(balance.residual_a[phase, chosen].max()))
+        worst = chosen[sums.multiple[phase, chosen].argmax()]
+        if sums.multiple[phase, worst] > self.multiple:
+            self.multiple = float(sums.multiple[phase, worst])
+            self.restraint_a = float(sums.restraint_a[phase, worst])
+            self.operate_pu = float(sums.operate_a[phase, worst]) / self.restraint_a
+        self.peak_a = max(self.peak_a, float(sums.operate_a[phase, chosen].max()))
 
     @property
     def brief(self) -> bool:
         return self.count <= _BRIEF_READINGS
 
-    @property
-    def extent(self) -> Extent | None:
+    def stamp(self, found: Assessment) -> Assessment:
+        """Return the assessment with this episode's times and currents, if it has readings."""
         if not self.count:
-            return None
-        return Extent(self.start_s, self.end_s, self.residual_pu, self.current_a)
+            return found
+        timed = replace(found, start_s=self.start_s, end_s=self.end_s)
+        return replace(timed, residual_pu=self.operate_pu, current_a=self.peak_a)
 
 
 @dataclass
-class Track:
-    """One phase of a bus over the readings so far. Its memory does not grow with them."""
+class PhaseLog:
+    """One phase of a zone over the readings so far, in constant memory."""
 
     phase: int
     nominal_hz: float
-    passed: Span = field(default_factory=Span)
-    """The readings that close, with enough current for that to count."""
-    failed: Span = field(default_factory=Span)
+    passed: Episode = field(default_factory=Episode)
+    """The loaded readings below the threshold."""
+    failed: Episode = field(default_factory=Episode)
     dropped: int = 0
-    """How many episodes there were beside the worst `MOST_EPISODES`."""
-    _closed: list[Span] = field(default_factory=list)
-    _open: Span = field(default_factory=Span)
+    """The number of episodes beyond the worst `MOST_EPISODES`."""
+    _ended: list[Episode] = field(default_factory=list)
+    _running: Episode = field(default_factory=Episode)
 
-    def add(self, time_s: Floats, balance: Balance) -> None:
-        exceeds = balance.excess[self.phase] > 1
-        passing = np.flatnonzero(balance.judged[self.phase] & ~exceeds)
-        self.passed.add(time_s, balance, self.phase, passing)
+    def add(self, time_s: Floats, sums: Differential) -> None:
+        exceeds = sums.multiple[self.phase] > 1
+        passing = np.flatnonzero(sums.loaded[self.phase] & ~exceeds)
+        self.passed.add(time_s, sums, self.phase, passing)
         failing = np.flatnonzero(exceeds)
-        self.failed.add(time_s, balance, self.phase, failing)
+        self.failed.add(time_s, sums, self.phase, failing)
         pause_s = _LONGEST_PAUSE_CYCLES / self.nominal_hz
         for run in np.split(failing, np.flatnonzero(np.diff(time_s[failing]) > pause_s) + 1):
-            if run.size and time_s[run[0]] - self._open.end_s > pause_s:
-                self._close()
-            self._open.add(time_s, balance, self.phase, run)
+            if run.size and time_s[run[0]] - self._running.end_s > pause_s:
+                self._end_episode()
+            self._running.add(time_s, sums, self.phase, run)
 
     @property
-    def extent(self) -> Extent | None:
-        """Of the readings that fail or, with none, of those that pass."""
-        return self.failed.extent or self.passed.extent
+    def overall(self) -> Episode:
+        """The readings that fail or, if none does, those that pass."""
+        return self.failed if self.failed.count else self.passed
 
-    def episodes(self) -> list[Span]:
-        """Return the runs that do not close, in order. Call it after the last readings."""
-        self._close()
-        return self._closed
+    def episodes(self) -> list[Episode]:
+        """Return the runs above the threshold, in time order. Call it after the last readings."""
+        self._end_episode()
+        return self._ended
 
-    def drop_edges(self) -> None:
-        """Forget the episodes that are no longer than an abrupt change."""
-        self._closed = [each for each in self.episodes() if not each.brief]
-
-    def _close(self) -> None:
-        run, self._open = self._open, Span()
-        # In a record of two or three cycles a run is brief, and yet all that there is.
-        alone = run.count > 1 and not self.passed.count
-        if run.count and (not run.brief or run.excess > _BRIEF_EXCESS or alone):
-            self._closed.append(run)
-        if len(self._closed) > MOST_EPISODES:
-            self._closed.remove(min(self._closed, key=lambda each: each.excess))
+    def _end_episode(self) -> None:
+        run, self._running = self._running, Episode()
+        # In a record of two or three cycles, a brief run is the whole record.
+        whole_record = run.count > 1 and not self.passed.count
+        if run.count and (not run.brief or run.multiple > _BRIEF_MULTIPLE or whole_record):
+            self._ended.append(run)
+        if len(self._ended) > MOST_EPISODES:
+            self._ended.remove(min(self._ended, key=lambda each: each.multiple))
             self.dropped += 1

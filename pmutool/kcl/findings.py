@@ -1,8 +1,8 @@
-"""What the check says about some phases of a bus."""
+"""The results of the bus check."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from dataclasses import dataclass, field
+from typing import Literal
 
 from pmutool.arrays import Floats
 from pmutool.channels.groups import Group
@@ -22,57 +22,35 @@ Cause = Literal[
 
 
 @dataclass(frozen=True)
-class Extent:
-    """A time span, with its worst residual."""
+class Assessment:
+    """A verdict with its cause and its time. The fields are columns of `kcl`."""
 
-    start_s: float
-    end_s: float
-    residual_pu: float
-    current_a: float
-
-
-@dataclass(frozen=True)
-class Finding:
     verdict: Verdict
     detail: str | None = None
     cause: Cause | None = None
-    suspects: tuple[str, ...] = ()
-    """Several where they fit equally, the likeliest first."""
+    suspect: str | None = None
     factor: float | None = None
     skew_s: float | None = None
-    alternatives: tuple[str, ...] = ()
-    """Other explanations that the data allow, in words."""
+    alternatives: list[str] = field(default_factory=list)
+    start_s: float | None = None
+    end_s: float | None = None
+    residual_pu: float | None = None
+    current_a: float | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
-class BusFinding:
-    """One finding on one phase of a bus. The fields are the columns of `kcl`."""
+class BusFinding(Assessment):
+    """An assessment of one phase of a zone: a row of `kcl`."""
 
     bus: str
     kind: str
     members: list[str]
     phase: str
-    verdict: Verdict
-    start_s: float | None = None
-    end_s: float | None = None
-    residual_pu: float | None = None
-    current_a: float | None = None
-    cause: Cause | None
-    suspect: str | None
-    factor: float | None
-    skew_s: float | None
-    detail: str | None
-    alternatives: list[str]
-
-
-class BusCheck(NamedTuple):
-    findings: list[BusFinding]
-    notes: list[str]
 
 
 @dataclass(frozen=True, eq=False)
 class BusResiduals:
-    """A bus at some report times. The currents have a row for each phase."""
+    """The columns of `kcl_residuals` at some report times, with a row for each phase."""
 
     bus: str
     phases: tuple[str, ...]
@@ -83,6 +61,6 @@ class BusResiduals:
 
 
 def suspect_name(group: Group, phases: Sequence[int]) -> str:
-    """Name the channel where one of several is meant, and else the group."""
+    """Return the channel's name for one phase of several, and otherwise the group's."""
     whole = len(phases) > 1 or len(group.conductors) == 1
     return group.name if whole else group.conductors[phases[0]].name

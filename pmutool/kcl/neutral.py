@@ -1,79 +1,81 @@
 """Check a measured neutral or residual current against the sum of its phases."""
 
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import asdict, replace
 
 import numpy as np
 
-from pmutool.channels.groups import Group, Member
-from pmutool.kcl.episodes import Span
-from pmutool.kcl.findings import Extent, Finding
+from pmutool.arrays import Floats
+from pmutool.channels.groups import NEUTRAL, Group
+from pmutool.kcl.differential import CtWiring, Differential
+from pmutool.kcl.episodes import Episode
+from pmutool.kcl.findings import Assessment, BusFinding
 from pmutool.kcl.likelihood import BALANCED, unbalance
-from pmutool.kcl.residual import Balance, Wiring
+from pmutool.kcl.zone import signed
 from pmutool.measure.phasors import PhasorSeries
 
-# A neutral often has a CT of another class, and it takes the errors of three phases at once.
+# A neutral often has a CT of another class, and the sum holds the errors of three phase CTs.
 _TOLERANCE_TIMES = 2.0
 _NEUTRAL = 3
-_FITS_SHARE = 0.9
-_SAME_RATIO_PU = 0.25
-_TOO_LITTLE = Finding("inconclusive", "too little residual current flows")
+# A neutral matches if this share of the readings closes, with a ratio this near 1 (empirical).
+_MATCHING_SHARE, _SAME_RATIO_PU = 0.9, 0.25
 
 
-def check_neutral(
-    group: Group, neutral: Member, sample: PhasorSeries, tolerance_pu: float
-) -> tuple[Finding, Extent | None, int]:
-    """Return the finding, its extent, and the sign with which the neutral enters the sum.
+def ground_current_a(groups: Sequence[Group], readings: PhasorSeries) -> Floats:
+    """Return the computed and measured residual currents of all groups, added by magnitude."""
+    ground_a = np.zeros(len(readings))
+    for group in groups:
+        if group.neutral:
+            ground_a += np.abs(readings.phasors[[m.index for m in group.conductors]].sum(axis=0))
+            ground_a += np.abs(readings.phasors[group.neutral.index])
+    return ground_a
 
-    Only a reversed phase fails. Any other mismatch may be a neutral from another CT or circuit.
-    """
-    channels = [(1, [member]) for member in (*group.conductors, neutral)]
-    wiring = Wiring.of_channels(channels, _TOLERANCE_TIMES * tolerance_pu)
-    sample = sample[wiring.balance(sample).usable]
-    balance = wiring.balance(sample)
-    summed, measured = balance.currents[:_NEUTRAL, 0].sum(axis=0), balance.currents[_NEUTRAL, 0]
-    shows = np.maximum(np.abs(summed), np.abs(measured)) > balance.restraint_a[0]
-    if not shows.any():
-        return _TOO_LITTLE, None, -1
-    sample, summed, measured = sample[shows], summed[shows], measured[shows]
-    factor = float(np.vdot(summed, measured).real / (np.vdot(summed, summed).real + 1e-30))
+
+def check_neutral(group: Group, sample: PhasorSeries, tolerance_pu: float) -> BusFinding:
+    """Only a reversed phase fails. Any other mismatch may be a neutral of another CT or circuit."""
+    channels = [(1, [member]) for member in group.members]
+    wiring = CtWiring.of_channels(channels, _TOLERANCE_TIMES * tolerance_pu)
+    sample = wiring.usable(sample)
+    sums = wiring.differential(sample)
+    computed, measured = sums.currents[:_NEUTRAL, 0].sum(axis=0), sums.currents[_NEUTRAL, 0]
+    flows = np.maximum(np.abs(computed), np.abs(measured)) > sums.threshold_a[0]
+    sample, computed, measured = sample[flows], computed[flows], measured[flows]
+    factor = float(np.vdot(computed, measured).real / (np.vdot(computed, computed).real + 1e-30))
     sign = -1 if factor >= 0 else 1
-    balance = wiring.scaled([_NEUTRAL], [0], sign).balance(sample)
-    span = Span()
-    span.add(sample.time_s, balance, 0, np.arange(len(sample)))
-    if _fits(balance) and abs(abs(factor) - 1) > _SAME_RATIO_PU:
-        return _TOO_LITTLE, None, sign
-    if _fits(balance):
+    sums = wiring.scaled([_NEUTRAL], [0], sign).differential(sample)
+    episode = Episode()
+    episode.add(sample.time_s, sums, 0, np.arange(len(sample)))
+    found = Assessment("inconclusive", "too little residual current flows")
+    if len(sample) and not _matches(sums):
+        found = episode.stamp(_mismatch(group, wiring, sample, factor))
+    elif abs(abs(factor) - 1) <= _SAME_RATIO_PU:
         opposite = " with the opposite sign" if factor < 0 else ""
-        detail = f"{neutral.name} is the sum of the phases{opposite}"
-        return Finding("pass", detail, factor=factor), span.extent, sign
-    return _mismatch(group, neutral, wiring, sample, factor), span.extent, sign
+        detail = f"{group.members[_NEUTRAL].name} is the sum of the phases{opposite}"
+        found = episode.stamp(Assessment("pass", detail, factor=factor))
+    members = [signed(s, m.name) for s, m in zip((1, 1, 1, sign), group.members, strict=True)]
+    name = f"{group.name} neutral"
+    return BusFinding(**asdict(found), bus=name, kind="neutral", members=members, phase=NEUTRAL)
 
 
-def _fits(balance: Balance) -> bool:
-    return bool((balance.excess <= 1).mean() >= _FITS_SHARE)
+def _matches(sums: Differential) -> bool:
+    return bool((sums.multiple <= 1).mean() >= _MATCHING_SHARE)
 
 
-def _mismatch(
-    group: Group, neutral: Member, wiring: Wiring, sample: PhasorSeries, factor: float
-) -> Finding:
+def _mismatch(group: Group, wiring: CtWiring, sample: PhasorSeries, factor: float) -> Assessment:
+    neutral = group.members[_NEUTRAL]
     for phase, member in enumerate(group.conductors):
-        undone = wiring.scaled([phase], [0], -1)
-        currents = undone.balance(sample).currents[:_NEUTRAL, 0]
-        closes = any(_fits(undone.scaled([_NEUTRAL], [0], s).balance(sample)) for s in (1, -1))
-        if closes and min(unbalance(currents, way) for way in (False, True)) < BALANCED / 2:
+        repaired = wiring.scaled([phase], [0], -1)
+        trials = [repaired.scaled([_NEUTRAL], [0], sign).differential(sample) for sign in (1, -1)]
+        least = min(unbalance(trials[0].currents[:_NEUTRAL, 0], acb) for acb in (False, True))
+        if any(map(_matches, trials)) and least < BALANCED / 2:
             detail = f"{member.name} is reversed"
-            return Finding("fail", detail, "reversed_polarity", (member.name,))
+            return Assessment("fail", detail, "reversed_polarity", member.name)
     if abs(factor) > 0 and neutral.live:
-        scaled = wiring.scaled([_NEUTRAL], [0], -1 / factor)
-        # Its noise is not scaled with it, or a tiny factor would excuse any residual.
-        noise_a = wiring.balance(sample).noise_a
-        if _fits(replace(scaled.balance(sample), noise_a=noise_a)):
+        scaled = wiring.scaled([_NEUTRAL], [0], -1 / factor).differential(sample)
+        # The noise stays unscaled, or a tiny factor would raise the threshold above any mismatch.
+        if _matches(replace(scaled, noise_a=wiring.differential(sample).noise_a)):
             detail = f"{neutral.name} reads {factor:.3g} times the sum of the phases"
-            return Finding("warn", detail, "ratio_error", (neutral.name,), factor)
-    return Finding(
-        "warn",
-        f"{neutral.name} is not the sum of the phases",
-        "unknown",
-        (group.name,),
-        alternatives=("it measures another circuit, or nothing", "a phase is misread"),
-    )
+            return Assessment("warn", detail, "ratio_error", neutral.name, factor)
+    detail = f"{neutral.name} is not the sum of the phases"
+    others = ["it measures another circuit, or nothing", "a phase is misread"]
+    return Assessment("warn", detail, "unknown", group.name, alternatives=others)

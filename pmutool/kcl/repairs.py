@@ -1,149 +1,183 @@
-"""The standing errors that a bus may have, each with the change of wiring that would undo it."""
+"""The standing errors that a zone may have, each with the change of wiring that undoes it."""
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from itertools import combinations
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import combinations, product
 
 import numpy as np
 
+from pmutool.arrays import Complexes, Floats
 from pmutool.channels.groups import Group
-from pmutool.kcl.bus import Bus, signed
+from pmutool.kcl.differential import CtWiring, Differential
 from pmutool.kcl.findings import Cause, suspect_name
-from pmutool.kcl.likelihood import chance_near, error_covariance
-from pmutool.kcl.residual import Wiring
+from pmutool.kcl.likelihood import chance_near, error_covariance, unbalance
+from pmutool.kcl.zone import SignedGroups, Zone, signed
+from pmutool.measure import Measurements
 from pmutool.measure.phasors import NOISE_SIGMAS, PhasorSeries
+from pmutool.measure.spans import prefault_of
 from pmutool.wording import listed
 
-# How common each error is, by the number of phases or groups that it touches. These weights only
-# settle what the currents leave open.
+# The prior of each error, by the number of phases or groups that it affects. The priors are
+# empirical, and only decide between repairs that close the zone equally well.
 _REVERSED_PHASES = {1: 0.2, 2: 0.02, 3: 0.15}
 _REVERSED_GROUPS = {2: 0.03, 3: 0.01}
 _PHASE_RATIO, _GROUP_RATIO = 0.1, 0.15
 _PHASE_SKEW, _GROUP_SKEW = 0.01, 0.08
 _ORDERS = {(0, 2, 1): 0.04, (2, 1, 0): 0.04, (1, 0, 2): 0.04, (1, 2, 0): 0.01, (2, 0, 1): 0.01}
-_LEFT_OUT, _STRANGER = 0.2, 0.01
-_MOST_COMBINATIONS = 250
-# A gain that is known less well than this explains nothing.
-_LOOSEST_FIT_PU = 0.25
-_PRECISE_PU = 0.05
-# Half of all wrong ratios come from another tap, secondary rating, connection or unit.
+_LEFT_OUT, _NOT_A_MEMBER = 0.2, 0.01
+_LOG_RATIO_SPREAD, _SKEW_SPREAD_RAD = 0.7, 0.35
+# These ratios come from a wrong tap, secondary rating, delta connection or unit.
 USUAL_RATIOS = {2: 0.15, 5: 0.03, 1.5: 0.02, 1.25: 0.02, 3: 0.02, 10: 0.02}
 USUAL_RATIOS |= {4: 0.01, 1.2: 0.01, math.sqrt(3): 0.01, 1000: 0.01}
-_LOG_RATIO_SPREAD = 0.7
-_SKEW_SPREAD_RAD = 0.35
-# Further on lie phases that are rolled round, and a reversal.
+# Larger angles belong to rolled phases (120°) and to a reversal.
 LARGEST_SKEW_RAD = math.radians(100)
+_MOST_COMBINATIONS = 250
+# A gain less certain than the first value is dropped; beyond the second, its error is printed.
+_LOOSEST_FIT_PU, _PRECISE_PU = 0.25, 0.05
 
 
 @dataclass(frozen=True, eq=False)
+class Evidence:
+    """What a zone's diagnosis rests on."""
+
+    measured: Measurements
+    zone: Zone
+    wiring: CtWiring
+    sample: PhasorSeries
+    """The usable readings of a sample of the record."""
+    outsiders: Sequence[Group] = ()
+    """Other live groups that could be members."""
+    faulted: bool = False
+    """The waveforms show an internal fault."""
+
+    @cached_property
+    def sums(self) -> Differential:
+        return self.wiring.differential(self.sample)
+
+    @cached_property
+    def prefault(self) -> PhasorSeries:
+        return prefault_of(self.sample, self.wiring.rows, self.wiring.noise_a.ravel())
+
+    def unbalance(self, currents: Complexes) -> Floats:
+        """Return the unbalance of currents, in the phase rotation that most members have."""
+        groups = self.zone.groups
+        return unbalance(currents, sum(g.rotation == "acb" for g in groups) > len(groups) / 2)
+
+
+@dataclass(eq=False)
 class Repair:
     cause: Cause
     suspect: str | None
     phases: tuple[int, ...]
     text: str
-    """The error in words."""
     prior: float
-    wiring: Wiring | None
+    wiring: CtWiring | None = None
     """With the error undone; None where the true current is not in the record."""
     gain: complex | None = None
-    """The gain that undoes it, where that was fitted."""
+    """The fitted gain that undoes a ratio error or a skew."""
     factor: float | None = None
     skew_s: float | None = None
+    added: SignedGroups = ()
+    fit: float = 0.0
+    """The log likelihood of the repaired currents."""
+
+    @property
+    def score(self) -> float:
+        return self.fit + math.log(self.prior)
 
 
-def repairs(
-    bus: Bus, wiring: Wiring, states: PhasorSeries, outsiders: Sequence[Group], nominal_hz: float
-) -> Iterator[Repair]:
+def repairs(evidence: Evidence, components: PhasorSeries) -> Iterator[Repair]:
     """Yield every error of one member, reversals of a few, and each group that may be left out."""
-    every = tuple(range(len(bus.phases)))
-    for member in range(len(bus.members)):
-        yield from _miswirings(bus, wiring, member)
+    zone, wiring, size = evidence.zone, evidence.wiring, len(evidence.zone.members)
+    every = tuple(range(len(zone.phases)))
+    for member in range(size):
+        yield from _wiring_errors(zone, wiring, member)
         for phases in dict.fromkeys([*combinations(every, 1), every]):
-            yield from _misreadings(bus, wiring, member, phases, states, nominal_hz)
+            yield from _ratio_and_skew(evidence, member, phases, components)
     for count, prior in _REVERSED_GROUPS.items():
-        ways = math.comb(len(bus.members), count)
-        if 2 * count <= len(bus.members) and ways <= _MOST_COMBINATIONS:
-            for chosen in combinations(range(len(bus.members)), count):
-                names = listed([bus.groups[member].name for member in chosen])
-                undone = wiring.scaled(chosen, every, -1)
-                text = f"{names} are reversed"
-                yield Repair("reversed_polarity", names, every, text, prior / ways, undone)
-    for member, group in enumerate(bus.groups if len(bus.members) > 2 else ()):
-        text, prior = f"{group.name} is not on this bus", _STRANGER / len(bus.members)
+        ways = math.comb(size, count)
+        if 2 * count <= size and ways <= _MOST_COMBINATIONS:
+            for chosen in combinations(range(size), count):
+                names = listed([zone.groups[member].name for member in chosen])
+                text, repaired = f"{names} are reversed", wiring.scaled(chosen, every, -1)
+                yield Repair("reversed_polarity", names, every, text, prior / ways, repaired)
+    for member, group in enumerate(zone.groups if size > 2 else ()):
+        text, prior = f"{group.name} is not on this bus", _NOT_A_MEMBER / size
         yield Repair("unknown", group.name, every, text, prior, wiring.scaled([member], every, 0))
-    for group in outsiders:
-        for sign in (1, -1):
-            added = Wiring.of_channels([(sign, group.conductors)], wiring.tolerance_pu)
-            text = f"{signed(sign, group.name)} belongs to the bus"
-            prior = _LEFT_OUT / 2 / len(outsiders)
-            yield Repair("missing_feeder", group.name, every, text, prior, wiring.joined(added))
+    for group, sign in product(evidence.outsiders, (1, -1)):
+        added = ((sign, group),)
+        repaired = CtWiring.of(replace(zone, members=zone.members + added))
+        text = f"{signed(sign, group.name)} belongs to the bus"
+        prior = _LEFT_OUT / 2 / len(evidence.outsiders)
+        yield Repair("missing_feeder", group.name, every, text, prior, repaired, added=added)
 
 
-def _miswirings(bus: Bus, wiring: Wiring, member: int) -> Iterator[Repair]:
-    group, width = bus.groups[member], len(bus.phases)
+def _wiring_errors(zone: Zone, wiring: CtWiring, member: int) -> Iterator[Repair]:
+    group, width, size = zone.groups[member], len(zone.phases), len(zone.members)
     for count in range(1, width + 1):
-        prior = _REVERSED_PHASES[count] / math.comb(width, count) / len(bus.members)
+        prior = _REVERSED_PHASES[count] / math.comb(width, count) / size
         for phases in combinations(range(width), count):
-            suspect = suspect_name(group, phases)
+            suspect, letters = suspect_name(group, phases), listed([zone.phases[p] for p in phases])
             text = f"{suspect} is reversed"
             if 1 < count < width:
-                text = f"phases {listed([bus.phases[p] for p in phases])} of {suspect} are reversed"
-            undone = wiring.scaled([member], phases, -1)
-            yield Repair("reversed_polarity", suspect, phases, text, prior, undone)
+                text = f"phases {letters} of {suspect} are reversed"
+            repaired = wiring.scaled([member], phases, -1)
+            yield Repair("reversed_polarity", suspect, phases, text, prior, repaired)
     for order, prior in _ORDERS.items() if width == 3 else ():
         moved = tuple(phase for phase in range(width) if order[phase] != phase)
-        text = f"phases {listed([bus.phases[p] for p in moved])} of {group.name} are swapped"
+        text = f"phases {listed([zone.phases[p] for p in moved])} of {group.name} are swapped"
         if len(moved) == width:
-            carried = listed([bus.phases[order.index(channel)] for channel in range(width)])
-            text = f"channels {listed(bus.phases)} of {group.name} carry phases {carried}"
-        undone = wiring.reordered(member, order)
-        yield Repair("swapped_phases", group.name, moved, text, prior / len(bus.members), undone)
+            carried = listed([zone.phases[order.index(channel)] for channel in range(width)])
+            text = f"channels {listed(zone.phases)} of {group.name} carry phases {carried}"
+        repaired = wiring.reordered(member, order)
+        yield Repair("swapped_phases", group.name, moved, text, prior / size, repaired)
 
 
-def _misreadings(
-    bus: Bus, wiring: Wiring, member: int, phases: tuple[int, ...], states: PhasorSeries, hz: float
+def _ratio_and_skew(
+    evidence: Evidence, member: int, phases: tuple[int, ...], components: PhasorSeries
 ) -> Iterator[Repair]:
-    """Yield the ratio and the skew that fit best. Each pays for being free to fit."""
-    fit = _fit_gain(wiring, member, phases, states)
-    if fit is None:
+    """Yield the ratio error and the skew that fit best. The priors allow for the free parameter."""
+    zone, wiring = evidence.zone, evidence.wiring
+    if not (fit := _fit_gain(wiring, member, phases, components)):
         return
     gain, width_pu = fit
-    suspect = suspect_name(bus.groups[member], phases)
-    whole = len(phases) == len(bus.phases)
-    ways = len(bus.members) * len(bus.phases) / len(phases)
+    suspect, whole = suspect_name(zone.groups[member], phases), len(phases) == len(zone.phases)
+    ways = len(zone.members) * len(zone.phases) / len(phases)
     if gain.real > 0:
         factor = 1 / gain.real
         prior = (_GROUP_RATIO if whole else _PHASE_RATIO) / ways * _ratio_chance(factor, width_pu)
-        doubt = f" ± {2 * width_pu * factor:.1g}" if 2 * width_pu > _PRECISE_PU else ""
-        text = f"{suspect} reads {factor:.3g}{doubt} times its current"
-        undone = wiring.scaled([member], phases, gain.real)
-        yield Repair("ratio_error", suspect, phases, text, prior, undone, gain.real, factor)
+        error = f" ± {2 * width_pu * factor:.1g}" if 2 * width_pu > _PRECISE_PU else ""
+        text = f"{suspect} reads {factor:.3g}{error} times its current"
+        repaired = wiring.scaled([member], phases, gain.real)
+        yield Repair("ratio_error", suspect, phases, text, prior, repaired, gain.real, factor)
     lead_rad = -float(np.angle(gain))
     if abs(lead_rad) > LARGEST_SKEW_RAD:
         return
-    skew_s = lead_rad / (math.tau * hz)
+    skew_s = lead_rad / (math.tau * evidence.measured.nominal_hz)
     chance = chance_near(lead_rad, _SKEW_SPREAD_RAD, width_pu)
     prior = (_GROUP_SKEW if whole else _PHASE_SKEW) / ways * chance
     side = "leads" if lead_rad > 0 else "lags"
     text = f"{suspect} {side} by {abs(math.degrees(lead_rad)):.1f}°, or {abs(skew_s) * 1e3:.3g} ms"
-    turn = gain / abs(gain)
-    undone = wiring.scaled([member], phases, turn)
-    yield Repair("time_skew", suspect, phases, text, prior, undone, turn, skew_s=skew_s)
+    shift = gain / abs(gain)
+    repaired = wiring.scaled([member], phases, shift)
+    yield Repair("time_skew", suspect, phases, text, prior, repaired, shift, skew_s=skew_s)
 
 
 def _fit_gain(
-    wiring: Wiring, member: int, phases: tuple[int, ...], states: PhasorSeries
+    wiring: CtWiring, member: int, phases: tuple[int, ...], components: PhasorSeries
 ) -> tuple[complex, float] | None:
-    """Return the gain on a member that closes the bus best, and its relative uncertainty."""
-    balance, chosen = wiring.balance(states), list(phases)
-    own = balance.currents[member, chosen]
-    rest = balance.residual[chosen] - own
+    """Fit a member's gain by weighted least squares. Return it with its relative uncertainty."""
+    sums, chosen = wiring.differential(components), list(phases)
+    own = sums.currents[member, chosen]
+    rest = sums.phasor[chosen] - own
     noise_a = np.abs(wiring.gains[member]).max() * wiring.noise_a[member].max()
-    if min(np.abs(own).max(), np.abs(rest).max()) <= NOISE_SIGMAS * noise_a * states.noise_gain[0]:
+    floor_a = NOISE_SIGMAS * noise_a * components.noise_gain[0]
+    if min(np.abs(own).max(), np.abs(rest).max()) <= floor_a:
         return None
     rough = wiring.scaled([member], phases, float(np.linalg.norm(rest) / np.linalg.norm(own)))
-    covariance = error_covariance(rough.balance(states))[chosen]
+    covariance = error_covariance(rough.differential(components))[chosen]
     weighted = np.linalg.solve(covariance, own[..., None])[..., 0]
     information = np.vdot(weighted, own).real
     gain = complex(-np.vdot(weighted, rest) / information)

@@ -5,19 +5,21 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pmutool.arrays import Floats, Integers
+from pmutool.arrays import Floats
 from pmutool.channels.groups import Group
+from pmutool.kcl.differential import CtWiring
 from pmutool.measure import Measurements
 from pmutool.measure.phasors import READINGS_PER_CYCLE, PhasorSeries, joined, place
 
+# The sample keeps this many evenly spread readings, and this many at the top of each ranking.
 _SPREAD_READINGS = 192
 _TOP_READINGS = 24
-# Overlapping windows share their noise, which raises it in a sum over them by about this.
+# Each sample lies in three windows, which raises the noise of a sum over them by about √3.
 _OVERLAP_GAIN = 1.7
 
 
 class Sampler:
-    """Keeps readings that are spread evenly over a record, and the highest by some measures."""
+    """Keeps readings that are spread evenly over a record, and the highest by some rankings."""
 
     def __init__(self, measured: Measurements) -> None:
         cycles = sum(each.count / each.rate_hz for each in measured.stretches) * measured.nominal_hz
@@ -26,39 +28,38 @@ class Sampler:
         nothing = np.empty((len(measured.record.channels), 0), dtype=np.complex128)
         self.sample = PhasorSeries(np.empty(0), nothing, np.empty(0))
         self._spread = np.empty(0, dtype=np.bool_)
-        self._measures: Floats | None = None
+        self._rankings: list[Floats] = []
 
-    def add(self, readings: PhasorSeries, *measures: Floats) -> None:
-        """Take the next readings. The summed current is always one of the measures."""
+    def add(self, readings: PhasorSeries, *rankings: Floats) -> None:
+        """Take the next readings. They are always ranked by the sum of their magnitudes too."""
         numbers = self._seen + np.arange(len(readings))
         self._seen += len(readings)
-        # The first cycles are all kept: they may be the only healthy ones.
+        # The first cycles are all kept: they may be the only prefault ones.
         spread = np.append(self._spread, (numbers % self._stride == 0) | (numbers < _TOP_READINGS))
-        values = np.nan_to_num([np.abs(readings.phasors).sum(axis=0), *measures])
-        if self._measures is not None:
-            values = np.hstack([self._measures, values])
+        values = np.nan_to_num([np.abs(readings.phasors).sum(axis=0), *rankings])
+        values = np.hstack([*self._rankings, values])
         kept = spread.copy()
-        # Single precision, so that rounding does not choose among equal readings.
+        # Single precision keeps rounding error from deciding between equal readings.
         kept[np.argsort(-values.astype(np.float32), kind="stable")[:, :_TOP_READINGS]] = True
         self.sample = joined([self.sample, readings])[kept]
-        self._spread, self._measures = spread[kept], values[:, kept]
+        self._spread, self._rankings = spread[kept], [values[:, kept]]
 
 
-def states(
-    readings: PhasorSeries, rows: Integers, noise_a: Floats, smallest_pu: float
+def principal_components(
+    readings: PhasorSeries, wiring: CtWiring, smallest_pu: float
 ) -> PhasorSeries:
-    """Condense readings into their few independent patterns, strongest first.
+    """Return the principal components of the readings that stand above noise, strongest first.
 
-    A steady load is one state, and a fault adds one or two. Each is a weighted sum of readings, so
-    currents that add up in every reading add up in every state, and the noise is averaged.
+    A steady load is one component, and a fault adds one or two. Each is a weighted sum of readings,
+    so currents that add up in every reading add up in every component, with less noise.
     """
-    currents = readings.phasors[rows.ravel()]
+    currents, noise_a = readings.phasors[wiring.rows.ravel()], wiring.noise_a
     weights = 1 / (np.abs(currents).sum(axis=0) * math.sqrt(len(readings)))
-    _, sizes, patterns = np.linalg.svd(currents * weights, full_matrices=False)
+    _, sizes, axes = np.linalg.svd(currents * weights, full_matrices=False)
     noise_gain = _OVERLAP_GAIN * math.sqrt(np.mean((weights * readings.noise_gain) ** 2))
     of_noise = noise_gain * (np.linalg.norm(noise_a) + noise_a.max() * math.sqrt(len(readings)))
     count = max(int((sizes > max(smallest_pu * sizes[0], of_noise)).sum()), 1)
-    phasors = (np.nan_to_num(readings.phasors) * weights) @ patterns[:count].conj().T
+    phasors = (np.nan_to_num(readings.phasors) * weights) @ axes[:count].conj().T
     return PhasorSeries(np.full(count, np.nan), phasors, np.full(count, noise_gain))
 
 

@@ -1,4 +1,4 @@
-"""What the user can say about the bus check."""
+"""The user's settings for the bus check."""
 
 from dataclasses import dataclass
 
@@ -14,7 +14,7 @@ class KclSettings:
     buses: tuple[DeclaredBus, ...] = ()
     """They replace those of the site file and of the record."""
     tolerance_pu: float = DEFAULT_TOLERANCE_PU
-    """The residual that CT error may leave, as a share of the members' summed magnitudes."""
+    """The slope: the differential current that CT error may leave, over the restraint current."""
 
     def __post_init__(self) -> None:
         if not 0 < self.tolerance_pu < 1:

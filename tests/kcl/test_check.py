@@ -7,11 +7,8 @@ import pytest
 
 from pmutool import record as record_module
 from pmutool.errors import NothingToAnalyseError, RecordError, UsageError
-from pmutool.kcl.check import buses_of
-from pmutool.kcl.residual import does_not_close
 from pmutool.kcl.settings import KclSettings
-from pmutool.measure import measure
-from pmutool.record import DeclaredBus, Record
+from pmutool.record import Record
 from pmutool.results.schemas.kcl import KCL, KCL_RESIDUALS
 from tests.kcl.by_hand import RATE_HZ, closed, fault, measured, members, record_of, times_s, wave
 from tests.kcl.trials import bus_rows, checked, failures
@@ -277,13 +274,36 @@ def test_a_long_record_keeps_its_worst_episodes():
     assert "worst 10 episodes" in sink.notes[0]
 
 
-def test_the_constraint_is_told_where_a_bus_does_not_close():
-    measured = measure(recorded(fed(fault(8000, "b"))))
-    declared = DeclaredBus("bus", tuple((1, f"f{number}/ic") for number in range(1, 5)))
-    (bus,), _ = buses_of(measured, KclSettings((declared,)))
-    blocks = measured.read(measured.stretches[0], bus.groups, 0, 10**6)
-    answer = does_not_close(bus, blocks, RATE_HZ * np.array([0, 0.1, 0.2, 0.3]))
-    assert answer.astype(int).tolist() == [[1, 0, 0, 0], [1, 0, 1, 0], [1, 0, 0, 0]]
+def test_crosstalk_from_an_internal_fault_leaves_the_other_phases_healthy():
+    currents = fed(fault(20000, "a"))
+    currents[3][1:] += 0.02 * currents[3][0]
+    assert verdicts(rows_of(currents)) == ["fail", "pass", "pass"]
+
+
+def line_ends(length_km, load_pu):
+    """Solve a lossless 400 kV line of 300 Ω. The load is a share of the surge impedance load."""
+    angle_rad, natural_a = 2 * np.pi * 50 * length_km / 3e5, 231e3 / 300
+    sending = natural_a * (load_pu * np.cos(angle_rad) + 1j * np.sin(angle_rad))
+    return [wave(np.abs(sending), np.degrees(np.angle(sending))), -wave(natural_a * load_pu)]
+
+
+@pytest.mark.parametrize("length_km", [150, 400])
+def test_an_internal_fault_shows_over_a_lines_charging_current(length_km):
+    near, far = line_ends(length_km, np.where(times_s() < 0.08, 1.3, 0.5))
+    rows = rows_of([near + fault(5000, "b", 0.33, 1), far + fault(2000, "b", 0.33, 1)])
+    (found,) = (row for row in rows if row["cause"] != "missing_feeder")
+    assert (found["cause"], found["phase"]) == ("internal_fault", "b")
+    assert found["start_s"] == pytest.approx(0.33, abs=0.004)
+
+
+@pytest.mark.parametrize("load_pu", [0.7, 1])
+def test_charging_current_is_no_fault_when_the_load_falls(load_pu):
+    rows = rows_of(line_ends(300, np.where(times_s() < 0.2, 1.3, load_pu)))
+    assert {row["cause"] for row in rows} == {"missing_feeder"}
+
+
+def test_charging_current_is_no_fault_when_one_end_opens():
+    assert verdicts(rows_of(line_ends(60, times_s() < 0.2), ct_error=0.002)) == ["pass"] * 3
 
 
 @pytest.mark.parametrize(

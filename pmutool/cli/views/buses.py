@@ -10,7 +10,7 @@ from pmutool.cli.views.style import NULL, heading, new_table, plain, show_pairs,
 from pmutool.results.table import Row
 
 _STYLES = {"fail": "bold red", "warn": "bold yellow", "pass": "green", "inconclusive": "dim"}
-# A shell reads these even between double quotes.
+# A shell interprets these even between double quotes.
 _SHELL_MARKS = frozenset('"$`\\!')
 
 
@@ -27,7 +27,7 @@ def show_buses(console: Console, rows: Sequence[Row]) -> None:
     if found := [own[0] for own in buses.values() if own[0]["kind"] == "discovered"]:
         _show_declarations(console, found)
     elif nearest := [own[0] for own in buses.values() if own[0]["kind"] == "candidate"]:
-        _show_way_on(console, nearest[0])
+        _show_nearest(console, nearest[0])
 
 
 def _show_bus(console: Console, rows: Sequence[Row]) -> None:
@@ -47,19 +47,15 @@ def _show_bus(console: Console, rows: Sequence[Row]) -> None:
         shares = [row["residual_pu"] for row in same if row["residual_pu"] is not None]
         table.add_row(
             " ".join(dict.fromkeys(row["phase"] for row in same)),
-            _verdict(same[0]),
+            Text(same[0]["verdict"], _STYLES[same[0]["verdict"]]),
             f"{100 * max(shares):.1f} %" if shares else NULL,
             _finding(same),
         )
     console.print(table)
 
 
-def _verdict(row: Row) -> Text:
-    return Text(row["verdict"], _STYLES[row["verdict"]])
-
-
 def _finding(rows: Sequence[Row]) -> Text:
-    """Return the cause, the words and the doubts of rows that tell the same."""
+    """Return the cause, detail and alternatives that some rows share."""
     row = rows[0]
     text = Text(plain(row["detail"] or ""))
     if row["cause"]:
@@ -83,7 +79,7 @@ def _show_neutrals(console: Console, rows: Sequence[Row]) -> None:
 def _show_declarations(console: Console, buses: Sequence[Row]) -> None:
     """Print unwrapped lines, so that they can be pasted."""
     members = {bus["bus"]: [_member(each) for each in bus["members"]] for bus in buses}
-    # A name with a comma, or one that a shell would read, can only go into the site file.
+    # A name with a comma, or one that a shell would interpret, can only go into the site file.
     if all(_suits_option(name) for names in members.values() for name in names):
         heading(console, "To declare what was found", "add to the command")
         console.print(" ".join(map(_option, members.values())), soft_wrap=True)
@@ -95,7 +91,7 @@ def _show_declarations(console: Console, buses: Sequence[Row]) -> None:
         console.print(f"{bus} = [{', '.join(map(toml_text, names))}]", soft_wrap=True)
 
 
-def _show_way_on(console: Console, nearest: Row) -> None:
+def _show_nearest(console: Console, nearest: Row) -> None:
     names = [_member(each) for each in nearest["members"]]
     if names and all(map(_suits_option, names)):
         heading(console, "If you know the bus", "declare it to have it diagnosed, in this form")

@@ -22,7 +22,7 @@ from pmutool.estimators.choqueuse.bounds import Unknown
 from pmutool.estimators.conditioning.estimator import ConditionedEstimator, ConditionedParameters
 from pmutool.estimators.conditioning.filters import Signal, band_pass
 from pmutool.estimators.parameters import parameter
-from pmutool.kcl.bus import Bus
+from pmutool.kcl.zone import Zone
 from pmutool.measure.blocks import Block
 from pmutool.quality import Quality
 
@@ -80,7 +80,7 @@ class CondMl(ConditionedEstimator):
 
     @classmethod
     def unsupported_reason(
-        cls, group: Group, buses: Sequence[Bus], parameters: object
+        cls, group: Group, buses: Sequence[Zone], parameters: object
     ) -> str | None:
         return {
             "single": "it needs three phases",

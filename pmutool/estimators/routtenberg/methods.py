@@ -20,7 +20,7 @@ from pmutool.estimators.parameters import Parameters, parameter
 from pmutool.estimators.routtenberg import published
 from pmutool.estimators.routtenberg.bounds import deviation_bound
 from pmutool.estimators.routtenberg.signals import NOISE_SIGMAS, AlphaBeta, CyclePhasors, Windows
-from pmutool.kcl.bus import Bus
+from pmutool.kcl.zone import Zone
 from pmutool.measure.blocks import Block
 from pmutool.quality import Quality
 
@@ -77,7 +77,7 @@ class Ml(Estimator[JointParameters]):
 
     @classmethod
     def unsupported_reason(
-        cls, group: Group, buses: Sequence[Bus], parameters: JointParameters
+        cls, group: Group, buses: Sequence[Zone], parameters: JointParameters
     ) -> str | None:
         in_bus = any(group.name in signs_of(bus) for bus in buses)
         if cls.imposes_kcl and group.quantity == "current" and not in_bus:
@@ -87,7 +87,9 @@ class Ml(Estimator[JointParameters]):
         return None
 
     @classmethod
-    def joint_groups(cls, groups: Sequence[Group], buses: Sequence[Bus]) -> list[tuple[Group, ...]]:
+    def joint_groups(
+        cls, groups: Sequence[Group], buses: Sequence[Zone]
+    ) -> list[tuple[Group, ...]]:
         """Give each bus the voltage that bears its name, or else the record's first free one."""
         free, found = list(groups), []
         all_names = {bus.name for bus in buses}

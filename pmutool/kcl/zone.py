@@ -1,29 +1,32 @@
-"""A bus: the groups of currents that must add up to zero."""
+"""A protection zone: the groups of currents that must add up to zero."""
 
 import re
-from collections import Counter
-from collections.abc import Iterable
 from dataclasses import dataclass
-from difflib import SequenceMatcher
+from difflib import get_close_matches
 
 from pmutool.channels.groups import Group
 from pmutool.errors import RecordError
-from pmutool.kcl.settings import DEFAULT_TOLERANCE_PU
 from pmutool.measure import Measurements
 from pmutool.record import DeclaredBus
 
-# The columns f1_ia, f1_ib and f1_ic make the group f1_i, which anyone would call f1.
+# The columns f1_ia, f1_ib and f1_ic make the group f1_i, which a user would call f1.
 _CURRENT_MARK = re.compile(r"^(i|current)[\W_]+|([\W_]+|(?<=\d))(i|current)$", re.IGNORECASE)
+
+SignedGroups = tuple[tuple[int, Group], ...]
 
 
 @dataclass(frozen=True)
-class Bus:
+class Zone:
+    """A bus, or a line or winding with a CT at each end."""
+
     name: str
-    members: tuple[tuple[int, Group], ...]
-    """Each group with its sign, 1 or -1. A member may be idle."""
-    declared: bool
-    """False for a bus that was discovered."""
-    tolerance_pu: float = DEFAULT_TOLERANCE_PU
+    members: SignedGroups
+    """Each group with its polarity, 1 or -1. A member may be idle."""
+    kind: str
+    """declared, discovered, or candidate for the nearest set where no zone is found."""
+    tolerance_pu: float
+    reversed_names: tuple[str, ...] = ()
+    """The members of a discovered zone, other than couplers, that oppose the rest in polarity."""
 
     @property
     def groups(self) -> tuple[Group, ...]:
@@ -43,11 +46,6 @@ def signed(sign: int, name: str) -> str:
     return f"{'+' if sign > 0 else '-'}{name}"
 
 
-def couplers_among(groups: Iterable[Group]) -> set[str]:
-    """Return the names that recur among the members of several buses."""
-    return {name for name, count in Counter(group.name for group in groups).items() if count > 1}
-
-
 def current_groups(measured: Measurements) -> list[Group]:
     """Return the groups of currents, idle ones included, in the record's order."""
     groups = [
@@ -61,7 +59,7 @@ def kind_of(group: Group) -> tuple[str, ...]:
     return (group.unit, *(member.component for member in group.conductors))
 
 
-def resolve(declared: DeclaredBus, measured: Measurements, tolerance_pu: float) -> Bus:
+def resolve(declared: DeclaredBus, measured: Measurements, tolerance_pu: float) -> Zone:
     """Find the group that each member of a declared bus names."""
 
     def refuse(cause: str, remedy: str | None) -> RecordError:
@@ -74,10 +72,11 @@ def resolve(declared: DeclaredBus, measured: Measurements, tolerance_pu: float) 
         named = _named(groups, name)
         if not named:
             known = [g.name for g in groups] + [each.name for g in groups for each in g.members]
-            nearest = max(known, key=lambda each: _likeness(name, each), default=None)
+            folded = {each.casefold(): each for each in reversed(known)}
+            nearest = get_close_matches(name.casefold(), folded, n=1, cutoff=0)
             there = ", ".join(group.name for group in groups) or "none"
             cause = f"names {name!r}, which is no current here; the current groups are {there}"
-            raise refuse(cause, nearest and f"{nearest!r}, the nearest name")
+            raise refuse(cause, f"{folded[nearest[0]]!r}, the nearest name" if nearest else None)
         if len(named) > 1:
             owners = ", ".join(group.name for group in named)
             raise refuse(f"names {name!r}, a channel of several groups", f"one of {owners}")
@@ -93,17 +92,13 @@ def resolve(declared: DeclaredBus, measured: Measurements, tolerance_pu: float) 
             f"{n} ({', '.join(kind[1:])} in {kind[0]})" for kind, n in kinds.items()
         )
         raise refuse(f"cannot add {unlike}", "a site file that gives their groups and units")
-    return Bus(declared.name, tuple(members), declared=True, tolerance_pu=tolerance_pu)
+    return Zone(declared.name, tuple(members), "declared", tolerance_pu)
 
 
 def _named(groups: list[Group], name: str) -> list[Group]:
-    """Return the groups with this name, else with such a channel, else of such a feeder."""
+    """Match a name against the groups, then their channels, then their feeders."""
     return (
         [group for group in groups if group.name == name]
         or [group for group in groups if group.answers_to(name)]
         or [group for group in groups if _CURRENT_MARK.sub("", group.name) == name]
     )
-
-
-def _likeness(one: str, other: str) -> float:
-    return SequenceMatcher(None, one.casefold(), other.casefold()).ratio()
