@@ -71,7 +71,7 @@ class Timeline:
 def find_timeline(trace: Trace, excursion: WindowRun, step_pu: float) -> Timeline | None:
     """Return None where the samples show no event: a mere phase jump, or too many are missing."""
     found = find_plateaus(trace, excursion, step_pu)
-    fitter = _Fitter(trace, found)
+    fitter = _CoreFitter(trace, found)
     prefault = fitter.outer_core(found.prefault, at_end=True)
     postfault = fitter.outer_core(found.postfault, at_end=False)
     if prefault and postfault and found.last_s - found.first_s < _BRIEF_CYCLES * trace.cycle_s:
@@ -93,7 +93,7 @@ def find_timeline(trace: Trace, excursion: WindowRun, step_pu: float) -> Timelin
     return timeline
 
 
-class _Fitter:
+class _CoreFitter:
     """Fits the cores of one event, all at one frequency, and finds the edges between them."""
 
     def __init__(self, trace: Trace, found: Plateaus) -> None:
