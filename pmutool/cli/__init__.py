@@ -11,6 +11,7 @@ def main() -> None:
     try:
         from pmutool.cli.app import app
 
-        app(prog_name="pmutool")
+        # Typer would expand even a quoted argument on Windows. We expand patterns ourselves.
+        app(prog_name="pmutool", windows_expand_args=False)
     except KeyboardInterrupt:  # While it was still starting.
         raise SystemExit(130) from None

@@ -1,6 +1,7 @@
 """Run an analysis over the paths of a command line, and show how it goes."""
 
 import json
+import locale
 import os
 import signal
 import sys
@@ -28,12 +29,23 @@ def split_paths(paths: list[str]) -> tuple[list[str], list[str]]:
     if "-" not in paths:
         return paths, []
     data = sys.stdin.buffer.read()
-    if data.startswith((b"\xff\xfe", b"\xfe\xff")):
-        text = data.decode("utf-16")
-    else:
-        text = os.fsdecode(data).removeprefix("\ufeff")
-    lines = text.split("\0") if "\0" in text else text.splitlines()
-    return [path for path in paths if path != "-"], [line for line in lines if line.strip()]
+    try:
+        is_wide = data.startswith((b"\xff\xfe", b"\xfe\xff"))
+        lines = _lines(data.decode("utf-16", "replace") if is_wide else os.fsdecode(data))
+    except UnicodeDecodeError:
+        # Only Windows gets here. Its programs write in the console's, the OEM or the ANSI code
+        # page, so the reading that names the most existing paths is taken.
+        codecs = filter(None, (os.device_encoding(2), "oem", locale.getencoding()))
+        readings = (_lines(data.decode(codec, "replace")) for codec in codecs)
+        lines = max(readings, key=lambda each: sum(map(os.path.exists, each)))
+    return [path for path in paths if path != "-"], lines
+
+
+def _lines(text: str) -> list[str]:
+    text = text.removeprefix("\ufeff")
+    return [
+        each for each in (text.split("\0") if "\0" in text else text.splitlines()) if each.strip()
+    ]
 
 
 def run_analysis(analysis: Analysis, paths: list[str], running: Running) -> Exit:

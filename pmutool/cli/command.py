@@ -5,6 +5,7 @@ import inspect
 import io
 import json
 import os
+import stat
 import sys
 from collections.abc import Callable
 from dataclasses import is_dataclass
@@ -75,12 +76,19 @@ def _replace_unencodable_text() -> None:
             stream.reconfigure(errors="replace")
 
 
+def _is_pipe_closed(error: OSError) -> bool:
+    if error.errno == errno.EINVAL and error.filename is None:  # Windows has this for EPIPE.
+        return stat.S_ISFIFO(os.fstat(sys.stdout.fileno()).st_mode)
+    return error.errno == errno.EPIPE
+
+
 def _exit_after_output_error(error: OSError) -> Exit:
-    if error.errno not in (errno.EPIPE, errno.ENOSPC):
+    is_pipe_closed = _is_pipe_closed(error)
+    if not is_pipe_closed and error.errno != errno.ENOSPC:
         raise error
     # Python flushes stdout again at exit, which must not fail a second time.
     os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-    if error.errno == errno.EPIPE:
+    if is_pipe_closed:
         return Exit.PIPE_CLOSED
     _show_error(OutputError("the disk is full", path=error.filename, remedy="free some space"))
     return Exit.NOT_PROCESSED

@@ -41,8 +41,7 @@ def info(
     if as_json:
         print_json(list(map(describe, surveys)))
     elif toml:
-        # TOML is UTF-8, whatever the terminal's code page.
-        sys.stdout.buffer.write(site_file(surveys).encode(errors="replace"))
+        sys.stdout.write(site_file(surveys))
     else:
         for number, surveyed in enumerate(surveys):
             if not quiet:

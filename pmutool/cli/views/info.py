@@ -1,6 +1,7 @@
 """What `info` prints: a record's description, or a site file to edit."""
 
 import math
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, islice
 
@@ -133,4 +134,10 @@ def site_file(surveys: Iterable[Survey]) -> str:
     first_two = list(islice(surveys, 2))
     for surveyed in chain(first_two, surveys):
         lines += _site(surveyed, by_file=len(first_two) > 1)
-    return "\n".join(lines) + "\n"
+    # PowerShell 5.1 garbles redirected text that is not ASCII. Such text stands only in quotes.
+    return re.sub(r"[^\0-\x7f]", _escape, "\n".join(lines) + "\n")
+
+
+def _escape(match: re.Match[str]) -> str:
+    code = ord(match[0])
+    return f"\\u{code:04X}" if code <= 0xFFFF else f"\\U{code:08X}"
