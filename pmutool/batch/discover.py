@@ -1,14 +1,13 @@
 """From what the user typed to records: files, folders, patterns and ZIP files."""
 
 import os
-from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from pmutool import formats
 from pmutool.batch.paths import expand, is_hidden, real_path, split_pattern
-from pmutool.batch.sources import Source, ZippedSource, member_parts, open_zip
+from pmutool.batch.sources import Source, ZippedSource, open_zip
 from pmutool.errors import RecordError
 from pmutool.formats.registry import may_hold_many, split_part
 from pmutool.results.folder import MARKER, is_results_part
@@ -32,6 +31,8 @@ Found = Source | Unreachable
 class Discovery:
     """One pass over the inputs, in a fixed order. It finds each record once."""
 
+    encoding: str | None = None
+    """That of the names in ZIP files."""
     parts_of: Callable[[Source], list[str]] = Source.list_parts
     passed_over: int = 0
     """Files that are no part of a record, by their names."""
@@ -150,18 +151,17 @@ class Discovery:
                 yield from self._in_path(folder / name, prefix + name, named=False)
 
     def _in_zip(self, path: Path, prefix: str) -> Iterator[Source]:
+        from pmutool.formats.zipped import folders_of
+
         if not self._is_new(real_path(path)):
             return
-        members: defaultdict[str, dict[str, str]] = defaultdict(dict)
-        for member in open_zip(path).namelist():
-            *folders, name = member_parts(member)
-            if not member.endswith(("/", "\\")) and not any(map(is_hidden, folders)):
-                members["".join(f"{each}/" for each in folders)][name] = member
-        for folder, whole_names in sorted(members.items()):
-            self.passed_over += sum(map(_is_zip, whole_names))
-            for files in self._records_among(frozenset(whole_names)):
-                name = prefix + folder + files[0]
-                yield ZippedSource(name, path, tuple(whole_names[each] for each in files))
+        for folder, members in folders_of(open_zip(path), self.encoding).items():
+            if any(map(is_hidden, folder.split("/"))):
+                continue
+            self.passed_over += sum(map(_is_zip, members))
+            for files in self._records_among(frozenset(members)):
+                main, stored = folder + files[0], tuple(members[each] for each in files)
+                yield ZippedSource(prefix + main, path, stored, member=main)
 
 
 def _names_in(folder: Path) -> frozenset[str]:

@@ -35,7 +35,10 @@ class BatchRun:
     @cached_property
     def size(self) -> int:
         """How many records will be tried. They are counted and not kept, so memory stays flat."""
-        return sum(1 for _ in Discovery(self.job.ledger.parts_of).find(self.paths, self.listed))
+        return sum(1 for _ in self._discovery().find(self.paths, self.listed))
+
+    def _discovery(self) -> Discovery:
+        return Discovery(self.job.analysis.reading.encoding, self.job.ledger.parts_of)
 
     def prepare(self) -> None:
         """Make the results folder. This comes first, so a wrong one is refused before any work."""
@@ -46,7 +49,7 @@ class BatchRun:
         self, on_progress: Callable[[float], None] = lambda done: None
     ) -> Generator[Row, None, None]:
         """Yield each record's summary as it ends. `on_progress` hears how many are done."""
-        search, done = Discovery(self.job.ledger.parts_of), 0
+        search, done = self._discovery(), 0
         work = map(self._settle, search.find(self.paths, self.listed))
         if self.scheduler or (self.jobs != 1 and self.size > 1):
             results = self._on_workers(work, lambda: on_progress(done))

@@ -1,16 +1,12 @@
 """Where a record's files are: in a folder, or in a ZIP file."""
 
-import errno
 import os
-import re
-import shutil
-import weakref
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from pmutool.batch.paths import absolute, real_path
@@ -22,16 +18,11 @@ from pmutool.reading import open_record
 from pmutool.record import Record
 
 if TYPE_CHECKING:
-    from zipfile import ZipFile, ZipInfo
+    from zipfile import ZipFile
 
-LARGEST_UNPACKED_BYTES = 16 << 30
-"""Of one record in a ZIP file."""
-# Waveforms pack to a half or a twentieth. Above the size of a bomb's seed, far more is no record.
-LARGEST_PACKING_RATIO = 200
-_ANY_RATIO_BYTES = 256 << 20
+    from pmutool.formats.zipped import Unpacked
+
 _IDENTITY_BYTES = 1 << 14
-_ENCRYPTED_FLAG = 0x1
-_WINDOWS_DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d) *", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -98,24 +89,28 @@ class Source:
     @contextmanager
     def open(self, options: ReadOptions, sites: tuple[Site, ...]) -> Iterator[Record]:
         """Yield the record, whose samples can be read until the block ends."""
-        with self._on_disk() as file:
-            path, known_as = file / self.part, self.absolute_path
-            try:
+        path, known_as = None, self.absolute_path
+        try:
+            with self._on_disk() as file:
+                path = file / self.part
                 record = open_record(path, options, sites, known_as.as_posix())
                 yield replace(record, name=self.name, path=known_as)
-            except RecordError as error:
-                if path != self.path or error.path is None:
-                    error.path = str(self.path)
-                raise
+        except RecordError as error:
+            if path != self.path or error.path is None:
+                error.path = str(self.path)
+            raise
 
 
 @dataclass(frozen=True)
 class ZippedSource(Source):
-    """A record in the ZIP file `folder`. Its `files` are the members' whole names."""
+    """A record in the ZIP file `folder`. Its `files` are the members' names as stored."""
+
+    member: str = ""
+    """The decoded path of the main file within the ZIP file."""
 
     @property
     def path(self) -> Path:
-        return self.folder.joinpath(*member_parts(self.files[0]), self.part)
+        return self.folder.joinpath(self.member, self.part)
 
     @property
     def real_file(self) -> str:
@@ -131,78 +126,23 @@ class ZippedSource(Source):
     @contextmanager
     def _on_disk(self) -> Iterator[Path]:
         # The records of one member share one unpacked copy, and so one parse.
-        unpack = _unpack_and_keep if may_hold_many(self.files[0]) else _Unpacked
-        unpacked = unpack(ZippedSource("", self.folder, self.files), str(self.stamp()))
+        is_shared = may_hold_many(self.member)
+        unpack = _unpack_and_keep if is_shared else _unpack
+        unpacked = unpack(open_zip(self.folder), self.files, self.member.rpartition("/")[2])
         try:
             yield unpacked.file
         finally:
-            if unpack is _Unpacked:
+            if not is_shared:
                 unpacked.remove()
 
-    def unpack(self, scratch: Path) -> list[Path]:
-        archive = open_zip(self.folder)
-        members = [archive.getinfo(name) for name in self.files]
-        self._require_unpackable(members)
-        stem = _safe_stem(self.files[0])
-        targets = [scratch / f"{stem}{_safe_ending(name)}" for name in self.files]
-        try:
-            for member, target in zip(members, targets, strict=True):
-                with archive.open(member) as packed_file, target.open("wb") as file:
-                    shutil.copyfileobj(packed_file, file)
-        except Exception as error:  # Each way of packing has errors of its own.
-            remedy = "unpack it with the program that packed it"
-            if getattr(error, "errno", None) == errno.ENOSPC:
-                remedy = "set TMPDIR to a folder with more free space"
-            raise RecordError(
-                f"cannot be unpacked: {error}", path=self.path, remedy=remedy
-            ) from None
-        return targets
 
-    def _require_unpackable(self, members: "list[ZipInfo]") -> None:
-        if any(member.flag_bits & _ENCRYPTED_FLAG for member in members):
-            raise RecordError("is encrypted", path=self.path, remedy="unpack it with its password")
-        size = sum(member.file_size for member in members)
-        packed = sum(member.compress_size for member in members)
-        limit = min(LARGEST_UNPACKED_BYTES, max(_ANY_RATIO_BYTES, LARGEST_PACKING_RATIO * packed))
-        if size > limit:
-            raise RecordError(
-                f"would unpack from {packed / 1e6:.0f} MB to {size / 1e6:.0f} MB, over the limit",
-                path=self.path,
-                remedy="unpack it yourself if you trust it",
-            )
+def _unpack(archive: "ZipFile", members: tuple[str, ...], name: str) -> "Unpacked":
+    from pmutool.formats.zipped import Unpacked
+
+    return Unpacked(archive, members, name)
 
 
-class _Unpacked:
-    """A record's files in a scratch folder, which is removed with this object."""
-
-    def __init__(self, source: ZippedSource, _stamp: str) -> None:
-        from tempfile import mkdtemp
-
-        scratch = Path(mkdtemp(prefix="pmutool-"))
-        self.remove = weakref.finalize(self, shutil.rmtree, scratch, ignore_errors=True)
-        self.file = source.unpack(scratch)[0]
-
-
-_unpack_and_keep = lru_cache(maxsize=1)(_Unpacked)
-
-
-def _safe_stem(member: str) -> str:
-    """Return a stem that leads nowhere, and is the member's own if it can be: errors quote it."""
-    stem = re.sub(r"[^\w ,()-]", "_", PurePosixPath(member_parts(member)[-1]).stem)[:60]
-    return f"_{stem}" if _WINDOWS_DEVICE.fullmatch(stem) else stem
-
-
-def _safe_ending(member: str) -> str:
-    endings = PurePosixPath(member).suffixes
-    kept = endings[-2:] if member.lower().endswith(".gz") else endings[-1:]
-    return re.sub(r"[^\w.]", "_", "".join(kept))
-
-
-def member_parts(member: str) -> list[str]:
-    """Return the folders and the name of a ZIP member, as Windows or Unix wrote them."""
-    with suppress(UnicodeError):  # Many packers write UTF-8 and do not say so.
-        member = member.encode("cp437").decode()
-    return [part for part in re.split(r"[/\\]", member) if part not in ("", ".", "..")] or ["_"]
+_unpack_and_keep = lru_cache(maxsize=1)(_unpack)
 
 
 def open_zip(path: Path) -> "ZipFile":
@@ -213,14 +153,9 @@ def open_zip(path: Path) -> "ZipFile":
 
 @lru_cache(maxsize=1)
 def _open_zip(path: Path, *_stamp: int) -> "ZipFile":
-    from zipfile import BadZipFile, ZipFile
+    from pmutool.formats import zipped  # Most runs need no zipfile.
 
-    try:
-        return ZipFile(path)
-    except (BadZipFile, NotImplementedError, ValueError) as error:
-        raise RecordError(
-            f"is a damaged ZIP file: {error}", path=path, remedy="copy or download it again"
-        ) from None
+    return zipped.open_zip(path)
 
 
 def release_files() -> None:

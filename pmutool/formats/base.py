@@ -46,7 +46,7 @@ class Format:
         return self.signature is None and name.lower().endswith(self.endings)
 
     def resembles(self, start: bytes, encoding: str | None) -> bool:
-        """Tell whether a file that no format claims is worth trying."""
+        """Tell whether the content could be of this format, though it has no signature."""
         return False
 
     def record_files(self, name: str, siblings: frozenset[str]) -> list[str]:

@@ -23,6 +23,7 @@ _FOREIGN: tuple[tuple[str, bytes | None, str, str], ...] = (
         "in MATLAB, load it and save it again with -v7.3, or export CSV with writematrix",
     ),
     ("a National Instruments TDMS file", rb"TDSm", ".tdms", "export it as CSV or HDF5"),
+    ("an ATP plot file (PL4)", None, ".pl4", "export COMTRADE or CSV from ATP's plotting program"),
     ("an HDF4 file", rb"\x0e\x03\x13\x01", "", "convert it with h4toh5"),
     (
         "a spreadsheet",

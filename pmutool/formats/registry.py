@@ -15,6 +15,7 @@ from pmutool.formats.comtrade import CFG_START, ComtradeFormat
 from pmutool.formats.csv import CsvFormat
 from pmutool.formats.hdf5 import Hdf5Format
 from pmutool.formats.parquet import ParquetFormat
+from pmutool.formats.zic import ZicFormat
 from pmutool.options import ReadOptions
 from pmutool.record import Record
 from pmutool.wording import counted, listed, some_of, unique
@@ -24,6 +25,7 @@ FORMATS: dict[str, Format] = {
     "hdf5": Hdf5Format(),
     "csv": CsvFormat(),
     "parquet": ParquetFormat(),
+    "zic": ZicFormat(),
 }
 _START_BYTES = 8192
 _MOST_NAMES_SHOWN = 30
@@ -133,13 +135,15 @@ def forget_contents() -> None:
 def _recognise(file: Path, start: bytes, encoding: str | None) -> Format:
     """Choose a format by its signature, then by the file's name, then by resemblance."""
     formats = FORMATS.values()
+    claimed = next((each for each in formats if each.claims(file.name)), None)
+    if claimed and claimed.resembles(start, encoding):  # Name and content agree.
+        return claimed
     for each in formats:
         if each.signature and re.match(each.signature, start):
             return each
     foreign.refuse(start=start)
-    for each in formats:
-        if each.claims(file.name):
-            return each
+    if claimed:
+        return claimed
     named = next((each for each in formats if file.name.lower().endswith(each.endings)), None)
     if not start:
         error = RecordError if named and file.suffix.lower() != ".txt" else NotARecordError

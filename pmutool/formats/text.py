@@ -52,7 +52,7 @@ def detect_encoding(sample: bytes, declared: str | None) -> tuple[str, str | Non
         return wide, None
     if declared:
         return declared, None
-    if sample.isascii() or _is_utf8(sample):
+    if sample.isascii() or is_utf8(sample):
         return "utf-8", None
     found = (match[0] for match in _FOREIGN_WORD.finditer(sample, 0, _last_break(sample)))
     words = list(islice(dict.fromkeys(found), _WORDS_SCORED))
@@ -71,7 +71,7 @@ def _unmarked_utf16(sample: bytes) -> str | None:
     return "utf-16-be" if even > odd else "utf-16-le"
 
 
-def _is_utf8(sample: bytes) -> bool:
+def is_utf8(sample: bytes) -> bool:
     try:
         text = codecs.getincrementaldecoder("utf-8")().decode(sample)
     except UnicodeDecodeError:

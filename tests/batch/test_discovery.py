@@ -7,7 +7,7 @@ import duckdb
 import pandas as pd
 import pytest
 
-from pmutool.batch import sources
+from pmutool.formats import zipped
 from tests.cli.running import pmutool_cli, table_in
 
 NAMES = ["c.h5", "d.csv", "north/trip.cfg", "south/old/b.cff", "south/trip.cfg"]
@@ -96,8 +96,8 @@ def test_a_pattern_below_a_folder_with_brackets(run, archive):
 def test_deleted_and_hidden_records_are_left_alone(run, archive, tmp_path):
     (archive / "north").rename(archive / "$RECYCLE.BIN")
     (archive / "south").rename(archive / ".snapshot")
-    zipped = shutil.make_archive(str(tmp_path / "z"), "zip", archive)
-    assert run(archive, zipped)[0] == ["c.h5", "d.csv", "z.zip/c.h5", "z.zip/d.csv"]
+    packed = shutil.make_archive(str(tmp_path / "z"), "zip", archive)
+    assert run(archive, packed)[0] == ["c.h5", "d.csv", "z.zip/c.h5", "z.zip/d.csv"]
 
 
 def test_each_other_file_is_counted_once(run, archive, monkeypatch):
@@ -127,8 +127,8 @@ def test_an_archive_that_moved_is_not_counted_twice(run, archive):
 
 
 def test_zip_files_give_the_rows_of_the_folder(run, archive, tmp_path):
-    zipped = shutil.make_archive(str(tmp_path / "all"), "zip", archive)
-    assert run(zipped)[0] == [f"all.zip/{name}" for name in NAMES]
+    packed = shutil.make_archive(str(tmp_path / "all"), "zip", archive)
+    assert run(packed)[0] == [f"all.zip/{name}" for name in NAMES]
     run(archive, output=tmp_path / "plain")
     depths = [sorted(table_in(tmp_path / f, "sags").residual_pu) for f in ("out", "plain")]
     assert len(depths[0]) == 5
@@ -163,8 +163,31 @@ def test_zip_members_as_other_programs_write_them(run, archive, tmp_path):
     assert " alone.dat" in messages["alone.cfg"]
 
 
+@pytest.mark.parametrize(
+    ("name", "stored_as", "given"),
+    [
+        ("故障", "gbk", "gbk"),
+        ("站/故\u4e57", "gbk", "gbk"),  # The last character's second byte is a backslash.
+        ("Север", "cp866", "cp866"),
+        ("故障", "utf-8", "gbk"),
+        ("Süd", "cp437", "utf-8"),
+    ],
+)
+def test_names_in_a_zip_follow_the_encoding(run, archive, tmp_path, name, stored_as, given):
+    raw, path = name.encode(stored_as), tmp_path / "z.zip"
+    with zipfile.ZipFile(path, "w") as packed:
+        for ending in ("cfg", "dat"):
+            packed.write(archive / f"north/trip.{ending}", f"{'?' * len(raw)}.{ending}")
+        packed.write(archive / "d.csv", "é.csv")  # This name is flagged as UTF-8.
+    path.write_bytes(path.read_bytes().replace(b"?" * len(raw) + b".", raw + b"."))
+    expected = {f"z.zip/{name}.cfg", "z.zip/é.csv"}
+    assert set(run(path, "--encoding", given)[0]) == expected
+    shown = json.loads(pmutool_cli("info", path, "--json", "--encoding", given).stdout)
+    assert {each["record"] for each in shown} == expected
+
+
 def test_a_zip_that_unpacks_past_the_limit_is_refused(run, tmp_path, monkeypatch):
-    monkeypatch.setattr(sources, "_ANY_RATIO_BYTES", 1 << 20)
+    monkeypatch.setattr(zipped, "_ANY_RATIO_BYTES", 1 << 20)
     with zipfile.ZipFile(tmp_path / "z.zip", "w", zipfile.ZIP_DEFLATED) as packed:
         packed.writestr("zeros.csv", b"0" * (4 << 20))
     assert "over the limit" in run(tmp_path / "z.zip", status=3)[1]["records"][0]["message"]

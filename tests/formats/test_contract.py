@@ -156,6 +156,7 @@ def test_other_files_are_declined(tmp_path, ending, content):
         ("x.dat", bytes.fromhex("4014114a9fe4cf119900505144494600"), "PQDIF"),
         ("x.CEV", b"\x01", "SEL(?s:.*)COMTRADE"),
         ("x.txt", b'"FID","0143"\r\n"FID=SEL-000","0000"\r\n', "CEV"),
+        ("x.PL4", b"\x01\0\x01", "ATP plot file .PL4(?s:.*)COMTRADE"),
         ("x.reh", b"\x01", "REVAL(?s:.*)COMTRADE"),
         ("x.mat", b"MATLAB 5.0 MAT-file, Platform", "MATLAB(?s:.*)-v7.3"),
         ("x.csv", b"PK\x03\x04\x14\x00[Content_Types].xml", "spreadsheet(?s:.*)CSV"),

@@ -65,7 +65,7 @@ def _surveys(
 
     read_options, survey_options = reading.read_options(), reading.survey_options()
     surveyed = None
-    for found in Discovery().find(*split_paths(paths)):
+    for found in Discovery(read_options.encoding).find(*split_paths(paths)):
         if isinstance(found, Unreachable):
             fail(found.error)
             continue
