@@ -146,6 +146,10 @@ class Record:
     """Whole sentences, one for each kind of thing that was assumed or repaired."""
     warnings: tuple[str, ...] = ()
     """Like `notes`, for damage that cost data. They are shown even where notes are not."""
+    utc_offset_s: int | None = 0
+    """How far the recorder's clock is ahead of UTC. None: unknown, and it was read as UTC."""
+    time_quality: int | None = None
+    """The clock's code of IEEE C37.118: 0 locked, 1 to 11 within 10^(code - 10) s, 15 failed."""
 
     @property
     def sample_count(self) -> int:

@@ -13,9 +13,12 @@ import numpy as np
 from pmutool.arrays import Floats
 from pmutool.errors import RecordError
 from pmutool.options import DateOrder, ReadOptions
+from pmutool.record import Record
 
 _NS_PER_DAY = 86_400 * 10**9
 _ORDERS: tuple[DateOrder, ...] = ("day-first", "month-first")
+_CODE_OF_100_US = 6
+_CLOCK_ERRORS = ("100 µs", "1 ms", "10 ms", "100 ms", "1 s", "10 s")
 _LONGEST_TEXT = 64
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _DATE = (
@@ -169,3 +172,26 @@ def utc_ns(timestamp: Timestamp | None, options: ReadOptions) -> tuple[int | Non
     if zone is None:
         return timestamp.ns, ["The clock has no time zone and was read as UTC (see --timezone)."]
     return timestamp.in_zone(zone), []
+
+
+def utc_offset_s(timestamp: Timestamp | None, options: ReadOptions) -> int | None:
+    """Return the zone in which `utc_ns` reads a timestamp, or None if it has to assume UTC."""
+    if timestamp is None or timestamp.clock != "local" or not timestamp.is_in_range:
+        return 0
+    zone = options.zone()
+    return None if zone is None else (timestamp.ns - timestamp.in_zone(zone)) // 10**9
+
+
+def written_start(record: Record) -> str | None:
+    """Return the start as ISO 8601 text, which claims UTC only if the zone is known."""
+    start = record.start_time
+    return start.removesuffix("Z") if start and record.utc_offset_s is None else start
+
+
+def time_quality_notes(code: int | None) -> list[str]:
+    """Note a clock that may be off by 100 µs or more, which is 1.8° at 50 Hz."""
+    if code is None or code < _CODE_OF_100_US:
+        return []
+    error = _CLOCK_ERRORS[code - _CODE_OF_100_US :]
+    state = f"may be off by {error[0]}" if error else "has failed"
+    return [f"The recorder's clock was not synchronised, and {state} (time quality {code:X})."]

@@ -64,6 +64,7 @@ def synthesize(scenario: Scenario, name: str = "synth") -> Record:
         station=scenario.station,
         device="pmutool synth",
         start_time_ns=scenario.start_time_ns,
+        time_quality=None if scenario.start_time_ns is None else 0,
         trigger_s=scenario.events[0].start_s if scenario.events else None,
         nominal_hz=scenario.nominal_hz,
         buses=tuple(

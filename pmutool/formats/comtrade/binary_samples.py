@@ -33,14 +33,17 @@ def row_type(data_type: str, analog_count: int, status_count: int) -> np.dtype[n
 
 
 def open_binary(data: DatBytes, header: CfgHeader) -> "BinarySamples":
-    """Return the samples, after checking that its rows are what the CFG describes."""
-    mislabelled = header.data_type == "ASCII"
-    for data_type in VALUE_TYPES if mislabelled else [header.data_type]:
+    """Return the samples in the CFG's data type, or in another one if the rows prove it."""
+    cause = "is neither text nor binary rows of the CFG's channels"
+    if header.data_type in VALUE_TYPES:
+        declared = BinarySamples(data, header, header.data_type)
+        if (mismatch := declared.mismatch()) is None:
+            return declared.checked()
+        cause = mismatch
+    for data_type in VALUE_TYPES:
         samples = BinarySamples(data, header, data_type)
-        if (mismatch := samples.mismatch()) is None:
-            samples.check_rows()
-            return samples
-    cause = "is neither text nor binary rows of the CFG's channels" if mislabelled else mismatch
+        if samples.mismatch() is None and (header.data_type == "ASCII" or samples.is_proven()):
+            return samples.checked()
     raise RecordError(f"the data {cause}", remedy=PAIR_REMEDY)
 
 
@@ -96,13 +99,28 @@ class BinarySamples(Samples):
                 return f"holds {other} values, but the CFG says {self.data_type}"
         return None
 
-    def check_rows(self) -> None:
+    def is_proven(self) -> bool:
+        """Tell whether the rows show this data type, though the CFG names one of another width.
+
+        The DAT of another record can have the same row width, so the values must fit the CFG too.
+        """
+        header = self._header
+        is_other_width = (self.data_type == "BINARY") != (header.data_type == "BINARY")
+        if not (is_other_width and self.count >= _PROBE_ROWS and self._counts_up(0)):
+            return False
+        raw = self._rows(0, min(self.count, 8 * _PROBE_ROWS))["analog"]
+        in_range = ((raw >= header.lowest) & (raw <= header.highest)).mean() > 0.9
+        return bool(in_range) and (
+            self.data_type == "BINARY" or self.data_type == _type_of_words(raw)
+        )
+
+    def checked(self) -> "BinarySamples":
         """Leave out padding and garbled rows, and find stretches that a failed write left empty."""
         width, content = self._row.itemsize, self._data.unpadded_size()
         if self._data.read(self.count * width, content).strip():
             self.notes.append("Bytes after the last whole row of data were left out.")
         if not self._counts_up(0):
-            return
+            return self
         # A valid row may end in zeros. In a short, padded file, such a row may have been cut.
         count = min(self.count, -(-content // width))
         may_be_cut = count < self._declared and self._data.size > count * width
@@ -117,6 +135,7 @@ class BinarySamples(Samples):
         if zero_rows:
             self._has_zero_rows = True
             self.warnings.append(f"Rows of zero bytes were read as missing values: {zero_rows:,}.")
+        return self
 
     def _cut_where_garbled(self) -> None:
         """Lost or added bytes shift all later rows, which would read as noise."""

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 from datetime import UTC, timedelta, timezone, tzinfo
 
-from pmutool.formats.dates import Timestamp, parse_timestamp
+from pmutool.formats.dates import Timestamp, parse_timestamp, time_quality_notes
 from pmutool.options import DateOrder, ReadOptions
 
 _TIMESTAMP = re.compile(
@@ -15,8 +15,6 @@ _TIMESTAMP = re.compile(
 _TIME_CODE = re.compile(r"(?:utc|gmt)?([+-]?)(\d\d?)(?:[h:]?([0-5]\d)|h0?)?t?", re.ASCII)
 _TRIGGER_WITHIN_S = 86_400
 """A trigger further from the start than this is a placeholder, such as 1970."""
-_UNLOCKED = frozenset("789ABF")
-"""Time-quality codes of a clock that may be off by a millisecond or more."""
 
 
 @dataclass(frozen=True)
@@ -38,6 +36,8 @@ class Clock:
     trigger_s: float | None
     stamp_unit_s: float
     notes: tuple[str, ...]
+    utc_offset_s: int | None = 0
+    time_quality: int | None = None
 
 
 def read_clock(lines: ClockLines, options: ReadOptions) -> Clock:
@@ -52,9 +52,11 @@ def read_clock(lines: ClockLines, options: ReadOptions) -> Clock:
     zone = _zone_of(lines.time_code) or options.zone()
     if zone is None:
         notes.append("The record names no time zone and was read as UTC; see --timezone.")
-    if lines.quality.upper() in _UNLOCKED:
-        notes.append("The recorder reports that its clock was not synchronised.")
-    return Clock(start.in_zone(zone or UTC), trigger_s, unit_s, tuple(notes))
+    quality = int(lines.quality, 16) if re.fullmatch("[0-9ABFabf]", lines.quality) else None
+    start_ns = start.in_zone(zone or UTC)
+    offset_s = None if zone is None else (start.ns - start_ns) // 10**9
+    notes += time_quality_notes(quality)
+    return Clock(start_ns, trigger_s, unit_s, tuple(notes), offset_s, quality)
 
 
 def _zone_of(time_code: str) -> tzinfo | None:

@@ -61,7 +61,8 @@ def _follows(before: Segment, after: Segment) -> bool:
 def cfg_text(record: Record, revision: int, coding: Coding, stamps: Stamps) -> str:
     """Return the CFG, with the line ends that the standard asks for."""
     analog, status = len(record.channels), len(record.status_channels)
-    start_ns = record.start_time_ns or 0
+    offset_min = _offset_min(record)
+    start_ns = (record.start_time_ns or 0) + (offset_min or 0) * 60 * 10**9 * (revision == 2013)
     dates_ns = (start_ns, start_ns + round((record.trigger_s or 0) * 1e9))
     in_nanoseconds = revision == 2013 and any(each % 1000 for each in dates_ns)
     rates = [f"{_real(each.rate_hz)},{each.stop}" for each in record.segments]
@@ -78,9 +79,29 @@ def cfg_text(record: Record, revision: int, coding: Coding, stamps: Stamps) -> s
         *(_date_line(each, in_nanoseconds) for each in dates_ns),
         coding.data_type,
         f"{stamps.tick_s / (1e-9 if in_nanoseconds else 1e-6):g}",
-        *(["0,0", "0,0"] if revision == 2013 else []),
+        *(_clock_lines(offset_min, record.time_quality) if revision == 2013 else []),
     ]
     return "".join(f"{line}\r\n" for line in lines)
+
+
+def _offset_min(record: Record) -> int | None:
+    """Return the zone to write the dates in: the recorder's, if a time code can express it."""
+    offset_s = record.utc_offset_s
+    if offset_s is None or record.start_time_ns is None:
+        return None
+    return 0 if offset_s % 60 or abs(offset_s) > 14 * 3600 else offset_s // 60
+
+
+def _clock_lines(offset_min: int | None, quality: int | None) -> list[str]:
+    """Return the zone and quality lines. The standard has no code for either being unknown."""
+    if offset_min is None and quality is None:
+        return []
+    code = "x" if offset_min is None else "0"
+    if offset_min:
+        hours, minutes = divmod(abs(offset_min), 60)
+        code = f"{'-' if offset_min < 0 else '+'}{hours}" + (f"h{minutes:02}" if minutes else "")
+    # The `comtrade` package reads both lines or neither, so an unknown quality is a blank field.
+    return [f"{code},x", ",0" if quality is None else f"{quality:X},0"]
 
 
 def losses(record: Record, revision: int, coding: Coding, stamps: Stamps) -> list[str]:
@@ -93,7 +114,8 @@ def losses(record: Record, revision: int, coding: Coding, stamps: Stamps) -> lis
     if coding.data_type != "FLOAT32" and rounded.any():
         precision = f"1 part in {2 * coding.limit.max():,.0f} of each channel's range"
     has_pauses = any(each.after_pause for each in record.segments)
-    clock_ns = record.start_time_ns
+    clock_ns, is_1999 = record.start_time_ns, revision == 1999
+    has_zone = clock_ns and record.utc_offset_s is not None
     conditions = {
         f"Values were rounded to {precision}.": rounded.any(),
         "Commas, quotes and control characters in names were replaced.": _FORBIDDEN.search(
@@ -103,8 +125,9 @@ def losses(record: Record, revision: int, coding: Coding, stamps: Stamps) -> lis
             each.side is None and each.primary is None for each in record.channels
         ),
         "The record has no clock, so its start is given as 1970.": clock_ns is None,
-        "COMTRADE 1999 has no time zone; the times are in UTC.": revision == 1999 and clock_ns,
-        "The start time was cut to microseconds.": revision == 1999 and (clock_ns or 0) % 1000,
+        "COMTRADE 1999 has no time zone; the times are in UTC.": is_1999 and has_zone,
+        "COMTRADE 1999 cannot hold the time quality.": is_1999 and record.time_quality is not None,
+        "The start time was cut to microseconds.": is_1999 and (clock_ns or 0) % 1000,
         f"Times are kept as stamps of {stamps.tick_s:g} s, without a rate.": not stamps.lists_rates,
         f"Each pause is marked by a jump of {stamps.pause_s} s in the stamps.": stamps.pauses,
         "Pauses without a gap in time are not kept.": has_pauses and not stamps.pauses,

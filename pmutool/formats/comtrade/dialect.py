@@ -5,6 +5,7 @@ import re
 from dataclasses import dataclass
 from unicodedata import normalize
 
+from pmutool.formats.comtrade.lines import DASHES
 from pmutool.formats.thousands import marks_thousands
 
 SAMPLE_BYTES = 1 << 16
@@ -12,6 +13,8 @@ _HEAD_BYTES = 256
 _PADDING = b'\0\x1a"'
 """Dropping NUL also turns the digits of UTF-16 into ASCII."""
 _IGNORED = b" " + _PADDING
+_DASH = re.compile(f"[{DASHES}\udc96\udc97]")
+"""The last two are the bytes of the en and em dash in Windows' code pages."""
 _MARK_BYTES = codecs.BOM_UTF8 + codecs.BOM_UTF16
 
 
@@ -25,7 +28,8 @@ class Dialect:
         """Return comma-separated text with decimal points and without padding."""
         text = text.lstrip(_MARK_BYTES)
         if not text.isascii():  # Typographic minus signs, spaces and digits.
-            text = normalize("NFKC", text.decode(errors="replace")).replace("−", "-").encode()
+            decoded = _DASH.sub("-", text.decode(errors="surrogateescape"))
+            text = normalize("NFKC", decoded).encode(errors="replace")
         if self.separator == b" ":
             lines = text.translate(None, _PADDING).splitlines()
             return b"\n".join(b",".join(line.split()) for line in lines)

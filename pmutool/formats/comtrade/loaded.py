@@ -32,11 +32,9 @@ def from_comtrade(loaded: "comtrade.Comtrade") -> Record:
     cfg = loaded.cfg
     revision = revision_of(int(cfg.rev_year) if cfg.rev_year.isdecimal() else 1991)
     header = header_of(cfg, revision)
-    # The package keeps the zone, but has no public name for it.
-    time_code = vars(cfg).get("_time_code") or ""
-    lines = ClockLines(
-        revision, _line(cfg.start_timestamp), _line(cfg.trigger_timestamp), time_code
-    )
+    # The package keeps the zone and the time quality, but has no public names for them.
+    codes = (str(vars(cfg).get(name) or "") for name in ("_time_code", "_tmq_code"))
+    lines = ClockLines(revision, _line(cfg.start_timestamp), _line(cfg.trigger_timestamp), *codes)
     clock = read_clock(lines, ReadOptions(date_order="day-first"))
     samples = _LoadedSamples(loaded, header)
     timing = _timing(header, clock, samples, times_s, cfg.time_base * cfg.timemult)

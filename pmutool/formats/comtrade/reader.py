@@ -36,9 +36,11 @@ def read(path: Path, options: ReadOptions) -> Record:
     samples = _open_samples(sections.data, header)
     timing = time_base(header, samples, clock, options.sample_rate_hz)
     if repaired.repairs:
-        notes.append(f"The CFG was mended for {', '.join(repaired.repairs)}.")
+        notes.append(f"The CFG was repaired for {', '.join(repaired.repairs)}.")
     if samples.data_type != header.data_type:
-        notes.append(f"The CFG says {header.data_type}, but the data is {samples.data_type}.")
+        # Text cannot be mistaken for binary rows, but one binary type can for another.
+        told = notes if "ASCII" in (header.data_type, samples.data_type) else samples.warnings
+        told.append(f"The CFG says {header.data_type}, but the data is {samples.data_type}.")
     return build_record(sections.main, header, clock, timing, samples, notes)
 
 
@@ -60,6 +62,8 @@ def build_record(
         nominal_hz=header.nominal_hz,
         notes=(*notes, *header.notes, *samples.notes, *timing.notes, *clock.notes),
         warnings=(*samples.warnings, *timing.warnings),
+        utc_offset_s=clock.utc_offset_s,
+        time_quality=clock.time_quality,
     )
 
 

@@ -12,6 +12,7 @@ from pmutool.formats.comtrade.channel_lines import repair_analog, repair_status
 from pmutool.formats.comtrade.clock import ClockLines
 from pmutool.formats.comtrade.lines import (
     COMMA,
+    DASH_AS_MINUS,
     MAX_LINE_LENGTH,
     Line,
     filled,
@@ -47,13 +48,15 @@ class RepairedCfg:
 
 def repair(text: str) -> RepairedCfg | None:
     """Return the repaired CFG, or None for a text without channel counts, which is no CFG."""
-    text = plain(text)
+    text, dashes = plain(text), 0
+    if not text.isascii():
+        text, dashes = DASH_AS_MINUS.subn("-", text)
     for counts in _COUNTS.finditer(text, 0, _COUNTS_WITHIN):
         analog, status = int(counts["analog"]), int(counts["status"] or 0)
         # Without this check, station 11 with device 311A would pass for the counts.
         if counts["letter"] or int(counts["total"] or 0) == analog + status:
             before, after = text[: counts.start()], text[counts.end() :]
-            return _Repairer().run(
+            return _Repairer(["dashes as minus signs"] if dashes else []).run(
                 split(before, counts["separator"], 1),
                 split(after, counts["separator"], before.count("\n") + 1),
                 analog,
@@ -68,8 +71,8 @@ def revision_of(year: int) -> int:
 
 
 class _Repairer:
-    def __init__(self) -> None:
-        self._repairs: list[str] = []
+    def __init__(self, repairs: list[str]) -> None:
+        self._repairs = repairs
 
     def run(self, first: list[Line], others: list[Line], analog: int, status: int) -> RepairedCfg:
         """Repair the lines before and after the channel counts."""

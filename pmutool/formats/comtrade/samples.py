@@ -33,9 +33,9 @@ class Samples(SampleSource):
 
 def scale(raw: NDArray[np.number], header: CfgHeader, channels: Sequence[int]) -> Floats:
     """Return gain · raw + offset for the rows of some channels, with NaN for what overflows."""
-    values = raw.astype(np.float64, copy=False)
     gain, offset = header.gain[channels, None], header.offset[channels, None]
     with np.errstate(over="ignore", invalid="ignore"):
+        values = raw.astype(np.float64, copy=False)  # Damage can leave a signalling NaN.
         values *= gain
         if offset.any():
             values += offset

@@ -24,6 +24,10 @@ _MOST_BREAKS = 10_000
 """With more breaks than this, the counters are not to be trusted."""
 _FASTEST_RELAY_HZ = 200e3
 """A faster rate suggests that the stamps are in another unit than the dates imply."""
+_COMPARED_STAMPS = 4096
+"""Drift adds up, so this many stamps show it wherever it arises, and memory stays flat."""
+_RATE_TOLERANCE = 1e-4
+"""A rate that is written with five digits may be off by this share."""
 SAME_RATE = 0.01
 """Rates closer than this are one rate that tracks the grid."""
 
@@ -56,6 +60,8 @@ class _Breaks:
     """The rows of `lost` where the sample number skips but the stamps cannot confirm it."""
     paused: set[int] = field(default_factory=set)
     are_too_many: bool = False
+    stamps: list[Floats] = field(default_factory=list)
+    """Row numbers with their stamps, evenly spread over the whole record."""
 
 
 def time_base(header: CfgHeader, samples: Samples, clock: Clock, given_hz: float | None) -> Timing:
@@ -74,7 +80,7 @@ def time_base(header: CfgHeader, samples: Samples, clock: Clock, given_hz: float
         timing.segments = _segments(slots, _rate_starts(slots, samples, count), breaks, count)
         lost = sum(breaks.lost.values())
         _note_breaks(breaks, timing)
-        _compare_stamps(samples, clock.stamp_unit_s * header.time_multiplier, timing)
+        _compare_stamps(breaks, clock.stamp_unit_s * header.time_multiplier, timing)
     timing.note_count(samples.count, rates[-1][1], lost)
     return timing
 
@@ -155,8 +161,11 @@ def _unwrapped(blocks: Iterator[tuple[int, Floats]]) -> Iterator[Floats]:
 
 def _find_breaks(header: CfgHeader, samples: Samples, count: int, boundaries: set[int]) -> _Breaks:
     """Find where the sample numbers skip, and where the stamps alone jump."""
-    breaks = _Breaks()
+    breaks, stride, next_row = _Breaks(), -(-count // _COMPARED_STAMPS), 0
     for start, counters in _blocks(header, samples, count, overlap=3):
+        kept = np.arange(next_row, start + counters.shape[1], stride)
+        breaks.stamps.append(np.array([kept, counters[1, kept - start]]))
+        next_row += stride * len(kept)
         counted, steps = counters[:, 1:] - counters[:, :-1]
         if (counted == 1).all() and 0 < steps.max(initial=0) < 2 * steps.min(initial=np.inf):
             continue
@@ -252,13 +261,39 @@ def _note_breaks(breaks: _Breaks, timing: Timing) -> None:
         )
 
 
-def _compare_stamps(samples: Samples, tick_s: float, timing: Timing) -> None:
-    """Say so if the first stamps contradict the rate, since either may be the wrong one."""
-    first = timing.segments[0]
-    stamps = samples.counters(0, min(first.count, 1024))[1]
-    steps = stamps[1:] - stamps[:-1]
-    # A writer may round each stamp coarsely, or add up a period that it cut to whole ticks.
-    span, slack = steps.sum(), 2 * steps.max(initial=0) + len(steps)
-    expected = len(steps) / first.rate_hz / tick_s
-    if abs(span - expected) > slack + 0.01 * expected:
-        timing.notes.append("The time stamps disagree with the CFG's rate, which was used.")
+def _compare_stamps(breaks: _Breaks, tick_s: float, timing: Timing) -> None:
+    """Note where the stamps drift from the CFG's rates, since either may be the wrong one."""
+    rows, stamps = np.concatenate([np.empty((2, 0)), *breaks.stamps], axis=1)
+    rows, stamps = rows[np.isfinite(stamps)], stamps[np.isfinite(stamps)]
+    stamps = np.unwrap(stamps, period=_WRAP) if (stamps[1:] < stamps[:-1]).any() else stamps
+    # A writer may round its stamps to a multiple of the tick, such as whole milliseconds.
+    rounding = max(int(np.gcd.reduce(np.diff(stamps).astype(np.int64))), 1)
+    starts_s, largest = [], 0.0
+    for segment in timing.segments:
+        own = slice(*np.searchsorted(rows, [segment.first, segment.stop]))
+        if own.stop - own.start < 5:
+            continue
+        period = 1 / segment.rate_hz / tick_s
+        counts = rows[own] - segment.first
+        slack = 2 * min(rounding, 10 * period) + period / 2 + _RATE_TOLERANCE * period * counts
+        # A writer may also add up a period that it has rounded to whole ticks.
+        drifts = (_drift(stamps[own], counts * p) for p in (period, period // 1, period // 1 + 1))
+        drift = next(drifts)
+        is_off = drift > slack[1:-1]
+        if is_off.any() and all((each > slack[1:-1]).any() for each in drifts):
+            starts_s.append(segment.start_s + counts[1:-1][is_off][0] / segment.rate_hz)
+            largest = max(largest, drift.max())
+    if starts_s:
+        timing.notes.append(
+            "The time stamps disagree with the CFG's rate, which was used:"
+            f" from {starts_s[0]:.3g} s on, by up to {tick_s * largest:.3g} s."
+        )
+
+
+def _drift(stamps: Floats, expected: Floats) -> Floats:
+    """Return how far all but the outer two stamps have drifted. A lone outlier does not count."""
+    error = stamps - expected
+    low, high = np.minimum(error[:-2], error[2:]), np.maximum(error[:-2], error[2:])
+    medians = np.clip(error[1:-1], low, high)
+    drift: Floats = np.abs(medians - medians[0])
+    return drift

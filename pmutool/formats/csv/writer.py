@@ -12,6 +12,7 @@ import pyarrow as pa
 import pyarrow.csv
 
 from pmutool.atomic import atomic_path
+from pmutool.formats.dates import written_start
 from pmutool.formats.registry import WriteOptions
 from pmutool.formats.table.arrow import to_arrow
 from pmutool.formats.table.labels import STATUS_UNIT, escape, label_of
@@ -41,7 +42,7 @@ def write(record: Record, path: Path, options: WriteOptions) -> Sequence[str]:
 
 
 def _header(record: Record, separator: str) -> bytes:
-    time = f"time [s since {record.start_time}]" if record.start_time else "time_s"
+    time = f"time [s since {written_start(record)}]" if record.start_time else "time_s"
     flags = [Channel(each.name, STATUS_UNIT) for each in record.status_channels]
     line = io.StringIO()
     labels = [time, *(escape(label_of(each)) for each in (*record.channels, *flags))]
@@ -63,6 +64,8 @@ def _losses(record: Record) -> list[str]:
         "station and device": record.station or record.device,
         "nominal frequency": record.nominal_hz,
         "trigger time": record.trigger_s is not None,
+        "time quality": record.time_quality is not None,
+        "the clock's offset from UTC": record.utc_offset_s,
         "phase fields": any(each.phase for each in analog + status),
         "circuit fields": any(
             each.circuit not in ("", each.name.rpartition("/")[0]) for each in analog

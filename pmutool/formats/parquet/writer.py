@@ -17,8 +17,6 @@ from pmutool.formats.table.metadata import Attributes, channel_attributes, recor
 from pmutool.record import Record
 from pmutool.wording import unique
 
-_CLOCK = pa.timestamp("ns", tz="UTC")
-
 
 def write(record: Record, path: Path, options: WriteOptions) -> Sequence[str]:
     schema = _schema(record)
@@ -48,7 +46,8 @@ def _schema(record: Record) -> pa.Schema:
     """Units stand in the labels too, since most tools drop the metadata."""
     columns: list[tuple[str, pa.DataType, Attributes]] = [("time_s", pa.float64(), {})]
     if record.start_time_ns is not None:
-        columns.append(("time", _CLOCK, {}))
+        zone = None if record.utc_offset_s is None else "UTC"
+        columns.append(("time", pa.timestamp("ns", tz=zone), {}))
     columns += [
         (label_of(each), pa.float64(), channel_attributes(each)) for each in record.channels
     ]

@@ -7,7 +7,7 @@ import numpy as np
 
 from pmutool.arrays import Floats
 from pmutool.errors import NotARecordError, RecordError
-from pmutool.formats.dates import utc_ns
+from pmutool.formats.dates import time_quality_notes, utc_ns, utc_offset_s
 from pmutool.formats.table.chunks import ColumnSource
 from pmutool.formats.table.columns import SampleTable, SourceColumn
 from pmutool.formats.table.labels import STATUS_UNIT, is_time_name
@@ -38,7 +38,9 @@ def assemble(table: SampleTable, options: ReadOptions) -> Record:
     names = dict(zip(analog + status, unique(given[k] for k in analog + status), strict=True))
     start_time_ns, clock_notes = utc_ns(base.start, options)
     unused = [*table.text_labels, *(given[k] for k in empty if table.columns[k].channel.name)]
-    notes = [*table.notes, *base.notes, *clock_notes]
+    quality = table.metadata.native_integer("time_quality", range(16))
+    offset_s = table.metadata.native_integer("utc_offset_s", range(-86_400, 86_400))
+    notes = [*table.notes, *base.notes, *clock_notes, *time_quality_notes(quality)]
     if unused:
         notes.append(f"Columns without numbers were left out: {some_of(unused)}.")
     if renamed := [name for k, name in names.items() if name != given[k]]:
@@ -60,6 +62,8 @@ def assemble(table: SampleTable, options: ReadOptions) -> Record:
         buses=table.buses,
         notes=tuple(notes),
         warnings=tuple(table.warnings),
+        utc_offset_s=offset_s or utc_offset_s(base.start, options),
+        time_quality=quality,
     )
 
 

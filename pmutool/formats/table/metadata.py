@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 from typing import Self
 
 from pmutool.errors import RecordError
+from pmutool.formats.dates import written_start
 from pmutool.formats.table.labels import seconds_per, with_ratio
 from pmutool.options import Side
 from pmutool.record import Channel, Record, StatusChannel
@@ -69,6 +70,11 @@ class Metadata:
     def start(self) -> str:
         return self.text("start_time", "start_time_utc", "wf_start_time", "t0", "start").strip()
 
+    def native_integer(self, name: str, valid: range) -> int | None:
+        """Return a whole number that pmutool stored. Other files may mean something else by it."""
+        value = self.number(name) if self.is_native else None
+        return int(value) if value is not None and int(value) in valid else None
+
     @property
     def rate_hz(self) -> float | None:
         for key, text in self.values.items():
@@ -123,7 +129,9 @@ def record_attributes(record: Record) -> Attributes:
         VERSION_KEY: FORMAT_VERSION,
         "sample_rate_hz": record.segments[0].rate_hz if len(record.segments) == 1 else None,
         "nominal_hz": record.nominal_hz,
-        "start_time": record.start_time,
+        "start_time": written_start(record),
+        "utc_offset_s": record.utc_offset_s or None,
+        "time_quality": record.time_quality,
         "trigger_s": record.trigger_s,
         "station": record.station or None,
         "device": record.device or None,

@@ -1,6 +1,7 @@
 import pytest
 
-from tests.formats.comtrade.made import Made, told
+from pmutool.formats import write
+from tests.formats.comtrade.made import Made, read, told
 
 
 def dated(line, year=1999):
@@ -76,5 +77,41 @@ def test_zones(tmp_path, code, option, utc):
     assert ("read as UTC" in told(record)) == (code == "x" and option is None)
 
 
-def test_a_failed_clock_is_noted(tmp_path):
-    assert "not synchronised" in told(Made().revised(2013, "0,0\nF,0\n").read(tmp_path))
+@pytest.mark.parametrize(
+    ("code", "state"),
+    [("0", None), ("5", None), ("6", "100 µs"), ("7", "1 ms"), ("b", "10 s"), ("F", "has failed")],
+)
+def test_a_time_quality_of_100_us_or_worse_is_noted(tmp_path, code, state):
+    record = Made().revised(2013, f"0,0\n{code},0\n").read(tmp_path)
+    assert record.time_quality == int(code, 16)
+    assert f"{state} (time quality" in told(record) if state else not record.notes
+
+
+@pytest.mark.parametrize("ending", [".cfg", ".cff", ".h5", ".parquet", ".csv"])
+@pytest.mark.parametrize(
+    ("lines", "zone", "offset_s", "quality", "written"),
+    [
+        ("-5h30,-5h30\nB,0\n", None, -19_800, 11, ["-5h30,x", "B,0"]),
+        ("0,0\n0,0\n", None, 0, 0, ["0,x", "0,0"]),
+        ("x,x\n7,0\n", None, None, 7, ["x,x", "7,0"]),
+        ("", "Europe/Berlin", 3600, None, ["+1,x", ",0"]),
+        ("", None, None, None, []),
+    ],
+)
+def test_converting_keeps_zone_and_quality_and_claims_no_more(
+    tmp_path, ending, lines, zone, offset_s, quality, written
+):
+    source = Made().revised(2013, lines).read(tmp_path, timezone=zone)
+    losses = " ".join(write(source, path := tmp_path / f"between{ending}"))
+    back = read(path)
+    assert back.start_time == source.start_time
+    assert ("read as UTC" in told(back)) == (offset_s is None)
+    if ending == ".csv":
+        assert ("time quality" in losses) == (quality is not None)
+        return
+    assert (back.utc_offset_s, back.time_quality) == (offset_s, quality)
+    assert ("not synchronised" in told(back)) == bool(quality)
+    write(back, tmp_path / "last.cfg")
+    text = (tmp_path / "last.cfg").read_text().splitlines()
+    at = text.index("04/03/2021,05:06:07.250000")
+    assert text[at + 4 :] == written

@@ -1,4 +1,5 @@
 import pickle
+import struct
 
 import numpy as np
 import pytest
@@ -125,13 +126,11 @@ def test_text_and_binary_are_told_by_the_bytes(tmp_path, declared, stored):
 @pytest.mark.parametrize(
     ("declared", "stored", "cause"),
     [
-        ("BINARY", "BINARY32", "rows of 16 bytes"),
-        ("FLOAT32", "BINARY", "rows of 22 bytes"),
         ("FLOAT32", "BINARY32", "holds BINARY32"),
         ("BINARY32", "FLOAT32", "holds FLOAT32"),
     ],
 )
-def test_another_binary_layout_is_refused(tmp_path, declared, stored, cause):
+def test_another_type_of_the_same_width_is_refused(tmp_path, declared, stored, cause):
     with pytest.raises(RecordError, match=cause):
         Made(data_type=stored).edit("ASCII", declared).read(tmp_path)
 
@@ -232,3 +231,32 @@ def test_the_peak_of_a_channel_stretched_to_99999_is_no_marker(tmp_path):
     values = made.read(tmp_path).analog()[0]
     assert np.flatnonzero(np.isnan(values)).tolist() == [24]
     assert values[12] == values[36] == 0.5 * 99_999 + 2
+
+
+@pytest.mark.parametrize(
+    ("dash", "codec"),
+    [("\u2013", "utf-8"), ("\u2013", "cp1252"), ("\u2014", "cp1252"), ("\u2010", "utf-8")],
+)
+def test_dashes_are_minus_signs_in_numbers_but_not_in_names(tmp_path, dash, codec):
+    made = Made().edit("0.5,2", "5e-1,2").edit("North", "Nord - 2")
+    cfg, dat = (text.replace("-", dash).encode(codec) for text in (made.cfg, made.dat().decode()))
+    record = made.read(tmp_path, cfg, dat)
+    assert_clean(record)
+    assert record.station == f"Nord {dash} 2"
+    assert "dashes as minus signs" in told(record)
+
+
+@pytest.mark.parametrize(
+    ("declared", "stored"),
+    [("BINARY", "BINARY32"), ("BINARY", "FLOAT32"), ("BINARY32", "BINARY"), ("FLOAT32", "BINARY")],
+)
+def test_sample_numbers_prove_another_width(tmp_path, declared, stored):
+    record = Made().stored_as(declared).read(tmp_path, dat=Made().stored_as(stored).dat())
+    np.testing.assert_array_equal(record.analog(), VALUES)
+    assert record.warnings == (f"The CFG says {declared}, but the data is {stored}.",)
+
+
+def test_twice_the_channels_do_not_pass_for_32_bits(tmp_path):
+    rows = (struct.pack("<II6hH", *row[:5], *row[2:5], 0) for row in Made().rows)
+    with pytest.raises(RecordError, match="does not fit"):
+        Made().stored_as("BINARY").read(tmp_path, dat=b"".join(rows))

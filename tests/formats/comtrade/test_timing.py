@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 
@@ -132,3 +134,43 @@ def test_other_counts_than_declared(tmp_path, data_type, declared, count, warnin
     record = Made().edit(",48", f",{declared}").stored_as(data_type).read(tmp_path)
     np.testing.assert_array_equal(record.analog(), VALUES[:, :count])
     assert warning in record.warnings[0] if warning else not record.warnings
+
+
+def long_record(folder, stamps, rates="1\n1200,{}"):
+    rows = [[n + 1, int(stamp), 1, 2, 3, 0, 0] for n, stamp in enumerate(stamps)]
+    made = Made(rows=rows).stored_as("BINARY").edit("1\n1200,48", rates.format(len(rows)))
+    return made.read(folder, timezone="UTC")
+
+
+@pytest.mark.parametrize("count", [3000, 20_000])
+@pytest.mark.parametrize("late_hz", [600, 1190, 1300])
+def test_stamps_are_compared_to_the_end_of_the_record(tmp_path, count, late_hz):
+    steps = np.where(np.arange(count) < count - 900, 1e6 / 1200, 1e6 / late_hz)
+    note = told(long_record(tmp_path, np.cumsum(steps)))
+    from_s, drift_s = map(float, re.search(r"from (\S+) s on, by up to (\S+) s", note).groups())
+    assert 0 <= from_s - (count - 905) / 1200 + 0.05 < 0.4
+    assert drift_s == pytest.approx(900 * abs(1 / late_hz - 1 / 1200), rel=0.02)
+
+
+def test_stamps_are_compared_with_each_rate(tmp_path):
+    stamps = np.cumsum(np.repeat([1e6 / 1200, 1e6 / 600], 2000))
+    assert not long_record(tmp_path, stamps, "2\n1200,2000\n600,{}").notes
+    assert "disagree" in told(long_record(tmp_path, stamps, "2\n1200,2000\n800,{}"))
+
+
+EXACT = np.arange(20_000) * 1e6 / RATE_HZ
+
+
+@pytest.mark.parametrize(
+    "stamps",
+    [
+        833 * np.arange(20_000),
+        EXACT // 1000 * 1000,
+        EXACT + 2**32 - 5e6,
+        EXACT * (1 + 5e-5),
+        np.where(np.arange(20_000) == 5000, EXACT + 700, EXACT),
+    ],
+    ids=["period cut to ticks", "milliseconds", "overflow", "rate of five digits", "one late"],
+)
+def test_stamps_that_are_only_rounded_agree(tmp_path, stamps):
+    assert not long_record(tmp_path, stamps).notes

@@ -36,7 +36,7 @@ def test_stored_integers_survive_and_the_package_agrees(tmp_path, name, revision
     assert [replace(each, resolution=0.5) for each in back.channels] == list(source.channels)
     for field in ("status_channels", "segments", "start_time", "trigger_s", "station", "device"):
         assert getattr(back, field) == getattr(source, field)
-    assert len(notes) == (revision == 1999)
+    assert len(notes) == 2 * (revision == 1999)  # It loses the zone and the time quality.
 
 
 @st.composite
