@@ -7,12 +7,6 @@ from pmutool.errors import NotARecordError
 _SEL = "fetch the event from the relay as COMTRADE, or export it from SEL's event software"
 # Each row has a format's name, a pattern for its first bytes, its endings, and the remedy.
 _FOREIGN: tuple[tuple[str, bytes | None, str, str], ...] = (
-    (
-        "a PQDIF file",
-        rb"\x40\x14\x11\x4a\x9f\xe4\xcf\x11\x99\x00PQDIF",
-        ".pqd .pqdif",
-        "export COMTRADE from the meter's software or a PQDIF viewer",
-    ),
     ("an SEL compressed event report (CEV)", rb'(?s).{0,200}"FID","[0-9A-F]{4}"', ".cev", _SEL),
     ("an SEL event report", None, ".eve", _SEL),
     ("an ABB REVAL recording", None, ".reh .rev", "export COMTRADE from ABB's software"),

@@ -15,6 +15,7 @@ from pmutool.formats.comtrade import CFG_START, ComtradeFormat
 from pmutool.formats.csv import CsvFormat
 from pmutool.formats.hdf5 import Hdf5Format
 from pmutool.formats.parquet import ParquetFormat
+from pmutool.formats.pqdif import PqdifFormat
 from pmutool.formats.zic import ZicFormat
 from pmutool.options import ReadOptions
 from pmutool.record import Record
@@ -25,6 +26,7 @@ FORMATS: dict[str, Format] = {
     "hdf5": Hdf5Format(),
     "csv": CsvFormat(),
     "parquet": ParquetFormat(),
+    "pqdif": PqdifFormat(),
     "zic": ZicFormat(),
 }
 _START_BYTES = 8192

@@ -152,8 +152,6 @@ def test_other_files_are_declined(tmp_path, ending, content):
 @pytest.mark.parametrize(
     ("name", "content", "message"),
     [
-        ("x.pqd", b"\x01", "PQDIF(?s:.*)COMTRADE"),
-        ("x.dat", bytes.fromhex("4014114a9fe4cf119900505144494600"), "PQDIF"),
         ("x.CEV", b"\x01", "SEL(?s:.*)COMTRADE"),
         ("x.txt", b'"FID","0143"\r\n"FID=SEL-000","0000"\r\n', "CEV"),
         ("x.PL4", b"\x01\0\x01", "ATP plot file .PL4(?s:.*)COMTRADE"),
