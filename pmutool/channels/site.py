@@ -94,7 +94,11 @@ class Site:
         if self.file is None:
             return True
         pattern = self.file.replace("\\", "/").removeprefix("./")
-        return _matches(path, pattern) or _matches(path, f"*/{pattern}")
+        paths, holder = [path], Path(path).parent
+        # A pattern for a file also applies to the records in it, such as book.xlsx/Sheet1.
+        if holder.suffix.lower() not in ("", ".zip") and not holder.is_dir():
+            paths.append(holder.as_posix())
+        return any(_matches(each, pattern) or _matches(each, f"*/{pattern}") for each in paths)
 
 
 def _matches(text: str, pattern: str) -> bool:

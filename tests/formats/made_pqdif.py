@@ -25,8 +25,8 @@ def identifier(text):
     return np.frombuffer(guid(text), "V16").reshape(())
 
 
-def stamp(second):
-    return np.array((DAY, second), STAMP)
+def stamp(seconds):
+    return np.array((DAY + int(seconds // 86_400), seconds % 86_400), STAMP)
 
 
 def body(elements):
@@ -75,6 +75,7 @@ class Wave:
     time_scale: float | None = None
     time_offset: float | None = None
     kind: str = "67f6af80 f"
+    group: bytes | None = None
 
     def definition(self):
         series = [
@@ -87,6 +88,7 @@ class Wave:
         ]
         return [
             ("b48d8590 b", self.name),
+            ("b48d8594 b", self.group),
             ("b48d8591 b", self.phase),
             ("c690e872 e", self.quantity),
             ("b48d8592 b", identifier(self.kind)),
@@ -125,6 +127,8 @@ class MadePqdif:
     observations: list
     settings: list | None = None
     compression: tuple = (2, 1)
+    start_s: float = SECOND
+    """This counts from the start of `DAY`."""
     trigger_s: float = 0.01
     order: list = field(default_factory=list)
     """Where the bodies stand in the file, if not in the order of the chain."""
@@ -141,7 +145,8 @@ class MadePqdif:
         indexes = iter(range(len(waves)))
         for each in self.observations:
             instances = [("3d786f92 c", wave.instance(next(indexes))) for wave in each]
-            times = [("3d786f8c c", stamp(SECOND)), ("3d786f8e c", stamp(SECOND + self.trigger_s))]
+            times = [("3d786f8c c", stamp(self.start_s))]
+            times += [("3d786f8e c", stamp(self.start_s + self.trigger_s))]
             parts.append(("8973861a a", [*times, ("3d786f91 c", instances)]))
         return [[kind, body(elements)] for kind, elements in parts]
 
@@ -175,6 +180,24 @@ def settings(nominal_hz=60.0, transducer=0, calibration=0):
         ("62f28181 d", transducer),
         ("62f28182 d", [("3d786f9a c", ratio)]),
     ]
+
+
+def save_record(record, path):
+    """Store a record's analog channels, in V or A."""
+    times = steps(*(number for each in record.segments for number in (each.count, each.rate_hz)))
+    waves = [
+        Wave(
+            each.name.encode(),
+            row * (1e3 if each.unit == "kV" else 1),
+            times,
+            phase=0,
+            group=each.circuit.encode(),
+            quantity=2 if each.unit == "A" else 1,
+        )
+        for each, row in zip(record.channels, record.analog(), strict=True)
+    ]
+    start_s = (record.start_time_ns - (DAY - 25_569) * 86_400 * 10**9) / 1e9
+    MadePqdif([waves], settings(record.nominal_hz), start_s=start_s).save(path)
 
 
 def mutant(rng):

@@ -3,6 +3,7 @@
 import gzip
 import subprocess
 import sys
+import zipfile
 from contextlib import suppress
 from dataclasses import replace
 
@@ -17,6 +18,7 @@ from pmutool.errors import NotARecordError, OutputError, PmutoolError, RecordErr
 from pmutool.formats import FORMATS, is_candidate, read, record_files, write
 from pmutool.options import ReadOptions
 from pmutool.record import ArraySource, Channel, DeclaredBus, Record, Segment, StatusChannel
+from tests.formats import made_pqdif
 from tests.formats.waves import COUNT, RATE_HZ, START_NS, TIME_S, VOLTS, names, units
 
 ENDINGS = [".cfg", ".cff", ".h5", ".csv", ".csv.gz", ".tsv", ".parquet"]
@@ -60,10 +62,30 @@ def stored(request, tmp_path):
     return path
 
 
+def save_zic(record, path):
+    write(record, cff := path.with_suffix(".cff"))
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as packed:
+        packed.write(cff, cff.name)
+    cff.unlink()
+
+
+READ_ONLY = {".zic": save_zic, ".pqd": made_pqdif.save_record}
+"""For each format that pmutool cannot write, a function that stores what it can of a record."""
+READ_ENDINGS = [*ENDINGS, *READ_ONLY]
+
+
+def save(record, path):
+    READ_ONLY.get(path.suffix, write)(record, path)
+    return path
+
+
+@pytest.fixture(params=READ_ENDINGS)
+def readable(request, tmp_path):
+    return save(full_record(), tmp_path / f"full{request.param}")
+
+
 def test_every_format_is_tried():
-    assert all(
-        set(ENDINGS) & set(each.endings) for each in FORMATS.values() if each.written_endings
-    )
+    assert all(set(READ_ENDINGS) & set(each.endings) for each in FORMATS.values())
 
 
 def test_samples_names_and_times_come_back(stored):
@@ -96,8 +118,8 @@ def test_the_others_say_what_they_lose(tmp_path, ending):
     assert "bus" in " ".join(write(full_record(), tmp_path / f"full{ending}"))
 
 
-def test_a_slice_agrees_with_the_whole(stored):
-    record = read(stored)
+def test_a_slice_agrees_with_the_whole(readable):
+    record = read(readable)
     analog, status = record.analog(), record.status()
     for start, stop in [(150, 160), (0, 1), (99, 101), (5, 5), (0, COUNT)]:
         np.testing.assert_array_equal(
@@ -107,36 +129,35 @@ def test_a_slice_agrees_with_the_whole(stored):
     assert record.analog(0, 9, []).shape == (0, 9)
 
 
-def test_a_given_rate_replaces_the_time_base(stored):
-    record = read(stored, ReadOptions(sample_rate_hz=1000))
+def test_a_given_rate_replaces_the_time_base(readable):
+    record = read(readable, ReadOptions(sample_rate_hz=1000))
     assert record.segments == (Segment(0, COUNT, 0.0, 1000),)
     assert names(record) == names(full_record())
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="lists the open files through /proc")
-def test_no_file_stays_open(stored):
-    record = read(stored)
+def test_no_file_stays_open(readable):
+    record = read(readable)
     record.analog()
-    targets = {each.resolve().parent for each in stored.joinpath("/proc/self/fd").iterdir()}
-    assert stored.parent.resolve() not in targets
+    targets = {each.resolve().parent for each in readable.joinpath("/proc/self/fd").iterdir()}
+    assert readable.parent.resolve() not in targets
 
 
-def test_a_search_finds_each_record_once(stored):
-    siblings = frozenset(each.name for each in stored.parent.iterdir())
-    assert [name for name in siblings if is_candidate(name, siblings)] == [stored.name]
-    assert set(record_files(stored.name, siblings)) == siblings
-    assert all(read(stored.with_name(name)).path == stored for name in siblings)
+def test_a_search_finds_each_record_once(readable):
+    siblings = frozenset(each.name for each in readable.parent.iterdir())
+    assert [name for name in siblings if is_candidate(name, siblings)] == [readable.name]
+    assert set(record_files(readable.name, siblings)) == siblings
+    assert all(read(readable.with_name(name)).path == readable for name in siblings)
 
 
-@pytest.mark.parametrize("ending", [".cff", ".h5", ".csv", ".csv.gz", ".parquet"])
+@pytest.mark.parametrize("ending", [".cff", ".h5", ".csv", ".csv.gz", ".parquet", ".pqd"])
 @pytest.mark.parametrize("misleading", ["x.txt", "x.h5", "x.bin", "x"])
 def test_content_outranks_the_ending(tmp_path, ending, misleading):
-    write(full_record(), tmp_path / f"full{ending}")
-    path = (tmp_path / f"full{ending}").rename(tmp_path / misleading)
+    path = save(full_record(), tmp_path / f"full{ending}").rename(tmp_path / misleading)
     assert names(read(path)) == names(full_record())
 
 
-@pytest.mark.parametrize("ending", ENDINGS)
+@pytest.mark.parametrize("ending", READ_ENDINGS)
 @pytest.mark.parametrize(
     "content",
     [b"", b"Read me first.\n", b"\x89PNG\r\n\x1a\n" + bytes(range(256)), gzip.compress(b"")],
@@ -193,8 +214,8 @@ def test_one_signal_gives_the_same_tables_in_each_format(tmp_path):
     record = replace(record, start_time_ns=START_NS + 1_234_000, nominal_hz=60.0)
     expected = pmutool.estimate(record, "dft")
     assert expected["sags"].num_rows == 1
-    for ending in ENDINGS:
-        write(record, tmp_path / f"x{ending}")
+    for ending in READ_ENDINGS:
+        save(record, tmp_path / f"x{ending}")
         tables = pmutool.estimate(read(tmp_path / f"x{ending}"), "dft")
         for name in ("frequency", "phasors", "sags", "sag_stages"):
             frames = (each[name].drop_columns("record").to_pandas() for each in (tables, expected))
@@ -243,12 +264,12 @@ def mutated(data, random):
     return bytes(data)
 
 
-def test_a_mutated_file_gives_a_record_or_our_own_error(stored):
-    original, random = stored.read_bytes(), np.random.default_rng(7)
+def test_a_mutated_file_gives_a_record_or_our_own_error(readable):
+    original, random = readable.read_bytes(), np.random.default_rng(7)
     for _ in range(60):
-        stored.write_bytes(mutated(original, random))
+        readable.write_bytes(mutated(original, random))
         with suppress(PmutoolError):
-            record = read(stored)
+            record = read(readable)
             assert record.analog().shape == (len(record.channels), record.sample_count)
             assert record.status().shape == (len(record.status_channels), record.sample_count)
             assert (np.diff(record.time_s()) > -1e-12).all()

@@ -140,3 +140,10 @@ import pmutool.formats
 new = set(sys.modules) - before
 sys.exit(str([m for m in new if m in {heavy.split()} or m.endswith(".reader")]).strip("[]") or 0)"""
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+@pytest.mark.parametrize(("pattern", "rate_hz"), [("*.toy", 500), ("x.toy/b", 500), ("a", 1000)])
+def test_a_site_applies_by_the_file_or_the_part(parsed, tmp_path, pattern, rate_hz):
+    (site := tmp_path / "site.toml").write_text(f'[[site]]\nfile="{pattern}"\nsample_rate_hz=500')
+    record = pmutool.read(toy_file(tmp_path / "x.toy", "a", "b") / "b", config=site)
+    assert record.segments[0].rate_hz == rate_hz

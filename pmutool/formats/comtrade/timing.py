@@ -164,7 +164,7 @@ def _find_breaks(header: CfgHeader, samples: Samples, count: int, boundaries: se
     breaks, stride, next_row = _Breaks(), -(-count // _COMPARED_STAMPS), 0
     for start, counters in _blocks(header, samples, count, overlap=3):
         kept = np.arange(next_row, start + counters.shape[1], stride)
-        breaks.stamps.append(np.array([kept, counters[1, kept - start]]))
+        breaks.stamps.append(np.array([kept, counters[1, next_row - start :: stride]]))
         next_row += stride * len(kept)
         counted, steps = counters[:, 1:] - counters[:, :-1]
         if (counted == 1).all() and 0 < steps.max(initial=0) < 2 * steps.min(initial=np.inf):
@@ -264,30 +264,36 @@ def _note_breaks(breaks: _Breaks, timing: Timing) -> None:
 def _compare_stamps(breaks: _Breaks, tick_s: float, timing: Timing) -> None:
     """Note where the stamps drift from the CFG's rates, since either may be the wrong one."""
     rows, stamps = np.concatenate([np.empty((2, 0)), *breaks.stamps], axis=1)
-    rows, stamps = rows[np.isfinite(stamps)], stamps[np.isfinite(stamps)]
-    stamps = np.unwrap(stamps, period=_WRAP) if (stamps[1:] < stamps[:-1]).any() else stamps
-    # A writer may round its stamps to a multiple of the tick, such as whole milliseconds.
-    rounding = max(int(np.gcd.reduce(np.diff(stamps).astype(np.int64))), 1)
     starts_s, largest = [], 0.0
     for segment in timing.segments:
         own = slice(*np.searchsorted(rows, [segment.first, segment.stop]))
-        if own.stop - own.start < 5:
-            continue
         period = 1 / segment.rate_hz / tick_s
-        counts = rows[own] - segment.first
-        slack = 2 * min(rounding, 10 * period) + period / 2 + _RATE_TOLERANCE * period * counts
-        # A writer may also add up a period that it has rounded to whole ticks.
-        drifts = (_drift(stamps[own], counts * p) for p in (period, period // 1, period // 1 + 1))
-        drift = next(drifts)
-        is_off = drift > slack[1:-1]
-        if is_off.any() and all((each > slack[1:-1]).any() for each in drifts):
-            starts_s.append(segment.start_s + counts[1:-1][is_off][0] / segment.rate_hz)
-            largest = max(largest, drift.max())
+        if found := _disagreement(rows[own] - segment.first, stamps[own], period):
+            starts_s.append(segment.start_s + found[0] / segment.rate_hz)
+            largest = max(largest, found[1])
     if starts_s:
         timing.notes.append(
             "The time stamps disagree with the CFG's rate, which was used:"
             f" from {starts_s[0]:.3g} s on, by up to {tick_s * largest:.3g} s."
         )
+
+
+def _disagreement(counts: Floats, stamps: Floats, period: float) -> tuple[float, float] | None:
+    """Return the first sample whose stamp is off, and the largest drift in ticks, if any is."""
+    if len(stamps) < 5 or np.ptp(stamps - period * counts) <= period / 2:
+        return None
+    counts, stamps = counts[np.isfinite(stamps)], stamps[np.isfinite(stamps)]
+    if len(stamps) < 5:
+        return None
+    stamps = np.unwrap(stamps, period=_WRAP)
+    # A writer may round its stamps to a multiple of the tick, such as whole milliseconds.
+    rounding = max(int(np.gcd.reduce(np.diff(stamps).astype(np.int64))), 1)
+    slack = 2 * min(rounding, 10 * period) + period * (0.5 + _RATE_TOLERANCE * counts[1:-1])
+    # It may also add up a period that it has rounded to whole ticks.
+    drifts = [_drift(stamps, counts * each) for each in (period, period // 1, period // 1 + 1)]
+    if any((each <= slack).all() for each in drifts):
+        return None
+    return counts[1:-1][drifts[0] > slack][0], drifts[0].max()
 
 
 def _drift(stamps: Floats, expected: Floats) -> Floats:
