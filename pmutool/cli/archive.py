@@ -43,9 +43,8 @@ def split_paths(paths: list[str]) -> tuple[list[str], list[str]]:
 
 def _lines(text: str) -> list[str]:
     text = text.removeprefix("\ufeff")
-    return [
-        each for each in (text.split("\0") if "\0" in text else text.splitlines()) if each.strip()
-    ]
+    lines = text.split("\0") if "\0" in text else text.splitlines()
+    return [line for line in lines if line.strip()]
 
 
 def run_analysis(analysis: Analysis, paths: list[str], running: Running) -> Exit:

@@ -22,14 +22,16 @@ REALS = (np.nan, np.inf, -1.0, 1e-30, 1e-9, 1e7, 3e38)
 WORDS += [struct.pack(code, x) for code in ("<f", "<d") for x in REALS]
 
 
+def _shifted(content, at, rng):
+    return content[:at] + rng.randbytes(rng.randrange(4)) + content[at + rng.randrange(4) :]
+
+
 def mutate_text(content, rng):
     """Cut the text, or change a few bytes, a line or a field."""
     at = rng.randrange(len(content) + 1)
     kind = rng.randrange(6)
-    if kind == 0:
-        return content[:at]
-    if kind == 1:
-        return content[:at] + rng.randbytes(rng.randrange(4)) + content[at + rng.randrange(4) :]
+    if kind < 2:
+        return _shifted(content, at, rng) if kind else content[:at]
     if kind == 2:
         lines = content.split(b"\n")
         lines[at % len(lines) : at % len(lines) + 1] = rng.choices(lines, k=rng.randrange(3))
@@ -43,10 +45,8 @@ def mutate_binary(content, rng):
     """Cut or shift the bytes, or overwrite a word with an extreme number, an offset or noise."""
     at = rng.randrange(len(content) + 1)
     kind = rng.randrange(12)
-    if kind == 0:
-        return content[:at]
-    if kind == 1:
-        return content[:at] + rng.randbytes(rng.randrange(4)) + content[at + rng.randrange(4) :]
+    if kind < 2:
+        return _shifted(content, at, rng) if kind else content[:at]
     if kind < 5:
         word = rng.randbytes(1) if kind < 4 else bytes([rng.randrange(64)])
     else:

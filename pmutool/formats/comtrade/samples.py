@@ -11,6 +11,7 @@ from pmutool.formats.comtrade.header import CfgHeader
 from pmutool.record import SampleSource
 
 NO_STAMP = 0xFFFF_FFFF
+STAMP_WRAP = 2.0**32
 PAIR_REMEDY = "check that the CFG and the DAT belong together"
 
 

@@ -10,24 +10,20 @@ import numpy as np
 from pmutool.arrays import Floats
 from pmutool.errors import RecordError
 from pmutool.formats.comtrade.clock import Clock
+from pmutool.formats.comtrade.drift import COMPARED_STAMPS, drift_notes
 from pmutool.formats.comtrade.header import CfgHeader
-from pmutool.formats.comtrade.samples import Samples
+from pmutool.formats.comtrade.samples import STAMP_WRAP, Samples
 from pmutool.formats.stamps import segments_from_stamps
 from pmutool.record import BLOCK_VALUES, Segment
 
 _BLOCK_ROWS = 1 << 13
 """Counters are scanned in blocks that stay in the processor's cache."""
-_WRAP = 2.0**32
 _PAUSE_STEPS = 2.5
 """A stamp's step is a pause at this many times its neighbours. Rounding can double a step."""
 _MOST_BREAKS = 10_000
 """With more breaks than this, the counters are not to be trusted."""
 _FASTEST_RELAY_HZ = 200e3
 """A faster rate suggests that the stamps are in another unit than the dates imply."""
-_COMPARED_STAMPS = 4096
-"""Drift adds up, so this many stamps show it wherever it arises, and memory stays flat."""
-_RATE_TOLERANCE = 1e-4
-"""A rate that is written with five digits may be off by this share."""
 SAME_RATE = 0.01
 """Rates closer than this are one rate that tracks the grid."""
 
@@ -80,7 +76,8 @@ def time_base(header: CfgHeader, samples: Samples, clock: Clock, given_hz: float
         timing.segments = _segments(slots, _rate_starts(slots, samples, count), breaks, count)
         lost = sum(breaks.lost.values())
         _note_breaks(breaks, timing)
-        _compare_stamps(breaks, clock.stamp_unit_s * header.time_multiplier, timing)
+        tick_s = clock.stamp_unit_s * header.time_multiplier
+        timing.notes += drift_notes(breaks.stamps, timing.segments, tick_s)
     timing.note_count(samples.count, rates[-1][1], lost)
     return timing
 
@@ -153,15 +150,15 @@ def _unwrapped(blocks: Iterator[tuple[int, Floats]]) -> Iterator[Floats]:
         if len(known):
             steps = np.diff(stamps[known], prepend=previous)
             previous = stamps[known[-1]]
-            wraps = turns + np.cumsum((steps < -_WRAP / 2) & (steps > -_WRAP))
-            stamps[known] += wraps * _WRAP
+            wraps = turns + np.cumsum((steps < -STAMP_WRAP / 2) & (steps > -STAMP_WRAP))
+            stamps[known] += wraps * STAMP_WRAP
             turns = wraps[-1]
         yield stamps
 
 
 def _find_breaks(header: CfgHeader, samples: Samples, count: int, boundaries: set[int]) -> _Breaks:
     """Find where the sample numbers skip, and where the stamps alone jump."""
-    breaks, stride, next_row = _Breaks(), -(-count // _COMPARED_STAMPS), 0
+    breaks, stride, next_row = _Breaks(), -(-count // COMPARED_STAMPS), 0
     for start, counters in _blocks(header, samples, count, overlap=3):
         kept = np.arange(next_row, start + counters.shape[1], stride)
         breaks.stamps.append(np.array([kept, counters[1, next_row - start :: stride]]))
@@ -170,7 +167,7 @@ def _find_breaks(header: CfgHeader, samples: Samples, count: int, boundaries: se
         if (counted == 1).all() and 0 < steps.max(initial=0) < 2 * steps.min(initial=np.inf):
             continue
         counted = np.diff(_filled_numbers(counters[0]))
-        steps[steps < -_WRAP / 2] += _WRAP
+        steps[steps < -STAMP_WRAP / 2] += STAMP_WRAP
         before, step, after = steps[:-2], steps[1:-1], steps[2:]
         steady = (before > 0) & (after > 0)
         # Where the stamps run on evenly, only the numbering is odd.
@@ -259,47 +256,3 @@ def _note_breaks(breaks: _Breaks, timing: Timing) -> None:
         timing.notes.append(
             f"The recorder paused {times} at {pauses[0]:.6g} s; later times leave that out."
         )
-
-
-def _compare_stamps(breaks: _Breaks, tick_s: float, timing: Timing) -> None:
-    """Note where the stamps drift from the CFG's rates, since either may be the wrong one."""
-    rows, stamps = np.concatenate([np.empty((2, 0)), *breaks.stamps], axis=1)
-    starts_s, largest = [], 0.0
-    for segment in timing.segments:
-        own = slice(*np.searchsorted(rows, [segment.first, segment.stop]))
-        period = 1 / segment.rate_hz / tick_s
-        if found := _disagreement(rows[own] - segment.first, stamps[own], period):
-            starts_s.append(segment.start_s + found[0] / segment.rate_hz)
-            largest = max(largest, found[1])
-    if starts_s:
-        timing.notes.append(
-            "The time stamps disagree with the CFG's rate, which was used:"
-            f" from {starts_s[0]:.3g} s on, by up to {tick_s * largest:.3g} s."
-        )
-
-
-def _disagreement(counts: Floats, stamps: Floats, period: float) -> tuple[float, float] | None:
-    """Return the first sample whose stamp is off, and the largest drift in ticks, if any is."""
-    if len(stamps) < 5 or np.ptp(stamps - period * counts) <= period / 2:
-        return None
-    counts, stamps = counts[np.isfinite(stamps)], stamps[np.isfinite(stamps)]
-    if len(stamps) < 5:
-        return None
-    stamps = np.unwrap(stamps, period=_WRAP)
-    # A writer may round its stamps to a multiple of the tick, such as whole milliseconds.
-    rounding = max(int(np.gcd.reduce(np.diff(stamps).astype(np.int64))), 1)
-    slack = 2 * min(rounding, 10 * period) + period * (0.5 + _RATE_TOLERANCE * counts[1:-1])
-    # It may also add up a period that it has rounded to whole ticks.
-    drifts = [_drift(stamps, counts * each) for each in (period, period // 1, period // 1 + 1)]
-    if any((each <= slack).all() for each in drifts):
-        return None
-    return counts[1:-1][drifts[0] > slack][0], drifts[0].max()
-
-
-def _drift(stamps: Floats, expected: Floats) -> Floats:
-    """Return how far all but the outer two stamps have drifted. A lone outlier does not count."""
-    error = stamps - expected
-    low, high = np.minimum(error[:-2], error[2:]), np.maximum(error[:-2], error[2:])
-    medians = np.clip(error[1:-1], low, high)
-    drift: Floats = np.abs(medians - medians[0])
-    return drift

@@ -10,7 +10,7 @@ from pmutool.formats.dates import Timestamp, utc_ns, utc_offset_s
 from pmutool.formats.pqdif import tags
 from pmutool.formats.pqdif.align import Segments, common_segments, place
 from pmutool.formats.pqdif.definitions import ChannelDefinition, DataSource, MonitorSettings
-from pmutool.formats.pqdif.series import MAX_RATES, Series, SeriesTable, time_segments
+from pmutool.formats.pqdif.series import MAX_RATES, SeriesTable, StoredSeries, time_segments
 from pmutool.formats.pqdif.structure import Collection, damaged, over_limit
 from pmutool.formats.text import detect_encoding
 from pmutool.options import ReadOptions
@@ -26,8 +26,8 @@ _UNITS = {6: "V", 7: "A", 20: "pu"}
 @dataclass
 class _Waveform:
     channel: Channel
-    values: Series
-    times: Series
+    values: StoredSeries
+    times: StoredSeries
     segments: Segments = field(init=False)
 
 
@@ -101,7 +101,7 @@ def _channel(
     name: str,
     group: str,
     definition: ChannelDefinition,
-    values: Series,
+    values: StoredSeries,
     ratio: tuple[float, float] | None,
 ) -> Channel:
     if values.is_increment:

@@ -29,7 +29,7 @@ _STEPS_S = (1e-10, 1e5)
 _FLOAT32_ERROR = 2.0**-23
 
 
-class Series(NamedTuple):
+class StoredSeries(NamedTuple):
     """A stored vector, whose values are stored · scale + offset."""
 
     stored: NDArray[Any]
@@ -52,7 +52,7 @@ class SeriesTable:
 
     instances: Sequence[Sequence[Collection]]
 
-    def find(self, channel: int, definition: ChannelDefinition, value_type: bytes) -> Series:
+    def find(self, channel: int, definition: ChannelDefinition, value_type: bytes) -> StoredSeries:
         pairs = zip(definition.series, self.instances[channel], strict=False)
         found = next((pair for pair in pairs if pair[0].value_type == value_type), None)
         if found is None:
@@ -67,7 +67,7 @@ class SeriesTable:
             own_scale, own_offset = each.number(tags.SERIES_SCALE), each.number(tags.SERIES_OFFSET)
             scale = scale if own_scale is None else own_scale
             offset = offset if own_offset is None else own_offset
-        return Series(stored, scale, offset, bool(method & _INCREMENT), units)
+        return StoredSeries(stored, scale, offset, bool(method & _INCREMENT), units)
 
     def _owner(self, series: Collection) -> Collection:
         """Return the series that holds the vector. One step is allowed, so shares cannot loop."""
@@ -82,7 +82,7 @@ class SeriesTable:
 
 
 def time_segments(
-    times: Series, count: int, start_ns: int | None, nominal_hz: float | None
+    times: StoredSeries, count: int, start_ns: int | None, nominal_hz: float | None
 ) -> tuple[tuple[Segment, ...], list[str]]:
     """Return the times of at most `count` samples from the observation's start, and notes."""
     if times.stored.dtype == TIMESTAMP:
@@ -110,7 +110,7 @@ def _fitted(times_s: Floats, resolution_s: float) -> tuple[tuple[Segment, ...], 
     return tuple(replace(each, start_s=each.start_s + times_s[0]) for each in segments), notes
 
 
-def _from_increments(times: Series, count: int) -> tuple[Segment, ...]:
+def _from_increments(times: StoredSeries, count: int) -> tuple[Segment, ...]:
     """The vector holds the number of rates, and then a count and a step for each."""
     numbers = times._replace(scale=1.0, offset=0.0).decoded(1 + 2 * MAX_RATES).tolist()
     if numbers[0] > MAX_RATES:
