@@ -34,6 +34,17 @@ Vary a scenario with `dataclasses.replace`. The parts:
 """
 
 from pmutool.synth.changes import FrequencyDip, Modulation, Ramp, Step
+from pmutool.synth.circuit.case import Infeed, LineCase, LineEnd, OverheadLine, Recorder
+from pmutool.synth.circuit.switching import (
+    BusLoad,
+    Closing,
+    Flashover,
+    Inrush,
+    Opening,
+    PowerSwing,
+    ShortCircuit,
+)
+from pmutool.synth.circuit.truth import FaultTruth, SolvedEnd, solve_line
 from pmutool.synth.events import DeadLine, Event, OpenPole, Sag, Stage, Swell, UnearthedFault
 from pmutool.synth.feeders import Bus, Ct, Feeder, Saturation, random_bus
 from pmutool.synth.network import time_at_angle
@@ -44,18 +55,32 @@ from pmutool.synth.truth import Truth, truth_at
 
 __all__ = [
     "Bus",
+    "BusLoad",
+    "Closing",
     "Ct",
     "DeadLine",
     "Event",
+    "FaultTruth",
     "Feeder",
+    "Flashover",
     "FrequencyDip",
     "Harmonic",
+    "Infeed",
+    "Inrush",
+    "LineCase",
+    "LineEnd",
     "Modulation",
     "OpenPole",
+    "Opening",
+    "OverheadLine",
+    "PowerSwing",
     "Ramp",
+    "Recorder",
     "Sag",
     "Saturation",
     "Scenario",
+    "ShortCircuit",
+    "SolvedEnd",
     "Stage",
     "Status",
     "Step",
@@ -66,6 +91,7 @@ __all__ = [
     "random_bus",
     "read_scenario",
     "scenario_of",
+    "solve_line",
     "synthesize",
     "time_at_angle",
     "truth_at",
