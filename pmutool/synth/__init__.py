@@ -31,6 +31,13 @@ Vary a scenario with `dataclasses.replace`. The parts:
     record = synthesize(Scenario(buses=(bus,), events=(fault,), snr_db=60))
 
 `write_with_truth` stores the scenario beside the record, where `scenario_of(record)` finds it.
+
+`solve_line` solves a `LineCase` as a circuit, and returns the record and the truth of each end::
+
+    fault = ShortCircuit((Flashover(0.1, "BG", resistance_ohm=5),), location=0.3)
+    tripping = LineEnd("North", operations=(Opening(0.16, "b", trip_s=0.12),))
+    near, far = solve_line(LineCase(near=tripping, fault=fault))
+    near.record, near.fault.current_a, near.opened_s["b"], far.fault.distance_km
 """
 
 from pmutool.synth.changes import FrequencyDip, Modulation, Ramp, Step

@@ -3,6 +3,7 @@
 import json
 import re
 import shlex
+import tomllib
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +14,7 @@ from typer.testing import CliRunner
 import pmutool
 from pmutool.cli.app import app
 from pmutool.synth import scenario_of
-from pmutool.synth.catalogue import PRESETS
+from pmutool.synth.catalogue import LINE_PRESETS, PRESETS
 
 ROOT = Path(__file__).parents[2]
 
@@ -115,9 +116,39 @@ def test_no_file_is_replaced_without_force(name):
         ("a.h5 --duration 1e300", "sample count"),
         ("a.h5 --duration 1e-9", "no samples"),
         ("a.h5 --nominal-frequency -50", "nominal frequency"),
+        ("a.h5 -s line-fault --param type=ax", "unknown fault type"),
+        ("a.h5 -s line-fault --wiring lines", "neither --wiring"),
+        ("a.h5 -s line-fault --nominal-frequency -50", "nominal frequency"),
+        ("a.h5 -s line-swing --duration 3600", "a time in seconds"),
+        ("a.h5 -s line-swing --duration 60 --sample-rate 1e5", "at most 5 s"),
     ],
 )
 def test_wrong_usage_is_explained_and_leaves_nothing(arguments, message):
     result = synth(arguments)
     assert (result.exit_code, list(Path().iterdir())) == (2, [])
     assert message in result.stderr
+
+
+@pytest.mark.parametrize("name", LINE_PRESETS)
+def test_a_line_scenario_writes_both_ends_and_their_site_file(name):
+    assert name in synth("--list").stdout
+    summary = json.loads(synth(f"a.cfg -s {name} --sample-rate 2000 --json").stdout)
+    assert summary["files"] == ["a.cfg", "a.dat", "a-far.cfg", "a-far.dat", "a.toml"]
+    near, far = pmutool.read("a.cfg"), pmutool.read("a-far.cfg")
+    assert (near.station, far.station, far.sample_count) == ("North", "South", 2000)
+    assert (summary["faults"]["North"] is None) == (name in ("line-inrush", "line-swing"))
+    sites = tomllib.loads(Path("a.toml").read_text(encoding="utf-8"))["site"]
+    assert [site["file"] for site in sites] == ["a.cfg", "a-far.cfg"]
+    assert sites[0]["lines"] == sites[1]["lines"]
+
+
+def test_a_line_fault_tells_its_truth_and_replaces_no_site_file():
+    result = synth("a.csv.gz -s line-fault --param type=cag --param location_pu=0.25")
+    assert re.search(r"North +CAG fault at 0.400 s, .* forward, at 20.0 km", result.stdout)
+    assert re.search(r"South +CAG fault at 0.450 s, .* forward, at 60.0 km", result.stdout)
+    assert Path("a-far.csv.gz").exists()
+    site = tomllib.loads(Path("a.toml").read_text(encoding="utf-8"))["site"][0]
+    line = {"length_km": 80, "z1_ohm": [4, 32], "z0_ohm": [20, 100]}
+    assert site["lines"] == {"north-south": {"currents": "IA", "voltages": "VA", **line}}
+    assert synth("a.h5 -s line-fault").exit_code == 2
+    assert not Path("a.h5").exists()

@@ -87,7 +87,7 @@ def non_fault(seed):
     near, far = case.near, case.far
     # The line carries all of a change at the far bus, or about half of it.
     path_ohm = near.infeed.z1_ohm + case.line.z1_ohm
-    weak = replace(far, infeed=replace(far.infeed, z1_ohm=path_ohm, z0_ohm=2 * path_ohm))
+    weak = replace(far, infeed=_weakened(far.infeed, path_ohm))
     radial = replace(far, infeed=None, loads=(BusLoad(rng.uniform(20, 150)),))
     fed = radial if rng.random() < 0.6 else weak
     # A load or a transformer's rating drops at most 15 % of the voltage, if fed from one side.
@@ -103,7 +103,8 @@ def non_fault(seed):
             **{"on_s" if on else "off_s": start_s},
         )
         if rng.random() < 0.25:
-            near = replace(near, loads=(load,))
+            # The line feeds a load behind the relay only if the near source is weak.
+            near = replace(near, infeed=_weakened(near.infeed, path_ohm), loads=(load,))
         else:
             far = replace(fed, loads=(*fed.loads, load))
     elif kind == "energising":
@@ -150,6 +151,10 @@ def with_errors(drawn):
         case.line, z1_ohm=stated(case.line.z1_ohm, 0.03), z0_ohm=stated(case.line.z0_ohm, 0.1)
     )
     return Drawn(replace(case, near=erring(case.near), far=erring(case.far)), drawn.kind, line)
+
+
+def _weakened(infeed, z1_ohm):
+    return replace(infeed, z1_ohm=z1_ohm, z0_ohm=2 * z1_ohm)
 
 
 def _log_uniform(rng, low, high):

@@ -77,10 +77,10 @@ def _list_scenarios(wanted: bool) -> None:
     if not wanted:
         return
     from pmutool.cli.views import style
-    from pmutool.synth.catalogue import PRESETS
+    from pmutool.synth.catalogue import LINE_PRESETS, PRESETS
 
     pairs = []
-    for name, preset in PRESETS.items():
+    for name, preset in (PRESETS | LINE_PRESETS).items():
         pairs.append((name, preset.summary))
         defaults = {key: each.default for key, each in preset.parameters.items()}
         if defaults:
@@ -114,7 +114,8 @@ def synth(
 ) -> None:
     """Make a test record whose truth is known.
 
-    The truth is stored beside it, as TARGET.truth.json, where `pmutool compare` finds it.
+    The truth is stored beside it, as TARGET.truth.json, where `pmutool compare` finds it. The
+    line scenarios write both ends of a line and a site file, and print their truth.
 
     \b
     Examples:
@@ -122,29 +123,67 @@ def synth(
       pmutool synth sag.csv -s sag --param type=F --param voltage_pu=0.3
       pmutool synth bus.h5 -s bus --param error=reversed-phase
       pmutool synth ramp.h5 -s ramp --nominal-frequency 60 --snr 60
+      pmutool synth line.cfg -s line-fault --param type=CAG
     """
     from pmutool.cli.views import style
+    from pmutool.synth.catalogue import LINE_PRESETS
+
+    write = _write_line if scenario.lower() in LINE_PRESETS else _write_scenario
+    summary, pairs = write(target, scenario, options.parse_params(param), overrides.fields(), force)
+    if as_json:
+        print_json(summary)
+    elif not quiet:
+        style.show_pairs(style.stdout(), [("wrote", ", ".join(summary["files"])), *pairs])
+        style.show_notes(style.stdout(), summary["notes"])
+
+
+_Written = tuple[dict[str, Any], list[tuple[str, str]]]
+"""The summary for --json, and the labelled lines for people."""
+
+
+def _write_scenario(
+    target: Path, name: str, params: dict[str, str], fields: dict[str, Any], force: bool
+) -> _Written:
     from pmutool.formats.registry import files_to_write
     from pmutool.synth import read_scenario, truth_path, write_with_truth
     from pmutool.synth.catalogue import named_scenario
     from pmutool.synth.describe import describe
 
-    params, fields = options.parse_params(param), overrides.fields()
-    if not scenario.lower().endswith(".json"):
-        chosen = named_scenario(scenario.lower(), params, **fields)
+    if not name.lower().endswith(".json"):
+        chosen = named_scenario(name.lower(), params, **fields)
     elif params:
-        raise UsageError("a scenario file takes no --param", path=scenario, remedy="edit the file")
+        raise UsageError("a scenario file takes no --param", path=name, remedy="edit the file")
     else:
-        chosen = replace(read_scenario(Path(scenario)), **fields)
+        chosen = replace(read_scenario(Path(name)), **fields)
     files = [*files_to_write(target), truth_path(target)]
     if not force:
         require_absent(files)
     notes = write_with_truth(chosen, target)
-    names = [str(file) for file in files]
-    if as_json:
-        print_json({"files": names, "samples": chosen.sample_count, "notes": notes})
-    elif not quiet:
-        command = f"pmutool {'kcl-check' if chosen.buses else 'estimate'} {names[0]}"
-        pairs = [("wrote", ", ".join(names)), *describe(chosen), ("next", command)]
-        style.show_pairs(style.stdout(), pairs)
-        style.show_notes(style.stdout(), notes)
+    summary = {"files": list(map(str, files)), "samples": chosen.sample_count, "notes": notes}
+    command = f"pmutool {'kcl-check' if chosen.buses else 'estimate'} {target}"
+    return summary, [*describe(chosen), ("next", command)]
+
+
+def _write_line(
+    target: Path, name: str, params: dict[str, str], fields: dict[str, Any], force: bool
+) -> _Written:
+    from pmutool.formats.registry import files_to_write
+    from pmutool.synth import solve_line
+    from pmutool.synth.catalogue import named_line
+    from pmutool.synth.circuit.files import describe_end, fault_facts, line_paths, write_line
+
+    case = named_line(name.lower(), params, **fields)
+    files = files_to_write(target)
+    _, far, site = line_paths(target)
+    files += [*files_to_write(far), site]
+    if not force:
+        require_absent(files)
+    ends = solve_line(case)
+    summary = {
+        "files": list(map(str, files)),
+        "samples": ends[0].record.sample_count,
+        "notes": write_line(ends, target),
+        "faults": {end.record.station: fault_facts(end) for end in ends},
+    }
+    pairs = [(end.record.station, describe_end(end)) for end in ends]
+    return summary, [*pairs, ("next", f"pmutool estimate {target} {far} --config {site}")]

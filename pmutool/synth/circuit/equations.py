@@ -92,6 +92,7 @@ class StateEquations:
         """The real and imaginary part of each rotating EMF, and those of its drift in a swing."""
         self.unity = self._states(1, 1.0).start
         """The state that is always 1."""
+        self._steady: dict[object, Complexes] = {}
         self._inverse_m = np.linalg.inv(self._assemble(self._m))
         self._fixed_k = self._assemble(self._k)
 
@@ -127,7 +128,9 @@ class StateEquations:
 
     def steady(self, settings: Settings) -> Complexes:
         """Return each state's complex amplitude at time 0, in the steady state."""
-        amplitudes = np.zeros(self.size, np.complex128)
+        if (key := frozenset(settings.items())) in self._steady:
+            return self._steady[key]
+        amplitudes = self._steady[key] = np.zeros(self.size, np.complex128)
         passive = np.ones(self.size, np.bool_)
         for name, block in self.emfs.items():
             passive[block] = False

@@ -9,7 +9,6 @@ from pmutool.record import ArraySource, Channel, Record, Segment, StatusChannel
 from pmutool.synth.circuit.case import LineEnd, Recorder
 from pmutool.synth.circuit.switching import Closing, Opening
 from pmutool.synth.circuit.transient import Transient
-from pmutool.synth.ct import magnetising_a
 from pmutool.synth.events import PHASES
 
 LEAST_LOAD_A = 100.0
@@ -75,7 +74,7 @@ def _sampled(transient: Transient, signals: Floats, recorder: Recorder, time_s: 
         quarter = round(math.pi / 2 / (omega * step_s))
         for current in signals[3:]:
             # The steady current a quarter of a cycle later gives the flux at the start.
-            current -= magnetising_a(current - 1j * current[quarter], core, omega * step_s)
+            current -= core.magnetising_a(current - 1j * current[quarter], omega * step_s)
     # The transform is quick for a length with small factors only.
     length = 1024 * math.ceil(signals.shape[1] / 1024)
     # The bilinear transform's frequencies keep the filter causal.

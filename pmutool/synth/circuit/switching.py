@@ -16,7 +16,7 @@ from pmutool.synth.feeders import Triple
 FAULT_TYPES = ("AG", "BG", "CG", "AB", "BC", "CA", "ABG", "BCG", "CAG", "ABC")
 
 LONGEST_S = 60.0
-"""The solution is held in memory, at about 10 MB a second, so its times are limited."""
+"""A solution is held in memory, so its times are limited."""
 
 
 def require_times(*times_s: float | None) -> None:

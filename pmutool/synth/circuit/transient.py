@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pmutool.arrays import Floats
+from pmutool.errors import UsageError
 from pmutool.synth.circuit.case import LineCase, LineEnd
 from pmutool.synth.circuit.equations import Settings, StateEquations, Switch
 from pmutool.synth.circuit.stepping import STEP_TICKS, Stepper, transitions
@@ -18,6 +19,8 @@ from pmutool.synth.events import PHASES
 
 CYCLE_STEPS = 512
 """The fewest steps in a cycle. A fast recorder gets more, so that it has four to a sample."""
+MOST_STEPS = 2_000_000
+"""They take about 0.7 GB."""
 FILTER_SETTLING = 60
 """Time constants of the anti-alias filter, 1/(2π·cutoff), that are solved before a record. The
 slowest pole of the eighth order has then decayed to 10⁻⁵."""
@@ -73,6 +76,11 @@ def solve_transient(case: LineCase) -> Transient:
     start_s = min(firsts_s) - cycle_s / 2
     stop_s = max(each.start_s for each in recorders) + case.duration_s + cycle_s / 2
     steps = math.ceil((stop_s - start_s) / step_s)
+    if steps > MOST_STEPS:
+        raise UsageError(
+            f"a line is solved for at most {MOST_STEPS * step_s:.0f} s at this sample rate",
+            remedy="a shorter duration or a lower sample rate",
+        )
     return _Switchboard(StateEquations(case), orders, start_s, step_s, steps).run()
 
 

@@ -35,7 +35,7 @@ class FaultTruth:
         The largest phase's RMS current in `phasors`.
     phasors
         The steady RMS phasors of VA, VB, VC, IA, IB and IC before any pole opens, in the stage with
-        the largest current.
+        the largest current. They leave out a power swing.
     """
 
     fault_type: str
