@@ -77,6 +77,30 @@ class DeclaredBus:
     members: tuple[tuple[int, str], ...]
 
 
+@dataclass(frozen=True)
+class Line:
+    """A line that leaves this station. Its impedances are primary, and of its whole length."""
+
+    name: str
+    currents: str
+    """The name of a group, or of a channel in it."""
+    voltages: str | None
+    length_km: float | None
+    z1_ohm: complex
+    z0_ohm: complex | None
+    series_compensated: bool = False
+
+
+@dataclass(frozen=True)
+class DeviceFinding:
+    """What the recording device itself says of the fault."""
+
+    fault_type: str | None
+    location: float | None
+    location_unit: str | None = None
+    """km, mi, pu or %; None where the file does not say."""
+
+
 class SampleSource(Protocol):
     """Reads ranges of samples, in any order, at a cost that follows the range's length.
 
@@ -142,6 +166,8 @@ class Record:
     nominal_hz: float | None = None
     """As the header has it. The analysis checks it against the waveform."""
     buses: tuple[DeclaredBus, ...] = ()
+    lines: tuple[Line, ...] = ()
+    device_finding: DeviceFinding | None = None
     notes: tuple[str, ...] = ()
     """Whole sentences, one for each kind of thing that was assumed or repaired."""
     warnings: tuple[str, ...] = ()

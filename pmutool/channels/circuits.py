@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from difflib import SequenceMatcher
 
 from pmutool.channels.groups import Group
+from pmutool.record import Line
 
 # Two names tie their groups if the longest run of characters that they share makes up this much
 # of both. That joins I1 to V1 and "HV I" to "HV Bus V", but not feeder f1 to bus1.
@@ -16,16 +17,19 @@ class Circuit:
     currents: Group
     voltages: Group | None
     """None where the record has no three-phase voltages, or does not say which of several."""
+    line: Line | None = None
 
 
-def find_circuits(groups: Sequence[Group]) -> tuple[Circuit, ...]:
-    """Tie each group of currents to the only three-phase voltages, or to those of its name."""
+def find_circuits(groups: Sequence[Group], lines: Sequence[Line]) -> tuple[Circuit, ...]:
+    """Tie each group of currents to its line's voltages, the only ones, or those of its name."""
     voltages = [g for g in groups if g.quantity == "voltage" and g.wiring != "single"]
-    return tuple(
-        Circuit(group, voltages[0] if len(voltages) == 1 else _by_name(group, voltages))
-        for group in groups
-        if group.quantity == "current"
-    )
+    circuits = []
+    for group in (each for each in groups if each.quantity == "current"):
+        line = next((each for each in lines if group.answers_to(each.currents)), None)
+        named = [each for each in voltages if line and each.answers_to(line.voltages or "")]
+        tied = named or voltages
+        circuits.append(Circuit(group, tied[0] if len(tied) == 1 else _by_name(group, tied), line))
+    return tuple(circuits)
 
 
 def _by_name(currents: Group, voltages: Sequence[Group]) -> Group | None:

@@ -289,3 +289,8 @@ def named_sets(labels: tuple[Label, ...]) -> tuple[NamedSet, ...]:
             sets[number] = replace(found, places=found.places | {NEUTRAL: neutral.place})
             del free[neutral.place]
     return tuple(sets)
+
+
+def names_a_neutral(name: str) -> bool:
+    """Tell whether a channel is called a neutral, residual or ground current or voltage."""
+    return bool(_NEUTRAL_NAME.search(_fold(name)))

@@ -5,6 +5,7 @@ from functools import cached_property
 
 from pmutool.channels import activity, remarks
 from pmutool.channels.circuits import Circuit, find_circuits
+from pmutool.channels.contacts import Role, role_of
 from pmutool.channels.grouping import find_groups
 from pmutool.channels.groups import Group
 from pmutool.channels.inputs import corrected, find_inputs
@@ -55,7 +56,11 @@ class Survey:
 
     @cached_property
     def circuits(self) -> tuple[Circuit, ...]:
-        return find_circuits(self.groups)
+        return find_circuits(self.groups, self.record.lines)
+
+    @cached_property
+    def status_roles(self) -> tuple[Role | None, ...]:
+        return tuple(role_of(channel.name) for channel in self.record.status_channels)
 
     def require_waveforms(self) -> None:
         if self.skip_reason is not None:

@@ -4,7 +4,7 @@ import json
 
 from pmutool.batch.tally import Tally
 from pmutool.channels import survey
-from pmutool.cli.views.progress import _Pace
+from pmutool.cli.views.progress import _Throughput
 from tests.cli.running import pmutool_cli
 
 
@@ -18,7 +18,7 @@ def test_a_bus_counts_once_by_its_worst_phase():
 
 
 def test_the_time_left_forgets_the_records_that_a_rerun_skipped():
-    pace = _Pace(10_600)
+    pace = _Throughput(10_600)
     statuses = [pace.status(10_000 + 2 * time_s, time_s) for time_s in range(1, 61)]
     assert statuses[-1] == "10,120 of 10,600 records, 2.0 a second, 0:04:00 left"
 
