@@ -74,7 +74,7 @@ class Analysis:
             "duration_s": record.duration_s,
             "samples": record.sample_count,
             "nominal_hz": None if math.isnan(nominal_hz) else nominal_hz,
-            "notes": [*record.warnings, *study.notes],
+            "notes": [*study.measured.survey.warnings, *study.notes],
         }
         sink.add_rows(RECORDS, [row])
         return {
@@ -82,7 +82,7 @@ class Analysis:
             **row,
             "start_time": record.start_time,
             "sample_rates_hz": list(dict.fromkeys(each.rate_hz for each in stretches)),
-            "warnings": list(record.warnings),
+            "warnings": study.measured.survey.warnings,
             "notes": study.notes,
             **({"groups": [each.row() for each in study.groups]} if study.groups else {}),
             **sink.findings,
@@ -131,6 +131,7 @@ class Study:
                 self.sink.add(step.results(self), step.tables)
             except NothingToAnalyseError as error:
                 declined |= dict.fromkeys(step.tables, error)
+        self.note(self.measured.bad_data.notes())
         return declined
 
     @cached_property

@@ -11,9 +11,9 @@ class Quality(IntFlag):
     TRANSIENT = 2
     """The waveform changes abruptly inside the window, or at the report."""
     MISSING_SAMPLES = 4
-    """Samples are missing inside the window."""
+    """Samples are missing, stuck or overloaded inside the window."""
     CLIPPED = 8
-    """A channel is at the end of its range, or stuck, inside the window."""
+    """A channel is at the end of its range inside the window."""
     LOW_SIGNAL = 16
     """There is too little signal to have a frequency or an angle."""
     OFF_GRID = 32

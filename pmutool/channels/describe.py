@@ -52,5 +52,5 @@ def describe(survey: Survey) -> dict[str, Any]:
             for bus in survey.buses
         },
         "nothing_to_analyse": survey.skip_reason and survey.skip_reason.cause,
-        "notes": [*record.warnings, *survey.notes],
+        "notes": [*survey.warnings, *survey.notes],
     }

@@ -23,6 +23,8 @@ SEQUENCE_NAMES = ("pos", "neg", "zero")
 _DEAD_VOLTAGE_PU = 0.05
 # Single-precision samples are rounded to about this share of the channel's level.
 _ROUNDING_PU = 1e-6
+# Rounding to three digits, or a fit of harmonics at a rough frequency, leaves less than this.
+_LEAST_NOISE_PU = 1e-3
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,11 @@ class Member:
     """The usual standard deviation of what is neither fundamental nor harmonic."""
     live: bool = False
     """It carries a waveform at some time."""
+
+    @property
+    def is_noisy(self) -> bool:
+        """Whether it has too much noise to hold one value, and more than a computed wave has."""
+        return self.noise > max(2 * self.resolution, _LEAST_NOISE_PU * self.level)
 
     @property
     def primary_noise(self) -> float:

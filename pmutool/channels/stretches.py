@@ -37,6 +37,21 @@ class Stretch:
         """The time of the last sample."""
         return self.start_s + (self.count - 1) / self.rate_hz
 
+    @property
+    def first(self) -> int:
+        """The first of the record's samples that it covers."""
+        return self.segments[0].first
+
+    @property
+    def stop(self) -> int:
+        return self.segments[-1].stop
+
+    def grid_runs(self, spans: Integers) -> Integers:
+        """Return those (first, last) rows of the record's samples that lie here, on this grid."""
+        own = spans[(spans[:, 1] >= self.first) & (spans[:, 0] < self.stop)]
+        times_s, indexes = self._knots
+        return np.rint(self.positions(np.interp(own, indexes, times_s))).astype(np.int64)
+
     def time_s(self, positions: Floats) -> Floats:
         return self.start_s + positions / self.rate_hz
 
@@ -73,8 +88,8 @@ class Stretch:
         self, record: Record, channels: Sequence[int], skews_s: list[float], start: int, stop: int
     ) -> tuple[int, Floats]:
         margin = STENCIL + math.ceil(max(map(abs, skews_s)) * self.rate_hz * _RATE_DRIFT)
-        first = max(start - margin, self.segments[0].first)
-        return first, record.analog(first, min(stop + margin, self.segments[-1].stop), channels)
+        first = max(start - margin, self.first)
+        return first, record.analog(first, min(stop + margin, self.stop), channels)
 
     def _read_uneven(
         self, record: Record, channels: Sequence[int], skews_s: list[float], grid: Floats

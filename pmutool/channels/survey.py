@@ -11,6 +11,7 @@ from pmutool.channels.groups import Group
 from pmutool.channels.inputs import corrected, find_inputs
 from pmutool.channels.names import Label, named_sets
 from pmutool.channels.nominal import agreeing, choose_nominal_hz, find_tones_hz
+from pmutool.channels.overloads import OverloadFilter
 from pmutool.channels.site import Site, site_for
 from pmutool.channels.stretches import Stretch, find_stretches
 from pmutool.channels.units import Measurand, measurand_of
@@ -39,6 +40,7 @@ class Survey:
     """A record as every analysis sees it."""
 
     record: Record
+    overloads: OverloadFilter
     nominal_hz: float
     """NaN where nothing tells it, and then there are no stretches."""
     stretches: tuple[Stretch, ...]
@@ -62,6 +64,11 @@ class Survey:
     def status_roles(self) -> tuple[Role | None, ...]:
         return tuple(role_of(channel.name) for channel in self.record.status_channels)
 
+    @property
+    def warnings(self) -> list[str]:
+        """The record's own, then one for the overload marks that have been read so far."""
+        return [*self.record.warnings, *self.overloads.warnings()]
+
     def require_waveforms(self) -> None:
         if self.skip_reason is not None:
             raise self.skip_reason
@@ -73,7 +80,8 @@ def survey(record: Record, options: SurveyOptions | None = None) -> Survey:
     where = record.path.absolute().as_posix() if record.path and options.sites else record.name
     site = site_for(options.sites, record.station, where)
     channels = tuple(corrected(each, site.channels.get(each.name)) for each in record.channels)
-    record = replace(record, channels=channels).held()
+    overloads = OverloadFilter(replace(record, channels=channels).held())
+    record = overloads.filtered()
     declared, notes = _declared_groups(record, site)
     taken = {place for group in declared.values() for place in group.values()}
     measurands, labels = {}, []
@@ -110,6 +118,7 @@ def survey(record: Record, options: SurveyOptions | None = None) -> Survey:
         notes.append(f"The site file names groups that were not found: {some_of(unused)}.")
     return Survey(
         record=record,
+        overloads=overloads,
         nominal_hz=nominal_hz,
         stretches=tuple(usable),
         groups=live,

@@ -59,3 +59,12 @@ def runs(mask: Booleans) -> Integers:
     found = np.nonzero(padded[1:] != padded[:-1])[0].astype(np.int64).reshape(-1, 2)
     found[:, 1] -= 1
     return found
+
+
+def merged(intervals: Integers, gap: int = 0) -> Integers:
+    """Return (first, last) rows in order, joined where at most `gap` indexes lie between them."""
+    if len(intervals) < 2:
+        return intervals
+    firsts, lasts = np.sort(intervals, axis=0).T
+    apart = firsts[1:] - lasts[:-1] > gap + 1
+    return np.column_stack([firsts[np.append(True, apart)], lasts[np.append(apart, True)]])

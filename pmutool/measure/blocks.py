@@ -13,12 +13,11 @@ from pmutool.arrays import Complexes, Floats, Integers
 from pmutool.channels.groups import Group
 from pmutool.channels.stretches import Stretch
 from pmutool.dsp.clarke import clarke
-from pmutool.dsp.clipping import CREST_STEPS, find_clipping
 from pmutool.dsp.edges import find_edges
 from pmutool.dsp.resample import bridge_gaps
 from pmutool.dsp.rms import half_cycle_rms
 from pmutool.dsp.windows import runs
-from pmutool.record import Record
+from pmutool.measure.bad_data import BadData
 
 LONGEST_BLOCK = 1 << 17
 """With no more samples than this, one group stays in the processor's cache."""
@@ -41,8 +40,8 @@ class Block:
     first: int
     samples: Floats
     """A row for each member."""
-    stored: Floats
-    """The nearest samples as the file has them, in which a clipped crest is still flat."""
+    clipping: tuple[Integers, ...]
+    """For each member, a (first, last) row for each series of clipped crests."""
     lifted: Integers = field(default_factory=_NO_INTERVALS.copy)
     """A (first, last) row for each run in which the KCL constraint was not applied."""
 
@@ -63,8 +62,8 @@ class Block:
         """Return [start, stop) of the block. The whole block keeps what it has measured."""
         if (start, stop) == (self.first, self.stop):
             return self
-        own = slice(start - self.first, stop - self.first)
-        return replace(self, first=start, samples=self.samples[:, own], stored=self.stored[:, own])
+        samples = self.samples[:, start - self.first : stop - self.first]
+        return replace(self, first=start, samples=samples)
 
     @cached_property
     def bridged(self) -> Floats:
@@ -109,19 +108,6 @@ class Block:
             for row, total in zip(self.samples, self.samples.sum(axis=1), strict=True)
         )
 
-    @cached_property
-    def clipping(self) -> tuple[Integers, ...]:
-        """For each member, a (first, last) row for each flat crest."""
-        return tuple(
-            find_clipping(
-                row,
-                self.first,
-                self.samples_per_cycle,
-                max(self.group.level / 2, CREST_STEPS * member.resolution) / abs(member.scale),
-            )
-            for row, member in zip(self.stored, self.group.members, strict=True)
-        )
-
 
 def longest_bridge(samples_per_cycle: float) -> int:
     return round(samples_per_cycle * _BRIDGED_CYCLES)
@@ -132,7 +118,7 @@ def rms_reach(samples_per_cycle: float) -> float:
 
 
 def read_blocks(
-    record: Record,
+    bad_data: BadData,
     nominal_hz: float,
     stretch: Stretch,
     groups: Sequence[Group],
@@ -141,14 +127,14 @@ def read_blocks(
 ) -> list[Block]:
     """Return a block for each group, over [start, stop) of the stretch."""
     members = [member for group in groups for member in group.members]
-    samples, stored = stretch.read(record, [member.index for member in members], start, stop)
+    samples, _ = stretch.read(bad_data.record, [member.index for member in members], start, stop)
     scales = np.array([member.scale for member in members])
     if (scales != 1).any():
         samples = samples * scales[:, None]
     bounds = accumulate((len(group.members) for group in groups), initial=0)
     return [
-        Block(group, stretch, nominal_hz, start, samples[first:beyond], stored[first:beyond])
-        for group, (first, beyond) in zip(groups, pairwise(bounds), strict=True)
+        Block(group, stretch, nominal_hz, start, samples[a:b], bad_data.clipping(stretch, group))
+        for group, (a, b) in zip(groups, pairwise(bounds), strict=True)
     ]
 
 

@@ -11,6 +11,8 @@ from pmutool.arrays import Floats
 from pmutool.channels.groups import Group
 from pmutool.channels.stretches import Stretch
 from pmutool.channels.survey import Survey, SurveyOptions, survey
+from pmutool.dsp.windows import touches
+from pmutool.measure.bad_data import BadData
 from pmutool.measure.blocks import LONGEST_BLOCK, Block, block_ranges, read_blocks
 from pmutool.measure.phasors import (
     REACH_CYCLES,
@@ -35,7 +37,8 @@ class Measurements:
 
     def __init__(self, surveyed: Survey) -> None:
         self.survey = surveyed
-        self.record, self.nominal_hz = surveyed.record, surveyed.nominal_hz
+        self.bad_data = BadData(surveyed)
+        self.record, self.nominal_hz = self.bad_data.record, surveyed.nominal_hz
         self.stretches, self.groups = surveyed.stretches, surveyed.groups
         self.clock_offset_s = (self.record.start_time_ns or 0) % 10**9 / 1e9
         """How long after a whole second the first sample lies; 0 where there is no clock."""
@@ -53,9 +56,11 @@ class Measurements:
         """Return a block for each group, over as much of [start, stop) as the stretch has."""
         start, stop = max(start, 0), min(stop, stretch.count)
         if not self._is_short:
-            return read_blocks(self.record, self.nominal_hz, stretch, groups, start, stop)
+            return read_blocks(self.bad_data, self.nominal_hz, stretch, groups, start, stop)
         if new := [g for g in groups if ("block", stretch.start_s, g.name) not in self._kept]:
-            for block in read_blocks(self.record, self.nominal_hz, stretch, new, 0, stretch.count):
+            for block in read_blocks(
+                self.bad_data, self.nominal_hz, stretch, new, 0, stretch.count
+            ):
                 self._kept["block", stretch.start_s, block.group.name] = block
         return [self._kept["block", stretch.start_s, g.name].part(start, stop) for g in groups]
 
@@ -67,6 +72,18 @@ class Measurements:
         ranges = [(0, stretch.count)] if self._is_short else block_ranges(stretch, groups, reach)
         for start, stop in ranges:
             yield range(start, stop), self.read(stretch, groups, start - margin, stop + margin)
+
+    def is_clipped(self, group: Group, start_s: float, end_s: float) -> bool:
+        """Tell whether a conductor is clipped in a span, so that its magnitude is a lower bound."""
+        for stretch in self.stretches:
+            first, last = stretch.positions(np.array([[start_s], [end_s]]))
+            own = range(int(max(first[0], 0)), int(min(last[0] + 1, stretch.count)))
+            for start in own[::LONGEST_BLOCK]:
+                (block,) = self.read(stretch, [group], start, min(start + LONGEST_BLOCK, own.stop))
+                clipping = block.clipping[: len(group.conductors)]
+                if any(spans.size and touches(first, last, spans)[0] for spans in clipping):
+                    return True
+        return False
 
     def report_times_s(self, stretch: Stretch, own: range, rate_hz: float | None) -> Floats:
         """Return the report times in a range: on the clock's grid, or every sample for None."""

@@ -48,7 +48,7 @@ class Statement:
 def tell(gathered: Gathered) -> list[Statement]:
     """Return the findings, with damage to the record first."""
     surveyed = gathered.survey
-    findings = [Statement("caution", "Record", "Data is lost", w) for w in surveyed.record.warnings]
+    findings = [Statement("caution", "Record", "Data is lost", w) for w in surveyed.warnings]
     if skip_reason := surveyed.skip_reason:
         text = sentence(skip_reason.cause) + (
             f" Try: {skip_reason.remedy}." if skip_reason.remedy else ""

@@ -4,7 +4,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pmutool.dsp.clarke import SEQUENCES, clarke, noncircularity
-from pmutool.dsp.clipping import find_clipping
 from pmutool.dsp.phasors import phasor_filter
 from pmutool.dsp.resample import interpolate, interpolate_evenly
 from pmutool.dsp.windows import runs, touches
@@ -49,10 +48,3 @@ def test_interpolation_of_a_sine_at_eight_samples_a_cycle(fraction):
 def test_a_span_touches_the_runs_just_where_it_holds_a_true(mask, first, length):
     touched = touches(np.array([first]), np.array([first + length]), runs(np.array(mask)))
     assert touched[0] == any(mask[first : first + length + 1])
-
-
-@pytest.mark.parametrize("samples_per_cycle", [16, 128, 2000])
-def test_a_flat_crest_is_clipping_and_a_quantised_one_is_not(samples_per_cycle):
-    wave = np.rint(120 * np.cos(2 * np.pi * np.arange(4 * samples_per_cycle) / samples_per_cycle))
-    assert not find_clipping(wave, 0, samples_per_cycle, 100).size
-    assert len(find_clipping(np.clip(wave, -105, 105), 0, samples_per_cycle, 100)) >= 7

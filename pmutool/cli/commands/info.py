@@ -76,7 +76,7 @@ def _surveys(
             if found.named or not isinstance(error, NotARecordError):
                 fail(as_failure(error, found))
         else:
-            style.show_warnings(style.stderr(), found.name, record.warnings)
+            style.show_warnings(style.stderr(), found.name, surveyed.warnings)
             yield surveyed
     if surveyed is None and not failures:
         warn_of_no_records(paths)

@@ -1,0 +1,200 @@
+"""Stuck samples, zero padding and clipping, found as the samples are first read."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from pmutool.arrays import Booleans, Floats, Integers
+from pmutool.channels.groups import Group, Member
+from pmutool.channels.stretches import Stretch
+from pmutool.channels.survey import Survey
+from pmutool.dsp.flats import Flats, context_distances, find_flats
+from pmutool.dsp.windows import merged, touches
+from pmutool.measure.padding import end_of_flat, find_padding
+from pmutool.wording import some_of
+
+_NONE = np.empty((0, 2), dtype=np.int64)
+# A converter's range is chosen for a channel's largest signal, so it does not end far below that.
+_LOWEST_RAIL = 0.25
+_NOTES = {
+    "stuck": "Stuck samples were read as missing on {names}, {when}.",
+    "padded": "Exact zeros were read as padding, and not as a dead line, on {names}, {when}.",
+    "clipped": "The waveform is clipped on {names}, {when}. Magnitudes there are lower bounds.",
+}
+
+
+class BadData:
+    """A `SampleSource` in which the stuck samples and the padding of live channels are missing."""
+
+    def __init__(self, surveyed: Survey) -> None:
+        self._survey, self._raw = surveyed, surveyed.record
+        self.record = replace(self._raw, source=self)
+        self._groups = {m.index: g for g in surveyed.groups for m in g.members if m.live}
+        self._searched: dict[int, tuple[int, int]] = {}
+        """By channel, a range of samples that need not be searched again."""
+        self._long_flats: dict[int, tuple[int, int]] = {}
+        """By channel, the latest flat that was followed beyond a block."""
+        self._found: dict[str, dict[int, Integers]] = defaultdict(dict)
+        """By kind and channel, (first, last) rows in the record's samples."""
+        for members, first, last in find_padding(surveyed):
+            for member in members:
+                self._add("padded", member, np.array([[first, last]]))
+
+    def analog(self, start: int, stop: int, channels: Sequence[int]) -> Floats:
+        new = [c for c in channels if c in self._groups and not self._is_searched(c, start, stop)]
+        if new and start < stop:
+            samples = self._read_and_search(start, stop, channels, new)
+        else:
+            samples = self._raw.source.analog(start, stop, channels)
+        hidden = [
+            (row, spans[np.searchsorted(spans[:, 1], start) : np.searchsorted(spans[:, 0], stop)])
+            for kind in ("stuck", "padded")
+            for row, channel in enumerate(channels if self._found[kind] else ())
+            if (spans := self._found[kind].get(channel)) is not None
+        ]
+        samples = samples.copy() if hidden else samples
+        for row, spans in hidden:
+            for first, last in (spans - start).tolist():
+                samples[row, max(first, 0) : last + 1] = np.nan
+        return samples
+
+    def status(self, start: int, stop: int) -> Booleans:
+        return self._raw.source.status(start, stop)
+
+    def clipping(self, stretch: Stretch, group: Group) -> tuple[Integers, ...]:
+        """Return each member's clipped runs among the samples read, as positions in a stretch."""
+        found = (self._found["clipped"].get(member.index, _NONE) for member in group.members)
+        return tuple(stretch.grid_runs(spans) if spans.size else spans for spans in found)
+
+    def notes(self) -> list[str]:
+        """Name what was found among the samples that have been read."""
+        notes = []
+        for kind, text in _NOTES.items():
+            if found := self._found[kind]:
+                spans = merged(np.vstack(list(found.values())))
+                ends = int(spans[0, 0]), int(spans[-1, 1])
+                first_s, last_s = (self._raw.time_s(at, at + 1)[0] for at in ends)
+                when = f"from {first_s:.3f} to {last_s:.3f} s"
+                when += f" in {len(spans):,} places" if len(spans) > 1 else ""
+                names = some_of([self._raw.channels[index].name for index in sorted(found)])
+                notes.append(text.format(names=names, when=when))
+        return notes
+
+    def _add(self, kind: str, member: Member, spans: Integers, gap: int = 0) -> None:
+        if spans.size:
+            known = self._found[kind].get(member.index, _NONE)
+            self._found[kind][member.index] = merged(np.vstack([known, spans]), gap)
+
+    def _is_searched(self, channel: int, start: int, stop: int) -> bool:
+        known_start, known_stop = self._searched.get(channel, (0, 0))
+        return known_start <= start and stop <= known_stop
+
+    def _read_and_search(
+        self, start: int, stop: int, channels: Sequence[int], new: list[int]
+    ) -> Floats:
+        """Return the samples as stored, after searching the groups of the `new` channels."""
+        groups = {self._groups[channel].name: self._groups[channel] for channel in new}.values()
+        members = {member.index: member for g in groups for member in g.members if member.live}
+        rows = [*channels, *(index for index in members if index not in channels)]
+        stretches = [s for s in self._survey.stretches if start < s.stop and s.first < stop]
+        reach = round(3 * max((s.rate_hz for s in stretches), default=0) / self._survey.nominal_hz)
+        first = max(start - reach, 0)
+        wide = self._raw.analog(first, stop + reach, rows)
+        searched = wide if rows == list(members) else wide[[*map(rows.index, members)]]
+        for stretch in stretches:
+            own_first = max(stretch.first, first)
+            own = searched[:, own_first - first : stretch.stop - first]
+            self._search(stretch, list(members.values()), own, own_first, range(start, stop))
+        for index in members:
+            known_start, known_stop = self._searched.get(index, (0, 0))
+            continues = known_start <= start <= known_stop
+            self._searched[index] = known_start if continues else start, stop
+        return wide[: len(channels), start - first : stop - first]
+
+    def _search(
+        self, stretch: Stretch, members: list[Member], samples: Floats, first: int, own: range
+    ) -> None:
+        """Judge the flats that reach into a range. `samples` starts at sample `first`."""
+        cycle = stretch.rate_hz / self._survey.nominal_hz
+        steps = np.array([self._raw.channels[member.index].resolution for member in members])
+        rows, spans = find_flats(samples, cycle, steps)
+        if not rows.size:
+            return
+        is_voltage = np.array([self._groups[m.index].quantity == "voltage" for m in members])[rows]
+        values, spans = samples[rows, spans[:, 0]], spans + first
+        kept = (spans[:, 1] >= own.start) & (spans[:, 0] < own.stop)
+        # A current that has stopped is by far the commonest flat.
+        kept &= is_voltage | (np.abs(values) > 2 * steps[rows])
+        if not kept.any():
+            return
+        rows, spans = rows[kept], spans[kept]
+        before, after = self._context(stretch, members, samples, first, rows, spans)
+        cycles = (spans[:, 1] - spans[:, 0]) / cycle
+        noise = np.array([member.noise / abs(member.scale) for member in members])[rows]
+        is_noisy = np.array([member.is_noisy for member in members])[rows]
+        flats = Flats(values[kept], cycles, before, after, is_voltage[kept], noise, is_noisy)
+        stuck, clipped = flats.judge()
+        levels = np.array([member.level / abs(member.scale) for member in members])[rows]
+        clipped &= flats.amplitude > _LOWEST_RAIL * levels
+        for row in np.unique(rows[stuck]).tolist():
+            self._add("stuck", members[row], spans[stuck & (rows == row)])
+        for row, span in zip(rows[stuck].tolist(), spans[stuck], strict=True):
+            self._add_stall(stretch, self._groups[members[row].index], span, 1 + cycle / 32)
+        for row in np.unique(rows[clipped]).tolist():
+            member, crests = members[row], spans[clipped & (rows == row)]
+            self._add("clipped", member, crests[~self._is_stuck(member, crests)], round(cycle))
+
+    def _is_stuck(self, member: Member, spans: Integers) -> Booleans:
+        middles = spans.mean(axis=1)
+        return touches(middles, middles, self._found["stuck"].get(member.index, _NONE))
+
+    def _add_stall(self, stretch: Stretch, group: Group, span: Integers, slack: float) -> None:
+        """Add the group's flats that coincide with a stuck one, even at a crest or at zero."""
+        for member in group.members:
+            if member.live and not self._is_stuck(member, span[None])[0]:
+                flat = np.array(self._whole_flat(stretch, member.index, int(span.mean())))
+                if (np.abs(flat - span) <= slack).all() and flat[1] > flat[0]:
+                    self._add("stuck", member, flat[None])
+
+    def _context(
+        self,
+        stretch: Stretch,
+        members: list[Member],
+        samples: Floats,
+        first: int,
+        rows: Integers,
+        spans: Integers,
+    ) -> tuple[Floats, Floats]:
+        """Return the cycles beside the flats, and extend in place those that leave the samples."""
+        distances = context_distances(stretch.rate_hz / self._survey.nominal_hz)
+        reach, stop = int(distances[-1]), first + samples.shape[1]
+        before = _points(samples, rows[:, None], spans[:, :1] - first - distances)
+        after = _points(samples, rows[:, None], spans[:, 1:] - first + distances)
+        leaves = (spans[:, 0] - reach < first) & (first > stretch.first)
+        leaves |= (spans[:, 1] + reach >= stop) & (stop < stretch.stop)
+        for place in np.flatnonzero(leaves).tolist():
+            index = members[rows[place]].index
+            spans[place] = begin, end = self._whole_flat(stretch, index, int(spans[place, 0]))
+            earlier = self._raw.analog(max(begin - reach, stretch.first), begin, [index])
+            later = self._raw.analog(end + 1, min(end + 1 + reach, stretch.stop), [index])
+            before[place] = _points(earlier[:, ::-1], 0, distances - 1)
+            after[place] = _points(later, 0, distances - 1)
+        return before, after
+
+    def _whole_flat(self, stretch: Stretch, channel: int, inside: int) -> tuple[int, int]:
+        first, last = self._long_flats.get(channel, (0, -1))
+        if not first <= inside <= last:
+            limits = stretch.first, stretch.stop - 1
+            first, last = (end_of_flat(self._raw, [channel], inside, at) for at in limits)
+            self._long_flats[channel] = first, last
+        return first, last
+
+
+def _points(samples: Floats, rows: Integers | int, indexes: Integers) -> Floats:
+    """Return the samples at some indexes, with NaN for those outside the rows."""
+    if not samples.size:
+        return np.full(indexes.shape, np.nan)
+    within = np.clip(indexes, 0, samples.shape[1] - 1)
+    return np.where(within == indexes, samples[rows, within], np.nan)

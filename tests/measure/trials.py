@@ -1,0 +1,67 @@
+"""Seeded healthy records, and the damage that recorders do to them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pmutool.measure import measure
+from pmutool.sags import SagSettings, find_sags
+from tests.sags.signals import VOLTS, record_of, waves
+
+PEAK = VOLTS * 2**0.5
+
+
+@dataclass
+class Healthy:
+    """Three phases at any rate, frequency, point on the wave, distortion, noise and resolution."""
+
+    rng: np.random.Generator
+    samples: np.ndarray
+    rate_hz: float
+    nominal_hz: float
+
+    @classmethod
+    def draw(cls, seed, cycles=30):
+        rng = np.random.default_rng(seed)
+        nominal_hz = rng.choice([50.0, 60.0])
+        per_cycle = rng.choice([16, 20, 32, 64, 256, rng.uniform(16, 300)])
+        rate_hz = round(nominal_hz * per_cycle)
+        samples = waves(
+            [],
+            cycles / nominal_hz,
+            rate_hz=rate_hz,
+            frequency_hz=nominal_hz + rng.choice([0, rng.uniform(-0.5, 0.5)]),
+            harmonics=[(order, rng.uniform(0, 0.04)) for order in (3, 5, 7)[: rng.integers(4)]],
+            snr_db=rng.choice([None, 40, 60]),
+            angle_rad=rng.uniform(0, 2 * np.pi),
+            seed=seed,
+        )
+        step = PEAK / rng.choice([110, 1500, 20000, 1e9])
+        return cls(rng, np.rint(samples / step) * step, rate_hz, nominal_hz)
+
+    def span(self, fewest_cycles, most_cycles):
+        """Return one phase or all, and a span anywhere in the record, as an index."""
+        cycles = fewest_cycles * (most_cycles / fewest_cycles) ** self.rng.uniform()
+        length = max(round(cycles * self.rate_hz / self.nominal_hz), 1)
+        start = self.rng.integers(-length // 2, self.samples.shape[1] - length // 2)
+        row = self.rng.integers(4)
+        return slice(None) if row == 3 else slice(row, row + 1), slice(
+            max(start, 0), start + length
+        )
+
+    def stick(self, most_cycles):
+        rows, span = self.span(0.1, most_cycles)
+        self.samples[rows, span] = self.samples[rows, span][:, :1]
+
+    def mark(self):
+        self.samples[self.span(0.01, 2)] = self.rng.choice(
+            [9.9e37, -9.9e37, 9.91e37, 3.4e38, 1e308]
+        )
+
+    def analyse(self):
+        """Return the events, and the notes and warnings on bad data."""
+        measured = measure(
+            record_of(self.samples, rate_hz=self.rate_hz, nominal_hz=self.nominal_hz)
+        )
+        events = find_sags(measured, SagSettings()).events
+        return events, [*measured.survey.warnings, *measured.bad_data.notes()]
