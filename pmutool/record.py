@@ -1,5 +1,6 @@
 """The immutable record: what a file says, with its samples left on disk until they are needed."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime, timedelta
@@ -89,6 +90,26 @@ class Line:
     z1_ohm: complex
     z0_ohm: complex | None
     series_compensated: bool = False
+    currents_reversed: bool = False
+    """The currents are recorded as positive out of the line, towards the bus."""
+
+    @property
+    def flaw(self) -> str | None:
+        """Why no line can have these data."""
+        if self.length_km is not None and not 0 < self.length_km < math.inf:
+            return f"length_km must be positive, not {self.length_km:g}"
+        for key, z in (("z1_ohm", self.z1_ohm), ("z0_ohm", self.z0_ohm)):
+            if z is not None and not (0 <= z.real < math.inf and 0 < z.imag < math.inf):
+                found = f"[{z.real:g}, {z.imag:g}]"
+                return (
+                    f"{key} needs a resistance of 0 or more and a positive reactance, not {found}"
+                )
+        return None
+
+    def as_json(self) -> dict[str, object]:
+        """Return the fields, with each impedance as [R, X]."""
+        items = vars(self).items()
+        return {key: [v.real, v.imag] if isinstance(v, complex) else v for key, v in items}
 
 
 @dataclass(frozen=True)

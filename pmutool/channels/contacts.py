@@ -1,9 +1,10 @@
 """What a status channel signals, by its name."""
 
 import re
-from typing import Literal
+from typing import Literal, get_args
 
 Role = Literal["trip", "pickup", "breaker", "close"]
+ROLES: tuple[Role, ...] = get_args(Role)
 
 _NAMES: dict[Role, str] = {
     "trip": r"trip",

@@ -44,13 +44,18 @@ def describe(survey: Survey) -> dict[str, Any]:
             asdict(channel) | roles.get(place, {"group": None, "component": None})
             for place, channel in enumerate(record.channels)
         ],
-        "status_channels": [asdict(channel) for channel in record.status_channels],
+        "status_channels": [
+            asdict(channel) | {"role": role}
+            for channel, role in zip(record.status_channels, survey.status_roles, strict=True)
+        ],
         "groups": [_group(g) | {"voltage_group": tied.get(g.name)} for g in survey.groups],
         "idle_groups": [_group(g) for g in survey.idle_groups if g.wiring != "single"],
         "buses": {
             bus.name: [("+" if sign > 0 else "-") + name for sign, name in bus.members]
             for bus in survey.buses
         },
+        "lines": [line.as_json() for line in record.lines],
+        "device_finding": record.device_finding and asdict(record.device_finding),
         "nothing_to_analyse": survey.skip_reason and survey.skip_reason.cause,
         "notes": [*survey.warnings, *survey.notes],
     }

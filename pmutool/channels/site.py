@@ -5,12 +5,14 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields, replace
 from fnmatch import fnmatchcase
 from pathlib import Path
-from typing import Any, Literal, TypeVar, get_args, get_origin, get_type_hints
+from typing import Any, Literal, TypeVar, cast, get_args, get_origin, get_type_hints
 
+from pmutool.channels.contacts import Role
 from pmutool.channels.groups import LINES, PHASES, SINGLE, Quantity, Rotation
+from pmutool.channels.lines import parse_line
 from pmutool.errors import UsageError
 from pmutool.options import ReadOptions, Side, require_positive
-from pmutool.record import DeclaredBus
+from pmutool.record import DeclaredBus, Line
 
 SITE_FILE_VERSION = 1
 
@@ -80,12 +82,19 @@ class Site:
     channels: Mapping[str, ChannelSettings] = field(default_factory=dict)
     groups: Mapping[str, GroupSettings] = field(default_factory=dict)
     buses: Mapping[str, DeclaredBus] = field(default_factory=dict)
+    lines: Mapping[str, Line] = field(default_factory=dict)
+    contacts: Mapping[Role, tuple[str, ...]] = field(default_factory=dict)
+    """Patterns for the names of the status channels that have each role."""
 
     def __post_init__(self) -> None:
         require_positive("nominal_hz", self.nominal_hz)
 
     def ignores(self, channel: str) -> bool:
         return any(_matches(channel, pattern) for pattern in self.ignore)
+
+    def role_of(self, channel: str) -> Role | None:
+        roles = self.contacts.items()
+        return next((role for role, each in roles if any(_matches(channel, p) for p in each)), None)
 
     def applies_to(self, station: str | None, path: str) -> bool:
         """Tell whether the patterns match. `station` is None while it is not yet known."""
@@ -138,6 +147,8 @@ def site_for(sites: Iterable[Site], station: str | None, path: str) -> Site:
                 channels=_overlay_tables(merged.channels, site.channels),
                 groups=_overlay_tables(merged.groups, site.groups),
                 buses={**merged.buses, **site.buses},
+                lines={**merged.lines, **site.lines},
+                contacts={**merged.contacts, **site.contacts},
             )
     return merged
 
@@ -196,7 +207,8 @@ def _parse_document(document: dict[str, Any]) -> tuple[Site, ...]:
 
 def _parse_site(table: dict[str, Any]) -> Site:
     read = {each.name: table.pop(each.name) for each in fields(ReadOptions) if each.name in table}
-    nested = {key: _table(key, table.pop(key, {})) for key in ("channels", "groups", "buses")}
+    keys = ("channels", "groups", "buses", "lines", "contacts")
+    nested = {key: _table(key, table.pop(key, {})) for key in keys}
     ignore = _texts("ignore", table.pop("ignore", []))
     return replace(
         _build(Site, "[[site]]", table),
@@ -205,7 +217,14 @@ def _parse_site(table: dict[str, Any]) -> Site:
         channels={n: _build(ChannelSettings, n, t) for n, t in nested["channels"].items()},
         groups={n: _build(GroupSettings, n, t) for n, t in nested["groups"].items()},
         buses={n: parse_bus(n, _texts(f"the bus {n}", m)) for n, m in nested["buses"].items()},
+        lines={n: parse_line(n, _table(f"the line {n!r}", t)) for n, t in nested["lines"].items()},
+        contacts={_role(r): _texts(r, names) for r, names in nested["contacts"].items()},
     )
+
+
+def _role(key: Any) -> Role:
+    _check_value("a key of contacts", key, Role)
+    return cast(Role, key)
 
 
 def _table(what: str, value: object) -> dict[str, Any]:

@@ -9,13 +9,14 @@ from pmutool.channels.contacts import Role, role_of
 from pmutool.channels.grouping import find_groups
 from pmutool.channels.groups import Group
 from pmutool.channels.inputs import corrected, find_inputs
+from pmutool.channels.lines import survey_lines
 from pmutool.channels.names import Label, named_sets
 from pmutool.channels.nominal import agreeing, choose_nominal_hz, find_tones_hz
 from pmutool.channels.overloads import OverloadFilter
 from pmutool.channels.site import Site, site_for
 from pmutool.channels.stretches import Stretch, find_stretches
 from pmutool.channels.units import Measurand, measurand_of
-from pmutool.errors import NothingToAnalyseError, UsageError
+from pmutool.errors import NothingToAnalyseError, RecordError, UsageError
 from pmutool.options import Side, require_positive
 from pmutool.record import DeclaredBus, Record
 from pmutool.wording import some_of
@@ -55,6 +56,9 @@ class Survey:
     """The record's own, then the survey's."""
     skip_reason: NothingToAnalyseError | None = field(default=None, repr=False)
     """Why there is nothing to analyse."""
+    line_error: RecordError | None = field(default=None, repr=False)
+    """Why a line of the site file was left out of `record.lines`."""
+    site: Site = field(default_factory=Site, repr=False)
 
     @cached_property
     def circuits(self) -> tuple[Circuit, ...]:
@@ -62,7 +66,17 @@ class Survey:
 
     @cached_property
     def status_roles(self) -> tuple[Role | None, ...]:
-        return tuple(role_of(channel.name) for channel in self.record.status_channels)
+        """The site's roles, and by their usual names those that it leaves open."""
+        names = [channel.name for channel in self.record.status_channels]
+        given = [self.site.role_of(name) for name in names]
+        settled = {role for role, each in self.site.contacts.items() if role in given or not each}
+        usual = (None if role in settled else role for role in map(role_of, names))
+        return tuple(role or other for role, other in zip(given, usual, strict=True))
+
+    def require_lines(self) -> None:
+        """Refuse the record if a line of the site file does not fit it."""
+        if self.line_error is not None:
+            raise self.line_error
 
     @property
     def warnings(self) -> list[str]:
@@ -116,8 +130,12 @@ def survey(record: Record, options: SurveyOptions | None = None) -> Survey:
     names = {group.name for group in groups}
     if unused := [n for n, group in site.groups.items() if not group.channels and n not in names]:
         notes.append(f"The site file names groups that were not found: {some_of(unused)}.")
+    lines = survey_lines(record.lines, site.lines.values(), groups)
+    notes += lines.notes
     return Survey(
-        record=record,
+        record=replace(record, lines=lines.lines),
+        line_error=lines.error,
+        site=site,
         overloads=overloads,
         nominal_hz=nominal_hz,
         stretches=tuple(usable),

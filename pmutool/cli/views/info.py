@@ -7,12 +7,14 @@ from itertools import chain, islice
 
 from rich.console import Console
 
+from pmutool.channels.contacts import ROLES
 from pmutool.channels.groups import Group
 from pmutool.channels.site import SITE_FILE_VERSION
 from pmutool.channels.survey import Survey
 from pmutool.cli.views import style
 from pmutool.cli.views.record import show_title
 from pmutool.cli.views.style import toml_text
+from pmutool.record import Line
 from pmutool.results.table import Row
 from pmutool.wording import counted, some_of
 
@@ -58,6 +60,28 @@ def _show_groups(console: Console, groups: Sequence[Row]) -> None:
     console.print(table)
 
 
+def _show_lines(console: Console, lines: Sequence[Row]) -> None:
+    style.heading(console, "Lines", "primary ohms of the whole line")
+    table = style.new_table("name", "currents", "voltages", ">km", ">Z1", ">Z0")
+    for line in lines:
+        impedances = (line["z1_ohm"], line["z0_ohm"])
+        table.add_row(
+            style.plain(line["name"] + line["series_compensated"] * " (series-compensated)"),
+            style.plain(line["currents"] + line["currents_reversed"] * " (reversed)"),
+            style.plain(line["voltages"] or style.NULL),
+            f"{line['length_km']:g}" if line["length_km"] else style.NULL,
+            *(f"{z[0]:.4g}+j{z[1]:.4g}" if z else style.NULL for z in impedances),
+        )
+    console.print(table)
+
+
+def _show_status_channels(console: Console, channels: Sequence[Row]) -> None:
+    style.heading(console, "Status channels")
+    names = {role: [c["name"] for c in channels if c["role"] == role] for role in (*ROLES, None)}
+    pairs = ((role or "no role", some_of(each)) for role, each in names.items() if each)
+    style.show_pairs(console, pairs)
+
+
 def show_info(console: Console, record: Row, *, first: bool) -> None:
     if not first:
         console.print()
@@ -78,11 +102,12 @@ def show_info(console: Console, record: Row, *, first: bool) -> None:
         style.heading(console, "Declared buses")
         pairs = ((style.plain(name), " ".join(each)) for name, each in record["buses"].items())
         style.show_pairs(console, pairs)
+    if record["lines"]:
+        _show_lines(console, record["lines"])
     if record["analog_channels"]:
         _show_channels(console, record["analog_channels"])
     if record["status_channels"]:
-        style.heading(console, "Status channels")
-        console.print(style.plain(some_of([each["name"] for each in record["status_channels"]])))
+        _show_status_channels(console, record["status_channels"])
     style.show_notes(console, record["notes"])
 
 
@@ -105,6 +130,26 @@ def _channel_tables(surveyed: Survey) -> Iterator[str]:
         yield f"\n# [site.channels.{toml_text(example)}]\n# ratio = 400\n# invert = true"
 
 
+def _line_tables(surveyed: Survey) -> Iterator[str]:
+    """Yield the record's lines, or an example. Each stays a comment until the user checks it."""
+    lines = list(surveyed.record.lines)
+    if not lines and surveyed.circuits:
+        first = surveyed.circuits[0]
+        voltages = first.voltages.name if first.voltages else None
+        lines = [Line("name", first.currents.name, voltages, 80, 4 + 32j, 20 + 100j)]
+    for line in lines:
+        yield "\n# Impedances are [R, X] of the whole line, in primary ohms."
+        yield f"# [site.lines.{toml_text(line.name)}]"
+        yield f"# currents = {toml_text(line.currents)}"
+        if line.voltages:
+            yield f"# voltages = {toml_text(line.voltages)}"
+        yield f"# length_km = {line.length_km:g}" if line.length_km else "# length_km ="
+        for key, z in (("z1_ohm", line.z1_ohm), ("z0_ohm", line.z0_ohm)):
+            if z is not None:
+                yield f"# {key} = [{z.real:.5g}, {z.imag:.5g}]"
+        yield f"# series_compensated = {str(line.series_compensated).lower()}"
+
+
 def _site(surveyed: Survey, by_file: bool) -> Iterator[str]:
     record = surveyed.record
     yield "\n[[site]]"
@@ -119,6 +164,9 @@ def _site(surveyed: Survey, by_file: bool) -> Iterator[str]:
     for group in surveyed.groups:
         yield from _group_table(group)
     yield from _channel_tables(surveyed)
+    yield from _line_tables(surveyed)
+    if record.status_channels:
+        yield '\n# [site.contacts]\n# trip = ["OUT101", "TRIP*"]'
     yield "\n[site.buses]"
     for bus in surveyed.buses:
         members = (toml_text(("+" if sign > 0 else "-") + name) for sign, name in bus.members)
