@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 from pmutool.analysis import Analysis
-from pmutool.channels.describe import describe
 from pmutool.channels.site import Site, load_sites, parse_buses
 from pmutool.channels.survey import SurveyOptions, survey
 from pmutool.conversion import convert_record
@@ -17,6 +16,7 @@ from pmutool.estimators.registry import DEFAULT_METHOD
 from pmutool.estimators.settings import EstimateSettings, Rate
 from pmutool.formats.registry import list_parts
 from pmutool.kcl.settings import KclSettings
+from pmutool.measure.describe import describe
 from pmutool.options import DateOrder, ReadOptions, Side, TimeUnit
 from pmutool.reading import open_record
 from pmutool.record import Record

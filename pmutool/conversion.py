@@ -68,5 +68,6 @@ def _datasets(record: Record, survey_options: SurveyOptions | None) -> dict[str,
     places: dict[str, str] = {}
     for group in (*found.groups, *found.idle_groups):
         stem = f"{group.name.replace('/', '_')}/{'v' if group.quantity == 'voltage' else 'i'}"
-        places |= {each.name: stem + each.component.replace(SINGLE, "") for each in group.members}
+        members = [member for member in group.members if member.recorded]
+        places |= {each.name: stem + each.component.replace(SINGLE, "") for each in members}
     return places

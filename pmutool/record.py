@@ -38,6 +38,11 @@ class Channel:
     resolution: float = 0.0
     """One step of the stored integers, in `unit`; 0 where the file holds real numbers."""
 
+    @property
+    def ratio(self) -> float:
+        """Primary over secondary, or 1 where the file gives none."""
+        return self.primary / self.secondary if self.primary and self.secondary else 1.0
+
 
 @dataclass(frozen=True)
 class StatusChannel:
@@ -166,6 +171,23 @@ class _HeldSource:
         return self.record.status(start, stop)
 
 
+@dataclass(frozen=True, eq=False)
+class _ZeroPaddedSource:
+    """Serves zeros for the channels beyond a record's own."""
+
+    record: "Record"
+
+    def analog(self, start: int, stop: int, channels: Sequence[int]) -> Floats:
+        own = np.less(channels, len(self.record.channels))
+        rows = np.zeros((len(channels), stop - start))
+        if own.any():
+            rows[own] = self.record.analog(start, stop, np.compress(own, channels).tolist())
+        return rows
+
+    def status(self, start: int, stop: int) -> Booleans:
+        return self.record.status(start, stop)
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Record:
     """One recording: its channels, its time base, and notes on what was assumed or repaired."""
@@ -242,6 +264,12 @@ class Record:
         """Return a record that reads its file only once if it is short, and else this one."""
         in_memory = isinstance(self.source, ArraySource | _HeldSource)
         return self if in_memory or not self.is_short else replace(self, source=_HeldSource(self))
+
+    def with_zeros(self, channels: Sequence[Channel]) -> Self:
+        """Return the record with more channels, which hold zeros."""
+        if not channels:
+            return self
+        return replace(self, channels=(*self.channels, *channels), source=_ZeroPaddedSource(self))
 
     def blocks(self) -> Iterator[tuple[int, int]]:
         """Yield (start, stop) of consecutive ranges that are small enough to hold in memory."""

@@ -14,9 +14,13 @@ from pmutool.dsp.resample import bridge_gaps
 from pmutool.dsp.sinusoid import SineModel, Terms, even_model
 from pmutool.record import BLOCK_VALUES, Record
 
-FEWEST_SAMPLES_PER_CYCLE = 6
+FEWEST_SAMPLES_PER_CYCLE = 3.8
+"""Relays' filtered reports have 4, of a frequency that may be 5 % low."""
+FEWEST_CYCLES = 1.2
+"""A record of about one cycle has no room for a frequency, or for a change."""
 
-_WINDOW_CYCLES = 2
+# A window has two cycles, or four if it needs them for enough samples to tell a tone from noise.
+_WINDOW_CYCLES, _FEWEST_WINDOW_SAMPLES = 2, 12
 # A long record is surveyed in 8 probes of 8 windows, which bounds the cost of `info`.
 _PROBES, _PROBE_WINDOWS = 8, 8
 _HIGHEST_HARMONIC = 25  # The highest order that EN 50160 limits.
@@ -28,11 +32,17 @@ _FALSE_ALARM, _MOST_DEGREES_OF_FREEDOM = 1e-6, 44
 _DISTORTED_SHARE, _VOLTAGE_SHARE, _PURE_SHARE = 0.25, 0.8, 0.9
 # The rest are engineering judgement. An unwired input picks up a few converter steps of hum.
 _FEWEST_STEPS, _FEWEST_VOLTAGE_STEPS = 2, 20
-_BURST_OVER_NOISE = 20
+BURST_OVER_NOISE = 20
+# A sawtooth's second harmonic has a quarter of the fundamental's power.
+_EVEN_SHARE = 0.1
 # A wave repeats if its cycle difference has less than this share of its power.
 _CHANGING_SHARE = 0.05
 # A smaller fundamental than this share of the offset is ripple on a DC level.
 _RIPPLE_SHARE = 0.1
+# The size of filtered noise is Rayleigh-distributed, so among 8 windows it fades below this share
+# of its highest. From one window to the next its frequency changes by tenths of a radian, where a
+# grid's at 1 Hz/s changes by 0.01.
+_FEWEST_NOISE_WINDOWS, _FADE_PU, _WANDER_RAD, _STEADY_PU = 8, 0.5, 0.1, 0.02
 
 Probe = tuple[Stretch, int, int]
 """A stretch, and the start and stop of some whole windows in it."""
@@ -52,6 +62,8 @@ class Activity:
     """The fundamental's share is more than noise gives by chance."""
     alternating: Booleans
     """The samples swing to both sides of zero, or repeat each cycle. A magnitude does neither."""
+    symmetric: Booleans
+    """Its half-waves are alike, as a voltage's are. An angle's sawtooth has a second harmonic."""
 
     @cached_property
     def magnitude(self) -> Floats:
@@ -79,20 +91,49 @@ class Activity:
         highest: Floats = size.max(axis=1, where=alone, initial=0)
         return highest
 
-    def live(self, resolutions: Floats, is_voltage: Booleans) -> Booleans:
-        """Tell which channels carry a waveform in some window."""
+    def is_filtered_noise(self) -> Booleans:
+        """Tell which channels are narrow-band noise, which passes for a tone in any one window.
+
+        Its size fades and its angle wanders all the time. No supply does both.
+        """
+        sizes, noise = self.magnitude, np.zeros(len(self.phasors), dtype=np.bool_)
+        if (half := sizes.shape[1] // 2) < _FEWEST_NOISE_WINDOWS / 2:
+            return noise
+        early, late = sizes[:, :half].mean(axis=1), sizes[:, half:].mean(axis=1)
+        # A fault begins, and a ring-down decays. Noise is the same all the time.
+        stationary = np.maximum(early, late) < 2 * np.minimum(early, late)
+        unsteady = np.ptp(sizes[:, :3], axis=1) > _STEADY_PU * sizes[:, 0]
+        fades = sizes.min(axis=1) < _FADE_PU * sizes.max(axis=1)
+        if (rows := np.flatnonzero(stationary & unsteady & fades)).size:
+            turns = self.phasors[rows, 1:] * self.phasors[rows, :-1].conj()
+            bends = np.abs(np.angle(turns[:, 1:] * turns[:, :-1].conj()))
+            strong = sizes[rows, 1:-1] > _FADE_PU / 2 * sizes[rows].max(axis=1, keepdims=True)
+            wanders = (strong & (bends > _WANDER_RAD)).sum(axis=1)
+            noise[rows] = 2 * wanders > np.maximum(strong.sum(axis=1), half)
+        return noise
+
+    def live(
+        self, resolutions: Floats, quantities: NDArray[np.str_], first_rms: Floats
+    ) -> Booleans:
+        """Tell which channels carry a waveform in some window, or in a clean first cycle."""
+        is_voltage = quantities == "voltage"
         steps = np.where(is_voltage, _FEWEST_VOLTAGE_STEPS, _FEWEST_STEPS) * resolutions
         strong = self.magnitude > np.maximum(steps[:, None], _RIPPLE_SHARE * np.abs(self.offset))
         credible = strong & (self.alternating | (self.share > _PURE_SHARE))
         distorted = credible & (self.share > _DISTORTED_SHARE)
-        burst = distorted & (self.magnitude > _BURST_OVER_NOISE * self.noise[:, None])
+        burst = distorted & (self.magnitude > BURST_OVER_NOISE * self.noise[:, None])
         windows = self.share.shape[1]
         steadily = distorted.sum(axis=1) > max(4, 0.6 * windows)
         live = ((credible & self.tonal) | burst).any(axis=1) | steadily
         # A voltage is nearly a sine at some time. A converter's PWM is not, but it is steady.
         sine = (credible & (self.share > _VOLTAGE_SHARE)).any(axis=1)
-        sine |= (credible & (self.share > _VOLTAGE_SHARE / 2)).sum(axis=1) > 0.8 * windows
-        alive: Booleans = live & (sine | ~is_voltage)
+        pwm = (credible & self.symmetric & (self.share > _VOLTAGE_SHARE / 2)).sum(axis=1)
+        # A channel of unknown quantity may be any of these, or a fault current, but no sawtooth.
+        sawtooth = (distorted & ~self.symmetric).sum(axis=1) > 0.8 * windows
+        live &= sine | np.where(is_voltage, pwm > 0.8 * windows, (quantities != "") | ~sawtooth)
+        offset = np.abs(self.offset).min(axis=1, initial=np.inf)
+        clean_start = first_rms > np.maximum(steps, _RIPPLE_SHARE * offset)
+        alive: Booleans = live | clean_start
         return alive
 
 
@@ -106,7 +147,9 @@ def _model(length: int, samples_per_cycle: float) -> SineModel:
 
 
 def _window_length(stretch: Stretch, frequency_hz: float) -> int:
-    return min(round(_WINDOW_CYCLES * stretch.rate_hz / frequency_hz), stretch.count)
+    cycle = stretch.rate_hz / frequency_hz
+    cycles = _WINDOW_CYCLES if _WINDOW_CYCLES * cycle >= _FEWEST_WINDOW_SAMPLES else 4
+    return min(round(cycles * cycle), stretch.count)
 
 
 def _fit(record: Record, probe: Probe, channels: Sequence[int], frequency_hz: float) -> Activity:
@@ -131,9 +174,11 @@ def _fit(record: Record, probe: Probe, channels: Sequence[int], frequency_hz: fl
     cycle = round(stretch.rate_hz / frequency_hz)
     change = windows[..., cycle:] - windows[..., : max(length - cycle, 0)]
     repeats = np.einsum("cwn,cwn->cw", change, change) < _CHANGING_SHARE * varying
+    second = explained[..., 4 : min(6, model.periodic_terms)].sum(axis=2)
     return Activity(
         phasors=phasors,
         alternating=(swing > np.abs(phasors) / 2) | (repeats & (length > 1.5 * cycle)),
+        symmetric=second <= _EVEN_SHARE * (explained[..., 2] + explained[..., 3]),
         offset=weights[..., 0] * basis[0, 0],
         share=share,
         residual=np.sqrt(left_over),
@@ -149,6 +194,14 @@ def fit_probes(
     empty: NDArray[Any] = np.empty((len(channels), 0), dtype=np.bool_)
     parts = ([empty, *(getattr(fit, each.name) for fit in fits)] for each in fields(Activity))
     return Activity(*map(np.hstack, parts))
+
+
+def window_starts(probes: Sequence[Probe], frequency_hz: float) -> list[tuple[Stretch, int]]:
+    return [
+        (stretch, first)
+        for stretch, start, stop in probes
+        for first in range(start, stop, _window_length(stretch, frequency_hz))
+    ]
 
 
 def _tile(stretch: Stretch, frequency_hz: float, windows: int) -> Iterator[Probe]:
@@ -194,7 +247,8 @@ def usable_stretches(
     usable = [
         stretch
         for stretch in stretches
-        if channels and stretch.count >= stretch.rate_hz / nominal_hz >= FEWEST_SAMPLES_PER_CYCLE
+        if channels and stretch.count >= max(FEWEST_CYCLES * stretch.rate_hz / nominal_hz, 8)
+        if stretch.rate_hz / nominal_hz >= FEWEST_SAMPLES_PER_CYCLE
     ]
     fastest_hz = max((stretch.rate_hz for stretch in usable), default=0.0)
     if all(stretch.rate_hz > fastest_hz / 1.5 for stretch in usable):

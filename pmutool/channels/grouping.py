@@ -4,8 +4,8 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
-from pmutool.channels.groups import PHASES, SINGLE, Group
-from pmutool.channels.inputs import Input
+from pmutool.channels.groups import NEUTRAL, PHASES, SINGLE, Group
+from pmutool.channels.inputs import Inputs
 from pmutool.channels.names import NamedSet
 from pmutool.channels.patterns import Pattern
 from pmutool.channels.site import GroupSettings
@@ -13,8 +13,8 @@ from pmutool.channels.units import BASE_UNITS
 from pmutool.record import Channel
 from pmutool.wording import some_of
 
-# Unnamed channels make three phases only within five times EN 50160's 2 % of unbalance.
-_UNNAMED_UNBALANCE = 0.1
+# Even a bolted fault leaves more than this share of the healthy phase on a VT that is wired.
+_UNWIRED_PU = 0.02
 _NO_SETTINGS = GroupSettings()
 
 _NOTES = {
@@ -25,6 +25,7 @@ _NOTES = {
     "acb": "Phases rotate a-c-b, which is taken as the positive sequence: {}.",
     "miswired": "Phases are never 120° apart, so sequences and sag types mean little: {}.",
     "dead member": "No waveform, though other phases of the group have one: {}.",
+    "two CTs": "Only two phases are recorded, so the third is 0 and sequences mean little: {}.",
     "no quantity": "Taken as voltages, though neither unit nor name says so: {}.",
     "no unit": "No unit is given, so V or A is assumed by name: {}.",
 }
@@ -33,13 +34,13 @@ _NOTES = {
 class _Grouping:
     """The groups found so far, the inputs still free, and the names for each note."""
 
-    def __init__(self, inputs: Mapping[int, Input]) -> None:
-        self.inputs, self.free = inputs, dict(inputs)
+    def __init__(self, inputs: Inputs) -> None:
+        self.inputs, self.free = inputs, dict(inputs.by_place)
         self.groups: list[Group] = []
         self.remarks: defaultdict[str, list[str]] = defaultdict(list)
 
     def draft(self, title: str, places: Mapping[str, int]) -> Group:
-        chosen = [self.inputs[place] for place in places.values()]
+        chosen = [self.inputs.by_place[place] for place in places.values()]
         quantity = chosen[0].measurand.quantity or "voltage"
         circuits = {_circuit(each.channel, alone=SINGLE in places) for each in chosen}
         title = title.removesuffix(f"({chosen[0].channel.unit})").strip()
@@ -55,12 +56,16 @@ class _Grouping:
         )
 
     def accept(self, group: Group) -> None:
-        self.groups.append(group)
+        self.groups.append(self.with_third_phase(group) if group.lacks_a_phase else group)
         for member in group.members:
             self.free.pop(member.index, None)
 
     def take_named(self, found: NamedSet) -> None:
         group = self.draft(found.title, found.places)
+        if group.lacks_a_phase:
+            if group.live and Pattern(group, self.inputs).could_be_two_cts():
+                self.accept(group)
+            return
         members = tuple(
             replace(each, scale=-each.scale) if each.component in found.reversed_lines else each
             for each in group.members
@@ -69,27 +74,43 @@ class _Grouping:
         if not found.certain and not Pattern(group, self.inputs).could_be_phases():
             self.remarks["split"] += [member.name for member in group.conductors if member.live]
             return
+        wired = [m for m in group.conductors if m.live and m.level > _UNWIRED_PU * group.level]
+        if group.quantity == "voltage" and group.wiring == "phases" and len(wired) == 1:
+            # It is a sync-check or line VT on one input of three.
+            for member in set(group.conductors) - set(wired):
+                unwired = self.free[member.index]
+                unwired = replace(unwired, member=replace(unwired.member, live=False))
+                self.inputs.by_place[member.index] = unwired
+            return
         self.remarks["reversed"] += [m.name for m in members if m.component in found.reversed_lines]
         if group.neutral and group.neutral.live and Pattern(group, self.inputs).has_false_neutral():
             self.remarks["false neutral"].append(members[-1].name)
             group = replace(group, members=group.conductors)
         self.accept(group)
 
+    def with_third_phase(self, group: Group) -> Group:
+        members = {member.component: member for member in group.members}
+        (phase,) = set(PHASES) - members.keys()
+        members[phase] = self.inputs.add_absent(group.members[0], f"{group.name} {phase}", phase)
+        order = [component for component in (*PHASES, NEUTRAL) if component in members]
+        return replace(group, members=tuple(members[component] for component in order))
+
     def take_unnamed(self) -> None:
         """Join each three neighbours of one kind that lie 120° apart."""
         kinds = defaultdict(list)
+        uses = Counter(each.channel.circuit for each in self.inputs.by_place.values())
         for place, each in self.free.items():
-            if each.member.live:
-                kinds[each.measurand.quantity, each.measurand.unit, each.channel.circuit].append(
-                    place
-                )
+            # Some recorders put each input's own number or name in the circuit field.
+            circuit = each.channel.circuit if uses[each.channel.circuit] > 1 else ""
+            if self.inputs.by_place[place].member.live:
+                kinds[each.measurand.quantity, each.measurand.unit, circuit].append(place)
         for places in kinds.values():
             for trio in zip(places, places[1:], places[2:], strict=False):
                 if not all(place in self.free for place in trio):
                     continue
-                title = "/".join(self.inputs[place].channel.name for place in trio)
+                title = "/".join(self.inputs.by_place[place].channel.name for place in trio)
                 group = self.draft(title, dict(zip(PHASES, trio, strict=True)))
-                if Pattern(group, self.inputs).is_balanced(_UNNAMED_UNBALANCE):
+                if Pattern(group, self.inputs).shows_phases():
                     self.remarks["unnamed"].append(title)
                     self.accept(group)
 
@@ -97,9 +118,10 @@ class _Grouping:
         """Give each group its rotation. One that shows none follows the record's voltages."""
         polyphase = [group for group in groups if group.live and group.wiring != "single"]
         patterns = {group.name: Pattern(group, self.inputs) for group in polyphase}
-        shown = {name: pattern.rotation() for name, pattern in patterns.items()}
-        of_voltages = {shown.get(g.name) for g in groups if g.quantity == "voltage"} - {None}
+        shown = {g.name: patterns[g.name].rotation() for g in polyphase if g.quantity == "voltage"}
+        of_voltages = set(shown.values()) - {None}
         usual = of_voltages.pop() if len(of_voltages) == 1 else None
+        shown |= {n: p.rotation(usual) for n, p in patterns.items() if n not in shown}
         result = []
         for group in groups:
             given = site.get(group.name, _NO_SETTINGS)
@@ -110,8 +132,11 @@ class _Grouping:
             elif rotation == "acb" and group.name in shown and not given.rotation:
                 self.remarks["acb"].append(group.name)
             if group.live:
-                self.remarks["dead member"] += [m.name for m in group.conductors if not m.live]
-                measurand = self.inputs[group.members[0].index].measurand
+                self.remarks["dead member"] += [
+                    m.name for m in group.conductors if m.recorded and not m.live
+                ]
+                self.remarks["two CTs"] += [group.name for m in group.members if not m.recorded]
+                measurand = self.inputs.by_place[group.members[0].index].measurand
                 if not (measurand.quantity or given.quantity):
                     self.remarks["no quantity"].append(group.name)
                 elif not measurand.unit:
@@ -119,6 +144,10 @@ class _Grouping:
             group = replace(group, rotation=rotation, regular=regular)
             result.append(replace(group, nominal_voltage_v=given.nominal_voltage_v))
         return result
+
+
+def _first_place(group: Group) -> int:
+    return next(member.index for member in group.members if member.recorded)
 
 
 def _circuit(channel: Channel, *, alone: bool) -> str:
@@ -153,7 +182,7 @@ def _named_by_circuit(groups: list[Group], taken: set[str]) -> list[Group]:
 
 
 def find_groups(
-    inputs: Mapping[int, Input],
+    inputs: Inputs,
     declared: Mapping[str, Mapping[str, int]],
     named: Iterable[NamedSet],
     settings: Mapping[str, GroupSettings],
@@ -180,6 +209,6 @@ def find_groups(
         if quantity := settings.get(group.name, _NO_SETTINGS).quantity:
             unit = BASE_UNITS[quantity] if group.unit in BASE_UNITS.values() else group.unit
             groups[k] = replace(group, quantity=quantity, unit=unit)
-    groups = grouping.completed(sorted(groups, key=lambda g: g.members[0].index), settings)
+    groups = grouping.completed(sorted(groups, key=_first_place), settings)
     said = grouping.remarks
     return groups, [text.format(some_of(said[kind])) for kind, text in _NOTES.items() if said[kind]]

@@ -46,6 +46,8 @@ class Member:
     """The usual standard deviation of what is neither fundamental nor harmonic."""
     live: bool = False
     """It carries a waveform at some time."""
+    recorded: bool = True
+    """False for the third phase of two CTs, which stands in the group as a dead input would."""
 
     @property
     def is_noisy(self) -> bool:
@@ -74,6 +76,13 @@ class Group:
     """False for channels that are named as three phases, but never lie 120° apart."""
     nominal_voltage_v: float | None = None
     """As the site file declares it."""
+    derived: str | None = None
+    """Why it is no measured supply voltage or circuit current, such as "a copy of V".
+
+    Such a group is estimated and plotted, but makes no events and joins no bus.
+    """
+    summed: bool = False
+    """It is derived as a sum of CTs, such as the line current between two breakers."""
 
     @cached_property
     def conductors(self) -> tuple[Member, ...]:
@@ -88,6 +97,10 @@ class Group:
     def wiring(self) -> Wiring:
         component = self.members[0].component
         return "phases" if component in PHASES else "lines" if component in LINES else "single"
+
+    @property
+    def lacks_a_phase(self) -> bool:
+        return self.wiring == "phases" and len(self.conductors) == 2
 
     @property
     def live(self) -> bool:

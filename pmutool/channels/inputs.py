@@ -1,16 +1,17 @@
 """Each voltage or current channel with all that is known of it, before it joins a group."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from itertools import compress
 
 import numpy as np
 
 from pmutool.arrays import Booleans, Complexes
 from pmutool.channels import activity
-from pmutool.channels.groups import SINGLE, Member
+from pmutool.channels.groups import NEUTRAL, SINGLE, Group, Member
 from pmutool.channels.names import NamedSet
 from pmutool.channels.site import ChannelSettings, Site
+from pmutool.channels.start import START_CYCLES, Cycles, GroupStart
 from pmutool.channels.stretches import Stretch
 from pmutool.channels.units import Measurand
 from pmutool.options import Side
@@ -20,6 +21,8 @@ from pmutool.record import Channel, Record
 _ROUNDING_PU = 1e-7
 # The offset of an idle input is taken to stay below this many steps of its converter.
 _OFFSET_STEPS = 50
+# Noise on an idle input is taken to stay below this share of the largest of its kind, or this.
+_IDLE_PU, _IDLE_V = 0.1, 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,8 +35,42 @@ class Input:
     phasors: Complexes
     tonal: Booleans
     """For each window, whether it holds a waveform."""
-    is_dc: bool
-    """It holds DC, a magnitude or an angle, and not just noise."""
+    is_idle: bool
+    """It holds only noise: no DC, magnitude, angle or burst."""
+
+
+@dataclass(frozen=True, eq=False)
+class Inputs:
+    by_place: dict[int, Input]
+    start: Cycles
+    """The record's first cycles as stored, with a row for each of its channels."""
+    windows: list[tuple[Stretch, int]]
+    """Where each surveyed window begins."""
+    frequency_hz: float
+    _starts: dict[Hashable, GroupStart] = field(default_factory=dict)
+
+    def start_of(self, group: Group) -> GroupStart:
+        key = group.quantity, *((member.index, member.scale) for member in group.conductors)
+        if key not in self._starts:
+            self._starts[key] = GroupStart.of(group, self.start)
+        return self._starts[key]
+
+    def add_absent(self, like: Member, name: str, component: str) -> Member:
+        """Add a dead input after the record's own channels, for a phase that has no CT."""
+        place, model = (
+            max(len(self.start.phasors), max(self.by_place) + 1),
+            self.by_place[like.index],
+        )
+        member = replace(like, index=place, name=name, component=component)
+        member = replace(member, level=0.0, live=False, recorded=False)
+        self.by_place[place] = replace(
+            model,
+            member=member,
+            channel=replace(model.channel, name=name, phase=component),
+            phasors=np.zeros_like(model.phasors),
+            tonal=np.zeros_like(model.tonal),
+        )
+        return member
 
 
 def corrected(channel: Channel, settings: ChannelSettings | None) -> Channel:
@@ -54,10 +91,21 @@ def corrected(channel: Channel, settings: ChannelSettings | None) -> Channel:
 
 def _side_factor(channel: Channel, side: Side) -> float:
     """Return the factor from the stored side to `side`, which is 1 where the file cannot tell."""
-    if not channel.primary or not channel.secondary or channel.side in (None, side):
+    if channel.side in (None, side):
         return 1.0
-    ratio = channel.primary / channel.secondary
-    return ratio if side == "primary" else 1 / ratio
+    return channel.ratio if side == "primary" else 1 / channel.ratio
+
+
+def _first_cycles(record: Record, stretches: Sequence[Stretch], frequency_hz: float) -> Cycles:
+    if not stretches:
+        return Cycles.of(np.zeros((len(record.channels), 4)), 4)
+    cycle = stretches[0].rate_hz / frequency_hz
+    count = min(START_CYCLES * round(cycle), stretches[0].count)
+    return Cycles.of(stretches[0].read(record, range(len(record.channels)), 0, count)[0], cycle)
+
+
+def _with_their_sets(places: set[int], named: Sequence[NamedSet]) -> set[int]:
+    return places.union(*(s.places.values() for s in named if places & set(s.places.values())))
 
 
 def find_inputs(
@@ -68,25 +116,38 @@ def find_inputs(
     frequency_hz: float,
     site: Site,
     side: Side,
-) -> dict[int, Input]:
+) -> Inputs:
     """Return an input for each place in `measurands`, scaled to `side`."""
     places = list(measurands)
     resolutions = np.array([record.channels[place].resolution for place in places])
     quantities = np.array([each.quantity or "" for each in measurands.values()], dtype=str)
     probes, complete = activity.spread_probes(stretches, frequency_hz) if stretches else ([], True)
     seen = activity.fit_probes(record, probes, places, frequency_hz)
-    live = seen.live(resolutions, quantities == "voltage")
+    start = _first_cycles(record, stretches, frequency_hz)
+    first_rms = np.where(start.clean, np.abs(start.phasors[:, 0]), 0)[places]
+    live = seen.live(resolutions, quantities, first_rms)
     # A fault current may flow for a few cycles of a long record, between the probes.
+    # A neutral is idle in most records, so a long one is not read for it alone.
     alive = set(compress(places, live))
-    alive |= {p for s in named if alive & set(s.places.values()) for p in s.places.values()}
+    if not record.is_short:
+        alive |= _with_their_sets(alive, named) & {each.places.get(NEUTRAL, -1) for each in named}
     if not complete and (quiet := [place for place in places if place not in alive]):
         probes += activity.search_probes(record, stretches, quiet, frequency_hz)
         seen = activity.fit_probes(record, probes, places, frequency_hz)
-        live = seen.live(resolutions, quantities == "voltage")
-    levels = seen.level * [each.factor for each in measurands.values()]
+        live = seen.live(resolutions, quantities, first_rms)
+    stored_levels = np.where(live, np.maximum(seen.level, first_rms), seen.level)
+    levels = stored_levels * [each.factor for each in measurands.values()]
+    is_noise = seen.is_filtered_noise()
     for quantity in set(quantities):
         kind = quantities == quantity
         live[kind] &= levels[kind] > _ROUNDING_PU * levels[kind].max()
+        # An arc furnace's current or a dead line's voltage wanders too, but it is not small.
+        small = levels < _IDLE_PU * levels[kind].max()
+        if quantity != "current":
+            small |= (levels < _IDLE_V) | [each.unit != "V" for each in measurands.values()]
+        is_noise[kind] &= small[kind]
+    alive = _with_their_sets(set(compress(places, live & ~is_noise)), named)
+    live &= np.array([place in alive for place in places], dtype=np.bool_)
     inputs = {}
     for row, (place, measurand) in enumerate(measurands.items()):
         channel = record.channels[place]
@@ -100,11 +161,16 @@ def find_inputs(
             scale=-scale if settings.invert else scale,
             to_primary=to_primary,
             resolution=scale * channel.resolution,
-            level=scale * float(seen.level[row]),
+            level=scale * float(stored_levels[row]),
             noise=settings.noise / to_primary if settings.noise else scale * float(seen.noise[row]),
             live=bool(live[row]),
         )
-        is_dc = bool(seen.highest_dc[row] > _OFFSET_STEPS * channel.resolution)
+        burst = (
+            seen.level[row]
+            if seen.level[row] > activity.BURST_OVER_NOISE * seen.noise[row]
+            else 0.0
+        )
+        is_idle = bool(max(seen.highest_dc[row], burst) <= _OFFSET_STEPS * channel.resolution)
         tonal = seen.tonal[row] & live[row]
-        inputs[place] = Input(member, channel, measurand, seen.phasors[row], tonal, is_dc)
-    return inputs
+        inputs[place] = Input(member, channel, measurand, seen.phasors[row], tonal, is_idle)
+    return Inputs(inputs, start, activity.window_starts(probes, frequency_hz), frequency_hz)

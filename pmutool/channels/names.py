@@ -9,6 +9,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from itertools import product
 from typing import NamedTuple
 
 from pmutool.channels.groups import LINES, NEUTRAL, PHASES, Quantity
@@ -157,10 +158,14 @@ def _span(markers: list[_Marker]) -> int:
 
 
 def _is_whole(markers: list[_Marker]) -> bool:
-    """Three phases make a set, and so do two line voltages, which fix the third."""
+    """Three phases make a set. So do two line voltages, which fix the third, and two CTs."""
     if len({marker.label.place for marker in markers}) < len(markers):
         return False
-    return len(markers) == 3 or (len(markers) == 2 and markers[0].token.component in LINES)
+    first = markers[0]
+    two_cts = first.label.quantity == "current" and all(
+        each.certain and not names_a_neutral(each.label.name) for each in markers
+    )
+    return len(markers) == 3 or (len(markers) == 2 and (first.token.component in LINES or two_cts))
 
 
 def _is_counted(name: str, names: set[str]) -> bool:
@@ -250,9 +255,10 @@ def _is_neutral_by_name(label: Label, found: NamedSet) -> bool:
     return any(name == stem + token + after for stem in stems for token in _NEUTRAL_TOKENS)
 
 
-def _says_neutral(label: Label) -> bool:
-    phase = _fold(label.phase).strip()
-    return phase in _NEUTRAL_TOKENS or bool(_NEUTRAL_NAME.search(f"{_fold(label.name)},{phase}"))
+def names_a_neutral(name: str, phase: str = "") -> bool:
+    """Tell whether a channel is called a neutral, residual or ground current or voltage."""
+    phase = _fold(phase).strip()
+    return phase in _NEUTRAL_TOKENS or bool(_NEUTRAL_NAME.search(f"{_fold(name)},{phase}"))
 
 
 def _neutral_of(found: NamedSet, by_place: dict[int, Label], free: Iterable[Label]) -> Label | None:
@@ -265,7 +271,7 @@ def _neutral_of(found: NamedSet, by_place: dict[int, Label], free: Iterable[Labe
             continue
         by_name = _is_neutral_by_name(label, found)
         is_near = label.place == last.place + 1 or (has_circuit and bool(last.circuit))
-        if by_name or (is_near and _says_neutral(label)):
+        if by_name or (is_near and names_a_neutral(label.name, label.phase)):
             ranked.append((not by_name, abs(label.place - last.place), label))
     return min(ranked)[-1] if ranked else None
 
@@ -276,10 +282,11 @@ def named_sets(labels: tuple[Label, ...]) -> tuple[NamedSet, ...]:
     by_place = {label.place: label for label in labels}
     free = dict(by_place)
     sets = []
-    # The phase fields are read only for the channels that the names leave over.
-    for candidates in (_candidates_by_name, _candidates_by_field):
+    # The phase fields are read only for the channels that the names leave over. Two CTs come last.
+    for two_cts, candidates in product((False, True), (_candidates_by_name, _candidates_by_field)):
         for markers in list(candidates(tuple(free.values()))):
-            if all(marker.label.place in free for marker in markers):
+            is_pair = len(markers) == 2 and markers[0].token.component in PHASES
+            if is_pair == two_cts and all(marker.label.place in free for marker in markers):
                 sets.append(_named_set(markers))
                 for marker in markers:
                     del free[marker.label.place]
@@ -289,8 +296,3 @@ def named_sets(labels: tuple[Label, ...]) -> tuple[NamedSet, ...]:
             sets[number] = replace(found, places=found.places | {NEUTRAL: neutral.place})
             del free[neutral.place]
     return tuple(sets)
-
-
-def names_a_neutral(name: str) -> bool:
-    """Tell whether a channel is called a neutral, residual or ground current or voltage."""
-    return bool(_NEUTRAL_NAME.search(_fold(name)))

@@ -1,46 +1,69 @@
-"""What the phasors of a few channels say about how they belong together."""
+"""What the phasors of a few channels say about how they belong together.
 
-from collections.abc import Mapping
+A fault unbalances any set, so the steady start decides wherever it carries a waveform.
+"""
+
+from functools import cached_property
 
 import numpy as np
 
+from pmutool.arrays import Booleans, Complexes, Floats
 from pmutool.channels.groups import Group, Rotation
-from pmutool.channels.inputs import Input
+from pmutool.channels.inputs import Inputs
 
-# Negative over positive sequence. One lost phase gives 0.5, and a load stays under half of that.
-_BALANCED, _UNBALANCED = 0.25, 0.5
+# Unbalance, as the weaker sequences over the strongest: five times the 2 % of EN 50160, a load's
+# standing unbalance, and what one lost phase or one reversed input gives.
+_TIGHT, _BALANCED, _UNBALANCED = 0.1, 0.25, 0.5
 # Windows below this share of the group's level are left out: they may be induced, or noise.
 _VOLTAGE_ALIVE_PU = 0.3
-_AXIS_TOLERANCE_RAD = np.radians(20)
+# The power factors of single-phase loads put their currents up to this far from 120° apart.
+_ANGLE_TOLERANCE_DEG = 30
 
 
 class Pattern:
-    """A group, labelled a-b-c, in the surveyed windows where it is alive."""
+    """A group, labelled a-b-c, at its steady start and in the surveyed windows."""
 
-    def __init__(self, group: Group, inputs: Mapping[int, Input]) -> None:
-        self._group, count = group, len(group.conductors)
+    def __init__(self, group: Group, inputs: Inputs) -> None:
+        self._group, self._inputs, self._start = group, inputs, inputs.start_of(group).phasors
+
+    @cached_property
+    def _windows(self) -> tuple[Complexes, Booleans]:
+        """The members' phasors where the group is alive, and where all its conductors are."""
+        group, inputs = self._group, self._inputs.by_place
         phasors = np.array([inputs[each.index].phasors * each.scale for each in group.members])
         tonal = np.array([inputs[each.index].tonal for each in group.conductors])
         floor = _VOLTAGE_ALIVE_PU * group.level if group.quantity == "voltage" else 0.0
-        alive = tonal.any(axis=0) & (np.abs(phasors[:count]).max(axis=0) > floor)
-        phasors = phasors[:, alive]
-        self._conductors, self._neutral = phasors[:count], phasors[count:]
-        self._all_alive = np.asarray(tonal[:, alive].all(axis=0))
-        self._sequences = np.abs(group.to_sequences @ self._conductors)
-        self._dominant = np.maximum(self._sequences[0], self._sequences[1])
+        alive = tonal.any(axis=0) & (np.abs(phasors[: len(tonal)]).max(axis=0) > floor)
+        return phasors[:, alive], np.asarray(tonal[:, alive].all(axis=0))
 
-    def rotation(self) -> Rotation | None:
-        """Return the way that the group turns, or None if it turns neither way."""
-        forward, backward = self._sequences[:2]
-        for limit in (_BALANCED, _UNBALANCED):
-            forwards = np.count_nonzero(backward < limit * forward)
-            if votes := forwards - np.count_nonzero(forward < limit * backward):
-                return "abc" if votes > 0 else "acb"
-        return None
+    @cached_property
+    def _sequences(self) -> Floats:
+        return np.abs(self._group.to_sequences @ self._windows[0][: len(self._group.conductors)])
 
-    def is_balanced(self, limit: float) -> bool:
-        """Tell whether one rotation stands well above the other sequences in some window."""
-        return bool((np.sort(self._sequences, axis=0)[-2] < limit * self._dominant).any())
+    @cached_property
+    def _start_sequences(self) -> Floats:
+        """Zeros where the start is not steady, or is a dead bus."""
+        group, phasors = self._group, self._start
+        dead = group.quantity == "voltage" and abs(phasors).max() < _VOLTAGE_ALIVE_PU * group.level
+        return np.abs(group.to_sequences @ phasors)[:, None] * (not dead)
+
+    def rotation(self, usual: Rotation | None = None) -> Rotation | None:
+        """Return the way that the group turns, or else `usual`, that of the record's voltages."""
+        return (
+            _vote(self._start_sequences, (_BALANCED + _UNBALANCED) / 2)
+            or _vote(self._sequences, _BALANCED)
+            or usual
+            or _vote(self._sequences, _UNBALANCED)
+        )
+
+    def is_balanced(self, limit: float = _UNBALANCED) -> bool:
+        """Tell whether one rotation stands well above the other sequences at some time."""
+        at_start = _is_balanced(self._start_sequences, max(limit, _BALANCED))
+        return at_start or _is_balanced(self._sequences, limit)
+
+    def shows_phases(self) -> bool:
+        """Tell whether the waveforms make a set of channels whose names say nothing."""
+        return self.is_balanced(_TIGHT)
 
     def is_miswired(self) -> bool:
         """Tell whether the conductors are all alive and alike, and yet never turn as phases do.
@@ -48,28 +71,61 @@ class Pattern:
         A fault that lasts the whole record unbalances them too, but it leaves them spread round
         the circle, whereas one reversed phase puts all three into one half of it.
         """
-        if self._group.wiring != "phases" or not self._all_alive.any():
+        if self._group.wiring != "phases" or self.is_balanced(_BALANCED):
             return False
-        one_sided = (self._sequences[2] > 0.8 * self._dominant)[self._all_alive]
-        sizes = np.abs(self._conductors[:, self._all_alive])
-        return bool(one_sided.all() and (sizes.min(axis=0) > 0.8 * sizes.max(axis=0)).all())
+        phasors = self._deciding()
+        sequences, sizes = np.abs(self._group.to_sequences @ phasors), np.abs(phasors)
+        one_sided = sequences[2] > 0.8 * sequences[:2].max(axis=0)
+        alike = sizes.min(axis=0) > 0.8 * sizes.max(axis=0)
+        return bool(phasors.size and (one_sided & alike).all())
+
+    def _deciding(self) -> Complexes:
+        """Return the start if every conductor carries a waveform there, or else such windows."""
+        if self._start.all() and self._start_sequences.any():
+            return self._start[:, None]
+        return self._windows[0][: len(self._group.conductors), self._windows[1]]
 
     def could_be_phases(self) -> bool:
         """Tell whether the waveforms allow channels with doubtful names to be a set."""
         if self._group.quantity == "voltage":
-            return not self._group.live or self.is_balanced(_UNBALANCED)
-        if not self._all_alive.any():
-            return True
-        # Phases lie on axes 60° apart, even if a CT is reversed. Feeders of one phase do not.
-        phasors = self._conductors[:, self._all_alive]
-        doubled = np.angle((phasors * np.roll(phasors, 1, axis=0).conj()) ** 2)
-        off_axis = np.abs(np.abs(doubled) - 2 * np.pi / 3) / 2
-        return bool((off_axis < _AXIS_TOLERANCE_RAD).all(axis=0).any())
+            return not self._group.live or self.is_balanced()
+        loaded = self._start[self._start != 0, None]
+        phasors = loaded if len(loaded) > 1 else self._deciding()
+        return not phasors.size or _lie_as_phases(phasors) or self.shows_phases()
+
+    def could_be_two_cts(self) -> bool:
+        """Tell whether two currents are two phases, and not two feeders of one phase."""
+        return _lie_as_phases(self._start[:, None]) if self._start.all() else True
 
     def has_false_neutral(self) -> bool:
         """Tell whether the neutral input of balanced voltages carries a full voltage."""
         if self._group.quantity != "voltage" or self._group.wiring != "phases":
             return False
-        balanced = self._sequences.sum(axis=0) < 1.1 * self._dominant
-        full = np.abs(self._neutral[:, balanced]) > self._dominant[balanced] / 2
+        dominant = self._sequences[:2].max(axis=0)
+        balanced = self._sequences.sum(axis=0) < (1 + _TIGHT) * dominant
+        full = np.abs(self._windows[0][-1, balanced]) > dominant[balanced] / 2
         return bool(2 * np.count_nonzero(full) > np.count_nonzero(balanced))
+
+
+def _vote(sequences: Floats, limit: float) -> Rotation | None:
+    forward, backward = sequences[:2]
+    votes = (backward < limit * forward).sum() - (forward < limit * backward).sum()
+    return None if not votes else "abc" if votes > 0 else "acb"
+
+
+def _is_balanced(sequences: Floats, limit: float) -> bool:
+    return bool((np.sort(sequences, axis=0)[-2] < limit * sequences[:2].max(axis=0)).any())
+
+
+def _lie_as_phases(phasors: Complexes) -> bool:
+    """Tell whether two or three currents lie 120° apart in some column.
+
+    With one CT reversed they lie 60° apart. Feeders of one phase may too, so that counts only for
+    currents of about one size.
+    """
+    apart_deg = np.abs(np.angle(phasors * np.roll(phasors, 1, axis=0).conj(), deg=True))
+    sizes = np.abs(phasors)
+    regular = np.abs(apart_deg - 120) < _ANGLE_TOLERANCE_DEG
+    on_axes = np.abs(np.abs(apart_deg - 90) - 30) < _ANGLE_TOLERANCE_DEG / 2
+    reversed_ct = on_axes.all(axis=0) & (sizes.min(axis=0) > 0.7 * sizes.max(axis=0))
+    return bool((regular.all(axis=0) | reversed_ct).any())

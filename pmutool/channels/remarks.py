@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
-from pmutool.channels.activity import FEWEST_SAMPLES_PER_CYCLE
+from pmutool.channels.activity import FEWEST_CYCLES, FEWEST_SAMPLES_PER_CYCLE
 from pmutool.channels.groups import Group
 from pmutool.channels.inputs import Input
 from pmutool.channels.nominal import STANDARD_HZ
@@ -12,6 +12,8 @@ from pmutool.channels.stretches import Stretch
 from pmutool.errors import NothingToAnalyseError
 from pmutool.record import Record
 from pmutool.wording import some_of
+
+_MOST_NAMED = 6
 
 
 def notes_on_time(stretches: list[Stretch], usable: list[Stretch]) -> list[str]:
@@ -32,9 +34,12 @@ def notes_on_channels(
     left_out = defaultdict(list)
     for place, channel in enumerate(record.channels):
         if place not in used and not site.ignores(channel.name):
-            left_out[place in inputs and not inputs[place].is_dc].append(channel.name)
+            left_out[place in inputs and inputs[place].is_idle].append(channel.name)
     kinds = {True: "dead inputs", False: "no voltage or current waveforms"}
     notes = [f"Left out as {kinds[k]}: {some_of(left_out[k])}." for k in kinds if left_out[k]]
+    if derived := [f"{group.name} ({group.derived})" for group in groups if group.derived]:
+        shown = "; ".join(derived[:_MOST_NAMED]) + "; and more" * (len(derived) > _MOST_NAMED)
+        notes.append(f"Taken as derived signals, which make no sags and join no bus: {shown}.")
     unscaled = [record.channels[p].name for p in sorted(used) if record.channels[p].side is None]
     if unscaled:
         which = "" if len(unscaled) == len(used) else f": {some_of(unscaled)}"
@@ -53,12 +58,14 @@ def skip_reason(
         cause = "no analog channels"
     elif not stretches:
         cause = "no samples"
-    elif usable:
-        cause = f"no channel carries a {nominal_hz:g} Hz voltage or current waveform"
-    elif fastest_hz < FEWEST_SAMPLES_PER_CYCLE * lowest_hz:
+    elif fastest_hz < FEWEST_SAMPLES_PER_CYCLE * lowest_hz and not usable:
         cause = f"{fastest_hz:.4g} samples a second make a trend, not a waveform"
-    elif longest_s * lowest_hz < 1:
-        cause = f"too short: {1e3 * longest_s:.3g} ms is less than one cycle"
+    elif longest_s * lowest_hz < (FEWEST_CYCLES if nominal_hz > 0 else 1.5) and not usable:
+        length = "less than" if longest_s * lowest_hz < 1 else "only about"
+        cause = f"too short: {1e3 * longest_s:.3g} ms is {length} one cycle"
+    elif nominal_hz > 0 and longest_s * fastest_hz < 8:
+        cause = f"too short: {longest_s * fastest_hz:.0f} samples"
     else:
-        cause = "no channel carries a voltage or current waveform"
+        at = f"{nominal_hz:g} Hz " if usable else ""
+        cause = f"no channel carries a {at}voltage or current waveform"
     return NothingToAnalyseError(cause, path=record.path)

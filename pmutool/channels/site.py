@@ -53,13 +53,16 @@ class GroupSettings:
     quantity: Quantity | None = None
     rotation: Rotation | None = None
     nominal_voltage_v: float | None = None
+    derived: bool | None = None
 
     def __post_init__(self) -> None:
         require_positive("nominal_voltage_v", self.nominal_voltage_v)
         named = set(self.channels) - {"n"}
-        whole = named in (set(PHASES), {SINGLE}) or (named <= set(LINES) and len(named) > 1)
+        whole = named == {SINGLE} or (len(named) > 1 and (named <= {*PHASES} or named <= {*LINES}))
         if self.channels and not whole:
-            raise UsageError("a group has a, b and c, or two or three of ab, bc and ca, or single")
+            raise UsageError(
+                "a group has two or three of a, b and c or of ab, bc and ca, or single"
+            )
         if len(set(self.channels.values())) < len(self.channels):
             raise UsageError("a group names one channel twice")
 
@@ -88,6 +91,11 @@ class Site:
 
     def __post_init__(self) -> None:
         require_positive("nominal_hz", self.nominal_hz)
+
+    @property
+    def patterns(self) -> str:
+        given = {"station": self.station, "file": self.file}
+        return " and ".join(f"{key} {text!r}" for key, text in given.items() if text is not None)
 
     def ignores(self, channel: str) -> bool:
         return any(_matches(channel, pattern) for pattern in self.ignore)

@@ -1,24 +1,28 @@
 """The survey of a record: its nominal frequency, its usable stretches and its groups."""
 
+import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from pmutool.channels import activity, remarks
 from pmutool.channels.circuits import Circuit, find_circuits
 from pmutool.channels.contacts import Role, role_of
+from pmutool.channels.derived import mark_derived
 from pmutool.channels.grouping import find_groups
 from pmutool.channels.groups import Group
 from pmutool.channels.inputs import corrected, find_inputs
 from pmutool.channels.lines import survey_lines
 from pmutool.channels.names import Label, named_sets
-from pmutool.channels.nominal import agreeing, choose_nominal_hz, find_tones_hz
+from pmutool.channels.nominal import agreeing, choose_nominal_hz
 from pmutool.channels.overloads import OverloadFilter
 from pmutool.channels.site import Site, site_for
+from pmutool.channels.start import GroupStart, steady_cycles
 from pmutool.channels.stretches import Stretch, find_stretches
+from pmutool.channels.tones import find_tones_hz
 from pmutool.channels.units import Measurand, measurand_of
 from pmutool.errors import NothingToAnalyseError, RecordError, UsageError
 from pmutool.options import Side, require_positive
-from pmutool.record import DeclaredBus, Record
+from pmutool.record import Channel, DeclaredBus, Record
 from pmutool.wording import some_of
 
 
@@ -41,15 +45,21 @@ class Survey:
     """A record as every analysis sees it."""
 
     record: Record
+    """With the site's corrections, and a last channel of zeros for each phase that has no CT."""
     overloads: OverloadFilter
     nominal_hz: float
     """NaN where nothing tells it, and then there are no stretches."""
     stretches: tuple[Stretch, ...]
-    """The parts that hold waveforms, each of at least one cycle."""
+    """The parts that hold waveforms, each of more than one cycle."""
     groups: tuple[Group, ...]
     """Those that carry a waveform at some time."""
     idle_groups: tuple[Group, ...]
     """The others. A feeder that is switched off is still a member of its bus."""
+    steady_start_s: tuple[float, float] | None
+    """From the first sample to shortly before any measured group changes: 1 to 12 cycles.
+
+    It is the prefault span, unless the record begins in a fault. None if the start is not steady.
+    """
     buses: tuple[DeclaredBus, ...]
     """From the site file, else from the record."""
     notes: tuple[str, ...]
@@ -60,9 +70,24 @@ class Survey:
     """Why a line of the site file was left out of `record.lines`."""
     site: Site = field(default_factory=Site, repr=False)
 
+    @property
+    def recorded_channels(self) -> tuple[Channel, ...]:
+        members = [m for group in (*self.groups, *self.idle_groups) for m in group.members]
+        absent = sum(not member.recorded for member in members)
+        return self.record.channels[: len(self.record.channels) - absent]
+
     @cached_property
     def circuits(self) -> tuple[Circuit, ...]:
-        return find_circuits(self.groups, self.record.lines)
+        """The measured currents and sums of CTs. Derived ones count where there are no others."""
+        of_lines = [line.currents for line in self.record.lines]
+        kept = [
+            group
+            for group in self.groups
+            if not group.derived or group.summed or any(map(group.answers_to, of_lines))
+        ]
+        if not any(group.quantity == "current" for group in kept):
+            kept += [group for group in self.groups if group.quantity == "current"]
+        return find_circuits(kept, self.record.lines)
 
     @cached_property
     def status_roles(self) -> tuple[Role | None, ...]:
@@ -109,10 +134,9 @@ def survey(record: Record, options: SurveyOptions | None = None) -> Survey:
     stretches = find_stretches(record)
 
     voltages = [place for place, each in measurands.items() if each.quantity == "voltage"]
-    tones_hz = find_tones_hz(record, stretches, voltages)
-    if not tones_hz.size:
-        tones_hz = find_tones_hz(record, stretches, sorted(measurands.keys() - set(voltages)))
+    others = [place for place in measurands if place not in voltages]
     given_hz = options.nominal_hz or site.nominal_hz
+    tones_hz = find_tones_hz(record, stretches, voltages, others, given_hz or record.nominal_hz)
     nominal_hz, choice_notes = choose_nominal_hz(given_hz, record.nominal_hz, tones_hz)
     near_hz = sorted(agreeing(tones_hz, nominal_hz).tolist())
     # Rounding lets the records of one archive share their fitting matrices.
@@ -122,11 +146,17 @@ def survey(record: Record, options: SurveyOptions | None = None) -> Survey:
     named = named_sets(tuple(labels))
     inputs = find_inputs(record, usable, measurands, named, measured_hz, site, options.side)
     groups, grouping_notes = find_groups(inputs, declared, named, site.groups)
-    live = tuple(group for group in groups if group.live)
+    absent = [each.channel for place, each in inputs.by_place.items() if place >= len(channels)]
+    record = record.with_zeros(absent)
+    live = [group for group in groups if group.live]
+    starts = [inputs.start_of(group) for group in live]
+    live = mark_derived(record, live, starts, inputs, site.groups)
     notes += choice_notes
     if live:
         notes += remarks.notes_on_time(stretches, usable) + grouping_notes
-        notes += remarks.notes_on_channels(record, site, inputs, live)
+        notes += remarks.notes_on_channels(record, site, inputs.by_place, live)
+    if options.sites and not any(each.applies_to(record.station, where) for each in options.sites):
+        notes.append(f"No site matches this file or its station {record.station!r}.")
     names = {group.name for group in groups}
     if unused := [n for n, group in site.groups.items() if not group.channels and n not in names]:
         notes.append(f"The site file names groups that were not found: {some_of(unused)}.")
@@ -139,12 +169,23 @@ def survey(record: Record, options: SurveyOptions | None = None) -> Survey:
         overloads=overloads,
         nominal_hz=nominal_hz,
         stretches=tuple(usable),
-        groups=live,
+        groups=tuple(live),
+        steady_start_s=_steady_start_s(live, starts, usable, measured_hz),
         idle_groups=tuple(group for group in groups if not group.live),
         buses=tuple(site.buses.values()) or record.buses,
         notes=(*record.notes, *notes),
         skip_reason=None if live else remarks.skip_reason(record, stretches, usable, nominal_hz),
     )
+
+
+def _steady_start_s(
+    groups: list[Group], starts: list[GroupStart], stretches: list[Stretch], frequency_hz: float
+) -> tuple[float, float] | None:
+    if not (cycles := steady_cycles(groups, starts)):
+        return None
+    first = stretches[0]
+    last = math.floor(cycles * round(first.rate_hz / frequency_hz)) - 1
+    return first.start_s, first.start_s + last / first.rate_hz
 
 
 def _declared_groups(record: Record, site: Site) -> tuple[dict[str, dict[str, int]], list[str]]:

@@ -29,7 +29,7 @@ _VOLTAGE_WORDS = re.compile(r"volt|spannung|(?<!in)tens[iãa]|napi[eę]|напр
 _CURRENT_WORDS = re.compile(
     r"curr|strom|corr[ie]|courant|intensi|prąd|(?<![a-z])amp(?:s?(?![a-z])|[eè]r)|\bток|[电電]流|전류"
 )
-_OTHER_WORDS = re.compile(r"power|torque|speed|freq|angle|flux")
+_OTHER_WORDS = re.compile(r"power|torque|speed|freq|angle|flux|(?<![a-z])(arg|theta)(?![a-z])")
 # A symbol opens a word, or a capital does in camel case. "kV" after a number is no symbol.
 _SYMBOL = re.compile(r"(?:(?<![A-Za-z])[UVIuviІ]|(?<=[a-z])(?<!\dk)[UVI])[A-Za-z]*")
 _PHASE_SYMBOL = re.compile(r"(?<![a-z])[uvi][_ ]?(?:[abc]|l[123])[ne]?(?![a-z])", re.IGNORECASE)

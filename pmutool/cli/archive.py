@@ -7,6 +7,7 @@ import signal
 import sys
 from collections.abc import Generator, Iterator
 from contextlib import closing, contextmanager
+from pathlib import PurePath
 from typing import Any
 
 from pmutool.analysis import Analysis
@@ -19,6 +20,7 @@ from pmutool.cli.views import style
 from pmutool.cli.views.progress import progress
 from pmutool.errors import OutputError, RecordError
 from pmutool.results.table import Row
+from pmutool.wording import some_of
 
 # Up to this many records get a line each. Beyond it, only the totals are shown.
 _MOST_RECORDS_LISTED = 50
@@ -53,7 +55,7 @@ def run_analysis(analysis: Analysis, paths: list[str], running: Running) -> Exit
     run.prepare()
     tally = Tally()
     listed: list[Row] = []
-    complete = False
+    complete, unmatched = False, list(analysis.options.sites)
     if running.as_json:
         sys.stdout.write('{"records": [')
     try:
@@ -64,6 +66,10 @@ def run_analysis(analysis: Analysis, paths: list[str], running: Running) -> Exit
                 if run.size <= _MOST_RECORDS_LISTED:
                     listed.append(summary)
                 tally.add(summary)
+                where = PurePath(summary.get("source") or summary["record"]).as_posix()
+                unmatched = [
+                    s for s in unmatched if not s.applies_to(summary.get("station"), where)
+                ]
         complete = True
     except (OutputError, RecordError) as error:
         style.show_error(style.stderr(), error.path, error.cause, error.remedy)
@@ -73,6 +79,9 @@ def run_analysis(analysis: Analysis, paths: list[str], running: Running) -> Exit
             sys.stdout.write("\n], " + json.dumps(totals).removeprefix("{") + "\n")
     if complete and not tally.statuses:
         warn_of_no_records(paths)
+    elif complete and unmatched and tally.statuses["failed"] < tally.statuses.total():
+        patterns = some_of([site.patterns for site in unmatched])
+        style.show_warnings(style.stderr(), "the site file", [f"No record matches {patterns}."])
     if not running.as_json and not running.quiet:
         _show(sorted(listed, key=lambda summary: summary["record"]), totals)
     if tally.statuses["failed"] or not complete:

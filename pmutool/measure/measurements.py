@@ -131,13 +131,12 @@ class Measurements:
 
     @cached_property
     def prefault(self) -> tuple[float, float] | None:
-        """The start and end of the time in which every group holds still from the first cycle."""
-        firsts = [next(self.steady_spans(group), None) for group in self.groups]
-        spans = [span for span in firsts if span and span.opens_stretch]
-        if not spans or len(spans) < len(firsts):
+        """`Survey.steady_start_s`, continued for as long as every measured group holds still."""
+        if (span_s := self.survey.steady_start_s) is None:
             return None
-        start_s, end_s = max(each.start_s for each in spans), min(each.end_s for each in spans)
-        return (start_s, end_s) if start_s < end_s else None
+        firsts = [next(self.steady_spans(g), None) for g in self.groups if not g.derived]
+        ends_s = [span.end_s if span and span.opens_stretch else 0.0 for span in firsts]
+        return span_s[0], max(span_s[1], min(ends_s))
 
     def status_changes(self) -> Iterator[StatusChanges]:
         """Yield the changes of the status channels, block by block."""

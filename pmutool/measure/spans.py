@@ -7,13 +7,9 @@ import numpy as np
 
 from pmutool.arrays import Complexes, Floats, Integers
 from pmutool.channels.groups import Group, Quantity
+from pmutool.channels.start import first_change
 from pmutool.measure.phasors import NOISE_SIGMAS, PhasorSeries, joined
 
-# A phasor has changed once it moves by this share of itself. A load wanders by several percent
-# within a record, and a supply voltage by much less.
-_CHANGE_PU = {"current": 0.15, "voltage": 0.03}
-# This share of the strongest channel is added, so that a nearly idle one does not end the span.
-_CHANGE_OF_STRONGEST_PU = 0.02
 # Windows overlap, so this many readings before a change may already hold a part of it.
 _SPOILT_READINGS = 2
 
@@ -32,13 +28,8 @@ def _first_change(
     series: PhasorSeries, rows: Integers, noise: Floats, quantity: Quantity
 ) -> int | None:
     """Return the first reading that differs from the series' first, apart from a common turn."""
-    phasors = series.phasors[rows]
-    first = phasors[:, :1]
-    turns = np.exp(1j * np.angle((first.conj() * phasors).sum(axis=0)))
-    allowed = _CHANGE_PU[quantity] * np.abs(first) + _CHANGE_OF_STRONGEST_PU * np.abs(first).max()
-    allowed = allowed + 2 * NOISE_SIGMAS * np.outer(noise, series.noise_gain)
-    changed = np.flatnonzero(~(np.abs(phasors - first * turns) <= allowed).all(axis=0))
-    return max(int(changed[0]), 1) if changed.size else None
+    allowed = 2 * NOISE_SIGMAS * np.outer(noise, series.noise_gain)
+    return first_change(series.phasors[rows], allowed, quantity)
 
 
 def prefault_of(currents: PhasorSeries, rows: Integers, noise_a: Floats) -> PhasorSeries:

@@ -86,7 +86,7 @@ def _omissions(gathered: Gathered) -> Iterator[str]:
             * (layout.moments_left_out > 1)
         )
     drawn = {member.index for group in surveyed.groups for member in group.members}
-    channels = list(enumerate(surveyed.record.channels))[len(gathered.plain) :]
+    channels = list(enumerate(surveyed.recorded_channels))[len(gathered.plain) :]
     if names := [channel.name for place, channel in channels if place not in drawn]:
         why = "" if gathered.plain else ", with no voltage or current waveform"
         yield f"Not drawn: {counted(len(names), 'analog channel')}{why} ({some_of(names)})."

@@ -25,7 +25,8 @@ _Scanned = tuple[Stretch, int, list[Floats]]
 
 def find_sags(measured: Measurements, settings: SagSettings, progress: Progress = ignore) -> Sags:
     """Return the events of each voltage group in turn, and notes on the reference voltages."""
-    watched = [Conductors.of(group) for group in measured.groups if group.quantity == "voltage"]
+    supplies = [g for g in measured.groups if g.quantity == "voltage" and not g.derived]
+    watched = [Conductors.of(group) for group in supplies]
     parts = _scan(measured, watched)
     # The record is read once, so its first RMS values are kept until they have given 1 pu.
     first_parts, windows = [], 0

@@ -112,7 +112,7 @@ def test_names_that_the_record_lacks_are_pointed_out(site):
         ('[[site]]\nnominal_hz = "50"', "must be a number"),
         ("[[site]]\nnominal_hz = -1", "above zero"),
         ('[[site]]\ntimezone = "Mars"', "unknown time zone"),
-        ('[[site]]\ngroups.g = { a = "p", b = "q" }', "a, b and c"),
+        ('[[site]]\ngroups.g = { a = "p", bc = "q" }', "a, b and c"),
         ('[[site]]\ngroups.g = { rotation = "cba" }', "'abc' or 'acb'"),
         ('[[site]]\nbuses.main = ["f1"]', "two or more"),
         ('[[site]]\nignore = "p"', "list of names"),
@@ -122,3 +122,13 @@ def test_mistakes_are_named(site, text, complaint):
     with pytest.raises(pmutool.UsageError, match=complaint) as raised:
         pmutool.info(RECORD, config=site(text))
     assert raised.value.path.endswith("site.toml")
+
+
+def test_a_site_that_matches_nothing_is_pointed_out(tmp_path):
+    path, config = tmp_path / "north.cfg", tmp_path / "site.toml"
+    pmutool.write(replace(record_of(three_phases()), station="North"), path)
+    config.write_text('[[site]]\nstation = "Nroth"')
+    assert "No site matches" in " ".join(pmutool.info(pmutool.read(path), config=config)["notes"])
+    config.write_text('[[site]]\nstation = "Nroth"\n[[site]]\nstation = "N*"\nfile = "north.*"')
+    result = pmutool_cli("sags", path, "--config", config, "-o", tmp_path / "out")
+    assert "No record matches station 'Nroth'." in " ".join(result.stderr.split())

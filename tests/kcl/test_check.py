@@ -197,7 +197,7 @@ def test_the_tail_of_a_ct_after_the_trip_is_no_residual():
 
 def test_too_little_current_or_time_is_inconclusive():
     assert verdicts(rows_of([wave(2), -wave(2)], noise_a=2)) == ["inconclusive"] * 3
-    assert verdicts(rows_of([each[:, :70] for each in loaded()])) == ["inconclusive"] * 3
+    assert verdicts(rows_of([each[:, :80] for each in loaded()])) == ["inconclusive"] * 3
 
 
 def test_a_pass_names_the_members_that_it_cannot_vouch_for():

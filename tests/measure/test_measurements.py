@@ -57,8 +57,12 @@ def test_steady_spans_have_the_phasors_of_voltages_and_currents():
     assert 0.25 - 0.045 < end_s < 0.25
 
 
-def test_a_record_that_changes_from_its_first_cycle_has_no_prefault_span():
-    assert measure(record_of(waves("i{}", BALANCED, 9 * BALANCED, start_s=0.02))).prefault is None
+def test_one_clean_cycle_is_a_prefault_span_and_less_is_none():
+    def prefault(start_s):
+        return measure(record_of(waves("i{}", BALANCED, 9 * BALANCED, start_s=start_s))).prefault
+
+    assert prefault(0.02) == pytest.approx((0, 0.02), abs=0.001)
+    assert prefault(0.012) is None
 
 
 @pytest.mark.usefixtures("_either_way")

@@ -30,9 +30,9 @@ def info(
       pmutool info --toml record.cfg > site.toml
       pmutool info --json archive/
     """
-    from pmutool.channels.describe import describe
     from pmutool.cli.views import style
     from pmutool.cli.views.info import show_info, site_file
+    from pmutool.measure.describe import describe
 
     if toml and as_json:
         raise UsageError("--toml and --json exclude each other")

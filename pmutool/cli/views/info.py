@@ -46,13 +46,13 @@ def _show_channels(console: Console, channels: Sequence[Row]) -> None:
         console.print(f"and {len(channels) - _MOST_CHANNELS_LISTED} more; --json lists them all")
 
 
-def _show_groups(console: Console, groups: Sequence[Row]) -> None:
-    style.heading(console, "Groups")
+def _show_groups(console: Console, groups: Sequence[Row], read_whole: bool) -> None:
+    style.heading(console, "Groups", "" if read_whole else "from a few parts of a long record")
     table = style.new_table("name", "quantity", "channels", "rotation", ">highest RMS")
     for group in groups:
         table.add_row(
             style.plain(group["name"]),
-            group["quantity"],
+            ("derived " if group["derived"] else "") + group["quantity"],
             " ".join(group["channels"]),
             "-".join(group["rotation"] or ""),
             style.with_unit(group["highest_rms"], group["unit"]),
@@ -97,7 +97,7 @@ def show_info(console: Console, record: Row, *, first: bool) -> None:
     if record["nothing_to_analyse"]:
         style.heading(console, "Nothing to analyse:", record["nothing_to_analyse"])
     if record["groups"]:
-        _show_groups(console, record["groups"])
+        _show_groups(console, record["groups"], record["read_whole"])
     if record["buses"]:
         style.heading(console, "Declared buses")
         pairs = ((style.plain(name), " ".join(each)) for name, each in record["buses"].items())
@@ -115,14 +115,17 @@ def _group_table(group: Group) -> Iterator[str]:
     yield f"\n[site.groups.{toml_text(group.name)}]"
     yield f'quantity = "{group.quantity}"'
     for member in group.members:
-        yield f"{member.component} = {toml_text(member.name)}"
+        if member.recorded:
+            yield f"{member.component} = {toml_text(member.name)}"
+    if group.derived:
+        yield "derived = true"
     if group.quantity == "voltage":
         yield f"# nominal_voltage_v = {float(format(group.level, '.3g'))}"
 
 
 def _channel_tables(surveyed: Survey) -> Iterator[str]:
     # A declared group is taken as it stands, so a line stored as "ba" has to be negated here.
-    members = [member for group in surveyed.groups for member in group.members]
+    members = [member for group in surveyed.groups for member in group.members if member.recorded]
     negated = dict.fromkeys(member.name for member in members if member.scale < 0)
     for name in negated:
         yield f"\n[site.channels.{toml_text(name)}]\ninvert = true"

@@ -4,25 +4,42 @@ import math
 from dataclasses import asdict
 from typing import Any
 
+import numpy as np
+
 from pmutool.channels.groups import Group
 from pmutool.channels.survey import Survey
+from pmutool.measure.measurements import Measurements
 
 
-def _group(group: Group) -> dict[str, Any]:
+def _highest_rms(survey: Survey) -> dict[str, float]:
+    """Return each group's highest fundamental. A long record is not read again for it."""
+    highest = {group.name: group.level for group in survey.groups}
+    if survey.groups and survey.record.is_short:
+        # The survey's two-cycle windows straddle a short fault, and these readings overlap.
+        for series in Measurements(survey).phasors(survey.groups):
+            sizes = np.nan_to_num(np.abs(series.phasors)).max(axis=1)
+            for group in survey.groups:
+                seen = max(sizes[m.index] / m.to_primary for m in group.conductors)
+                highest[group.name] = max(highest[group.name], float(seen))
+    return highest
+
+
+def _group(group: Group, highest_rms: float | None = None) -> dict[str, Any]:
     return {
         "name": group.name,
         "quantity": group.quantity,
         "wiring": group.wiring,
         "unit": group.unit,
         "rotation": None if group.wiring == "single" else group.rotation,
-        "channels": {member.component: member.name for member in group.members},
-        "highest_rms": group.level if group.live else None,
+        "derived": group.derived,
+        "channels": {member.component: member.name for member in group.members if member.recorded},
+        "highest_rms": highest_rms,
     }
 
 
 def describe(survey: Survey) -> dict[str, Any]:
     """Return what is known of a record, in values that JSON can hold."""
-    record = survey.record
+    record, highest = survey.record, _highest_rms(survey)
     members = [(group, member) for group in survey.groups for member in group.members]
     roles = {m.index: {"group": g.name, "component": m.component} for g, m in members}
     tied = {each.currents.name: each.voltages.name for each in survey.circuits if each.voltages}
@@ -42,13 +59,16 @@ def describe(survey: Survey) -> dict[str, Any]:
         ],
         "analog_channels": [
             asdict(channel) | roles.get(place, {"group": None, "component": None})
-            for place, channel in enumerate(record.channels)
+            for place, channel in enumerate(survey.recorded_channels)
         ],
         "status_channels": [
             asdict(channel) | {"role": role}
             for channel, role in zip(record.status_channels, survey.status_roles, strict=True)
         ],
-        "groups": [_group(g) | {"voltage_group": tied.get(g.name)} for g in survey.groups],
+        "groups": [
+            _group(g, highest[g.name]) | {"voltage_group": tied.get(g.name)} for g in survey.groups
+        ],
+        "read_whole": record.is_short,
         "idle_groups": [_group(g) for g in survey.idle_groups if g.wiring != "single"],
         "buses": {
             bus.name: [("+" if sign > 0 else "-") + name for sign, name in bus.members]

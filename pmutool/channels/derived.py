@@ -1,0 +1,150 @@
+"""Mark the groups that are waveforms, but no measured supply voltage or circuit current."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from pmutool.channels.groups import SINGLE, Group
+from pmutool.channels.inputs import Inputs
+from pmutool.channels.names import names_a_neutral
+from pmutool.channels.patterns import Pattern
+from pmutool.channels.relations import Alike, Relation, find_relations
+from pmutool.channels.site import GroupSettings
+from pmutool.channels.start import GroupStart
+from pmutool.record import Record
+
+_DIFFERENTIAL = "a differential current"
+_INCREMENTAL = "an incremental quantity"
+# Names that no measured input has. Each begins a word.
+_NAMES = {
+    "a control signal": r"tacs\b|models\b|pll(?![a-z])",
+    "a memory voltage": r"[uv][0-9abc]{0,2}[-_ ]?mem|memory|memori[sz]ed|.*记忆",
+    "a restraint current": r"i[-_ ]?(bias|rest|stab)|restraint|bias[-_ ]curr|.*制动电流|i?торм",
+    "a sequence component": r"(pos|neg)[a-z]*[-_. ]?seq|.*[正负]序",
+    _DIFFERENTIAL: r"i[abc]?[-_ ]?diff?|.*差流",
+    _INCREMENTAL: r"[δ∆][-_ ]?[uvi]|.*突变量",
+}
+# These may also name a winding, a feeder or a CT core. They count where no load flows in them.
+_NAMES_WITHOUT_LOAD = {
+    _DIFFERENTIAL: r"diff|i[-_ ]?(d|op)[-_ ]?(l?[123]|[abc])?(?![a-z0-9])|i?диф|.*差动",
+    _INCREMENTAL: r"(d|delta|incr?)[-_ ]?[uvi][-_ ]?(l?[123]|[abc]{0,2})(?![a-z0-9])|increment",
+}
+_ACROSS_FAULT = re.compile(r"(?<![a-z])([uv][-_ ]?(fault|flt|falta|arc)|(fault|arc)[-_ ]volt)")
+# A differential element's lowest slope is about this, so through load leaves less in it.
+_NO_LOAD_PU = 0.2
+# IEC 61000-4-30's usual threshold for an interruption.
+_PICKUP_PU = 0.05
+# A supply's noise is far below this share of it. Pickup is a few steps of the converter.
+_NOISY_PU = 0.03
+_COMPARED_CYCLES = 8
+
+
+def mark_derived(
+    record: Record,
+    groups: Sequence[Group],
+    starts: Sequence[GroupStart],
+    inputs: Inputs,
+    site: Mapping[str, GroupSettings],
+) -> list[Group]:
+    """Return the live groups with their marks. The site file has the last word."""
+    relations: dict[str, Relation] = {}
+    for found in _by_samples(record, groups, inputs):
+        relations.setdefault(found.group.name, found)
+    loads = [
+        float(np.abs(start.phasors).max()) * group.members[0].to_primary
+        for group, start in zip(groups, starts, strict=True)
+    ]
+    marked = []
+    for group, start, load in zip(groups, starts, loads, strict=True):
+        peers = [k for k, g in enumerate(groups) if g.quantity == group.quantity and g is not group]
+        unloaded = start.cycles > 0 and any(load < _NO_LOAD_PU * loads[k] for k in peers)
+        reason = _by_name(group, unloaded, has_peers=bool(peers))
+        relation = relations.get(group.name)
+        summed = bool(relation and relation.summed and not reason)
+        if relation and reason != _DIFFERENTIAL:
+            reason = relation.reason
+        if not reason and _is_pickup(group, [groups[k] for k in peers], inputs):
+            reason = "too weak for a supply"
+        given = site.get(group.name)
+        if given and given.derived is not None:
+            reason = (reason or "marked in the site file") if given.derived else None
+        marked.append(replace(group, derived=reason, summed=summed) if reason else group)
+    return marked
+
+
+def _begins_word(pattern: str, names: Sequence[str]) -> bool:
+    return all(re.search(f"(?<![a-zа-я])(?:{pattern})", name) for name in names)
+
+
+def _by_name(group: Group, unloaded: bool, has_peers: bool) -> str | None:
+    names = [member.name.lower() for member in group.conductors]
+    for reason, pattern in (*_NAMES.items(), *(_NAMES_WITHOUT_LOAD.items() if unloaded else ())):
+        fits = group.quantity in reason or not reason.endswith(("current", "voltage"))
+        if fits and _begins_word(pattern, names):
+            return reason
+    # Three phases of that name, or a record's only voltage, are those of the faulted bus.
+    alone = group.quantity == "voltage" and group.wiring == "single" and has_peers
+    return "the voltage across a fault" if alone and _ACROSS_FAULT.search(names[0]) else None
+
+
+def _is_pickup(group: Group, voltages: Sequence[Group], inputs: Inputs) -> bool:
+    """Tell whether a voltage is far weaker than another, and no supply of a lower level."""
+    if group.quantity != "voltage" or group.nominal_voltage_v:
+        return False
+    own = group.conductors[0]
+    strong = [
+        each.conductors[0]
+        for each in voltages
+        if each.unit == group.unit
+        and group.level * own.to_primary < _PICKUP_PU * each.level * each.members[0].to_primary
+    ]
+    if not strong or names_a_neutral(own.name, inputs.by_place[own.index].channel.phase):
+        return False
+    ratio, *ratios = (inputs.by_place[m.index].channel.ratio for m in (own, *strong))
+    if ratio != 1 and ratio in ratios:
+        return True
+    if min(member.noise for member in group.conductors) > _NOISY_PU * group.level:
+        return True
+    if group.wiring != "single":
+        return not Pattern(group, inputs).is_balanced()
+    # An input with the same converter step is meant for the same voltage.
+    return any(own.resolution == other.resolution > 0 for other in strong)
+
+
+def _by_samples(record: Record, groups: Sequence[Group], inputs: Inputs) -> Iterator[Relation]:
+    kinds = defaultdict(list)
+    for group in groups:
+        kinds[group.quantity, tuple(m.component for m in group.conductors)].append(group)
+    for (quantity, components), alike in kinds.items():
+        # A single channel may be made from one phase of a set.
+        phases = [
+            replace(group, name=member.name, members=(replace(member, component=SINGLE),))
+            for group in (groups if components == (SINGLE,) else ())
+            if group.quantity == quantity and group.wiring != "single"
+            for member in group.conductors
+            if member.live
+        ]
+        if len(alike + phases) > 1 and (compared := _comparison(record, alike + phases, inputs)):
+            yield from find_relations(compared, sources_only=len(phases))
+
+
+def _comparison(record: Record, groups: list[Group], inputs: Inputs) -> Alike | None:
+    """Read the groups around their largest change. A relay computes on the samples as stored."""
+    members = [member for group in groups for member in group.conductors]
+    sizes = np.abs([inputs.by_place[m.index].phasors for m in members if m.live])
+    changes = np.abs(np.diff(sizes, prepend=sizes[:, :1])) / np.fmax.reduce(sizes, 1)[:, None]
+    stretch, middle = inputs.windows[int(np.nansum(changes, axis=0).argmax())]
+    cycle = stretch.rate_hz / inputs.frequency_hz
+    count = min(round(_COMPARED_CYCLES * cycle), stretch.count)
+    if count < 2 * cycle:
+        return None
+    start = min(max(middle - count // 2, 0), stretch.count - count)
+    _, stored = stretch.read(record, [m.index for m in members], start, start + count)
+    samples = stored * np.array([[m.scale * m.to_primary] for m in members])
+    if not np.isfinite(samples).all():
+        live = [member.live for member in members]
+        samples = np.nan_to_num(samples) * np.isfinite(samples[live]).all(axis=0)
+    return Alike(groups, samples.reshape(len(groups), -1, count), cycle)

@@ -1,0 +1,104 @@
+"""The record's steady start, found from one-cycle fits so that a single prefault cycle counts."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from pmutool.arrays import Booleans, Complexes, Floats
+from pmutool.channels.groups import Group, Quantity
+from pmutool.dsp.sinusoid import Terms, even_model
+
+START_CYCLES = 12
+"""The start is followed for one window of IEC 61000-4-30."""
+# A phasor has changed once it moves by this share of itself. A load wanders by several percent
+# within a record, and a supply voltage by much less.
+_CHANGE_PU = {"current": 0.15, "voltage": 0.03}
+# This share of the strongest channel is added, so that a nearly idle one does not end the span.
+_CHANGE_OF_STRONGEST_PU = 0.02
+# A clean cycle has a little more distortion than the 8 % that EN 50160 allows, at the most.
+_CLEAN_DISTORTION = 0.1
+# Any few samples fit a sinusoid by chance, so a cycle of fewer proves nothing by itself.
+_FEWEST_SAMPLES = 8
+
+
+class Cycles(NamedTuple):
+    """Fits of consecutive cycles, shape (channels, cycles). A cycle with a gap is NaN."""
+
+    phasors: Complexes
+    distortion: Floats
+    """The RMS of what is neither DC offset nor fundamental."""
+    length: int
+    """The samples in each."""
+
+    @classmethod
+    def of(cls, samples: Floats, samples_per_cycle: float) -> "Cycles":
+        length = round(samples_per_cycle)
+        count = samples.shape[1] // length
+        windows = samples[:, : count * length].reshape(len(samples), count, length)
+        model = even_model(length, samples_per_cycle, Terms())
+        weights = windows @ model.basis
+        left = np.einsum("cwn,cwn->cw", windows, windows) - (weights**2).sum(axis=2)
+        distortion = np.sqrt(np.maximum(left, 0) / max(length - 3, 1))
+        return cls(model.solve(weights)[1][..., 0], distortion, length)
+
+    @property
+    def clean(self) -> Booleans:
+        """Whether each channel's first cycle is a sinusoid."""
+        pure = self.distortion[:, 0] < _CLEAN_DISTORTION * np.abs(self.phasors[:, 0])
+        return pure & (self.length >= _FEWEST_SAMPLES)
+
+
+def first_change(phasors: Complexes, noise: Floats, quantity: Quantity) -> int | None:
+    """Return the first column that differs from column 0 by more than `noise` and a common turn."""
+    first = phasors[:, :1]
+    turns = np.exp(1j * np.angle((first.conj() * phasors).sum(axis=0)))
+    sizes = np.abs(first)
+    allowed = _CHANGE_PU[quantity] * sizes + _CHANGE_OF_STRONGEST_PU * sizes.max() + noise
+    changed = np.flatnonzero(~(np.abs(phasors - first * turns) <= allowed).all(axis=0))
+    return max(int(changed[0]), 1) if changed.size else None
+
+
+class GroupStart(NamedTuple):
+    """How a group begins."""
+
+    cycles: float
+    """How long it holds still from the first sample; 0 if it does not."""
+    phasors: Complexes
+    """Of its conductors in the first cycle, in its unit; 0 for one that carries nothing."""
+
+    @classmethod
+    def of(cls, group: Group, cycles: Cycles) -> "GroupStart":
+        """`cycles` has a row for each of the record's channels."""
+        rows = [member.index if member.recorded else 0 for member in group.conductors]
+        scales, noise, steps, live = np.array(
+            [(m.scale, m.noise, m.resolution, m.live) for m in group.conductors]
+        ).T
+        phasors = np.where(live[:, None], cycles.phasors[rows] * scales[:, None], 0)
+        sizes = np.abs(phasors[:, 0])
+        distortion = np.where(live, cycles.distortion[rows, 0] * np.abs(scales), 0)
+        # A fault that rings for most of the record inflates the surveyed noise.
+        noise = np.minimum(noise, distortion) if cycles.length >= _FEWEST_SAMPLES else noise
+        # Noise moves the difference of two phasors by this much once in ten million.
+        floor = np.maximum(4 * noise * np.sqrt(4 / cycles.length), steps)
+        held: float = phasors.shape[1]
+        if change := first_change(phasors, floor[:, None], group.quantity):
+            # The inception may lie late in the last cycle that passed, and hardly move its phasor.
+            held = max(change - 0.5, 1)
+        clean = distortion.max() < _CLEAN_DISTORTION * sizes.max()
+        if held == 1 and not (clean and cycles.length >= _FEWEST_SAMPLES):
+            return cls(0, np.zeros_like(phasors[:, 0]))
+        return cls(held, np.where(sizes > np.maximum(2 * floor, distortion / 2), phasors[:, 0], 0))
+
+
+def steady_cycles(groups: Sequence[Group], starts: Sequence[GroupStart]) -> float:
+    """Return for how many cycles the whole record holds still from its first sample.
+
+    Three-phase voltages must be steady. Any other group that is not, such as an arc furnace's
+    current, has no say.
+    """
+    pairs = [(g, start) for g, start in zip(groups, starts, strict=True) if not g.derived]
+    if any(g.quantity == "voltage" and g.wiring != "single" and not s.cycles for g, s in pairs):
+        return 0
+    steady = [start for _, start in pairs if start.cycles]
+    return min(s.cycles for s in steady) if any(s.phasors.any() for s in steady) else 0
