@@ -6,7 +6,7 @@ from functools import cached_property
 
 from pmutool.channels import activity, remarks
 from pmutool.channels.circuits import Circuit, find_circuits
-from pmutool.channels.contacts import Role, role_of
+from pmutool.channels.contacts import Role, usual_roles
 from pmutool.channels.derived import mark_derived
 from pmutool.channels.grouping import find_groups
 from pmutool.channels.groups import Group
@@ -95,7 +95,7 @@ class Survey:
         names = [channel.name for channel in self.record.status_channels]
         given = [self.site.role_of(name) for name in names]
         settled = {role for role, each in self.site.contacts.items() if role in given or not each}
-        usual = (None if role in settled else role for role in map(role_of, names))
+        usual = (None if role in settled else role for role in usual_roles(names))
         return tuple(role or other for role, other in zip(given, usual, strict=True))
 
     def require_lines(self) -> None:
