@@ -211,6 +211,8 @@ class Record:
     buses: tuple[DeclaredBus, ...] = ()
     lines: tuple[Line, ...] = ()
     device_finding: DeviceFinding | None = None
+    is_filtered: bool = False
+    """The device kept only the fundamental: harmonics and DC offset are gone, and steps smeared."""
     notes: tuple[str, ...] = ()
     """Whole sentences, one for each kind of thing that was assumed or repaired."""
     warnings: tuple[str, ...] = ()

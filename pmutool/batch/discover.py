@@ -12,8 +12,8 @@ from pmutool.errors import RecordError
 from pmutool.formats.registry import may_hold_many, split_part
 from pmutool.results.folder import MARKER, is_results_part
 
-# They belong to a COMTRADE record, but are not needed to read it.
-_COMPANIONS = (".hdr", ".inf")
+# They belong to a COMTRADE record, and naming one names that record.
+_COMPANIONS = (".hdr", ".inf", ".dmf")
 
 
 @dataclass(frozen=True)

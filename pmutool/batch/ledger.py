@@ -116,7 +116,9 @@ class Ledger:
     @staticmethod
     def _has_moved(owner: Mapping[str, Any], source: Source) -> bool:
         gone = not os.path.lexists(owner.get("holder", ""))
-        return gone and owner.get("identity") == _identity(source)
+        # Release 1.0 left out a COMTRADE record's HDR and DMF, which come last.
+        known = owner.get("identity") or []
+        return gone and bool(known) and known == (_identity(source) or [])[: len(known)]
 
     def release(self, name: str) -> None:
         """Give up the name of a file that proved to be no record."""

@@ -12,6 +12,7 @@ from tempfile import mkdtemp
 from zipfile import BadZipFile, ZipFile, ZipInfo
 
 from pmutool.errors import RecordError
+from pmutool.formats.comtrade.files import MAX_COMPANION_BYTES, is_companion
 from pmutool.formats.text import is_utf8
 
 LARGEST_UNPACKED_BYTES = 16 << 30
@@ -62,7 +63,7 @@ class Unpacked:
 
     def __init__(self, archive: ZipFile, members: Sequence[str], name: str) -> None:
         entries = [archive.getinfo(each) for each in members]
-        _check_limits(entries)
+        _check_limits([each for each in entries if not is_companion(each.filename)])
         scratch = Path(mkdtemp(prefix="pmutool-"))
         self.remove = weakref.finalize(self, shutil.rmtree, scratch, ignore_errors=True)
         endings = map(_safe_ending, (name, *members[1:]))
@@ -70,6 +71,9 @@ class Unpacked:
         self.file = targets[0]
         try:
             for entry, target in zip(entries, targets, strict=True):
+                if is_companion(entry.filename):
+                    target.write_bytes(_companion(archive, entry))
+                    continue
                 with archive.open(entry) as packed, target.open("wb") as file:
                     shutil.copyfileobj(packed, file)
         except Exception as error:  # Each compression method has errors of its own.
@@ -78,6 +82,15 @@ class Unpacked:
             if getattr(error, "errno", None) == errno.ENOSPC:
                 remedy = "set TMPDIR to a folder with more free space"
             raise RecordError(f"cannot be unpacked: {error}", remedy=remedy) from None
+
+
+def _companion(archive: ZipFile, entry: ZipInfo) -> bytes:
+    """Return an HDR or DMF such that the reader notes, and passes over, a huge or damaged one."""
+    try:
+        with archive.open(entry) as packed:
+            return packed.read(MAX_COMPANION_BYTES + 1)
+    except Exception:  # Each compression method has errors of its own.
+        return b"\0damaged"
 
 
 def _check_limits(entries: list[ZipInfo]) -> None:

@@ -17,7 +17,16 @@ import pmutool
 from pmutool.errors import NotARecordError, OutputError, PmutoolError, RecordError, UsageError
 from pmutool.formats import FORMATS, is_candidate, read, record_files, write
 from pmutool.options import ReadOptions
-from pmutool.record import ArraySource, Channel, DeclaredBus, Record, Segment, StatusChannel
+from pmutool.record import (
+    ArraySource,
+    Channel,
+    DeclaredBus,
+    DeviceFinding,
+    Line,
+    Record,
+    Segment,
+    StatusChannel,
+)
 from tests.formats import made_pqdif
 from tests.formats.waves import COUNT, RATE_HZ, START_NS, TIME_S, VOLTS, names, units
 
@@ -49,6 +58,9 @@ def full_record():
         start_time_ns=START_NS + 123_456_789,
         trigger_s=0.05,
         nominal_hz=50.0,
+        lines=(Line("Süd", "f1/ia", None, 80.0, 4 + 32j, None, currents_reversed=True),),
+        device_finding=DeviceFinding("AG", 0.84, "pu"),
+        is_filtered=True,
         buses=(
             DeclaredBus("west", ((1, "f1"), (-1, "f2"))),
             DeclaredBus("east", ((1, "f2"), (1, "UL1"))),
@@ -115,7 +127,8 @@ def test_binary_formats_lose_nothing(tmp_path, ending):
 
 @pytest.mark.parametrize("ending", sorted(set(ENDINGS) - set(LOSSLESS)))
 def test_the_others_say_what_they_lose(tmp_path, ending):
-    assert "bus" in " ".join(write(full_record(), tmp_path / f"full{ending}"))
+    losses = " ".join(write(full_record(), tmp_path / f"full{ending}")).lower()
+    assert all(each in losses for each in ("bus", "line data", "fault type", "filtered"))
 
 
 def test_a_slice_agrees_with_the_whole(readable):

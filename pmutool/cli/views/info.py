@@ -104,6 +104,10 @@ def show_info(console: Console, record: Row, *, first: bool) -> None:
         style.show_pairs(console, pairs)
     if record["lines"]:
         _show_lines(console, record["lines"])
+    if finding := record["device_finding"]:
+        location = None if finding["location"] is None else f"at {finding['location']:g}"
+        words = (finding["fault_type"], "fault", location, finding["location_unit"])
+        style.heading(console, "The device says:", " ".join(filter(None, words)))
     if record["analog_channels"]:
         _show_channels(console, record["analog_channels"])
     if record["status_channels"]:

@@ -132,6 +132,9 @@ def losses(record: Record, revision: int, coding: Coding, stamps: Stamps) -> lis
         f"Each pause is marked by a jump of {stamps.pause_s} s in the stamps.": stamps.pauses,
         "Pauses without a gap in time are not kept.": has_pauses and not stamps.pauses,
         "COMTRADE cannot declare buses; name them with --bus or a site file.": record.buses,
+        "Line data are not written; give them in a site file.": record.lines,
+        "The device's own fault type and location are not written.": record.device_finding,
+        "COMTRADE cannot say that the samples are filtered.": record.is_filtered,
     }
     return [note for note, applies in conditions.items() if applies]
 

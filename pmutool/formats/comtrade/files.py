@@ -2,8 +2,11 @@
 
 import re
 from collections import defaultdict
+from collections.abc import Callable
 from functools import lru_cache
 
+MAX_COMPANION_BYTES = 4 << 20
+"""For an HDR or a DMF. The largest that we have met has 0.2 MB."""
 _ENDING = re.compile(r"cf[gf]|dat|d\d\d")
 
 
@@ -14,10 +17,30 @@ def split_name(name: str) -> tuple[str, str]:
 
 
 def record_files(name: str, siblings: frozenset[str]) -> list[str]:
-    """Return the files of the record that `name` belongs to, its CFG or CFF first.
+    """Return the files of the record that `name` belongs to: its CFG or CFF, data, companions.
 
     The list is empty if `name` is no COMTRADE file, or a DAT without a CFG.
     """
+    names = needed_files(name, siblings)
+    return names and [*names, *companion_files(names[0], siblings.__contains__).values()]
+
+
+def companion_files(main: str, exists: Callable[[str], bool]) -> dict[str, str]:
+    """Return the HDR and DMF of a CFG or CFF, by kind. Trying four names needs no listing."""
+    stem, ending = split_name(main)
+    found = {}
+    for kind in ("hdr", "dmf") if ending == "cfg" else ("dmf",):  # A CFF holds its own HDR.
+        if name := next(filter(exists, (f"{stem}.{kind}", f"{stem}.{kind.upper()}")), None):
+            found[kind] = name
+    return found
+
+
+def is_companion(name: str) -> bool:
+    return name.lower().endswith((".hdr", ".dmf"))
+
+
+def needed_files(name: str, siblings: frozenset[str]) -> list[str]:
+    """Return the files of a record without its companions."""
     stem, ending = split_name(name)
     if ending in ("", "cff"):
         return [name] if ending else []

@@ -41,7 +41,12 @@ def read(path: Path, options: ReadOptions) -> Record:
         # Text cannot be mistaken for binary rows, but one binary type can for another.
         told = notes if "ASCII" in (header.data_type, samples.data_type) else samples.warnings
         told.append(f"The CFG says {header.data_type}, but the data is {samples.data_type}.")
-    return build_record(sections.main, header, clock, timing, samples, notes)
+    record = build_record(sections.main, header, clock, timing, samples, notes)
+    if not sections.companions:
+        return record
+    from pmutool.formats.comtrade.companions import add_companions  # Most records have none.
+
+    return add_companions(record, sections.companions, options.encoding)
 
 
 def build_record(

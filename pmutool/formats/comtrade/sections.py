@@ -2,13 +2,13 @@
 
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from pmutool.errors import NotARecordError, RecordError
 from pmutool.formats.access import reading
-from pmutool.formats.comtrade.files import data_name, record_files, split_name
+from pmutool.formats.comtrade.files import companion_files, data_name, needed_files, split_name
 from pmutool.formats.text import detect_encoding
 
 MAX_HEADER_BYTES = 8 << 20
@@ -17,8 +17,8 @@ _HELD_BYTES = 4 << 20
 """Data up to this size is read once and kept."""
 _STEP_BYTES = 1 << 16
 _MARKER = re.compile(
-    r"(?<![^\r\n])(?:\xef\xbb\xbf)?[ \t\0\x1a]*+--++[ \t]*file[ _]?type[ \t:]*(cfg|inf|hdr|dat)\b"
-    r"[^\r\n]{0,80}(?:\r?\r?\n|\r|\Z)",
+    r"(?<![^\r\n])(?:\xef\xbb\xbf)?[ \t\0\x1a]*+--++[ \t]*file[ _]?type[ \t:]*"
+    r"(cfg|inf|hdr|dmf|dat)\b[^\r\n]{0,80}(?:\r?\r?\n|\r|\Z)",
     re.IGNORECASE,
 )
 
@@ -78,6 +78,8 @@ class Sections:
     main: Path
     cfg: bytes
     data: DatBytes | None
+    companions: Mapping[str, Path | bytes]
+    """The HDR and the DMF by kind, each a file or a section of a CFF."""
 
 
 def find_sections(path: Path) -> Sections:
@@ -86,7 +88,13 @@ def find_sections(path: Path) -> Sections:
         return _split_cff(path)
     main, *dat_files = _files_of(path)
     size = min(main.stat().st_size, MAX_HEADER_BYTES + 1)
-    return Sections(main, _read_exactly(main, 0, size), DatBytes(dat_files) if dat_files else None)
+    cfg = _read_exactly(main, 0, size)
+    return Sections(main, cfg, DatBytes(dat_files) if dat_files else None, _companions(main))
+
+
+def _companions(main: Path) -> dict[str, Path | bytes]:
+    found = companion_files(str(main), os.path.isfile)
+    return {kind: Path(name) for kind, name in found.items()}
 
 
 def _files_of(path: Path) -> list[Path]:
@@ -98,7 +106,7 @@ def _files_of(path: Path) -> list[Path]:
     with os.scandir(path.parent) as entries:
         prefix = f"{stem.casefold()}."
         family = [e.name for e in entries if e.name.casefold().startswith(prefix) and e.is_file()]
-    if names := record_files(path.name, frozenset(family)):
+    if names := needed_files(path.name, frozenset(family)):
         return [path.with_name(name) for name in names]
     raise NotARecordError(
         "has no CFG beside it, which COMTRADE data needs",
@@ -118,11 +126,17 @@ def _split_cff(path: Path) -> Sections:
         data = next((each for each in markers if each[1].lower() == "dat"), None)
         if data and (data.end() < len(text) or len(head) == size):
             break
-    start = next((each.end() for each in markers if each[1].lower() == "cfg"), 0)
-    stop = next((each.start() for each in markers if each.start() >= start), len(text))
-    cfg = text[start:stop].encode(codec)
+
+    def section(start: int) -> str:
+        return text[start : next((m.start() for m in markers if m.start() >= start), len(text))]
+
+    starts = {each[1].lower(): each.end() for each in reversed(markers)}
+    cfg = section(starts.get("cfg", 0)).encode(codec)
     if data:
-        return Sections(path, cfg, DatBytes([path], len(text[: data.end()].encode(codec))))
+        inner = {kind: section(starts[kind]) for kind in ("hdr", "dmf") if kind in starts}
+        companions = {kind: each.encode(codec) for kind, each in inner.items() if each.strip()}
+        samples = DatBytes([path], len(text[: data.end()].encode(codec)))
+        return Sections(path, cfg, samples, companions | _companions(path))
     if markers and size > MAX_HEADER_BYTES:
         raise RecordError(f"has no DAT section in its first {MAX_HEADER_BYTES >> 20} MB")
-    return Sections(path, cfg, None)
+    return Sections(path, cfg, None, {})

@@ -77,6 +77,9 @@ def _losses(record: Record) -> list[str]:
         "normal states": any(each.normal for each in status),
         "pauses of the recorder": any(each.after_pause for each in record.segments),
         "declared buses": record.buses,
+        "line data": record.lines,
+        "the device's fault type and location": record.device_finding,
+        "that the samples are filtered": record.is_filtered,
     }
     lost = [what for what, is_there in present.items() if is_there]
     return [f"CSV cannot hold: {', '.join(lost)}."] if lost else []

@@ -10,6 +10,7 @@ from pmutool.errors import NotARecordError, RecordError
 from pmutool.formats.dates import time_quality_notes, utc_ns, utc_offset_s
 from pmutool.formats.table.chunks import ColumnSource
 from pmutool.formats.table.columns import SampleTable, SourceColumn
+from pmutool.formats.table.device_facts import with_device_facts
 from pmutool.formats.table.labels import STATUS_UNIT, is_time_name
 from pmutool.formats.table.timebase import HEAD_ROWS, TimeBase, find_time_base
 from pmutool.options import ReadOptions
@@ -46,7 +47,7 @@ def assemble(table: SampleTable, options: ReadOptions) -> Record:
     if renamed := [name for k, name in names.items() if name != given[k]]:
         notes.append(f"Repeated names were numbered: {some_of(renamed)}.")
     trigger_s = table.metadata.number("trigger_s")
-    return Record(
+    record = Record(
         name=table.cells.path.name,
         path=table.cells.path,
         format=table.format,
@@ -65,6 +66,7 @@ def assemble(table: SampleTable, options: ReadOptions) -> Record:
         utc_offset_s=offset_s or utc_offset_s(base.start, options),
         time_quality=quality,
     )
+    return with_device_facts(record, table.metadata)
 
 
 def _as_status(column: SourceColumn, name: str) -> StatusChannel:

@@ -1,5 +1,6 @@
 """Named values that describe a record: attributes, or the lines above a table."""
 
+import json
 import math
 import re
 from collections.abc import Iterable, Mapping
@@ -125,6 +126,7 @@ def _hertz(text: str, default_unit: str = "") -> float:
 
 def record_attributes(record: Record) -> Attributes:
     """Return the attributes that HDF5 and Parquet files store for the whole record."""
+    finding = record.device_finding
     attributes = {
         VERSION_KEY: FORMAT_VERSION,
         "sample_rate_hz": record.segments[0].rate_hz if len(record.segments) == 1 else None,
@@ -135,6 +137,9 @@ def record_attributes(record: Record) -> Attributes:
         "trigger_s": record.trigger_s,
         "station": record.station or None,
         "device": record.device or None,
+        "lines": json.dumps([each.as_json() for each in record.lines]) if record.lines else None,
+        "device_finding": json.dumps(vars(finding)) if finding else None,
+        "is_filtered": int(record.is_filtered) or None,
     }
     return {key: value for key, value in attributes.items() if value is not None}
 

@@ -28,8 +28,8 @@ FOLDER = frozenset(
 @pytest.mark.parametrize(
     ("name", "expected"),
     [
-        ("a.cfg", ["a.cfg", "a.DAT"]),
-        ("a.DAT", ["a.cfg", "a.DAT"]),
+        ("a.cfg", ["a.cfg", "a.DAT", "a.hdr"]),
+        ("a.DAT", ["a.cfg", "a.DAT", "a.hdr"]),
         ("a.cff", ["a.cff"]),
         ("b.CFG", ["b.CFG", "B.D00", "B.d01"]),
         ("B.d01", ["b.CFG", "B.D00", "B.d01"]),

@@ -9,6 +9,7 @@ from tests.formats.comtrade.made import read
 
 PEER_FAILS = {"wisp/1.cfg", "comtrade-io/cff/ascii_cff_2013.cff"}
 PEER_MISSES_999999 = {"comtrade-jl/1991-ascii-sel.cfg", "go-comtrade/test2.cfg"}
+PEER_LEAVES_DIVIDED_BY_ROOT_TWO = {"comtrade-jl/1991-ascii-sel.cfg"}
 PEER_DROPS_MINUS_ONE = {"nazir/test1.binary.cfg"}
 PEER_IGNORES_STAMPS_BETWEEN_RATES = {"py3comtrade/xtz.cfg", "py3comtrade/ygz.cfg"}
 
@@ -50,6 +51,9 @@ def test_values_equal_the_packages(opened):
         for row, channel in zip(theirs, peer.cfg.analog_channels, strict=True):
             if name in PEER_MISSES_999999:
                 row[row == channel.a * 999_999 + channel.b] = np.nan
+            is_alternating = channel.name not in ("FREQ", "VDC")
+            if name in PEER_LEAVES_DIVIDED_BY_ROOT_TWO and is_alternating:
+                row *= np.sqrt(2)
             if name in PEER_DROPS_MINUS_ONE:
                 row[np.isnan(row)] = channel.b - channel.a
         np.testing.assert_array_equal(record.analog(), theirs, name)

@@ -1,0 +1,1 @@
+"""What SEL's event reports and the COMTRADE files of its relays have in common."""
