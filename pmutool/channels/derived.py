@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from pmutool.arrays import Floats
 from pmutool.channels.groups import SINGLE, Group
 from pmutool.channels.inputs import Inputs
 from pmutool.channels.names import names_a_neutral
@@ -40,6 +41,8 @@ _PICKUP_PU = 0.05
 # A supply's noise is far below this share of it. Pickup is a few steps of the converter.
 _NOISY_PU = 0.03
 _COMPARED_CYCLES = 8
+# The median of fewer windows may be one that holds the fault's inception or its clearing.
+_FEWEST_NOISE_WINDOWS = 5
 
 
 def mark_derived(
@@ -147,4 +150,15 @@ def _comparison(record: Record, groups: list[Group], inputs: Inputs) -> Alike | 
     if not np.isfinite(samples).all():
         live = [member.live for member in members]
         samples = np.nan_to_num(samples) * np.isfinite(samples[live]).all(axis=0)
-    return Alike(groups, samples.reshape(len(groups), -1, count), cycle)
+    return Alike(groups, samples.reshape(len(groups), -1, count), cycle, _noise(groups, inputs))
+
+
+def _noise(groups: list[Group], inputs: Inputs) -> Floats:
+    """Return each group's primary noise, without what a fault or the resolution may explain."""
+    noise = np.zeros((len(groups), len(groups[0].conductors)))
+    for row, group in enumerate(groups if len(inputs.windows) >= _FEWEST_NOISE_WINDOWS else ()):
+        for column, member in enumerate(group.conductors):
+            if member.recorded and member.noise > member.resolution:
+                at_start = inputs.start.distortion[member.index, 0] * abs(member.scale)
+                noise[row, column] = member.to_primary * min(member.noise, at_start)
+    return np.asarray(np.sqrt((noise**2).mean(axis=1)))

@@ -136,6 +136,15 @@ def find_inputs(
         seen = activity.fit_probes(record, probes, places, frequency_hz)
         live = seen.live(resolutions, quantities, first_rms)
     stored_levels = np.where(live, np.maximum(seen.level, first_rms), seen.level)
+    # Where every window holds an edge of the fault, a phase is still alive if it is like the others.
+    peaks = np.fmax.reduce(np.hstack([seen.magnitude, np.abs(start.phasors[places])]), axis=1)
+    peaks *= (peaks > _OFFSET_STEPS * resolutions) & (seen.highest_dc < peaks)
+    for each in named:
+        rows = [places.index(place) for phase, place in each.places.items() if phase != NEUTRAL]
+        strongest = stored_levels[rows].max(where=live[rows], initial=0)
+        for row in rows:
+            if not live[row] and peaks[row] > _IDLE_PU * strongest > 0:
+                live[row], stored_levels[row] = True, peaks[row]
     levels = stored_levels * [each.factor for each in measurands.values()]
     is_noise = seen.is_filtered_noise()
     for quantity in set(quantities):

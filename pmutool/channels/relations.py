@@ -54,6 +54,8 @@ class Alike:
     samples: Floats
     """Primary values, shape (groups, conductors, samples)."""
     samples_per_cycle: float
+    noise: Floats
+    """The primary noise of each group, or 0 where it may be anything else."""
 
     @cached_property
     def stride(self) -> int:
@@ -87,16 +89,6 @@ class Alike:
     def power(self) -> Floats:
         power: Floats = np.maximum(self.products[0].diagonal(), 1e-200)
         return power
-
-    @cached_property
-    def noise(self) -> Floats:
-        """Each group's primary noise, without any that its resolution explains."""
-        rows = [
-            [m.to_primary * m.noise * (m.noise > m.resolution) for m in group.conductors]
-            for group in self.groups
-        ]
-        noise: Floats = np.sqrt(np.square(rows).mean(axis=1))
-        return noise
 
     def is_named(self, row: int) -> bool:
         return bool(_COMPUTED_NAME.search(self.groups[row].conductors[0].name))

@@ -18,7 +18,7 @@ _CHANGE_PU = {"current": 0.15, "voltage": 0.03}
 _CHANGE_OF_STRONGEST_PU = 0.02
 # A clean cycle has a little more distortion than the 8 % that EN 50160 allows, at the most.
 _CLEAN_DISTORTION = 0.1
-# Any few samples fit a sinusoid by chance, so a cycle of fewer proves nothing by itself.
+# Any few samples fit a sinusoid by chance, so a cycle of fewer must repeat in the next.
 _FEWEST_SAMPLES = 8
 
 
@@ -45,8 +45,12 @@ class Cycles(NamedTuple):
     @property
     def clean(self) -> Booleans:
         """Whether each channel's first cycle is a sinusoid."""
-        pure = self.distortion[:, 0] < _CLEAN_DISTORTION * np.abs(self.phasors[:, 0])
-        return pure & (self.length >= _FEWEST_SAMPLES)
+        limits = _CLEAN_DISTORTION * np.abs(self.phasors[:, :2])
+        pure = self.distortion[:, :2] < limits
+        if self.length >= _FEWEST_SAMPLES:
+            return pure[:, 0]
+        repeated = np.ptp(limits, axis=1) < _CLEAN_DISTORTION * limits[:, 0]
+        return np.asarray(pure.all(axis=1) & repeated & (pure.shape[1] == 2))
 
 
 def first_change(phasors: Complexes, noise: Floats, quantity: Quantity) -> int | None:
@@ -78,7 +82,7 @@ class GroupStart(NamedTuple):
         sizes = np.abs(phasors[:, 0])
         distortion = np.where(live, cycles.distortion[rows, 0] * np.abs(scales), 0)
         # A fault that rings for most of the record inflates the surveyed noise.
-        noise = np.minimum(noise, distortion) if cycles.length >= _FEWEST_SAMPLES else noise
+        noise = np.minimum(noise, distortion)
         # Noise moves the difference of two phasors by this much once in ten million.
         floor = np.maximum(4 * noise * np.sqrt(4 / cycles.length), steps)
         held: float = phasors.shape[1]
@@ -86,7 +90,7 @@ class GroupStart(NamedTuple):
             # The inception may lie late in the last cycle that passed, and hardly move its phasor.
             held = max(change - 0.5, 1)
         clean = distortion.max() < _CLEAN_DISTORTION * sizes.max()
-        if held == 1 and not (clean and cycles.length >= _FEWEST_SAMPLES):
+        if held == 1 and not (clean and live.sum() * cycles.length >= _FEWEST_SAMPLES):
             return cls(0, np.zeros_like(phasors[:, 0]))
         return cls(held, np.where(sizes > np.maximum(2 * floor, distortion / 2), phasors[:, 0], 0))
 

@@ -144,3 +144,12 @@ def test_the_highest_rms_of_a_two_cycle_fault(start_s):
     rows = stepped(100 * BALANCED, 5000 * BALANCED, (start_s, start_s + 0.04))
     (group,) = pmutool.info(record_of(named("I{}", rows), RATE_HZ))["groups"]
     assert group["highest_rms"] == pytest.approx(5000, rel=0.01)
+
+
+@pytest.mark.parametrize("rate_hz", [200, 1000])
+def test_a_record_whose_every_window_holds_an_edge_keeps_its_phases_and_its_bus(rate_hz):
+    shape = {"span_s": (0.041, 0.062), "rate_hz": rate_hz, "duration_s": 0.08}
+    one, other = (stepped(i * BALANCED, i * BALANCED - [2000j, 0, 0], **shape) for i in (90, 200j))
+    analog = named("I{}1", one) | named("I{}2", other) | named("I{}3", one + other)
+    groups = surveyed(analog, rate_hz, nominal_hz=50).groups
+    assert [(g.derived, all(m.live for m in g.members)) for g in groups] == [(None, True)] * 3
