@@ -136,11 +136,11 @@ def find_inputs(
         seen = activity.fit_probes(record, probes, places, frequency_hz)
         live = seen.live(resolutions, quantities, first_rms)
     stored_levels = np.where(live, np.maximum(seen.level, first_rms), seen.level)
-    # Where every window holds an edge of the fault, a phase is still alive if it is like the others.
+    # Where every window holds an edge of the fault, a member is still alive if it is like the others.
     peaks = np.fmax.reduce(np.hstack([seen.magnitude, np.abs(start.phasors[places])]), axis=1)
     peaks *= (peaks > _OFFSET_STEPS * resolutions) & (seen.highest_dc < peaks)
     for each in named:
-        rows = [places.index(place) for phase, place in each.places.items() if phase != NEUTRAL]
+        rows = [places.index(place) for place in each.places.values()]
         strongest = stored_levels[rows].max(where=live[rows], initial=0)
         for row in rows:
             if not live[row] and peaks[row] > _IDLE_PU * strongest > 0:
