@@ -172,7 +172,7 @@ class _HeldSource:
 
 
 @dataclass(frozen=True, eq=False)
-class _ZeroPaddedSource:
+class _WidenedSource:
     """Serves zeros for the channels beyond a record's own."""
 
     record: "Record"
@@ -271,7 +271,7 @@ class Record:
         """Return the record with more channels, which hold zeros."""
         if not channels:
             return self
-        return replace(self, channels=(*self.channels, *channels), source=_ZeroPaddedSource(self))
+        return replace(self, channels=(*self.channels, *channels), source=_WidenedSource(self))
 
     def blocks(self) -> Iterator[tuple[int, int]]:
         """Yield (start, stop) of consecutive ranges that are small enough to hold in memory."""

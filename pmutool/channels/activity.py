@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pmutool.arrays import Booleans, Complexes, Floats
-from pmutool.channels.stretches import Stretch
+from pmutool.channels.stretches import Stretch, skew_turns
 from pmutool.dsp.resample import bridge_gaps
 from pmutool.dsp.sinusoid import SineModel, Terms, even_model
 from pmutool.record import BLOCK_VALUES, Record
@@ -67,7 +67,7 @@ class Activity:
 
     @cached_property
     def magnitude(self) -> Floats:
-        return np.nan_to_num(np.abs(self.phasors))
+        return np.fmax(np.abs(self.phasors), 0)
 
     @cached_property
     def level(self) -> Floats:
@@ -99,10 +99,12 @@ class Activity:
         sizes, noise = self.magnitude, np.zeros(len(self.phasors), dtype=np.bool_)
         if (half := sizes.shape[1] // 2) < _FEWEST_NOISE_WINDOWS / 2:
             return noise
+        unsteady = np.ptp(sizes[:, :3], axis=1) > _STEADY_PU * sizes[:, 0]
+        if not unsteady.any():
+            return noise
         early, late = sizes[:, :half].mean(axis=1), sizes[:, half:].mean(axis=1)
         # A fault begins, and a ring-down decays. Noise is the same all the time.
         stationary = np.maximum(early, late) < 2 * np.minimum(early, late)
-        unsteady = np.ptp(sizes[:, :3], axis=1) > _STEADY_PU * sizes[:, 0]
         fades = sizes.min(axis=1) < _FADE_PU * sizes.max(axis=1)
         if (rows := np.flatnonzero(stationary & unsteady & fades)).size:
             turns = self.phasors[rows, 1:] * self.phasors[rows, :-1].conj()
@@ -118,6 +120,10 @@ class Activity:
         """Tell which channels carry a waveform in some window, or in a clean first cycle."""
         is_voltage = quantities == "voltage"
         steps = np.where(is_voltage, _FEWEST_VOLTAGE_STEPS, _FEWEST_STEPS) * resolutions
+        offset = np.fmin.reduce(np.abs(self.offset), axis=1, initial=np.inf)
+        clean_start: Booleans = first_rms > np.maximum(steps, _RIPPLE_SHARE * offset)
+        if clean_start.all():
+            return clean_start
         strong = self.magnitude > np.maximum(steps[:, None], _RIPPLE_SHARE * np.abs(self.offset))
         credible = strong & (self.alternating | (self.share > _PURE_SHARE))
         distorted = credible & (self.share > _DISTORTED_SHARE)
@@ -131,8 +137,6 @@ class Activity:
         # A channel of unknown quantity may be any of these, or a fault current, but no sawtooth.
         sawtooth = (distorted & ~self.symmetric).sum(axis=1) > 0.8 * windows
         live &= sine | np.where(is_voltage, pwm > 0.8 * windows, (quantities != "") | ~sawtooth)
-        offset = np.abs(self.offset).min(axis=1, initial=np.inf)
-        clean_start = first_rms > np.maximum(steps, _RIPPLE_SHARE * offset)
         alive: Booleans = live | clean_start
         return alive
 
@@ -157,7 +161,7 @@ def _fit(record: Record, probe: Probe, channels: Sequence[int], frequency_hz: fl
     length = _window_length(stretch, frequency_hz)
     model = _model(length, stretch.rate_hz / frequency_hz)
     basis = model.basis
-    samples, _ = stretch.read(record, channels, start, stop)
+    samples, _ = stretch.read(record, channels, start, stop, deskew=False)
     if np.isnan(samples).any():  # A few missing samples must not hide a waveform.
         samples = bridge_gaps(samples, longest=length // 10)
     windows = samples.reshape(len(channels), -1, length)
@@ -176,7 +180,7 @@ def _fit(record: Record, probe: Probe, channels: Sequence[int], frequency_hz: fl
     repeats = np.einsum("cwn,cwn->cw", change, change) < _CHANGING_SHARE * varying
     second = explained[..., 4 : min(6, model.periodic_terms)].sum(axis=2)
     return Activity(
-        phasors=phasors,
+        phasors=phasors * skew_turns(record, channels, frequency_hz),
         alternating=(swing > np.abs(phasors) / 2) | (repeats & (length > 1.5 * cycle)),
         symmetric=second <= _EVEN_SHARE * (explained[..., 2] + explained[..., 3]),
         offset=weights[..., 0] * basis[0, 0],
@@ -191,6 +195,8 @@ def fit_probes(
 ) -> Activity:
     """Fit the channels in every window of the probes, of which there may be none."""
     fits = [_fit(record, probe, channels, frequency_hz) for probe in probes]
+    if len(fits) == 1:
+        return fits[0]
     empty: NDArray[Any] = np.empty((len(channels), 0), dtype=np.bool_)
     parts = ([empty, *(getattr(fit, each.name) for fit in fits)] for each in fields(Activity))
     return Activity(*map(np.hstack, parts))

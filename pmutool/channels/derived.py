@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -78,16 +79,19 @@ def mark_derived(
     return marked
 
 
-def _begins_word(pattern: str, names: Sequence[str]) -> bool:
-    return all(re.search(f"(?<![a-zа-я])(?:{pattern})", name) for name in names)
+@lru_cache(maxsize=1024)
+def _usual_name(names: tuple[str, ...], quantity: str, unloaded: bool) -> str | None:
+    for reason, pattern in (*_NAMES.items(), *(_NAMES_WITHOUT_LOAD.items() if unloaded else ())):
+        fits = quantity in reason or not reason.endswith(("current", "voltage"))
+        if fits and all(re.search(f"(?<![a-zа-я])(?:{pattern})", name) for name in names):
+            return reason
+    return None
 
 
 def _by_name(group: Group, unloaded: bool, has_peers: bool) -> str | None:
-    names = [member.name.lower() for member in group.conductors]
-    for reason, pattern in (*_NAMES.items(), *(_NAMES_WITHOUT_LOAD.items() if unloaded else ())):
-        fits = group.quantity in reason or not reason.endswith(("current", "voltage"))
-        if fits and _begins_word(pattern, names):
-            return reason
+    names = tuple(member.name.lower() for member in group.conductors)
+    if reason := _usual_name(names, group.quantity, unloaded):
+        return reason
     # Three phases of that name, or a record's only voltage, are those of the faulted bus.
     alone = group.quantity == "voltage" and group.wiring == "single" and has_peers
     return "the voltage across a fault" if alone and _ACROSS_FAULT.search(names[0]) else None
@@ -145,7 +149,8 @@ def _comparison(record: Record, groups: list[Group], inputs: Inputs) -> Alike | 
     if count < 2 * cycle:
         return None
     start = min(max(middle - count // 2, 0), stretch.count - count)
-    _, stored = stretch.read(record, [m.index for m in members], start, start + count)
+    places = [member.index for member in members]
+    _, stored = stretch.read(record, places, start, start + count, deskew=False)
     samples = stored * np.array([[m.scale * m.to_primary] for m in members])
     if not np.isfinite(samples).all():
         live = [member.live for member in members]

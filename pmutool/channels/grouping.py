@@ -70,7 +70,7 @@ class _Grouping:
             replace(each, scale=-each.scale) if each.component in found.reversed_lines else each
             for each in group.members
         )
-        group = replace(group, members=members)
+        group = replace(group, members=members) if found.reversed_lines else group
         if not found.certain and not Pattern(group, self.inputs).could_be_phases():
             self.remarks["split"] += [member.name for member in group.conductors if member.live]
             return
@@ -141,8 +141,12 @@ class _Grouping:
                     self.remarks["no quantity"].append(group.name)
                 elif not measurand.unit:
                     self.remarks["no unit"].append(group.name)
-            group = replace(group, rotation=rotation, regular=regular)
-            result.append(replace(group, nominal_voltage_v=given.nominal_voltage_v))
+            found = rotation, regular, given.nominal_voltage_v
+            if found != (group.rotation, group.regular, group.nominal_voltage_v):
+                group = replace(
+                    group, rotation=rotation, regular=regular, nominal_voltage_v=found[2]
+                )
+            result.append(group)
         return result
 
 
@@ -177,7 +181,7 @@ def _named_by_circuit(groups: list[Group], taken: set[str]) -> list[Group]:
             copy += 1
             unique = f"{name} ({copy})"
         taken.add(unique)
-        named.append(replace(group, name=unique))
+        named.append(group if unique == group.name else replace(group, name=unique))
     return named
 
 

@@ -1,18 +1,19 @@
 """Each voltage or current channel with all that is known of it, before it joins a group."""
 
+from collections import defaultdict
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import compress
 
 import numpy as np
 
-from pmutool.arrays import Booleans, Complexes
+from pmutool.arrays import Booleans, Complexes, Floats
 from pmutool.channels import activity
 from pmutool.channels.groups import NEUTRAL, SINGLE, Group, Member
 from pmutool.channels.names import NamedSet
 from pmutool.channels.site import ChannelSettings, Site
 from pmutool.channels.start import START_CYCLES, Cycles, GroupStart
-from pmutool.channels.stretches import Stretch
+from pmutool.channels.stretches import Stretch, skew_turns
 from pmutool.channels.units import Measurand
 from pmutool.options import Side
 from pmutool.record import Channel, Record
@@ -23,6 +24,7 @@ _ROUNDING_PU = 1e-7
 _OFFSET_STEPS = 50
 # Noise on an idle input is taken to stay below this share of the largest of its kind, or this.
 _IDLE_PU, _IDLE_V = 0.1, 1.0
+_NO_SETTINGS = ChannelSettings()
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,11 +103,82 @@ def _first_cycles(record: Record, stretches: Sequence[Stretch], frequency_hz: fl
         return Cycles.of(np.zeros((len(record.channels), 4)), 4)
     cycle = stretches[0].rate_hz / frequency_hz
     count = min(START_CYCLES * round(cycle), stretches[0].count)
-    return Cycles.of(stretches[0].read(record, range(len(record.channels)), 0, count)[0], cycle)
+    channels = range(len(record.channels))
+    cycles = Cycles.of(stretches[0].read(record, channels, 0, count, deskew=False)[0], cycle)
+    return cycles._replace(phasors=cycles.phasors * skew_turns(record, channels, frequency_hz))
 
 
 def _with_their_sets(places: set[int], named: Sequence[NamedSet]) -> set[int]:
     return places.union(*(s.places.values() for s in named if places & set(s.places.values())))
+
+
+def _look(
+    record: Record,
+    stretches: Sequence[Stretch],
+    measurands: Mapping[int, Measurand],
+    named: Sequence[NamedSet],
+    frequency_hz: float,
+    start: Cycles,
+) -> tuple[list[activity.Probe], activity.Activity, Booleans, Floats]:
+    """Return the probes and their fits, which channels are live, and their stored levels."""
+    places = list(measurands)
+    resolutions = np.array([record.channels[place].resolution for place in places])
+    quantities = np.array([each.quantity or "" for each in measurands.values()], dtype=str)
+    probes, complete = activity.spread_probes(stretches, frequency_hz) if stretches else ([], True)
+    seen = activity.fit_probes(record, probes, places, frequency_hz)
+    first_rms = np.where(start.clean, np.abs(start.phasors[:, 0]), 0)[places]
+    live = seen.live(resolutions, quantities, first_rms)
+    # A fault current may flow for a few cycles, between the probes. A neutral is idle in most
+    # records, so a long one is not read for it alone.
+    alive = set(compress(places, live))
+    if not record.is_short:
+        alive |= _with_their_sets(alive, named) & {each.places.get(NEUTRAL, -1) for each in named}
+    if not complete and (quiet := [place for place in places if place not in alive]):
+        probes += activity.search_probes(record, stretches, quiet, frequency_hz)
+        seen = activity.fit_probes(record, probes, places, frequency_hz)
+        live = seen.live(resolutions, quantities, first_rms)
+    levels = np.maximum(seen.level, first_rms * live)
+    if not live.all():
+        # Every window may hold an edge of the fault. A member lives if it is like the others.
+        peaks = np.fmax.reduce(np.hstack([seen.magnitude, np.abs(start.phasors[places])]), axis=1)
+        peaks *= (peaks > _OFFSET_STEPS * resolutions) & (seen.highest_dc < peaks)
+        for each in named:
+            rows = [places.index(place) for place in each.places.values()]
+            strongest = max((levels[row] for row in rows if live[row]), default=np.inf)
+            for row in rows:
+                if not live[row] and peaks[row] > _IDLE_PU * strongest:
+                    live[row], levels[row] = True, peaks[row]
+    return probes, seen, live, levels
+
+
+def _is_signal(
+    seen: activity.Activity,
+    live: Booleans,
+    levels: Floats,
+    measurands: Mapping[int, Measurand],
+    named: Sequence[NamedSet],
+) -> list[bool]:
+    """Tell which of the live channels hold more than a simulation's rounding or filtered noise."""
+    largest: defaultdict[str | None, float] = defaultdict(float)
+    for each, level in zip(measurands.values(), levels.tolist(), strict=True):
+        largest[each.quantity] = max(largest[each.quantity], level * each.factor)
+    signals: set[int] = set()
+    doubtful: set[int] = set()
+    is_noise = seen.is_filtered_noise()
+    for row, (place, each) in enumerate(measurands.items()):
+        level = levels[row] * each.factor
+        # An arc furnace's current or a dead line's voltage wanders too, but it is not small.
+        small = level < _IDLE_PU * largest[each.quantity]
+        small |= each.quantity != "current" and (level < _IDLE_V or each.unit != "V")
+        if live[row] and level > _ROUNDING_PU * largest[each.quantity]:
+            (doubtful if is_noise[row] and small else signals).add(place)
+    signals |= doubtful & _with_their_sets(signals, named)
+    return [place in signals for place in measurands]
+
+
+def _is_idle(seen: activity.Activity, row: int, resolution: float) -> bool:
+    burst = seen.level[row] * (seen.level[row] > activity.BURST_OVER_NOISE * seen.noise[row])
+    return bool(max(seen.highest_dc[row], burst) <= _OFFSET_STEPS * resolution)
 
 
 def find_inputs(
@@ -118,49 +191,13 @@ def find_inputs(
     side: Side,
 ) -> Inputs:
     """Return an input for each place in `measurands`, scaled to `side`."""
-    places = list(measurands)
-    resolutions = np.array([record.channels[place].resolution for place in places])
-    quantities = np.array([each.quantity or "" for each in measurands.values()], dtype=str)
-    probes, complete = activity.spread_probes(stretches, frequency_hz) if stretches else ([], True)
-    seen = activity.fit_probes(record, probes, places, frequency_hz)
     start = _first_cycles(record, stretches, frequency_hz)
-    first_rms = np.where(start.clean, np.abs(start.phasors[:, 0]), 0)[places]
-    live = seen.live(resolutions, quantities, first_rms)
-    # A fault current may flow for a few cycles of a long record, between the probes.
-    # A neutral is idle in most records, so a long one is not read for it alone.
-    alive = set(compress(places, live))
-    if not record.is_short:
-        alive |= _with_their_sets(alive, named) & {each.places.get(NEUTRAL, -1) for each in named}
-    if not complete and (quiet := [place for place in places if place not in alive]):
-        probes += activity.search_probes(record, stretches, quiet, frequency_hz)
-        seen = activity.fit_probes(record, probes, places, frequency_hz)
-        live = seen.live(resolutions, quantities, first_rms)
-    stored_levels = np.where(live, np.maximum(seen.level, first_rms), seen.level)
-    # Where every window holds an edge of the fault, a member is still alive if it is like the others.
-    peaks = np.fmax.reduce(np.hstack([seen.magnitude, np.abs(start.phasors[places])]), axis=1)
-    peaks *= (peaks > _OFFSET_STEPS * resolutions) & (seen.highest_dc < peaks)
-    for each in named:
-        rows = [places.index(place) for place in each.places.values()]
-        strongest = stored_levels[rows].max(where=live[rows], initial=0)
-        for row in rows:
-            if not live[row] and peaks[row] > _IDLE_PU * strongest > 0:
-                live[row], stored_levels[row] = True, peaks[row]
-    levels = stored_levels * [each.factor for each in measurands.values()]
-    is_noise = seen.is_filtered_noise()
-    for quantity in set(quantities):
-        kind = quantities == quantity
-        live[kind] &= levels[kind] > _ROUNDING_PU * levels[kind].max()
-        # An arc furnace's current or a dead line's voltage wanders too, but it is not small.
-        small = levels < _IDLE_PU * levels[kind].max()
-        if quantity != "current":
-            small |= (levels < _IDLE_V) | [each.unit != "V" for each in measurands.values()]
-        is_noise[kind] &= small[kind]
-    alive = _with_their_sets(set(compress(places, live & ~is_noise)), named)
-    live &= np.array([place in alive for place in places], dtype=np.bool_)
+    probes, seen, alive, levels = _look(record, stretches, measurands, named, frequency_hz, start)
+    live = _is_signal(seen, alive, levels, measurands, named)
     inputs = {}
     for row, (place, measurand) in enumerate(measurands.items()):
         channel = record.channels[place]
-        settings = site.channels.get(channel.name, ChannelSettings())
+        settings = site.channels.get(channel.name, _NO_SETTINGS)
         scale = measurand.factor * _side_factor(channel, side)
         to_primary = _side_factor(channel, "primary") / _side_factor(channel, side)
         member = Member(
@@ -170,16 +207,11 @@ def find_inputs(
             scale=-scale if settings.invert else scale,
             to_primary=to_primary,
             resolution=scale * channel.resolution,
-            level=scale * float(stored_levels[row]),
+            level=scale * float(levels[row]),
             noise=settings.noise / to_primary if settings.noise else scale * float(seen.noise[row]),
-            live=bool(live[row]),
+            live=live[row],
         )
-        burst = (
-            seen.level[row]
-            if seen.level[row] > activity.BURST_OVER_NOISE * seen.noise[row]
-            else 0.0
-        )
-        is_idle = bool(max(seen.highest_dc[row], burst) <= _OFFSET_STEPS * channel.resolution)
+        is_idle = not live[row] and _is_idle(seen, row, channel.resolution)
         tonal = seen.tonal[row] & live[row]
         inputs[place] = Input(member, channel, measurand, seen.phasors[row], tonal, is_idle)
     return Inputs(inputs, start, activity.window_starts(probes, frequency_hz), frequency_hz)

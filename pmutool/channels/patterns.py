@@ -24,7 +24,11 @@ class Pattern:
     """A group, labelled a-b-c, at its steady start and in the surveyed windows."""
 
     def __init__(self, group: Group, inputs: Inputs) -> None:
-        self._group, self._inputs, self._start = group, inputs, inputs.start_of(group).phasors
+        self._group, self._inputs = group, inputs
+
+    @cached_property
+    def _start(self) -> Complexes:
+        return self._inputs.start_of(self._group).phasors
 
     @cached_property
     def _windows(self) -> tuple[Complexes, Booleans]:

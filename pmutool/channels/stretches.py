@@ -8,7 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from pmutool.arrays import Floats, Integers
+from pmutool.arrays import Complexes, Floats, Integers
 from pmutool.dsp.resample import STENCIL, interpolate, interpolate_evenly
 from pmutool.dsp.windows import touches
 from pmutool.record import Record, Segment
@@ -59,13 +59,13 @@ class Stretch:
         return (time_s - self.start_s) * self.rate_hz
 
     def read(
-        self, record: Record, channels: Sequence[int], start: int, stop: int
+        self, record: Record, channels: Sequence[int], start: int, stop: int, deskew: bool = True
     ) -> tuple[Floats, Floats]:
         """Return the channels on this grid with their skew taken out, and as they are stored.
 
         The second array holds the nearest stored samples. It is the first where nothing moved.
         """
-        skews_s = [record.channels[channel].skew_s for channel in channels]
+        skews_s = [deskew * record.channels[channel].skew_s for channel in channels]
         skews_s = [skew_s if abs(skew_s) > _NEGLIGIBLE_SKEW_S else 0.0 for skew_s in skews_s]
         if len(self.segments) > 1:
             return self._read_uneven(record, channels, skews_s, np.arange(start, stop, 1.0))
@@ -121,6 +121,13 @@ class Stretch:
             if (after.start_s - before.end_s) * after.rate_hz > 1.5
         ]
         return np.array(gaps, dtype=np.int64).reshape(-1, 2)
+
+
+def skew_turns(record: Record, channels: Sequence[int], frequency_hz: float) -> Complexes:
+    """Return the column that takes the skew out of phasors, at less cost than out of samples."""
+    skews_s = np.array([[record.channels[channel].skew_s] for channel in channels])
+    turns: Complexes = np.exp(-2j * np.pi * frequency_hz * skews_s)
+    return turns
 
 
 def _continues(run: list[Segment], segment: Segment) -> bool:

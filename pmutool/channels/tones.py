@@ -70,7 +70,7 @@ def _first_cycles(
         cycle = stretch.rate_hz / hz
         if activity.FEWEST_SAMPLES_PER_CYCLE <= cycle <= stretch.count:
             count = min(_PREFAULT_CYCLES * round(cycle), stretch.count)
-            cycles = Cycles.of(stretch.read(record, channels, 0, count)[1], cycle)
+            cycles = Cycles.of(stretch.read(record, channels, 0, count, deskew=False)[1], cycle)
             cycles.phasors[np.abs(cycles.phasors) <= _TONE_STEPS * steps] = np.nan
             yield cycles, hz
 
@@ -142,7 +142,7 @@ def _searched_hz(
     noisy = np.zeros(len(channels), dtype=np.bool_)
     for stretch in fastest_first[:_PROBES]:
         for start, stop, lowest_hz in _probes(stretch):
-            _, stored = stretch.read(record, channels, start, stop)
+            _, stored = stretch.read(record, channels, start, stop, deskew=False)
             tones_hz = _peaks_hz(stored, stretch.rate_hz, resolutions)
             if lowest_hz:
                 # A growing current is a fault's, whose DC offset misleads so short a probe.

@@ -153,3 +153,15 @@ def test_a_record_whose_every_window_holds_an_edge_keeps_its_phases_and_its_bus(
     analog = named("I{}1", one) | named("I{}2", other) | named("I{}3", one + other)
     groups = surveyed(analog, rate_hz, nominal_hz=50).groups
     assert [(g.derived, all(m.live for m in g.members)) for g in groups] == [(None, True)] * 3
+
+
+def test_a_residual_voltage_of_two_cycles_is_alive():
+    rows = stepped(230 * BALANCED, 230 * BALANCED * [0.5, 1, 1], (0.1, 0.14))
+    (group,) = surveyed(named("U{}", rows) | {"3U0": rows.sum(axis=0)}).groups
+    assert group.neutral.live
+
+
+def test_skew_is_taken_out_before_unnamed_channels_are_grouped():
+    analog = {"x": tone(100), "yy": tone(100, -120 + 45), "zzz": tone(100, 120 + 90)}
+    fields = {"yy": {"skew_s": 0.0025}, "zzz": {"skew_s": 0.005}}
+    assert len(surveyed(analog, fields=fields).groups) == 1
