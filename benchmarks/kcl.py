@@ -1,6 +1,6 @@
 """The bus check on seeded buses: false alarms, causes, discovery and cost.
 
-python -m benchmarks.kcl healthy saturated planted steady discovery cost
+python -m benchmarks.kcl healthy saturated inrush planted steady discovery cost
 python -m benchmarks.kcl field      (needs PMUTOOL_RECORDS)
 """
 
@@ -25,7 +25,7 @@ from tests.kcl import by_hand, field, trials
 # Other seeds than those of the tests.
 FIRST_SEED = 10_000
 HEALTHY_BUSES = 1000
-PER_ERROR, PER_STEADY_ERROR, PER_DISCOVERY, PER_UNRELATED = 100, 30, 30, 100
+PER_ERROR, PER_STEADY_ERROR, PER_DISCOVERY, PER_UNRELATED = 100, 30, 30, 1000
 
 
 def seeds(count: int) -> range:
@@ -48,8 +48,22 @@ def saturated(count: int = 1000) -> None:
     counts: Counter[str] = Counter()
     for seed in seeds(count):
         rows = trials.bus_rows(trials.recorded(trials.planted("saturation", seed).scenario))
-        counts[" and ".join(sorted({row["cause"] for row in rows} - {None})) or "pass"] += 1
+        counts[causes(rows)] += 1
     show("a saturating CT", counts)
+
+
+def causes(rows) -> str:
+    return " and ".join(sorted({row["cause"] for row in rows} - {None})) or "pass"
+
+
+def inrush(count: int = 300) -> None:
+    rows = (trials.bus_rows(by_hand.transformer(seed), ["f1", "f2"]) for seed in seeds(count))
+    show("a transformer with inrush", Counter(map(causes, rows)))
+    records = (trials.recorded(trials.saturated_infeed(seed)) for seed in seeds(count))
+    show(
+        "a fault inside, fed through a saturating CT",
+        Counter(causes(trials.bus_rows(r)) for r in records),
+    )
 
 
 def planted(count: int = PER_ERROR, through_fault: bool = True) -> None:
@@ -90,6 +104,9 @@ def discovery() -> None:
     for kind in ("wandering", "steady", "proportional"):
         records = (by_hand.unrelated(seed, kind) for seed in seeds(PER_UNRELATED))
         show(f"2 to 16 unrelated, {kind}", Counter(discovered(r, set()) for r in records))
+    buses = (by_hand.several_sources(seed) for seed in seeds(PER_ERROR))
+    found = (discovered(r, {frozenset(f"f{k + 1}" for k in range(n))}) for r, n in buses)
+    show("a steady bus with several sources", Counter(found))
     started = time.process_time()
     show("3 buses in 32 groups", Counter(discovered(*by_hand.station(seed)) for seed in seeds(10)))
     print(f"{(time.process_time() - started) / 10:.1f} s each")
@@ -126,7 +143,10 @@ def planted_in_field() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (healthy, saturated, planted, steady, discovery, cost)}
+    parts = {
+        part.__name__: part
+        for part in (healthy, saturated, inrush, planted, steady, discovery, cost)
+    }
     for name in sys.argv[1:] or parts:
         print(f"\n{name}")
         (parts | {"field": planted_in_field})[name]()

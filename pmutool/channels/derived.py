@@ -68,6 +68,7 @@ def mark_derived(
         reason = _by_name(group, unloaded, has_peers=bool(peers))
         relation = relations.get(group.name)
         summed = bool(relation and relation.summed and not reason)
+        aligned = bool(relation and relation.aligned and not reason)
         if relation and reason != _DIFFERENTIAL:
             reason = relation.reason
         if not reason and _is_pickup(group, [groups[k] for k in peers], inputs):
@@ -75,7 +76,9 @@ def mark_derived(
         given = site.get(group.name)
         if given and given.derived is not None:
             reason = (reason or "marked in the site file") if given.derived else None
-        marked.append(replace(group, derived=reason, summed=summed) if reason else group)
+        marked.append(
+            replace(group, derived=reason, summed=summed, aligned=aligned) if reason else group
+        )
     return marked
 
 

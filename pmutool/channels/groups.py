@@ -83,6 +83,8 @@ class Group:
     """
     summed: bool = False
     """It is derived as a sum of CTs, such as the line current between two breakers."""
+    aligned: bool = False
+    """It is the current of a line end, which a relay has delayed to match the other end's."""
 
     @cached_property
     def conductors(self) -> tuple[Member, ...]:

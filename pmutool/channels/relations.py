@@ -44,6 +44,7 @@ class Relation(NamedTuple):
     group: Group
     reason: str
     summed: bool = False
+    aligned: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -147,7 +148,11 @@ def find_relations(compared: Alike, sources_only: int = 0) -> Iterator[Relation]
     for target, source in copies.items():
         yield Relation(compared.groups[target], f"a copy of {compared.groups[source].name}")
     for target, source in delayed.items():
-        yield Relation(compared.groups[target], f"a delayed copy of {compared.groups[source].name}")
+        yield Relation(
+            compared.groups[target],
+            f"a delayed copy of {compared.groups[source].name}",
+            aligned=True,
+        )
     yield from _increments(compared, targets)
 
 
@@ -261,7 +266,11 @@ def _sums(compared: Alike, rows: list[int], delayed: set[int]) -> Iterator[Relat
         if terms & delayed:
             yield Relation(compared.groups[target], f"the differential current of {names}")
             for row in terms - delayed:
-                yield Relation(compared.groups[row], "a remote current, delayed for a differential")
+                yield Relation(
+                    compared.groups[row],
+                    "a remote current, delayed for a differential",
+                    aligned=True,
+                )
         else:
             word = "difference" if weights.min() < 0 < weights.max() else "sum"
             yield Relation(compared.groups[target], f"the {word} of {names}", summed=True)

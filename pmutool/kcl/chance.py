@@ -21,6 +21,8 @@ from pmutool.measure.spans import prefault_of
 
 FALSE_DISCOVERIES = 0.03
 """A set is a zone if its expected false discoveries in one record are fewer than this."""
+CONVINCING = 0.01
+"""A discovered zone can fail only if they are fewer than this."""
 
 # All the constants below are empirical.
 _SMALLEST_COMPONENT_PU = 1e-3
@@ -41,6 +43,11 @@ _ONE_SIGN, _EACH_REVERSED, _INCOMER = 0.55, 0.3, 0.25
 _EACH_OMISSION = 0.6
 # One phase for a few cycles is weak evidence, so omitting both phases and time counts this often.
 _OMISSIONS_FOR_BOTH = 8
+# Steady loads span two dimensions, or one if they share a power factor. Flowing in any direction,
+# they then often cancel by chance. So unless one source supplies all the others, which makes it
+# half of the restraint current, the p-value is raised by these factors.
+_FEW_DIMENSIONS = {1: 100.0, 2: 4.0}
+_ONE_SOURCE_SHARE, _SMALLEST_DIMENSION = 0.47, 0.02
 # The prior of a fitted ratio or phase shift on one group, and the largest such ratio.
 _FITTED_PRIOR, _LARGEST_RATIO = 0.1, 10.0
 
@@ -80,14 +87,17 @@ class View:
         equal = self.holds(unit[first] - unit[second])
         return first[equal], second[equal]
 
-    def carries(self, group: int) -> bool:
-        """Tell whether a group's current stands far above its noise."""
-        return bool(self.sizes[group] > _CARRIES_OVER_NOISE * math.sqrt(self.noise[:, group].sum()))
+    @cached_property
+    def loaded(self) -> Booleans:
+        """For each group, whether its current stands far above its noise."""
+        return np.asarray(self.sizes > _CARRIES_OVER_NOISE * np.sqrt(self.noise.sum(axis=0)))
 
     def closes(self, sets: Floats) -> Booleans:
         """Tell which sets close on just this view's phases."""
         wanted = np.isin(np.arange(len(self.by_phase)), self.phases)
-        return np.asarray((self._closed(sets) == wanted[:, None]).all(axis=0))
+        # Currents that have stopped add up whatever their circuits.
+        flowing = np.count_nonzero(sets[:, self.loaded], axis=1) > 1
+        return np.asarray((self._closed(sets) == wanted[:, None]).all(axis=0) & flowing)
 
     def holds(self, sets: Floats) -> Booleans:
         """Tell which sets close on this view's phases, whatever they do on the others."""
@@ -124,6 +134,8 @@ class View:
             spreads = np.append(spreads, _ANGLE_SPREAD_RAD)
         loose = math.log1p((mismatch_pu / (_LOOSE_SHARE * self.tolerance_pu)) ** _LOOSE_POWER)
         penalty = -self.omissions * math.log(_EACH_OMISSION)
+        if self.sizes[inside].max() < _ONE_SOURCE_SHARE * self.sizes[inside].sum():
+            penalty += math.log(_FEW_DIMENSIONS.get(int((spreads > _SMALLEST_DIMENSION).sum()), 1))
         return float(_log_within(mismatch_pu, spreads)) + loose + penalty
 
 

@@ -25,7 +25,7 @@ def buses_of(measured: Measurements, settings: KclSettings) -> tuple[list[Zone],
     """Return the declared zones or else the discovered ones, and notes."""
     zones, notes = _declared_or_discovered(measured, settings)
     notes += [
-        f"{zone.name} is discovered, not declared: {', '.join(zone.signed_names)}."
+        f"{zone.name} was found from the currents, not declared: {', '.join(zone.signed_names)}."
         for zone in zones
         if zone.kind == "discovered"
     ]
@@ -58,7 +58,7 @@ def check_buses(
 
     groups = {g.name: g for g in (*live, *(g for zone in zones for g in zone.groups))}
     wirings = [CtWiring.of(zone) for zone in zones]
-    logs = [[PhaseLog(p, measured.nominal_hz) for p in range(len(z.phases))] for z in zones]
+    logs = [[PhaseLog.of(z, p, measured.nominal_hz) for p in range(len(z.phases))] for z in zones]
     sampler = Sampler(measured)
     for readings in measured.phasors(list(groups.values())):
         differentials = [wiring.differential(readings) for wiring in wirings]
@@ -80,7 +80,7 @@ def check_buses(
             )
     for group in live:
         if group.neutral and group.wiring == "phases":
-            findings.append(check_neutral(group, sampler.sample, settings.tolerance_pu))
+            findings.append(check_neutral(measured, group, sampler.sample, settings.tolerance_pu))
     return findings, notes
 
 
@@ -95,9 +95,10 @@ def _residuals(
 
 
 def _without_zone(live: Sequence[Group]) -> list[BusFinding]:
-    detail = "there are no two groups of currents to add up"
-    if len({kind_of(group) for group in live}) < len(live):
-        detail = "no set of different currents could be checked"
+    detail = "the record has no second circuit whose currents could be added"
+    kinds = [kind_of(group) for group in live if not group.derived]
+    if len(set(kinds)) < len(kinds):
+        detail = "no set of the currents comes near to adding up"
     return [
         BusFinding("inconclusive", detail, bus=NO_BUS, kind="candidate", members=[], phase=phase)
         for phase in (member.component for member in live[0].conductors)

@@ -1,12 +1,14 @@
 """Log when the differential current of one phase exceeds its threshold."""
 
 from dataclasses import dataclass, field, replace
+from typing import Self
 
 import numpy as np
 
 from pmutool.arrays import Floats, Integers
 from pmutool.kcl.differential import Differential
 from pmutool.kcl.findings import Assessment
+from pmutool.kcl.zone import Zone
 
 MOST_EPISODES = 10
 # A saturating CT recovers in each cycle, and an arc may restrike, so an episode may pause.
@@ -15,6 +17,9 @@ _LONGEST_PAUSE_CYCLES = 2.75
 # differential current. So short an episode needs twice the threshold (empirical).
 _BRIEF_READINGS = 3
 _BRIEF_MULTIPLE = 2.0
+# After a trip, CTs and filters ring out. That may exceed a channel's noise, but it stays below
+# this share of the highest current (empirical).
+_LEAST_PU = 0.002
 
 
 @dataclass
@@ -61,6 +66,8 @@ class PhaseLog:
 
     phase: int
     nominal_hz: float
+    least_a: float
+    """A lower restraint current cannot fail."""
     passed: Episode = field(default_factory=Episode)
     """The loaded readings below the threshold."""
     failed: Episode = field(default_factory=Episode)
@@ -69,11 +76,16 @@ class PhaseLog:
     _ended: list[Episode] = field(default_factory=list)
     _running: Episode = field(default_factory=Episode)
 
+    @classmethod
+    def of(cls, zone: Zone, phase: int, nominal_hz: float) -> Self:
+        highest_a = max(m.level * m.to_primary for group in zone.groups for m in group.conductors)
+        return cls(phase, nominal_hz, _LEAST_PU * highest_a)
+
     def add(self, time_s: Floats, sums: Differential) -> None:
         exceeds = sums.multiple[self.phase] > 1
         passing = np.flatnonzero(sums.loaded[self.phase] & ~exceeds)
         self.passed.add(time_s, sums, self.phase, passing)
-        failing = np.flatnonzero(exceeds)
+        failing = np.flatnonzero(exceeds & (sums.restraint_a[self.phase] > self.least_a))
         self.failed.add(time_s, sums, self.phase, failing)
         pause_s = _LONGEST_PAUSE_CYCLES / self.nominal_hz
         for run in np.split(failing, np.flatnonzero(np.diff(time_s[failing]) > pause_s) + 1):

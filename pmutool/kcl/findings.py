@@ -17,6 +17,7 @@ Cause = Literal[
     "ct_saturation",
     "internal_fault",
     "missing_feeder",
+    "inrush",
     "unknown",
 ]
 

@@ -7,12 +7,14 @@ import numpy as np
 
 from pmutool.arrays import Floats
 from pmutool.channels.groups import NEUTRAL, Group
-from pmutool.kcl.differential import CtWiring, Differential
+from pmutool.kcl.differential import DEAD_PU, CtWiring, Differential
 from pmutool.kcl.episodes import Episode
 from pmutool.kcl.findings import Assessment, BusFinding
 from pmutool.kcl.likelihood import BALANCED, unbalance
+from pmutool.kcl.sample import samples_around
 from pmutool.kcl.zone import signed
-from pmutool.measure.phasors import PhasorSeries
+from pmutool.measure import Measurements
+from pmutool.measure.phasors import NOISE_SIGMAS, REACH_CYCLES, PhasorSeries
 
 # A neutral often has a CT of another class, and the sum holds the errors of three phase CTs.
 _TOLERANCE_TIMES = 2.0
@@ -31,26 +33,36 @@ def ground_current_a(groups: Sequence[Group], readings: PhasorSeries) -> Floats:
     return ground_a
 
 
-def check_neutral(group: Group, sample: PhasorSeries, tolerance_pu: float) -> BusFinding:
+def check_neutral(
+    measured: Measurements, group: Group, sample: PhasorSeries, tolerance_pu: float
+) -> BusFinding:
     """Only a reversed phase fails. Any other mismatch may be a neutral of another CT or circuit."""
     channels = [(1, [member]) for member in group.members]
     wiring = CtWiring.of_channels(channels, _TOLERANCE_TIMES * tolerance_pu)
     sample = wiring.usable(sample)
     sums = wiring.differential(sample)
-    computed, measured = sums.currents[:_NEUTRAL, 0].sum(axis=0), sums.currents[_NEUTRAL, 0]
-    flows = np.maximum(np.abs(computed), np.abs(measured)) > sums.threshold_a[0]
-    sample, computed, measured = sample[flows], computed[flows], measured[flows]
-    factor = float(np.vdot(computed, measured).real / (np.vdot(computed, computed).real + 1e-30))
+    computed, neutral = sums.currents[:_NEUTRAL, 0].sum(axis=0), sums.currents[_NEUTRAL, 0]
+    flows = np.maximum(np.abs(computed), np.abs(neutral)) > sums.threshold_a[0]
+    found = Assessment("inconclusive", "too little residual current flows")
+    # Clipping is looked up only where it could be mistaken for a mismatch.
+    differs = np.abs(np.abs(computed) - np.abs(neutral)) > sums.threshold_a[0] / _TOLERANCE_TIMES
+    for at in np.flatnonzero(differs & flows):
+        _, _, clipped, _ = samples_around(measured, [group], sample.time_s[at], *[REACH_CYCLES] * 2)
+        if clipped.any():
+            flows[at], found = False, Assessment("inconclusive", "the fault current is clipped")
+    sample, computed, neutral = sample[flows], computed[flows], neutral[flows]
+    factor = float(np.vdot(computed, neutral).real / (np.vdot(computed, computed).real + 1e-30))
     sign = -1 if factor >= 0 else 1
     sums = wiring.scaled([_NEUTRAL], [0], sign).differential(sample)
     episode = Episode()
     episode.add(sample.time_s, sums, 0, np.arange(len(sample)))
-    found = Assessment("inconclusive", "too little residual current flows")
     if len(sample) and not _matches(sums):
         found = episode.stamp(_mismatch(group, wiring, sample, factor))
     elif abs(abs(factor) - 1) <= _SAME_RATIO_PU:
         opposite = " with the opposite sign" if factor < 0 else ""
         detail = f"{group.members[_NEUTRAL].name} is the sum of the phases{opposite}"
+        if abs(abs(factor) - 1) > _TOLERANCE_TIMES * tolerance_pu:
+            detail += f" within the error of their CTs, and reads {abs(factor):.2g} times it"
         found = episode.stamp(Assessment("pass", detail, factor=factor))
     members = [signed(s, m.name) for s, m in zip((1, 1, 1, sign), group.members, strict=True)]
     name = f"{group.name} neutral"
@@ -70,12 +82,20 @@ def _mismatch(group: Group, wiring: CtWiring, sample: PhasorSeries, factor: floa
         if any(map(_matches, trials)) and least < BALANCED / 2:
             detail = f"{member.name} is reversed"
             return Assessment("fail", detail, "reversed_polarity", member.name)
-    if abs(factor) > 0 and neutral.live:
+    currents = wiring.differential(sample).currents[:, 0]
+    computed_a, neutral_a = np.abs([currents[:_NEUTRAL].sum(axis=0), currents[_NEUTRAL]]).max(1)
+    if (
+        neutral_a
+        < DEAD_PU * computed_a + NOISE_SIGMAS * neutral.primary_noise * sample.noise_gain[0]
+    ):
+        detail = f"{neutral.name} reads next to nothing of the residual current: it may be unwired"
+        return Assessment("inconclusive", detail)
+    if factor and neutral.live:
         scaled = wiring.scaled([_NEUTRAL], [0], -1 / factor).differential(sample)
         # The noise stays unscaled, or a tiny factor would raise the threshold above any mismatch.
         if _matches(replace(scaled, noise_a=wiring.differential(sample).noise_a)):
             detail = f"{neutral.name} reads {factor:.3g} times the sum of the phases"
             return Assessment("warn", detail, "ratio_error", neutral.name, factor)
-    detail = f"{neutral.name} is not the sum of the phases"
-    others = ["it measures another circuit, or nothing", "a phase is misread"]
+    detail = f"{neutral.name} does not match the sum of the phases"
+    others = ["it measures another circuit", "a phase CT reads wrongly"]
     return Assessment("warn", detail, "unknown", group.name, alternatives=others)

@@ -109,7 +109,7 @@ def repairs(evidence: Evidence, components: PhasorSeries) -> Iterator[Repair]:
     for group, sign in product(evidence.outsiders, (1, -1)):
         added = ((sign, group),)
         repaired = CtWiring.of(replace(zone, members=zone.members + added))
-        text = f"{signed(sign, group.name)} belongs to the bus"
+        text = f"{signed(sign, group.name)} is missing from the sum"
         prior = _LEFT_OUT / 2 / len(evidence.outsiders)
         yield Repair("missing_feeder", group.name, every, text, prior, repaired, added=added)
 

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pmutool.arrays import Floats
+from pmutool.arrays import Booleans, Floats
 from pmutool.channels.groups import Group
+from pmutool.dsp.windows import touches
 from pmutool.kcl.differential import CtWiring
 from pmutool.measure import Measurements
 from pmutool.measure.phasors import READINGS_PER_CYCLE, PhasorSeries, joined, place
@@ -16,6 +17,8 @@ _SPREAD_READINGS = 192
 _TOP_READINGS = 24
 # Each sample lies in three windows, which raises the noise of a sum over them by about √3.
 _OVERLAP_GAIN = 1.7
+# Correcting a channel's skew puts a ripple on its clipped crests (empirical).
+_AT_RAIL_PU = 0.95
 
 
 class Sampler:
@@ -65,18 +68,25 @@ def principal_components(
 
 def samples_around(
     measured: Measurements, groups: Sequence[Group], time_s: float, before: float, after: float
-) -> tuple[Floats, Floats, float]:
-    """Return the times, the primary samples and the samples per cycle, for cycles around a time.
+) -> tuple[Floats, Floats, Booleans, float]:
+    """Return times, primary samples, which are clipped, and the samples per cycle.
 
-    The samples have a row for each channel of the record, as readings have.
+    `before` and `after` are in cycles. Each channel of the record has a row, as in the readings.
     """
     stretch = next(each for each in measured.stretches if each.end_s >= time_s)
     cycle = stretch.rate_hz / measured.nominal_hz
     position = (time_s - stretch.start_s) * stretch.rate_hz
     start, stop = round(position - before * cycle), round(position + after * cycle)
     blocks = measured.read(stretch, groups, start, stop)
-    times_s = stretch.time_s(np.arange(blocks[0].first, blocks[0].stop, dtype=np.float64))
-    samples = np.zeros((len(measured.record.channels), times_s.size))
+    positions = np.arange(blocks[0].first, blocks[0].stop, dtype=np.float64)
+    samples = np.zeros((len(measured.record.channels), positions.size))
+    clipped = np.zeros(samples.shape, dtype=np.bool_)
     for block in blocks:
         place(samples, block.group, block.samples)
-    return times_s, samples, cycle
+        for member, spans in zip(block.group.members, block.clipping, strict=True):
+            if (inside := touches(positions, positions, spans)).any():
+                # A span may hold several crests, and the samples between them are good.
+                own = np.nan_to_num(samples[member.index]) * inside
+                rails = np.where(own > 0, own.max(), -own.min())
+                clipped[member.index] = np.abs(own) > _AT_RAIL_PU * rails
+    return stretch.time_s(positions), samples, clipped, cycle

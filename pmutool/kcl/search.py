@@ -2,19 +2,21 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
 
 from pmutool.arrays import Booleans, Floats
-from pmutool.kcl.chance import FALSE_DISCOVERIES, View, are_adjacent, log_priors
+from pmutool.kcl.chance import CONVINCING, FALSE_DISCOVERIES, View, are_adjacent, log_priors
 from pmutool.kcl.lattice import reduced
 
 # Lattice reduction looks for relations that close to these shares of the median current.
 _SCALES_PU = (0.1, 0.02, 0.004, 0.0005)
 # These limits on the search trade completeness for time (empirical).
 _BEAM, _ROUNDS, _MOST_MEMBERS_SPLIT_IN_FULL = 12, 4, 12
+# One of two equal currents that reads double leaves a third of the restraint current.
+_NEAR_PU = 0.35
 
 LogPriors = Callable[[Floats], Floats]
 """The log prior of each set; -inf for a set that is ruled out."""
@@ -28,18 +30,18 @@ class Search:
     @cached_property
     def equal_pairs(self) -> list[tuple[int, int]]:
         """The pairs that carry equal currents on every phase, throughout or before the fault."""
-        whole = [view for view in self.views if len(view.phases) == len(view.by_phase)]
         pairs = [
             (first, second)
-            for view in whole[:2]
+            for view in self._all_phases[:2]
             for first, second in np.transpose(view.equal_pairs).tolist()
-            if view.carries(first)
+            if view.loaded[first]
         ]
         return list(dict.fromkeys(pairs))
 
-    def zones(self) -> list[Floats]:
-        """Return the significant sets, each split into zones that share only couplers."""
+    def zones(self) -> list[tuple[Floats, bool]]:
+        """Return zones that share only couplers, each with whether it closes convincingly."""
         found: list[Floats] = []
+        convincing: list[bool] = []
         while self._count - np.count_nonzero(np.any(found, axis=0)) > 1:
             priors = partial(self._priors, found=found)
             scored = []
@@ -50,13 +52,17 @@ class Search:
             log_false, signs = min(scored, key=lambda pair: pair[0], default=(0.0, self._unit))
             if log_false >= math.log(FALSE_DISCOVERIES):
                 break
-            found += self._split(self._completed(signs))
-        return found
+            parts = self._split(self._completed(signs))
+            found += parts
+            convincing += [log_false < math.log(CONVINCING)] * len(parts)
+        return list(zip(found, convincing, strict=True))
 
     def nearest(self) -> Floats | None:
-        """Return the set that comes nearest to being a zone, whether or not it closes."""
-        sets = self._climb(self.views[0], self._seeds, self._priors)
-        return sets[_log_false(self.views[0], sets, self._priors).argmin()] if len(sets) else None
+        """Return the set that comes nearest to being a zone, unless none is near."""
+        view, loose = self.views[0], [replace(v, tolerance_pu=_NEAR_PU) for v in self._all_phases]
+        sets = self._climb(view, self._seeds, self._priors)
+        sets = sets[np.any([each.holds(sets) for each in loose], axis=0)]
+        return sets[_log_false(view, sets, self._priors).argmin()] if len(sets) else None
 
     def _priors(self, sets: Floats, found: Sequence[Floats] = ()) -> Floats:
         """Return log priors among the groups in no zone yet. Any other member is a coupler."""
@@ -67,6 +73,10 @@ class Search:
         own = log_priors(sets[:, free], self.views[0].sizes[free])
         own -= couplers * math.log(2 * np.count_nonzero(~free)) + math.log(2)
         return np.where(_fit_beside(sets, found), own, -np.inf)
+
+    @property
+    def _all_phases(self) -> list[View]:
+        return [view for view in self.views if len(view.phases) == len(view.by_phase)]
 
     @property
     def _count(self) -> int:

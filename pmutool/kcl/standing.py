@@ -89,9 +89,14 @@ def _rank(
     if len(left) == len(evidence.zone.phases) and (lacking := unmeasured(evidence)):
         fit = log_likelihood_of_missing_feeder(unrepaired, best_fit)
         # An outside group that closes the zone may only run parallel to a member with a lost CT.
-        parallel = max((o.score for o in options if o.cause == "missing_feeder"), default=-math.inf)
+        look_alikes = {"dead_channel": "missing_feeder"}
+        if len(evidence.zone.members) == 2 and len(components) == 1:
+            # At one load, charging current shifts the angle between two ends as a skew does.
+            look_alikes["missing_feeder"] = "time_skew"
+        scores = [(each.cause, each.score) for each in options]
         for each in lacking:
-            least = parallel - math.log(each.prior) if each.cause == "dead_channel" else fit
+            alike = [score for cause, score in scores if cause == look_alikes.get(each.cause)]
+            least = max(alike, default=-math.inf) - math.log(each.prior)
             options.append(replace(each, fit=max(fit, least)))
     if len(exact) == 1:
         options[exact[0]].fit += math.log(_EXACT_ODDS)

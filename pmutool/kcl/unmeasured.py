@@ -40,7 +40,7 @@ def lost_phase_ct(evidence: Evidence, left: set[int]) -> Repair | None:
         filled = (currents - silent[:, None] * sums.phasor)[:, shows]
         if shows.any() and evidence.unbalance(filled) < BALANCED:
             names = listed([group.conductors[phase].name for phase in lost])
-            text = f"no current is read on {names}, and the bus lacks just that current"
+            text = f"no current is read on {names}, and the sum lacks just that current"
             return Repair("dead_channel", suspect_name(group, lost), lost, text, 1.0)
     return None
 
@@ -65,10 +65,10 @@ def unmeasured(evidence: Evidence) -> list[Repair]:
         text = "current leaves between the two ends: a line's charging current, or a tapped load"
     options = [Repair("missing_feeder", None, every, text, _MISSING_PRIOR)]
     for name in idle:
-        text = f"{name} reads nothing, and the bus lacks a feeder's current"
+        text = f"{name} reads nothing, and the sum lacks a balanced current"
         options.append(Repair("dead_channel", name, every, text, _LOST_GROUP_PRIOR))
     if all_infeed:
-        text = "a fault inside the bus was there from the first sample"
+        text = f"there is a fault inside the {zone.noun} from the first sample"
         prior = _LIKELY_FAULT_PRIOR if _looks_like_fault(evidence) else _FAULT_PRIOR
         options.append(Repair("internal_fault", None, every, text, prior))
     return options

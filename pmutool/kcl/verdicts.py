@@ -5,8 +5,6 @@ from dataclasses import asdict, replace
 
 import numpy as np
 
-from pmutool.channels.groups import Group
-from pmutool.kcl.computed import computed_member
 from pmutool.kcl.differential import CtWiring
 from pmutool.kcl.episodes import Episode, PhaseLog
 from pmutool.kcl.findings import Assessment, BusFinding
@@ -27,6 +25,8 @@ _CHARGING_PU = 0.25
 _LINE_SLOPE_PU = 0.6
 # Charging current rises when one end opens, with the voltage and its switching transient.
 _CHARGING_RISE = 3.0
+# Saturation, clipping, inrush and zero sequence may last the whole record, and are no wrong ratio.
+_NO_REPAIR = ("ct_saturation", None, "inrush", "missing_feeder")
 
 ByPhase = dict[int, list[Assessment]]
 
@@ -37,12 +37,14 @@ def assess(
     """Return at least one finding for each phase, in the order of the phases."""
     wiring = CtWiring.of(zone)
     if zone.kind == "candidate":
-        detail = "no set of currents closes; these come nearest"
+        detail = "no set of currents adds up; these come nearest"
         if not any(log.episodes() for log in logs):
-            detail = "these close, but among so many sets that may be chance"
+            detail = "these add up, but that may be a coincidence"
         found = {log.phase: [log.overall.stamp(Assessment("inconclusive", detail))] for log in logs}
     else:
         found = _diagnosed(Evidence(measured, zone, wiring, wiring.usable(sample)), logs)
+    if not zone.proven:
+        found = {phase: [*map(_unproven, own)] for phase, own in found.items()}
     members = zone.signed_names
     return [
         BusFinding(**asdict(each), bus=zone.name, kind=zone.kind, members=members, phase=phase)
@@ -51,13 +53,21 @@ def assess(
     ]
 
 
+def _unproven(found: Assessment) -> Assessment:
+    if found.verdict != "fail":
+        return found
+    doubt = "these currents do not belong together; declare them to have this fail"
+    return replace(found, verdict="warn", alternatives=[*found.alternatives, doubt])
+
+
 def _diagnosed(evidence: Evidence, logs: list[PhaseLog]) -> ByPhase:
     found = {log.phase: _explained(evidence, log.phase, log.episodes()) for log in logs}
     causes = {each.cause for own in found.values() for each in own}
-    outsiders = _outsiders(evidence) if causes else []
+    groups = evidence.zone.groups
+    alike = [g for g in evidence.measured.groups if kind_of(g) == kind_of(groups[0])]
+    outsiders = [g for g in alike if g not in groups and not g.derived] if causes else []
     evidence = replace(evidence, outsiders=outsiders, faulted="internal_fault" in causes)
-    # A CT that saturates from the first cycle to the last must not be taken for a wrong ratio.
-    failing = {p for p, own in found.items() if any(e.cause != "ct_saturation" for e in own)}
+    failing = {p for p, own in found.items() if any(e.cause not in _NO_REPAIR for e in own)}
     if (failing or not causes) and (diagnoses := diagnose(evidence, failing)):
         for standing, repair in diagnoses:
             found |= {phase: [logs[phase].overall.stamp(standing)] for phase in repair.phases}
@@ -67,25 +77,17 @@ def _diagnosed(evidence: Evidence, logs: list[PhaseLog]) -> ByPhase:
     return {log.phase: found[log.phase] or [_passed(evidence, log)] for log in logs}
 
 
-def _outsiders(evidence: Evidence) -> list[Group]:
-    """Return the groups that could be members. A relay's differential channel closes any zone."""
-    zone = evidence.zone
-    return [
-        group
-        for group in evidence.measured.groups
-        if kind_of(group) == kind_of(zone.groups[0]) and group not in zone.groups
-        if not computed_member(evidence.measured, (*zone.members, (-1, group)), evidence.sample)
-    ]
-
-
 def _explained(evidence: Evidence, phase: int, episodes: Iterable[Episode]) -> list[Assessment]:
     """Explain each episode, except where the load fell and left only the charging current."""
     sums = evidence.sums
     charging_a, load_a = sums.operate_a[phase, :1].sum(), sums.restraint_a[phase, :1].sum()
+    first_s = evidence.sample.time_s[:1].sum()
     return [
         explain(evidence, phase, episode)
         for episode in episodes
-        if episode.peak_a >= _CHARGING_RISE * charging_a or episode.restraint_a >= load_a / 2
+        if episode.peak_a >= _CHARGING_RISE * charging_a
+        or episode.restraint_a >= load_a / 2
+        or episode.start_s <= first_s
     ]
 
 
@@ -102,7 +104,8 @@ def _after_repair(evidence: Evidence, diagnoses: list[tuple[Assessment, Repair]]
         repairs, tolerance_pu = [repair for _, repair in diagnoses], _LINE_SLOPE_PU
     else:
         return {}
-    logs = [PhaseLog(p, evidence.measured.nominal_hz) for each in repairs for p in each.phases]
+    phases = [phase for repair in repairs for phase in repair.phases]
+    logs = [PhaseLog.of(zone, phase, evidence.measured.nominal_hz) for phase in phases]
     lenient = replace(evidence.wiring, tolerance_pu=tolerance_pu)
     for readings in evidence.measured.phasors(zone.groups):
         sums = lenient.differential(readings)
@@ -126,10 +129,12 @@ def _with_fault_details(zone: Zone, found: ByPhase) -> ByPhase:
     for phase, fault, start_s, end_s in faults:
         same = [(p, e, start) for p, e, start, end in faults if start <= end_s and start_s <= end]
         phases = sorted({zone.phases[p] for p, _, _ in same})
-        where = f" on {listed(phases)}" if len(zone.phases) > 1 else ""
+        where = (
+            f" on phase{'s' * (len(phases) > 1)} {listed(phases)}" if len(zone.phases) > 1 else ""
+        )
         current_a = max(each.current_a or 0.0 for _, each, _ in same)
         detail = (
-            f"a fault inside the bus{where} draws {float(f'{current_a:.3g}'):g}"
+            f"a fault{where} inside the {zone.noun} draws {float(f'{current_a:.3g}'):g}"
             f" {zone.groups[0].unit} from {min(start for _, _, start in same):.3f} s"
         )
         described[phase].append(replace(fault, detail=detail))
@@ -143,14 +148,17 @@ def _passed(evidence: Evidence, log: PhaseLog) -> Assessment:
         detail = "too little current flows, or too few whole cycles were recorded"
         return Assessment("inconclusive", detail)
     if names := listed(zone.reversed_names) if zone.reversed_names else None:
-        detail = f"it closes with {names} reversed; if that is the convention, declare the bus"
+        detail = f"the currents add up only with {names} reversed; if that is intended, declare it"
         return log.passed.stamp(Assessment("warn", detail, "reversed_polarity", names))
     # A reversed CT gives a differential current of twice its own.
     shows = (2 * np.abs(sums.currents[:, phase]) > sums.threshold_a[phase]).any(axis=1)
     unseen = [group.name for group, seen in zip(zone.groups, shows, strict=True) if not seen]
     remarks = [f"too little current to show an error in {some_of(unseen)}"] if unseen else []
-    if log.failed.count:
-        remarks.append("over the restraint only at an abrupt change, or with almost no load")
+    if log.episodes():
+        remarks.append("a steady residual, such as charging current, shows when the load falls")
+    elif log.failed.count:
+        remarks.append("the residual exceeds the tolerance only briefly, as at a step in current")
     elif log.passed.operate_pu > zone.tolerance_pu:
-        remarks.append("over the tolerance only by noise, or beside a fault on another phase")
+        reason = "crosstalk from a faulted phase" if evidence.faulted else "noise"
+        remarks.append(f"the residual exceeds the tolerance by no more than {reason} explains")
     return log.passed.stamp(Assessment("pass", "; ".join(remarks) or None))

@@ -27,6 +27,13 @@ class Zone:
     tolerance_pu: float
     reversed_names: tuple[str, ...] = ()
     """The members of a discovered zone, other than couplers, that oppose the rest in polarity."""
+    proven: bool = True
+    """It is declared, or closed convincingly somewhere in the record. Only then can it fail."""
+
+    @property
+    def noun(self) -> str:
+        """Currents alone cannot tell the two ends of a line from those of a winding."""
+        return "line or winding" if len(self.members) == 2 else "bus"
 
     @property
     def groups(self) -> tuple[Group, ...]:

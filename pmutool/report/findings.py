@@ -210,8 +210,10 @@ def _faulty_bus(rows: Sequence[Row]) -> Statement:
     where = f" on {wording.phases(letters)}" if letters else ""
     failed = first["verdict"] == "fail"
     headline = (
-        f"The currents of {first['bus']} {'do not add up' if failed else 'need a look'}{where}"
+        f"The currents of {first['bus']} do not add up{'' if failed else ' as recorded'}{where}"
     )
+    if first["kind"] == "neutral":
+        headline = f"The current of {first['bus']} does not match the sum of the phases"
     if first["cause"] not in (None, "unknown"):
         headline += f": {cause_of(first)}"
     details = list(dict.fromkeys(row["detail"] for row in rows if row["detail"]))[:3]

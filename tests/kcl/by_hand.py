@@ -92,3 +92,37 @@ def unrelated(seed, kind):
     rng = np.random.default_rng(seed)
     currents = loads(int(rng.integers(2, 17)), rng, kind)
     return record_of(measured([rng.choice([-1, 1]) * each for each in currents], rng))
+
+
+def several_sources(seed):
+    """Return a steady bus of 4 to 12 feeders, each of which may be a source or a load."""
+    rng = np.random.default_rng(seed)
+    currents = [rng.choice([-1, 1]) * each for each in loads(int(rng.integers(3, 12)), rng)]
+    return record_of(measured(closed(currents), rng)), len(currents) + 1
+
+
+def inrush(rng, time_s, start_s=0.1):
+    """Return the magnetising currents of three cores whose voltage returns at `start_s`.
+
+    The flux is the integral of the voltage, in per unit of its steady peak. Beyond the knee it
+    drives a current through the air-core reactance, and the winding's resistance damps it.
+    """
+    volts = (TURNS[:, None] * np.exp(2j * np.pi * (50 * time_s + rng.uniform()))).imag
+    step_rad, reactance_pu = 2 * np.pi * 50 * time_s[1], rng.uniform(0.15, 0.4)
+    flux = np.roll([1, -1, 0], rng.integers(3)) * rng.uniform(0, 0.7)
+    resistance_pu, currents = rng.uniform(0.003, 0.02), np.zeros_like(volts)
+    for k in np.flatnonzero(time_s >= start_s):
+        flux += step_rad * (volts[:, k] - resistance_pu * currents[:, k - 1])
+        currents[:, k] = np.sign(flux) * (np.abs(flux) - 1.2).clip(0) / reactance_pu
+    return np.sqrt(2) * 400 * currents
+
+
+def transformer(seed):
+    """Return both sides of a healthy transformer with inrush, at a random load and sample rate."""
+    rng = np.random.default_rng(seed)
+    rate_hz = float(rng.choice([800, 1000, 1600, 4000]))
+    time_s = times_s(rate_hz=rate_hz)
+    load, pulses = wave(rng.choice([0, 100, 400]), -25, time_s), inrush(rng, time_s)
+    # A delta winding takes up a part or all of the zero sequence.
+    pulses -= rng.choice([0, 0.6, 1]) * pulses.mean(axis=0)
+    return record_of(measured([load + pulses, -load], rng), rate_hz=rate_hz)

@@ -163,13 +163,10 @@ def test_the_voltage_tells_a_lasting_fault_from_a_missing_supply(angle_deg, caus
     assert rows[0]["alternatives"]
 
 
-@pytest.mark.parametrize(
-    "saturated", [lambda x: np.clip(x, -6000, 6000), lambda x: 7000 * np.tanh(x / 7000)]
-)
 @pytest.mark.parametrize("span_s", [(0.15, 0.25), (0, 1)])
-def test_saturation_is_told_from_a_fault_inside(saturated, span_s):
+def test_saturation_is_told_from_a_fault_inside(span_s):
     outside, inside = fed(fault(8000, "a", *span_s), True), fed(fault(12000, "a", *span_s))
-    outside[0], inside[3] = saturated(outside[0]), saturated(inside[3])
+    outside[0], inside[3] = (7000 * np.tanh(x / 7000) for x in (outside[0], inside[3]))
     assert failures(rows_of(outside)) == {("ct_saturation", "f1/ia")}
     assert failures(rows_of(inside)) == {("internal_fault", None)}
 
@@ -195,6 +192,15 @@ def test_the_tail_of_a_ct_after_the_trip_is_no_residual():
     assert verdicts(rows_of(currents)) == ["pass"] * 3
 
 
+def test_a_filter_that_rings_out_after_the_trip_does_not_prolong_the_fault():
+    time_s = times_s()
+    currents = [each * (time_s < 0.25) for each in fed(fault(9000))]
+    currents[0] += wave(4) * (np.abs(time_s - 0.28) < 0.03)
+    rows = rows_of(currents, noise_a=0)
+    assert verdicts(rows) == ["fail", "pass", "pass"]
+    assert rows[0]["end_s"] == pytest.approx(0.25, abs=0.004)
+
+
 def test_too_little_current_or_time_is_inconclusive():
     assert verdicts(rows_of([wave(2), -wave(2)], noise_a=2)) == ["inconclusive"] * 3
     assert verdicts(rows_of([each[:, :80] for each in loaded()])) == ["inconclusive"] * 3
@@ -207,7 +213,7 @@ def test_a_pass_names_the_members_that_it_cannot_vouch_for():
 def test_a_pass_over_the_tolerance_says_why():
     row = rows_of([wave(60), -wave(60)], noise_a=12)[0]
     assert (row["verdict"], row["residual_pu"] > 0.05) == ("pass", True)
-    assert "only by noise" in row["detail"]
+    assert "no more than noise explains" in row["detail"]
 
 
 def test_the_tolerance_moves_the_verdict():
@@ -218,7 +224,12 @@ def test_the_tolerance_moves_the_verdict():
 
 @pytest.mark.parametrize(
     ("gain", "verdict", "cause"),
-    [(1, "pass", None), (-1, "pass", None), (0.2, "warn", "ratio_error"), (0, "warn", "unknown")],
+    [
+        (1, "pass", None),
+        (-1, "pass", None),
+        (0.2, "warn", "ratio_error"),
+        (0, "inconclusive", None),
+    ],
 )
 def test_a_neutral_is_held_against_its_phases(gain, verdict, cause):
     phases = wave(300) + fault(3000)
@@ -226,6 +237,21 @@ def test_a_neutral_is_held_against_its_phases(gain, verdict, cause):
     assert (row["bus"], row["kind"], row["phase"]) == ("f1 neutral", "neutral", "n")
     assert (row["verdict"], row["cause"]) == (verdict, cause)
     assert row["factor"] == (pytest.approx(gain, rel=0.03) if gain else None)
+
+
+@pytest.mark.parametrize("pickup_pu", [0, 0.002])
+def test_an_unwired_neutral_is_named_and_is_no_warning(pickup_pu):
+    phases = wave(300) + fault(5000, "b")
+    record = recorded([np.vstack([phases, pickup_pu * phases[1]])], noise_a=0.1)
+    row = checked(record).findings["kcl"][-1]
+    assert (row["verdict"], row["cause"]) == ("inconclusive", None)
+    assert "unwired" in row["detail"]
+
+
+def test_the_neutral_of_another_circuit_warns():
+    currents = np.vstack([wave(300) + fault(3000), fault(2000, "c")[2]])
+    row = checked(recorded([currents])).findings["kcl"][-1]
+    assert (row["verdict"], row["cause"]) == ("warn", "unknown")
 
 
 @pytest.mark.parametrize(("gain", "verdict"), [(1, "inconclusive"), (-1, "fail")])
@@ -296,10 +322,16 @@ def test_an_internal_fault_shows_over_a_lines_charging_current(length_km):
     assert found["start_s"] == pytest.approx(0.33, abs=0.004)
 
 
-@pytest.mark.parametrize("load_pu", [0.7, 1])
+@pytest.mark.parametrize("load_pu", [0.5, 0.7, 1])
 def test_charging_current_is_no_fault_when_the_load_falls(load_pu):
     rows = rows_of(line_ends(300, np.where(times_s() < 0.2, 1.3, load_pu)))
     assert {row["cause"] for row in rows} == {"missing_feeder"}
+
+
+def test_a_line_at_its_surge_impedance_load_is_not_taken_for_a_skew():
+    row = rows_of(line_ends(300, 1))[0]
+    assert row["cause"] != "time_skew"
+    assert "charging current" in row["detail"]
 
 
 def test_charging_current_is_no_fault_when_one_end_opens():

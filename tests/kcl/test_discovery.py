@@ -98,12 +98,61 @@ def test_the_nearest_candidate_is_given():
 
 
 @pytest.mark.parametrize(("kind", "factor"), [("steady", 2), ("wandering", 0.37)])
-def test_a_bus_is_found_though_a_whole_group_has_a_wrong_ratio(kind, factor):
+def test_a_bus_that_closes_only_with_a_fitted_ratio_warns_until_declared(kind, factor):
     currents = noisy(five(kind), ct_error=0.005)
     currents[4] *= factor
     rows = bus_rows(record_of(currents))
     assert found_buses(rows) == buses(range(1, 6))
-    assert failures(rows) == {("ratio_error", "f5")}
+    told = {(row["verdict"], row["cause"], row["suspect"]) for row in rows}
+    assert told == {("warn", "ratio_error", "f5")}
+    assert failures(bus_rows(record_of(currents), members(*range(1, 6)))) == {("ratio_error", "f5")}
+
+
+@pytest.mark.parametrize(("angle_deg", "verdict"), [(-22, "warn"), (-45, "fail")])
+def test_only_a_bus_that_closed_convincingly_can_fail(angle_deg, verdict):
+    currents = closed([wave(300, -20), wave(200, angle_deg)])
+    currents[2] = 1.01 * currents[2] - fault(6000)
+    row = bus_rows(record_of(noisy(currents, ct_error=0)))[0]
+    assert (row["verdict"], row["cause"]) == (verdict, "internal_fault")
+
+
+def test_two_ends_are_a_line_and_no_bus():
+    rows = bus_rows(record_of(noisy([wave(300) + fault(4000), -wave(300) + fault(2500)])))
+    assert {row["bus"] for row in rows} == {"line1"}
+    assert failures(rows) == {("internal_fault", None)}
+    assert "inside the line" in rows[0]["detail"]
+
+
+def test_a_line_relays_aligned_currents_are_a_line():
+    local, remote = noisy([wave(300) + fault(4000), -wave(300) + fault(2500)])
+    aligned = [np.roll(each, 24, axis=1) for each in (local, remote)]
+    rows = bus_rows(record_of([local, *aligned, sum(aligned)]))
+    assert found_buses(rows) == buses((2, 3))
+    assert failures(rows) == {("internal_fault", None)}
+
+
+def test_currents_that_have_all_stopped_are_no_bus():
+    time_s = by_hand.times_s()
+    tripped = [
+        wave(size, angle) * (time_s < 0.2) for size, angle in ((300, 0), (410, -30), (170, -9))
+    ]
+    assert not found_buses(bus_rows(record_of([*tripped, wave(250, -17)])))
+
+
+def test_loads_of_one_power_factor_that_cancel_are_no_bus():
+    sizes_a = (310, -450, 220, -180, 390, -290)
+    assert not found_buses(bus_rows(record_of(noisy([wave(size, -25) for size in sizes_a]))))
+
+
+def test_a_steady_bus_with_several_sources_is_found():
+    for seed in range(4):
+        record, count = by_hand.several_sources(seed)
+        assert found_buses(bus_rows(record)) == buses(range(1, count + 1))
+
+
+def test_no_nearest_set_is_given_where_none_is_near():
+    rows = bus_rows(record_of(noisy([wave(200), wave(900, -30)])))
+    assert [(row["verdict"], row["members"]) for row in rows] == [("inconclusive", [])] * 3
 
 
 def test_a_transformer_with_two_breakers_is_no_bus_with_a_wrong_ratio():

@@ -127,6 +127,16 @@ def planted(error, seed, **options):
     return Planted(replace(scenario, buses=(bus,)), ERRORS[error], suspect)
 
 
+def saturated_infeed(seed):
+    """Return a fault inside a zone of two or three CTs, one of which saturates."""
+    scenario = planted("internal fault", seed).scenario
+    rng, (fault,) = np.random.default_rng([seed, 3]), scenario.events
+    bus = random_bus(int(rng.integers(2, 4)), seed=seed)
+    core = Saturation(fault.fault_current_a * rng.uniform(0.05, 1), rng.uniform(-0.5, 0.5))
+    bus = bus.with_feeder("f1", ct=replace(bus.feeders[0].ct, saturation=core))
+    return replace(scenario, buses=(bus,))
+
+
 def in_memory(record, change=None):
     """Return a record with its samples in memory, after `change` has edited them."""
     samples = record.analog().copy()

@@ -59,9 +59,18 @@ def _finding(rows: Sequence[Row]) -> Text:
     row = rows[0]
     text = Text(plain(row["detail"] or ""))
     if row["cause"]:
-        label = "cause unsure" if row["cause"] == "unknown" else row["cause"].replace("_", " ")
+        label = (
+            "cause unknown"
+            if row["cause"] == "unknown"
+            else row["cause"].replace("ct_", "CT_").replace("_", " ")
+        )
         text = Text.assemble((label, "bold"), ": ", text)
-    if row["cause"] in ("ct_saturation", "dead_channel", "unknown") and row["start_s"] is not None:
+    timed = row["cause"] in ("ct_saturation", "dead_channel", "inrush", "unknown")
+    if (
+        (timed or row["verdict"] == "inconclusive")
+        and row["start_s"] is not None
+        and row["kind"] != "candidate"
+    ):
         start_s, end_s = min(r["start_s"] for r in rows), max(r["end_s"] for r in rows)
         text.append(f" ({start_s:.3f} to {end_s:.3f} s)")
     if row["alternatives"]:
@@ -72,7 +81,8 @@ def _finding(rows: Sequence[Row]) -> Text:
 def _show_neutrals(console: Console, rows: Sequence[Row]) -> None:
     counts = Counter(row["verdict"] for row in rows)
     heading(console, "Neutrals", ", ".join(f"{counts[v]} {v}" for v in _STYLES if counts[v]))
-    told = [row for row in rows if row["cause"] or (row["factor"] or 0) < 0]
+    judged = [row for row in rows if row["start_s"] is not None]
+    told = [row for row in judged if row["verdict"] != "pass" or row["factor"] < 0]
     show_pairs(console, [(row["verdict"], _finding([row])) for row in told])
 
 
@@ -94,7 +104,9 @@ def _show_declarations(console: Console, buses: Sequence[Row]) -> None:
 def _show_nearest(console: Console, nearest: Row) -> None:
     names = [_member(each) for each in nearest["members"]]
     if names and all(map(_suits_option, names)):
-        heading(console, "If you know the bus", "declare it to have it diagnosed, in this form")
+        heading(
+            console, "If you know the bus or line", "declare it to have it diagnosed, in this form"
+        )
         console.print(_option(names), soft_wrap=True)
 
 
