@@ -51,11 +51,12 @@ def mark_derived(
     groups: Sequence[Group],
     starts: Sequence[GroupStart],
     inputs: Inputs,
+    nominal_hz: float,
     site: Mapping[str, GroupSettings],
 ) -> list[Group]:
     """Return the live groups with their marks. The site file has the last word."""
     relations: dict[str, Relation] = {}
-    for found in _by_samples(record, groups, inputs):
+    for found in _by_samples(record, groups, inputs, nominal_hz):
         relations.setdefault(found.group.name, found)
     loads = [
         float(np.abs(start.phasors).max()) * group.members[0].to_primary
@@ -124,7 +125,9 @@ def _is_pickup(group: Group, voltages: Sequence[Group], inputs: Inputs) -> bool:
     return any(own.resolution == other.resolution > 0 for other in strong)
 
 
-def _by_samples(record: Record, groups: Sequence[Group], inputs: Inputs) -> Iterator[Relation]:
+def _by_samples(
+    record: Record, groups: Sequence[Group], inputs: Inputs, nominal_hz: float
+) -> Iterator[Relation]:
     kinds = defaultdict(list)
     for group in groups:
         kinds[group.quantity, tuple(m.component for m in group.conductors)].append(group)
@@ -137,11 +140,15 @@ def _by_samples(record: Record, groups: Sequence[Group], inputs: Inputs) -> Iter
             for member in group.conductors
             if member.live
         ]
-        if len(alike + phases) > 1 and (compared := _comparison(record, alike + phases, inputs)):
+        if len(alike + phases) > 1 and (
+            compared := _comparison(record, alike + phases, inputs, nominal_hz)
+        ):
             yield from find_relations(compared, sources_only=len(phases))
 
 
-def _comparison(record: Record, groups: list[Group], inputs: Inputs) -> Alike | None:
+def _comparison(
+    record: Record, groups: list[Group], inputs: Inputs, nominal_hz: float
+) -> Alike | None:
     """Read the groups around their largest change. A relay computes on the samples as stored."""
     members = [member for group in groups for member in group.conductors]
     sizes = np.abs([inputs.by_place[m.index].phasors for m in members if m.live])
@@ -158,7 +165,10 @@ def _comparison(record: Record, groups: list[Group], inputs: Inputs) -> Alike | 
     if not np.isfinite(samples).all():
         live = [member.live for member in members]
         samples = np.nan_to_num(samples) * np.isfinite(samples[live]).all(axis=0)
-    return Alike(groups, samples.reshape(len(groups), -1, count), cycle, _noise(groups, inputs))
+    nominal = round(stretch.rate_hz / nominal_hz)
+    return Alike(
+        groups, samples.reshape(len(groups), -1, count), cycle, nominal, _noise(groups, inputs)
+    )
 
 
 def _noise(groups: list[Group], inputs: Inputs) -> Floats:

@@ -5,10 +5,12 @@ errors, and no circuit delays a waveform by whole samples. So a relation counts 
 the rounding of the samples, and also cancels real noise, is late, or is borne out by a name.
 """
 
+import math
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -55,6 +57,7 @@ class Alike:
     samples: Floats
     """Primary values, shape (groups, conductors, samples)."""
     samples_per_cycle: float
+    nominal_cycle: int
     noise: Floats
     """The primary noise of each group, or 0 where it may be anything else."""
 
@@ -63,9 +66,15 @@ class Alike:
         """The comparisons take about 32 samples a cycle."""
         return max(int(self.samples_per_cycle // 32), 1)
 
+    @cached_property
+    def cycles(self) -> set[int]:
+        """The whole numbers of samples that a relay may take for a cycle."""
+        measured = self.samples_per_cycle
+        return {self.nominal_cycle, math.floor(measured + 0.25), math.ceil(measured - 0.25)}
+
     def rows(self, lag: int) -> Floats:
         """Return a row for each group, `lag` samples late. The first cycle is left for the lag."""
-        lead, count = round(self.samples_per_cycle) + _LAGS[-1], self.samples.shape[2]
+        lead, count = max(self.cycles) + _LAGS[-1], self.samples.shape[2]
         rows = self.samples[..., lead - lag : count - lag : self.stride]
         return rows.reshape(len(rows), -1)
 
@@ -207,8 +216,7 @@ def _delayed(compared: Alike, targets: int) -> Iterator[tuple[int, int]]:
 
 def _increments(compared: Alike, targets: int) -> Iterator[Relation]:
     """Yield the groups that are another less its own value a cycle before."""
-    cycle = round(compared.samples_per_cycle)
-    for lag in _LAGS:
+    for cycle, lag in product(compared.cycles, _LAGS):
         changes = compared.late[lag] - compared.rows(cycle + lag)
         shared = np.abs(compared.late[0, :targets] @ changes.T)
         power = compared.power[:targets, None]

@@ -150,7 +150,7 @@ def survey(record: Record, options: SurveyOptions | None = None) -> Survey:
     record = record.with_zeros(absent)
     live = [group for group in groups if group.live]
     starts = [inputs.start_of(group) for group in live]
-    live = mark_derived(record, live, starts, inputs, site.groups)
+    live = mark_derived(record, live, starts, inputs, nominal_hz, site.groups)
     notes += choice_notes
     if live:
         notes += remarks.notes_on_time(stretches, usable) + grouping_notes

@@ -144,7 +144,7 @@ def events_of(analog):
     return words, np.array(numbers)
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(13))
 def test_more_channels_or_another_order_or_scale_change_no_event(seed):
     rng = np.random.default_rng(seed)
     start_s, depths = rng.uniform(0.03, 0.3), rng.permutation([rng.uniform(0.1, 0.8), 1, 1])
