@@ -12,10 +12,10 @@ import tempfile
 import warnings
 from pathlib import Path
 
-from tests.formats import made_pqdif
+from tests.formats import made_cev, made_pqdif
 from tests.formats.mutations import trial
 
-MUTANTS = {"pqdif": (".pqd", made_pqdif.mutant)}
+MUTANTS = {"pqdif": (".pqd", made_pqdif.mutant), "cev": (".cev", made_cev.mutant)}
 MOST_S, MOST_MB = 2, 300
 
 

@@ -7,7 +7,6 @@ from pmutool.errors import NotARecordError
 _SEL = "fetch the event from the relay as COMTRADE, or export it from SEL's event software"
 # Each row has a format's name, a pattern for its first bytes, its endings, and the remedy.
 _FOREIGN: tuple[tuple[str, bytes | None, str, str], ...] = (
-    ("an SEL compressed event report (CEV)", rb'(?s).{0,200}"FID","[0-9A-F]{4}"', ".cev", _SEL),
     ("an SEL event report", None, ".eve", _SEL),
     ("an ABB REVAL recording", None, ".reh .rev", "export COMTRADE from ABB's software"),
     (

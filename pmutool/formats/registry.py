@@ -11,6 +11,7 @@ from pmutool.errors import NotARecordError, OutputError, RecordError, UsageError
 from pmutool.formats import foreign
 from pmutool.formats.access import reading
 from pmutool.formats.base import Contents, Format, RecordReader
+from pmutool.formats.cev import CevFormat
 from pmutool.formats.comtrade import CFG_START, ComtradeFormat
 from pmutool.formats.csv import CsvFormat
 from pmutool.formats.hdf5 import Hdf5Format
@@ -28,6 +29,7 @@ FORMATS: dict[str, Format] = {
     "parquet": ParquetFormat(),
     "pqdif": PqdifFormat(),
     "zic": ZicFormat(),
+    "cev": CevFormat(),
 }
 _START_BYTES = 8192
 _MOST_NAMES_SHOWN = 30

@@ -27,7 +27,7 @@ from pmutool.record import (
     Segment,
     StatusChannel,
 )
-from tests.formats import made_pqdif
+from tests.formats import made_cev, made_pqdif
 from tests.formats.waves import COUNT, RATE_HZ, START_NS, TIME_S, VOLTS, names, units
 
 ENDINGS = [".cfg", ".cff", ".h5", ".csv", ".csv.gz", ".tsv", ".parquet"]
@@ -81,7 +81,7 @@ def save_zic(record, path):
     cff.unlink()
 
 
-READ_ONLY = {".zic": save_zic, ".pqd": made_pqdif.save_record}
+READ_ONLY = {".zic": save_zic, ".pqd": made_pqdif.save_record, ".cev": made_cev.save_record}
 """For each format that pmutool cannot write, a function that stores what it can of a record."""
 READ_ENDINGS = [*ENDINGS, *READ_ONLY]
 
@@ -163,7 +163,7 @@ def test_a_search_finds_each_record_once(readable):
     assert all(read(readable.with_name(name)).path == readable for name in siblings)
 
 
-@pytest.mark.parametrize("ending", [".cff", ".h5", ".csv", ".csv.gz", ".parquet", ".pqd"])
+@pytest.mark.parametrize("ending", [".cff", ".h5", ".csv", ".csv.gz", ".parquet", ".pqd", ".cev"])
 @pytest.mark.parametrize("misleading", ["x.txt", "x.h5", "x.bin", "x"])
 def test_content_outranks_the_ending(tmp_path, ending, misleading):
     path = save(full_record(), tmp_path / f"full{ending}").rename(tmp_path / misleading)
@@ -186,8 +186,7 @@ def test_other_files_are_declined(tmp_path, ending, content):
 @pytest.mark.parametrize(
     ("name", "content", "message"),
     [
-        ("x.CEV", b"\x01", "SEL(?s:.*)COMTRADE"),
-        ("x.txt", b'"FID","0143"\r\n"FID=SEL-000","0000"\r\n', "CEV"),
+        ("x.EVE", b"\x01", "SEL(?s:.*)COMTRADE"),
         ("x.PL4", b"\x01\0\x01", "ATP plot file .PL4(?s:.*)COMTRADE"),
         ("x.reh", b"\x01", "REVAL(?s:.*)COMTRADE"),
         ("x.mat", b"MATLAB 5.0 MAT-file, Platform", "MATLAB(?s:.*)-v7.3"),
@@ -220,9 +219,7 @@ def test_one_signal_gives_the_same_tables_in_each_format(tmp_path):
     time_s = np.arange(1920) / 3840
     sag = np.where((time_s > 0.2) & (time_s < 0.3), 0.5, 1)
     waves = [np.cos(2 * np.pi * (59.9 * time_s - k / 3)) * (1 if k else sag) for k in range(3)]
-    analog = {
-        f"bus/v{phase}": np.rint(9000 * wave) for phase, wave in zip("abc", waves, strict=True)
-    }
+    analog = {f"v{phase}": np.rint(9000 * wave) for phase, wave in zip("abc", waves, strict=True)}
     record = Record.from_arrays(analog, sample_rate_hz=3840, units=dict.fromkeys(analog, "kV"))
     record = replace(record, start_time_ns=START_NS + 1_234_000, nominal_hz=60.0)
     expected = pmutool.estimate(record, "dft")

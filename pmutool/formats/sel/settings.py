@@ -5,6 +5,7 @@ import math
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from itertools import islice
 from typing import Self
 
 from pmutool.errors import RecordError
@@ -18,7 +19,7 @@ _LOCATIONS = (
 )
 _KEY = "(?P<key>{}|{})".format(
     r"Z[01](?:MAG|ANG)|LL(?:R|UNIT)?|CTR[1WX]?|PTRY?|LINEI|ESS|ESERCMP|EFLOC|E21\w{1,3}|[RST]ID"
-    r"|EVENT|SAM/CYC_A|I[ABC](?:\(A\))?",
+    r"|FNOM|NFREQ|EVENT|SAM/CYC_A|I[ABC](?:\(A\))?",
     "|".join(_LOCATIONS).replace("_", "[_ -]"),
 )
 _DIALECTS = (
@@ -31,6 +32,8 @@ _DIALECTS = (
     rf'"Name": ?"{_KEY}",\s{{0,40}}"Value": ?"(?P<value>[^"]{{0,80}})',
 )
 _PAIRS = [re.compile(each, re.IGNORECASE) for each in _DIALECTS]
+# These bound the time spent on a damaged file. A relay writes a few dozen of those names.
+_LONGEST_TEXT, _MOST_PAIRS = 1 << 20, 10_000
 _KM_PER_UNIT = {"km": 1.0, "mi": 1.609344}
 _UNIT_OF_LENGTH = {1.0: "pu", 100.0: "%"}
 
@@ -48,7 +51,8 @@ class RelaySettings:
 
     @classmethod
     def of(cls, text: str, summary: Iterable[tuple[str, str]] = ()) -> Self:
-        found = ((match["key"], match["value"]) for p in _PAIRS for match in p.finditer(text))
+        matches = (match for each in _PAIRS for match in each.finditer(text, 0, _LONGEST_TEXT))
+        found = ((match["key"], match["value"]) for match in islice(matches, _MOST_PAIRS))
         values: dict[str, list[str]] = {}
         for key, value in (*summary, *found):
             name = re.sub("[ -]", "_", key.upper()).removesuffix("(A)")

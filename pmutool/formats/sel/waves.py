@@ -11,6 +11,8 @@ from pmutool.arrays import Booleans, Floats
 from pmutool.formats.sel.settings import RelaySettings, bare_name
 from pmutool.record import Channel, Record, SampleSource
 
+SAMPLES_PER_CYCLE = (2, 256)
+"""The least and the most that a report can have."""
 # Reports of up to 8 samples a cycle are taken as filtered, since raw ones default to 16.
 _MOST_FILTERED_RATE = 8
 # The filter leaves only rounding, 0.29 of a step, beside a steady fundamental. A grid's waves are
@@ -23,7 +25,9 @@ _DIVIDED_RATIOS, _TRUE_RATIOS = (0.9, 1.3), (1.3, 1.55)
 _LEAST_SUMMARY_A = 10
 
 
-def is_alternating(channel: Channel) -> bool:
+def _is_alternating(channel: Channel) -> bool:
+    if not channel.unit:
+        return bool(re.fullmatch(r"V[ABCNS][ABC]?[XYZ]?|V1MEM", bare_name(channel)))
     is_electric = channel.unit.upper() in ("A", "KA", "V", "KV")
     return is_electric and not re.match(r"VDC|DC|ANA\d", bare_name(channel))
 
@@ -42,7 +46,7 @@ class _ScaledSource:
 
 def times_root_two(record: Record) -> Record:
     """Return the record with its AC channels as instantaneous values."""
-    factors = [math.sqrt(2) if is_alternating(each) else 1.0 for each in record.channels]
+    factors = [math.sqrt(2) if _is_alternating(each) else 1.0 for each in record.channels]
     scaled = zip(record.channels, factors, strict=True)
     return replace(
         record,
@@ -94,7 +98,7 @@ def with_filtering(record: Record, per_cycle: int) -> Record:
 def mend_converted(record: Record, settings: RelaySettings) -> Record:
     """Restore the √2 of a COMTRADE record made from a report, if its summary proves the loss."""
     per_cycle = settings.number("SAM/CYC_A")
-    if not (4 <= per_cycle <= 256 and record.is_short):
+    if not (SAMPLES_PER_CYCLE[0] <= per_cycle <= SAMPLES_PER_CYCLE[1] and record.is_short):
         return record
     record = with_filtering(record, round(per_cycle))
     phases = [
