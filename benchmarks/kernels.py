@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from pmutool.estimators.xia import published
+from pmutool.estimators.xia import kernels
 
 STEPS = 100_000
 LEAST_ACLMS_RATIO = 100
@@ -22,10 +22,10 @@ def main():
     voltage = turning + 0.2 * turning.conj() + 1e-3 * rng.standard_normal(turning.size)
     step_sizes, w = np.full(STEPS, 0.1), complex(np.exp(2j * np.pi / 8))
     arguments = {
-        published.clms: (voltage, step_sizes, w),
-        published.lmp: (voltage, step_sizes, w, True),
-        published.lmmp: (voltage, step_sizes / 2, step_sizes, w),
-        published.aclms: (voltage, step_sizes, w, 0j),
+        kernels.clms: (voltage, step_sizes, w),
+        kernels.lmp: (voltage, step_sizes, w, True),
+        kernels.lmmp: (voltage, step_sizes / 2, step_sizes, w),
+        kernels.aclms: (voltage, step_sizes, w, 0j),
     }
     print(f"{'kernel':8}{'plain ns/step':>15}{'compiled ns/step':>18}{'ratio':>7}  equal")
     ratios = {}
@@ -35,7 +35,7 @@ def main():
         plain_ns, compiled_ns = 1e9 / STEPS * seconds(plain, 3), 1e9 / STEPS * seconds(compiled, 50)
         ratio = ratios[kernel] = plain_ns / compiled_ns
         print(f"{kernel.__name__:8}{plain_ns:15.0f}{compiled_ns:18.1f}{ratio:7.0f}  {equal}")
-    if ratios[published.aclms] < LEAST_ACLMS_RATIO:
+    if ratios[kernels.aclms] < LEAST_ACLMS_RATIO:
         raise SystemExit(f"aclms is not {LEAST_ACLMS_RATIO} times faster compiled")
 
 

@@ -15,6 +15,12 @@ FREQUENCY_RANGE_PU = (0.5, 1.5)
 _RESPONSE_POINTS = 257
 
 
+def usable_pu(frequency_pu: Floats) -> Floats:
+    """Return the frequencies, with the nominal one for any that is NaN or out of range."""
+    low, high = FREQUENCY_RANGE_PU
+    return np.where((frequency_pu >= low) & (frequency_pu <= high), frequency_pu, 1.0)
+
+
 class PhasorFilter:
     """A windowed DFT at the nominal frequency, corrected for its off-nominal gain and image.
 

@@ -124,14 +124,11 @@ def test_four_samples_a_cycle_show_a_sag(hz):
 
 
 @pytest.mark.parametrize("method", [name for name in METHODS if not name.startswith("kcl")])
-def test_four_samples_a_cycle_give_the_frequency_or_a_flag(method):
+def test_four_samples_a_cycle_give_the_frequency(method):
     rows = pmutool.estimate(four_a_cycle(49.9), method).frequency.to_pandas()
     steady = rows[rows.time_s.between(0.25, 0.35)]
     assert len(steady) > 3
-    if method == "iwls":  # Its window is too short for its unknowns.
-        assert (steady.quality & pmutool.Quality.UNIDENTIFIABLE).all()
-    else:
-        assert steady.frequency_hz.to_numpy() == pytest.approx(49.9, abs=0.005)
+    assert steady.frequency_hz.to_numpy() == pytest.approx(49.9, abs=0.005)
 
 
 def test_noise_at_four_samples_a_cycle_is_no_waveform():

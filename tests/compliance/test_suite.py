@@ -114,8 +114,8 @@ def test_the_dft_fails_where_it_leaks():
     assert result.check("frequency", "tve").worst == pytest.approx(100 * droop, rel=0.01)
 
 
-def test_clms_is_too_slow_for_class_p():
-    assert ("phase-step", "fe_response") in failed(run("clms", "P", "phase-step"))
+def test_the_class_m_model_is_too_slow_for_class_p():
+    assert ("phase-step", "fe_response") in failed(run("iec-m", "P", "phase-step"))
 
 
 def spoil(monkeypatch, change):

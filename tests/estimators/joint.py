@@ -15,6 +15,8 @@ class Found(NamedTuple):
     quality: np.ndarray
     phasors: np.ndarray
     """A row for each of a, b and c."""
+    phasor_quality: np.ndarray
+    """The flags that all those rows have."""
 
     def where(self, wanted):
         assert wanted.any()
@@ -32,8 +34,9 @@ def by_group(frequency, phasors):
     for name, rows in frequency.groupby("group", observed=True):
         own = phasors[(phasors.group == name) & phasors.component.isin(["a", "b", "c", "single"])]
         values = own.magnitude * np.exp(1j * np.radians(own.angle_deg.fillna(0)))
-        columns = [rows[column].to_numpy() for column in Found._fields[:-1]]
-        found[name] = Found(*columns, values.to_numpy().reshape(len(rows), -1).T)
+        columns = [rows[column].to_numpy() for column in Found._fields[:-2]]
+        flags = np.bitwise_and.reduce(own.quality.to_numpy().reshape(len(rows), -1), axis=1)
+        found[name] = Found(*columns, values.to_numpy().reshape(len(rows), -1).T, flags)
     return found
 
 

@@ -140,3 +140,19 @@ def test_a_window_of_too_many_samples_is_refused():
     scenario = Scenario(duration_s=0.1, sample_rate_hz=100e3)
     with pytest.raises(NothingToAnalyseError, match="4000 samples is too long"):
         outcome_of(scenario, "music", params={"condition": False})
+
+
+@pytest.mark.parametrize("method", ["wls-music", "wls-esprit", "iwls"])
+@pytest.mark.parametrize("window_cycles", [1, 2])
+def test_the_angle_of_equation_13_reaches_the_rows(method, window_cycles):
+    # A fifth harmonic that is 20° from its locked phase draws (13) away from the fundamental.
+    scenario = replace(PAPER, frequency_hz=50.4, harmonics=(Harmonic(5, 0.1, 20),))
+    fitted, paper = (
+        outcome_of(scenario, method, window_cycles=window_cycles, params={"phasors": source})
+        for source in ("fitted", "paper")
+    )
+    inside = paper.between(0.06, 0.24)
+    turn = np.exp(1j * np.radians(20) * 5 * 0.1**2 / (1 + 25 * 0.1**2))
+    np.testing.assert_allclose(paper.phasors[:, inside] / fitted.phasors[:, inside], turn, 1e-3)
+    assert fitted.valid[inside].all()
+    assert (paper.quality[inside] == Quality.POOR_FIT).all()

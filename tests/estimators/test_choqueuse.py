@@ -72,7 +72,7 @@ def during(stage, **options):
 @pytest.mark.parametrize("kind", "ABE")
 def test_sags_that_keep_their_angles_are_measured(kind):
     scenario, found = during(Sag(kind, 0.4, "b"))
-    assert not found.quality.any()
+    assert not (found.quality | found.phasor_quality).any()
     assert np.abs(found.errors(scenario, "bus")).max() < 0.002 * 230
     assert np.abs(found.frequency_hz - 49.2).max() < 0.01
 
@@ -80,7 +80,7 @@ def test_sags_that_keep_their_angles_are_measured(kind):
 @pytest.mark.parametrize("stage", [*(Sag(kind, 0.7) for kind in "CDFG"), OpenPole()], ids=str)
 def test_what_cannot_be_identified_does_not_pass_as_balanced(stage):
     _, found = during(stage)
-    assert (found.quality & Quality.UNIDENTIFIABLE).all()
+    assert (found.phasor_quality & Quality.UNIDENTIFIABLE).all()
     assert np.isnan(found.phasors).all()
 
 
@@ -90,7 +90,10 @@ def test_what_cannot_be_identified_does_not_pass_as_balanced(stage):
 )
 def test_a_known_pair_that_is_wrong_is_a_poor_fit(stage, unknown):
     _, found = during(stage, params={"unknown": unknown})
-    assert (found.quality == Quality.POOR_FIT).all()
+    assert (found.phasor_quality == Quality.POOR_FIT).all()
+    # The ellipse's ripple stays out of the frequency, so its rows are good.
+    assert not found.quality.any()
+    assert np.abs(found.frequency_hz - 49.2).max() < 0.02
 
 
 @pytest.mark.parametrize("turning", [1, -1], ids=["abc", "acb"])
@@ -107,7 +110,7 @@ def test_the_known_pair_can_be_given_in_either_rotation(params, turning):
     analog = dict(zip(("va", "vb", "vc"), map(tone, rms, angles_deg), strict=True))
     (found,) = estimated(record_of(analog), "cond-ml", params=params).values()
     found = found.between(0.1, 0.3)
-    assert not found.quality.any()
+    assert not (found.quality | found.phasor_quality).any()
     assert np.abs(found.phasors.T - rms * np.exp(1j * np.radians(angles_deg))).max() < 1e-6
 
 
@@ -116,7 +119,7 @@ def test_the_known_pair_can_be_given_in_either_rotation(params, turning):
 )
 def test_balanced_input_is_not_doubted(fields):
     found = estimated(replace(GRID, duration_s=2, **fields), "cond-ml")["bus"]
-    assert not (found.quality & (Quality.POOR_FIT | Quality.UNIDENTIFIABLE)).any()
+    assert not found.between(0.08, 1.92).phasor_quality.any()
 
 
 def test_a_swing_that_the_window_blurs_is_flagged():
@@ -124,7 +127,7 @@ def test_a_swing_that_the_window_blurs_is_flagged():
     found = estimated(scenario, "cond-ml")["bus"].between(0.1, 0.5)
     true = np.abs(found.phasors - found.errors(scenario, "bus"))
     wrong = (np.abs(found.errors(scenario, "bus")) > 0.03 * true).any(axis=0)
-    assert (found.where(wrong).quality & Quality.POOR_FIT).all()
+    assert (found.where(wrong).phasor_quality & Quality.POOR_FIT).all()
 
 
 def test_a_neutral_gets_its_phasor():

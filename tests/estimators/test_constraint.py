@@ -152,4 +152,4 @@ def test_healthy_field_buses_close_with_small_corrections(public_records, path, 
         # At the bottom of its swings, wisp/2 leaves more than CTs of class 1 would.
         assert np.mean(found.quality & Quality.KCL_LIFTED != 0) < 0.05
         moved = np.abs(found.phasors - free[name].phasors) / np.abs(found.phasors).max(axis=0)
-        assert np.median(moved[:, found.quality == 0]) < 0.015
+        assert np.median(moved[:, found.quality & Quality.KCL_LIFTED == 0]) < 0.015

@@ -199,7 +199,7 @@ def test_other_wirings_are_served_or_refused_with_a_reason(method, channels):
 
 
 @pytest.mark.parametrize(
-    ("rate", "duration_s"), [(None, 1.2), (0.8, 4.0), ("sample", 1.2)], ids=str
+    ("rate", "duration_s"), [(None, 1.5), (0.8, 4.0), ("sample", 1.5)], ids=str
 )
 def test_the_block_size_does_not_matter(method, rate, duration_s, monkeypatch):
     scenario = replace(suited(EVENTFUL, method), duration_s=duration_s, sample_rate_hz=810)

@@ -7,6 +7,7 @@ import pmutool
 from benchmarks.papers import complex_noise, decibels
 from benchmarks.papers.routtenberg import errors_db
 from pmutool import Quality
+from pmutool.dsp.clarke import CLARKE
 from pmutool.estimators.routtenberg import bounds, published
 from pmutool.synth import Bus, Event, Feeder, Harmonic, Sag, Scenario, random_bus, synthesize
 from tests.estimators.joint import estimated, inverse_fisher
@@ -182,3 +183,25 @@ def test_kcl_ml_declines_what_is_in_no_bus():
     tables = pmutool.estimate(synthesize(replace(scenario, buses=(random_bus(2),))), "kcl-ml")
     assert set(tables.frequency["group"].to_pylist()) == {"bus", "f1", "f2"}
     assert any("kcl-ml cannot use lone" in note for note in tables.records["notes"][0].as_py())
+
+
+@pytest.mark.parametrize("condition", [True, False])
+def test_the_angle_of_equation_14_reaches_the_rows(condition):
+    # (14) is the plain mean of the angles, where (11) weighs each by its magnitude.
+    time_s = np.arange(960) / 3200
+    swing = np.sin(2 * np.pi * 8 * time_s)
+    angles = 2 * np.pi * 50 * time_s + 0.1 * swing - 2 * np.pi / 3 * np.arange(3)[:, None]
+    rows = 100 * (1 + 0.3 * np.cos(2 * np.pi * 8 * time_s + 1.5)) * np.cos(angles)
+    record = record_of(dict(zip(("va", "vb", "vc"), rows, strict=True)), nominal_hz=50)
+    fitted, paper = (
+        estimated(record, "phase-wls", params={"phasors": source, "condition": condition})
+        for source in ("fitted", "paper")
+    )
+    (fitted,), (paper,) = (
+        [f.between(0.07, 0.23) for f in each.values()] for each in (fitted, paper)
+    )
+    mean_rad = 0.1 * np.sinc(8 * 0.06) * np.sin(2 * np.pi * 8 * paper.time_s)
+    errors_rad = [
+        np.abs(np.angle(CLARKE @ each.phasors) - mean_rad).max() for each in (fitted, paper)
+    ]
+    assert errors_rad[1] < 0.002 < errors_rad[0]

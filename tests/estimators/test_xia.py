@@ -4,7 +4,8 @@ import pytest
 from benchmarks.papers import xia as experiments
 from pmutool import Quality
 from pmutool.dsp.clarke import clarke
-from pmutool.estimators.xia import bounds, published
+from pmutool.errors import UsageError
+from pmutool.estimators.xia import bounds, kernels, published
 from pmutool.synth import Event, Harmonic, Modulation, Sag, Scenario, synthesize
 from tests.estimators.fisher import numerical_bound
 from tests.estimators.outcomes import outcome_of
@@ -50,10 +51,10 @@ def test_wlar_is_exact_on_an_ellipse_and_declines_a_line():
 @pytest.mark.parametrize(
     ("kernel", "rest"),
     [
-        (published.clms, (1j,)),
-        (published.lmp, (1j, True)),
-        (published.lmmp, (np.full(399, 0.02), 1j)),
-        (published.aclms, (1j, 0j)),
+        (kernels.clms, (1j,)),
+        (kernels.lmp, (1j, True)),
+        (kernels.lmmp, (np.full(399, 0.02), 1j)),
+        (kernels.aclms, (1j, 0j)),
     ],
 )
 def test_compiled_kernels_give_the_same_numbers(kernel, rest):
@@ -92,10 +93,9 @@ def test_aclms_through_a_deep_sag_with_harmonics_and_an_offset(rate_hz, frequenc
     outcome = outcome_of(scenario, "aclms")
     error_hz = outcome.frequency_error_hz(scenario)
     for start_s in (0.0, 0.6, 1.2):
-        settled = outcome.between(start_s + 0.3, start_s + 0.5)
+        settled = outcome.between(start_s + 0.04, start_s + 0.56)
         assert outcome.valid[settled].all()
         assert error_hz[settled].mean() < 0.01
-        assert (outcome.quality[outcome.between(start_s, start_s + 0.08)] & Quality.SETTLING).all()
     assert error_hz[outcome.valid].max() < 0.02
 
 
@@ -138,3 +138,29 @@ def test_without_conditioning_aclms_diverges_on_kilovolts_and_says_so():
     outcome = outcome_of(Scenario(voltage_v=11e3, snr_db=60), "aclms", params={"condition": False})
     assert not outcome.valid.any()
     assert np.isnan(outcome.frequency_hz[outcome.between(0.1, 1)]).all()
+
+
+RECURSIONS = {
+    "clms": lambda voltage, sizes: published.clms(voltage, sizes, 1),
+    "lmp": lambda voltage, sizes: published.lmp(voltage, sizes, 1),
+    "lmmp magnitude": lambda voltage, sizes: published.lmmp(voltage, sizes, 0.05, 1),
+    "lmmp phase": lambda voltage, sizes: published.lmmp(voltage, 0.05, sizes, 1),
+    "aclms": lambda voltage, sizes: published.aclms(voltage, sizes, 1, 0),
+}
+
+
+@pytest.mark.parametrize("run", RECURSIONS.values(), ids=RECURSIONS)
+def test_a_recursion_takes_one_step_size_or_one_for_each_step(run):
+    expected = run(ellipse(), np.full(399, 0.05))
+    for sizes in (0.05, [0.05] * 400):
+        np.testing.assert_allclose(run(ellipse().tolist(), sizes), expected, atol=1e-14)
+
+
+@pytest.mark.parametrize("run", RECURSIONS.values(), ids=RECURSIONS)
+def test_a_recursion_refuses_arrays_of_the_wrong_shape(run):
+    for sizes in (np.full(398, 0.05), [0.05], np.full((399, 2), 0.05)):
+        with pytest.raises(UsageError, match="each of the 399 predictions"):
+            run(ellipse(), sizes)
+    for voltage in ([], np.ones((3, 400))):
+        with pytest.raises(UsageError, match="the voltage has the shape"):
+            run(voltage, 0.05)

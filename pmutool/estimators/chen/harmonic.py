@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pmutool.arrays import Complexes, Floats
-from pmutool.dsp.phasors import FREQUENCY_RANGE_PU
+from pmutool.dsp.phasors import usable_pu
 from pmutool.dsp.windows import gather
 from pmutool.errors import NothingToAnalyseError
 from pmutool.estimators.base import Estimates, Setup
@@ -15,10 +15,14 @@ from pmutool.estimators.chen.likelihood import leading_amplitudes
 from pmutool.estimators.chen.published import ORDERS, Fundamental
 from pmutool.estimators.conditioning.estimator import (
     SHARED_PHASOR_CYCLES,
-    ConditionedParameters,
     WindowEstimator,
 )
 from pmutool.estimators.conditioning.filters import Conditioner, Signal, block_means
+from pmutool.estimators.conditioning.sliding import (
+    ConditionedParameters,
+    PhasorSource,
+    with_positive_angle,
+)
 from pmutool.estimators.parameters import parameter
 from pmutool.measure.blocks import Block
 from pmutool.quality import Quality
@@ -47,13 +51,17 @@ class HarmonicParameters(ConditionedParameters):
     orders: tuple[int, ...] = parameter(
         ORDERS, "The harmonics in the model; a negative one turns backwards", -50, 50
     )
+    phasors: PhasorSource = parameter("fitted", "paper takes the angle from the method itself")  # noqa: RUF009
 
 
 class HarmonicEstimator(WindowEstimator):
     """A method that needs the harmonics, and so gets no band-pass."""
 
     defaults = HarmonicParameters()
+    parameters: HarmonicParameters
     stack_values = 1 << 11
+    # A shorter window cannot tell DC offset from the fundamental.
+    shortest_cycles = 1.0
 
     def __init__(self, setup: Setup, parameters: HarmonicParameters) -> None:
         super().__init__(setup, parameters)
@@ -84,6 +92,10 @@ class HarmonicEstimator(WindowEstimator):
         return self.parameters.window_cycles
 
     @property
+    def checks_phasors(self) -> bool:
+        return True
+
+    @property
     def rocof_lag(self) -> float:
         return min(self.parameters.window_cycles, 1.0) * self.setup.samples_per_cycle
 
@@ -101,14 +113,22 @@ class HarmonicEstimator(WindowEstimator):
                 quality=np.full(positions.size, Quality.UNIDENTIFIABLE, dtype=np.int64),
             )
         estimates = super().estimate_signal(block, signal, positions)
-        if self.parameters.window_cycles >= SHARED_PHASOR_CYCLES:
-            return estimates
-        frequency_pu = estimates.frequency_hz / self.setup.nominal_hz
-        known = (frequency_pu >= FREQUENCY_RANGE_PU[0]) & (frequency_pu <= FREQUENCY_RANGE_PU[1])
-        radians = np.where(known, frequency_pu, 1.0) * self.nominal_rad
-        stacks = self.stacks(positions.size)
-        phasors = [self._phasors(block, positions[stack], radians[stack]) for stack in stacks]
-        return replace(estimates, phasors=np.hstack(phasors))
+        frequency_hz, phasors = estimates.frequency_hz, None
+        radians = usable_pu(frequency_hz / self.setup.nominal_hz) * self.nominal_rad
+        if self.parameters.window_cycles < SHARED_PHASOR_CYCLES:
+            stacks = self.stacks(positions.size)
+            phasors = np.hstack([self._phasors(block, positions[s], radians[s]) for s in stacks])
+        if self.parameters.phasors == "paper":
+            if phasors is None:
+                phasors = self.shared_phasors(block, positions, frequency_hz)
+            phase_rad = self.of_windows(signal, positions, lambda each: self.fit(each).phase_rad)
+            angle_rad = phase_rad + radians * self._in_window(positions)
+            phasors = with_positive_angle(block.group, phasors, angle_rad)
+        return replace(estimates, phasors=phasors)
+
+    def _in_window(self, positions: Floats) -> Floats:
+        """Return the paper's n of each position, which is 1 at the first value of its window."""
+        return self.conditioner.indexes(positions) - self.starts(positions) + 1
 
     def _that_fit(self, orders: Iterable[int]) -> tuple[int, ...]:
         """Return as many orders as the samples can hold: 1 and −1 first, then the lowest."""
@@ -135,6 +155,6 @@ class HarmonicEstimator(WindowEstimator):
             forward, backward = leading_amplitudes(rest + 0j, radians, self._real_orders).T
             peaks[row] += forward + backward.conj()
         gain = np.sinc(radians / (2 * np.pi)) / np.sinc(radians / (2 * np.pi * step))
-        n = self.conditioner.indexes(positions) - starts + 1
+        n = self._in_window(positions)
         phasors: Complexes = peaks * np.exp(1j * radians * n) / (np.sqrt(2) * gain)
         return phasors

@@ -68,8 +68,7 @@ class Iwls(HarmonicEstimator):
         summary="MUSIC repeated on the residual, then weighted",
         good_for="A quarter cycle of balanced three phases with harmonics.",
     )
-    # Its gain lies in short windows, and each step costs a whole MUSIC.
-    defaults = IwlsParameters(window_cycles=1.0)
+    defaults = IwlsParameters()
     parameters: IwlsParameters
 
     def fit(self, windows: Complexes) -> Fundamental:

@@ -19,8 +19,9 @@ from pmutool.dsp.windows import centred_starts, gather, hann
 from pmutool.estimators.base import About, Estimates, Setup
 from pmutool.estimators.choqueuse import published
 from pmutool.estimators.choqueuse.bounds import Unknown
-from pmutool.estimators.conditioning.estimator import ConditionedEstimator, ConditionedParameters
+from pmutool.estimators.conditioning.estimator import ConditionedEstimator
 from pmutool.estimators.conditioning.filters import Signal, band_pass
+from pmutool.estimators.conditioning.sliding import ConditionedParameters
 from pmutool.estimators.parameters import parameter
 from pmutool.kcl.zone import Zone
 from pmutool.measure.blocks import Block
@@ -57,6 +58,7 @@ class CondMl(ConditionedEstimator):
     )
     defaults = CondMlParameters()
     parameters: CondMlParameters
+    shortest_cycles = 1.0
 
     def __init__(self, setup: Setup, parameters: CondMlParameters) -> None:
         super().__init__(setup, parameters)
@@ -109,7 +111,7 @@ class CondMl(ConditionedEstimator):
             known_pu = np.nan_to_num(frequency_pu, nan=1.0)
             neutral = shared(block.samples[-1:], positions - block.first, known_pu)
             phasors = np.vstack([phasors, neutral])
-        return Estimates(frequency_pu * self.setup.nominal_hz, phasors, quality=quality)
+        return Estimates(frequency_pu * self.setup.nominal_hz, phasors, phasor_quality=quality)
 
     def _relative_phasors(self, g: Floats) -> tuple[Complexes, Booleans]:
         """Return the paper's c, and whether the triangle that gave it closes."""

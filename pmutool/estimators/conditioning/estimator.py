@@ -1,7 +1,7 @@
 """Base classes for the methods that take one complex signal and give a frequency."""
 
 from abc import abstractmethod
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import ClassVar
 
@@ -9,26 +9,19 @@ import numpy as np
 
 from pmutool.arrays import Complexes, Floats, Integers
 from pmutool.dsp.windows import centred_starts
-from pmutool.estimators.base import Estimates, GroupEstimator, Setup
+from pmutool.estimators.base import Estimates, Setup
 from pmutool.estimators.conditioning.confirmation import Confirmation
 from pmutool.estimators.conditioning.filters import UNCONDITIONED, Conditioner, Signal, band_pass
-from pmutool.estimators.parameters import Parameters, parameter
+from pmutool.estimators.conditioning.sliding import ConditionedParameters, SlidingEstimator
 from pmutool.measure.blocks import Block
 
 SHARED_PHASOR_CYCLES = 2.0
 """In a shorter window the shared phasor filter lets DC offset and harmonics through."""
 
 
-@dataclass(frozen=True)
-class ConditionedParameters(Parameters):
-    window_cycles: float = parameter(2.0, "The window, in nominal cycles", 0.5, 100)
-    condition: bool = parameter(True, "Band-pass and decimate first")
-
-
-class ConditionedEstimator(GroupEstimator[ConditionedParameters]):
+class ConditionedEstimator(SlidingEstimator):
     """Conditions each block once, runs the method on it, and has the result confirmed."""
 
-    defaults = ConditionedParameters()
     one_tone: ClassVar[bool] = False
     """The band-pass also removes the image at −f, which unbalance and single channels have."""
 
@@ -45,25 +38,21 @@ class ConditionedEstimator(GroupEstimator[ConditionedParameters]):
     @abstractmethod
     def estimate_signal(self, block: Block, signal: Signal, positions: Floats) -> Estimates: ...
 
-    @property
-    def reach(self) -> float:
-        return max(self.half_window + self.conditioner.step, self._confirmation.reach)
+    def estimate_at(self, blocks: Sequence[Block], centres: Floats) -> Sequence[Estimates]:
+        return [self.estimate_signal(block, self._signals(block)[0], centres) for block in blocks]
 
     @property
-    def look_ahead(self) -> float:
-        phasor_half = self.phasor_cycles * self.setup.samples_per_cycle / 2
-        return max(self.half_window, phasor_half) + self.rocof_lag
+    def checks_phasors(self) -> bool:
+        """The method's own phasors are to be held against those of the shared filter."""
+        return False
 
-    def estimate_group(self, block: Block, positions: Floats) -> Estimates:
-        # NaN marks a gap, a dead signal and a diverged recursion alike, and ends up as null.
-        with np.errstate(all="ignore"):
-            signal, band_passed = self._signals(block)
-            estimates = self.estimate_signal(block, signal, positions)
-            short = self.phasor_cycles < SHARED_PHASOR_CYCLES
-            quality = self._confirmation.flags(block, band_passed, positions, estimates, short)
-        if estimates.quality is not None:
-            quality = np.where(estimates.quality, estimates.quality, quality)
-        return replace(estimates, quality=quality)
+    @property
+    def confirmed_half(self) -> float:
+        return self._confirmation.half_span
+
+    def confirm(self, block: Block, centres: Floats, found: Estimates) -> tuple[Integers, Integers]:
+        band_passed = self._signals(block)[1]
+        return self._confirmation.flags(block, band_passed, centres, found, self.checks_phasors)
 
     @cached_property
     def _confirmation(self) -> Confirmation:
@@ -109,12 +98,18 @@ class WindowEstimator(ConditionedEstimator):
         return [slice(first, first + size) for first in range(0, count, size)]
 
     def estimate_signal(self, block: Block, signal: Signal, positions: Floats) -> Estimates:
+        return Estimates(self.of_windows(signal, positions, self.frequencies_hz))
+
+    def of_windows(
+        self, signal: Signal, positions: Floats, read: Callable[[Complexes], Floats]
+    ) -> Floats:
+        """Return what `read` makes of the window at each position, or NaN where there is none."""
         # Reports that come faster than the signal's values share their windows.
         starts, window_of = np.unique(self.starts(positions), return_inverse=True)
-        frequency_hz = np.full(starts.size, np.nan)
+        values = np.full(starts.size, np.nan)
         for stack in self.stacks(starts.size):
             windows = signal.windows(starts[stack], self.length)
             (usable,) = np.nonzero(np.vecdot(windows, windows).real > 0)
             if usable.size:
-                frequency_hz[stack.start + usable] = self.frequencies_hz(windows[usable])
-        return Estimates(frequency_hz[window_of])
+                values[stack.start + usable] = read(windows[usable])
+        return values[window_of]

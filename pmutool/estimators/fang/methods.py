@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 from pmutool.arrays import Complexes, Floats
 from pmutool.estimators.base import About
-from pmutool.estimators.conditioning.estimator import ConditionedParameters, WindowEstimator
+from pmutool.estimators.conditioning.estimator import WindowEstimator
+from pmutool.estimators.conditioning.sliding import ConditionedParameters
 from pmutool.estimators.fang import published
 from pmutool.estimators.parameters import parameter
 
@@ -18,13 +19,14 @@ class ZpdftParameters(ConditionedParameters):
 class Zpdft(WindowEstimator):
     about = About(
         summary="Interpolated zero-padded DFT, close to the bound",
-        good_for="A steady or slowly moving frequency in noise, at little cost. Nothing to settle.",
-        fails="Swings while an edge is in its window, which the band-pass makes two cycles longer.",
+        good_for="A steady or slowly moving frequency in noise, at little cost.",
+        fails="Smooths a fast change: the band-pass makes its window two cycles longer.",
         reference="Fang and Yang",
     )
     defaults = ZpdftParameters()
     parameters: ZpdftParameters
     one_tone = True
+    shortest_cycles = 0.5
 
     def frequencies_hz(self, windows: Complexes) -> Floats:
         return published.zpdft(
@@ -40,6 +42,7 @@ class Candan(WindowEstimator):
         reference="Candan (2011)",
     )
     one_tone = True
+    shortest_cycles = 0.5
 
     def frequencies_hz(self, windows: Complexes) -> Floats:
         return published.candan(windows, self.signal_rate_hz)

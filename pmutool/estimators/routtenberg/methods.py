@@ -11,12 +11,18 @@ from itertools import groupby
 
 import numpy as np
 
-from pmutool.arrays import Booleans, Floats, Integers
+from pmutool.arrays import Booleans, Complexes, Floats, Integers
 from pmutool.channels.groups import Group
 from pmutool.dsp.windows import touches
-from pmutool.estimators.base import About, Estimates, Estimator, Setup
+from pmutool.estimators.base import About, Estimates, Setup
+from pmutool.estimators.conditioning.sliding import (
+    ConditionedParameters,
+    PhasorSource,
+    SlidingEstimator,
+    with_positive_angle,
+)
 from pmutool.estimators.constraint import linked, signs_of
-from pmutool.estimators.parameters import Parameters, parameter
+from pmutool.estimators.parameters import parameter
 from pmutool.estimators.routtenberg import published
 from pmutool.estimators.routtenberg.bounds import deviation_bound
 from pmutool.estimators.routtenberg.signals import NOISE_SIGMAS, AlphaBeta, CyclePhasors, Windows
@@ -24,7 +30,7 @@ from pmutool.kcl.zone import Zone
 from pmutool.measure.blocks import Block
 from pmutool.quality import Quality
 
-_UNSTEADY = "Assumes a steady tone: swings at each edge, and a decaying offset leaks in."
+_UNSTEADY = "Assumes a steady tone, so a decaying DC offset leaks in."
 _LIFTED = "Needs a bus. The constraint is lifted where its currents do not add up."
 # Frequencies this close agree however clean they are: the standard's limit in steady state.
 _AGREEMENT_HZ = 0.005
@@ -33,15 +39,17 @@ _HARMLESS_WEIGHT = 0.005
 
 
 @dataclass(frozen=True)
-class JointParameters(Parameters):
+class JointParameters(ConditionedParameters):
     window_cycles: float = parameter(3.0, "The flat window, in nominal cycles", 1, 100)
     condition: bool = parameter(True, "Work on one-cycle phasors, not on α + jβ as it is")
+    phasors: PhasorSource = parameter("fitted", "paper takes the angle from the method itself")  # noqa: RUF009
 
 
 @dataclass(frozen=True)
 class _SharedFit:
     """Groups that always share one frequency."""
 
+    blocks: Sequence[Block]
     windows: Windows
     frequency_pu: Floats
     variance_pu: Floats
@@ -50,7 +58,7 @@ class _SharedFit:
     """For each group."""
 
 
-class Ml(Estimator[JointParameters]):
+class Ml(SlidingEstimator):
     about = About(
         summary="Maximum likelihood, one frequency for a whole bus",
         good_for="Steady signals in noise. Weighs all the channels of a bus by their noise.",
@@ -58,7 +66,10 @@ class Ml(Estimator[JointParameters]):
         reference="Routtenberg and Tong (2013)",
     )
     defaults = JointParameters()
+    parameters: JointParameters
     uses_buses = True
+    # Two periods are the fewest that show a frequency.
+    shortest_cycles = 2.0
     _tones = staticmethod(published.ml)
 
     def __init__(self, setup: Setup, parameters: JointParameters) -> None:
@@ -77,7 +88,7 @@ class Ml(Estimator[JointParameters]):
 
     @classmethod
     def unsupported_reason(
-        cls, group: Group, buses: Sequence[Zone], parameters: JointParameters
+        cls, group: Group, buses: Sequence[Zone], parameters: ConditionedParameters
     ) -> str | None:
         in_bus = any(group.name in signs_of(bus) for bus in buses)
         if cls.imposes_kcl and group.quantity == "current" and not in_bus:
@@ -105,7 +116,7 @@ class Ml(Estimator[JointParameters]):
                 free = [group for group in free if group not in joint]
         return found + [(group,) for group in free]
 
-    def estimate(self, blocks: Sequence[Block], positions: Floats) -> Sequence[Estimates]:
+    def estimate_at(self, blocks: Sequence[Block], positions: Floats) -> Sequence[Estimates]:
         by_quantity = groupby(blocks, lambda block: block.group.quantity)
         fits = [self._shared_fit(list(members), positions) for _, members in by_quantity]
         if len(fits) > 1:
@@ -137,7 +148,7 @@ class Ml(Estimator[JointParameters]):
             np.int64(flag) * (own | (own & has_weight).any(axis=1, keepdims=True))
             for flag, own in flags.items()
         )
-        return _SharedFit(windows, frequency_pu, variance_pu, list(np.transpose(quality)))
+        return _SharedFit(blocks, windows, frequency_pu, variance_pu, list(np.transpose(quality)))
 
     def _joined(self, currents: _SharedFit, voltage: _SharedFit) -> list[_SharedFit]:
         """Give both the joint frequency where they agree, and neither is flagged."""
@@ -157,25 +168,34 @@ class Ml(Estimator[JointParameters]):
             for fit in (currents, voltage)
         ]
 
+    def _paper_phasors(self, samples: Complexes, frequency_pu: Floats) -> Complexes:
+        return published.phasors_at(samples, self._angle_rad * frequency_pu)
+
     def _estimates(self, fit: _SharedFit, positions: Floats) -> list[Estimates]:
         windows, nominal_hz = fit.windows, self.setup.nominal_hz
-        phasors = None
-        if isinstance(self._signals, CyclePhasors):
-            # The angle of (11) serves for (14) too: being linear, it keeps a bus's sum at zero.
-            angle_rad = self._angle_rad * fit.frequency_pu
-            turn = np.exp(1j * angle_rad * self._signals.lead(positions))
-            phasors = published.phasors_at(windows.samples, angle_rad).T * turn / np.sqrt(2)
+        as_published, angle_rad = (
+            self.parameters.phasors == "paper",
+            self._angle_rad * fit.frequency_pu,
+        )
+        if as_published:
+            phasors = self._paper_phasors(windows.samples, fit.frequency_pu)
+        else:
+            # Unlike (14), (11) is linear in the samples, and so keeps a bus's sum at zero.
+            phasors = published.phasors_at(windows.samples, angle_rad)
+        phasors = phasors.T * np.exp(1j * angle_rad * self._signals.lead(positions)) / np.sqrt(2)
         estimates = []
-        for place, quality in enumerate(fit.quality):
+        for place, (block, quality) in enumerate(zip(fit.blocks, fit.quality, strict=True)):
             own = windows.owners == place
             seen = np.isfinite(windows.known[1][:, own]).any(axis=1)
+            frequency_hz = np.where(seen, fit.frequency_pu * nominal_hz, np.nan)
+            members = phasors[own] if self.parameters.condition else None
+            if members is None and as_published:
+                # The method's one channel is α + jβ, whose angle is the positive sequence's.
+                shared = self.shared_phasors(block, positions, frequency_hz)
+                members = with_positive_angle(block.group, shared, np.angle(phasors[place]))
+            std_hz = np.sqrt(fit.variance_pu) * nominal_hz
             estimates.append(
-                Estimates(
-                    frequency_hz=np.where(seen, fit.frequency_pu * nominal_hz, np.nan),
-                    phasors=None if phasors is None else phasors[own],
-                    frequency_std_hz=np.sqrt(fit.variance_pu) * nominal_hz,
-                    quality=quality,
-                )
+                Estimates(frequency_hz, members, frequency_std_hz=std_hz, quality=quality)
             )
         return estimates
 
@@ -198,6 +218,9 @@ class PhaseWls(Ml):
         fails=f"Loses count of the turns in heavy noise. {_UNSTEADY}",
     )
     _tones = staticmethod(published.phase_wls)
+
+    def _paper_phasors(self, samples: Complexes, frequency_pu: Floats) -> Complexes:
+        return published.wls_phasors(samples, self._angle_rad, self._angle_rad * (frequency_pu - 1))
 
 
 class KclWls(PhaseWls, KclMl):

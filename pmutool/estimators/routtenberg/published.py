@@ -84,15 +84,22 @@ def phase_wls(samples: Complexes, variances: Floats, sampling_angle_rad: float) 
     The angles are demodulated at the nominal frequency and unwrapped. An angle's variance is
     σ²/|X|², so that is its weight here, where the paper prints σ² alone.
     """
-    n = np.arange(samples.shape[-1])
-    angles = np.unwrap(np.angle(samples * np.exp(-1j * sampling_angle_rad * n)))
+    count = samples.shape[-1]
     weights = np.mean(samples.real**2 + samples.imag**2, axis=-1) / variances
-    slopes = angles @ (n - n.mean()) * 12 / (n.size**3 - n.size)
+    from_middle = np.arange(count) - (count - 1) / 2
+    slopes = _angles(samples, sampling_angle_rad) @ from_middle * 12 / (count**3 - count)
     total = np.maximum(weights.sum(axis=-1), np.finfo(float).tiny)
     deviation = (weights * slopes).sum(axis=-1) / total
-    magnitudes = np.abs(phasors_at(samples, sampling_angle_rad + deviation))
-    at_zero = angles.mean(axis=-1) - deviation[..., None] * n.mean()
-    return ToneFit(deviation, magnitudes * np.exp(1j * at_zero))
+    return ToneFit(deviation, wls_phasors(samples, sampling_angle_rad, deviation))
+
+
+def wls_phasors(samples: Complexes, sampling_angle_rad: float, deviation_rad: Floats) -> Complexes:
+    """Return the phasors with the magnitudes (15) and the angles (14), for a given deviation."""
+    magnitudes = np.abs(phasors_at(samples, sampling_angle_rad + deviation_rad))
+    at_middle = _angles(samples, sampling_angle_rad).mean(axis=-1)
+    at_zero = at_middle - deviation_rad[..., None] * (samples.shape[-1] - 1) / 2
+    phasors: Complexes = magnitudes * np.exp(1j * at_zero)
+    return phasors
 
 
 def constrained_ml(samples: Complexes, variances: Floats, sampling_angle_rad: float) -> ToneFit:
@@ -103,3 +110,10 @@ def constrained_ml(samples: Complexes, variances: Floats, sampling_angle_rad: fl
 def constrained_wls(samples: Complexes, variances: Floats, sampling_angle_rad: float) -> ToneFit:
     """Estimate by the paper's CWLS, which is `phase_wls` on the measurements (7)."""
     return phase_wls(transform(samples, variances), variances, sampling_angle_rad)
+
+
+def _angles(samples: Complexes, sampling_angle_rad: float) -> Floats:
+    """Return the unwrapped angles against a tone at the nominal frequency."""
+    n = np.arange(samples.shape[-1])
+    angles: Floats = np.unwrap(np.angle(samples * np.exp(-1j * sampling_angle_rad * n)))
+    return angles

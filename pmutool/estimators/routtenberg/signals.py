@@ -64,6 +64,10 @@ class AlphaBeta:
         self.step = 1
         self.span = round(samples_per_cycle * window_cycles)
 
+    def lead(self, positions: Floats) -> Floats:
+        """Return the samples from the first of each window to its position."""
+        return positions - centred_starts(positions, self.span)
+
     def windows(self, blocks: Sequence[Block], positions: Floats) -> Windows:
         starts = centred_starts(positions, self.span) - blocks[0].first
         samples = np.stack([gather(b.alpha_beta, starts, self.span) for b in blocks], axis=1)

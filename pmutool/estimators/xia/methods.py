@@ -22,6 +22,10 @@ class Clms(Adaptive):
         reference=_PAPER,
     )
 
+    def block_solution(self, voltage: Complexes) -> tuple[complex, complex]:
+        now, then = voltage[:-1], voltage[1:]
+        return complex(np.vdot(now, then) / np.vdot(now, now)), 0j
+
     def weights(self, voltage: Complexes, step_sizes: Floats) -> Complexes:
         return published.clms(voltage, step_sizes, self.w)
 
@@ -41,6 +45,9 @@ class Lmp(Clms):
         reference=_PAPER,
     )
     scale_free = True
+
+    def block_solution(self, voltage: Complexes) -> tuple[complex, complex]:
+        return complex(np.exp(1j * np.angle(voltage[1:] * voltage[:-1].conj()).mean())), 0j
 
     def weights(self, voltage: Complexes, step_sizes: Floats) -> Complexes:
         return published.lmp(voltage, step_sizes, self.w, self.parameters.condition)
@@ -71,8 +78,7 @@ class Aclms(Adaptive):
     about = About(
         summary="Widely linear adaptive predictor, unbiased in unbalance",
         good_for="Tracking frequency sample by sample through unbalanced sags.",
-        fails="Swings at each edge, and needs 5 to 15 cycles to settle: longer the deeper the sag. "
-        "Never settles on three phases that swing as one.",
+        fails="Fails on three phases that swing as one. Noisier the deeper the sag.",
         reference=_PAPER,
     )
 
@@ -83,19 +89,19 @@ class Aclms(Adaptive):
             hs, gs, self.signal_rate_hz, by_angle=self.parameters.condition
         )
 
-    def slowest_mode(self, cells: Complexes, energy: Floats) -> Floats:
-        # The augmented covariance (10) has the eigenvalues 1 ± η, with η the noncircularity (11).
-        index: Floats = np.abs(np.vecdot(cells.conj(), cells)) / energy
-        return np.maximum(1 - index, 0.0)
+    def block_solution(self, voltage: Complexes) -> tuple[complex, complex]:
+        h, g = published.wlar(voltage)
+        return complex(h), complex(g)
 
 
 class Wlar(WindowEstimator):
     about = About(
         summary="Widely linear predictor, solved over a sliding window",
-        good_for="Unbalanced sags of any depth: the model of aclms with no settling time.",
-        fails="Swings while an edge is in its window, and fails on three phases that swing as one.",
+        good_for="Unbalanced sags of any depth: the model of aclms, with a fixed window.",
+        fails="Fails on three phases that swing as one.",
         reference=_PAPER,
     )
+    shortest_cycles = 0.5
 
     def frequencies_hz(self, windows: Complexes) -> Floats:
         return published.widely_linear_frequency_hz(

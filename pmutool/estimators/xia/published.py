@@ -5,83 +5,46 @@ len(voltage) − 1 predictions. They take a step size for each prediction, where
 constant μ. A step whose size is not above zero leaves the weights as they are.
 """
 
-import math
-
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pmutool.arrays import Complexes, Floats
-from pmutool.dsp.compiled import Kernel
+from pmutool.errors import UsageError
+from pmutool.estimators.xia import kernels
 
 # A relative determinant below this is rounding error.
 _SINGULAR = 1e-10
 
 
-@Kernel
-def clms(voltage: Complexes, step_sizes: Floats, w: complex) -> Complexes:
+def clms(voltage: ArrayLike, step_sizes: ArrayLike, w: complex) -> Complexes:
     """Adapt v̂(k+1) = w·v(k) by complex least mean squares (15), starting from `w`."""
-    weights = np.empty(voltage.size - 1, dtype=np.complex128)
-    for k in range(voltage.size - 1):
-        if step_sizes[k] > 0:
-            v = voltage[k]
-            w += step_sizes[k] * (voltage[k + 1] - w * v) * v.conjugate()
-        weights[k] = w
-    return weights
+    values = _signal(voltage)
+    return kernels.clms(values, _for_each_step(step_sizes, values), complex(w))
 
 
-@Kernel
-def lmp(voltage: Complexes, step_sizes: Floats, w: complex, keep_unit: bool = False) -> Complexes:
-    """Adapt the same predictor by least mean phase (19), starting from `w`.
-
-    Each update is at right angles to w, so |w| only ever grows, and the frequency (16) with it.
-    `keep_unit`, which is not in the paper, holds |w| at 1.
-    """
-    weights = np.empty(voltage.size - 1, dtype=np.complex128)
-    for k in range(voltage.size - 1):
-        if step_sizes[k] > 0:
-            turn = voltage[k + 1] * (w * voltage[k]).conjugate()
-            phase_error = math.atan2(turn.imag, turn.real)
-            # v*(k) / (v(k)·w)* is w / |w|².
-            w += 1j * w * (step_sizes[k] * phase_error / (w.real * w.real + w.imag * w.imag))
-            if keep_unit:
-                w *= 1 / math.sqrt(w.real * w.real + w.imag * w.imag)
-        weights[k] = w
-    return weights
-
-
-@Kernel
-def lmmp(
-    voltage: Complexes, magnitude_step_sizes: Floats, phase_step_sizes: Floats, w: complex
+def lmp(
+    voltage: ArrayLike, step_sizes: ArrayLike, w: complex, keep_unit: bool = False
 ) -> Complexes:
-    """Adapt the same predictor by least mean magnitude and phase (20), starting from `w`."""
-    weights = np.empty(voltage.size - 1, dtype=np.complex128)
-    for k in range(voltage.size - 1):
-        v, wanted = voltage[k], voltage[k + 1]
-        predicted = w * v
-        if phase_step_sizes[k] > 0 and predicted != 0:
-            ratio = (wanted * wanted.conjugate()).real / (predicted * predicted.conjugate()).real
-            rescaled = math.sqrt(ratio) * predicted  # |v(k+1)|·sgn v̂(k+1)
-            w += magnitude_step_sizes[k] * (rescaled - predicted) * v.conjugate()
-            w += phase_step_sizes[k] * (wanted - rescaled) * v.conjugate()
-        weights[k] = w
-    return weights
+    """X"""
+    values = _signal(voltage)
+    return kernels.lmp(values, _for_each_step(step_sizes, values), complex(w), bool(keep_unit))
 
 
-@Kernel
+def lmmp(
+    voltage: ArrayLike, magnitude_step_sizes: ArrayLike, phase_step_sizes: ArrayLike, w: complex
+) -> Complexes:
+    """X"""
+    values = _signal(voltage)
+    of_magnitude = _for_each_step(magnitude_step_sizes, values)
+    return kernels.lmmp(values, of_magnitude, _for_each_step(phase_step_sizes, values), complex(w))
+
+
 def aclms(
-    voltage: Complexes, step_sizes: Floats, h: complex, g: complex
+    voltage: ArrayLike, step_sizes: ArrayLike, h: complex, g: complex
 ) -> tuple[Complexes, Complexes]:
-    """Adapt the widely linear v̂(k+1) = h·v(k) + g·v*(k) by (22), starting from `h` and `g`."""
-    hs = np.empty(voltage.size - 1, dtype=np.complex128)
-    gs = np.empty(voltage.size - 1, dtype=np.complex128)
-    for k in range(voltage.size - 1):
-        if step_sizes[k] > 0:
-            v = voltage[k]
-            correction = step_sizes[k] * (voltage[k + 1] - h * v - g * v.conjugate())
-            h += correction * v.conjugate()
-            g += correction * v
-        hs[k] = h
-        gs[k] = g
-    return hs, gs
+    """X"""
+    values = _signal(voltage)
+    return kernels.aclms(values, _for_each_step(step_sizes, values), complex(h), complex(g))
 
 
 def wlar(windows: Complexes) -> tuple[Complexes, Complexes]:
@@ -124,3 +87,25 @@ def widely_linear_frequency_hz(
     with np.errstate(invalid="ignore"):
         w.imag = np.sqrt(h.imag**2 - g.real**2 - g.imag**2)
     return strictly_linear_frequency_hz(w, sample_rate_hz, by_angle=by_angle)
+
+
+def _signal(voltage: ArrayLike) -> Complexes:
+    values = np.asarray(voltage, dtype=np.complex128)
+    if values.ndim != 1 or not values.size:
+        raise UsageError(
+            f"the voltage has the shape {values.shape}",
+            remedy="one row of α + jβ, with at least one sample",
+        )
+    return values
+
+
+def _for_each_step(step_sizes: ArrayLike, voltage: Complexes) -> Floats:
+    sizes, steps = np.asarray(step_sizes, dtype=np.float64), voltage.size - 1
+    if sizes.ndim == 0:
+        return np.full(steps, sizes)
+    if sizes.ndim > 1 or sizes.size < steps:
+        raise UsageError(
+            f"the step sizes have the shape {sizes.shape}, for {voltage.size} samples",
+            remedy=f"one number, or one for each of the {steps} predictions",
+        )
+    return sizes
