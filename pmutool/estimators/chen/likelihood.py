@@ -27,9 +27,36 @@ class Fit(NamedTuple):
 def harmonic_ml(
     windows: Complexes, start: Fundamental, orders: Sequence[int] = ORDERS, *, locked: bool = True
 ) -> Fit:
-    """Refine a subspace estimate by Gauss–Newton steps. `orders` begins with 1.
+    """Refine a subspace estimate by Gauss–Newton steps on the harmonic model of [1]_.
 
-    With `locked`, harmonic l has the phase l·φ, as in (4). Otherwise each has a phase of its own.
+    Parameters
+    ----------
+    windows : ndarray, shape (windows, N)
+        α + jβ, in any unit.
+    start : Fundamental
+        The first estimate of each window, as from `published.fundamental`.
+    orders : sequence of int, default `ORDERS`
+        The l_k of the model, beginning with 1.
+    locked : bool, default True
+        Harmonic l has the phase l·φ, as in the paper. Otherwise each has a phase of its own.
+
+    Returns
+    -------
+    Fit
+        ω0, φ and the cost of each window. [rad a sample; rad]
+
+    References
+    ----------
+    .. [1] Z. Chen, Z. Sahinoglu and H. Li, "Fast frequency and phase estimation in three phase
+       power systems", 2013, (4).
+
+    Examples
+    --------
+    >>> angle = 0.08 * np.arange(1, 41)[None] + 0.5
+    >>> windows = np.exp(1j * angle) + 0.1 * np.exp(-5j * angle)
+    >>> found = harmonic_ml(windows, Fundamental(np.array([0.081]), np.array([0.48])), (1, -5))
+    >>> print(found.radians.round(4), found.phase_rad.round(4))
+    [0.08] [0.5]
     """
     length, order = windows.shape[1], np.array(orders)
     target = (windows / np.linalg.norm(windows, axis=1, keepdims=True) * length**0.5)[..., None]

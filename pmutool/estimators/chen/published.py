@@ -37,10 +37,35 @@ class Fundamental(NamedTuple):
 
 
 def music(windows: Complexes, count: int, *, backward: bool = True, floor: float = 0.0) -> Tones:
-    """Return the `count` highest peaks of MUSIC's spectrum, from subvectors of M = 4N/5.
+    """Find tones as the highest peaks of MUSIC's spectrum, from subvectors of M = 4N/5 [1]_.
 
-    `backward` adds the reversed, conjugated subvectors. It helps from a third of a cycle up.
-    Eigenvalues below `floor` times the largest count as noise; the paper has no such floor.
+    Parameters
+    ----------
+    windows : ndarray, shape (windows, N)
+        α + jβ, in any unit.
+    count : int
+        The number of tones to find.
+    backward : bool, default True
+        Add the reversed, conjugated subvectors, which helps from a third of a cycle up.
+    floor : float, default 0
+        Eigenvalues below this share of the largest count as noise. The paper has no such floor.
+
+    Returns
+    -------
+    Tones
+        The frequency and the complex amplitude of each tone. [rad a sample; as `windows`]
+
+    References
+    ----------
+    .. [1] Z. Chen, Z. Sahinoglu and H. Li, "Fast frequency and phase estimation in three phase
+       power systems", 2013, with the amplitudes from (5).
+
+    Examples
+    --------
+    >>> angle = 0.08 * np.arange(1, 41)[None] + 0.5
+    >>> windows = np.exp(1j * angle) + 0.1 * np.exp(-5j * angle)
+    >>> print(np.sort(music(windows, 2).radians).round(4))
+    [[-0.4   0.08]]
     """
     basis = _signal_subspace(windows, count, backward, floor)
     _, count, size = basis.shape
@@ -59,14 +84,67 @@ def music(windows: Complexes, count: int, *, backward: bool = True, floor: float
 
 
 def esprit(windows: Complexes, count: int, *, backward: bool = True, floor: float = 0.0) -> Tones:
-    """Return `count` tones from the rotation between the subspace's first and last M − 1 rows."""
+    """Find tones from the rotation between the subspace's first and last M − 1 rows [1]_.
+
+    Parameters
+    ----------
+    windows : ndarray, shape (windows, N)
+        α + jβ, in any unit.
+    count : int
+        The number of tones to find.
+    backward, floor
+        As for `music`.
+
+    Returns
+    -------
+    Tones
+        The frequency and the complex amplitude of each tone. [rad a sample; as `windows`]
+
+    References
+    ----------
+    .. [1] Z. Chen, Z. Sahinoglu and H. Li, "Fast frequency and phase estimation in three phase
+       power systems", 2013, with the amplitudes from (5).
+
+    Examples
+    --------
+    >>> angle = 0.08 * np.arange(1, 41)[None] + 0.5
+    >>> windows = np.exp(1j * angle) + 0.1 * np.exp(-5j * angle)
+    >>> print(np.sort(esprit(windows, 2).radians).round(4))
+    [[-0.4   0.08]]
+    """
     basis = _signal_subspace(windows, count, backward, floor).mT
     poles = np.linalg.eigvals(least_squares(basis[:, :-1], basis[:, 1:]))
     return _with_amplitudes(windows, np.angle(poles).astype(np.float64), poles != 0)
 
 
 def fundamental(tones: Tones, nominal_rad: float) -> Fundamental:
-    """Return the plain estimate: the strongest tone within half of the nominal frequency."""
+    """Return the plain estimate: the strongest tone within half of the nominal frequency [1]_.
+
+    Parameters
+    ----------
+    tones : Tones
+        The result of `music` or `esprit`.
+    nominal_rad : float
+        The nominal frequency. [rad a sample]
+
+    Returns
+    -------
+    Fundamental
+        ω0 and φ of each window. [rad a sample; rad]
+
+    References
+    ----------
+    .. [1] Z. Chen, Z. Sahinoglu and H. Li, "Fast frequency and phase estimation in three phase
+       power systems", 2013, (4).
+
+    Examples
+    --------
+    >>> angle = 0.08 * np.arange(1, 41)[None] + 0.5
+    >>> windows = np.exp(1j * angle) + 0.1 * np.exp(-5j * angle)
+    >>> found = fundamental(music(windows, 2), 2 * np.pi / 80)
+    >>> print(found.radians.round(4), found.phase_rad.round(4))
+    [0.08] [0.5]
+    """
     radians, amplitudes = _strongest(tones, np.abs(tones.radians / nominal_rad - 1) < 0.5)
     return Fundamental(radians[:, 0], np.where(amplitudes != 0, np.angle(amplitudes), np.nan)[:, 0])
 
@@ -74,9 +152,38 @@ def fundamental(tones: Tones, nominal_rad: float) -> Fundamental:
 def wls(
     tones: Tones, nominal_rad: float, length: int, orders: Sequence[int] = ORDERS
 ) -> Fundamental:
-    """Return the weighted least squares estimates (12) and (13) from windows of `length` samples.
+    """Weigh the harmonics into one frequency and one phase [1]_.
 
     Each tone takes the nearest order. One that is over half a DFT bin from it is no harmonic.
+
+    Parameters
+    ----------
+    tones : Tones
+        The result of `music` or `esprit`.
+    nominal_rad : float
+        The nominal frequency. [rad a sample]
+    length : int
+        The samples in each window, N.
+    orders : sequence of int, default `ORDERS`
+        The l_k of the model. A negative one turns backwards.
+
+    Returns
+    -------
+    Fundamental
+        ω0 and φ of each window. [rad a sample; rad]
+
+    References
+    ----------
+    .. [1] Z. Chen, Z. Sahinoglu and H. Li, "Fast frequency and phase estimation in three phase
+       power systems", 2013, (12) and (13).
+
+    Examples
+    --------
+    >>> angle = 0.08 * np.arange(1, 41)[None] + 0.5
+    >>> windows = np.exp(1j * angle) + 0.1 * np.exp(-5j * angle)
+    >>> found = wls(music(windows, 2), 2 * np.pi / 80, 40)
+    >>> print(found.radians.round(4), found.phase_rad.round(4))
+    [0.08] [0.5]
     """
     first = fundamental(tones, nominal_rad)
     misses = tones.radians[..., None] - first.radians[:, None, None] * np.array(orders)
@@ -101,7 +208,39 @@ def iwls(
     backward: bool = True,
     floor: float = 0.0,
 ) -> Fundamental:
-    """Return the improved WLS of Section IV: run MUSIC, take its strongest tone out, repeat."""
+    """Run MUSIC, take its strongest tone out, repeat, and then weigh those tones by `wls` [1]_.
+
+    Parameters
+    ----------
+    windows : ndarray, shape (windows, N)
+        α + jβ, in any unit.
+    nominal_rad : float
+        The nominal frequency. [rad a sample]
+    orders : sequence of int, default `ORDERS`
+        The l_k of the model. A negative one turns backwards.
+    steps : int, default 3
+        How many tones are taken out.
+    backward, floor
+        As for `music`.
+
+    Returns
+    -------
+    Fundamental
+        ω0 and φ of each window. [rad a sample; rad]
+
+    References
+    ----------
+    .. [1] Z. Chen, Z. Sahinoglu and H. Li, "Fast frequency and phase estimation in three phase
+       power systems", 2013, Section IV.
+
+    Examples
+    --------
+    >>> angle = 0.08 * np.arange(1, 41)[None] + 0.5
+    >>> windows = np.exp(1j * angle) + 0.1 * np.exp(-5j * angle)
+    >>> found = iwls(windows, 2 * np.pi / 80, (1, -5))
+    >>> print(found.radians.round(4), found.phase_rad.round(4))
+    [0.08] [0.5]
+    """
     length, rest, kept = windows.shape[1], windows, []
     for step in range(min(steps, len(orders))):
         tones = music(rest, len(orders) - step, backward=backward, floor=floor)

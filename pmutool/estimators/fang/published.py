@@ -12,10 +12,35 @@ Form = Literal["closed", "series", "exact"]
 def zpdft(
     windows: Complexes, sample_rate_hz: float, form: Form = "exact", terms: int = 3
 ) -> Floats:
-    """Return the frequency (21) from the two neighbours of the peak of a DFT padded to 2N.
+    """Interpolate between the two neighbours of the peak of a DFT padded to 2N [1]_.
 
-    The offset from the peak is the closed form (20), the first `terms` of its series correction
-    (26), or that series' exact limit (23).
+    Parameters
+    ----------
+    windows : ndarray, shape (..., N)
+        One complex tone in each, in any unit.
+    sample_rate_hz : float
+        The sample rate. [Hz]
+    form : {"exact", "closed", "series"}, default "exact"
+        The offset from the peak: the closed form (20), its series correction (26), or the exact
+        limit (23) of that.
+    terms : int, default 3
+        The terms of the series.
+
+    Returns
+    -------
+    ndarray, shape (...)
+        The frequency, negative for a tone that turns backwards. [Hz]
+
+    References
+    ----------
+    .. [1] L. Fang and L. Yang, "Frequency estimation for synchrophasor measurement units in power
+       system", (20), (21), (23) and (26).
+
+    Examples
+    --------
+    >>> window = np.exp(2j * np.pi * 65 * np.arange(8) / 480)
+    >>> print(f"{zpdft(window, 480):.4f} {zpdft(window, 480, 'closed'):.4f}")
+    65.0000 65.0018
     """
     size = 2 * windows.shape[-1]
     peak, neighbours = _around_peak(np.fft.fft(windows, size))
@@ -30,9 +55,30 @@ def zpdft(
 
 
 def candan(windows: Complexes, sample_rate_hz: float) -> Floats:
-    """Return the frequency from three bins of the unpadded DFT: the paper's point of comparison.
+    """Interpolate between three bins of the unpadded DFT [1]_: the paper's point of comparison.
 
-    Candan, "A method for fine resolution frequency estimation from three DFT samples" (2011).
+    Parameters
+    ----------
+    windows : ndarray, shape (..., N)
+        One complex tone in each, in any unit.
+    sample_rate_hz : float
+        The sample rate. [Hz]
+
+    Returns
+    -------
+    ndarray, shape (...)
+        The frequency, negative for a tone that turns backwards. [Hz]
+
+    References
+    ----------
+    .. [1] Ç. Candan, "A method for fine resolution frequency estimation from three DFT samples",
+       2011.
+
+    Examples
+    --------
+    >>> window = np.exp(2j * np.pi * 65 * np.arange(8) / 480)
+    >>> print(f"{candan(window, 480):.4f}")
+    65.0018
     """
     size = windows.shape[-1]
     peak, (below, at, above) = _around_peak(np.fft.fft(windows))

@@ -21,9 +21,33 @@ def deviation_bound(phasors: Complexes, variances: Floats, count: int) -> Floats
 
 
 def crb(phasors: Complexes, variances: Floats, count: int) -> Floats:
-    """Return the bound (17) as a matrix.
+    """Return the Cramér–Rao bound without the constraint [1]_.
 
     Unlike the print, the magnitudes' block is Σ/N, and the rank-one term is added to the angles'.
+
+    Parameters
+    ----------
+    phasors : ndarray, shape (channels,)
+        The true phasors, with the voltage's last. [A, V]
+    variances : ndarray, shape (channels,)
+        The variance of each channel's noise. [V² or A²]
+    count : int
+        The number of samples, N.
+
+    Returns
+    -------
+    ndarray, shape (2·channels + 1, 2·channels + 1)
+        The least covariance of the magnitudes, the angles and δ. [V or A; rad; rad a sample]
+
+    References
+    ----------
+    .. [1] T. Routtenberg and L. Tong, "Joint frequency and phasor estimation under the KCL
+       constraint", 2013, (17).
+
+    Examples
+    --------
+    >>> print(crb(np.array([1, -1, 1j]), np.ones(3), 20).diagonal()[:3].round(3))
+    [0.05 0.05 0.05]
     """
     channels = phasors.size
     known_frequency = np.concatenate([variances, variances / np.abs(phasors) ** 2, [0]]) / count
@@ -35,7 +59,32 @@ def crb(phasors: Complexes, variances: Floats, count: int) -> Floats:
 
 
 def constrained_crb(phasors: Complexes, variances: Floats, count: int) -> Floats:
-    """Return the bound (20) for currents that add up to zero, as a matrix."""
+    """Return the Cramér–Rao bound for currents that add up to zero [1]_.
+
+    Parameters
+    ----------
+    phasors : ndarray, shape (channels,)
+        The true phasors, with the voltage's last. [A, V]
+    variances : ndarray, shape (channels,)
+        The variance of each channel's noise. [V² or A²]
+    count : int
+        The number of samples, N.
+
+    Returns
+    -------
+    ndarray, shape (2·channels + 1, 2·channels + 1)
+        The least covariance of the magnitudes, the angles and δ. [V or A; rad; rad a sample]
+
+    References
+    ----------
+    .. [1] T. Routtenberg and L. Tong, "Joint frequency and phasor estimation under the KCL
+       constraint", 2013, (19) and (20).
+
+    Examples
+    --------
+    >>> print(constrained_crb(np.array([1, -1, 1j]), np.ones(3), 20).diagonal()[:3].round(3))
+    [0.025 0.025 0.05 ]
+    """
     currents = np.append(phasors[:-1], 0)
     of_sum = np.concatenate([currents / np.abs(phasors), 1j * currents, [0]])
     gradient = np.array([of_sum.real, of_sum.imag])  # (19)

@@ -40,7 +40,31 @@ def residual_shares(variances: Floats, incidence: Floats) -> Floats:
 
 
 def transform(samples: NDArray[Sample], variances: Floats) -> NDArray[Sample]:
-    """Return the measurements (7), whose currents add up to zero."""
+    """Make the currents add up to zero. The noisiest gives up most of their sum [1]_.
+
+    Parameters
+    ----------
+    samples : ndarray, shape (..., channels, N)
+        The complex samples of the currents into a bus, and last those of its voltage. [A, V]
+    variances : ndarray, shape (..., channels)
+        The variance of each channel's noise. [V² or A²]
+
+    Returns
+    -------
+    ndarray
+        The samples, with the voltage as it was.
+
+    References
+    ----------
+    .. [1] T. Routtenberg and L. Tong, "Joint frequency and phasor estimation under the KCL
+       constraint", 2013, (7).
+
+    Examples
+    --------
+    >>> samples = np.array([[10.0], [-6.0], [230.0]])
+    >>> print(transform(samples, np.array([3.0, 1.0, 1.0])).ravel().round(3))
+    [  7.  -7. 230.]
+    """
     is_current = np.append(np.ones(samples.shape[-2] - 1), 0.0)[None]
     corrected: NDArray[Sample] = samples - residual_shares(variances, is_current) @ (
         is_current @ samples
@@ -57,9 +81,35 @@ def phasors_at(samples: Complexes, angle_rad: Floats) -> Complexes:
 
 
 def ml(samples: Complexes, variances: Floats, sampling_angle_rad: float) -> ToneFit:
-    """Estimate by maximum likelihood: (10), the peak of the weighted periodograms, and (11).
+    """Estimate by maximum likelihood, from the peak of the weighted periodograms [1]_.
 
     The peak is found on a grid and refined by Newton's method, so it has no quantisation error.
+
+    Parameters
+    ----------
+    samples : ndarray, shape (..., channels, N)
+        The complex samples. [V or A]
+    variances : ndarray, shape (..., channels)
+        The variance of each channel's noise. [V² or A²]
+    sampling_angle_rad : float
+        γ, the turn in one sample at the nominal frequency. [rad]
+
+    Returns
+    -------
+    ToneFit
+        The deviation δ, and the phasors at sample 0. [rad a sample; V or A]
+
+    References
+    ----------
+    .. [1] T. Routtenberg and L. Tong, "Joint frequency and phasor estimation under the KCL
+       constraint", 2013, (10) and (11).
+
+    Examples
+    --------
+    >>> samples = np.outer([2, 3j], np.exp(0.31j * np.arange(40))) / np.sqrt(2)
+    >>> fit = ml(samples, np.ones(2), 0.3)
+    >>> print(f"{fit.deviation_rad:.4f}", np.abs(fit.phasors).round(3))
+    0.0100 [2. 3.]
     """
     n = np.arange(samples.shape[-1])
     baseband = samples * np.exp(-1j * sampling_angle_rad * n)
@@ -79,10 +129,36 @@ def ml(samples: Complexes, variances: Floats, sampling_angle_rad: float) -> Tone
 
 
 def phase_wls(samples: Complexes, variances: Floats, sampling_angle_rad: float) -> ToneFit:
-    """Fit parallel lines to the channels' angles (14), and take the magnitudes (15).
+    """Estimate by weighted least squares, from parallel lines through the channels' angles [1]_.
 
     The angles are demodulated at the nominal frequency and unwrapped. An angle's variance is
     σ²/|X|², so that is its weight here, where the paper prints σ² alone.
+
+    Parameters
+    ----------
+    samples : ndarray, shape (..., channels, N)
+        The complex samples. [V or A]
+    variances : ndarray, shape (..., channels)
+        The variance of each channel's noise. [V² or A²]
+    sampling_angle_rad : float
+        γ, the turn in one sample at the nominal frequency. [rad]
+
+    Returns
+    -------
+    ToneFit
+        The deviation δ, and the phasors at sample 0. [rad a sample; V or A]
+
+    References
+    ----------
+    .. [1] T. Routtenberg and L. Tong, "Joint frequency and phasor estimation under the KCL
+       constraint", 2013, (14) and (15).
+
+    Examples
+    --------
+    >>> samples = np.outer([2, 3j], np.exp(0.31j * np.arange(40))) / np.sqrt(2)
+    >>> fit = phase_wls(samples, np.ones(2), 0.3)
+    >>> print(f"{fit.deviation_rad:.4f}", np.abs(fit.phasors).round(3))
+    0.0100 [2. 3.]
     """
     count = samples.shape[-1]
     weights = np.mean(samples.real**2 + samples.imag**2, axis=-1) / variances
@@ -103,12 +179,66 @@ def wls_phasors(samples: Complexes, sampling_angle_rad: float, deviation_rad: Fl
 
 
 def constrained_ml(samples: Complexes, variances: Floats, sampling_angle_rad: float) -> ToneFit:
-    """Estimate by the paper's CML, (8) and (9), which is `ml` on the measurements (7)."""
+    """Estimate by the paper's CML, which is `ml` after `transform` [1]_.
+
+    Parameters
+    ----------
+    samples : ndarray, shape (..., channels, N)
+        The complex samples of the currents into a bus, and last those of its voltage. [A, V]
+    variances : ndarray, shape (..., channels)
+        The variance of each channel's noise. [V² or A²]
+    sampling_angle_rad : float
+        γ, the turn in one sample at the nominal frequency. [rad]
+
+    Returns
+    -------
+    ToneFit
+        The deviation δ, and the phasors at sample 0. [rad a sample; V or A]
+
+    References
+    ----------
+    .. [1] T. Routtenberg and L. Tong, "Joint frequency and phasor estimation under the KCL
+       constraint", 2013, (8) and (9).
+
+    Examples
+    --------
+    >>> samples = np.outer([4, -2, 9], np.exp(0.31j * np.arange(40))) / np.sqrt(2)
+    >>> fit = constrained_ml(samples, np.ones(3), 0.3)
+    >>> print(f"{fit.deviation_rad:.4f}", np.abs(fit.phasors).round(3))
+    0.0100 [3. 3. 9.]
+    """
     return ml(transform(samples, variances), variances, sampling_angle_rad)
 
 
 def constrained_wls(samples: Complexes, variances: Floats, sampling_angle_rad: float) -> ToneFit:
-    """Estimate by the paper's CWLS, which is `phase_wls` on the measurements (7)."""
+    """Estimate by the paper's CWLS, which is `phase_wls` after `transform` [1]_.
+
+    Parameters
+    ----------
+    samples : ndarray, shape (..., channels, N)
+        The complex samples of the currents into a bus, and last those of its voltage. [A, V]
+    variances : ndarray, shape (..., channels)
+        The variance of each channel's noise. [V² or A²]
+    sampling_angle_rad : float
+        γ, the turn in one sample at the nominal frequency. [rad]
+
+    Returns
+    -------
+    ToneFit
+        The deviation δ, and the phasors at sample 0. [rad a sample; V or A]
+
+    References
+    ----------
+    .. [1] T. Routtenberg and L. Tong, "Joint frequency and phasor estimation under the KCL
+       constraint", 2013, (7), (14) and (15).
+
+    Examples
+    --------
+    >>> samples = np.outer([4, -2, 9], np.exp(0.31j * np.arange(40))) / np.sqrt(2)
+    >>> fit = constrained_wls(samples, np.ones(3), 0.3)
+    >>> print(f"{fit.deviation_rad:.4f}", np.abs(fit.phasors).round(3))
+    0.0100 [3. 3. 9.]
+    """
     return phase_wls(transform(samples, variances), variances, sampling_angle_rad)
 
 

@@ -12,10 +12,34 @@ def frequency_variance_hz2(
     sample_rate_hz: float,
     noise_variance: float,
 ) -> float:
-    """Return the bound on f in v(k) = A·exp(jωk) + B·exp(−jωk) + noise (21), for k < `count`.
+    """Return the bound on f in v(k) = A·exp(jωk) + B·exp(−jωk) + noise [1]_.
 
-    A is `forward` and B is `backward`, and both are unknown too. The noise is white and circular,
-    with E|w|² = `noise_variance`.
+    Parameters
+    ----------
+    forward, backward : complex
+        A and B, which are unknown too. [pu]
+    frequency_hz, sample_rate_hz : float
+        The frequency and the sample rate. [Hz]
+    count : int
+        The number of samples, N.
+    noise_variance : float
+        E|w|² of the white, circular noise. [pu²]
+
+    Returns
+    -------
+    float
+        The least variance of an unbiased estimate. [Hz²]
+
+    References
+    ----------
+    .. [1] Y. Xia, S. C. Douglas and D. P. Mandic, "Adaptive frequency estimation in smart grid
+       applications", 2012, (21) and Figure 9.
+
+    Examples
+    --------
+    >>> setting = dict(count=100, sample_rate_hz=5000, noise_variance=1e-6)
+    >>> print(f"{frequency_variance_hz2(1, 0, 50, **setting) ** 0.5:.5f}")
+    0.00195
     """
     k = np.arange(count)
     turning = np.exp(2j * np.pi * frequency_hz / sample_rate_hz * k)
