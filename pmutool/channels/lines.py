@@ -12,7 +12,8 @@ from pmutool.record import Line
 from pmutool.wording import listed
 
 _REQUIRED = ("currents", "length_km", "z1_ohm")
-_KEYS = ("currents", "voltages", "length_km", "z1_ohm", "z0_ohm", "series_compensated")
+_SWITCHES = ("series_compensated", "currents_reversed")
+_KEYS = ("currents", "voltages", "length_km", "z1_ohm", "z0_ohm", *_SWITCHES)
 # Cables have about 0.07 to 0.2 Ω/km of reactance, and overhead lines 0.25 to 0.55.
 _USUAL_REACTANCE_OHM_PER_KM = (0.06, 0.8)
 
@@ -33,7 +34,7 @@ def parse_line(name: str, table: dict[str, Any]) -> Line:
             float(table["length_km"]),
             complex(*table["z1_ohm"]),
             complex(*table["z0_ohm"]) if "z0_ohm" in table else None,
-            table.get("series_compensated", False),
+            **{key: table.get(key, False) for key in _SWITCHES},
         )
         if line.flaw:
             raise UsageError(line.flaw)
@@ -48,7 +49,7 @@ def _check_shape(key: str, value: Any) -> None:
         wanted = "[R, X] of the whole line in primary ohms, such as [4.0, 32.0]"
     elif key == "length_km":
         fits, wanted = _is_number(value), "a number"
-    elif key == "series_compensated":
+    elif key in _SWITCHES:
         fits, wanted = isinstance(value, bool), "true or false"
     else:
         fits, wanted = isinstance(value, str), "the name of a group or channel, in quotes"

@@ -5,6 +5,7 @@ import pytest
 import pmutool
 from pmutool.channels.site import load_sites
 from pmutool.channels.survey import SurveyOptions, survey
+from pmutool.cli.views.info import site_file
 from pmutool.errors import RecordError, UsageError
 from pmutool.record import Line
 from tests.signals import record_of, tone
@@ -91,3 +92,11 @@ def test_a_line_that_does_not_fit_stops_only_those_who_need_it(site, changes, me
     with pytest.raises(RecordError, match=message):
         found.require_lines()
     assert pmutool.find_sags(RECORD, config=site(**changes)).sags.num_rows == 0
+
+
+def test_the_template_holds_the_records_own_line(tmp_path):
+    line = Line("own", "Ia", "Va", 30, 1 + 9j, 3 + 27j, currents_reversed=True)
+    text = site_file([survey(replace(RECORD, lines=(line,)))])
+    table = text[text.index("# [site.lines") :].partition("\n\n")[0].replace("# ", "")
+    (tmp_path / "site.toml").write_text(f"[[site]]\n{table}")
+    assert surveyed(tmp_path / "site.toml").record.lines == (line,)

@@ -155,6 +155,8 @@ def _line_tables(surveyed: Survey) -> Iterator[str]:
             if z is not None:
                 yield f"# {key} = [{z.real:.5g}, {z.imag:.5g}]"
         yield f"# series_compensated = {str(line.series_compensated).lower()}"
+        if line.currents_reversed:
+            yield "# currents_reversed = true"
 
 
 def _site(surveyed: Survey, by_file: bool) -> Iterator[str]:
