@@ -36,7 +36,7 @@ def try_out(requirement, folder):
         path.chmod(path.stat().st_mode & ~(stat.S_IWUSR | stat.S_IWGRP | stat.S_IWOTH))
     for arguments in TRIAL:
         run(programs / "pmutool", *arguments, folder=folder)
-    assert list((folder / "pmutool-out" / "sags").glob("record-*.parquet"))
+    assert list((folder / "pmutool-out" / "sags").glob("rows-*.parquet"))
 
 
 def main():

@@ -6,7 +6,14 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from pmutool import formats
-from pmutool.batch.paths import expand, is_hidden, real_path, split_pattern
+from pmutool.batch.paths import (
+    expand,
+    forget_folders,
+    is_hidden,
+    is_respelling,
+    real_path,
+    split_pattern,
+)
 from pmutool.batch.sources import Source, ZippedSource, open_zip
 from pmutool.errors import RecordError
 from pmutool.formats.registry import may_hold_many, split_part
@@ -37,35 +44,48 @@ class Discovery:
     passed_over: int = 0
     """Files that are no part of a record, by their names."""
     _seen: set[int] = field(default_factory=set)
+    _spellings: dict[int, str] = field(default_factory=dict)
     _listings: dict[Path, frozenset[str]] = field(default_factory=dict)
 
     def find(self, paths: Iterable[str], listed: Iterable[str] = ()) -> Iterator[Found]:
         """Yield the records of `paths`, then of `listed`, which may hold other files too."""
+        forget_folders()
         for texts, named in ((paths, True), (listed, False)):
             for text in texts:
                 for found in self._find(text, named):
                     if isinstance(found, Unreachable):
                         yield found
                     else:
-                        yield from (s for s in self._records_in(found) if self._is_new(s.real_path))
+                        yield from self._new_records_in(found)
+
+    def _new_records_in(self, source: Source) -> list[Source]:
+        file = source.real_file()
+        return [each for each in self._records_in(source) if self._is_new(file, each.part)]
 
     def _records_in(self, source: Source) -> list[Source]:
         """Return a source for each record of a file, or only for the part that was asked for."""
         if not (source.named or may_hold_many(source.files[0])):
             return [source]
         try:
-            parts = self.parts_of(source)
+            parts = tuple(self.parts_of(source))
         except Exception:  # Opening the file meets the same error, and reports it.
-            parts = [""]
+            parts = ()
+        if not parts and not source.part:
+            return [source]
         if len(parts) == 1 and source.part in ("", *parts):
-            return [replace(source, part="")]
+            return [replace(source, part="", parts=("",))]
         if source.part:
-            return [replace(source, name=f"{source.name}/{source.part}")]
-        return [replace(source, name=f"{source.name}/{p}", part=p, named=False) for p in parts]
+            return [replace(source, name=f"{source.name}/{source.part}", parts=parts)]
+        return [
+            replace(source, name=f"{source.name}/{p}", part=p, parts=parts, named=False)
+            for p in parts
+        ]
 
-    def _is_new(self, real: str | Path) -> bool:
-        """Tell whether a record or folder is met for the first time. Only a hash is kept."""
-        key = hash(str(real))
+    def _is_new(self, real: str | Path, part: str = "") -> bool:
+        """Tell whether a record or folder is met for the first time, in any letter case."""
+        path = str(real)
+        first = self._spellings.setdefault(hash(path.casefold()), path)
+        key = hash((first if first != path and is_respelling(first, path) else path, part))
         is_new = key not in self._seen
         self._seen.add(key)
         return is_new
@@ -108,7 +128,7 @@ class Discovery:
             yield Unreachable(name, error)
 
     def _at_file(self, path: Path, prefix: str, named: bool) -> Iterator[Source]:
-        if not named and hash(str(real_path(path.parent))) in self._seen:
+        if not named and hash((str(real_path(path.parent)), "")) in self._seen:
             return  # Its whole folder was searched, as when the list comes from `find`.
         if path.parent not in self._listings:
             # Listed paths come folder by folder, so one listing at a time is enough.

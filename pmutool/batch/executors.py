@@ -1,6 +1,5 @@
-"""Where records run: a pool of local processes, or a Dask cluster."""
+"""Where records run: what a run needs of its workers, and the pool of local processes."""
 
-import logging
 import multiprocessing
 import os
 import shutil
@@ -8,18 +7,16 @@ import signal
 import sys
 import tempfile
 import threading
-from collections.abc import Callable, Iterator
-from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExecutor
+from collections.abc import Iterator
+from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Protocol
 
-from pmutool.errors import RecordError, UsageError
+from pmutool.errors import RecordError
 from pmutool.process import keep_lean
 
 if TYPE_CHECKING:  # A worker imports this module before `keep_lean`, and numpy must come after.
-    from pmutool.results.table import Row
-
-_CONNECT_TIMEOUT_S = 15
+    from pmutool.batch.job import Job, Outcome, Task
 
 
 class Workers(Protocol):
@@ -28,11 +25,11 @@ class Workers(Protocol):
     lost: tuple[type[BaseException], ...]
     """What a future raises when the worker died under it."""
 
-    def submit(self, task: Callable[[], "Row"]) -> "Future[Row]":
+    def submit(self, job: "Job", task: "Task") -> "Future[Outcome]":
         """Start a task, or queue it."""
 
-    def capacity(self) -> int:
-        """Return how many records can run at once."""
+    def capacity(self, job: "Job", task: "Task") -> int:
+        """Return how many records can run at once. Raise if a worker is unfit for the task."""
 
     def recover(self) -> None:
         """Get ready to go on after a worker died."""
@@ -42,7 +39,11 @@ class Workers(Protocol):
 
 
 def start_workers(jobs: int, scheduler: str | None) -> Workers:
-    return ClusterWorkers(scheduler) if scheduler else LocalWorkers(jobs or available_cores())
+    if scheduler:
+        from pmutool.batch.cluster import ClusterWorkers
+
+        return ClusterWorkers(scheduler)
+    return LocalWorkers(jobs or available_cores())
 
 
 def available_cores() -> int:
@@ -97,16 +98,16 @@ class LocalWorkers:
         context = multiprocessing.get_context("spawn")
         self._pool = ProcessPoolExecutor(self._jobs, context, _start_worker, (self._temporary,))
 
-    def submit(self, task: Callable[[], "Row"]) -> "Future[Row]":
+    def submit(self, job: "Job", task: "Task") -> "Future[Outcome]":
         try:
             with _ctrl_c_held_back():
-                return self._pool.submit(task)
+                return self._pool.submit(job.run, task)
         except BrokenExecutor as error:
-            lost: Future[Row] = Future()
+            lost: Future[Outcome] = Future()
             lost.set_exception(error)
             return lost
 
-    def capacity(self) -> int:
+    def capacity(self, job: "Job", task: "Task") -> int:
         return self._jobs
 
     def recover(self) -> None:
@@ -125,44 +126,6 @@ def connection_lost() -> RecordError:
     return RecordError("the connection to the scheduler was lost", remedy=remedy)
 
 
-@contextmanager
-def _while_connected() -> Iterator[None]:
-    try:
-        yield
-    except Exception as error:  # What a client raises depends on how far it has noticed the loss.
-        raise connection_lost() from error
-
-
-class ClusterWorkers:
-    def __init__(self, address: str) -> None:
-        try:
-            from distributed import Client, KilledWorker
-        except ImportError:
-            raise UsageError(
-                "--scheduler needs Dask", remedy="install pmutool with its extra `cluster`"
-            ) from None
-        if not os.environ.get("PMUTOOL_DEBUG"):  # Its log has a traceback for each lost connection.
-            logging.disable(logging.ERROR)
-        try:
-            self._client = Client(address, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)
-        except (OSError, ValueError) as error:
-            raise UsageError(
-                f"no Dask scheduler answers at {address}: {error}",
-                remedy="start one with `dask scheduler`, and give the address that it prints",
-            ) from None
-        self.lost: tuple[type[BaseException], ...] = (KilledWorker,)
-        self._executor: Executor = self._client.get_executor(pure=False)
-
-    def submit(self, task: Callable[[], "Row"]) -> "Future[Row]":
-        with _while_connected():
-            return self._executor.submit(task)
-
-    def capacity(self) -> int:
-        with _while_connected():
-            return max(sum(self._client.nthreads().values()), 1)
-
-    def recover(self) -> None:
-        """The cluster restarts its workers by itself."""
-
-    def close(self) -> None:
-        self._client.close()
+def cannot_see(worker: str, path: object) -> RecordError:
+    remedy = "mount the records and the results at the same paths on every machine"
+    return RecordError(f"the worker {worker} cannot see {path}", remedy=remedy)

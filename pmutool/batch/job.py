@@ -1,41 +1,41 @@
-"""One record into a results folder: the unit of work, here or on a worker."""
+"""One record to its rows: the unit of work, here or on a worker. It changes no table."""
 
-import hashlib
 import json
 import os
-from contextlib import suppress
-from dataclasses import dataclass, field
+from contextlib import closing
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from pmutool.analysis import Analysis
-from pmutool.batch.ledger import Ledger, mark_of
 from pmutool.batch.sources import Source
 from pmutool.errors import NotARecordError, OutputError, PmutoolError, RecordError
 from pmutool.progress import Progress, ignore
-from pmutool.results.folder import FolderSink, Part, ResultsFolder
+from pmutool.results.files import Origin
+from pmutool.results.folder import Part
+from pmutool.results.schemas.records import RECORDS, SUMMARIES
+from pmutool.results.shelf import Share
+from pmutool.results.sink import FolderSink
 from pmutool.results.table import Row
-from pmutool.version import __version__
-
-PASSED_OVER = "passed_over"
-"""The status of a file that a search took up, and that holds no record. It gets no row."""
 
 
-@dataclass(frozen=True)
-class RunFolder(ResultsFolder):
-    """A results folder that knows one run's scratch files from those of other runs."""
+class Task(NamedTuple):
+    source: Source
+    origin: Origin
 
-    run_id: str = field(default_factory=lambda: os.urandom(4).hex())
 
-    def scratch_path(self) -> Path:
-        return super().scratch_path().with_suffix(f".{self.run_id}")
+class Outcome(NamedTuple):
+    """How a task ended."""
 
-    def clear_scratch(self) -> None:
-        """Remove what this run's workers left when they were stopped or died."""
-        for left in self.scratch_path().parent.glob(f"*.{self.run_id}"):
-            with suppress(OSError):
-                left.unlink()
+    task: Task
+    """Its origin has the content, if the files could be read."""
+    summary: Row
+    shares: dict[str, Share]
+    """By table. A record that failed has one in `records` alone."""
+    is_no_record: bool = False
+    worker: str = ""
+    """The address of the Dask worker that ran it."""
 
 
 def as_failure(error: Exception, source: Source) -> PmutoolError:
@@ -51,66 +51,49 @@ def as_failure(error: Exception, source: Source) -> PmutoolError:
     )
 
 
+def with_content(task: Task) -> Task:
+    try:
+        return Task(task.source, task.origin._replace(content=task.source.content()))
+    except (OSError, KeyError, RecordError):  # Opening the record meets the same error.
+        return task
+
+
 @dataclass(frozen=True)
 class Job:
-    """An analysis, and the folder that its rows go to."""
+    """An analysis, and the folder in which long records' rows wait for the writer."""
 
     analysis: Analysis
-    folder: RunFolder
+    scratch: Path
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Job, (self.analysis, self.folder)  # Without what is cached.
+        return Job, (self.analysis, self.scratch)  # Without what is cached.
 
     @cached_property
     def parts(self) -> list[Part]:
-        return self.analysis.parts()
+        """Its share of each table. The last two are those of `records` and of the summaries."""
+        parts = self.analysis.parts()
+        return [*parts, replace(parts[-1], table=SUMMARIES)]
 
-    @cached_property
-    def ledger(self) -> Ledger:
-        return Ledger(self.folder)
-
-    @cached_property
-    def _settings_digest(self) -> str:
-        text = json.dumps([__version__, self.parts[-1].parameters], sort_keys=True)
-        return hashlib.blake2b(text.encode(), digest_size=16).hexdigest()
-
-    def _inputs(self, source: Source) -> list[Any] | None:
-        """Return all that the rows depend on, or None if the files cannot be looked at."""
+    def run(self, task: Task, on_progress: Progress = ignore) -> Outcome:
+        """Analyse a record. Only a folder that cannot be written raises."""
+        source, origin = task = with_content(task)
         try:
-            where = str(source.absolute_path)
-            return [self._settings_digest, where, list(source.files), source.stamp()]
-        except (OSError, RecordError):
-            return None
-
-    def summary_if_done(self, source: Source) -> Row | None:
-        inputs = self._inputs(source)
-        return self.ledger.summary_if_done(source.name, self.parts, inputs) if inputs else None
-
-    def run(self, source: Source, on_progress: Progress = ignore) -> Row:
-        """Process a record and return its summary. Only a folder that cannot be written raises."""
-        inputs, analysis = self._inputs(source), self.analysis
-        try:
-            with FolderSink(self.folder, source.name, self.parts) as sink:
-                with source.open(analysis.reading, analysis.options.sites) as record:
-                    summary = analysis.run(record, sink, on_progress)
-                marks = sink.publish(mark_of)
+            with closing(FolderSink(source.name, self.scratch)) as sink:
+                with source.open(self.analysis.reading, self.analysis.options.sites) as record:
+                    summary = self.analysis.run(record, sink, on_progress)
+                sink.add_rows(SUMMARIES, [{"json": json.dumps(summary, separators=(",", ":"))}])
+                shares = {part.table.name: sink.share(part, origin) for part in self.parts}
         except OutputError:
             raise
         except Exception as error:
-            if isinstance(error, NotARecordError) and not source.named and not self._had(source):
-                self.ledger.release(source.name)
-                return {"record": source.name, "status": PASSED_OVER}
-            return self.fail(source, as_failure(error, source))
-        self.ledger.note_done(source.name, self.parts, inputs, marks, summary)
-        return summary
+            return self.fail(task, as_failure(error, source))
+        return Outcome(task, summary, shares)
 
-    def _had(self, source: Source) -> bool:
-        """Tell whether the file was a record in an earlier run, whose rows would now be stale."""
-        return self.folder.path_of(source.name, self.parts[-1]).exists()
-
-    def fail(self, source: Source, error: PmutoolError) -> Row:
-        """Replace the record's rows by one that says why there are none."""
-        with FolderSink(self.folder, source.name, self.parts) as sink:
-            summary = self.analysis.fail(source.absolute_path, error, sink)
-            sink.publish(mark_of)
-        return {**summary, "file": error.path or str(source.path)}
+    def fail(self, task: Task, error: PmutoolError) -> Outcome:
+        """Return the outcome whose one row says why there are no others."""
+        source, origin = task
+        sink = FolderSink(source.name, self.scratch)
+        summary = self.analysis.fail(source.absolute_path, error, sink)
+        summary = {**summary, "file": error.path or str(source.path)}
+        share = sink.share(self.parts[-2], origin._replace(stamp=""))
+        return Outcome(task, summary, {RECORDS.name: share}, isinstance(error, NotARecordError))

@@ -23,16 +23,47 @@ def absolute(folder: Path) -> Path:
 
 def real_path(folder: Path) -> Path:
     """Return a folder's absolute path, free of links."""
-    return _real_path(folder.absolute())
+    return Path(real_folder(folder))
+
+
+# A rerun has only microseconds for each record, so these two return plain text, and remember it.
+@lru_cache(maxsize=16)
+def real_folder(folder: Path) -> str:
+    """Return `real_path`, ready for a file's name to be appended."""
+    return os.path.join(os.path.realpath(folder), "")  # noqa: PTH118
 
 
 @lru_cache(maxsize=16)
-def _real_path(folder: Path) -> Path:
-    return Path(os.path.realpath(folder))
+def absolute_folder(folder: Path) -> str:
+    return str(absolute(folder))
 
 
-def forget_links() -> None:
-    _real_path.cache_clear()
+def forget_folders() -> None:
+    """Call this when links or the working directory may have changed."""
+    real_folder.cache_clear()
+    absolute_folder.cache_clear()
+
+
+def file_on_disk(path: str) -> Path | None:
+    """Return the file at `path`, or the ZIP file that it leads into, or None if that is gone."""
+    for each in (Path(path), *Path(path).parents):
+        if os.path.lexists(each):
+            return None if os.path.isdir(each) else each  # noqa: PTH112
+    return None
+
+
+def is_respelling(one: str, other: str) -> bool:
+    """Tell whether two real paths differ at most in letter case, and the file system ignores it."""
+    if one.casefold() != other.casefold():
+        return False
+    try:
+        return os.path.samefile(one, other)  # noqa: PTH121
+    except OSError:
+        # Within a ZIP file, case counts.
+        first, second = file_on_disk(one), file_on_disk(other)
+        if not first or not second or one[len(str(first)) :] != other[len(str(second)) :]:
+            return False
+        return first.exists() and first.samefile(second)
 
 
 def split_pattern(path: Path) -> tuple[Path, tuple[str, ...]]:

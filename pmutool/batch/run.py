@@ -1,99 +1,159 @@
-"""Run a job over many records: skip what is done, and let no record take another down."""
+"""Run an analysis over many records: skip what is done, and let no record take another down."""
 
+import json
 from collections.abc import Callable, Generator, Iterator, Sequence
-from contextlib import closing
-from dataclasses import dataclass
-from functools import cached_property
+from contextlib import closing, contextmanager
 from itertools import chain
+from pathlib import Path
 
-from pmutool.batch.discover import Discovery, Unreachable
-from pmutool.batch.job import PASSED_OVER, Job
-from pmutool.batch.paths import forget_links
+from pmutool.analysis import Analysis
+from pmutool.batch.catalogue import Catalogue
+from pmutool.batch.commits import PASSED_OVER, Committer
+from pmutool.batch.discover import Discovery, Found, Unreachable
+from pmutool.batch.job import Job, Outcome, Task
+from pmutool.batch.paths import forget_folders
 from pmutool.batch.sources import Source, release_files
-from pmutool.errors import UsageError
+from pmutool.errors import RecordError, UsageError
+from pmutool.results.lock import Notify
+from pmutool.results.schemas.records import SUMMARIES
 from pmutool.results.table import Row
+from pmutool.results.writer import FolderWriter, open_folder, say_nothing
+from pmutool.wording import counted
+
+# Summaries are fetched for so many records at once, as those of one file may be far apart in a run.
+_SUMMARIES_AT_ONCE = 10_000
 
 
-@dataclass
-class BatchRun:
-    """A job over the records that some paths lead to."""
-
-    job: Job
-    paths: Sequence[str]
-    listed: Sequence[str] = ()
-    """More paths, among which files that are no records are passed over."""
-    jobs: int = 1
-    scheduler: str | None = None
-    force: bool = False
-    passed_over: int = 0
-    """Files that were no records, once `summaries` has ended."""
-
-    def __post_init__(self) -> None:
-        if self.jobs < 0:
-            raise UsageError(f"jobs cannot be {self.jobs}", remedy="0 for all cores, or a count")
-
-    @cached_property
-    def size(self) -> int:
-        """How many records will be tried. They are counted and not kept, so memory stays flat."""
-        return sum(1 for _ in self._discovery().find(self.paths, self.listed))
-
-    def _discovery(self) -> Discovery:
-        return Discovery(self.job.analysis.reading.encoding, self.job.ledger.parts_of)
-
-    def prepare(self) -> None:
-        """Make the results folder. This comes first, so a wrong one is refused before any work."""
-        self.job.folder.prepare(part.table for part in self.job.parts)
-        self.job.ledger.prepare()
-
-    def summaries(
-        self, on_progress: Callable[[float], None] = lambda done: None
-    ) -> Generator[Row, None, None]:
-        """Yield each record's summary as it ends. `on_progress` hears how many are done."""
-        search, done = self._discovery(), 0
-        work = map(self._settle, search.find(self.paths, self.listed))
-        if self.scheduler or (self.jobs != 1 and self.size > 1):
-            results = self._on_workers(work, lambda: on_progress(done))
-        else:
-            results = (
-                self.job.run(each, lambda share: on_progress(done + share))
-                if isinstance(each, Source)
-                else each
-                for each in work
-            )
+@contextmanager
+def open_run(analysis: Analysis, root: Path, notify: Notify = say_nothing) -> Iterator["BatchRun"]:
+    """Yield a run that has the results folder to itself."""
+    tables = [*(part.table for part in analysis.parts()), SUMMARIES]
+    with open_folder(root, tables, notify) as writer:
         try:
-            for summary in results:
-                done += 1
-                on_progress(done)
-                if summary["status"] == PASSED_OVER:
-                    self.passed_over += 1
-                else:
-                    yield summary
+            yield BatchRun(analysis, writer)
         finally:
-            results.close()
-            self.passed_over += search.passed_over
-            self.job.folder.clear_scratch()
-            forget_links()
+            forget_folders()
             release_files()
 
-    def _settle(self, found: Source | Unreachable) -> Source | Row:
-        """Return the summary if no work is needed, else the source under its final name."""
-        if isinstance(found, Unreachable):
-            error = found.error
-            failure = {"cause": error.cause, "remedy": error.remedy, "file": error.path}
-            return {"record": found.name, "status": "failed", "message": error.cause, **failure}
-        source = self.job.ledger.claim(found)
-        summary = None if self.force else self.job.summary_if_done(source)
-        return source if summary is None else {**summary, "unchanged": True}
+
+def require_job_count(jobs: int) -> None:
+    if jobs < 0:
+        raise UsageError(f"jobs cannot be {jobs}", remedy="0 for all cores, or a count")
+
+
+class BatchRun:
+    """An analysis of the records that some paths lead to. Call `find`, then `summaries`."""
+
+    def __init__(self, analysis: Analysis, writer: FolderWriter) -> None:
+        self.analysis, self._writer = analysis, writer
+        self._job = Job(analysis, writer.scratch)
+        self._catalogue = Catalogue(writer, self._job)
+        self.found: list[Found] = []
+        self.passed_over = 0
+        """Files that were no records, once `summaries` has ended."""
+
+    def find(self, paths: Sequence[str], listed: Sequence[str] = ()) -> None:
+        """Find and name the records. Among `listed`, files that are no records are passed over."""
+        search = Discovery(self.analysis.reading.encoding, self._catalogue.parts_of)
+        found = list(search.find(paths, listed))
+        self.passed_over = search.passed_over
+        del search
+        named = iter(self._catalogue.name([each for each in found if isinstance(each, Source)]))
+        self.found = [next(named) if isinstance(each, Source) else each for each in found]
+
+    def summaries(
+        self,
+        jobs: int = 1,
+        scheduler: str | None = None,
+        force: bool = False,
+        on_progress: Callable[[float], None] = lambda done: None,
+    ) -> Generator[Row, None, None]:
+        """Yield each record's summary once it is stored. `on_progress` hears how many are done."""
+        committer, done = Committer(self._writer, self._job, self._catalogue), 0
+
+        def tick(share: float = 0) -> None:
+            committer.commit_if_due()
+            on_progress(done + share)
+
+        work = self._work(force)
+        if scheduler or (jobs != 1 and len(self.found) > 1):
+            results = self._on_workers(work, jobs, scheduler, tick)
+        else:
+            results = (self._job.run(w, tick) if isinstance(w, Task) else w for w in work)
+        try:
+            with closing(results):
+                for result in results:
+                    committer.add(result)
+                    done += 1
+                    on_progress(done)
+                    yield from self._records_among(committer.stored())
+        except GeneratorExit:
+            committer.commit()
+            raise
+        except BaseException:  # What was finished is kept and told, whatever stops the run.
+            committer.commit()
+            yield from self._records_among(committer.stored())
+            raise
+        committer.commit()
+        yield from self._records_among(committer.stored())
+        self._advise(committer)
+
+    def _records_among(self, summaries: Iterator[Row]) -> Iterator[Row]:
+        for summary in summaries:
+            if summary["status"] == PASSED_OVER:
+                self.passed_over += 1
+            else:
+                yield summary
+
+    def _work(self, force: bool) -> Iterator[Task | Row]:
+        """Yield a task for each record, or its summary if no work is needed."""
+        for start in range(0, len(self.found), _SUMMARIES_AT_ONCE):
+            some = self.found[start : start + _SUMMARIES_AT_ONCE]
+            sources = [] if force else [each for each in some if isinstance(each, Source)]
+            texts = self._summaries_of({s.name for s in sources if self._catalogue.is_done(s)})
+            for each in some:
+                if isinstance(each, Unreachable):
+                    yield _failure(each.name, each.error)
+                elif each.name in texts:
+                    yield {**json.loads(texts.pop(each.name)), "unchanged": True}
+                else:
+                    yield Task(each, self._catalogue.origin_of(each))
+
+    def _summaries_of(self, records: set[str]) -> dict[str, str]:
+        shelf = self._catalogue.own[SUMMARIES.name]
+        texts: dict[str, str] = {}
+        for number in {shelf.entries[record].file for record in records}:
+            rows = self._writer.read(shelf, number)
+            pairs = zip(rows["record"].to_pylist(), rows["json"].to_pylist(), strict=True)
+            texts |= {record: text for record, text in pairs if record in records}
+        return texts
 
     def _on_workers(
-        self, work: Iterator[Source | Row], on_wait: Callable[[], None]
-    ) -> Generator[Row, None, None]:
+        self, work: Iterator[Task | Row], jobs: int, scheduler: str | None, tick: Callable[[], None]
+    ) -> Generator[Outcome | Row, None, None]:
         for each in work:  # A run with nothing to do starts no workers.
-            if isinstance(each, Source):
+            if isinstance(each, Task):
                 from pmutool.batch.dispatch import Dispatcher
                 from pmutool.batch.executors import start_workers
 
-                with closing(start_workers(self.jobs, self.scheduler)) as workers:
-                    yield from Dispatcher(self.job, workers, on_wait).run(chain([each], work))
+                with closing(start_workers(jobs, scheduler)) as workers:
+                    yield from Dispatcher(self._job, workers, tick).run(chain([each], work))
             else:
                 yield each
+
+    def _advise(self, committer: Committer) -> None:
+        """Tell which commands the user should run again."""
+        advice = (
+            (committer.removed, "are removed for {}, because the files have changed"),
+            (committer.outdated, "come from another release for {} of this run"),
+            (self._catalogue.gaps(), "are missing from a table for {}"),
+        )
+        for counts, words in advice:
+            for key, count in sorted(counts.items()):
+                run, how = key.replace(".", " with ", 1), words.format(counted(count, "record"))
+                self._writer.notify(f"The rows of {run} {how}. Run it again to renew them.")
+
+
+def _failure(name: str, error: RecordError) -> Row:
+    why = {"message": error.cause, "cause": error.cause, "remedy": error.remedy}
+    return {"record": name, "status": "failed", **why, "file": error.path}

@@ -1,5 +1,6 @@
 """Where a record's files are: in a folder, or in a ZIP file."""
 
+import hashlib
 import os
 import zlib
 from collections.abc import Iterator
@@ -9,23 +10,24 @@ from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from pmutool.batch.paths import absolute, real_path
+from pmutool.batch.paths import absolute, absolute_folder, real_folder, real_path
 from pmutool.channels.site import Site
 from pmutool.errors import NotARecordError, RecordError
 from pmutool.formats.registry import forget_contents, list_parts, may_hold_many
 from pmutool.options import ReadOptions
 from pmutool.reading import open_record
 from pmutool.record import Record
+from pmutool.version import __version__
 
 if TYPE_CHECKING:
     from zipfile import ZipFile
 
     from pmutool.formats.zipped import Unpacked
 
-_IDENTITY_BYTES = 1 << 14
+_CHUNK_BYTES = 1 << 20
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Source:
     """A record in a folder."""
 
@@ -38,6 +40,8 @@ class Source:
     """The user named this very file, so it is a failure if it holds no record."""
     part: str = ""
     """The record's name within a file that holds several."""
+    parts: tuple[str, ...] = ()
+    """Those of all records in the file, if it was listed. A file of one record has the part ""."""
 
     @property
     def path(self) -> Path:
@@ -48,33 +52,36 @@ class Source:
         """The same from every working directory."""
         return replace(self, folder=absolute(self.folder)).path
 
-    @property
-    def real_path(self) -> str:
-        """The same for every way to reach this record."""
-        return self._real_main_file + (self.part and f"/{self.part}")
-
-    @property
     def real_file(self) -> str:
-        """The file on disk that holds it."""
-        return self._real_main_file
+        """Return the main file's path, which is the same through every link."""
+        main = f"{real_folder(self.folder)}{self.files[0]}"
+        if not os.path.islink(main):  # noqa: PTH114
+            return main
+        # Records may link to one header and still have data files of their own.
+        targets = [Path(os.path.realpath(self.folder / name)) for name in self.files]
+        is_one_record = len({(each.parent, each.stem.lower()) for each in targets}) == 1
+        return str(targets[0]) if is_one_record else main
 
-    @property
-    def _real_main_file(self) -> str:
-        return os.path.normcase(f"{real_path(self.folder)}{os.sep}{self.files[0]}")
+    def stamp(self) -> str:
+        """Return a text that changes when a file does, without reading it.
 
-    def stamp(self) -> list[list[int]]:
-        """Return numbers that change when a file does, without reading it."""
-        stats = [(self.folder / name).stat() for name in self.files]
-        return [[stat.st_size, stat.st_mtime_ns] for stat in stats]
+        It covers the path too, because the site file may go by it, and `records` shows it.
+        """
+        text = f"{__version__} {absolute_folder(self.folder)} {self.files} {self._states()}"
+        return hashlib.blake2b(text.encode(errors="backslashreplace"), digest_size=8).hexdigest()
 
-    def identity(self) -> list[list[int]]:
-        """Return numbers that stay the same when the files are moved or copied."""
-        marks = []
-        for name in self.files:
-            with (self.folder / name).open("rb") as file:
-                head = file.read(_IDENTITY_BYTES)
-                marks.append([file.seek(0, os.SEEK_END), zlib.crc32(head)])
-        return marks
+    def _states(self) -> list[tuple[int, int]]:
+        folder = real_folder(self.folder)
+        stats = [os.stat(folder + name) for name in self.files]  # noqa: PTH116
+        return [(stat.st_size, stat.st_mtime_ns) for stat in stats]
+
+    def content(self) -> str:
+        """Return a word for each file, which stays the same when it is moved, copied or packed."""
+        return " ".join(f"{size}-{crc:08x}" for size, crc in self._checksums())
+
+    def _checksums(self) -> list[tuple[int, int]]:
+        states = zip(self.files, self._states(), strict=True)
+        return [_checksum(self.folder / name, state) for name, state in states]
 
     @contextmanager
     def _on_disk(self) -> Iterator[Path]:
@@ -101,7 +108,7 @@ class Source:
             raise
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class ZippedSource(Source):
     """A record in the ZIP file `folder`. Its `files` are the members' names as stored."""
 
@@ -112,16 +119,15 @@ class ZippedSource(Source):
     def path(self) -> Path:
         return self.folder.joinpath(self.member, self.part)
 
-    @property
     def real_file(self) -> str:
-        return str(real_path(self.folder))
+        return str(real_path(self.folder) / self.member)
 
-    def stamp(self) -> list[list[int]]:
+    def _checksums(self) -> list[tuple[int, int]]:
         archive = open_zip(self.folder)
-        return [[info.file_size, info.CRC] for info in map(archive.getinfo, self.files)]
+        return [(info.file_size, info.CRC) for info in map(archive.getinfo, self.files)]
 
-    def identity(self) -> list[list[int]]:
-        return self.stamp()
+    def _states(self) -> list[tuple[int, int]]:
+        return self._checksums()
 
     @contextmanager
     def _on_disk(self) -> Iterator[Path]:
@@ -134,6 +140,15 @@ class ZippedSource(Source):
         finally:
             if not is_shared:
                 unpacked.remove()
+
+
+@lru_cache(maxsize=1)  # The records of one file follow each other.
+def _checksum(path: Path, _state: object) -> tuple[int, int]:
+    crc = 0
+    with path.open("rb", buffering=0) as file:
+        while chunk := file.read(_CHUNK_BYTES):
+            crc = zlib.crc32(chunk, crc)
+        return file.tell(), crc
 
 
 def _unpack(archive: "ZipFile", members: tuple[str, ...], name: str) -> "Unpacked":
@@ -160,6 +175,7 @@ def _open_zip(path: Path, *_stamp: int) -> "ZipFile":
 
 def release_files() -> None:
     """Free what was kept between records. Windows would keep an open ZIP file locked."""
+    _checksum.cache_clear()
     _open_zip.cache_clear()
     _unpack_and_keep.cache_clear()
     forget_contents()

@@ -11,8 +11,7 @@ from pathlib import PurePath
 from typing import Any
 
 from pmutool.analysis import Analysis
-from pmutool.batch.job import Job, RunFolder
-from pmutool.batch.run import BatchRun
+from pmutool.batch.run import BatchRun, open_run, require_job_count
 from pmutool.batch.tally import Tally
 from pmutool.cli.command import Exit
 from pmutool.cli.options import Running
@@ -50,20 +49,26 @@ def _lines(text: str) -> list[str]:
 
 
 def run_analysis(analysis: Analysis, paths: list[str], running: Running) -> Exit:
-    job = Job(analysis, RunFolder(running.output.absolute()))
-    run = BatchRun(job, *split_paths(paths), running.jobs, running.scheduler, running.force)
-    run.prepare()
+    require_job_count(running.jobs)
+    typed, piped = split_paths(paths)
+    output, notify = running.output.absolute(), style.warner(running.output)
+    with _ending_cleanly_on_sigterm(), open_run(analysis, output, notify) as run:
+        run.find(typed, piped)
+        return _run_and_show(run, paths, running)
+
+
+def _run_and_show(run: BatchRun, paths: list[str], running: Running) -> Exit:
     tally = Tally()
     listed: list[Row] = []
-    complete, unmatched = False, list(analysis.options.sites)
+    complete, unmatched = False, list(run.analysis.options.sites)
     if running.as_json:
         sys.stdout.write('{"records": [')
     try:
-        with _ending_cleanly_on_sigterm(), closing(_summaries(run, running.quiet)) as summaries:
+        with closing(_summaries(run, running)) as summaries:
             for summary in summaries:
                 if running.as_json:
                     sys.stdout.write(("," if tally.statuses else "") + "\n" + json.dumps(summary))
-                if run.size <= _MOST_RECORDS_LISTED:
+                if len(run.found) <= _MOST_RECORDS_LISTED:
                     listed.append(summary)
                 tally.add(summary)
                 where = PurePath(summary.get("source") or summary["record"]).as_posix()
@@ -103,10 +108,13 @@ def _ending_cleanly_on_sigterm() -> Iterator[None]:
         signal.signal(signal.SIGTERM, before)
 
 
-def _summaries(run: BatchRun, quiet: bool) -> Generator[Row, None, None]:
+def _summaries(run: BatchRun, running: Running) -> Generator[Row, None, None]:
     """Yield the run's summaries under a progress bar, with errors and warnings as they come."""
     console = style.stderr()
-    with progress(console, run.size, quiet) as advance, closing(run.summaries(advance)) as results:
+    with (
+        progress(console, len(run.found), running.quiet) as advance,
+        closing(run.summaries(running.jobs, running.scheduler, running.force, advance)) as results,
+    ):
         for summary in results:
             if summary["status"] == "failed":
                 style.show_error(console, summary["file"], summary["cause"], summary["remedy"])
@@ -118,10 +126,10 @@ def _totals(run: BatchRun, tally: Tally, running: Running) -> dict[str, Any]:
     totals = tally.as_json()
     totals["counts"]["passed_over"] = run.passed_over
     return {
-        "command": run.job.analysis.command,
-        "method": run.job.analysis.method,
+        "command": run.analysis.command,
+        "method": run.analysis.method,
         "output": str(running.output),
-        "tables": [part.table.name for part in run.job.parts],
+        "tables": [part.table.name for part in run.analysis.parts()],
         **totals,
     }
 

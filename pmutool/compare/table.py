@@ -4,9 +4,11 @@ from dataclasses import asdict
 from pathlib import Path
 
 from pmutool.compare.results import Comparison, Score
-from pmutool.results.folder import FolderSink, Part, ResultsFolder
+from pmutool.results.folder import Part
+from pmutool.results.lock import Notify
 from pmutool.results.schemas.methods import COMPARISON
 from pmutool.results.table import Row
+from pmutool.results.writer import replace_rows
 
 
 def _figures(score: Score) -> Row:
@@ -18,17 +20,18 @@ def _figures(score: Score) -> Row:
     return row
 
 
-def write_table(result: Comparison, output: Path) -> None:
+def write_table(result: Comparison, output: Path, notify: Notify) -> None:
     """Add a comparison to a results folder, in place of the last one of its record."""
     run_times_s = {run.method: run.run_time_s for run in result.methods}
     rows = [
-        {"group": group.group, **_figures(score), "run_time_s": run_times_s[score.method]}
+        {
+            "record": result.record,
+            "group": group.group,
+            **_figures(score),
+            "run_time_s": run_times_s[score.method],
+        }
         for group in result.groups
         for score in group.scores
     ]
-    folder = ResultsFolder(output)
-    folder.prepare([COMPARISON])
     part = Part(COMPARISON, "", {"methods": list(run_times_s)})
-    with FolderSink(folder, result.record, [part]) as sink:
-        sink.add_rows(COMPARISON, rows)
-        sink.publish(str)
+    replace_rows(output, result.record, [(part, COMPARISON.from_rows(rows))], notify)

@@ -6,9 +6,11 @@ from itertools import groupby
 from pathlib import Path
 
 from pmutool.compliance.result import Check, Compliance
-from pmutool.results.folder import FolderSink, Part, ResultsFolder
+from pmutool.results.folder import Part
+from pmutool.results.lock import Notify
 from pmutool.results.schemas.methods import COMPLIANCE
 from pmutool.results.table import Row
+from pmutool.results.writer import replace_rows
 
 
 def run_name(result: Compliance) -> str:
@@ -55,12 +57,11 @@ def check_row(check: Check) -> Row:
     }
 
 
-def write_table(result: Compliance, output: Path) -> None:
+def write_table(result: Compliance, output: Path, notify: Notify) -> None:
     """Add a run to a results folder. It replaces the same tests of an equal run."""
-    folder = ResultsFolder(output)
-    folder.prepare([COMPLIANCE])
     parameters = {"settings": asdict(result.settings), "conditions": asdict(result.conditions)}
+    name, parts = run_name(result), []
     for test, checks in groupby(result.checks, key=lambda check: check.test):
-        with FolderSink(folder, run_name(result), [Part(COMPLIANCE, test, parameters)]) as sink:
-            sink.add_rows(COMPLIANCE, [{**run_row(result), **check_row(each)} for each in checks])
-            sink.publish(str)
+        rows = [{"record": name, **run_row(result), **check_row(each)} for each in checks]
+        parts.append((Part(COMPLIANCE, test, parameters), COMPLIANCE.from_rows(rows)))
+    replace_rows(output, name, parts, notify)

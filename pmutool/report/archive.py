@@ -2,21 +2,19 @@
 
 import json
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from sys import intern
 from typing import NamedTuple
 
 import pyarrow as pa
-import pyarrow.parquet as pq
 
-from pmutool.errors import RecordError, UsageError
 from pmutool.progress import Progress, ignore
 from pmutool.report import wording
 from pmutool.report.findings import cause_of
 from pmutool.results.events import type_of
-from pmutool.results.folder import MARKER, ResultsFolder
+from pmutool.results.reader import FolderReader
 from pmutool.results.registry import TABLES
 from pmutool.results.schemas.kcl import KCL
 from pmutool.results.schemas.methods import COMPLIANCE
@@ -148,42 +146,28 @@ def _milliseconds(time_ns: int | None) -> int | None:
 
 
 def read_archive(root: Path, on_progress: Progress = ignore) -> Archive:
-    """Read a results folder, a file at a time. A damaged file is named and passed over."""
-    try:
-        if not (root / MARKER).is_file():
-            raise UsageError(
-                "is a folder, but holds no results",
-                path=root,
-                remedy="`pmutool estimate FOLDER -o results`, then `pmutool report results`",
-            )
-        ResultsFolder(root).require_known_version()
-        present = [table for table in TABLES if (root / table.name).is_dir()]
-        read = [table for table in present if table.result or table in _COLUMNS]
-        files = [(t, f) for t in read for f in sorted((root / t.name).glob("[!._]*.parquet"))]
-    except OSError as error:
-        raise RecordError(f"cannot be read: {error.strerror}", path=root) from error
+    """Read a results folder, a batch at a time. A damaged file is named and passed over."""
+    reader = FolderReader(root)
+    present = list(filter(reader.has, TABLES))
+    read = [table for table in present if table.result or table in _COLUMNS]
     archive = Archive(tables={table: 0 if table in read else None for table in present})
-    for done, (table, file) in enumerate(files, 1):
-        try:
-            rows, parameters = _read(file, ["record", *_COLUMNS.get(table, "").split()])
-        except (OSError, KeyError, pa.ArrowException):
-            archive.unreadable.append(f"{table.name}/{file.name}")
-            continue
-        for row in rows:
-            archive.add(table, row, parameters)
-        on_progress(done / len(files))
+    for done, table in enumerate(read, 1):
+        names = ["record", *_COLUMNS.get(table, "").split()]
+        for parameters, rows in reader.batches_with_parameters(table, names):
+            for row in _plain_rows(rows):
+                archive.add(table, row, parameters)
+        on_progress(done / len(read))
+    archive.unreadable = reader.damaged
     return archive
 
 
-def _read(file: Path, names: Sequence[str]) -> tuple[Iterator[Row], str]:
-    with pa.OSFile(str(file)) as source:
-        rows = pq.ParquetFile(source).read(names, use_threads=False)
-    columns = [rows[name] for name in names]
+def _plain_rows(rows: pa.Table) -> Iterator[Row]:
+    names = rows.column_names
     values = [
-        (c.cast(pa.int64()) if pa.types.is_timestamp(c.type) else c).to_pylist() for c in columns
+        (c.cast(pa.int64()) if pa.types.is_timestamp(c.type) else c).to_pylist()
+        for c in rows.columns
     ]
-    parameters = (rows.schema.metadata or {}).get(b"pmutool.parameters", b"{}").decode()
-    return (dict(zip(names, row, strict=True)) for row in zip(*values, strict=True)), parameters
+    return (dict(zip(names, row, strict=True)) for row in zip(*values, strict=True))
 
 
 def describe_parameters(parameters: str) -> str:

@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
-import pyarrow as pa
 
 from pmutool.analysis import Analysis, Study
 from pmutool.channels.stretches import Stretch, find_stretches
@@ -23,7 +22,7 @@ from pmutool.report.tracks import Intervals, Sampled, Track, TrackLayout, Window
 from pmutool.results.registry import TABLES
 from pmutool.results.rows import Series
 from pmutool.results.sink import Sink
-from pmutool.results.table import Row, Table
+from pmutool.results.table import Piece, Row, Table
 
 # Values on the page, over all lines: 4.5 MB of waveforms, and 0.8 MB of each of the other kinds.
 WAVEFORM_VALUES = 1_700_000
@@ -110,7 +109,7 @@ class Gathered(Sink):
         ]
         return lay_out(parts, [*self._moments(), (0.0, 0.0)], budget)
 
-    def _write(self, table: Table, rows: pa.Table) -> None:
+    def _write(self, table: Table, pieces: Sequence[Piece], rows: int) -> None:
         """The page takes its rows from `findings`, and keeps no table."""
 
     def add_series(self, series: Series) -> None:

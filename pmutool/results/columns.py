@@ -3,8 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import groupby
+from types import NoneType
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
@@ -16,35 +19,45 @@ class Repeat:
     texts: Sequence[str | None]
 
 
-Values = NDArray[Any] | Repeat | Sequence[Any] | None
-"""A column: numbers with NaN for null, repeated texts, Python values with None, or all null."""
+Values = NDArray[Any] | Repeat | None
+"""A column: numbers with NaN for null, repeated texts, or all null."""
 
 
-def _storable(value: Any) -> Any:
+def storable(value: Any) -> Any:
     """Return a value with the bytes of any file name that were no UTF-8 spelled out."""
     if isinstance(value, str):
         return value.encode(errors="backslashreplace").decode()
     if isinstance(value, dict):
-        return {name: _storable(each) for name, each in value.items()}
-    return [_storable(each) for each in value] if isinstance(value, list) else value
+        return {name: storable(each) for name, each in value.items()}
+    return [storable(each) for each in value] if isinstance(value, list) else value
 
 
 # Consecutive blocks repeat the same names, so their columns are cached.
 @lru_cache(maxsize=256)
 def _repeated(texts: tuple[str | None, ...], count: int) -> pa.Array:
-    column = pa.array(_storable(list(texts)), pa.string())
+    column = pa.array(storable(list(texts)), pa.string())
     while len(column) < count:
         column = pa.concat_arrays([column] * min(-(-count // len(column)), 16))
     return column.slice(0, count)
 
 
-def to_arrow(kind: pa.DataType, values: Values, count: int) -> pa.Array:
-    """Return a column of `count` rows."""
-    if values is None or not count:
-        return pa.nulls(count, kind)
-    if isinstance(values, Repeat):
-        return _repeated(tuple(values.texts), count)
+def to_arrow(kind: pa.DataType, values: NDArray[Any] | Sequence[Any]) -> pa.Array:
+    """Return numbers or Python values as a column, with NaN and None as null."""
     try:
-        return pa.array(values, kind, from_pandas=True)  # That is, with NaN as null.
+        return pa.array(values, kind, from_pandas=True)
     except UnicodeEncodeError:
-        return pa.array(_storable(list(values)), kind, from_pandas=True)
+        return pa.array(storable(list(values)), kind, from_pandas=True)
+
+
+def joined(kind: pa.DataType, pieces: Sequence[Values], counts: Sequence[int]) -> pa.Array:
+    """Return one column from its pieces, each of which has so many rows."""
+    arrays = []
+    for form, run in groupby(zip(pieces, counts, strict=True), lambda pair: type(pair[0])):
+        alike: list[tuple[Any, int]] = list(run)
+        if form is Repeat:
+            arrays += [_repeated(tuple(repeat.texts), count) for repeat, count in alike]
+        elif form is NoneType:
+            arrays.append(pa.nulls(sum(count for _, count in alike), kind))
+        else:
+            arrays.append(to_arrow(kind, np.concatenate([numbers for numbers, _ in alike])))
+    return arrays[0] if len(arrays) == 1 else pa.concat_arrays(arrays)

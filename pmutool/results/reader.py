@@ -1,13 +1,14 @@
-"""Read a table of a results folder of any version, without changing the folder."""
+"""Read the tables of a results folder of any version, without changing the folder."""
 
 from collections.abc import Iterator, Sequence
+from itertools import groupby
 from pathlib import Path
 
 import pyarrow as pa
-import pyarrow.parquet as pq
 
 from pmutool.errors import RecordError, UsageError
-from pmutool.results.folder import MARKER, ResultsFolder
+from pmutool.results.files import DamagedFileError, open_file
+from pmutool.results.folder import MARKER, own_files, read_version, successor_of, visible_files
 from pmutool.results.table import Table
 
 
@@ -15,9 +16,9 @@ class FolderReader:
     """The tables of a results folder. A damaged file is passed over, and named in `damaged`."""
 
     def __init__(self, root: Path) -> None:
-        self._folder = ResultsFolder(root)
+        self._root = root
         self.damaged: list[str] = []
-        """Such as "sags/000001.parquet", for the tables read so far."""
+        """Such as "sags/rows-000001.parquet", for the tables read so far."""
         try:
             if not (root / MARKER).is_file():
                 raise UsageError(
@@ -25,34 +26,52 @@ class FolderReader:
                     path=root,
                     remedy="the folder that `pmutool estimate ARCHIVE -o FOLDER` wrote",
                 )
-            self._folder.require_known_version()
+            read_version(root)
         except OSError as error:
             raise RecordError(f"cannot be read: {error.strerror}", path=root) from error
 
     def has(self, table: Table) -> bool:
-        return (self._folder.root / table.name).is_dir()
-
-    def batches(self, table: Table, columns: Sequence[str] | None = None) -> Iterator[pa.Table]:
-        """Yield a table's rows, a bounded number at a time. A column that a file lacks is null."""
-        schema = _schema_of(table, columns)
-        for path in sorted((self._folder.root / table.name).glob("[!._]*.parquet")):
-            try:
-                with pa.OSFile(str(path)) as source:
-                    for batch in pq.ParquetFile(source).iter_batches(use_threads=False):
-                        names = batch.schema.names
-                        arrays = [
-                            batch[f.name] if f.name in names else pa.nulls(len(batch), f.type)
-                            for f in schema
-                        ]
-                        yield pa.Table.from_arrays(arrays, schema=schema)
-            except (OSError, pa.ArrowException):
-                self.damaged.append(f"{table.name}/{path.name}")
+        return self._directory(table).is_dir()
 
     def read(self, table: Table, columns: Sequence[str] | None = None) -> pa.Table:
         """Return all of a table's rows at once."""
         nothing = pa.Table.from_batches([], _schema_of(table, columns))
         return pa.concat_tables([nothing, *self.batches(table, columns)])
 
+    def batches(self, table: Table, columns: Sequence[str] | None = None) -> Iterator[pa.Table]:
+        """Yield a table's rows, a bounded number at a time. A column that a file lacks is null."""
+        return (rows for _, rows in self.batches_with_parameters(table, columns))
+
+    def batches_with_parameters(
+        self, table: Table, columns: Sequence[str] | None = None
+    ) -> Iterator[tuple[str, pa.Table]]:
+        """Yield each batch after the parameters, as JSON, that its rows were made with."""
+        directory, schema = self._directory(table), _schema_of(table, columns)
+        with_checksum = {file.path for file in own_files(directory) if file.number}
+        for path in visible_files(directory):
+            try:
+                yield from _by_parameters(path, schema, path in with_checksum)
+            except (OSError, DamagedFileError):
+                if (name := f"{table.name}/{path.name}") not in self.damaged:
+                    self.damaged.append(name)
+
+    def _directory(self, table: Table) -> Path:
+        directory = self._root / table.name
+        return directory if directory.exists() else successor_of(directory)
+
 
 def _schema_of(table: Table, columns: Sequence[str] | None) -> pa.Schema:
     return table.schema if columns is None else pa.schema(map(table.schema.field, columns))
+
+
+def _by_parameters(path: Path, schema: pa.Schema, verify: bool) -> Iterator[tuple[str, pa.Table]]:
+    with open_file(path, verify) as file:
+        batches, rows = file.batches(schema), pa.Table.from_batches([], schema)
+        for parameters, entries in groupby(file.entries(), lambda e: e.settings.parameters):
+            left = sum(entry.rows for entry in entries)
+            while left:
+                if not rows.num_rows and (rows := next(batches, None)) is None:
+                    raise DamagedFileError
+                count = min(left, rows.num_rows)
+                yield parameters, rows.slice(0, count)
+                rows, left = rows.slice(count), left - count

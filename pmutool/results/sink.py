@@ -1,16 +1,21 @@
 """Where a record's results go, as rows."""
 
 from abc import ABC, abstractmethod
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
 
+from pmutool.atomic import output_errors
 from pmutool.results.columns import Repeat
+from pmutool.results.files import ROW_GROUP_ROWS, Entry, FileWriter, Origin
+from pmutool.results.folder import Part, scratch_path
 from pmutool.results.registry import tables_of_findings
 from pmutool.results.rows import Series, columns_of, row_of
-from pmutool.results.table import Row, Table
+from pmutool.results.shelf import Share
+from pmutool.results.table import Piece, Row, SeriesRows, Table
 
 
 class Sink(ABC):
@@ -46,11 +51,12 @@ class Sink(ABC):
             if self.start_time_ns is not None:
                 filled["time"] = self.start_time_ns + np.rint(time_s * 1e9).astype(np.int64)
             if time_s.size:
-                self._write(table, table.from_columns(filled, time_s.size))
+                table.require_known(filled)
+                self._write(table, [SeriesRows(filled, time_s.size)], time_s.size)
 
     def add_rows(self, table: Table, rows: Sequence[Row]) -> None:
         if rows:
-            self._write(table, table.from_rows([self._filled(table, row) for row in rows]))
+            self._write(table, [self._filled(table, row) for row in rows], len(rows))
 
     def _filled(self, table: Table, row: Row) -> Row:
         filled = {**row, "record": self.record}
@@ -60,7 +66,7 @@ class Sink(ABC):
         return filled
 
     @abstractmethod
-    def _write(self, table: Table, rows: pa.Table) -> None: ...
+    def _write(self, table: Table, pieces: Sequence[Piece], rows: int) -> None: ...
 
 
 class MemorySink(Sink):
@@ -68,13 +74,58 @@ class MemorySink(Sink):
 
     def __init__(self, record: str) -> None:
         super().__init__(record)
-        self._pieces: defaultdict[str, list[pa.Table]] = defaultdict(list)
+        self._pieces: defaultdict[str, list[Piece]] = defaultdict(list)
+        self._rows: Counter[str] = Counter()
+        self._built: defaultdict[str, list[pa.Table]] = defaultdict(list)
 
-    def _write(self, table: Table, rows: pa.Table) -> None:
-        self._pieces[table.name].append(rows)
+    def _write(self, table: Table, pieces: Sequence[Piece], rows: int) -> None:
+        before = self._rows[table.name]
+        self._pieces[table.name] += pieces
+        self._rows[table.name] += rows
+        if (before + rows) // ROW_GROUP_ROWS > before // ROW_GROUP_ROWS:
+            self._keep(table, self._take(table))
+
+    def _take(self, table: Table) -> pa.Table:
+        return table.from_pieces(self._pieces.pop(table.name, []))
+
+    def _keep(self, table: Table, rows: pa.Table) -> None:
+        self._built[table.name].append(rows)
 
     def table(self, table: Table) -> pa.Table:
-        return pa.concat_tables(self._pieces[table.name] or [table.from_rows([])])
+        self._keep(table, self._take(table))
+        return pa.concat_tables(self._built[table.name])
+
+
+class FolderSink(MemorySink):
+    """Keeps a short record's rows for the folder's writer, and streams a long one's to files."""
+
+    def __init__(self, record: str, scratch: Path) -> None:
+        super().__init__(record)
+        self._scratch = scratch
+        self._files: dict[str, FileWriter] = {}
+
+    def _keep(self, table: Table, rows: pa.Table) -> None:
+        with output_errors(self._scratch):
+            if table.name not in self._files:
+                self._files[table.name] = FileWriter(scratch_path(self._scratch), table)
+            self._files[table.name].write(rows)
+
+    def share(self, part: Part, origin: Origin) -> Share:
+        """Hand over all of the record's rows in one table."""
+        name = part.table.name
+        entry = Entry(self.record, self._rows[name], part.settings, origin)
+        if name not in self._files:
+            return Share(entry, self._pieces[name])
+        if self._pieces[name]:
+            self._keep(part.table, self._take(part.table))
+        with output_errors(self._scratch):
+            self._files[name].finish([entry])
+        return Share(entry, self._files.pop(name).path)
+
+    def close(self) -> None:
+        """Remove the files that were not handed over."""
+        while self._files:
+            self._files.popitem()[1].discard()
 
 
 class Tables(Mapping[str, pa.Table]):

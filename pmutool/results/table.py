@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import pyarrow as pa
 
-from pmutool.results.columns import Values, to_arrow
+from pmutool.results.columns import Values, joined, to_arrow
 
 TEXT = pa.string()
 TEXTS = pa.list_(pa.field("element", pa.string()))
@@ -19,6 +19,17 @@ TIME = pa.timestamp("ns", tz="UTC")
 
 Row = Mapping[str, Any]
 """Plain Python values, which JSON can hold, by column name."""
+
+
+class SeriesRows(NamedTuple):
+    """Rows of a series over time, by column. A column that is not given is null."""
+
+    values: Mapping[str, Values]
+    rows: int
+
+
+Piece = Row | SeriesRows | pa.Table
+"""Rows that wait to become Arrow, which costs much less for many records at once."""
 
 
 class Column(NamedTuple):
@@ -63,18 +74,25 @@ class Table:
     def _row_type(self) -> pa.DataType:
         return pa.struct(self.schema)
 
-    def _require_known(self, names: Iterable[str]) -> None:
+    def require_known(self, names: Iterable[str]) -> None:
         if not self._names.issuperset(names):
             raise KeyError(f"the table {self.name} has no column {set(names) - self._names}")
 
-    def from_columns(self, values: Mapping[str, Values], count: int) -> pa.Table:
-        """Return `count` rows. A column that is not given is null."""
-        self._require_known(values)
-        arrays = [to_arrow(each.kind, values.get(each.name), count) for each in self.columns]
-        return pa.Table.from_arrays(arrays, schema=self.schema)
-
     def from_rows(self, rows: Sequence[Row]) -> pa.Table:
         for row in rows:
-            self._require_known(row)
-        structs = to_arrow(self._row_type, rows, len(rows))
+            self.require_known(row)
+        structs = to_arrow(self._row_type, rows)
         return pa.Table.from_batches([pa.RecordBatch.from_struct_array(structs)])
+
+    def from_pieces(self, pieces: Sequence[Any]) -> pa.Table:
+        """Return the rows of some pieces, which are all of one kind."""
+        if pieces and isinstance(pieces[0], pa.Table):
+            return pa.concat_tables(pieces).combine_chunks()
+        if pieces and isinstance(pieces[0], SeriesRows):
+            counts = [piece.rows for piece in pieces]
+            arrays = [
+                joined(column.kind, [piece.values.get(column.name) for piece in pieces], counts)
+                for column in self.columns
+            ]
+            return pa.Table.from_arrays(arrays, schema=self.schema)
+        return self.from_rows(pieces)

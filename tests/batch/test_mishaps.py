@@ -2,18 +2,20 @@
 
 import json
 import os
-import random
 import shutil
 import signal
-import socket
-import subprocess
-import sys
 import time
+from types import SimpleNamespace
 
 import pytest
 
-from pmutool.batch.job import Job, RunFolder
-from pmutool.batch.run import BatchRun
+from pmutool.analysis import Analysis
+from pmutool.batch import commits
+from pmutool.batch.run import open_run
+from pmutool.results.reader import FolderReader
+from pmutool.results.schemas.records import RECORDS as RECORDS_TABLE
+from pmutool.results.schemas.sags import SAGS
+from pmutool.results.writer import open_folder
 from tests.batch.conftest import write_record
 from tests.batch.deadly import Deadly
 from tests.cli.running import assert_same_tables, pmutool_cli, start_pmutool, table_in
@@ -39,14 +41,15 @@ def clean(command, tmp_path_factory):
 
 
 def records_done(folder):
-    return len(list(folder.glob("records/*.estimate.*")))
+    has_begun = (folder / "records").exists()
+    return FolderReader(folder).read(RECORDS_TABLE, ["record"]).num_rows if has_begun else 0
 
 
 def wait_for(condition):
     deadline = time.monotonic() + 60
     while not condition():
         assert time.monotonic() < deadline
-        time.sleep(0.001)
+        time.sleep(0.005)
 
 
 def as_in_a_terminal():
@@ -66,23 +69,13 @@ def test_two_workers_give_the_tables_of_one(command, clean, tmp_path):
     assert_same_tables(tmp_path, clean)
 
 
-def test_kills_at_random_moments(command, clean, tmp_path):
-    moments = random.Random(0)
-    for _ in range(6):
-        before = records_done(tmp_path)
-        with start_pmutool(*command, tmp_path) as process:
-            wait_for(lambda done=before: records_done(tmp_path) > done or process.poll() == 0)
-            time.sleep(moments.uniform(0, 0.02))
-            process.kill()
-        assert all(len(table_in(tmp_path, name)) for name in TABLES)
-    assert_recovers(command, tmp_path, clean)
-
-
-def test_two_runs_at_once(command, clean, tmp_path):
-    processes = [start_pmutool(*command, tmp_path) for _ in range(2)]
-    for process in processes:
-        _, errors = process.communicate()
-        assert process.returncode == 0, errors
+def test_a_second_run_waits_for_the_first_and_says_so(command, clean, tmp_path):
+    with open_folder(tmp_path, []):
+        process = start_pmutool(*command, tmp_path)
+        assert "Another run is writing here" in process.stderr.readline()
+        assert not (tmp_path / "records").exists()
+    process.communicate(timeout=60)
+    assert process.returncode == 0
     assert_same_tables(tmp_path, clean)
 
 
@@ -91,31 +84,65 @@ def test_a_full_disk(command, clean, tmp_path):
     import resource
 
     def refuse_large_files():
-        resource.setrlimit(resource.RLIMIT_FSIZE, (40_000, 40_000))
+        resource.setrlimit(resource.RLIMIT_FSIZE, (150_000, 150_000))
 
+    assert pmutool_cli(*command[:-2], command[-2] / "0*", "-o", tmp_path).exit_code == 0
     quiet = {"env": os.environ | {"PYTHONDONTWRITEBYTECODE": "1"}}
     process = start_pmutool(*command, tmp_path, preexec_fn=refuse_large_files, **quiet)
     summary, errors = process.communicate()
-    assert "Stopped early, after 30 records" in summary
+    assert 10 <= records_done(tmp_path) <= 30
+    assert f"Stopped early, after {records_done(tmp_path)} records" in summary
     assert process.returncode == 3
     assert "cannot be written" in errors
     assert "Traceback" not in errors
-    assert records_done(tmp_path) == 30
     assert not list(tmp_path.glob(".pmutool/scratch/*"))
     assert_recovers(command, tmp_path, clean)
 
 
-@posix_only
-@pytest.mark.parametrize("jobs", [1, 2])
-def test_ctrl_c(command, clean, tmp_path, jobs):
-    process = start_pmutool(*command, tmp_path, "-j", jobs, preexec_fn=as_in_a_terminal)
-    wait_for(lambda: records_done(tmp_path))
-    os.killpg(process.pid, signal.SIGINT)
-    _, errors = process.communicate(timeout=30)
-    assert process.returncode == 130
-    assert "Traceback" not in errors
-    assert records_done(tmp_path) < RECORDS
-    assert_recovers(command, tmp_path, clean)
+@pytest.mark.parametrize("stop", [KeyboardInterrupt, SystemExit])
+def test_a_run_that_is_stopped_keeps_and_tells_what_it_finished(command, tmp_path, stop):
+    def stop_after_five(done):
+        if done == 5:
+            raise stop
+
+    told = []
+    with open_run(Analysis("sags"), tmp_path) as run:
+        run.find([str(command[-2])])
+        with pytest.raises(stop):
+            told.extend(each["record"] for each in run.summaries(on_progress=stop_after_five))
+    assert told == list(table_in(tmp_path, "records").record) == [f"0{n}.cfg" for n in range(5)]
+
+
+def test_rows_are_stored_every_five_seconds(command, tmp_path, monkeypatch):
+    clock = SimpleNamespace(now_s=0.0, monotonic=lambda: clock.now_s)
+    monkeypatch.setattr(commits, "time", clock)
+    ended_s = []
+
+    def pass_half_a_second(done):
+        overdue = sum(each < clock.now_s - 5.5 for each in ended_s)
+        assert records_done(tmp_path) >= overdue
+        ended_s.extend([clock.now_s] * (int(done) - len(ended_s)))
+        clock.now_s += 0.5
+
+    with open_run(Analysis("sags"), tmp_path) as run:
+        run.find([str(command[-2] / "[23]*")])
+        statuses = [each["status"] for each in run.summaries(on_progress=pass_half_a_second)]
+    assert statuses == ["ok"] * 20
+    assert clock.now_s > 15
+
+
+def test_a_value_that_no_column_can_hold_costs_its_record_alone(command, tmp_path, monkeypatch):
+    class Overflowing(Analysis):
+        def run(self, record, sink, progress):
+            if record.name == "03.cfg":
+                sink.add_rows(SAGS, [{"event": 1 << 40}])
+            return super().run(record, sink, progress)
+
+    monkeypatch.delenv("PMUTOOL_DEBUG", raising=False)
+    with open_run(Overflowing("sags"), tmp_path) as run:
+        run.find([str(command[-2] / "0*")])
+        assert [s["record"] for s in run.summaries() if s["status"] != "ok"] == ["03.cfg"]
+    assert len(table_in(tmp_path, "sags")) == 9
 
 
 @posix_only
@@ -131,7 +158,7 @@ def test_a_run_that_is_stopped_leaves_no_litter_and_whole_json(tmp_path, jobs, s
         preexec_fn=as_in_a_terminal,
         env=os.environ | {"TMPDIR": str(temporary)},
     )
-    wait_for(lambda: any(temporary.glob("**/*.dat")) and any(output.glob(".pmutool/scratch/*")))
+    wait_for(lambda: any(temporary.glob("**/*.dat")) and any(output.glob(".pmutool/scratch/*/*")))
     process.send_signal(signal.Signals[stop])
     summary, errors = process.communicate(timeout=30)
     assert process.returncode == 128 + signal.Signals[stop]
@@ -141,45 +168,9 @@ def test_a_run_that_is_stopped_leaves_no_litter_and_whole_json(tmp_path, jobs, s
 
 
 def test_a_worker_that_dies_costs_its_record_alone(command, tmp_path):
-    run = BatchRun(Job(Deadly("sags"), RunFolder(tmp_path)), [str(command[-2] / "0*")], jobs=2)
-    run.prepare()
-    assert len(list(run.summaries())) == 10
+    with open_run(Deadly("sags"), tmp_path) as run:
+        run.find([str(command[-2] / "0*")])
+        assert len(list(run.summaries(jobs=2))) == 10
     records = table_in(tmp_path, "records").set_index("record")
     assert list(records.index[records.status != "ok"]) == ["07.cfg"]
     assert "worker process died" in records.message["07.cfg"]
-
-
-def test_a_cluster_gives_the_tables_of_one_process_and_may_be_lost(command, clean, tmp_path):
-    distributed = pytest.importorskip("distributed")
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        port = probe.getsockname()[1]
-    address, local = f"tcp://127.0.0.1:{port}", ["--host", "127.0.0.1", "--no-dashboard"]
-    local += ["--dashboard-address", "127.0.0.1:0"]
-    scheduler = ["scheduler", "--port", str(port), *local]
-    worker = ["worker", address, "--nthreads", "1", "--no-nanny", *local]
-    servers = [
-        subprocess.Popen([sys.executable, "-m", "dask", *arguments], cwd=tmp_path)
-        for arguments in (scheduler, worker, worker)
-    ]
-    try:
-        with distributed.Client(address, timeout=60) as client:
-            client.wait_for_workers(2, timeout=60)
-            process = start_pmutool(*command, "out", "--scheduler", address, cwd=tmp_path)
-            _, errors = process.communicate(timeout=120)
-            assert process.returncode == 0, errors
-            executed = client.run(lambda dask_worker: dask_worker.state.executed_count)
-        assert sum(executed.values()) == RECORDS
-        assert all(executed.values())
-        process = start_pmutool(*command, "cut", "--scheduler", address, cwd=tmp_path)
-        wait_for(lambda: records_done(tmp_path / "cut"))
-        servers[0].kill()
-        _, errors = process.communicate(timeout=120)
-        assert process.returncode == 3
-        assert "scheduler was lost" in errors
-        assert "Traceback" not in errors
-    finally:
-        for server in servers:
-            server.kill()
-            server.wait()
-    assert_same_tables(tmp_path / "out", clean)

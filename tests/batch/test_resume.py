@@ -5,7 +5,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import pmutool
-from pmutool.batch import job
+from pmutool.batch import sources
 from tests.cli.running import assert_same_tables, pmutool_cli, table_in
 
 
@@ -40,7 +40,7 @@ def test_an_edited_site_file_or_a_new_version_redoes_everything(redone, tmp_path
     for nominal_hz in (50, 49):
         site.write_text(f"[[site]]\nnominal_hz = {nominal_hz}")
         assert len(redone("--config", site)) == 5
-    monkeypatch.setattr(job, "__version__", "99")
+    monkeypatch.setattr(sources, "__version__", "99")
     assert len(redone("--config", site)) == 5
 
 
@@ -71,14 +71,14 @@ def test_a_record_that_went_bad_loses_its_stale_rows(redone, archive, tmp_path):
 
 def test_files_carry_versions_and_parameters(redone, tmp_path):
     metadata = pq.read_schema(next((tmp_path / "out/frequency").glob("*.dft.parquet"))).metadata
-    assert metadata[b"pmutool.schema_version"] == b"1"
+    assert metadata[b"pmutool.schema_version"] == b"2"
     assert metadata[b"pmutool.version"].decode() == pmutool.__version__
     settings = json.loads(metadata[b"pmutool.parameters"])["settings"]
     assert settings["parameters"] == {"window_cycles": 1.0}
 
 
 def test_a_folder_of_a_later_version_is_left_alone(archive, tmp_path):
-    (tmp_path / "pmutool-results.json").write_text('{"version": 2}')
+    (tmp_path / "pmutool-results.json").write_text('{"version": 3}')
     result = pmutool_cli("sags", archive, "-o", tmp_path)
     assert result.exit_code == 2
     assert "upgrade" in result.stderr

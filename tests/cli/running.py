@@ -33,5 +33,9 @@ def assert_same_tables(one, other):
     names = sorted(path.name for path in Path(one).iterdir() if (path / "empty.parquet").exists())
     assert names
     for name in names:
-        # The files of a table are named after their records, so both folders list them alike.
-        pd.testing.assert_frame_equal(table_in(one, name), table_in(other, name), check_exact=True)
+        # Records are stored in the order in which they end.
+        rows = [
+            table_in(f, name).sort_values("record", kind="stable", ignore_index=True)
+            for f in (one, other)
+        ]
+        pd.testing.assert_frame_equal(*rows, check_exact=True)

@@ -9,10 +9,10 @@ import numpy as np
 import pyarrow.parquet as pq
 
 from pmutool.report.tracks import EvenRun
-from pmutool.results.folder import ResultsFolder
 from pmutool.results.schemas.kcl import KCL
 from pmutool.results.schemas.records import RECORDS
 from pmutool.results.schemas.sags import SAGS
+from pmutool.results.writer import open_folder
 
 HOSTILE = "</script><b>x"
 
@@ -63,7 +63,7 @@ def event_row(record, residual_pu=0.5, **more):
 def results_of(root, records=(), sags=(), kcl=()):
     """Write a results folder with the tables that have rows, each in one file."""
     tables = {t: rows for t, rows in ((RECORDS, records), (SAGS, sags), (KCL, kcl)) if rows}
-    ResultsFolder(root).prepare(tables)
-    for table, rows in tables.items():
-        pq.write_table(table.from_rows(rows), root / table.name / "rows.parquet")
+    with open_folder(root, tables):
+        for table, rows in tables.items():
+            pq.write_table(table.from_rows(rows), root / table.name / "rows.parquet")
     return root

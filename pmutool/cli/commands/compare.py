@@ -81,7 +81,7 @@ def compare(
             on_progress=advance,
         )
     if output:
-        write_table(result, output)
+        write_table(result, output, style.warner(output))
     if report:
         from pmutool.report import write_comparison_report
 

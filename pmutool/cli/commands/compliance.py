@@ -50,7 +50,7 @@ def compliance(
       pmutool compliance --method dft --single-phase --test frequency
     """
     from pmutool.cli.views.compliance import show_compliance
-    from pmutool.cli.views.style import stderr, stdout
+    from pmutool.cli.views.style import stderr, stdout, warner
     from pmutool.compliance import Conditions, check_compliance
     from pmutool.compliance.table import check_row, run_row, write_table
 
@@ -77,7 +77,7 @@ def compliance(
             tests=test or (),
             on_test=status.update,
         )
-    write_table(result, output)
+    write_table(result, output, warner(output))
     if report:
         from pmutool.report import write_compliance_report
 

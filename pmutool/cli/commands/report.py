@@ -39,12 +39,13 @@ def report(
     from pmutool.report.index import write_index
     from pmutool.report.record import write_record_report
     from pmutool.report.write import refuse_options
+    from pmutool.results.reader import FolderReader
     from pmutool.results.schemas.records import RECORDS
 
     analysis = estimating.analysis(reading, thresholds, buses)
     if path.is_dir():
         refuse_options(analysis, path)
-        runs = sum(1 for _ in path.glob(f"{RECORDS.name}/*.parquet"))
+        runs = FolderReader(path).read(RECORDS, ["status"]).num_rows
         with progress(style.stderr(), runs, quiet) as advance:
             findings = write_index(path, output, lambda share: advance(share * runs))
     else:

@@ -5,7 +5,7 @@ Text from a file goes through `plain`, and the consoles read no markup, so it st
 
 import errno
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Literal
 
 from rich import box
@@ -106,6 +106,11 @@ def show_error(console: Console, path: str | None, cause: str, remedy: str | Non
     console.print(Text.assemble(("error: ", "bold red"), where, plain(cause)), soft_wrap=True)
     if remedy:
         console.print(f"  try: {plain(remedy)}", soft_wrap=True)
+
+
+def warner(path: object) -> Callable[[str], None]:
+    """Return a function that shows a sentence as a warning about `path`."""
+    return lambda sentence: show_warnings(stderr(), str(path), [sentence])
 
 
 def show_warnings(console: Console, path: str, warnings: Iterable[str]) -> None:

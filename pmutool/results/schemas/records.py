@@ -22,3 +22,9 @@ RECORDS = Table(
         Column("notes", TEXTS, "What was lost, assumed or repaired"),
     ),
 )
+
+SUMMARIES = Table(
+    "_summaries",
+    "record and run",
+    (RECORD, Column("json", TEXT, "What `--json` printed, for a rerun to print again")),
+)

@@ -1,0 +1,178 @@
+"""The records that a results folder knows: their names, where they are, and which are done."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import count
+
+from pmutool.batch.job import Job
+from pmutool.batch.moves import Place, find_moves
+from pmutool.batch.sources import Source
+from pmutool.errors import RecordError
+from pmutool.formats.registry import may_hold_many
+from pmutool.results.columns import storable
+from pmutool.results.files import Entry, Origin
+from pmutool.results.migration import outline_of
+from pmutool.results.registry import TABLES
+from pmutool.results.schemas.records import RECORDS, SUMMARIES
+from pmutool.results.shelf import Share, Shelf
+from pmutool.results.writer import FolderWriter
+from pmutool.version import __version__
+from pmutool.wording import counted
+
+# Under this key, an entry without rows says where a record has moved to, until it is redone there.
+_MOVED = "moved"
+
+
+class Catalogue:
+    """What the footers of a folder's files say of each record, for one job."""
+
+    def __init__(self, writer: FolderWriter, job: Job) -> None:
+        self._writer, self._job = writer, job
+        self.own = {part.table.name: writer.shelf(part.table, part.key) for part in job.parts}
+        """The job's shelves, by table."""
+        self.moved = writer.shelf(SUMMARIES, _MOVED)
+        self.others = [
+            shelf
+            for shelf in writer.shelves.values()
+            if (shelf.table.commands or shelf.table in (RECORDS, SUMMARIES))
+            and shelf not in self.own.values()
+        ]
+        """Those of other commands and methods."""
+        self._origins: dict[str, Origin] = {}
+        for shelf in self.shelves:
+            for record, entry in shelf.entries.items():
+                best = self._origins.setdefault(record, entry.origin)
+                if best is not entry.origin and _rank(entry.origin) > _rank(best):
+                    self._origins[record] = entry.origin
+        self._run = 1 + max((origin.run for origin in self._origins.values()), default=0)
+        self._in_file: defaultdict[str, list[Origin]] = defaultdict(list)
+        for origin in self._origins.values():
+            if may_hold_many(origin.file):
+                self._in_file[origin.file].append(origin)
+
+    @property
+    def shelves(self) -> list[Shelf]:
+        return [*self.others, *self.own.values()]
+
+    def parts_of(self, source: Source) -> list[str]:
+        """Return the names of the records in a file, without parsing it if it is unchanged."""
+        known = [] if source.part else self._in_file.get(source.real_file(), [])
+        if known and {(o.stamp, o.parts) for o in known} == {(source.stamp(), len(known))}:
+            return [origin.part for origin in known]
+        return source.list_parts()
+
+    def origin_of(self, source: Source) -> Origin:
+        """Return all of a source's origin but its content. Unreachable files give no stamp."""
+        parts = len(source.parts) or 1
+        return Origin(source.real_file(), source.part, parts, _stamp(source), run=self._run)
+
+    def is_done(self, source: Source) -> bool:
+        """Tell whether every table has the rows of these very files and settings."""
+        if source.name not in self._origins or not (stamp := _stamp(source)):
+            return False
+        for part in self._job.parts:
+            entry = self.own[part.table.name].entries.get(source.name)
+            if not entry or entry.origin.stamp != stamp or entry.settings != part.settings:
+                return False
+        return True
+
+    def name(self, sources: Sequence[Source]) -> list[Source]:
+        """Return the sources, each under a name that no other record in the folder has.
+
+        A record keeps its first name, by whatever way it is reached later and when its files move.
+        """
+        places = [Place(source.real_file(), source.part) for source in sources]
+        names = {Place(o.file, o.part): record for record, o in self._origins.items() if o.file}
+        if new := {p: s for p, s in zip(places, sources, strict=True) if p not in names}:
+            self._follow_moves(names, set(places), new)
+        self._drop_lost_parts(names, sources, places)
+        taken = {record for record, origin in self._origins.items() if origin.file}
+        for place, source in new.items():
+            if place not in names:
+                names[place] = next(name for name in _names_for(source) if name not in taken)
+                taken.add(names[place])
+        return [
+            source if source.name == names[place] else replace(source, name=names[place])
+            for place, source in zip(places, sources, strict=True)
+        ]
+
+    def _follow_moves(
+        self, names: dict[Place, str], found: set[Place], new: dict[Place, Source]
+    ) -> None:
+        unmatched = {name: self._origins[name] for at, name in names.items() if at not in found}
+        moves = find_moves(unmatched, list(new), lambda at, how: self._mark(new[at], how), names)
+        changes = {}
+        for record, place in moves.items():
+            origin = unmatched[record]
+            del names[Place(origin.file, origin.part)]
+            names[place] = record
+            origin = origin._replace(file=place.file, run=self._run)
+            changes[record] = Share(Entry(record, 0, self._job.parts[-1].settings, origin), [])
+        # This is stored at once, because a later run may lack the neighbours that show the move.
+        self._writer.commit({self.moved: changes})
+
+    def _mark(self, source: Source, by_outline: bool) -> str:
+        analysis = self._job.analysis
+        try:
+            if not by_outline:
+                return source.content()
+            with source.open(analysis.reading, analysis.options.sites) as record:
+                return outline_of(source.real_file(), record.start_time_ns, record.sample_count)
+        except Exception:  # The record's run meets the same error, and reports it.
+            return ""
+
+    def _drop_lost_parts(
+        self, names: dict[Place, str], sources: Sequence[Source], places: Sequence[Place]
+    ) -> None:
+        """Remove the records that their file holds no more, or holds under another name."""
+        listed = {at.file: s.parts for s, at in zip(sources, places, strict=True) if s.parts}
+        lost = [
+            n for at, n in names.items() if at.file in listed and at.part not in listed[at.file]
+        ]
+        self._writer.commit({shelf: dict.fromkeys(lost) for shelf in self.shelves})
+        if lost := [record for record in lost if self._origins[record].stamp]:
+            self._writer.notify(
+                f"The rows of {counted(len(lost), 'record')} are removed, such as {lost[0]}: the"
+                " file has changed, and holds no record of that name."
+            )
+
+    def gaps(self) -> Counter[str]:
+        """Count, for each command and method, the records that lack their rows in some table."""
+        gaps: Counter[str] = Counter()
+        keys = {shelf.key for shelf in self.shelves if shelf.table in (RECORDS, SUMMARIES)}
+        for key in keys - {_MOVED}:
+            command, _, method = key.partition(".")
+            runs, summaries = (self._writer.shelf(table, key) for table in (RECORDS, SUMMARIES))
+            done = {
+                record
+                for shelf in (runs, summaries)
+                for record, entry in shelf.entries.items()
+                if entry.origin.stamp and entry.settings.version == __version__
+            }
+            tables = [table for table in TABLES if command in table.commands]
+            needed = [runs, *(self._writer.shelf(t, method if t.by_method else "") for t in tables)]
+            gaps[key] = len(set().union(*(done - shelf.entries.keys() for shelf in needed)))
+        return +gaps
+
+
+def _rank(origin: Origin) -> tuple[bool, int]:
+    """The latest origin counts, but one of a failed run may lack the content."""
+    return bool(origin.stamp), origin.run
+
+
+def _stamp(source: Source) -> str:
+    try:
+        return source.stamp()
+    except (OSError, KeyError, RecordError):
+        return ""
+
+
+def _names_for(source: Source) -> Iterator[str]:
+    """Yield the source's name, then that name under more and more of the folders above it."""
+    name = first = storable(source.name)
+    yield name
+    for folder in reversed(source.absolute_path.parts[1 : -len(name.split("/"))]):
+        name = f"{storable(folder)}/{name}"
+        yield name
+    yield from (f"{first} ({copy})" for copy in count(2))
