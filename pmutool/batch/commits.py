@@ -111,9 +111,7 @@ class Committer:
         earlier = {shelf: shelf.entries[record] for shelf in changes if record in shelf.entries}
         if outcome.is_no_record and not source.named and not earlier:
             return {"record": record, "status": PASSED_OVER}
-        stale = [
-            s for s, entry in earlier.items() if _has_changed(entry.origin, origin, has_failed)
-        ]
+        stale = [s for s, entry in earlier.items() if _has_changed(entry.origin, origin)]
         last_run = own[RECORDS.name].entries.get(record)
         if has_failed and last_run and last_run.origin.stamp and own[RECORDS.name] not in stale:
             kept = "It keeps the rows of its last run."
@@ -127,10 +125,7 @@ class Committer:
         return outcome.summary
 
 
-def _has_changed(old: Origin, new: Origin, has_failed: bool) -> bool:
+def _has_changed(old: Origin, new: Origin) -> bool:
     """Tell whether the files are known to differ from those that some rows were made from."""
-    if not old.content or not new.content:
-        return False
-    if has_failed:  # A data file that is missing for now has not changed.
-        return not set(new.content.split()) <= set(old.content.split())
-    return new.content != old.content
+    # A file that is missing or cannot be read for now has not changed.
+    return bool(old.content) and not set(new.content.split()) <= set(old.content.split())
