@@ -6,7 +6,7 @@ from dataclasses import replace
 from itertools import count
 
 from pmutool.batch.job import Job
-from pmutool.batch.moves import Place, find_moves
+from pmutool.batch.moves import Address, find_moves
 from pmutool.batch.sources import Source
 from pmutool.errors import RecordError
 from pmutool.formats.registry import may_hold_many
@@ -82,8 +82,8 @@ class Catalogue:
 
         A record keeps its first name, by whatever way it is reached later and when its files move.
         """
-        places = [Place(source.real_file(), source.part) for source in sources]
-        names = {Place(o.file, o.part): record for record, o in self._origins.items() if o.file}
+        places = [Address(source.real_file(), source.part) for source in sources]
+        names = {Address(o.file, o.part): record for record, o in self._origins.items() if o.file}
         if new := {p: s for p, s in zip(places, sources, strict=True) if p not in names}:
             self._follow_moves(names, set(places), new)
         self._drop_lost_parts(names, sources, places)
@@ -98,14 +98,14 @@ class Catalogue:
         ]
 
     def _follow_moves(
-        self, names: dict[Place, str], found: set[Place], new: dict[Place, Source]
+        self, names: dict[Address, str], found: set[Address], new: dict[Address, Source]
     ) -> None:
         unmatched = {name: self._origins[name] for at, name in names.items() if at not in found}
         moves = find_moves(unmatched, list(new), lambda at, how: self._mark(new[at], how), names)
         changes = {}
         for record, place in moves.items():
             origin = unmatched[record]
-            del names[Place(origin.file, origin.part)]
+            del names[Address(origin.file, origin.part)]
             names[place] = record
             origin = origin._replace(file=place.file, run=self._run)
             changes[record] = Share(Entry(record, 0, self._job.parts[-1].settings, origin), [])
@@ -123,7 +123,7 @@ class Catalogue:
             return ""
 
     def _drop_lost_parts(
-        self, names: dict[Place, str], sources: Sequence[Source], places: Sequence[Place]
+        self, names: dict[Address, str], sources: Sequence[Source], places: Sequence[Address]
     ) -> None:
         """Remove the records that their file holds no more, or holds under another name."""
         listed = {at.file: s.parts for s, at in zip(sources, places, strict=True) if s.parts}

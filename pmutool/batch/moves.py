@@ -10,7 +10,7 @@ from pmutool.batch.paths import file_on_disk, is_respelling
 from pmutool.results.files import Origin
 
 
-class Place(NamedTuple):
+class Address(NamedTuple):
     """Where a record is."""
 
     file: str
@@ -19,13 +19,13 @@ class Place(NamedTuple):
 
 Steps = tuple[str, ...]
 """The names in a path."""
-Marks = Callable[[Place, bool], str]
+Marks = Callable[[Address, bool], str]
 """Reads a new record's `Origin.content`, or if asked its `Origin.outline`. It is "" on failure."""
 
 
 def find_moves(
-    unmatched: Mapping[str, Origin], new: list[Place], marks: Marks, known: Mapping[Place, str]
-) -> dict[str, Place]:
+    unmatched: Mapping[str, Origin], new: list[Address], marks: Marks, known: Mapping[Address, str]
+) -> dict[str, Address]:
     """Return the new place of each record that has one, by the record's name.
 
     `unmatched` are the known records that this run did not find where they were. `new` are the
@@ -64,7 +64,7 @@ def find_moves(
     return moves
 
 
-def _by_content(gone: Mapping[str, Origin], new: list[Place], marks: Marks) -> dict[str, Place]:
+def _by_content(gone: Mapping[str, Origin], new: list[Address], marks: Marks) -> dict[str, Address]:
     """Match files of one name and content. Among twins, the longest common end of path wins."""
     kinds: defaultdict[str, set[bool]] = defaultdict(set)
     for origin in gone.values():
@@ -77,7 +77,7 @@ def _by_content(gone: Mapping[str, Origin], new: list[Place], marks: Marks) -> d
         if (mark := marks(place, by_outline))
     ]
     departures = {record: _steps(origin.file.casefold()) for record, origin in gone.items()}
-    matched: dict[Place, str] = {}
+    matched: dict[Address, str] = {}
     for depth in range(max((len(steps) for _, _, steps in arrivals), default=0), 0, -1):
         waiting = defaultdict(list)
         for record, steps in departures.items():
@@ -109,9 +109,9 @@ def _differing_heads(old: str, new: str) -> tuple[Steps, Steps]:
     return before, after
 
 
-def _carried_along(origin: Origin, folders: Mapping[Steps, set[Steps]]) -> Iterator[Place]:
+def _carried_along(origin: Origin, folders: Mapping[Steps, set[Steps]]) -> Iterator[Address]:
     """Yield where a record would be if it had moved with a folder above it, the nearest first."""
     steps = _steps(origin.file)
     for depth in reversed(range(len(steps))):
         for after in sorted(folders.get(steps[:depth], ())):
-            yield Place(os.sep.join((*after, *steps[depth:])), origin.part)  # noqa: PTH118
+            yield Address(os.sep.join((*after, *steps[depth:])), origin.part)  # noqa: PTH118
