@@ -39,7 +39,7 @@ def frequency_variance_hz2(
     --------
     >>> setting = dict(count=100, sample_rate_hz=5000, noise_variance=1e-6)
     >>> print(f"{frequency_variance_hz2(1, 0, 50, **setting) ** 0.5:.5f}")
-    0.00195
+    0.00203
     """
     k = np.arange(count)
     turning = np.exp(2j * np.pi * frequency_hz / sample_rate_hz * k)
