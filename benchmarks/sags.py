@@ -16,9 +16,10 @@ from pmutool.measure import Measurements, measure
 from pmutool.sags import SagSettings, find_sags
 from pmutool.sags.classify import SURE
 from pmutool.synth import Event, Harmonic, Modulation, Sag, Scenario, synthesize
+from tests.measure.trials import Healthy
 from tests.sags import signals
 
-SAGS = 2100
+SAGS, DAMAGED = 2100, 600
 RATE_HZ = 6400.0
 
 
@@ -81,6 +82,22 @@ def healthy() -> None:
     print(f"events in a healthy hour: {len(signals.found_in(synthesize(scenario)).events)}")
 
 
+def damaged() -> None:
+    """Print how many healthy records show an event after each kind of damage."""
+    kinds = {
+        "stuck for up to a cycle": partial(Healthy.stick, most_cycles=1),
+        "stuck for up to 12 cycles": partial(Healthy.stick, most_cycles=12),
+        "overload marks": Healthy.mark,
+        "a decaying offset": Healthy.add_offset,
+    }
+    for name, damage in kinds.items():
+        false = 0
+        for record in map(Healthy.draw, range(DAMAGED)):
+            damage(record)
+            false += bool(record.analyse()[0])
+        print(f"{name}: an event in {false} of {DAMAGED}")
+
+
 def _run(measured: Measurements) -> None:
     find_sags(measured, SagSettings())
 
@@ -124,6 +141,8 @@ def memory() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (accuracy, early, doubt, healthy, speed, memory)}
+    parts = {
+        part.__name__: part for part in (accuracy, early, doubt, healthy, damaged, speed, memory)
+    }
     for name in sys.argv[1:] or parts:
         parts[name]()

@@ -49,21 +49,19 @@ def find_flats(
         return np.empty(0, dtype=np.int64), np.empty((0, 2), dtype=np.int64)
     suspects = np.flatnonzero(likely.any(axis=1))
     own, width = samples[suspects], samples.shape[1]
+    # No wave in a row is larger than the row's range, unless a long flat fills the row.
+    amplitudes = (np.fmax.reduce(own, axis=1) - np.fmin.reduce(own, axis=1)) / 2
     same = np.zeros(own.shape, dtype=np.bool_)
     np.equal(own[:, 1:], own[:, :-1], out=same[:, :-1])
-    flats = runs(same.ravel()[1:] & same.ravel()[:-1]) + np.array([0, 2])
-    rows, lengths = flats[:, 0] // width, flats[:, 1] - flats[:, 0]
-    spans = flats - width * rows[:, None]
-    # No wave in a row is larger than the row's range, unless a long flat fills the row.
-    amplitudes = (np.fmax.reduce(own, axis=1) - np.fmin.reduce(own, axis=1))[rows] / 2
-    kept = _is_too_flat(lengths / samples_per_cycle, amplitudes, steps[suspects[rows]])
-    kept &= lengths >= shortest - 1
-    kept |= lengths >= samples_per_cycle
-    return suspects[rows[kept]], spans[kept]
+    flats = runs(same.ravel()[1:] & same.ravel()[:-1])
+    flats = flats[flats[:, 1] - flats[:, 0] >= shortest - 3] + np.array([0, 2])
+    rows, cycles = flats[:, 0] // width, (flats[:, 1] - flats[:, 0]) / samples_per_cycle
+    kept = (cycles >= 1) | _is_too_flat(cycles, amplitudes[rows], steps[suspects[rows]])
+    return suspects[rows[kept]], flats[kept] - width * rows[kept, None]
 
 
 def _is_too_flat(cycles: Floats, amplitudes: Floats, steps: Floats) -> Booleans:
-    is_wide = (np.pi * cycles) ** 4 * amplitudes > _FLAT_TOP_MARGIN * steps
+    is_wide = np.square(np.square(np.pi * cycles)) * amplitudes > _FLAT_TOP_MARGIN * steps
     return np.asarray(is_wide & (amplitudes > _FEWEST_STEPS * steps))
 
 
@@ -84,6 +82,7 @@ class Flats:
     """The cycle before the flat, nearest sample first, with NaN where the samples end."""
     after: Floats
     is_voltage: Booleans
+    least_step: Floats
     noise: Floats
     is_noisy: Booleans
 
@@ -127,7 +126,7 @@ class Flats:
             step = np.minimum(step, least)
             rest = np.abs(spacings - np.rint(spacings / step) * np.nan_to_num(step))
             rest = np.where(rest > np.maximum(step / 10, floor), rest, np.inf)
-        return step[:, 0]
+        return np.maximum(step[:, 0], self.least_step)
 
     @cached_property
     def _bends(self) -> Floats:

@@ -118,7 +118,7 @@ class BadData:
     ) -> None:
         """Judge the flats that reach into a range. `samples` starts at sample `first`."""
         cycle = stretch.rate_hz / self._survey.nominal_hz
-        steps = np.array([self._raw.channels[member.index].resolution for member in members])
+        steps = np.array([self._least_step(member) for member in members])
         rows, spans = find_flats(samples, cycle, steps)
         if not rows.size:
             return
@@ -134,7 +134,9 @@ class BadData:
         cycles = (spans[:, 1] - spans[:, 0]) / cycle
         noise = np.array([member.noise / abs(member.scale) for member in members])[rows]
         is_noisy = np.array([member.is_noisy for member in members])[rows]
-        flats = Flats(values[kept], cycles, before, after, is_voltage[kept], noise, is_noisy)
+        flats = Flats(
+            values[kept], cycles, before, after, is_voltage[kept], steps[rows], noise, is_noisy
+        )
         stuck, clipped = flats.judge()
         levels = np.array([member.level / abs(member.scale) for member in members])[rows]
         clipped &= flats.amplitude > _LOWEST_RAIL * levels
@@ -145,6 +147,11 @@ class BadData:
         for row in np.unique(rows[clipped]).tolist():
             member, crests = members[row], spans[clipped & (rows == row)]
             self._add("clipped", member, crests[~self._is_stuck(member, crests)], round(cycle))
+
+    def _least_step(self, member: Member) -> float:
+        """Return the least change in stored units that counts. A light load is mostly noise."""
+        noise = member.noise if self._groups[member.index].quantity == "current" else 0.0
+        return max(member.resolution, noise) / abs(member.scale)
 
     def _is_stuck(self, member: Member, spans: Integers) -> Booleans:
         middles = spans.mean(axis=1)

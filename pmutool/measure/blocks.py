@@ -9,14 +9,14 @@ from itertools import accumulate, pairwise
 import numpy as np
 
 from pmutool import record as record_module
-from pmutool.arrays import Complexes, Floats, Integers
+from pmutool.arrays import Booleans, Complexes, Floats, Integers
 from pmutool.channels.groups import Group
 from pmutool.channels.stretches import Stretch
 from pmutool.dsp.clarke import clarke
 from pmutool.dsp.edges import find_edges
 from pmutool.dsp.resample import bridge_gaps
-from pmutool.dsp.rms import half_cycle_rms
-from pmutool.dsp.windows import runs
+from pmutool.dsp.rms import OFFSET_REACH_WINDOWS, half_cycle_rms
+from pmutool.dsp.windows import runs, touches
 from pmutool.measure.bad_data import BadData
 
 LONGEST_BLOCK = 1 << 17
@@ -78,14 +78,36 @@ class Block:
         """Return the one-cycle RMS of `bridged` in the windows that start in a range.
 
         Window `k` starts `k` nominal half cycles into the stretch. The first value is the `k` of
-        the first column. The block must reach `rms_reach` samples beyond the range.
+        the first column. The block must reach `rms_reach` samples beyond the range. A current's
+        RMS includes its DC offset, and a voltage's does not.
         """
+        first, columns = self._windows(own)
+        rms, offsets = (each[:, columns] for each in self._rms)
+        return first, rms if self.group.quantity == "voltage" else np.hypot(rms, offsets)
+
+    def offsets(self, own: range) -> tuple[Floats, slice]:
+        """Return the mean of every window in the block, and which of them `rms` returns."""
+        return self._rms[1], self._windows(own)[1]
+
+    def rms_clipped(self, own: range) -> Booleans:
+        """Tell which values of `rms` are lower bounds, because a crest is clipped."""
+        first, rms = self.rms(own)
+        half, clipped = self.samples_per_cycle / 2, np.zeros(rms.shape, dtype=np.bool_)
+        for row, crests in enumerate(self.clipping):
+            if crests.size:
+                starts = half * np.arange(first, first + rms.shape[1], dtype=np.float64)
+                clipped[row] = touches(starts, starts + 2 * half, crests)
+        if len(rms) > len(self.clipping):
+            clipped[-1] = clipped.any(axis=0)
+        return clipped
+
+    def _windows(self, own: range) -> tuple[int, slice]:
         half = self.samples_per_cycle / 2
         known, first, stop = (math.ceil(at / half) for at in (self.first, own.start, own.stop))
-        return first, self._rms[:, first - known : stop - known]
+        return first, slice(first - known, stop - known)
 
     @cached_property
-    def _rms(self) -> Floats:
+    def _rms(self) -> tuple[Floats, Floats]:
         half = self.samples_per_cycle / 2
         start = half * math.ceil(self.first / half) - self.first
         return half_cycle_rms(self.bridged, start, self.stop - self.first, half)
@@ -114,7 +136,9 @@ def longest_bridge(samples_per_cycle: float) -> int:
 
 
 def rms_reach(samples_per_cycle: float) -> float:
-    return samples_per_cycle + longest_bridge(samples_per_cycle) + 2
+    return (
+        (1 + OFFSET_REACH_WINDOWS / 2) * samples_per_cycle + longest_bridge(samples_per_cycle) + 2
+    )
 
 
 def read_blocks(

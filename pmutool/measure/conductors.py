@@ -1,12 +1,14 @@
 """The conductors of a group that carry a waveform."""
 
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Self, TypeVar
 
 import numpy as np
 
 from pmutool.arrays import Booleans, Complexes, Floats
 from pmutool.channels.groups import LINES, Group
+
+Rows = TypeVar("Rows", Floats, Booleans)
 
 _ANGLES_DEG = {"a": 0, "b": -120, "c": 120, "ab": 30, "bc": -90, "ca": 150}
 
@@ -56,7 +58,7 @@ class Conductors:
         """Return the positive, negative and (of phase voltages) zero sequence."""
         return self.group.to_sequences @ phasors[: len(self.group.conductors)]
 
-    def pick(self, rows: Floats) -> Floats:
+    def pick(self, rows: Rows) -> Rows:
         """Return these conductors' rows of a block's `bridged` samples, or of its RMS."""
         implied = len(self.group.conductors)
         places = [-1 if row == implied else row for row in self.rows]

@@ -17,6 +17,8 @@ from pmutool.measure.measurements import Measurements
 _HELD_SAMPLES = 1 << 15
 # A time that lies on a sample must not miss it by rounding.
 _ROUNDING = 1e-6
+# The median of this many cycles passes over one step in the amplitude.
+_BIAS_CYCLES = 4.6
 
 
 @dataclass(frozen=True)
@@ -57,7 +59,20 @@ class Trace:
         self._first = max(int((self.start_s - first.start_s) * first.rate_hz) - 1, 0)
         count = int((self.end_s - self.start_s) * first.rate_hz) + 5
         is_short = first is last and count <= _HELD_SAMPLES
+        self._bias = np.zeros((len(levels), 1))
         self._held = self._load(first, self._first, self._first + count) if is_short else None
+
+    def remove_bias(self, before_s: float) -> None:
+        """Subtract the DC offset before a time. A fit of under a cycle cannot separate it."""
+        start_s = max(before_s - _BIAS_CYCLES * self.cycle_s, self.start_s)
+        first = self.excerpt(start_s, start_s + _BIAS_CYCLES * self.cycle_s)
+        count = first.times_s.size
+        _, means = half_cycle_rms(first.values, 0, count, first.rate_hz * self.cycle_s / 2)
+        # Off the nominal frequency, the means of two neighbouring windows err in opposite ways.
+        pairs = np.sort(means[:, 1:] + means[:, :-1] if means.shape[1] > 1 else 2 * means)
+        if pairs.size:
+            self._bias = pairs[:, pairs.shape[1] // 2, None] / 2
+            self._held = None if self._held is None else self._held - self._bias
 
     def excerpt(self, start_s: float, end_s: float) -> Excerpt:
         """Return the samples from `start_s` up to, but not at, `end_s`."""
@@ -83,7 +98,9 @@ class Trace:
         most: Booleans = 2 * np.count_nonzero(np.isnan(samples), axis=1) < samples.shape[1]
         return most
 
-    def rms(self, start_s: float, end_s: float, cycle_s: float) -> Iterator[tuple[Floats, Floats]]:
+    def rms(
+        self, start_s: float, end_s: float, cycle_s: float, *, with_offset: bool = False
+    ) -> Iterator[tuple[Floats, Floats]]:
         """Yield, in parts, the start and RMS of a span's whole cycles, half a cycle apart.
 
         Unlike those of `Block.rms`, these windows start with the span and have the given length,
@@ -95,7 +112,8 @@ class Trace:
             for at in (start + step * part for part in range(math.ceil((stop - start) / step))):
                 first, end = int(at), min(at + step + half, stop)
                 samples = self._read(stretch, first, int(end) + 2)
-                rms = half_cycle_rms(samples, at - first, end - first, half)
+                rms, offsets = half_cycle_rms(samples, at - first, end - first, half)
+                rms = np.hypot(rms, offsets) if with_offset else rms
                 if (windows := _complete(stretch, at, half, rms)).times_s.size:
                     yield windows.times_s, windows.values
 
@@ -118,7 +136,7 @@ class Trace:
             stretch, [self.conductors.group], start - reach, stop + reach
         )
         samples = block.bridged[:, start - block.first : stop - block.first]
-        return self.conductors.pick(samples) / self.levels[:, None]
+        return self.conductors.pick(samples) / self.levels[:, None] - self._bias
 
 
 def _complete(stretch: Stretch, first: float, step: float, values: Floats) -> Excerpt:

@@ -3,6 +3,7 @@
 import cmath
 import math
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -77,7 +78,7 @@ class Explanation:
     def is_cut_off(self) -> bool:
         return self.cause in (OPEN_POLE, DEAD_LINE)
 
-    def remarking(self, *remarks: str | None) -> "Explanation":
+    def remarking(self, *remarks: str | None) -> Self:
         return replace(self, remark="; ".join(filter(None, (self.remark, *remarks))) or None)
 
 

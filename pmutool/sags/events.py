@@ -68,13 +68,15 @@ def describe_event(
         open_end=last.end.manner == "unseen",
         reference=detection.reference.source,
         reference_v=float(trace.levels.mean()),
-        rms_duration_s=detection.last_s - detection.first_s + trace.cycle_s / 2,
+        rms_duration_s=detection.swell_s if kind == "swell" else detection.sag_s,
         interruption_s=sum(seconds * each.interrupted_share for seconds, each in levels),
         energy_s=sum(
             seconds * float(np.maximum(sign * (1 - each.mean_square), 0).sum())
             for seconds, each in levels
         ),
     )
+    if detection.is_clipped:
+        event = event.remarking("clipped samples make highest_pu a lower bound")
     return _with_indices(event, kind, explained, settings, trace.nominal_hz)
 
 
@@ -90,9 +92,10 @@ def trace_of(
     end_s = min(detection.last_s + (LEAD_CYCLES + 1) * cycle_s, free_s[1])
     trace = Trace(measured, voltages, levels, start_s, end_s)
     present = trace.has_samples(detection.first_s, detection.last_s + cycle_s)
-    if present.all() or not present.any():
-        return trace
-    return Trace(measured, voltages.only(present), levels[present], start_s, end_s)
+    if present.any() and not present.all():
+        trace = Trace(measured, voltages.only(present), levels[present], start_s, end_s)
+    trace.remove_bias(detection.first_s)
+    return trace
 
 
 def _kind(levels: Levels, settings: SagSettings) -> str | None:
@@ -156,11 +159,16 @@ def _with_indices(
     within = None if event.open_start or event.open_end else "within"
     itic = "below" if low_s and indices.is_below_itic(event.residual_pu, low_s) else within
     severity = indices.severity(event.residual_pu, low_s) if low_s else None
+    is_above = indices.is_above_itic(highest_pu, high_s)
+    if is_above and kind != "swell":
+        also = ", and the sag is below it" if itic == "below" else ""
+        overvoltage = f"an overvoltage to {highest_pu:.2f} pu for {high_s:.3f} s"
+        event = event.remarking(f"{overvoltage} is above the ITIC curve{also}")
     own_s = {"sag": low_s, "swell": event.duration_s, "interruption": event.interruption_s}
     return replace(
         event,
         category=indices.category(kind, own_s[kind], nominal_hz),
         severity=severity,
-        itic="above" if indices.is_above_itic(highest_pu, high_s) else itic,
+        itic="above" if is_above else itic,
         semi_f47=None if severity is None else "below" if severity > 1 else within,
     )

@@ -4,23 +4,16 @@ import math
 from collections.abc import Iterator
 from itertools import chain
 
-import numpy as np
-
-from pmutool.arrays import Floats
-from pmutool.channels.stretches import Stretch
 from pmutool.measure import Measurements
 from pmutool.measure.blocks import rms_reach
 from pmutool.measure.conductors import Conductors
 from pmutool.progress import Progress, ignore
-from pmutool.sags.detect import Detection, Detector
+from pmutool.sags.detect import Detection, Detector, HalfCycles
 from pmutool.sags.events import describe_event, trace_of
 from pmutool.sags.normal import SEARCHED_WINDOWS
 from pmutool.sags.reference import choose_references
 from pmutool.sags.results import SagEvent, Sags
 from pmutool.sags.settings import SagSettings
-
-_Scanned = tuple[Stretch, int, list[Floats]]
-"""A stretch, the number of a window in it, and each group's RMS values from that window on."""
 
 
 def find_sags(measured: Measurements, settings: SagSettings, progress: Progress = ignore) -> Sags:
@@ -32,21 +25,20 @@ def find_sags(measured: Measurements, settings: SagSettings, progress: Progress 
     first_parts, windows = [], 0
     while windows < SEARCHED_WINDOWS and (part := next(parts, None)):
         first_parts.append(part)
-        windows += part[2][0].shape[1]
+        windows += part[0].rms.shape[1]
     if not first_parts:
         return Sags([], [])
-    by_group = zip(*(rms for *_, rms in first_parts), strict=True)
-    first_rms = [np.hstack(rms)[:, :SEARCHED_WINDOWS] for rms in by_group]
-    references, notes = choose_references(measured, watched, first_rms, settings)
+    by_group = list(zip(*first_parts, strict=True))
+    references, notes = choose_references(measured, watched, by_group, settings)
     detectors = {
         place: Detector(reference, settings, measured.nominal_hz)
         for place, reference in enumerate(references)
         if reference is not None
     }
-    for stretch, first, rms in chain(first_parts, parts):
+    for part in chain(first_parts, parts):
         for place, detector in detectors.items():
-            detector.feed(stretch, first, rms[place])
-        progress((stretch.start_s + first / measured.nominal_hz / 2) / measured.record.duration_s)
+            detector.feed(part[place])
+        progress(part[0].start_s / measured.record.duration_s)
     events = [
         event
         for place, detector in detectors.items()
@@ -55,19 +47,21 @@ def find_sags(measured: Measurements, settings: SagSettings, progress: Progress 
     return Sags(events, notes)
 
 
-def _scan(measured: Measurements, watched: list[Conductors]) -> Iterator[_Scanned]:
+def _scan(measured: Measurements, watched: list[Conductors]) -> Iterator[list[HalfCycles]]:
+    """Yield the windows of each group, block by block."""
     groups = [each.group for each in watched]
     for stretch in measured.stretches if groups else ():
         reach = rms_reach(stretch.rate_hz / measured.nominal_hz)
         for own, blocks in measured.blocks(stretch, groups, reach):
-            firsts, values = zip(*(block.rms(own) for block in blocks), strict=True)
-            if values[0].size:
-                yield stretch, firsts[0], list(map(Conductors.pick, watched, values))
+            part = [HalfCycles(*each, own) for each in zip(watched, blocks, strict=True)]
+            if part[0].rms.size:
+                yield part
 
 
 def _events(
     measured: Measurements, voltages: Conductors, detections: list[Detection], settings: SagSettings
 ) -> list[SagEvent]:
+    detections = [each for each in detections if each.is_certain]
     # An event may use the samples from the first healthy window after the previous detection
     # to the end of the last healthy window before the next.
     half_cycle_s = 0.5 / measured.nominal_hz

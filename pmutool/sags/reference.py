@@ -7,14 +7,14 @@ from itertools import product
 
 import numpy as np
 
-from pmutool.arrays import Floats
 from pmutool.measure import Measurements
 from pmutool.measure.conductors import Conductors
 from pmutool.measure.trace import Trace
-from pmutool.measure.waves import fit_wave
+from pmutool.measure.waves import Wave, fit_wave
 from pmutool.sags.causes import is_neutral_shift
 from pmutool.sags.classify import Sequences
-from pmutool.sags.normal import Reference, find_normal
+from pmutool.sags.detect import HalfCycles
+from pmutool.sags.normal import SEARCHED_WINDOWS, Reference, find_normal
 from pmutool.sags.settings import SagSettings
 from pmutool.wording import some_of
 
@@ -43,6 +43,10 @@ _UNEQUAL = (
     "The phases differ from the start, and each is judged against its own level, for {}."
     " If that is a sag, declare the nominal voltage."
 )
+_ENDS_HIGH = (
+    "The voltage rises to a steady level and stays there, which was read as a swell for {}."
+    " If the record starts in a sag instead, declare the nominal voltage."
+)
 _UNFIT = "The declared voltage does not fit, so 1 pu is the level in the record for {}."
 _OFF_THROUGHOUT = (
     "The normal level is itself beyond a threshold of the declared voltage for {}."
@@ -53,11 +57,11 @@ _OFF_THROUGHOUT = (
 def choose_references(
     measured: Measurements,
     watched: Sequence[Conductors],
-    first_rms: list[Floats],
+    windows: Sequence[Sequence[HalfCycles]],
     settings: SagSettings,
 ) -> tuple[list[Reference | None], list[str]]:
     """Return each group's reference, or None if it cannot be judged, and notes for the user."""
-    pairs = [(v, _normal(measured, v, rms)) for v, rms in zip(watched, first_rms, strict=True)]
+    pairs = [(v, _normal(measured, v, own)) for v, own in zip(watched, windows, strict=True)]
     # An option that is right for one voltage level of a record is not meant for the others.
     option_is_met = bool(option_v := settings.nominal_voltage_v) and any(
         normal and _declared(voltages, option_v, normal, settings)[1] for voltages, normal in pairs
@@ -78,16 +82,31 @@ def choose_references(
     return references, [note.format(some_of(names)) for note, names in noted.items()]
 
 
-def _normal(measured: Measurements, voltages: Conductors, rms: Floats) -> Reference | None:
-    normal = find_normal(voltages, rms)
+def _fit(measured: Measurements, voltages: Conductors, start_s: float, cycles: int) -> Wave | None:
+    """Return the wave of some cycles, in volts."""
+    levels, end_s = np.ones(len(voltages.rows)), start_s + cycles / measured.nominal_hz
+    excerpt = Trace(measured, voltages, levels, start_s, end_s).excerpt(start_s, end_s)
+    return fit_wave(excerpt, measured.nominal_hz)
+
+
+def _normal(
+    measured: Measurements, voltages: Conductors, parts: Sequence[HalfCycles]
+) -> Reference | None:
+    def distortion(window: int) -> float:
+        half_s = 0.5 / measured.nominal_hz
+        starts_s = np.hstack([p.start_s + half_s * np.arange(p.rms.shape[1]) for p in parts])
+        if (wave := _fit(measured, voltages, float(starts_s[window]), cycles=1)) is None:
+            return math.inf
+        first, *others = np.square(np.abs(wave.harmonics)).mean(axis=0).tolist()
+        return math.sqrt((sum(others) + wave.residual_pu**2) / first) if first else math.inf
+
+    rms = np.hstack([part.rms for part in parts])[:, :SEARCHED_WINDOWS]
+    normal = find_normal(voltages, rms, distortion)
     has_neutral = voltages.three_phase and voltages.group.wiring == "phases"
     if normal is None or normal.source != "estimated" or not has_neutral:
         return normal
     # A neutral shift raises the highest phase, but leaves the positive sequence at 1 pu.
-    start_s = measured.stretches[0].start_s
-    trace = Trace(measured, voltages, np.ones(3), start_s, start_s + 2 / measured.nominal_hz)
-    wave = fit_wave(trace.excerpt(trace.start_s, trace.end_s), measured.nominal_hz)
-    if wave is None:
+    if (wave := _fit(measured, voltages, parts[0].start_s, cycles=2)) is None:
         return normal
     sequences = voltages.sequences(wave.phasors)
     level_v = abs(sequences[0])
@@ -120,6 +139,8 @@ def _choose(
         notes.append(_ESTIMATED if normal.source == "estimated" else _POST_EVENT)
     elif group.regular and normal.levels.min() < settings.threshold_pu * normal.levels.max():
         notes.append(_UNEQUAL)
+    elif normal.final_pu > settings.swell_threshold_pu:
+        notes.append(_ENDS_HIGH)
     return normal, notes
 
 

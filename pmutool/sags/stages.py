@@ -107,7 +107,7 @@ def measure_stages(trace: Trace, timeline: Timeline, interruption_pu: float) -> 
     """Return the stages in which the samples give an RMS value."""
     stages = []
     for core, start, end in zip(timeline.cores, timeline.edges, timeline.edges[1:], strict=False):
-        levels = _levels(trace, start.time_s, end.time_s, timeline.frequency_hz, interruption_pu)
+        levels = _levels(trace, timeline, start.time_s, end.time_s, interruption_pu)
         if levels is None:
             continue
         wave = _representative_fit(trace, timeline, core, start, end, levels)
@@ -135,10 +135,10 @@ def measure_early(trace: Trace, timeline: Timeline) -> Fundamentals | None:
 
 
 def _levels(
-    trace: Trace, start_s: float, end_s: float, frequency_hz: float, interruption_pu: float
+    trace: Trace, timeline: Timeline, start_s: float, end_s: float, interruption_pu: float
 ) -> Levels | None:
     """Sum up the windows that lie within a span, or the one around a span that is shorter."""
-    cycle_s = 1 / frequency_hz
+    cycle_s = 1 / timeline.frequency_hz
     lack_s = max(cycle_s - (end_s - start_s), 0.0)
     if lack_s:
         start_s = max(min(start_s - lack_s / 2, trace.end_s - cycle_s), trace.start_s)
@@ -147,7 +147,9 @@ def _levels(
         # A window takes in a part of the sample before it, which belongs to the stage before.
         start_s = min(start_s + 1 / trace.rate_hz, end_s - cycle_s)
     total, count = None, 0
-    for times_s, rms in trace.rms(start_s, end_s, cycle_s):
+    # An event of under a cycle gives its window a mean, which is no DC offset.
+    is_brief = lack_s > 0 and len(timeline.cores) == 1
+    for times_s, rms in trace.rms(start_s, end_s, cycle_s, with_offset=is_brief):
         # Where the window is longer than the span, its whole drop below 1 pu belongs to the span.
         mean_square = 1 - (1 - np.vecdot(rms, rms) / times_s.size) * cycle_s / (cycle_s - lack_s)
         part = Levels(

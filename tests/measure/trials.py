@@ -58,6 +58,13 @@ class Healthy:
             [9.9e37, -9.9e37, 9.91e37, 3.4e38, 1e308]
         )
 
+    def add_offset(self):
+        """Add a step of up to three times the crest, which decays in 2 to 200 cycles."""
+        cycles = np.arange(self.samples.shape[1]) * self.nominal_hz / self.rate_hz
+        since = cycles - self.rng.uniform(2, cycles[-1] - 2)
+        decay = np.exp(-np.abs(since) / (2 * 100 ** self.rng.uniform())) * (since > 0)
+        self.samples += PEAK * self.rng.uniform(-1, 1, (3, 1)) * self.rng.choice([0.5, 3]) * decay
+
     def analyse(self):
         """Return the events, and the notes and warnings on bad data."""
         measured = measure(

@@ -206,3 +206,12 @@ def test_any_mixture_gives_orderly_plain_rows():
 def test_wrong_settings(given, message):
     with pytest.raises(UsageError, match=message):
         SagSettings(**given)
+
+
+def test_a_sag_and_the_swell_after_it_keep_their_own_figures():
+    event = only_event(stepped([(0.1, HEALTHY * 0.5), (0.2, HEALTHY * 1.3), (0.4, HEALTHY)]))
+    assert event["duration_s"] == pytest.approx(0.3, abs=0.001)
+    assert event["rms_duration_s"] == pytest.approx(0.1, abs=0.011)
+    assert pick(event, "kind", "itic") == ("sag", "above")
+    assert "overvoltage to 1.30 pu for 0.200 s" in event["remark"]
+    assert "the sag is below it" in event["remark"]

@@ -18,7 +18,7 @@ def found_at(public_records, name):
         ("py3comtrade/xtz.cfg", "a", 0.67, [GROUND]),
         ("py3comtrade/ygz.cfg", "a", 0.59, [GROUND, OPEN, GROUND, DEAD]),
         ("wisp/3.cfg", "b", 0.31, [GROUND, OPEN, DEAD]),
-        ("go-comtrade/test1.cfg", "c", 0.57, [GROUND, OPEN, None]),
+        ("go-comtrade/test1.cfg", "c", 0.57, [GROUND, OPEN]),
         ("comtrade-jl/1991-ascii-sel.cfg", "c", 0.64, [GROUND, DEAD]),
         ("pnnl-oedisi/f1_1b274run.cfg", "b", 0.39, [GROUND]),
     ],

@@ -84,9 +84,42 @@ def test_a_line_that_is_switched_onto_a_fault():
     assert pick(found.events[0], "sag_type", "phases", "reference") == ("B", "b", "estimated")
 
 
-def test_a_swell_to_the_end_is_no_recovery():
-    (event,) = found_in(record_of(stepped([(0.2, HEALTHY * 1.2)]))).events
+@pytest.mark.parametrize("swell_pu", [1.2, 1.3, 1.4])
+def test_a_swell_to_the_end_is_no_recovery(swell_pu):
+    found = found_in(record_of(stepped([(0.1, HEALTHY * swell_pu)])))
+    (event,) = found.events
     assert pick(event, "kind", "reference", "open_end") == ("swell", "pre-event", True)
+    assert "If the record starts in a sag" in found.notes[0]
+
+
+@pytest.mark.parametrize("swell_pu", [1.5, 2.0])
+def test_a_saturated_overvoltage_is_not_normal(swell_pu):
+    samples = stepped([(0, HEALTHY * swell_pu)], harmonics=[(5, 0.25)], harmonics_sag=True)
+    samples[:, :200] = stepped([])[:, :200]
+    (event,) = found_in(record_of(samples)).events
+    assert pick(event, "kind", "reference_v") == ("swell", pytest.approx(VOLTS, rel=0.01))
+
+
+@pytest.mark.parametrize("cycles", [1, 1.3, 2, 6])
+@pytest.mark.parametrize("standing", [[1, 1, 1], [1.04, 0.93, 1]])
+@pytest.mark.parametrize("state", [HEALTHY * 0.7, HEALTHY * 1.25, phasors("E", 0.2), 0])
+def test_a_steady_start_gives_the_reference(cycles, standing, state):
+    start = HEALTHY * standing
+    (event,) = found_in(record_of(stepped([(0, start), (cycles / 50, state)]))).events
+    assert pick(event, "reference", "open_start", "open_end") == ("pre-event", False, True)
+    assert event["reference_v"] == pytest.approx(VOLTS * np.mean(standing), rel=0.005)
+    assert event["start_s"] == pytest.approx(cycles / 50, abs=0.002)
+
+
+def test_a_distorted_supply_may_start_in_a_sag():
+    samples = sag(HEALTHY * 0.5, 0, 0.2, harmonics=[(5, 0.25)], harmonics_sag=True)
+    (event,) = found_in(record_of(samples)).events
+    assert pick(event, "kind", "reference") == ("sag", "post-event")
+
+
+def test_a_record_that_starts_in_a_shallow_sag():
+    (event,) = found_in(record_of(sag(phasors("B", 0.85), 0, 0.2))).events
+    assert pick(event, "kind", "reference", "open_start") == ("sag", "post-event", True)
 
 
 def test_a_transformer_error_is_no_event():
