@@ -4,7 +4,7 @@ import re
 from functools import lru_cache
 from typing import NamedTuple
 
-from pmutool.formats.comtrade.lines import COMMA, LINES_KEPT, Line, filled, is_text, number
+from pmutool.formats.comtrade.lines import COMMA, LINES_KEPT, CfgLine, filled, is_text, number
 
 _SIDES = frozenset(("p", "s", "primary", "secondary"))
 _SKEW_FIELD = 7
@@ -18,7 +18,7 @@ class ChannelLine(NamedTuple):
 
 
 @lru_cache(maxsize=LINES_KEPT)
-def repair_analog(line: Line) -> ChannelLine:
+def repair_analog(line: CfgLine) -> ChannelLine:
     given = filled(line.fields)
     fields = given[:_SKEW_FIELD] + ["" if _UNKNOWN.fullmatch(e) else e for e in given[_SKEW_FIELD:]]
     repairs = ["words for unknown numbers"] if fields != given else []
@@ -42,7 +42,7 @@ def repair_analog(line: Line) -> ChannelLine:
 
 
 @lru_cache(maxsize=LINES_KEPT)
-def repair_status(line: Line) -> ChannelLine:
+def repair_status(line: CfgLine) -> ChannelLine:
     fields = filled(line.fields)[1:] or [""]
     if len(fields) > 8 and all(number(each) is not None for each in fields[4:6]):
         raise line.error("describes an analog channel, where a status channel is due")
@@ -56,7 +56,7 @@ def repair_status(line: Line) -> ChannelLine:
     return ChannelLine(f"0,{COMMA.join(name)},{phase},{circuit},{normal}", repairs)
 
 
-def _numeric_fields(line: Line, fields: list[str]) -> tuple[int, int]:
+def _numeric_fields(line: CfgLine, fields: list[str]) -> tuple[int, int]:
     """Return where the numbers of an analog channel start and stop, multiplier to secondary."""
     stop = next((at for at in range(5, len(fields)) if is_text(fields[at])), len(fields))
     has_side = stop < len(fields) and fields[stop].lower() in _SIDES

@@ -21,7 +21,7 @@ DASH_AS_MINUS = re.compile(rf'(?:(?<=[,;\t\n"]) *|(?<=\d[eE]))[{DASHES}](?=[\d.]
 _REMEDY = "correct that line, or export the record again"
 
 
-class Line(NamedTuple):
+class CfgLine(NamedTuple):
     position: int
     fields: tuple[str, ...]
 
@@ -58,7 +58,7 @@ def filled(fields: Sequence[str]) -> list[str]:
     return list(fields[:count])
 
 
-def split(text: str, separator: str, first_position: int) -> list[Line]:
+def split(text: str, separator: str, first_position: int) -> list[CfgLine]:
     """Return the lines that are not blank."""
     if text.count("\n") > MAX_LINES:
         raise RecordError(f"the CFG has over {MAX_LINES:,} lines")
@@ -67,12 +67,12 @@ def split(text: str, separator: str, first_position: int) -> list[Line]:
 
 
 @lru_cache(maxsize=LINES_KEPT)
-def _line(position: int, text: str, separator: str) -> Line:
+def _line(position: int, text: str, separator: str) -> CfgLine:
     if len(text) > MAX_LINE_LENGTH:
         raise RecordError(f"line {position} of the CFG has over {MAX_LINE_LENGTH:,} characters")
     if separator != ",":  # A spreadsheet saved it, perhaps with decimal commas.
         text = re.sub(r"(?<=\d),(?=\d)", ".", text).replace(",", COMMA)
     if '"' in text and text.count('"') % 2 == 0:
         quoted = next(csv.reader([text], delimiter=separator, skipinitialspace=True))
-        return Line(position, tuple(each.strip().replace(",", COMMA) for each in quoted))
-    return Line(position, tuple(each.strip() for each in text.split(separator)))
+        return CfgLine(position, tuple(each.strip().replace(",", COMMA) for each in quoted))
+    return CfgLine(position, tuple(each.strip() for each in text.split(separator)))

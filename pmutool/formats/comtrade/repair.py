@@ -14,7 +14,7 @@ from pmutool.formats.comtrade.lines import (
     COMMA,
     DASH_AS_MINUS,
     MAX_LINE_LENGTH,
-    Line,
+    CfgLine,
     filled,
     is_text,
     number,
@@ -74,7 +74,9 @@ class _Repairer:
     def __init__(self, repairs: list[str]) -> None:
         self._repairs = repairs
 
-    def run(self, first: list[Line], others: list[Line], analog: int, status: int) -> RepairedCfg:
+    def run(
+        self, first: list[CfgLine], others: list[CfgLine], analog: int, status: int
+    ) -> RepairedCfg:
         """Repair the lines before and after the channel counts."""
         if not 0 < analog + status <= MAX_CHANNELS:
             raise RecordError(
@@ -100,7 +102,7 @@ class _Repairer:
         clock = ClockLines(revision, start, trigger, time_code, clock_quality)
         return RepairedCfg("\n".join(lines), clock, tuple(dict.fromkeys(self._repairs)))
 
-    def _identity(self, lines: list[Line]) -> tuple[str, int]:
+    def _identity(self, lines: list[CfgLine]) -> tuple[str, int]:
         """Return "station,device" and the revision."""
         if len(lines) != 1:
             self._repairs.append("extra lines" if lines else "no station line")
@@ -116,9 +118,11 @@ class _Repairer:
             self._repairs.append("a comma in a name")
         return f"{COMMA.join(station)},{device}", revision_of(year)
 
-    def _channel_lines(self, lines: list[Line], count: int) -> tuple[list[Line], list[Line]]:
+    def _channel_lines(
+        self, lines: list[CfgLine], count: int
+    ) -> tuple[list[CfgLine], list[CfgLine]]:
         """Return the lines of the channels, and those after them."""
-        channels: list[Line] = []
+        channels: list[CfgLine] = []
         for at, line in enumerate(lines):
             index = line.fields[0]
             if len(line.fields) > 1 and (index.isdecimal() or not index):
@@ -134,9 +138,9 @@ class _Repairer:
             remedy="check that it is complete, and its second line",
         )
 
-    def _divide(self, lines: list[Line]) -> tuple[list[Line], list[str], str, list[Line]]:
+    def _divide(self, lines: list[CfgLine]) -> tuple[list[CfgLine], list[str], str, list[CfgLine]]:
         """Return the lines of the rates, the dates, the data type, and the lines after it."""
-        timing: list[Line] = []
+        timing: list[CfgLine] = []
         clocks: list[str] = []
         for at, line in enumerate(lines):
             fields = filled(line.fields)
@@ -144,13 +148,13 @@ class _Repairer:
             if word in DATA_TYPES:
                 return timing, clocks, word, lines[at + 1 :]
             if not clocks and not any(map(is_text, fields)):
-                timing.append(Line(line.position, tuple(fields)))
+                timing.append(CfgLine(line.position, tuple(fields)))
             elif timing and fields[0][:1] != "#" and _CLOCK.search(",".join(fields)):
                 clocks.append(",".join(fields))
             elif not timing and len(fields) > 2 and fields[0].isdecimal():
                 raise line.error("describes more channels than line 2 declares")
             elif not timing and (hertz := re.fullmatch(r"(?i)([0-9.]+) *Hz", fields[0])):
-                timing.append(Line(line.position, (hertz[1],)))
+                timing.append(CfgLine(line.position, (hertz[1],)))
             else:
                 self._repairs.append("extra lines")
         raise RecordError(
@@ -158,7 +162,7 @@ class _Repairer:
             remedy="check that it is complete",
         )
 
-    def _rates(self, lines: list[Line]) -> list[str]:
+    def _rates(self, lines: list[CfgLine]) -> list[str]:
         """Return the lines of the nominal frequency, the number of rates, and each rate."""
         # A decimal comma makes the frequency two fields, but the number of rates follows it.
         singles = [at for at, line in enumerate(lines[:2]) if len(line.fields) == 1]
@@ -177,13 +181,13 @@ class _Repairer:
             return [str(frequency), "0", *(rates or ["0,0"])]
         return [str(frequency), str(len(rates)), *rates]
 
-    def _rate(self, line: Line) -> str:
+    def _rate(self, line: CfgLine) -> str:
         rate_hz, last = (float(each or 0) for each in [*line.fields, ""][:2])
         if len(line.fields) > 2 or last < 0 or not (rate_hz == 0 or 1e-6 <= rate_hz <= 1e12):
             raise line.error("is no sample rate and last sample")
         return f"{rate_hz},{int(min(last, 1e18))}"
 
-    def _ending(self, lines: list[Line], revision: int) -> tuple[str, str, str]:
+    def _ending(self, lines: list[CfgLine], revision: int) -> tuple[str, str, str]:
         """Return the time multiplier, the time code and the clock's quality code."""
         rows = [filled(line.fields) for line in lines]
         multiplier = number(rows[0][0]) if rows and len(rows[0]) == 1 else None
