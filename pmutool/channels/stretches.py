@@ -21,6 +21,9 @@ _LONGEST_GAP_S = 0.2
 _NEGLIGIBLE_SKEW_S = 4e-8
 # How far past its first or last sample a skewed channel may be continued, in samples.
 _EXTRAPOLATION = 0.1
+# Lagrange's weights for a lost sample, from three on each side. From 16 samples a cycle on, they
+# err by under 0.02 % of the fundamental.
+_BRIDGE, _BRIDGED_HZ = np.array([1, -6, 15, 15, -6, 1]) / 20, 960
 
 
 @dataclass(frozen=True)
@@ -98,13 +101,21 @@ class Stretch:
         positions = np.interp(time_s, *self._knots)
         nearest = np.rint(positions).astype(np.int64)
         first, wider = self._read_around(record, channels, skews_s, nearest[0], nearest[-1] + 1)
+        stored = wider[:, nearest - first]
+        lone = self._lone_losses - first
+        lone = lone[(lone >= 3) & (lone <= wider.shape[1] - 3)]
+        wider = np.insert(wider, lone, wider[:, lone[:, None] + np.arange(-3, 3)] @ _BRIDGE, axis=1)
         samples = np.empty((len(channels), grid.size))
         for skew_s in set(skews_s):
             rows = [row for row, own_s in enumerate(skews_s) if own_s == skew_s]
             moved = np.interp(time_s - skew_s, *self._knots)
             across_gap = touches(moved - STENCIL / 2 + 1, moved + STENCIL / 2 - 1, self._gaps)
-            samples[rows] = np.where(across_gap, np.nan, interpolate(wider[rows], moved - first))
-        return samples, wider[:, nearest - first]
+            moved -= first
+            if lone.size:  # Each inserted sample moves the later ones on by one place.
+                edges = np.column_stack([lone - 1, lone]).ravel()
+                moved += np.interp(moved, edges, np.arange(1, edges.size + 1) // 2)
+            samples[rows] = np.where(across_gap, np.nan, interpolate(wider[rows], moved))
+        return samples, stored
 
     @cached_property
     def _knots(self) -> tuple[Floats, Floats]:
@@ -120,7 +131,21 @@ class Stretch:
             for before, after in pairwise(self.segments)
             if (after.start_s - before.end_s) * after.rate_hz > 1.5
         ]
-        return np.array(gaps, dtype=np.int64).reshape(-1, 2)
+        rows = np.array(gaps, dtype=np.int64).reshape(-1, 2)
+        unbridged: Integers = rows[~np.isin(rows[:, 1], self._lone_losses)]
+        return unbridged
+
+    @cached_property
+    def _lone_losses(self) -> Integers:
+        """The sample after each single lost one, if losses are too frequent to flag them all."""
+        lone = [
+            after.first
+            for before, after in pairwise(self.segments)
+            if abs((after.start_s - before.end_s) * after.rate_hz - 2) < 0.01
+            and min(before.count, after.count) >= 3
+        ]
+        is_frequent = len(lone) > max(2, self.count / self.rate_hz / _LONGEST_GAP_S)
+        return np.array(lone if is_frequent and self.rate_hz >= _BRIDGED_HZ else [], dtype=np.int64)
 
 
 def skew_turns(record: Record, channels: Sequence[int], frequency_hz: float) -> Complexes:

@@ -9,7 +9,7 @@ from typing import Any
 from pmutool.channels.groups import Group
 from pmutool.channels.stretches import Stretch
 from pmutool.dsp.edges import EDGE_REACH_CYCLES
-from pmutool.errors import NothingToAnalyseError
+from pmutool.errors import NothingToAnalyseError, RecordError
 from pmutool.estimators.base import Estimator, Setup
 from pmutool.estimators.reports import Reports, make_reports
 from pmutool.estimators.settings import EstimateSettings
@@ -92,6 +92,14 @@ def plan(
 ) -> Plan:
     """Find the groups that the method can use. A method is never swapped for another."""
     measured.survey.require_waveforms()
+    # A block's report times are held in memory, so their number must follow that of its samples.
+    most_hz = 10 * max(stretch.rate_hz for stretch in measured.survey.stretches)
+    if isinstance(settings.rate, float | int) and settings.rate > most_hz:
+        raise RecordError(
+            f"the rate is over ten reports for each sample, which is {most_hz:g} a second here",
+            path=measured.survey.record.path,
+            remedy="--rate sample, for a report at every sample",
+        )
     if settings.kcl and not buses:
         raise NothingToAnalyseError(
             f"{settings.label} needs a bus, and none is declared or found",

@@ -12,6 +12,7 @@ from pmutool.options import require_positive
 
 Rate = float | Literal["sample"] | None
 """Reports a second, a report for every sample, or None for one a nominal cycle."""
+MAX_RATE_HZ = 100_000
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,11 @@ class EstimateSettings:
         if isinstance(rate, str) and rate != "sample":
             raise UsageError(f"unknown rate {rate!r}", remedy="reports a second, or `sample`")
         require_positive("the rate", None if isinstance(rate, str) else rate)
+        if isinstance(rate, float | int) and rate > MAX_RATE_HZ:
+            raise UsageError(
+                f"the rate is {rate:g} reports a second, and the limit is {MAX_RATE_HZ:,}",
+                remedy="--rate sample, for a report at every sample",
+            )
         if performance_class not in ("P", "M"):
             raise UsageError(f"unknown class {performance_class!r}", remedy="P or M")
         given = dict(params or {})

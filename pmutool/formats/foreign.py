@@ -9,20 +9,13 @@ _SEL = "fetch the event from the relay as COMTRADE, or export it from SEL's even
 _FOREIGN: tuple[tuple[str, bytes | None, str, str], ...] = (
     ("an SEL event report", None, ".eve", _SEL),
     ("an ABB REVAL recording", None, ".reh .rev", "export COMTRADE from ABB's software"),
-    (
-        "a MATLAB file older than version 7.3",
-        rb"MATLAB 5\.0 MAT-file",
-        ".mat",
-        "in MATLAB, load it and save it again with -v7.3, or export CSV with writematrix",
-    ),
-    ("a National Instruments TDMS file", rb"TDSm", ".tdms", "export it as CSV or HDF5"),
     ("an ATP plot file (PL4)", None, ".pl4", "export COMTRADE or CSV from ATP's plotting program"),
     ("an HDF4 file", rb"\x0e\x03\x13\x01", "", "convert it with h4toh5"),
     (
-        "a spreadsheet",
-        rb"(?s)\xd0\xcf\x11\xe0|PK\x03\x04.*(?:\[Content_Types\]|xl/|opendocument\.spreadsheet)",
-        ".xls .xlsx .ods",
-        "save the sheet as CSV",
+        "an OpenDocument spreadsheet",
+        rb"(?s)PK.*opendocument\.spreadsheet",
+        ".ods",
+        "save it as XLSX",
     ),
     ("a ZIP archive", rb"PK\x03\x04", "", "unpack it, or give it the ending .zip"),
 )

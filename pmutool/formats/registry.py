@@ -15,8 +15,11 @@ from pmutool.formats.cev import CevFormat
 from pmutool.formats.comtrade import CFG_START, ComtradeFormat
 from pmutool.formats.csv import CsvFormat
 from pmutool.formats.hdf5 import Hdf5Format
+from pmutool.formats.matlab import MatlabFormat
 from pmutool.formats.parquet import ParquetFormat
 from pmutool.formats.pqdif import PqdifFormat
+from pmutool.formats.tdms import TdmsFormat
+from pmutool.formats.workbook import WorkbookFormat
 from pmutool.formats.zic import ZicFormat
 from pmutool.options import ReadOptions
 from pmutool.record import Record
@@ -30,6 +33,9 @@ FORMATS: dict[str, Format] = {
     "pqdif": PqdifFormat(),
     "zic": ZicFormat(),
     "cev": CevFormat(),
+    "workbook": WorkbookFormat(),
+    "matlab": MatlabFormat(),
+    "tdms": TdmsFormat(),
 }
 _START_BYTES = 8192
 _MOST_NAMES_SHOWN = 30

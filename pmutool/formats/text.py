@@ -114,7 +114,9 @@ def _hanzi_probability(character: str) -> float:
 def _cyrillic(word: str) -> float:
     # "Uа" and "Iвв" mix the scripts, but a Latin word does not hold Cyrillic letters.
     latin = sum(each.isascii() and each.isalpha() for each in word)
-    return _alphabetic(word, _CYRILLIC) + math.log(0.2) * min(latin, 4)
+    # No word begins with these letters, which are ü, ú and û in cp1252.
+    bad_start = math.log(_UNLIKELY) * word.lower().startswith(("ь", "ъ", "ы"))
+    return _alphabetic(word, _CYRILLIC) + math.log(0.2) * min(latin, 4) + bad_start
 
 
 def _western(word: str) -> float:

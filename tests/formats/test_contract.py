@@ -27,7 +27,7 @@ from pmutool.record import (
     Segment,
     StatusChannel,
 )
-from tests.formats import made_cev, made_pqdif
+from tests.formats import made_cev, made_pqdif, made_tables
 from tests.formats.waves import COUNT, RATE_HZ, START_NS, TIME_S, VOLTS, names, units
 
 ENDINGS = [".cfg", ".cff", ".h5", ".csv", ".csv.gz", ".tsv", ".parquet"]
@@ -82,6 +82,13 @@ def save_zic(record, path):
 
 
 READ_ONLY = {".zic": save_zic, ".pqd": made_pqdif.save_record, ".cev": made_cev.save_record}
+CONVERTED = {
+    ".xlsx": made_tables.save_workbook,
+    ".xls": made_tables.save_workbook,
+    ".mat": made_tables.save_matlab,
+    ".tdms": made_tables.save_tdms,
+}
+READ_ONLY |= CONVERTED
 """For each format that pmutool cannot write, a function that stores what it can of a record."""
 READ_ENDINGS = [*ENDINGS, *READ_ONLY]
 
@@ -189,8 +196,7 @@ def test_other_files_are_declined(tmp_path, ending, content):
         ("x.EVE", b"\x01", "SEL(?s:.*)COMTRADE"),
         ("x.PL4", b"\x01\0\x01", "ATP plot file .PL4(?s:.*)COMTRADE"),
         ("x.reh", b"\x01", "REVAL(?s:.*)COMTRADE"),
-        ("x.mat", b"MATLAB 5.0 MAT-file, Platform", "MATLAB(?s:.*)-v7.3"),
-        ("x.csv", b"PK\x03\x04\x14\x00[Content_Types].xml", "spreadsheet(?s:.*)CSV"),
+        ("x.csv", b"PK\x03\x04 vnd.oasis.opendocument.spreadsheet", "spreadsheet(?s:.*)XLSX"),
         ("x.txt", b"Nord,R7,1999\n4,3A,1D\n", r"COMTRADE header(?s:.*)\.cfg"),
     ],
 )
@@ -276,7 +282,8 @@ def mutated(data, random):
 
 def test_a_mutated_file_gives_a_record_or_our_own_error(readable):
     original, random = readable.read_bytes(), np.random.default_rng(7)
-    for _ in range(60):
+    # Each of the converted formats starts a process.
+    for _ in range(3 if readable.suffix in CONVERTED else 60):
         readable.write_bytes(mutated(original, random))
         with suppress(PmutoolError):
             record = read(readable)

@@ -4,7 +4,7 @@ import re
 import numpy as np
 import pytest
 
-from pmutool.errors import NotARecordError, RecordError
+from pmutool.errors import NotARecordError, OutputError, RecordError
 from pmutool.formats import read, write
 from pmutool.formats.csv import text_file
 from pmutool.formats.table import chunks, limits
@@ -138,6 +138,7 @@ def test_each_form_gives_the_same_signal(opened, form):
         ("utf-8-sig", "Spannung ü"),
         ("utf-16", "Напряжение А"),
         ("utf-16-be", "Spannung ü"),
+        ("cp1252", "Spannung ü"),
         ("gbk", "A相电压"),
         ("cp1251", "Напряжение А"),
         ("cp866", "Напряжение А"),
@@ -444,3 +445,89 @@ def test_a_picture_is_refused_with_a_remedy(tmp_path):
     (path := tmp_path / "x.png").write_bytes(b"\x89PNG\r\n\x1a\n" + bytes(range(256)))
     with pytest.raises(NotARecordError, match="try: a COMTRADE"):
         read(path)
+
+
+KEYED = '"Model","R9"\n"SampleRate",1.6,"kHz"\n{}\n"Points",160\n'
+LVM = (
+    "LabVIEW Measurement\t\nTime\t12:00:00\n***End_of_Header***\t\n\t\n",
+    "Channels\t3\t\t\t\nSamples\t80\t80\t80\t\nY_Unit_Label\tkV\tkV\tkV\t\n"
+    "X_Dimension\tTime\tTime\tTime\t\nDelta_X\t6.25E-4\t6.25E-4\t6.25E-4\t\n"
+    "***End_of_Header***\t\t\t\t\nX_Value\tVa\tVb\tVc\tComment\n",
+)
+
+
+def in_blocks(rows):
+    lines = rows.splitlines(keepends=True)
+    return "".join([*LVM, *lines[:80], "\t\n", LVM[1], *lines[80:]])
+
+
+NAMED_IN_KV = {
+    "keys": KEYED.format("TraceName,Va,Vb,Vc\nUnit,kV,kV,kV") + body(None),
+    "keys, and rows that end in a comma": KEYED.format("TraceName,Va,Vb,Vc\nUnit,kV,kV,kV")
+    + body(None, end=",\n"),
+    "keys and a time": "VERT_UNITS,s,kV,kV,kV\nSIGNAL,TIME,Va,Vb,Vc\nDATA\n" + body(),
+    "keys between blanks": "fs: 1600\nChannel Va Vb Vc\nUnit kV kV kV\n"
+    + body(None, separator=" "),
+    "unknown keys": "Kanal,Zeit,Va,Vb,Vc\nEinheit,s,kV,kV,kV\n" + body(),
+    "a comment column without cells": "t,Va (kV),Vb (kV),Vc (kV),Comment\n" + body(),
+    "repeated header": in_blocks(body(separator="\t")),
+    "repeated header without a time": in_blocks(body(lambda t: "", separator="\t")),
+    "repeated header, decimal commas": european(in_blocks(body(lambda t: "", separator="\t"))),
+    "in ms": "in ms,Va in kV,Vb in kV,Vc in kV\n" + body(lambda t: f"{1e3 * t:.3f}"),
+    "(s)": "(s),Va (kV),Vb (kV),Vc (kV)\n" + body(),
+}
+
+
+@pytest.mark.parametrize("form", NAMED_IN_KV)
+def test_each_name_and_unit_is_on_its_column(opened, form):
+    record = opened(NAMED_IN_KV[form])
+    assert (names(record), units(record), record.warnings) == (NAMES, ["kV"] * 3, ())
+    assert_holds_signal(record)
+
+
+def test_settings_beside_the_samples_name_each_channel(opened):
+    def block(name, unit, values):
+        settings = ["Record Length,160,Points", "", f"Source,{name},", f"Vertical Units,{unit},"]
+        settings += ["Horizontal Units,ms,"] + [""] * COUNT
+        rows = zip(settings, TIME_S * 1e3, values, strict=False)
+        return [f"{setting or ',,'},{t:.3f},{v}," for setting, t, v in rows]
+
+    blocks = map(block, ["CH1", "CH2", "MATH"], ["V", "A", "kV"], VOLTS)
+    record = opened("".join(",".join(row) + "\n" for row in zip(*blocks, strict=True)))
+    assert (names(record), units(record)) == (["CH1", "CH2", "MATH"], ["V", "A", "kV"])
+    assert_holds_signal(record)
+
+
+def test_a_name_too_many_gives_a_warning(opened):
+    record = opened("time,Va,Vb,Vc,Vn\n" + body())
+    assert names(record) == NAMES
+    assert "without Vn" in record.warnings[0]
+
+
+def test_a_second_table_does_not_continue_the_first(opened):
+    record = opened(PLAIN + "time,Ia,Ib,Ic\n" + body(lambda t: f"{t + 0.1:.6f}"))
+    assert_holds_signal(record)
+    assert "second table" in record.warnings[0]
+
+
+def test_channels_that_look_like_something_else_come_back(tmp_path):
+    ramp = np.arange(COUNT, dtype=float)
+    analog = {
+        "Time": 5 + ramp / 800,
+        "n": ramp,
+        "lag": ramp,
+        "Aux": ramp > 9,
+        "void": ramp * np.nan,
+    }
+    record = Record.from_arrays(analog, units={"lag": "ms"}, sample_rate_hz=RATE_HZ)
+    write(record, tmp_path / "x.csv")
+    back = read(tmp_path / "x.csv")
+    assert (back.channels, back.segments) == (record.channels, record.segments)
+    np.testing.assert_array_equal(back.analog(), record.analog())
+
+
+def test_nothing_is_written_that_would_be_refused(tmp_path):
+    (path := tmp_path / "x.csv").write_text("kept")
+    with pytest.raises(OutputError, match="could not read it back"):
+        write(Record.from_arrays({"Va": [230.0]}, sample_rate_hz=RATE_HZ), path)
+    assert [each.read_text() for each in tmp_path.iterdir()] == ["kept"]

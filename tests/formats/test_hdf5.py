@@ -317,3 +317,49 @@ def test_a_channel_may_be_stored_under_another_name(tmp_path):
         assert file.attrs["sample_rate_hz"] == RATE_HZ
         np.testing.assert_array_equal([file["bus/va"], file["f1/ia"]], VOLTS[:2])
     assert read(tmp_path / "out.h5").channels == record.channels
+
+
+def test_the_attribute_calibration_factor(opened):
+    items = {"Va": COUNTS[0], "Va@calibration_factor": 0.01, "Vb": VOLTS[1] / 4, "Vc": VOLTS[2]}
+    record = opened(items | {"Vb@Calibration Factor": 4} | RATE)
+    assert_holds_signal(record)
+    assert record.channels[0].resolution == 0.01
+
+
+@pytest.mark.parametrize("fill", [None, -9999, 0])
+def test_samples_that_were_never_written_are_missing(opened, fill):
+    def partly(file, path):
+        data = file.create_dataset(path, (COUNT, 3), "i4", chunks=(16, 2), fillvalue=fill)
+        data[:40], data[100:, :2] = COUNTS.T[:40], COUNTS.T[100:, :2]
+
+    record = opened({"m": partly, "m@scale": 0.01} | RATE)
+    expected = VOLTS.copy()
+    expected[:, 40:100] = expected[2, 100:] = np.nan
+    np.testing.assert_allclose(record.analog(), expected)
+    assert "never written" in record.warnings[0]
+
+
+@pytest.mark.parametrize(("fill", "expected"), [(-1e9, np.nan), (0, 0)])
+def test_the_fill_value_of_a_dataset_is_missing_unless_it_is_zero(opened, fill, expected):
+    def stored(file, path):
+        file.create_dataset(path, data=np.float32([5, fill, 7]), fillvalue=fill)
+
+    np.testing.assert_array_equal(opened({"v": stored} | RATE).analog(), [[5, expected, 7]])
+
+
+@pytest.mark.parametrize(
+    ("mode", "options"),
+    [
+        *((mode, {}) for mode in ("r", "r+", "a", "w")),
+        ("r", {"swmr": True}),
+        ("r+", {"locking": True}),
+        ("r", {"locking": "best-effort"}),
+    ],
+)
+def test_a_file_that_the_caller_has_open(opened, mode, options):
+    path = opened(VECTORS | RATE).path
+    with h5py.File(path, mode, **options) as file:
+        if mode == "w":
+            file.update(VECTORS | {"fs": RATE_HZ})
+        assert_holds_signal(read(path))
+        np.testing.assert_array_equal(file["Va"], VOLTS[0])

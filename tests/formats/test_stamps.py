@@ -24,7 +24,9 @@ def test_the_exact_rate_from_rounded_stamps(rate_hz, step_s):
     ]:
         stamps = origin_s + step_s * cut((0.1234567 + np.arange(rate_hz // 2) / rate_hz) / step_s)
         found = fit(stamps, declared_s)
-        assert (found.segments, found.notes) == ((Segment(0, rate_hz // 2, 0, rate_hz),), "")
+        assert found.segments == (Segment(0, rate_hz // 2, 0, rate_hz),)
+        # Half a second fixes the rate to 0.01 % if its ends are known to 50 µs.
+        assert not found.notes or (step_s > 5e-5 and "uncertain by" in found.notes)
 
 
 def test_a_round_period_and_a_rate_that_is_not_round():
@@ -92,7 +94,6 @@ def test_blocks_do_not_matter():
         (299_999, 7680),
     ]
     assert segments_from_stamps(np.array_split(stamps, 37), 1e-6) == whole
-    assert segments_from_stamps([], 0) == ((), [])
 
 
 @pytest.mark.parametrize(
@@ -103,6 +104,7 @@ def test_blocks_do_not_matter():
         (np.minimum(np.arange(1000.0), 900), "do not advance"),
         (np.arange(200.0) % 100, "backwards at sample 101"),
         (np.cumsum(np.random.default_rng(0).uniform(1e-5, 1e-3, 5000)), "too uneven"),
+        (np.ones(0), "too few"),
         (np.ones(1), "too few"),
         (np.full(9, np.nan), "too few"),
     ],

@@ -5,7 +5,8 @@ from pmutool.formats.base import Format
 
 class CsvFormat(Format):
     title = "CSV"
-    endings = written_endings = (".csv", ".tsv", ".txt", ".csv.gz", ".tsv.gz", ".txt.gz")
+    written_endings = (".csv", ".tsv", ".txt", ".csv.gz", ".tsv.gz", ".txt.gz")
+    endings = (*written_endings, ".lvm")
     signature = rb"\x1f\x8b\x08"  # gzip
     is_text = True
 

@@ -4,6 +4,7 @@ import csv
 import math
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Sequence
 from functools import lru_cache
 from typing import Literal
@@ -25,6 +26,7 @@ _FORMATTED = re.compile(
     r"(?P<open>\(?)(?P<sign>[+-]?) ?(?P<digits>[\d.,]*\d(?:[ ']\d{3})*[\d.,]*)"
     r"(?:[eEdD](?P<power>[+-]?\d+))?(?P<minus>-?)(?P<close>\)?) ?(?P<unit>[^\d\s]*)"
 )
+_DECIMALS = re.compile(r"[.,](?P<decimals>\d+)(?:[eEdD](?P<power>[+-]?\d\d?))?(?![\d.,])")
 _LONGEST_NUMBER = 64
 _DIGITS = {
     mark: re.compile(rf"(?:\d*|[1-9]\d{{0,2}}(?:[{group} ']\d{{3}})+)(?:[{mark}]\d*)?")
@@ -91,6 +93,18 @@ def parse_number(cell: str, mark: DecimalMark, unit: str = "") -> float | None:
     digits = re.sub(rf"[^\d{mark}]", "", match["digits"]).replace(mark, ".")
     negative = match["sign"] == "-" or match["minus"] or match["open"]
     return float(f"{'-' if negative else ''}{digits}e{match['power'] or 0}")
+
+
+def last_digit(column: Sequence[str]) -> float:
+    """Return the place of the last digit in a fixed format, or 0 if trailing zeros are dropped."""
+    found = [match for cell in column if (match := _DECIMALS.search(cell))]
+    counts = Counter(len(match["decimals"]) for match in found)
+    is_padded = any(match["decimals"][1:].endswith("0") for match in found)
+    if not found or not (is_padded or counts.most_common(1)[0][1] == len(column)):
+        return 0.0
+    # Zero is printed with the exponent 0, whatever the size of the other values.
+    powers = [int(each["power"] or 0) for each in found if re.search("[1-9]", each.string)]
+    return 10.0 ** (max(powers, default=0) - counts.most_common(1)[0][0])
 
 
 def decimal_marks(columns: Sequence[Sequence[str]], separator: str) -> list[DecimalMark]:

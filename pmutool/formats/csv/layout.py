@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from pmutool.errors import NotARecordError, RecordError
 from pmutool.formats.csv import cells
 from pmutool.formats.csv.cells import BLANKS, DecimalMark, Kind, kind_of, padded, split_line
-from pmutool.formats.csv.header import CsvHeader, Row, read_header
+from pmutool.formats.csv.header import CsvHeader, Row, header_beside, read_header
 from pmutool.formats.dates import TextClock, parse_timestamp
 from pmutool.formats.table.columns import SourceColumn
 from pmutool.formats.table.labels import channels_from_labels
@@ -45,7 +45,7 @@ class CsvLayout:
     fields: Sequence[Field]
     text_labels: Sequence[str]
     starts_with_text: bool
-    metadata: Metadata
+    header: CsvHeader
 
 
 def find_layout(lines: Sequence[str], options: ReadOptions) -> CsvLayout:
@@ -56,6 +56,9 @@ def find_layout(lines: Sequence[str], options: ReadOptions) -> CsvLayout:
     used = [k for k, kind in enumerate(kinds) if kind in _VALUES]
     first_line = _first_line(lines, separator, kinds)
     header = read_header(lines[:first_line], separator, width, used)
+    if not any(header.labels):
+        first_rows = (split_line(line, separator) for line in lines[first_line:])
+        header = header_beside(first_rows, width, used) or header
     sample.insert(0, padded(split_line(lines[first_line], separator), width))
     texts = [k for k, kind in enumerate(kinds) if kind == "text"]
     if len(texts) > len(used) and not any(header.labels):
@@ -68,7 +71,7 @@ def find_layout(lines: Sequence[str], options: ReadOptions) -> CsvLayout:
         fields=_fields(header, kinds, sample, separator, options),
         text_labels=[header.labels[k] or f"column {k + 1}" for k in texts],
         starts_with_text=0 in texts,
-        metadata=header.metadata,
+        header=header,
     )
 
 
@@ -185,11 +188,13 @@ def _fields(
     for k, channel in enumerate(channels_from_labels(header.labels)):
         label = header.labels[k] or f"column {k + 1}"
         if kinds[k] == "timestamp":
-            fields.append(Field(k, SourceColumn.of_times(channel, label, None)))
+            column = SourceColumn.of_times(channel, label, None)
+            fields.append(Field(k, replace(column, last_digit=cells.last_digit(texts[k]))))
         elif kinds[k] == "number" or (kinds[k] == "empty" and _may_fill(header, k, kinds)):
             unit = header.units[k] or channel.unit or _usual_unit(texts[k])
             channel = replace(channel, name="") if label.isdigit() and k == 0 else channel
             column = SourceColumn.of(replace(channel, unit=unit), label, Metadata())
+            column = replace(column, last_digit=cells.last_digit(texts[k]))
             fields.append(Field(k, column, marks[k]))
     return _with_clocks(fields, sample, options)
 

@@ -18,26 +18,32 @@ from pmutool.record import Record
 
 
 def read(path: Path, options: ReadOptions) -> Record:
-    file = TextFile(path, options.encoding)
+    return read_text(TextFile(path, options.encoding), options)
+
+
+def read_text(file: TextFile, options: ReadOptions) -> Record:
     with closing(file.pieces()) as pieces:
         _, head = next(pieces, (0, b""))
         lines = head.splitlines(keepends=True)[:HEAD_LINES]
         layout = find_layout([file.decode(line).rstrip("\r\n") for line in lines], options)
         skipped = sum(map(len, lines[: layout.first_line]))
         rows = RowDecoder(file, layout)
-        cells = Chunks(path, rows)
+        cells = Chunks(file.path, rows)
         blanks = np.zeros(len(layout.fields), dtype=np.int64)
         for offset, data in chain([(skipped, head[skipped:])], pieces):
             values = rows.add(offset, data)
             blanks += np.count_nonzero(~np.isfinite(values), axis=1)
             cells.append(values)
+            if rows.defects.counts["table"]:
+                break
     defects = rows.defects
     if 2 * defects.counts["width"] > cells.row_count:
         raise RecordError(
             f"its rows differ in their number of fields ({defects.firsts['width']})",
             remedy="if numbers hold commas, separate them with semicolons",
         )
-    warnings = [*file.warnings, *defects.sentences("cut", "width", "cell")]
+    warnings = [*file.warnings, *layout.header.warnings]
+    warnings += defects.sentences("table", "cut", "width", "cell")
     notes = [*file.notes, *defects.sentences("words")]
     if not any(field.column.channel.name for field in layout.fields):
         notes.append("No row names the columns, so they are numbered and have no units.")
@@ -47,7 +53,9 @@ def read(path: Path, options: ReadOptions) -> Record:
         format="CSV (gzip)" if file.is_packed else "CSV",
         columns=[field.column for field in layout.fields],
         cells=cells,
-        metadata=layout.metadata,
+        metadata=layout.header.metadata,
+        is_text=True,
+        line_of=rows.line_of,
         text_labels=layout.text_labels,
         starts_with_text=layout.starts_with_text,
         notes=notes,

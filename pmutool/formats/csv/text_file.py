@@ -3,7 +3,7 @@
 import codecs
 import gzip
 import zlib
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from pathlib import Path
 from typing import IO
 
@@ -17,6 +17,9 @@ _ENCODING_SAMPLE_BYTES = 1 << 16
 _GZIP_STEP_BYTES = 1 << 14
 """A read that meets damage returns nothing, so small reads recover the most data."""
 
+Blocks = Callable[[int], Iterator[bytes]]
+"""Yields text that stands in for that of the file, in blocks of the given size."""
+
 
 class TextFile:
     """Read `pieces` once, from start to end. After that, `reread` returns any part at once.
@@ -24,18 +27,17 @@ class TextFile:
     Gzip, UTF-16 and UTF-32 cannot be read from an offset, so they are copied to a scratch file.
     """
 
-    def __init__(self, path: Path, encoding: str | None) -> None:
+    def __init__(self, path: Path, encoding: str | None, blocks: Blocks | None = None) -> None:
         self.path = path
         self.warnings: list[str] = []
-        with path.open("rb") as file:
-            self.is_packed = file.read(2) == b"\x1f\x8b"
-            file.seek(0)
-            sample = next(self._blocks(file, _ENCODING_SAMPLE_BYTES), b"")
+        self.is_packed = False
+        self._blocks = blocks or self._file_blocks
+        sample = next(self._blocks(_ENCODING_SAMPLE_BYTES), b"")
         self.warnings.clear()
         self._codec, note = detect_encoding(sample, encoding)
         self.notes = [note] if note else []
         self._is_wide = not "\r\n,0".encode(self._codec).endswith(b"\r\n,0")
-        self._spool = spool_for(self) if self.is_packed or self._is_wide else None
+        self._spool = spool_for(self) if blocks or self.is_packed or self._is_wide else None
         if not self._is_wide and b"\0" in sample[:1024].rstrip(b"\0"):
             raise NotARecordError(
                 "is in no format that pmutool reads", remedy="a COMTRADE, HDF5, CSV or Parquet file"
@@ -68,17 +70,21 @@ class TextFile:
 
     def _narrow_blocks(self) -> Iterator[bytes]:
         decoder = codecs.getincrementaldecoder(self._codec)("replace")
-        with self.path.open("rb") as file:
-            for block in self._blocks(file, PIECE_BYTES):
-                try:
-                    yield decoder.decode(block).encode() if self._is_wide else block
-                except UnicodeError:
-                    raise RecordError(f"is no {self._codec} text", remedy="--encoding") from None
+        for block in self._blocks(PIECE_BYTES):
+            try:
+                yield decoder.decode(block).encode() if self._is_wide else block
+            except UnicodeError:
+                raise RecordError(f"is no {self._codec} text", remedy="--encoding") from None
 
-    def _blocks(self, file: IO[bytes], size: int) -> Iterator[bytes]:
-        if not self.is_packed:
-            yield from iter(lambda: file.read(size), b"")
-            return
+    def _file_blocks(self, size: int) -> Iterator[bytes]:
+        with self.path.open("rb") as file:
+            self.is_packed = file.read(2) == b"\x1f\x8b"
+            file.seek(0)
+            yield from (
+                self._unpacked(file, size) if self.is_packed else iter(lambda: file.read(size), b"")
+            )
+
+    def _unpacked(self, file: IO[bytes], size: int) -> Iterator[bytes]:
         block = bytearray()
         try:
             with gzip.GzipFile(fileobj=file) as unpacked:

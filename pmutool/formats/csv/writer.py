@@ -3,7 +3,7 @@
 import csv
 import gzip
 import io
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import nullcontext
 from pathlib import Path
 
@@ -12,10 +12,16 @@ import pyarrow as pa
 import pyarrow.csv
 
 from pmutool.atomic import atomic_path
+from pmutool.formats.csv.reader import read
 from pmutool.formats.dates import written_start
 from pmutool.formats.registry import WriteOptions
 from pmutool.formats.table.arrow import to_arrow
-from pmutool.formats.table.labels import STATUS_UNIT, escape, label_of
+from pmutool.formats.table.assemble import is_binary
+from pmutool.formats.table.chunks import HEAD_ROWS, block_rows
+from pmutool.formats.table.columns import SourceColumn
+from pmutool.formats.table.labels import ANALOG_MARK, STATUS_UNIT, escape, is_counter_name, label_of
+from pmutool.formats.table.read_back import read_back
+from pmutool.formats.table.time_column import may_be_time
 from pmutool.record import Channel, Record
 
 _GZIP_LEVEL = 4
@@ -23,12 +29,16 @@ _GZIP_LEVEL = 4
 
 
 def write(record: Record, path: Path, options: WriteOptions) -> Sequence[str]:
-    name = path.name.lower()
+    with atomic_path(path) as scratch:
+        _write(record, scratch, path.name.lower())
+        return _losses(record) + read_back(read, scratch, path, record)
+
+
+def _write(record: Record, path: Path, name: str) -> None:
     separator = "\t" if name.endswith((".tsv", ".tsv.gz")) else ","
     style = pyarrow.csv.WriteOptions(include_header=False, delimiter=separator)
     with (
-        atomic_path(path) as scratch,
-        scratch.open("wb") as plain,
+        path.open("wb") as plain,
         gzip.GzipFile("", "wb", _GZIP_LEVEL, plain, mtime=0)
         if name.endswith(".gz")
         else nullcontext(plain) as file,
@@ -38,17 +48,27 @@ def write(record: Record, path: Path, options: WriteOptions) -> Sequence[str]:
             sink = pa.BufferOutputStream()
             pyarrow.csv.write_csv(_block(record, start, stop), sink, style)
             file.write(sink.getvalue())
-    return _losses(record)
 
 
 def _header(record: Record, separator: str) -> bytes:
     time = f"time [s since {written_start(record)}]" if record.start_time else "time_s"
     flags = [Channel(each.name, STATUS_UNIT) for each in record.status_channels]
     line = io.StringIO()
-    labels = [time, *(escape(label_of(each)) for each in (*record.channels, *flags))]
+    labels = [time, *map(escape, [*_analog_labels(record), *map(label_of, flags)])]
     csv.writer(line, delimiter=separator, lineterminator="\n").writerow(labels)
     # Excel reads UTF-8 only after a byte-order mark.
     return line.getvalue().encode("ascii" if line.getvalue().isascii() else "utf-8-sig", "replace")
+
+
+def _analog_labels(record: Record) -> Iterator[str]:
+    """Mark each channel that would be read back as a time, a counter or a status."""
+    head = record.analog(0, min(HEAD_ROWS, block_rows(len(record.channels) or 1)))
+    for channel, values in zip(record.channels, head, strict=True):
+        is_like_status = channel.unit == STATUS_UNIT or (not channel.unit and is_binary(values))
+        is_like_time = may_be_time(SourceColumn(channel, "")) or is_counter_name(channel.name)
+        yield label_of(
+            channel, is_marked=is_like_status or is_like_time or channel.unit.endswith(ANALOG_MARK)
+        )
 
 
 def _block(record: Record, start: int, stop: int) -> pa.Table:

@@ -109,5 +109,5 @@ def _series(store: Node, node: Node, label: str, place: Place, kind: str, zoned:
         column = SourceColumn.of_times(
             column.channel, column.label, timestamp if match["kind"] == "datetime" else None
         )
-        place = replace(place, origin=origin, scale=unit_s, fill=np.iinfo(np.int64).min)
+        place = replace(place, origin=origin, scale=unit_s, fills=(np.iinfo(np.int64).min,))
     return Series(column, place, node.item.shape[place.axis], node, store)

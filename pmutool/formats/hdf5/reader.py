@@ -1,6 +1,5 @@
 """Make a table of the series in an HDF5 file, with their names, metadata and buses."""
 
-import math
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -11,19 +10,20 @@ from pmutool.errors import NotARecordError, RecordError
 from pmutool.formats.hdf5.pandas_store import is_store, series_in_store
 from pmutool.formats.hdf5.selection import largest_set
 from pmutool.formats.hdf5.series import Place, Series, series_in
+from pmutool.formats.hdf5.storage import check_storage
 from pmutool.formats.hdf5.tree import Node, Tree, opened, walk
-from pmutool.formats.hdf5.writer import SEGMENTS_DATASET
+from pmutool.formats.isolated import Converted
 from pmutool.formats.table.assemble import assemble
-from pmutool.formats.table.chunks import Chunks
-from pmutool.formats.table.columns import SampleTable, SourceColumn
+from pmutool.formats.table.chunks import Chunks, block_rows
+from pmutool.formats.table.columns import SampleTable, SourceColumn, checked_segments
 from pmutool.formats.table.labels import is_time_name
-from pmutool.formats.table.limits import check_columns, check_unpacked
+from pmutool.formats.table.limits import check_columns
 from pmutool.formats.table.metadata import Metadata
-from pmutool.formats.table.timebase import checked_segments
 from pmutool.options import ReadOptions
-from pmutool.record import BLOCK_VALUES, DeclaredBus, Record
+from pmutool.record import DeclaredBus, Record
 from pmutool.wording import some_of
 
+SEGMENTS_DATASET = "time_segments"
 _SHORTEST_WAVEFORM = 32
 """A shorter dataset holds settings, so it is left out without a warning."""
 _SETTINGS_GROUPS = ("meta", "metadata", "info", "header", "settings", "config", "params")
@@ -31,7 +31,18 @@ _SIGNS = {"1": 1, "1.0": 1, "+1": 1, "+": 1, "-1": -1, "-1.0": -1, "-": -1}
 
 
 def read(path: Path, options: ReadOptions) -> Record:
-    with opened(path) as file:
+    return _read(path, None, options)
+
+
+def read_converted(module: str, path: Path, title: str, options: ReadOptions) -> Record:
+    """Read a file of another format, which the function `convert` of `module` copies to HDF5."""
+    copy = Converted(module, path, title)
+    record = _read(path, copy, options)
+    return replace(record, format=title, warnings=(*copy.result, *record.warnings))
+
+
+def _read(path: Path, copy: Converted | None, options: ReadOptions) -> Record:
+    with opened(copy.file if copy else path) as file:
         tree = walk(file)
         is_native = tree.nodes[0].own.is_native
         found = _all_series(tree, is_native, options)
@@ -39,9 +50,10 @@ def read(path: Path, options: ReadOptions) -> Record:
         if not chosen:
             raise _nothing_found(tree)
         check_columns(len(chosen))
-        warnings = [*_check_storage(chosen, path), *_left_out(tree, found, chosen)]
-        count, length = chosen[0].length, max(BLOCK_VALUES // len(chosen), 1)
-        loader = _Slabs(path, [each.place for each in chosen], length)
+        left_out = list(_left_out(tree, found, chosen))
+        chosen, unwritten = check_storage(chosen, file)
+        count, length = chosen[0].length, block_rows(len(chosen))
+        loader = _Slabs(path, copy, [each.place for each in chosen], length)
         columns = _columns(chosen)
         listing = tree.nodes[0].children.get(SEGMENTS_DATASET) if is_native else None
         is_listed = listing and not listing.is_group and listing.item.size <= count
@@ -54,7 +66,7 @@ def read(path: Path, options: ReadOptions) -> Record:
             segments=checked_segments(listing.item[()], count) if listing and is_listed else (),
             buses=_buses(chosen, columns),
             notes=_scaling_notes(chosen),
-            warnings=warnings,
+            warnings=[*unwritten, *left_out],
         )
     return assemble(table, options)
 
@@ -64,16 +76,17 @@ class _Slabs:
     """Decodes `length` rows at a time, and reads a dataset once for all the series in it."""
 
     path: Path
+    copy: Converted | None
     places: Sequence[Place]
     length: int
 
     def __call__(self, chunk: int, columns: Sequence[int]) -> list[Floats]:
         places = [self.places[k] for k in columns]
         start, stop = chunk * self.length, (chunk + 1) * self.length
-        with opened(self.path) as file:
+        with opened(self.copy.file if self.copy else self.path) as file:
             readers = {place.dataset: place for place in places}
             slabs = {name: place.slab(file, start, stop) for name, place in readers.items()}
-            return [place.values(slabs[place.dataset]) for place in places]
+            return [place.values(slabs[place.dataset], start) for place in places]
 
 
 def _all_series(tree: Tree, is_native: bool, options: ReadOptions) -> list[Series]:
@@ -104,25 +117,9 @@ def _nothing_found(tree: Tree) -> RecordError:
     if any(node.own.text("MATLAB_object_decode") for node in tree.nodes):
         return NotARecordError(
             "holds MATLAB objects, such as tables, which only MATLAB can read",
-            remedy="save plain arrays with -v7.3, or export CSV with writetable",
+            remedy="save plain arrays, or export CSV with writetable",
         )
     return NotARecordError("holds no dataset of samples")
-
-
-def _check_storage(chosen: Sequence[Series], path: Path) -> Iterator[str]:
-    """Refuse sizes that the file cannot hold, and warn of samples that were never written."""
-    datasets = {each.node.path: each.node.item for each in chosen}
-    check_unpacked(sum(data.nbytes for data in datasets.values()), path.stat().st_size)
-    for name, data in datasets.items():
-        if not data.id.get_storage_size():
-            raise RecordError(f"the dataset {name} has a size, but its samples were never written")
-        if data.chunks is None:
-            continue
-        needed = math.prod(
-            -(-size // step) for size, step in zip(data.shape, data.chunks, strict=True)
-        )
-        if data.id.get_num_chunks() < needed:
-            yield f"Parts of {name} were never written, and read as its fill value."
 
 
 def _left_out(tree: Tree, found: Sequence[Series], chosen: Sequence[Series]) -> Iterator[str]:

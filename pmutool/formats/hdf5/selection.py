@@ -49,7 +49,7 @@ def largest_set(found: Sequence[Series], file: h5py.File, options: ReadOptions) 
 def _fingerprint(time: Series, file: h5py.File) -> Hashable:
     """Identify a time dataset by its origin and its first and last values."""
     ends = (time.place.slab(file, k, k + 1) for k in (0, time.length - 1))
-    return (time.column.origin, *(time.place.values(slab).tobytes() for slab in ends))
+    return (time.column.origin, *(time.place.values(slab, 0).tobytes() for slab in ends))
 
 
 def _time_of(series: Series, fingerprints: Mapping[tuple[Node, int], Hashable]) -> Hashable:

@@ -16,12 +16,12 @@ from pmutool.formats.hdf5.tree import Node, Texts
 from pmutool.formats.table.columns import SourceColumn
 from pmutool.formats.table.labels import channels_from_labels, is_time_name
 from pmutool.formats.table.limits import check_columns
-from pmutool.formats.table.metadata import Metadata, metadata_key
+from pmutool.formats.table.metadata import UNIT_KEYS, Metadata, metadata_key
 from pmutool.formats.table.time_column import may_be_time
 from pmutool.options import ReadOptions
 
 _NAME_KEYS = ("channelnames", "channels", "names", "labels", "columns", "columnnames", "header")
-_SCALE_KEYS = (
+SCALE_KEYS = (
     "scale",
     "scalefactor",
     "scales",
@@ -32,9 +32,9 @@ _SCALE_KEYS = (
     "slope",
     "gain",
 )
-_OFFSET_KEYS = ("offset", "addoffset", "offsets", "intercept")
+OFFSET_KEYS = ("offset", "addoffset", "offsets", "intercept")
 _FILL_KEYS = ("fillvalue", "missingvalue")
-_UNIT_KEYS = ("units", "unit", "channelunits")
+_UNIT_LIST_KEYS = ("units", "unit", "channelunits")
 
 
 @dataclass(frozen=True)
@@ -50,8 +50,10 @@ class Place:
     origin: int = 0
     scale: float = 1.0
     offset: float = 0.0
-    fill: float | None = None
+    fills: tuple[float, ...] = ()
     clock: TextClock | None = None
+    unwritten: tuple[tuple[int, int], ...] = ()
+    """The (start, stop) of each span of samples that was never written."""
 
     @property
     def is_scaled(self) -> bool:
@@ -63,16 +65,22 @@ class Place:
         slab: NDArray[Any] = data[:, start:stop].T if self.axis else data[start:stop]
         return slab
 
-    def values(self, slab: NDArray[Any]) -> Floats:
+    def stored(self, slab: NDArray[Any]) -> NDArray[Any]:
         stored = slab if self.field is None else slab[self.field]
-        stored = stored if self.index is None else stored[:, self.index]
+        return stored if self.index is None else stored[:, self.index]
+
+    def values(self, slab: NDArray[Any], first: int) -> Floats:
+        """Return the values in a slab that begins at the sample `first`."""
+        stored = self.stored(slab)
         if self.clock:
             return self.clock.column(text.decode(errors="replace") for text in stored)
         with np.errstate(all="ignore"):
             values: Floats = (stored - self.origin if self.origin else stored).astype(np.float64)
-            if self.fill is not None:
-                fill = stored.dtype.type(self.fill) if stored.dtype.kind == "f" else self.fill
+            for fill in self.fills:
+                fill = stored.dtype.type(fill) if stored.dtype.kind == "f" else fill
                 values[stored == fill] = np.nan
+            for start, stop in self.unwritten:
+                values[max(start - first, 0) : max(stop - first, 0)] = np.nan
             return values * self.scale + self.offset if self.is_scaled else values
 
 
@@ -134,7 +142,8 @@ def _vector(node: Node, place: Place, options: ReadOptions) -> Iterator[Series]:
     elif data.size > 1 or node.own.text("unit") or _is_flag(node, data.dtype):
         # A MATLAB structure has its unit in a field beside the values.
         shared = node.parent.own.text("unit", "units") if node.parent else ""
-        inherited = Metadata.of([("units", "" if is_time_name(node.name) else shared)])
+        has_unit = is_time_name(node.name) or node.own.text(*UNIT_KEYS)
+        inherited = Metadata.of([] if has_unit else [("units", shared)])
         column = column_of(node.name, node.own.over(inherited), is_flag=_is_flag(node, data.dtype))
         series = Series(replace(column, label=node.path), place, data.size, node)
         yield _calibrated(series, data.dtype, 0, 1)
@@ -184,6 +193,7 @@ def _matrix(node: Node, time_lengths: Collection[int]) -> list[Series]:
         own = _member_metadata(node, channel.name, k, count)
         label = labels[k] if labels else channel.name
         column = SourceColumn.of(channel, label, own, is_flag=_is_flag(node, dtype))
+        column = replace(column, is_numbered=not labels and k == 0)
         series = Series(column, Place(node.path, axis, index=k), shape[axis], node, node)
         found.append(_calibrated(series, dtype, k, count))
     return found
@@ -216,10 +226,19 @@ def _member(node: Node, keys: Sequence[str], position: int, count: int) -> tuple
 def _member_metadata(node: Node, label: str, position: int, count: int) -> Metadata:
     unit = node.own.text(f"{label}_unit", f"{label}_units", f"unit_{label}")
     for holder in node.lineage():
-        listed, is_own = _member(holder, _UNIT_KEYS, position, count)
+        listed, is_own = _member(holder, _UNIT_LIST_KEYS, position, count)
         # A unit that all columns share does not apply to the time.
         unit = unit or (listed if is_own or not is_time_name(label) else "")
     return Metadata.of([("unit", unit)])
+
+
+def _own_fill(series: Series) -> list[float]:
+    """Return the fill value that HDF5 itself keeps. The default of 0 is an ordinary sample."""
+    data, field = series.node.item, series.place.field
+    if data.id.get_create_plist().fill_value_defined() != h5py.h5d.FILL_VALUE_USER_DEFINED:
+        return []
+    fill = np.ravel(data.fillvalue if field is None else data.fillvalue[field])[0].item()
+    return [fill] if fill else []
 
 
 def _calibrated(series: Series, dtype: np.dtype[Any], position: int, count: int) -> Series:
@@ -236,10 +255,11 @@ def _calibrated(series: Series, dtype: np.dtype[Any], position: int, count: int)
         return Metadata.of([("value", text)]).number("value")
 
     holders = series.node.lineage() if dtype.kind in "iu" else []
-    holder = next((each for each in holders if number(each, _SCALE_KEYS)), series.node)
-    scale = number(holder, _SCALE_KEYS) or 1.0
-    offset = number(series.node, _OFFSET_KEYS) or number(holder, _OFFSET_KEYS) or 0.0
-    place = replace(series.place, scale=scale, offset=offset, fill=number(series.node, _FILL_KEYS))
+    holder = next((each for each in holders if number(each, SCALE_KEYS)), series.node)
+    scale = number(holder, SCALE_KEYS) or 1.0
+    offset = number(series.node, OFFSET_KEYS) or number(holder, OFFSET_KEYS) or 0.0
+    fills = [each for each in [number(series.node, _FILL_KEYS)] if each is not None]
+    place = replace(series.place, scale=scale, offset=offset, fills=(*fills, *_own_fill(series)))
     if dtype.kind in "iu" and not channel.resolution:
         channel = replace(channel, resolution=abs(scale))
     return replace(series, place=place, column=replace(series.column, channel=channel))

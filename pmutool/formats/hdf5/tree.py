@@ -1,11 +1,14 @@
 """Walk an HDF5 file safely, and turn its attributes and small datasets into plain values."""
 
 import math
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import product
 from pathlib import Path
+from typing import IO
 
 import h5py
 import numpy as np
@@ -27,20 +30,35 @@ _BUILT_IN_FILTERS = (*range(h5py.h5z.FILTER_RESERVED), h5py.h5z.FILTER_LZF)
 
 
 @contextmanager
-def opened(path: Path) -> Iterator[h5py.File]:
+def opened(source: Path | IO[bytes]) -> Iterator[h5py.File]:
     """Open a file for reading. h5py reports damage with errors of many types."""
     try:
-        # Locks fail on many network shares, and a reader needs none.
-        with h5py.File(path, "r", locking=False) as file:
+        with _open(source) if isinstance(source, Path) else h5py.File(source, "r") as file:
             yield file
     except PmutoolError:
         raise
     except (OSError, KeyError, RuntimeError, ValueError, TypeError, MemoryError) as error:
-        path.open("rb").close()  # The system has a clearer error for a missing or locked file.
+        if isinstance(source, Path):  # The system has a clearer error for a missing or locked file.
+            source.open("rb").close()
         raise RecordError(
             f"cannot be read as HDF5: {str(error)[:120].lower()}",
             remedy="copy it again, or close the program that is writing it",
         ) from error
+
+
+def _open(path: Path) -> h5py.File:
+    """Open without a lock, which fails on many network shares and which a reader does not need.
+
+    If this process has the file open already, HDF5 shares it, but only with the same settings.
+    """
+    try:
+        return h5py.File(path, "r", locking=False)
+    except OSError as error:
+        if re.search("locking|SWMR", str(error)):
+            for swmr, locking in product((False, True), (None, True, "best-effort", False)):
+                with suppress(OSError):
+                    return h5py.File(path, "r", locking=locking, swmr=swmr)
+        raise
 
 
 @dataclass(eq=False)

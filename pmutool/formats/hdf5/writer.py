@@ -10,13 +10,14 @@ import h5py
 import numpy as np
 
 from pmutool.atomic import atomic_path
+from pmutool.formats.hdf5.reader import SEGMENTS_DATASET, read
 from pmutool.formats.registry import WriteOptions
 from pmutool.formats.table.limits import MAX_HDF5_DEPTH
 from pmutool.formats.table.metadata import Attributes, channel_attributes, record_attributes
+from pmutool.formats.table.read_back import read_back
 from pmutool.record import Record
 from pmutool.wording import some_of
 
-SEGMENTS_DATASET = "time_segments"
 _SEGMENT = np.dtype(
     [
         ("first", "<i8"),
@@ -31,29 +32,30 @@ _UNFIT_PART = re.compile(r"\.?|#refs#|#subsystem#|_i_table")
 
 
 def write(record: Record, path: Path, options: WriteOptions) -> Sequence[str]:
-    analog_paths = _free_paths(
+    with atomic_path(path) as scratch:
+        return _write(record, scratch, options) + read_back(read, scratch, path, record)
+
+
+def _write(record: Record, path: Path, options: WriteOptions) -> list[str]:
+    analog_paths = free_paths(
         [options.datasets.get(each.name, each.name) for each in record.channels], _RESERVED
     )
-    status_paths = _free_paths([each.name for each in record.status_channels], ())
+    status_paths = free_paths([each.name for each in record.status_channels], ())
     # Through a Python file, a full disk is an OSError, which HDF5 would otherwise raise too late.
-    with (
-        atomic_path(path) as scratch,
-        scratch.open("w+b") as stream,
-        h5py.File(stream, "w") as file,
-    ):
-        _set(file, record_attributes(record))
+    with path.open("w+b") as stream, h5py.File(stream, "w") as file:
+        set_attributes(file, record_attributes(record))
         count = record.sample_count
         datasets = [file.create_dataset(each, (count,), "<f8") for each in analog_paths]
         datasets += [file.create_dataset(f"status/{each}", (count,), "u1") for each in status_paths]
         described = map(channel_attributes, record.channels + record.status_channels)
         for index, attributes in enumerate(described):
-            _set(datasets[index], attributes | {"index": index})
+            set_attributes(datasets[index], attributes | {"index": index})
         _write_samples(record, file, datasets)
         names = [each.name for each in record.channels]
         return list(_declare_buses(record, file, dict(zip(names, analog_paths, strict=True))))
 
 
-def _free_paths(names: Sequence[str], reserved: Sequence[str]) -> list[str]:
+def free_paths(names: Sequence[str], reserved: Sequence[str]) -> list[str]:
     """Return each name as a path, changed only where HDF5 or our layout cannot take it."""
     datasets, groups, paths = set(reserved), set[str](), []
     for name in names:
@@ -69,7 +71,7 @@ def _free_paths(names: Sequence[str], reserved: Sequence[str]) -> list[str]:
     return paths
 
 
-def _set(item: h5py.HLObject, attributes: Attributes) -> None:
+def set_attributes(item: h5py.HLObject, attributes: Attributes) -> None:
     for key, value in attributes.items():
         item.attrs[key] = value.replace("\0", "") if isinstance(value, str) else value
 

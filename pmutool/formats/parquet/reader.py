@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from itertools import accumulate
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -16,12 +16,11 @@ from pmutool.errors import NotARecordError, RecordError
 from pmutool.formats.dates import TextClock, Timestamp
 from pmutool.formats.table.arrow import to_floats
 from pmutool.formats.table.assemble import assemble
-from pmutool.formats.table.chunks import Chunks, spool_for
-from pmutool.formats.table.columns import SampleTable, SourceColumn
+from pmutool.formats.table.chunks import Chunks, block_rows, spooled
+from pmutool.formats.table.columns import SampleTable, SourceColumn, checked_segments
 from pmutool.formats.table.labels import channels_from_labels
 from pmutool.formats.table.limits import check_columns, check_unpacked
 from pmutool.formats.table.metadata import Metadata
-from pmutool.formats.table.timebase import checked_segments
 from pmutool.options import ReadOptions
 from pmutool.record import BLOCK_VALUES, Channel, DeclaredBus, Record
 
@@ -48,11 +47,11 @@ def read(path: Path, options: ReadOptions) -> Record:
         # A constant column compresses to almost nothing, so the limit counts one column.
         check_unpacked(8 * count, path.stat().st_size)
         found = _columns(file, is_native, options) if count else {}
-        groups = _RowGroups(path, file, {name: decode for name, (_, decode) in found.items()})
+        cells = _cells(path, file, {name: decode for name, (_, decode) in found.items()})
     table = SampleTable(
         format="Parquet",
         columns=[column for column, _ in found.values()],
-        cells=Chunks(path, groups, groups.borders),
+        cells=cells,
         metadata=metadata,
         text_labels=[name for name in schema.names if name not in found],
         starts_with_text=bool(found) and schema.names[0] not in found,
@@ -141,39 +140,28 @@ def _times(
     return column, lambda counts: to_floats(counts, origin) * unit_ns / 1e9
 
 
-class _RowGroups:
-    """Decodes a row group at a time, or reads from a copy where the groups are too large."""
+def _cells(path: Path, file: pq.ParquetFile, decoders: Mapping[str, Decoder]) -> Chunks:
+    """Decode a row group at a time, or read from a copy where the groups are too large."""
+    names, metadata = list(decoders), file.metadata
+    counts = [metadata.row_group(k).num_rows for k in range(file.num_row_groups)]
+    if sum(counts) != metadata.num_rows or min(counts, default=0) < 0:
+        raise ValueError("its counts of rows disagree")
 
-    def __init__(self, path: Path, file: pq.ParquetFile, decoders: Mapping[str, Decoder]) -> None:
-        self._path, self._metadata = path, file.metadata
-        self._names, self._decoders = list(decoders), decoders
-        self._copy: IO[bytes] | None = None
-        counts = [file.metadata.row_group(k).num_rows for k in range(file.num_row_groups)]
-        if sum(counts) != file.metadata.num_rows or min(counts, default=0) < 0:
-            raise ValueError("its counts of rows disagree")
-        if max(counts, default=0) * len(decoders) > _LARGEST_GROUP_VALUES:
-            check_unpacked(8 * sum(counts) * len(decoders), path.stat().st_size)
-            self._copy = spool_for(self)
-            counts = list(self._copy_to(self._copy, file))
-        self.borders = list(accumulate(counts, initial=0))
+    def load(chunk: int, columns: Sequence[int]) -> list[Floats]:
+        wanted = [names[k] for k in columns]
+        with _opened(path, metadata) as again:
+            table = again.read_row_group(chunk, wanted, use_threads=False)
+            return [decoders[name](table[name]) for name in wanted]
 
-    def _copy_to(self, copy: IO[bytes], file: pq.ParquetFile) -> Iterator[int]:
-        length = max(BLOCK_VALUES // len(self._names), 1)
+    def blocks() -> Iterator[Floats]:
         for group in range(file.num_row_groups):
-            for batch in file.iter_batches(length, [group], self._names, use_threads=False):
-                for name, decode in self._decoders.items():
-                    copy.write(decode(pa.Table.from_batches([batch])[name]).data)
-                yield batch.num_rows
+            for batch in file.iter_batches(
+                block_rows(len(names)), [group], names, use_threads=False
+            ):
+                table = pa.Table.from_batches([batch])
+                yield np.array([decode(table[name]) for name, decode in decoders.items()])
 
-    def __call__(self, chunk: int, columns: Sequence[int]) -> list[Floats]:
-        if self._copy:
-            return [self._from_copy(self._copy, chunk, k) for k in columns]
-        names = [self._names[k] for k in columns]
-        with _opened(self._path, self._metadata) as file:
-            table = file.read_row_group(chunk, names, use_threads=False)
-            return [self._decoders[name](table[name]) for name in names]
-
-    def _from_copy(self, copy: IO[bytes], chunk: int, column: int) -> Floats:
-        start, stop = self.borders[chunk : chunk + 2]
-        copy.seek(8 * (start * len(self._names) + column * (stop - start)))
-        return np.frombuffer(copy.read(8 * (stop - start)))
+    if max(counts, default=0) * len(names) <= _LARGEST_GROUP_VALUES:
+        return Chunks(path, load, list(accumulate(counts, initial=0)))
+    check_unpacked(8 * sum(counts) * len(names), path.stat().st_size)
+    return spooled(path, blocks())

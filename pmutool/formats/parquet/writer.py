@@ -10,19 +10,26 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from pmutool.atomic import atomic_path
+from pmutool.formats.parquet.reader import read
 from pmutool.formats.registry import WriteOptions
 from pmutool.formats.table.arrow import to_arrow
 from pmutool.formats.table.labels import label_of
 from pmutool.formats.table.metadata import Attributes, channel_attributes, record_attributes
+from pmutool.formats.table.read_back import read_back
 from pmutool.record import Record
 from pmutool.wording import unique
 
 
 def write(record: Record, path: Path, options: WriteOptions) -> Sequence[str]:
+    with atomic_path(path) as scratch:
+        _write(record, scratch)
+        return read_back(read, scratch, path, record)
+
+
+def _write(record: Record, path: Path) -> None:
     schema = _schema(record)
     with (
-        atomic_path(path) as scratch,
-        scratch.open("wb") as file,
+        path.open("wb") as file,
         pq.ParquetWriter(
             file,
             schema,
@@ -39,7 +46,6 @@ def write(record: Record, path: Path, options: WriteOptions) -> Sequence[str]:
                 rows.insert(1, record.start_time_ns + np.rint(time_s * 1e9).astype(np.int64))
             arrays = list(map(to_arrow, rows, schema.types))
             writer.write_table(pa.Table.from_arrays(arrays, schema=schema))
-    return []
 
 
 def _schema(record: Record) -> pa.Schema:

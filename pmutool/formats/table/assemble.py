@@ -1,6 +1,5 @@
 """Make a record of a table: the time base, then the analog and the status channels."""
 
-import re
 from dataclasses import replace
 
 import numpy as np
@@ -8,20 +7,16 @@ import numpy as np
 from pmutool.arrays import Floats
 from pmutool.errors import NotARecordError, RecordError
 from pmutool.formats.dates import time_quality_notes, utc_ns, utc_offset_s
-from pmutool.formats.table.chunks import ColumnSource
+from pmutool.formats.table.chunks import HEAD_ROWS, ColumnSource, block_rows
 from pmutool.formats.table.columns import SampleTable, SourceColumn
 from pmutool.formats.table.device_facts import with_device_facts
-from pmutool.formats.table.labels import STATUS_UNIT, is_time_name
-from pmutool.formats.table.timebase import HEAD_ROWS, TimeBase, find_time_base
+from pmutool.formats.table.labels import STATUS_UNIT, is_electrical_name, is_time_name
+from pmutool.formats.table.timebase import TimeBase, find_time_base
 from pmutool.options import ReadOptions
-from pmutool.record import BLOCK_VALUES, Record, StatusChannel
+from pmutool.record import Record, StatusChannel
 from pmutool.wording import some_of, unique
 
 _COMPARED_CHARACTERS = 64
-_ELECTRICAL_NAME = re.compile(
-    r"(?i)(?<![a-z])(?:3?[uvi]_?(?:l?[0-3]{1,2}[ne]?|[abcnegrst]{1,2})?|ch ?\d+)$"
-    r"|volt|curr|电[压流]"
-)
 
 
 def assemble(table: SampleTable, options: ReadOptions) -> Record:
@@ -54,7 +49,7 @@ def assemble(table: SampleTable, options: ReadOptions) -> Record:
         channels=tuple(replace(table.columns[k].channel, name=names[k]) for k in analog),
         status_channels=tuple(_as_status(table.columns[k], names[k]) for k in status),
         segments=base.segments,
-        source=ColumnSource(table.cells, analog, status),
+        source=ColumnSource(base.cells, analog, status),
         station=table.metadata.text("station", "station_name", "substation"),
         device=table.metadata.text("device", "device_id", "model"),
         start_time_ns=start_time_ns,
@@ -62,9 +57,9 @@ def assemble(table: SampleTable, options: ReadOptions) -> Record:
         nominal_hz=table.metadata.nominal_hz,
         buses=table.buses,
         notes=tuple(notes),
-        warnings=tuple(table.warnings),
         utc_offset_s=offset_s or utc_offset_s(base.start, options),
         time_quality=quality,
+        warnings=(*table.warnings, *base.warnings),
     )
     return with_device_facts(record, table.metadata)
 
@@ -98,7 +93,7 @@ def _sort_channels(
     unsure = [k for k, each in columns.items() if each.role == "unknown" and not each.channel.unit]
     if any(each.channel.unit == STATUS_UNIT for each in columns.values()):
         unsure = []  # A file that labels one status channel labels them all.
-    highest = _highest_of_binary(table, [k for k in unsure if _is_binary(head[k])])
+    highest = _highest_of_binary(table, [k for k in unsure if is_binary(head[k])])
     live = (each for k, each in columns.items() if k not in highest and each.role != "status")
     live_patterns = {pattern for each in live for pattern in _patterns(each.channel.name)}
     analog, status, empty = list[int](), list[int](), list[int]()
@@ -115,27 +110,26 @@ def _sort_channels(
     return analog, status, empty
 
 
-def _is_binary(values: Floats) -> bool:
+def is_binary(values: Floats) -> bool:
     return bool(((values == 0) | (values == 1) | np.isnan(values)).all())
 
 
 def _highest_of_binary(table: SampleTable, candidates: list[int]) -> dict[int, float]:
     """Return the highest value of each column that holds only 0, 1 and blanks to its end."""
     highest = dict.fromkeys(candidates, np.nan)
-    count, length = table.cells.row_count, max(BLOCK_VALUES // len(table.columns), 1)
-    for start in range(0, count, length):
-        block = table.cells.read(start, min(start + length, count), list(highest))
+    for start, stop in table.cells.ranges(block_rows(len(table.columns))):
+        block = table.cells.read(start, stop, list(highest))
         highest = {
             k: np.fmax(so_far, np.fmax.reduce(values))
             for (k, so_far), values in zip(highest.items(), block, strict=True)
-            if _is_binary(values)
+            if is_binary(values)
         }
     return highest
 
 
 def _is_named_like_analog(name: str, live_patterns: set[str]) -> bool:
     """A column of zeros is analog if it is named like a voltage, a current or a live input."""
-    return bool(_ELECTRICAL_NAME.search(name)) or not live_patterns.isdisjoint(_patterns(name))
+    return is_electrical_name(name) or not live_patterns.isdisjoint(_patterns(name))
 
 
 def _patterns(name: str) -> list[str]:

@@ -5,7 +5,7 @@ import threading
 import weakref
 from bisect import bisect_right
 from collections import OrderedDict
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Protocol
@@ -15,7 +15,12 @@ import numpy as np
 from pmutool.arrays import Booleans, Floats
 from pmutool.errors import RecordError
 from pmutool.formats.access import reading
+from pmutool.record import BLOCK_VALUES
 
+HEAD_ROWS = 4096
+"""Columns are judged by this many rows."""
+SCAN_ROWS = 1 << 16
+"""A single column is scanned in blocks of this many rows."""
 _KEPT_BYTES = 48 << 20
 """Decoded samples up to this size are kept, so that a short file is decoded once."""
 _KEPT_CHUNKS = 2
@@ -25,6 +30,11 @@ _KEPT_CHUNKS = 2
 class Loader(Protocol):
     def __call__(self, chunk: int, columns: Sequence[int]) -> Sequence[Floats] | Floats:
         """Decode some columns of a chunk, with NaN for a missing value. Leave no file open."""
+
+
+def block_rows(width: int) -> int:
+    """Return how many rows of `width` columns are held at a time."""
+    return max(BLOCK_VALUES // width, 1)
 
 
 def spool_for(owner: object) -> IO[bytes]:
@@ -47,6 +57,11 @@ class Chunks:
     @property
     def row_count(self) -> int:
         return self.borders[-1]
+
+    def ranges(self, length: int) -> Iterator[tuple[int, int]]:
+        """Yield (start, stop) of consecutive ranges of `length` rows."""
+        count = self.row_count
+        return ((start, min(start + length, count)) for start in range(0, count, length))
 
     def append(self, cells: Floats) -> None:
         """Add a chunk that is decoded already, with a row for each column."""
@@ -86,6 +101,27 @@ class Chunks:
 
         while len(self._kept) > _KEPT_CHUNKS and sum(map(size, self._kept)) > _KEPT_BYTES:
             self._kept.popitem(last=False)
+
+
+def spooled(path: Path, blocks: Iterable[Floats]) -> Chunks:
+    """Return cells that are copied to a scratch file from blocks with a row for each column."""
+    places: list[tuple[int, int]] = []
+
+    def load(chunk: int, columns: Sequence[int]) -> list[Floats]:
+        offset, size = places[chunk]
+        rows = []
+        for column in columns:
+            spool.seek(offset + column * size)
+            rows.append(np.frombuffer(spool.read(size)))
+        return rows
+
+    cells = Chunks(path, load)
+    spool = spool_for(cells)
+    for block in blocks:
+        places.append((spool.tell(), 8 * block.shape[1]))
+        spool.write(block.tobytes())
+        cells.borders.append(cells.row_count + block.shape[1])
+    return cells
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,8 @@ from dataclasses import replace
 from pmutool.record import Channel
 
 STATUS_UNIT = "status"
+ANALOG_MARK = "analog"
+"""After the unit, it keeps a channel from being read as a time, a counter or a status."""
 
 _SECONDS = {
     1.0: "s sec secs second seconds с сек 秒",
@@ -27,9 +29,17 @@ _OTHER_UNIT = re.compile(
     rf"|counts?|{STATUS_UNIT}"
 )
 _TIME_NAME = re.compile(
-    r"^(?:t|ts|x.?(?:axis|value)|domain|epoch|utc|elapsed|clock)$|时间|時間"
+    r"^(?:t|ts|tout|x.?(?:axis|value)|domain|epoch|utc|elapsed|clock)$|时间|時間"
     r"|(?<![^\W\d_])(?:(?:date|rel|abs|unix|epoch|sample)?times?(?:stamps?)?"
     r"|(?:uhr)?zeit(?:stempel)?|temps|tiempo|tempo|czas|tijd|tid|hora|время)(?![^\W\d_])"
+)
+_ELECTRICAL_NAME = re.compile(
+    r"(?i)(?<![a-z])(?:3?[uvi]_?(?:l?[0-3]{1,2}[ne]?|[abcnegrst]{1,2})?|ch ?\d+)$"
+    r"|volt|curr|电[压流]"
+)
+_COUNTER_NAME = re.compile(
+    r"(?i)|[#inkx№]|n[or]\.?|idx|id|row|seq(uence)?|.*index.*|unnamed.*|序号"
+    r"|(samples?|smp|points?|record)[ _]?(#|n[or]\.?|num(ber)?|id|cnt|count(er)?)?|cnt|count(er)?"
 )
 _CLOSERS = (")", "）", "]")
 _BRACKETED = re.compile(r"(?s)(?P<name>.*?)(?:[(（](?P<round>[^(（]*)[)）]|\[(?P<square>[^][]*)\])")
@@ -66,6 +76,14 @@ def is_time_name(name: str) -> bool:
     return bool(_TIME_NAME.search(last)) or (len(last) > 2 and last in _SECONDS_PER_UNIT)
 
 
+def is_counter_name(name: str) -> bool:
+    return bool(_COUNTER_NAME.fullmatch(name.rpartition("/")[2]))
+
+
+def is_electrical_name(name: str) -> bool:
+    return bool(_ELECTRICAL_NAME.search(name))
+
+
 def bare_unit(cell: str) -> str:
     """Return the unit that a cell of a units row or an attribute gives."""
     match = _BRACKETED.fullmatch(cell)
@@ -95,6 +113,8 @@ def _split(label: str) -> tuple[str, str | None]:
     """Return the label without its ending, and the ending if it has the form of a unit."""
     if (match := _BRACKETED.fullmatch(label)) and match["name"]:
         return match["name"].rstrip(), (match["round"] or match["square"] or "").strip()
+    if (unit := bare_unit(label.removeprefix("in "))) != label and seconds_per(unit):
+        return "", unit
     if match := _SUFFIXED.fullmatch(label) or _TIMED.fullmatch(label):
         return match["name"], match["unit"]
     return label, None
@@ -115,7 +135,7 @@ def _channel(name: str, unit: str) -> Channel:
 def _ends_in_unit(label: str, name: str, unit: str) -> bool:
     if unit.upper() == "A" and re.fullmatch(r"[uv]|volt(age)?s?", name, re.IGNORECASE):
         return False
-    if label.endswith(_CLOSERS):
+    if label.endswith(_CLOSERS) or not name:
         return is_unit(unit) or label[len(name) :].startswith(" [")
     if seconds_per(unit):
         return is_time_name(name) or label.startswith(f"{name} in ")
@@ -131,9 +151,10 @@ def with_ratio(channel: Channel, primary: float | None, secondary: float | None)
     return channel
 
 
-def label_of(channel: Channel) -> str:
+def label_of(channel: Channel, *, is_marked: bool = False) -> str:
     """Return the label that `channels_from_labels` reads back as this name, unit and scale."""
     unit = channel.unit.replace("[", "(").replace("]", ")")
+    unit = f"{unit} {ANALOG_MARK}".strip() if is_marked else unit
     if channel.side == "secondary" and channel.primary != channel.secondary:
         unit = f"{unit} secondary {channel.primary:.12g}:{channel.secondary:.12g}".strip()
     has_letters = any(map(str.isalpha, channel.name))

@@ -11,6 +11,10 @@ MAX_HDF5_CHUNK_BYTES = 256 << 20
 UNCHECKED_UNPACKED_BYTES = 64 << 20
 MAX_PACKING_RATIO = 500
 """Measured waveforms pack about 5 to 1, and idle status channels 300 to 1. Bombs reach 1,000."""
+CONVERTER_BYTES, CONVERTER_RATIO = 256 << 20, 100
+"""A cell takes about 70 bytes in memory, and rarely under 3 in a workbook."""
+CONVERTER_S, CONVERTER_S_PER_MB = 30, 10
+"""A workbook takes under 1 s for each MB. The rest is for a busy machine or a slow share."""
 
 
 def check_columns(count: int) -> None:

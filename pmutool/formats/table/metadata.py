@@ -3,18 +3,20 @@
 import json
 import math
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Self
 
 from pmutool.errors import RecordError
 from pmutool.formats.dates import written_start
+from pmutool.formats.rates import RateRange, has_digits
 from pmutool.formats.table.labels import seconds_per, with_ratio
 from pmutool.options import Side
 from pmutool.record import Channel, Record, StatusChannel
 
 VERSION_KEY = "pmutool_format_version"
 FORMAT_VERSION = 1
+UNIT_KEYS = ("unit", "units", "unit_string", "eu")
 
 Attributes = dict[str, str | float | int]
 
@@ -24,7 +26,7 @@ _RATE_KEY = re.compile(
 )
 _STEP_KEY = re.compile(
     r"(?:dt|ts|delta[tx]|(?:sampl(?:e|ing)|time)(?:interval|period|step)|sample?(?:ing)?time"
-    r"|(?:x|wf)?inc(?:rement)?|hresolution)(?:in)?(?P<unit>[mnuμ]?s|sec(?:onds)?)?"
+    r"|(?:x|wf)?inc(?:rement)?|hresolution|interval)(?:in)?(?P<unit>[mnuμ]?s|sec(?:onds)?)?"
 )
 _NOMINAL_KEY = re.compile(r"(?:nominal|(?:nominal|line|grid|system)freq(?:uency)?|fnom|f0)(?:hz)?")
 _QUANTITY = re.compile(r"(?P<number>\+?[\d.,]+(?:[eE][+-]?\d+)?) ?(?P<unit>[^\d\s]*)")
@@ -78,17 +80,27 @@ class Metadata:
 
     @property
     def rate_hz(self) -> float | None:
+        rate = self.rate(is_printed=False)
+        return rate.hz if rate else None
+
+    def rate(self, *, is_printed: bool) -> RateRange | None:
+        """Return the declared rate. Of several that agree, the one with the most digits counts."""
+        rates = list(self._rates(is_printed))
+        agreeing = (each for each in rates if each.overlap(rates[0]))
+        return min(agreeing, key=lambda each: each.doubt, default=None)
+
+    def _rates(self, is_printed: bool) -> Iterator[RateRange]:
         for key, text in self.values.items():
-            rate_hz = 0.0
+            rate_hz = doubt = 0.0
             if match := _RATE_KEY.fullmatch(key):
                 rate_hz = _hertz(text, match["unit"] or "")
             elif match := _STEP_KEY.fullmatch(key):
                 number, unit = _quantity(text)
                 step_s = number * (seconds_per(unit or match["unit"] or "s") or 0)
                 rate_hz = step_s and float(f"{1 / step_s:.13g}")
+                doubt = _rounding_doubt(text, rate_hz) if is_printed and rate_hz else 0.0
             if _RATES_HZ[0] < rate_hz < _RATES_HZ[1]:
-                return rate_hz
-        return None
+                yield RateRange.around(rate_hz, doubt)
 
     @property
     def nominal_hz(self) -> float | None:
@@ -116,6 +128,18 @@ def _quantity(text: str) -> tuple[float, str]:
         return float(match["number"].replace(",", ".")), match["unit"]
     except ValueError:
         return 0.0, ""
+
+
+def _rounding_doubt(step: str, rate_hz: float) -> float:
+    """Return half a unit of a printed step's last digit, relative to the step.
+
+    A step of one digit, or of a round rate, is exact unless trailing zeros show a fixed format.
+    """
+    digits = re.sub(r"\D", "", re.split(r"[^\d.,+]", step.strip())[0]).lstrip("0")
+    is_padded = bool(re.search(r"[.,]\d*0(?!\d)", step))
+    if not is_padded and (len(digits.rstrip("0")) == 1 or has_digits(rate_hz, 4)):
+        return 0.0
+    return 0.5 / (float(digits) - 0.5)
 
 
 def _hertz(text: str, default_unit: str = "") -> float:
@@ -158,7 +182,7 @@ def with_metadata(channel: Channel, metadata: Metadata) -> Channel:
     """Return a channel completed from its own attributes."""
     channel = replace(
         channel,
-        unit=metadata.text("unit", "units", "unit_string", "eu") or channel.unit,
+        unit=metadata.text(*UNIT_KEYS) or channel.unit,
         phase=metadata.text("phase"),
         circuit=metadata.values.get("circuit", channel.circuit),
         skew_s=metadata.number("skew_s") or 0.0,

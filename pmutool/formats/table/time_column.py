@@ -1,6 +1,5 @@
 """Tell which columns of a table hold the time, and which only count the rows."""
 
-import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -8,14 +7,12 @@ import numpy as np
 from pmutool.arrays import Floats
 from pmutool.errors import RecordError
 from pmutool.formats.table.columns import SampleTable, SourceColumn
-from pmutool.formats.table.labels import is_time_name, is_unit, seconds_per
+from pmutool.formats.table.labels import is_counter_name, is_time_name, is_unit, seconds_per
+from pmutool.formats.table.stamp_column import without_outliers
 from pmutool.options import ReadOptions
 from pmutool.wording import some_of
 
-_COUNTER_NAME = re.compile(
-    r"(?i)|[#inkx№]|n[or]\.?|idx|id|row|seq(uence)?|.*index.*|unnamed.*|序号"
-    r"|(samples?|points?|record)[ _]?(#|n[or]\.?|num(ber)?)?"
-)
+_NAMELESS = ("", "x", "index")
 
 
 def has_name(column: SourceColumn, wanted: str) -> bool:
@@ -69,24 +66,47 @@ def _rises(values: Floats) -> bool:
 
 def _is_unnamed_time(columns: Sequence[SourceColumn], head: Floats, k: int) -> bool:
     """Without a name, a time must never fall, and come first, after a count of rows, or last."""
-    if columns[k].channel.name.lower() not in ("", "x", "index") or counts_rows(
-        columns[k], head[k]
-    ):
+    column = columns[k]
+    is_nameless = column.is_numbered or column.channel.name.lower() in _NAMELESS
+    if not is_nameless or counts_rows(column, head[k]):
         return False
     if k not in (0, len(columns) - 1) and not (k == 1 and counts_rows(columns[0], head[0])):
         return False
     if any(map(may_be_time, columns)):
         return False
-    steps = np.diff(head[k][np.isfinite(head[k])])
-    # Coarse stamps may repeat in a first column. A last column must rise in most rows.
-    return bool((steps >= 0).all() and np.count_nonzero(steps) > (len(steps) / 2 if k > 1 else 0))
+    stamps = without_outliers(head[k])
+    if np.count_nonzero(np.isnan(stamps) & np.isfinite(head[k])) > 1 + len(stamps) // 100:
+        return False
+    steps = np.diff(stamps[np.isfinite(stamps)])
+    # Coarse stamps may repeat in the first column of a table. Elsewhere most rows must rise.
+    fewest = len(steps) / 2 if k > 1 or column.is_numbered else 0
+    return bool((steps >= 0).all() and np.count_nonzero(steps) > fewest)
 
 
 def counts_rows(column: SourceColumn, values: Floats) -> bool:
-    if column.role != "unknown" or not _COUNTER_NAME.fullmatch(column.channel.name.split("/")[-1]):
+    if column.role != "unknown" or not is_counter_name(column.channel.name):
         return False
-    return bool(np.count_nonzero(np.diff(values) == 1) > len(values) * 0.9 - 1)
+    steps = np.diff(values)
+    ones, rises = np.count_nonzero(steps == 1), np.count_nonzero(steps > 0)
+    if ones > 0.9 * len(values) - 1:
+        return True
+    # Lost and repeated rows disturb a counter. Without a name it could as well be a time in ms.
+    is_named = column.channel.name.lower() not in _NAMELESS
+    is_rising = rises > 0.2 * len(values) and np.count_nonzero(steps < 0) < 0.1 * rises
+    return bool(is_named and is_rising and 2 * ones > rises)
 
 
 def column_labels(table: SampleTable) -> str:
     return some_of([column.label for column in table.columns], most=7)
+
+
+def disagreements(times: Sequence[SourceColumn], head: Floats) -> list[str]:
+    """Some tools give each channel a time column of its own, but a record has one time base."""
+    others = [
+        column.label
+        for column, stamps in zip(times, head, strict=True)
+        if (column.role, column.channel.unit) == ("unknown", times[0].channel.unit)
+        and not np.allclose(stamps, head[0], equal_nan=True)
+    ]
+    note = f"The time is {times[0].label}; {some_of(others)} differs and was not used."
+    return [note] if others else []

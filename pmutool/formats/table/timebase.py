@@ -1,225 +1,298 @@
-"""The time base of a table: its rate or its stamps, their unit, and its clock."""
+"""The time base of a table, from its stamps, its sample counter and its declared rate."""
 
-import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from fractions import Fraction
-from itertools import pairwise
 
 import numpy as np
 
 from pmutool.arrays import Floats
 from pmutool.errors import RecordError
-from pmutool.formats.dates import TextClock, Timestamp
-from pmutool.formats.stamps import segments_from_stamps
-from pmutool.formats.table.columns import SampleTable, SourceColumn
-from pmutool.formats.table.labels import is_time_name, seconds_per, split_since
-from pmutool.formats.table.time_column import column_labels, counts_rows, time_columns
+from pmutool.formats.dates import Timestamp
+from pmutool.formats.rates import NOTED_DOUBT, REFUSED_DOUBT, RateRange, doubt_notes, has_digits
+from pmutool.formats.stamps import EVEN_REMEDY, StampFit
+from pmutool.formats.table.chunks import HEAD_ROWS, Chunks
+from pmutool.formats.table.clock import declared_start, first_stamp, start_of, time_unit
+from pmutool.formats.table.columns import SampleTable
+from pmutool.formats.table.continuity import follows_times
+from pmutool.formats.table.counter import Numbering, read_numbering
+from pmutool.formats.table.labels import is_time_name
+from pmutool.formats.table.rewrite import resample, without_repeats
+from pmutool.formats.table.stamp_column import StampColumn, without_outliers
+from pmutool.formats.table.time_column import (
+    column_labels,
+    counts_rows,
+    disagreements,
+    time_columns,
+)
+from pmutool.formats.table.weigh import (
+    StampEvidence,
+    cut_period_doubt,
+    explain,
+    with_declared_rate,
+    with_strays,
+)
 from pmutool.options import ReadOptions
 from pmutool.record import Segment
-from pmutool.wording import some_of
+from pmutool.wording import counted
 
-HEAD_ROWS = 4096
-"""Columns are judged by this many rows."""
-_STAMP_BLOCK = 1 << 16
-_UNITS_S = (1.0, 1e-3, 1e-6, 1e-9)
-_EPOCH_RANGE_S = (6e8, 3e9)
-"""1989 to 2065. A time in this range counts from 1970."""
-_SPREADSHEET_DAYS = (32_000, 61_000)
-"""The same years as a spreadsheet counts them, from 30 December 1899."""
-_SPREADSHEET_ORIGIN = Timestamp(-25_569 * 86_400 * 10**9, "local")
-_LONGEST_STEP_IN_SECONDS = 0.0051
-"""Four samples a cycle. As seconds, a longer step gives no waveform, so it may be milliseconds."""
+_MOST_TOTAL_ROWS = 5
+"""Sum, mean, minimum, maximum and deviation."""
+_ASKED_CHANNELS = 32
 
 
-@dataclass(frozen=True)
+class NoTimeBaseError(RecordError):
+    """A table has neither a time column nor a rate."""
+
+
+@dataclass
 class TimeBase:
-    segments: tuple[Segment, ...]
+    cells: Chunks
+    """The table's own, unless rows were dropped or resampled."""
+    columns: frozenset[int]
+    """Those that hold the time or count the rows, and so are no channels."""
+    segments: tuple[Segment, ...] = ()
     start: Timestamp | None = None
     trigger_s: float | None = None
     notes: list[str] = field(default_factory=list)
-    columns: frozenset[int] = frozenset()
-    """Those that hold the time or count the rows, and so are no channels."""
+    warnings: list[str] = field(default_factory=list)
 
 
 def find_time_base(table: SampleTable, head: Floats, options: ReadOptions) -> TimeBase:
     """Return the time base of a table whose first rows are `head`."""
     times = time_columns(table, head, options)
-    given_hz = options.sample_rate_hz
-    if table.segments and not (given_hz or options.time_column):
-        base = TimeBase(table.segments)
-    elif times and not given_hz:
-        base = _from_stamps(table, times[0], head[times[0]], options)
-        base.notes.extend(_disagreements([table.columns[k] for k in times], head[times]))
-    else:
-        base = _from_rate(table, given_hz)
-    clocks = (_start(table.columns[each], head[each], options) for each in times)
-    start = next(filter(None, clocks), None)
     counters = [k for k, column in enumerate(table.columns) if counts_rows(column, head[k])]
-    base = replace(base, columns=frozenset([*times, *counters]), start=start)
-    return base if start else _with_declared_start(base, table, options)
+    base = TimeBase(table.cells, frozenset([*times, *counters]))
+    if table.segments and not (options.sample_rate_hz or options.time_column):
+        base.segments = table.segments
+    else:
+        _Finder(table, base, options).find(times[:1], [k for k in counters if k not in times])
+    if times and not table.segments and not options.sample_rate_hz:
+        base.notes += disagreements([table.columns[k] for k in times], head[times])
+    clocks = (start_of(table.columns[k], without_outliers(head[k]), options) for k in times)
+    base.start = next(filter(None, clocks), None)
+    if base.start is None:
+        base.start, notes = declared_start(table.metadata.start, options)
+        base.notes += notes
+    return base
 
 
-def _from_rate(table: SampleTable, given_hz: float | None) -> TimeBase:
-    rate_hz = given_hz or table.metadata.rate_hz
-    if rate_hz:
-        return TimeBase((Segment(0, table.cells.row_count, 0.0, rate_hz),))
+class _Finder:
+    """Fills in the segments of a time base, with what was found on the way."""
+
+    def __init__(self, table: SampleTable, base: TimeBase, options: ReadOptions) -> None:
+        self._table, self._base, self._options = table, base, options
+        self._declared = table.metadata.rate(is_printed=table.is_text)
+        self._numbering = Numbering()
+        self._count = table.cells.row_count
+        """The rows that are samples."""
+
+    def find(self, times: Sequence[int], counters: Sequence[int]) -> None:
+        base = self._base
+        if keys := [*times, *counters]:
+            base.cells = without_repeats(base.cells, keys[0], len(self._table.columns))
+        if repeats := self._count - base.cells.row_count:
+            base.notes.append(f"Rows that repeat an earlier row were dropped ({repeats:,}).")
+            self._count -= repeats
+        self._read_counters(counters, has_stamps=bool(times))
+        if given_hz := self._options.sample_rate_hz:
+            base.segments = self._at_rate(given_hz)
+            if times:
+                self._check_given_rate(times[0], given_hz)
+        elif times and not (self._declared and self._is_constant(times[0])):
+            self._from_stamps(times[0])
+        else:
+            self._from_declared_rate()
+        if lost := self._numbering.lost:
+            base.warnings.append(
+                f"The sample counter skips {counted(self._numbering.lost_count, 'sample')}, the "
+                f"first before {self._place(min(lost))}; the record has gaps there."
+            )
+
+    def _place(self, row: int) -> str:
+        line_of = self._table.line_of if self._base.cells is self._table.cells else None
+        return f"line {line_of(row)}" if line_of else f"sample {row + 1}"
+
+    def _head(self, column: int) -> Floats:
+        return without_outliers(self._base.cells.read(0, min(self._count, HEAD_ROWS), [column])[0])
+
+    def _is_constant(self, column: int) -> bool:
+        head = self._head(column)
+        return not np.diff(head[np.isfinite(head)]).any()
+
+    def _around(self, row: int) -> tuple[int, int, Floats]:
+        """Return a range of rows around `row`, and the channels in it."""
+        start = max(min(row - HEAD_ROWS // 2, self._count - HEAD_ROWS), 0)
+        stop = min(start + HEAD_ROWS, self._count)
+        columns = [k for k in range(len(self._table.columns)) if k not in self._base.columns]
+        return start, stop, self._base.cells.read(start, stop, columns[:_ASKED_CHANNELS])
+
+    def _read_counters(self, counters: Sequence[int], *, has_stamps: bool) -> None:
+        """Believe a counter's skips if the waveform shows them, or if nothing contradicts them."""
+        for column in counters:
+            numbering = read_numbering(self._base.cells, column)
+            if numbering.lost:
+                start, stop, channels = self._around(min(numbering.lost))
+                is_true = follows_times(numbering.slots(start, stop), channels)
+                # Stamps tell a long pause better, and its empty slots would cost time.
+                is_pause = has_stamps and numbering.lost_count > 10 * self._count
+                if is_true is False or is_pause or (has_stamps and not is_true):
+                    self._base.notes.append(
+                        f"The numbers in {self._table.columns[column].label} skip before "
+                        f"{self._place(min(numbering.lost))}; they were not used for the time."
+                    )
+                    numbering = replace(numbering, lost={})
+            modulus = self._numbering.modulus or numbering.modulus
+            self._numbering = Numbering(self._numbering.lost or numbering.lost, modulus)
+
+    def _at_rate(self, rate_hz: float) -> tuple[Segment, ...]:
+        slots = Segment(0, self._count + self._numbering.lost_count, 0.0, rate_hz)
+        return self._numbering.on_rows([slots], self._count)
+
+    def _from_declared_rate(self) -> None:
+        table, rate = self._table, self._declared
+        if rate is None:
+            raise _no_time_base(table)
+        if rate.doubt > REFUSED_DOUBT and not has_digits(rate.hz, 4):
+            raise _open_rate("the declared time step has too few digits", rate)
+        self._base.segments = self._at_rate(rate.hz)
+        self._base.notes += doubt_notes("the declared step", rate.doubt, table.metadata.nominal_hz)
+
+    def _stamps(self, k: int) -> tuple[StampColumn, StampEvidence, list[str]]:
+        column, head = self._table.columns[k], self._head(k)
+        known = head[np.isfinite(head)]
+        if not known.size:
+            raise RecordError(f"the column {column.label} holds no times", remedy="--sample-rate")
+        rate_hz = self._options.sample_rate_hz or self._table.metadata.rate_hz
+        unit_s, notes = time_unit(column, known, rate_hz, self._options)
+        stamps = StampColumn(self._base.cells, k, first_stamp(head), unit_s)
+        numbering = self._numbering
+        printed_s = (column.last_digit or float((known == np.rint(known)).all())) * unit_s
+
+        def is_sampling_time(slot: int) -> bool | None:
+            start, stop, channels = self._around(0 if numbering.lost else slot)
+            times_s = stamps.read(start, stop)
+            # Beside a counted loss, both explanations expect a step in the waveform.
+            times_s[1:][np.diff(numbering.slots(start, stop)) > 1] = np.nan
+            return follows_times(times_s, channels)
+
+        evidence = StampEvidence(
+            lambda: numbering.spread(stamps.blocks()) if numbering.lost else stamps.blocks(),
+            self._count + numbering.lost_count,
+            max(stamps.resolution_s(), printed_s if printed_s >= 1e-9 else 0.0),
+            printed_s,
+            is_sampling_time,
+        )
+        return stamps, evidence, notes
+
+    def _from_stamps(self, column: int) -> None:
+        base = self._base
+        stamps, evidence, notes = self._stamps(column)
+        base.notes += notes
+        fit = explain(evidence)
+        strays = self._tell_outliers(
+            stamps, fit.outliers if fit and not self._numbering.lost else ()
+        )
+        if fit is None:
+            even = resample(stamps, len(self._table.columns))
+            base.cells, base.segments = even.cells, even.segments
+            base.notes.append(even.note)
+        else:
+            fit = self._weighed(with_strays(fit, strays, evidence), evidence)
+            base.segments = self._numbering.on_rows(fit.segments, self._count)
+        # An oscilloscope counts from its trigger.
+        if 0 < -stamps.origin * stamps.unit_s <= base.segments[-1].end_s:
+            base.trigger_s = -stamps.origin * stamps.unit_s
+
+    def _tell_outliers(self, stamps: StampColumn, more: Sequence[int]) -> int:
+        """Warn of wrong stamps, and count them. Last rows without a time are totals."""
+        first = max(self._count - HEAD_ROWS, 0)
+        is_timed = np.isfinite(stamps.read(first, self._count))
+        is_timed[[row - first for row in more if row >= first]] = False
+        totals = int(is_timed[::-1].argmax())
+        if 0 < totals <= _MOST_TOTAL_ROWS and np.mean(is_timed) > 0.75:
+            self._count -= totals
+            self._base.warnings.append(
+                f"The time does not continue in {self._place(self._count)}, so the last "
+                f"{counted(totals, 'row')} may hold totals and did not count as samples."
+            )
+        count, earliest = 0, self._count
+        for rows in (*stamps.outlier_rows(), np.array(more, dtype=np.int64)):
+            count += int(np.sum(rows < self._count))
+            earliest = rows.min(initial=earliest)
+        if count:
+            others = f", and {count - 1:,} more" if count > 1 else ""
+            self._base.warnings.append(
+                f"A time stamp is far from its neighbours and was not used "
+                f"({self._place(earliest)}{others})."
+            )
+        return count
+
+    def _weighed(self, fit: StampFit, stamps: StampEvidence) -> StampFit:
+        """Settle the rate between the stamps and what the file declares, and state its doubt."""
+        base, stamped_hz = self._base, fit.rate.hz
+        # The counter of IEC 61850 sampled values starts again each second.
+        modulus = self._numbering.modulus
+        counted_rate = modulus and RateRange.around(modulus).overlap(fit.rate)
+        declared = self._declared or counted_rate
+        both = with_declared_rate(fit, declared, stamps.resolution_s) if declared else None
+        if both and not both.rate.overlap(fit.rate):
+            base.notes.append(
+                f"The time stamps differ from the declared rate of {both.rate.hz:.7g} Hz, which "
+                f"was used: they add up a rounded step, and give {stamped_hz:.7g} Hz."
+            )
+        elif declared and not both:
+            is_far = abs(declared.hz / stamped_hz - 1) > REFUSED_DOUBT
+            (base.warnings if is_far else base.notes).append(
+                f"The file declares {declared.hz:.7g} Hz, but its time stamps give "
+                f"{stamped_hz:.7g} Hz, which was used; give --sample-rate if they are wrong."
+            )
+        fit = both or fit
+        # Stamps that step by one constant are exact far more often than not.
+        if fit.rate.doubt > REFUSED_DOUBT and not fit.is_exact:
+            raise _open_rate("the time stamps are too coarse or scatter too much", fit.rate)
+        is_settled = both and declared and declared.doubt <= NOTED_DOUBT
+        doubt = max(fit.doubt, 0 if is_settled else cut_period_doubt(fit, stamps.printed_s))
+        base.notes += replace(fit, has_late_stamps=fit.has_late_stamps and not fit.outliers).notes
+        base.notes += doubt_notes("the time stamps", doubt, self._table.metadata.nominal_hz)
+        return fit
+
+    def _check_given_rate(self, column: int, given_hz: float) -> None:
+        """Say what the given rate overrides, because our own errors advise it."""
+        if self._is_constant(column):
+            return
+        try:
+            _, evidence, _ = self._stamps(column)
+        except RecordError:  # Stamps in an unknown unit contradict no rate.
+            return
+        try:
+            fit = explain(evidence)
+        except RecordError as error:
+            self._base.warnings.append(f"The given rate was used for all rows, but {error.cause}.")
+            return
+        if fit is None or len(fit.segments) > 1:
+            self._base.warnings.append(
+                "The given rate was used for all rows, but the time stamps have gaps or vary."
+            )
+        elif not RateRange.around(given_hz, NOTED_DOUBT).overlap(fit.rate):
+            self._base.notes.append(
+                f"The given rate was used, but the time stamps give {fit.rate.hz:.7g} Hz."
+            )
+
+
+def _open_rate(cause: str, rate: RateRange) -> RecordError:
+    high = f"to {rate.high_hz:.4g} Hz" if rate.high_hz < 100 * rate.low_hz else "Hz or more"
+    return RecordError(
+        f"{cause} to fix the sample rate, which may be {rate.low_hz:.4g} {high}", remedy=EVEN_REMEDY
+    )
+
+
+def _no_time_base(table: SampleTable) -> RecordError:
     if unread := [label for label in table.text_labels if is_time_name(label)]:
-        raise RecordError(
+        return RecordError(
             f"the column {unread[0]} holds no times in a form that is known",
             remedy="--sample-rate, or write the times as seconds or as 2024-03-01 12:00:00.125",
         )
-    raise RecordError(
+    return NoTimeBaseError(
         f"no time column and no sample rate; the columns are {column_labels(table)}",
         remedy="--sample-rate 6400, or name the time column with --time-column",
     )
-
-
-def _from_stamps(table: SampleTable, k: int, head: Floats, options: ReadOptions) -> TimeBase:
-    column, count = table.columns[k], table.cells.row_count
-    known = head[np.isfinite(head)]
-    if table.metadata.rate_hz and not np.diff(known).any():
-        return _from_rate(table, None)
-    if not known.size:
-        raise RecordError(f"the column {column.label} holds no times", remedy="--sample-rate")
-    unit_s, notes = _unit(column, known, table.metadata.rate_hz, options)
-    tail = table.cells.read(max(count - HEAD_ROWS, 0), count, [k])[0]
-    first = float(known[0])
-
-    def blocks() -> Iterator[Floats]:
-        for start in range(0, count, _STAMP_BLOCK):
-            stamps = table.cells.read(start, min(start + _STAMP_BLOCK, count), [k])[0]
-            yield (stamps - first) * unit_s
-
-    resolution_s = _rounding_step(np.concatenate([known, tail])) * unit_s
-    segments, more = segments_from_stamps(blocks(), resolution_s if resolution_s >= 1e-9 else 0.0)
-    # An oscilloscope counts from its trigger.
-    trigger_s = -first * unit_s if 0 < -first * unit_s <= segments[-1].end_s else None
-    return TimeBase(segments, trigger_s=trigger_s, notes=notes + more)
-
-
-def _disagreements(times: Sequence[SourceColumn], head: Floats) -> list[str]:
-    """Some tools give each channel a time column of its own, but a record has one time base."""
-    others = [
-        column.label
-        for column, stamps in zip(times, head, strict=True)
-        if (column.role, column.channel.unit) == ("unknown", times[0].channel.unit)
-        and not np.allclose(stamps, head[0], equal_nan=True)
-    ]
-    return [f"The time is {times[0].label}; {some_of(others)} differs and was not used."] * bool(
-        others
-    )
-
-
-def _declared_unit_s(column: SourceColumn, options: ReadOptions) -> float | None:
-    if column.role == "time":
-        return 1.0
-    name = column.channel.name.rpartition("/")[2]
-    return seconds_per(options.time_unit or column.channel.unit or (name if name[2:] else ""))
-
-
-def _epoch_unit_s(first: float, units_s: Iterable[float]) -> float | None:
-    low, high = _EPOCH_RANGE_S
-    return next((unit_s for unit_s in units_s if low < first * unit_s < high), None)
-
-
-def _is_spreadsheet_date(known: Floats) -> bool:
-    """As seconds, a step this small would be a rate of over 10 MHz."""
-    low, high = _SPREADSHEET_DAYS
-    return bool(low < known[0] < high and known[-1] - known[0] < 1e-7 * len(known))
-
-
-def _unit(
-    column: SourceColumn, known: Floats, rate_hz: float | None, options: ReadOptions
-) -> tuple[float, list[str]]:
-    """Return the length of the column's unit in seconds, and what was assumed."""
-    if unit_s := _declared_unit_s(column, options):
-        return unit_s, []
-    what = "The time" if column.channel.name else f"The time, taken from {column.label},"
-    if unit_s := _epoch_unit_s(known[0], _UNITS_S):
-        return unit_s, [f"{what} was read as counting from 1970 UTC."]
-    if _is_spreadsheet_date(known):
-        return 86_400.0, [f"{what} was read as a spreadsheet's count of days."]
-    steps = np.diff(known)
-    step = float(np.median(steps) or steps.mean()) if steps.size else 0.0
-    if rate_hz:
-        for unit_s in (*_UNITS_S, 1 / rate_hz):
-            if 0.5 < step * unit_s * rate_hz < 2:
-                return unit_s, []
-    if step > _LONGEST_STEP_IN_SECONDS:
-        raise RecordError(
-            f"the time in {column.label} has no unit and steps by {step:.6g}",
-            remedy="--time-unit s, ms, us or ns, or --sample-rate",
-        )
-    return 1.0, [f"{what} has no unit and was read as seconds."]
-
-
-def _rounding_step(stamps: Floats) -> float:
-    """Return the step to which the largest stamps were rounded, in print or as 32-bit numbers."""
-    sizes = np.abs(stamps[np.isfinite(stamps)])
-    sizes = sizes[(sizes > 1e-30) & (sizes < 1e30)]
-    if not sizes.size:
-        return 0.0
-    decades = np.floor(np.log10(sizes))
-    mantissas = sizes / 10**decades
-
-    def has_decimals(count: int) -> bool:
-        scaled = mantissas * 10.0**count
-        return bool((np.abs(scaled - np.rint(scaled)) <= 1e-15 * scaled).all())
-
-    decimals = next(filter(has_decimals, range(14)), 15)
-    step = 10.0 ** float(decades.max() - decimals)
-    if decimals > 6 and (sizes.astype(np.float32) == sizes).all():
-        return float(np.spacing(np.float32(sizes.max())))
-    return max(step, float(np.spacing(sizes.max())))
-
-
-def _start(column: SourceColumn, head: Floats, options: ReadOptions) -> Timestamp | None:
-    """Return the timestamp of the first row, if this column has a calendar."""
-    first = float(head[0])
-    if not abs(first) < 1e20:
-        return None
-    if column.role == "time":
-        return column.origin.later(first) if column.origin and column.origin.has_date else None
-    unit_s = _declared_unit_s(column, options)
-    if clock := TextClock.starting_at(split_since(column.channel.unit)[1], options):
-        return clock.origin.later(first * (unit_s or 1.0))
-    if unit_s is None and _is_spreadsheet_date(head[np.isfinite(head)]):
-        return _counted_from(_SPREADSHEET_ORIGIN, first, 86_400.0)
-    return _from_epoch(first, [unit_s] if unit_s else _UNITS_S)
-
-
-def _from_epoch(count: float, units_s: Iterable[float]) -> Timestamp | None:
-    unit_s = _epoch_unit_s(count, units_s)
-    return _counted_from(Timestamp(0, "utc"), count, unit_s) if unit_s else None
-
-
-def _counted_from(origin: Timestamp, count: float, unit_s: float) -> Timestamp:
-    """So large a count holds no more than microseconds, so the rest is rounding error."""
-    microseconds = round(Fraction(count) * round(unit_s * 1e9) / 1000)
-    return Timestamp(origin.ns + 1000 * microseconds, origin.clock)
-
-
-def _with_declared_start(base: TimeBase, table: SampleTable, options: ReadOptions) -> TimeBase:
-    text = table.metadata.start
-    try:
-        return replace(base, start=_from_epoch(float(text or 0), _UNITS_S))
-    except ValueError:
-        if clock := TextClock.starting_at(text, options):
-            return replace(base, start=clock.origin)
-    return replace(base, notes=[*base.notes, f"The start time {text[:40]!r} is no date."])
-
-
-def checked_segments(rows: Iterable[Sequence[float]], count: int) -> tuple[Segment, ...]:
-    """Return the segments that a file of ours lists, or none if they no longer fit its samples."""
-    try:
-        segments = [Segment(int(a), int(b), float(c), float(d), bool(e)) for a, b, c, d, e in rows]
-    except (ValueError, TypeError, OverflowError):
-        return ()
-    is_valid = (
-        bool(segments)
-        and (segments[0].first, segments[0].start_s, segments[-1].stop) == (0, 0, count)
-        and all(each.count > 0 and 1e-9 < each.rate_hz < math.inf for each in segments)
-        and all(a.stop == b.first and a.start_s <= b.start_s < 1e12 for a, b in pairwise(segments))
-    )
-    return tuple(segments) if is_valid else ()
