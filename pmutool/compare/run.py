@@ -80,7 +80,7 @@ def compare(
         duration_s=record.duration_s,
         methods=tuple(MethodRun(m, run_times_s.get(m), declined.get(m)) for m in chosen),
         groups=tuple(scorer.scores() for scorer in scorers.values()),
-        notes=tuple(dict.fromkeys([*measured.survey.notes, *notes])),
+        notes=tuple(dict.fromkeys([*measured.survey.notes, *notes, *measured.bad_data.notes()])),
     )
 
 

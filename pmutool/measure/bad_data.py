@@ -32,6 +32,8 @@ class BadData:
         self._survey, self._raw = surveyed, surveyed.record
         self.record = replace(self._raw, source=self)
         self._groups = {m.index: g for g in surveyed.groups for m in g.members if m.live}
+        self._witness = next((g for g in surveyed.groups if g.quantity == "voltage"), None)
+        """A stall of the whole recorder shows best on a voltage. Every search includes this one."""
         self._searched: dict[int, tuple[int, int]] = {}
         """By channel, a range of samples that need not be searched again."""
         self._long_flats: dict[int, tuple[int, int]] = {}
@@ -95,8 +97,15 @@ class BadData:
         self, start: int, stop: int, channels: Sequence[int], new: list[int]
     ) -> Floats:
         """Return the samples as stored, after searching the groups of the `new` channels."""
-        groups = {self._groups[channel].name: self._groups[channel] for channel in new}.values()
-        members = {member.index: member for g in groups for member in g.members if member.live}
+        groups = {self._groups[channel].name: self._groups[channel] for channel in new}
+        if self._witness:
+            groups[self._witness.name] = self._witness
+        members = {
+            member.index: member
+            for group in groups.values()
+            for member in group.members
+            if member.live and not self._is_searched(member.index, start, stop)
+        }
         rows = [*channels, *(index for index in members if index not in channels)]
         stretches = [s for s in self._survey.stretches if start < s.stop and s.first < stop]
         reach = round(3 * max((s.rate_hz for s in stretches), default=0) / self._survey.nominal_hz)
@@ -143,7 +152,7 @@ class BadData:
         for row in np.unique(rows[stuck]).tolist():
             self._add("stuck", members[row], spans[stuck & (rows == row)])
         for row, span in zip(rows[stuck].tolist(), spans[stuck], strict=True):
-            self._add_stall(stretch, self._groups[members[row].index], span, 1 + cycle / 32)
+            self._add_stall(stretch, self._groups[members[row].index], span, 2 + cycle / 32)
         for row in np.unique(rows[clipped]).tolist():
             member, crests = members[row], spans[clipped & (rows == row)]
             self._add("clipped", member, crests[~self._is_stuck(member, crests)], round(cycle))
@@ -158,8 +167,9 @@ class BadData:
         return touches(middles, middles, self._found["stuck"].get(member.index, _NONE))
 
     def _add_stall(self, stretch: Stretch, group: Group, span: Integers, slack: float) -> None:
-        """Add the group's flats that coincide with a stuck one, even at a crest or at zero."""
-        for member in group.members:
+        """Add the flats that coincide with a group's stuck one, even at a crest or at zero."""
+        groups = self._survey.groups if group is self._witness else [group]
+        for member in (member for each in groups for member in each.members):
             if member.live and not self._is_stuck(member, span[None])[0]:
                 flat = np.array(self._whole_flat(stretch, member.index, int(span.mean())))
                 if (np.abs(flat - span) <= slack).all() and flat[1] > flat[0]:

@@ -61,6 +61,15 @@ def test_a_stall_also_hides_the_phase_that_is_at_zero():
     assert missing.sum() == 60
 
 
+def test_a_stall_also_hides_a_light_load():
+    samples = np.vstack([stepped([]), np.rint(stepped([]) / 40)])
+    samples[:, 640:670] = samples[:, 640:641]
+    channels = dict(zip(["va", "vb", "vc", "ia", "ib", "ic"], samples, strict=True))
+    record = measure(Record.from_arrays(channels, sample_rate_hz=3200)).record
+    assert np.isnan(record.analog(640, 670, [3, 4, 5])).all()
+    assert np.isfinite(record.analog(0, 635)).all()
+
+
 def test_a_sag_is_measured_across_stuck_samples():
     samples = sag(phasors("B", 0.5), 0.2, 0.4)
     samples[:, 950:990] = samples[:, 950:951]
