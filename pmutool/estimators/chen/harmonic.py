@@ -59,7 +59,7 @@ class HarmonicEstimator(WindowEstimator):
 
     defaults = HarmonicParameters()
     parameters: HarmonicParameters
-    stack_values = 1 << 11
+    stack_values = 1 << 12
     # A shorter window cannot tell DC offset from the fundamental.
     shortest_cycles = 1.0
 

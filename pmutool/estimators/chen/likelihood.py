@@ -85,6 +85,16 @@ def harmonic_ml(
     return Fit(radians, phase_rad, _cost(misfit, length, unknowns))
 
 
+def dft_start(windows: Complexes, nominal_rad: float) -> Fundamental:
+    """Return a rough estimate from two one-cycle DFTs, for windows of 1.5 cycles or more."""
+    cycle = round(2 * np.pi / nominal_rad)
+    lag, middle = min(cycle, windows.shape[1] - cycle), (cycle + 1) / 2
+    taps = np.exp(-1j * nominal_rad * (np.arange(1, cycle + 1) - middle))
+    first, second = windows[:, :cycle] @ taps, windows[:, lag : lag + cycle] @ taps
+    radians = nominal_rad + np.angle(second * first.conj() * np.exp(-1j * nominal_rad * lag)) / lag
+    return Fundamental(radians, np.angle(first) - radians * middle)
+
+
 def leading_amplitudes(windows: Complexes, radians: Floats, orders: Sequence[int]) -> Complexes:
     """Return the amplitudes of the first two orders, fitted with as many more as each row needs.
 

@@ -8,7 +8,7 @@ from pmutool.arrays import Complexes
 from pmutool.estimators.base import About
 from pmutool.estimators.chen import published
 from pmutool.estimators.chen.harmonic import HarmonicEstimator, HarmonicParameters
-from pmutool.estimators.chen.likelihood import harmonic_ml
+from pmutool.estimators.chen.likelihood import dft_start, harmonic_ml
 from pmutool.estimators.chen.published import Fundamental
 from pmutool.estimators.parameters import parameter
 
@@ -91,6 +91,10 @@ class HarmonicMl(Music):
     )
 
     def fit(self, windows: Complexes) -> Fundamental:
+        if self.parameters.condition and self.parameters.window_cycles >= _ONE_MODEL_FROM_CYCLES:
+            # The steps need only a rough start, and MUSIC would take longer than they do.
+            start = dft_start(windows, self.nominal_rad)
+            return Fundamental(*harmonic_ml(windows, start, self.orders, locked=False)[:2])
         start = super().fit(windows)
         fits = [harmonic_ml(windows, start, orders, locked=lock) for orders, lock in self._models()]
         best = np.argmin([fit.cost for fit in fits], axis=0)
@@ -100,8 +104,6 @@ class HarmonicMl(Music):
         """Return the orders of each model to try, and whether its phases are locked."""
         if not self.parameters.condition:
             return [(self.orders, True)]
-        if self.parameters.window_cycles >= _ONE_MODEL_FROM_CYCLES:
-            return [(self.orders, False)]
         lowest = (self.orders[:count] for count in (1, 2, 4, None))
         free = dict.fromkeys([self.given_orders, *lowest])
         return [(self.given_orders, True), *((orders, False) for orders in free)]
