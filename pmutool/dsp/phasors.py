@@ -13,6 +13,8 @@ FREQUENCY_RANGE_PU = (0.5, 1.5)
 
 # Linear interpolation between this many points of a two-cycle window's response errs by 1e-5.
 _RESPONSE_POINTS = 257
+# Windows are copied out in stacks of this many samples a channel, which stay in the cache.
+_STACK_SAMPLES = 1 << 15
 
 
 def usable_pu(frequency_pu: Floats) -> Floats:
@@ -47,7 +49,9 @@ class PhasorFilter:
         samples gives NaN.
         """
         starts = centred_starts(positions, self.length)
-        parts = gather(samples, starts, self.length) @ self._taps
+        size = max(_STACK_SAMPLES // self.length, 1)
+        stacks = (starts[first : first + size] for first in range(0, max(starts.size, 1), size))
+        parts = np.concatenate([gather(samples, s, self.length) @ self._taps for s in stacks], -2)
         gain = np.interp(frequency_pu, self._grid_pu, self._gain)
         image = np.interp(frequency_pu, self._grid_pu, self._image)
         at_middle = parts[..., 0] / (gain + image) + 1j * (parts[..., 1] / (gain - image))
