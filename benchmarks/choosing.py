@@ -4,6 +4,7 @@ python -m benchmarks.choosing [METHOD...]
 """
 
 import math
+import re
 import sys
 
 from benchmarks.robust import figures
@@ -14,18 +15,6 @@ from pmutool.estimators.settings import EstimateSettings
 # Shorter and slower signals than those of `pmutool compliance`, so that all methods take minutes.
 CONDITIONS = Conditions(sample_rate_hz=3200, observation_s=1.0)
 TRIALS = 70
-LETTERS = {
-    "frequency": "f",
-    "voltage-magnitude": "v",
-    "current-magnitude": "v",
-    "harmonics": "h",
-    "out-of-band": "o",
-    "amplitude-modulation": "m",
-    "phase-modulation": "m",
-    "ramp": "r",
-    "amplitude-step": "s",
-    "phase-step": "s",
-}
 COLUMNS = {
     "sags: worst FE, mHz": "sag FE, mHz",
     "sags: worst unflagged FE, mHz": "unflagged FE, mHz",
@@ -36,9 +25,10 @@ COLUMNS = {
 
 
 def verdict(settings: EstimateSettings) -> str:
-    """Return "pass", or the letters of the tests that fail."""
-    failed = [LETTERS[check.test] for check in run_compliance(settings, CONDITIONS).failures]
-    return " ".join(dict.fromkeys(failed)) or "**pass**"
+    """Return the kinds of test that fail, such as "step" for a phase step."""
+    failed = [check.test for check in run_compliance(settings, CONDITIONS).failures]
+    kinds = (re.sub("^(amplitude|phase|voltage|current)-", "", test) for test in failed)
+    return ", ".join(dict.fromkeys(kinds)) or "none"
 
 
 def cell(value: float) -> str:
@@ -46,7 +36,7 @@ def cell(value: float) -> str:
 
 
 def main(methods: list[str]) -> None:
-    print("| method | class P | class M |", " | ".join(COLUMNS.values()), "|")
+    print("| method | class P fails | class M fails |", " | ".join(COLUMNS.values()), "|")
     print("|---|---|---|" + "--:|" * len(COLUMNS))
     for method in methods:
         classes = [verdict(EstimateSettings.choose(method, performance_class=c)) for c in "PM"]

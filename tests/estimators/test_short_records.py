@@ -109,3 +109,17 @@ def test_the_phasors_of_an_offset_current_are_right_or_flagged():
     assert error.max() > 0.02
     assert valid.mean() > 0.5
     assert error[valid].max() < 0.0105
+
+
+@pytest.mark.parametrize("method", ["aclms", "zpdft", "ml"])
+def test_windows_between_close_edges_do_not_depend_on_the_block_size(method, monkeypatch):
+    events = tuple(Event(s, (Sag("C", 0.6, duration_s=0.068),)) for s in (0.3, 0.9, 1.33, 1.9))
+    scenario = replace(NOISY, duration_s=2.2, sample_rate_hz=810, snr_db=70, events=events)
+    whole = outcome_of(scenario, method)
+    monkeypatch.setattr("pmutool.record.BLOCK_VALUES", 100)
+    pieced = outcome_of(scenario, method)
+    assert pieced.blocks > whole.blocks
+    assert whole.valid[whole.between(0.31, 0.35)].all()
+    np.testing.assert_array_equal(pieced.quality, whole.quality)
+    np.testing.assert_allclose(pieced.frequency_hz, whole.frequency_hz, atol=1e-6)
+    np.testing.assert_allclose(pieced.rocof_hz_per_s, whole.rocof_hz_per_s, atol=1e-4)
