@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import psutil
+import pyarrow as pa
 import pyarrow.dataset as ds
 
 import pmutool
@@ -87,6 +88,10 @@ def start(scratch: Path) -> None:
         print(f"{name}: {best[name]:.2f} s, {ratio:.2f} times the imports; target {target}")
 
 
+def rows_of(table: Path) -> pa.Table:
+    return ds.dataset(table).to_table().sort_by("record")
+
+
 def archive(scratch: Path) -> None:
     records = make_archive(scratch / "archive", RECORDS)
     estimate = (*PMUTOOL, "estimate", records, "-o")
@@ -95,9 +100,7 @@ def archive(scratch: Path) -> None:
     two_s = seconds_of(*estimate, scratch / "two", "-j", 2)
     again_s = seconds_of(*estimate, scratch / "one")
     equal = all(
-        ds.dataset(scratch / "one" / name)
-        .to_table()
-        .equals(ds.dataset(scratch / "two" / name).to_table())
+        rows_of(scratch / "one" / name).equals(rows_of(scratch / "two" / name))
         for name in ("frequency", "phasors", "sags", "sag_stages", "records")
     )
     print(

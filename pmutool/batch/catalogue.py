@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import count
 
+from pmutool.batch.discover import Found
 from pmutool.batch.job import Job
 from pmutool.batch.moves import Address, find_moves
 from pmutool.batch.sources import Source
@@ -76,6 +77,12 @@ class Catalogue:
             if not entry or entry.origin.stamp != stamp or entry.settings != part.settings:
                 return False
         return True
+
+    def in_stored_order(self, found: list[Found]) -> list[Found]:
+        """Put the records of each file together, so that a rerun need not rewrite it many times."""
+        shelf = max(self.own.values(), key=lambda each: each.last)
+        entries, last = shelf.entries, shelf.last
+        return sorted(found, key=lambda f: entries[f.name].file if f.name in entries else last)
 
     def name(self, sources: Sequence[Source]) -> list[Source]:
         """Return the sources, each under a name that no other record in the folder has.

@@ -20,8 +20,8 @@ from pmutool.results.table import Row
 from pmutool.results.writer import FolderWriter, open_folder, say_nothing
 from pmutool.wording import counted
 
-# Summaries are fetched for so many records at once, as those of one file may be far apart in a run.
-_SUMMARIES_AT_ONCE = 10_000
+# The stored summaries of so many records are in memory at once, at about 5 kB each.
+_SUMMARIES_AT_ONCE = 5000
 
 
 @contextmanager
@@ -59,7 +59,8 @@ class BatchRun:
         self.passed_over = search.passed_over
         del search
         named = iter(self._catalogue.name([each for each in found if isinstance(each, Source)]))
-        self.found = [next(named) if isinstance(each, Source) else each for each in found]
+        found = [next(named) if isinstance(each, Source) else each for each in found]
+        self.found = self._catalogue.in_stored_order(found)
 
     def summaries(
         self,

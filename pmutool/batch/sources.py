@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
     from pmutool.formats.zipped import Unpacked
 
-_CHUNK_BYTES = 1 << 20
+_CHUNK_BYTES = 1 << 16
 
 
 @dataclass(frozen=True, slots=True)

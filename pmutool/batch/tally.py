@@ -1,6 +1,7 @@
 """The summary of a whole run, in memory that does not grow with the number of records."""
 
 import re
+from bisect import insort
 from collections import Counter
 from dataclasses import dataclass, field
 from typing import Any
@@ -58,8 +59,8 @@ class Tally:
         record = {"record": summary["record"]}
         if events := summary.get("sags"):
             self.events.update(event["kind"] for event in events)
-            self.worst_events.append({**record, **max(events, key=_departure_pu)})
-            self.worst_events.sort(key=lambda event: (-_departure_pu(event), event["record"]))
+            deepest = {**record, **max(events, key=_departure_pu)}
+            insort(self.worst_events, deepest, key=lambda e: (-_departure_pu(e), e["record"]))
             del self.worst_events[LISTED:]
         for worst in worst_of_each_bus(summary):
             self.verdicts[worst["verdict"]] += 1

@@ -28,7 +28,7 @@ from pmutool.results.shelf import FULL_RECORDS, FULL_ROWS, Share, Shelf
 from pmutool.results.table import Table
 
 _VERSION_1_STAMP = "version 1"
-_VERSION_1_BOOKKEEPING = ("names", "paths", "parts", "done")
+_VERSION_1_BOOKKEEPING = ("names", "paths", "parts", "done", "scratch")
 
 
 def outline_of(file: str, start_time_ns: int | None, samples: int) -> str:

@@ -69,6 +69,11 @@ class Shelf:
         """By record."""
         self._files: dict[int, list[Entry]] = {}
 
+    @property
+    def last(self) -> int:
+        """The number of the file that takes new records."""
+        return max(self._files, default=1)
+
     def path_of(self, number: int) -> Path:
         return self.directory / file_name(number, self.key)
 
@@ -113,7 +118,7 @@ class Shelf:
                 drafts[number] = Draft(number, kept, sum(entry.rows for entry in kept.values()))
             return drafts[number]
 
-        last = max(self._files, default=1)
+        last = self.last
         for record, share in changes.items():
             home = None
             if old := self.entries.get(record):

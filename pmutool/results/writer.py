@@ -118,13 +118,16 @@ class FolderWriter:
                 raise OutputError(cause, path=self.root, remedy="run again to mend it") from None
 
     def prepare(self, tables: list[Table]) -> None:
-        shutil.rmtree(self.scratch.parent, ignore_errors=True)  # What killed runs have left.
+        version = read_version(self.root)
+        if version == 1:
+            migration.remove_version_1_bookkeeping(self.root)
+        for left in self.scratch.parent.glob("*"):  # By runs that were killed.
+            shutil.rmtree(left, ignore_errors=True)
         self.scratch.mkdir(parents=True)
         # From here on, release 1.0 refuses the folder.
-        if read_version(self.root) != SCHEMA_VERSION:
+        if version != SCHEMA_VERSION:
             with atomic_path(self.root / MARKER) as scratch:
                 scratch.write_text(json.dumps({"version": SCHEMA_VERSION}) + "\n")
-        migration.remove_version_1_bookkeeping(self.root)
         shared: dict[Any, Any] = {}
         for table in {each.name: each for each in (*TABLES, SUMMARIES, *tables)}.values():
             directory = self.root / table.name

@@ -159,7 +159,8 @@ def test_a_run_that_is_stopped_leaves_no_litter_and_whole_json(tmp_path, jobs, s
         env=os.environ | {"TMPDIR": str(temporary)},
     )
     wait_for(lambda: any(temporary.glob("**/*.dat")) and any(output.glob(".pmutool/scratch/*/*")))
-    process.send_signal(signal.Signals[stop])
+    # A terminal sends Ctrl-C to the workers too.
+    (os.killpg if stop == "SIGINT" else os.kill)(process.pid, signal.Signals[stop])
     summary, errors = process.communicate(timeout=30)
     assert process.returncode == 128 + signal.Signals[stop]
     assert "Traceback" not in errors
