@@ -7,6 +7,7 @@ import shutil
 import pytest
 
 from tests.cli.running import pmutool_cli, table_in
+from tests.formats.test_recipe import parsed, toy_file  # noqa: F401
 
 NAMES = ["c.h5", "d.csv", "north/trip.cfg", "south/old/b.cff", "south/trip.cfg"]
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs links")
@@ -122,3 +123,20 @@ def test_a_file_that_is_absent_for_now_keeps_its_rows(archive, out, tmp_path, ab
     assert set(table_in(out, "sags").record) == set(table_in(out, "frequency").record) == set(NAMES)
     (tmp_path / "away").rename(gone)
     assert json.loads(pmutool_cli(*command).stdout)["counts"]["unchanged"] == 5
+
+
+@pytest.mark.usefixtures("parsed")
+def test_a_file_of_several_records_may_gain_and_lose_some(tmp_path, out):
+    def records_after(*parts):
+        toy_file(tmp_path / "x.toy", *parts)
+        result = pmutool_cli("sags", tmp_path / "x.toy", "-o", out)
+        return sorted(table_in(out, "records").record), "are removed" in result.stderr
+
+    assert records_after("a") == (["x.toy"], False)
+    assert records_after("a", "b") == (["x.toy/a", "x.toy/b"], True)
+    assert records_after("a", "b", "c") == (["x.toy/a", "x.toy/b", "x.toy/c"], False)
+    assert records_after("a", "c") == (["x.toy/a", "x.toy/c"], True)
+    moved = (tmp_path / "x.toy").rename(tmp_path / "out/x.toy")
+    assert pmutool_cli("sags", moved / "c", "-o", out).exit_code == 0
+    assert pmutool_cli("sags", moved, "-o", out).exit_code == 0
+    assert sorted(table_in(out, "records").record) == ["x.toy/a", "x.toy/c"]
