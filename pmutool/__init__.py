@@ -14,10 +14,12 @@ from pmutool.version import __version__
 if TYPE_CHECKING:
     from pmutool.api import check_kcl, estimate, find_sags, info, list_records, read, write
     from pmutool.estimators.registry import describe_methods
+    from pmutool.estimators.user.register import register_method
     from pmutool.formats.comtrade.loaded import from_comtrade
     from pmutool.record import Channel, Record, StatusChannel
-    from pmutool.results.sink import Tables
+    from pmutool.results.in_memory import Tables
     from pmutool.sags import SagSettings
+    from pmutool.vectors import alpha_beta, clarke, noncircularity
 
 __all__ = [
     "Channel",
@@ -32,33 +34,42 @@ __all__ = [
     "Tables",
     "UsageError",
     "__version__",
+    "alpha_beta",
     "check_kcl",
+    "clarke",
     "describe_methods",
     "estimate",
     "find_sags",
     "from_comtrade",
     "info",
     "list_records",
+    "noncircularity",
     "read",
+    "register_method",
     "write",
 ]
 
 _HOMES = {
     "api": ("check_kcl", "estimate", "find_sags", "info", "list_records", "read", "write"),
     "estimators.registry": ("describe_methods",),
+    "estimators.user.register": ("register_method",),
     "formats.comtrade.loaded": ("from_comtrade",),
     "record": ("Channel", "Record", "StatusChannel"),
-    "results.sink": ("Tables",),
+    "results.in_memory": ("Tables",),
     "sags": ("SagSettings",),
+    "vectors": ("alpha_beta", "clarke", "noncircularity"),
 }
+_SUBPACKAGES = ("compare", "compliance", "report", "synth")
 
 if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> object:
+        if name in _SUBPACKAGES:
+            return import_module(f"pmutool.{name}")
         for home, names in _HOMES.items():
             if name in names:
                 return getattr(import_module(f"pmutool.{home}"), name)
         raise AttributeError(f"module 'pmutool' has no attribute {name!r}")
 
     def __dir__() -> list[str]:
-        return __all__
+        return [*__all__, *_SUBPACKAGES]

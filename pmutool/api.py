@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from pmutool.analysis import Analysis
+from pmutool.channels.groups import Group
 from pmutool.channels.site import Site, load_sites, parse_buses
 from pmutool.channels.survey import SurveyOptions, survey
 from pmutool.conversion import convert_record
@@ -16,11 +17,13 @@ from pmutool.estimators.registry import DEFAULT_METHOD
 from pmutool.estimators.settings import EstimateSettings, Rate
 from pmutool.formats.registry import list_parts
 from pmutool.kcl.settings import KclSettings
+from pmutool.measure import Measurements
 from pmutool.measure.describe import describe
 from pmutool.options import DateOrder, ReadOptions, Side, TimeUnit
 from pmutool.reading import open_record
 from pmutool.record import Record
-from pmutool.results.sink import MemorySink, Tables
+from pmutool.results.in_memory import Tables
+from pmutool.results.sink import MemorySink
 from pmutool.sags import SagSettings
 
 AnyPath = str | PathLike[str]
@@ -155,6 +158,19 @@ def _sites(config: AnyPath | None) -> tuple[Site, ...]:
 
 def kcl_settings(buses: Buses, tolerance_pu: float) -> KclSettings:
     return KclSettings(parse_buses(buses), tolerance_pu)
+
+
+def groups_named(measured: Measurements, names: Sequence[str]) -> list[Group]:
+    """Return the groups that have these names, or all. Three-phase voltages come first."""
+    for name in names:
+        if measured.groups and not any(group.answers_to(name) for group in measured.groups):
+            raise UsageError(
+                f"no group with a waveform is called {name!r}",
+                path=measured.record.path,
+                remedy=f"one of {', '.join(group.name for group in measured.groups)}",
+            )
+    wanted = [g for g in measured.groups if not names or any(map(g.answers_to, names))]
+    return sorted(wanted, key=lambda group: (group.quantity != "voltage", group.wiring == "single"))
 
 
 def _checked(record: Record) -> Record:

@@ -29,6 +29,11 @@ def keep_lean() -> None:
     sys.meta_path.insert(0, _WithoutPandas())
 
 
+def allow_pandas() -> None:
+    """Call this before a user's code runs, which may need pandas."""
+    sys.meta_path[:] = [each for each in sys.meta_path if not isinstance(each, _WithoutPandas)]
+
+
 class _WithoutPandas:
     """comtrade and pyarrow import pandas if they can, which takes longer than a record does."""
 

@@ -4,10 +4,17 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from pmutool.estimators.registry import REGISTERED
 from tests import manifest
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def _forget_registered_methods():
+    yield
+    REGISTERED.clear()
 
 
 @pytest.fixture(scope="session")

@@ -34,7 +34,8 @@ Json = Annotated[bool, Option("--json", help="Print the summary as JSON, and not
 Quiet = Annotated[bool, Option("--quiet", "-q", help="Print only warnings and errors.")]
 Overwrite = Annotated[bool, Option("--force", help="Replace files that exist.")]
 Method = Annotated[
-    str, Option("--method", "-m", metavar="NAME", help="The estimator; see `pmutool methods`.")
+    str,
+    Option("--method", "-m", metavar="NAME", help="See `pmutool methods`; or FILE.py:NAME."),
 ]
 ReportRate = Annotated[
     str | None,

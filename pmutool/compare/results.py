@@ -3,10 +3,12 @@
 A report counts as unflagged if it has no flag but `KCL_LIFTED`, which casts no doubt on it.
 """
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any, NamedTuple
 
 from pmutool.arrays import Floats, Integers
+from pmutool.notebook import html_table, html_text
+from pmutool.wording import counted, some_of
 
 
 class PlottedReports(NamedTuple):
@@ -46,7 +48,7 @@ class Score:
     """The distance from the group's first method. For that method it is None."""
     errors: Errors | None
     """The distance from the truth, where that is known."""
-    track: PlottedReports
+    track: PlottedReports = field(repr=False)
 
 
 @dataclass(frozen=True)
@@ -56,7 +58,7 @@ class GroupScores:
     unit: str
     scores: tuple[Score, ...]
     """One for each method that can use the group, in the order given."""
-    truth: PlottedReports | None
+    truth: PlottedReports | None = field(repr=False)
 
 
 @dataclass(frozen=True)
@@ -76,6 +78,23 @@ class Comparison:
     groups: tuple[GroupScores, ...]
     """Voltages first."""
     notes: tuple[str, ...]
+
+    def __repr__(self) -> str:
+        methods = some_of([run.method for run in self.methods], 8)
+        return f"<Comparison of {methods} on {self.record!r}: {counted(len(self.groups), 'group')}>"
+
+    def _repr_html_(self) -> str:
+        figures = ("method", "reports", "unflagged", "mean_frequency_hz", "spread_hz")
+        header = ("group", *figures, "disagreement.worst_hz", "errors.worst_hz")
+        rows = [
+            [group.group, *(getattr(score, name) for name in figures)]
+            + [each and each.worst_hz for each in (score.disagreement, score.errors)]
+            for group in self.groups
+            for score in group.scores
+        ]
+        declined = [f"Declined: {run.declined}." for run in self.methods if run.declined]
+        notes = "".join(map(html_text, [*declined, *self.notes]))
+        return html_text(self.record) + html_table(header, rows) + notes
 
     def as_dict(self) -> dict[str, Any]:
         """Return all but the tracks, ready for JSON."""

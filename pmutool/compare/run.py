@@ -7,7 +7,8 @@ from functools import partial
 
 import numpy as np
 
-from pmutool.api import AnyPath, Buses, survey_options
+from pmutool.api import AnyPath, Buses, groups_named, survey_options
+from pmutool.arguments import as_list, checked
 from pmutool.arrays import Floats
 from pmutool.channels.groups import Group
 from pmutool.channels.site import parse_buses
@@ -15,7 +16,7 @@ from pmutool.compare.results import Comparison, MethodRun
 from pmutool.compare.scoring import GroupReports, GroupScorer
 from pmutool.errors import NothingToAnalyseError, PmutoolError, UsageError
 from pmutool.estimators.base import PerformanceClass
-from pmutool.estimators.registry import METHODS, method_named
+from pmutool.estimators.registry import all_methods, method_named
 from pmutool.estimators.runner import Plan, plan
 from pmutool.estimators.settings import EstimateSettings, Rate
 from pmutool.kcl.check import buses_of
@@ -23,6 +24,7 @@ from pmutool.kcl.settings import KclSettings
 from pmutool.measure import Measurements, measure
 from pmutool.options import Side
 from pmutool.record import Record
+from pmutool.sags import SagSettings
 from pmutool.synth import Scenario, scenario_of, truth_at
 from pmutool.wording import some_of
 
@@ -32,6 +34,7 @@ DEFAULT_METHODS = ("robust", "dft", "aclms", "ml", "cond-ml", "iwls", "zpdft")
 _WITH_KCL = "+kcl"
 
 
+@checked
 def compare(
     record: Record,
     methods: Sequence[str] = DEFAULT_METHODS,
@@ -41,8 +44,10 @@ def compare(
     window_cycles: float | None = None,
     performance_class: PerformanceClass = "P",
     params: Mapping[str, object] | None = None,
+    kcl: bool = False,
     buses: Buses = (),
     tolerance_pu: float = KclSettings.tolerance_pu,
+    sag_settings: SagSettings | None = None,
     truth: Scenario | None = None,
     config: AnyPath | None = None,
     nominal_hz: float | None = None,
@@ -51,22 +56,52 @@ def compare(
 ) -> Comparison:
     """Run several methods on a record, and score them against the first and against the truth.
 
-    A method is a name, a name with "+kcl", or "all". `window_cycles` and each of `params` go to
-    the methods that have such a parameter. `groups` names groups, or a channel of each; the
-    default is all of them. `truth` defaults to the scenario that `pmutool synth` stored beside
-    the record. `on_progress` is called with the share that is done.
+    Parameters
+    ----------
+    record : Record
+    methods : str or list of str
+        Each is a name, a name with "+kcl", or "all". The first is the reference.
+    groups : str or list of str
+        Names of groups, or of a channel in each. The default is all of them.
+    window_cycles, params
+        As in `estimate`. Each goes to the methods that have such a parameter.
+    kcl : bool
+        Run every method as with "+kcl".
+    rate, performance_class, buses, tolerance_pu, config, nominal_hz, side
+        As in `estimate`.
+    sag_settings : SagSettings, optional
+        It changes no score. It is taken so that one set of keywords serves `estimate` too.
+    truth : Scenario, optional
+        The default is the scenario that ``pmutool synth`` stored beside the record.
+    on_progress : callable, optional
+        It is called with the share that is done, from 0 to 1.
+
+    Returns
+    -------
+    Comparison
+        Its `groups` have a score for each method, and `as_dict` gives what ``--json`` prints.
+
+    Examples
+    --------
+    >>> result = compare(pmutool.read("samples/record.cfg"), ["robust", "aclms"])
+    >>> [(score.method, score.errors.worst_hz < 0.05) for score in result.groups[0].scores]
+    [('robust', True), ('aclms', True)]
     """
     given = dict(params or {}) | ({} if window_cycles is None else {"window_cycles": window_cycles})
-    chosen = _settings(_listed(methods), given, rate, performance_class)
+    labels = as_list(methods)
+    every, problems = all_methods() if "all" in labels else ([], [])
+    labels = [each for label in labels for each in (every if label == "all" else [label])]
+    chosen = _settings(labels, given, rate, performance_class, kcl)
     kcl_settings = KclSettings(parse_buses(buses), tolerance_pu)
     measured = measure(record, survey_options(config, nominal_hz, side))
-    wanted = _groups(measured, _listed(groups))
+    wanted = groups_named(measured, as_list(groups))
     plans, declined, notes = _plans(measured, chosen, kcl_settings, wanted)
     try:
         truth = truth or scenario_of(record)
     except PmutoolError as error:
         notes.append(f"The stored truth is left out: {error.cause}.")
 
+    notes += problems
     scorers = {}
     for group in wanted:
         if serving := [label for label, each in plans.items() if _serves(each, group)]:
@@ -84,19 +119,17 @@ def compare(
     )
 
 
-def _listed(names: Sequence[str]) -> Sequence[str]:
-    return [names] if isinstance(names, str) else names
-
-
 def _settings(
     methods: Sequence[str],
     given: Mapping[str, object],
     rate: Rate,
     performance_class: PerformanceClass,
+    kcl: bool,
 ) -> dict[str, EstimateSettings]:
     """Return each method's settings by its label."""
     chosen, unused = {}, set(given)
-    for label in [each for name in methods for each in (METHODS if name == "all" else [name])]:
+    sources: dict[str, str] = {}
+    for label in methods:
         method = label.removesuffix(_WITH_KCL)
         own = {each.name for each in fields(method_named(method).defaults)} & given.keys()
         unused -= own
@@ -105,8 +138,11 @@ def _settings(
             rate=rate,
             performance_class=performance_class,
             params={name: given[name] for name in own},
-            kcl=label != method,
+            kcl=kcl or label != method,
         )
+        if sources.setdefault(settings.label, method) != method:
+            cause = f"{sources[settings.label]} and {method} are both called {settings.label}"
+            raise UsageError(cause, remedy="another name for one of the functions")
         chosen[settings.label] = settings
     if not chosen:
         raise UsageError("there is no method to compare", remedy="see `pmutool methods`")
@@ -116,18 +152,6 @@ def _settings(
             remedy="see `pmutool methods`",
         )
     return chosen
-
-
-def _groups(measured: Measurements, names: Sequence[str]) -> list[Group]:
-    for name in names:
-        if measured.groups and not any(group.answers_to(name) for group in measured.groups):
-            raise UsageError(
-                f"no group with a waveform is called {name!r}",
-                path=measured.record.path,
-                remedy=f"one of {', '.join(group.name for group in measured.groups)}",
-            )
-    wanted = [g for g in measured.groups if not names or any(map(g.answers_to, names))]
-    return sorted(wanted, key=lambda group: (group.quantity != "voltage", group.wiring == "single"))
 
 
 def _serves(planned: Plan, group: Group) -> bool:

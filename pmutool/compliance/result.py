@@ -8,6 +8,8 @@ from pmutool.arrays import Floats
 from pmutool.compliance.bench import Conditions
 from pmutool.compliance.limits import METRICS
 from pmutool.estimators.settings import EstimateSettings
+from pmutool.notebook import html_table, html_text
+from pmutool.wording import counted
 
 
 @dataclass(frozen=True)
@@ -85,4 +87,23 @@ class Compliance:
         return not self.failures
 
     def check(self, test: str, metric: str) -> Check:
-        return {(each.test, each.metric): each for each in self.checks}[test, metric]
+        checks = {(each.test, each.metric): each for each in self.checks}
+        if (test, metric) not in checks:
+            known = [m for t, m in checks if t == test] or dict.fromkeys(t for t, _ in checks)
+            raise KeyError(f"there is no check {metric!r} of {test!r}, only {', '.join(known)}")
+        return checks[test, metric]
+
+    def __repr__(self) -> str:
+        return f"<Compliance of {self._verdict}>"
+
+    def _repr_html_(self) -> str:
+        header = ("test", "metric", "worst", "limit", "unit", "passed", "at")
+        rows = [[getattr(check, name) for name in header] for check in self.checks]
+        notes = "".join(map(html_text, self.notes))
+        return html_text(self._verdict) + html_table(header, rows) + notes
+
+    @property
+    def _verdict(self) -> str:
+        outcome = f"fails {len(self.failures)} of" if self.failures else "passes"
+        run = f"{self.settings.label} in class {self.settings.performance_class}"
+        return f"{run}: {outcome} {counted(len(self.checks), 'check')}"

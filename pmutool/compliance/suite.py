@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection, Mapping
 
+from pmutool.arguments import as_list, checked
 from pmutool.compliance import steps, sweeps
 from pmutool.compliance.bench import Bench, Conditions
 from pmutool.compliance.result import Check, Compliance, Curve
@@ -25,6 +26,7 @@ TESTS = {
 }
 
 
+@checked
 def check_compliance(
     method: str = DEFAULT_METHOD,
     *,
@@ -36,7 +38,33 @@ def check_compliance(
     tests: Collection[str] = (),
     on_test: Callable[[str], None] | None = None,
 ) -> Compliance:
-    """Run the standard's tests on a method: those named in `tests`, or all of its class."""
+    """Run the tests of IEC/IEEE 60255-118-1:2018 on a method.
+
+    Parameters
+    ----------
+    method, window_cycles, params
+        As in `estimate`.
+    performance_class : {"P", "M"}
+        The class whose limits apply.
+    rate : float, optional
+        The default is the nominal frequency. [reports/s]
+    conditions : Conditions, optional
+        What all test signals share.
+    tests : str or list of str
+        Names in `TESTS`. The default is all tests of the class.
+    on_test : callable, optional
+        It is called with each test's name as the test begins.
+
+    Returns
+    -------
+    Compliance
+        With `passed`, `failures`, `checks` and `curves`. `check(test, metric)` picks one check.
+
+    Examples
+    --------
+    >>> check_compliance("iec-p", tests="ramp")
+    <Compliance of iec-p in class P: passes 3 checks>
+    """
     settings = EstimateSettings.choose(
         method,
         rate=rate,
@@ -55,6 +83,7 @@ def run_compliance(
 ) -> Compliance:
     """Test a method in the class and at the rate of its settings: with `tests`, or with all."""
     bench = Bench(settings, conditions or Conditions())
+    tests = as_list(tests)
     offered = [name for name in TESTS if name != "out-of-band" or bench.required.out_of_band]
     if unknown := [name for name in tests if name not in offered]:
         raise UsageError(

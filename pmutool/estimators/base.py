@@ -86,6 +86,8 @@ class Estimator(ABC, Generic[Own]):
     """It always gets currents under the KCL constraint, which `--kcl` gives to any method."""
     uses_buses: ClassVar[bool] = False
     """`joint_groups` and `unsupported_reason` are told the record's buses."""
+    own_name: ClassVar[str | None] = None
+    """What the tables call a user's method, which may be asked for by its file."""
 
     def __init__(self, setup: Setup, parameters: Own) -> None:
         self.setup = setup
@@ -114,6 +116,11 @@ class Estimator(ABC, Generic[Own]):
     def look_ahead(self) -> float:
         """Samples after a position that its report waits for."""
         return self.reach + (0.0 if self.gives_rocof else self.rocof_lag)
+
+    @classmethod
+    def fingerprint(cls) -> str | None:
+        """Return a digest of a user's code. For a built-in method, our version stands for it."""
+        return None
 
     @classmethod
     def unsupported_reason(cls, group: Group, buses: Sequence[Zone], parameters: Own) -> str | None:

@@ -15,7 +15,7 @@ _BOOLEANS = {"true": True, "yes": True, "1": True, "false": False, "no": False, 
 class Parameters:
     """The base of each method's parameters, whose fields are made with `parameter`.
 
-    A field is a bool, int, float, Literal or tuple[int, ...]. `--window` sets `window_cycles`.
+    A field is a bool, int, float, str, Literal or tuple[int, ...]. `--window` sets `window_cycles`.
     """
 
 
@@ -38,8 +38,8 @@ def _as_text(value: object) -> str:
 def _accepts(hint: Any, limits: Mapping[str, float]) -> str:
     if get_origin(hint) is Literal:
         return " or ".join(map(str, get_args(hint)))
-    if hint is bool:
-        return "true or false"
+    if hint in (bool, str):
+        return "true or false" if hint is bool else "text"
     kind = {int: "a whole number", float: "a number"}.get(hint, "whole numbers with commas")
     low, high = limits["low"], limits["high"]
     kind += f" from {low:g}" if low > -math.inf else ""
@@ -64,8 +64,8 @@ def _parse(text: str, hint: Any, limits: Mapping[str, float]) -> object:
     """Return the value that `text` spells, or raise KeyError or ValueError."""
     if get_origin(hint) is Literal:
         return {str(choice).lower(): choice for choice in get_args(hint)}[text.lower()]
-    if hint is bool:
-        return _BOOLEANS[text.lower()]
+    if hint in (bool, str):
+        return _BOOLEANS[text.lower()] if hint is bool else text
     numbers = [hint(text)] if hint in (int, float) else [int(part) for part in text.split(",")]
     if not all(math.isfinite(x) and limits["low"] <= x <= limits["high"] for x in numbers):
         raise ValueError(text)

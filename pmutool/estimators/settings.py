@@ -22,6 +22,8 @@ class EstimateSettings:
     rate: Rate
     performance_class: PerformanceClass
     kcl: bool
+    fingerprint: str | None = None
+    """Of a user's function. A run is resumed only if its settings are the same."""
 
     @classmethod
     def choose(
@@ -35,6 +37,7 @@ class EstimateSettings:
         kcl: bool = False,
     ) -> Self:
         estimator = method_named(method)
+        method = estimator.own_name or method
         if isinstance(rate, str) and rate != "sample":
             raise UsageError(f"unknown rate {rate!r}", remedy="reports a second, or `sample`")
         require_positive("the rate", None if isinstance(rate, str) else rate)
@@ -51,11 +54,13 @@ class EstimateSettings:
                 raise UsageError(f"{method} sets its own window", remedy="leave out --window")
             given["window_cycles"] = window_cycles
         parameters = with_values(estimator.defaults, given, method)
-        return cls(method, parameters, rate, performance_class, kcl or estimator.imposes_kcl)
+        kcl = kcl or estimator.imposes_kcl
+        return cls(method, parameters, rate, performance_class, kcl, estimator.fingerprint())
 
     @property
     def estimator(self) -> type[Estimator[Any]]:
-        return method_named(self.method)
+        """A user's method comes with its parameters, since a worker does not know its name."""
+        return getattr(self.parameters, "bound_estimator", None) or method_named(self.method)
 
     @property
     def label(self) -> str:

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -126,28 +126,3 @@ class FolderSink(MemorySink):
         """Remove the files that were not handed over."""
         while self._files:
             self._files.popitem()[1].discard()
-
-
-class Tables(Mapping[str, pa.Table]):
-    """Arrow tables by name: `tables["frequency"]`, or `tables.frequency`."""
-
-    def __init__(self, tables: Mapping[str, pa.Table]) -> None:
-        self._tables = dict(tables)
-
-    def __getitem__(self, name: str) -> pa.Table:
-        return self._tables[name]
-
-    def __getattr__(self, name: str) -> pa.Table:
-        if name.startswith("_") or name not in self._tables:
-            raise AttributeError(f"there is no table {name!r}")
-        return self._tables[name]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._tables)
-
-    def __len__(self) -> int:
-        return len(self._tables)
-
-    def __repr__(self) -> str:
-        sizes = ", ".join(f"{name}: {table.num_rows} rows" for name, table in self.items())
-        return f"<Tables {sizes}>"

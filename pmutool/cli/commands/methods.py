@@ -20,10 +20,13 @@ def methods(
       pmutool methods aclms robust
     """
     from pmutool.cli.views.methods import show_methods
-    from pmutool.cli.views.style import stdout
-    from pmutool.estimators.registry import describe_methods
+    from pmutool.cli.views.style import stdout, warner
+    from pmutool.estimators.registry import all_methods, describe_methods
 
-    described = describe_methods(names or None)
+    names, problems = (names, []) if names else all_methods()
+    for problem in problems:
+        warner("entry points")(problem)
+    described = describe_methods(names)
     if as_json:
         print_json(described)
     else:

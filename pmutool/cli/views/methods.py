@@ -12,7 +12,8 @@ def show_methods(console: Console, methods: Sequence[Row]) -> None:
     for method in methods:
         name = f"{method['name']} (default)" if method["default"] else method["name"]
         style.heading(console, name, method["summary"])
-        pairs = [("  good for", method["good_for"]), ("  fails", method["fails"])]
+        uses = [("  good for", method["good_for"]), ("  fails", method["fails"])]
+        pairs = [(label, text) for label, text in uses if text]
         for each in method["parameters"]:
             meaning = f"{each['meaning']} ({each['accepts']})"
             pairs.append(("  --param", f"{each['name']}={each['default']}: {meaning}"))
