@@ -2,11 +2,11 @@
 
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
-from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from pmutool.analysis import Analysis
+from pmutool.arguments import CALLER, AnyPath, as_path, checked
 from pmutool.channels.groups import Group
 from pmutool.channels.site import Site, load_sites, parse_buses
 from pmutool.channels.survey import SurveyOptions, survey
@@ -26,11 +26,11 @@ from pmutool.results.in_memory import Tables
 from pmutool.results.sink import MemorySink
 from pmutool.sags import SagSettings
 
-AnyPath = str | PathLike[str]
 Buses = Iterable[str | Sequence[str]]
 """Each bus is "f1,f2,-f3", or a list of such members."""
 
 
+@checked
 def read(
     path: AnyPath,
     *,
@@ -44,22 +44,67 @@ def read(
 ) -> Record:
     """Open a record. Its samples are read when they are needed.
 
-    `path` is a file, or one record of a file that holds several, such as "book.xlsx/Sheet1".
-    Raises `RecordError` if it cannot be read, and warns if part of it is lost.
+    It raises `RecordError` if the file cannot be read, and warns if part of it is lost.
+
+    Parameters
+    ----------
+    path : str or Path
+        A file, or one record of a file that holds several, such as "book.xlsx/Sheet1".
+    config : str or Path, optional
+        A site file. The other keywords override its reading options.
+    sample_rate_hz : float, optional
+        It replaces the file's own time base. [Hz]
+    encoding : str, optional
+        Of the text, such as "gbk".
+    timezone : str, optional
+        Of clock times that carry no zone, such as "Europe/Berlin" or "+05:30".
+    date_order : {"day-first", "month-first"}, optional
+        For dates that can be read both ways.
+    time_column : str, optional
+        The column or dataset that holds the time.
+    time_unit : {"s", "ms", "us", "ns"}, optional
+        The unit of that column.
+
+    Returns
+    -------
+    Record
+
+    Examples
+    --------
+    >>> pmutool.read("samples/record.cfg").nominal_hz
+    50.0
     """
     options = ReadOptions(sample_rate_hz, encoding, timezone, date_order, time_column, time_unit)
-    record = open_record(Path(path), options, _sites(config))
+    record = open_record(as_path(path), options, _sites(config))
     for warning in record.warnings:
-        warnings.warn(f"{path}: {warning}", PmutoolWarning, stacklevel=2)
+        warnings.warn(f"{path}: {warning}", PmutoolWarning, stacklevel=CALLER)
     return record
 
 
+@checked
 def list_records(path: AnyPath) -> list[Path]:
-    """Return a path for `read` to each record in a file: the file itself if it holds only one."""
-    parts = list_parts(Path(path))
-    return [Path(path, part) for part in parts] if len(parts) > 1 else [Path(path)]
+    """Return a path for `read` to each record in a file.
+
+    Parameters
+    ----------
+    path : str or Path
+        A file.
+
+    Returns
+    -------
+    list of Path
+        Such as "book.xlsx/Sheet1", or the file itself if it holds only one.
+
+    Examples
+    --------
+    >>> [path.name for path in pmutool.list_records("samples/bus.h5")]
+    ['bus.h5']
+    """
+    parts = list_parts(as_path(path))
+    return [as_path(path) / part for part in parts] if len(parts) > 1 else [as_path(path)]
 
 
+@checked
 def write(
     record: Record,
     path: AnyPath,
@@ -68,10 +113,37 @@ def write(
     data_type: str | None = None,
     force: bool = False,
 ) -> list[str]:
-    """Write a record in the format that the ending names, and return notes on what was lost."""
-    return convert_record(record, Path(path), revision=revision, data_type=data_type, force=force)
+    """Write a record, as ``pmutool convert`` does.
+
+    Parameters
+    ----------
+    record : Record
+    path : str or Path
+        Its ending names the format.
+    revision : int, optional
+        For COMTRADE: the year of the standard, such as 1999.
+    data_type : str, optional
+        For COMTRADE: such as "ASCII" or "BINARY".
+    force : bool
+        Replace files that exist, but never those that the record is read from.
+
+    Returns
+    -------
+    list of str
+        Notes on what the format could not hold.
+
+    Examples
+    --------
+    >>> notes = pmutool.write(pmutool.read("samples/record.cfg"), "copy.h5")
+    >>> pmutool.read("copy.h5").nominal_hz
+    50.0
+    """
+    return convert_record(
+        record, as_path(path), revision=revision, data_type=data_type, force=force
+    )
 
 
+@checked
 def info(
     record: Record,
     *,
@@ -79,16 +151,34 @@ def info(
     nominal_hz: float | None = None,
     side: Side = "primary",
 ) -> dict[str, Any]:
-    """Return a record's channels, groups, rates, times and notes, as `info --json` has them."""
-    return describe(survey(_checked(record), survey_options(config, nominal_hz, side)))
+    """Return a record's channels, groups, rates, times and notes.
+
+    Parameters
+    ----------
+    record : Record
+    config, nominal_hz, side
+        As in `estimate`.
+
+    Returns
+    -------
+    dict
+        What ``pmutool info --json`` prints.
+
+    Examples
+    --------
+    >>> pmutool.info(pmutool.read("samples/bus.h5"))["nominal_hz"]
+    50.0
+    """
+    return describe(survey(record, survey_options(config, nominal_hz, side)))
 
 
+@checked
 def estimate(
     record: Record,
     method: str = DEFAULT_METHOD,
     *,
     rate: Rate = None,
-    window_cycles: float | None = None,
+    window_cycles: float | str | None = None,
     performance_class: PerformanceClass = "P",
     params: Mapping[str, object] | None = None,
     kcl: bool = False,
@@ -99,9 +189,45 @@ def estimate(
     nominal_hz: float | None = None,
     side: Side = "primary",
 ) -> Tables:
-    """Return the tables `frequency`, `phasors`, `sags`, `sag_stages` and `records`.
+    """Estimate the frequency, ROCOF and phasors of each group of channels.
 
-    `rate` is in reports a second, or "sample"; the default is one report a nominal cycle.
+    Parameters
+    ----------
+    record : Record
+    method : str
+        A name from `describe_methods`, or "FILE.py:NAME" for your own function.
+    rate : float or "sample", optional
+        The default is one report a nominal cycle. [reports/s]
+    window_cycles : float, optional
+        For a method whose window can be set. [nominal cycles]
+    performance_class : {"P", "M"}
+        P answers fast, and M filters more.
+    params : dict, optional
+        The method's parameters, as values or as text.
+    kcl : bool
+        Make each bus's currents add up before estimating.
+    buses, tolerance_pu
+        As in `check_kcl`.
+    sag_settings : SagSettings, optional
+        As in `find_sags`.
+    config : str or Path, optional
+        A site file.
+    nominal_hz : float, optional
+        The default is the header's, checked against the waveform. [Hz]
+    side : {"primary", "secondary"}
+        The side of the instrument transformers that values are given on.
+
+    Returns
+    -------
+    Tables
+        `frequency`, `phasors` and the tables of the record's events, with `records`.
+
+    Examples
+    --------
+    >>> record = pmutool.synth.synthesize(pmutool.synth.Scenario(frequency_hz=49.8))
+    >>> frequency = pmutool.estimate(record, "aclms", rate=10).frequency
+    >>> frequency.num_rows, round(frequency["frequency_hz"][5].as_py(), 3)
+    (10, 49.8)
     """
     settings = EstimateSettings.choose(
         method,
@@ -121,6 +247,7 @@ def estimate(
     return _run(analysis, record)
 
 
+@checked
 def find_sags(
     record: Record,
     *,
@@ -129,11 +256,31 @@ def find_sags(
     nominal_hz: float | None = None,
     side: Side = "primary",
 ) -> Tables:
-    """Return the tables `sags`, `sag_stages` and `records`."""
+    """Find and classify the voltage sags, swells and interruptions.
+
+    Parameters
+    ----------
+    record : Record
+    sag_settings : SagSettings, optional
+        The thresholds.
+    config, nominal_hz, side
+        As in `estimate`.
+
+    Returns
+    -------
+    Tables
+        `sags`, `sag_stages` and `records`.
+
+    Examples
+    --------
+    >>> pmutool.find_sags(pmutool.read("samples/record.cfg")).sags["sag_type"].to_pylist()
+    ['C']
+    """
     options, settings = survey_options(config, nominal_hz, side), sag_settings or SagSettings()
     return _run(Analysis("sags", options=options, sag_settings=settings), record)
 
 
+@checked
 def check_kcl(
     record: Record,
     *,
@@ -142,7 +289,29 @@ def check_kcl(
     config: AnyPath | None = None,
     nominal_hz: float | None = None,
 ) -> Tables:
-    """Return the tables `kcl`, `kcl_residuals` and `records`."""
+    """Check that the currents of each bus add up to zero.
+
+    Parameters
+    ----------
+    record : Record
+    buses : str or list
+        Each is "f1,f2,-f3" or a list of such members. By default they are those that the site file
+        or the record declares, or are found from the currents.
+    tolerance_pu : float
+        The differential current that CT error may leave, over the restraint current. [pu]
+    config, nominal_hz
+        As in `estimate`.
+
+    Returns
+    -------
+    Tables
+        `kcl`, `kcl_residuals` and `records`.
+
+    Examples
+    --------
+    >>> set(pmutool.check_kcl(pmutool.read("samples/bus.h5")).kcl["verdict"].to_pylist())
+    {'pass'}
+    """
     options = survey_options(config, nominal_hz, "primary")
     settings = kcl_settings(buses, tolerance_pu)
     return _run(Analysis("kcl-check", options=options, kcl_settings=settings), record)
@@ -153,7 +322,7 @@ def survey_options(config: AnyPath | None, nominal_hz: float | None, side: Side)
 
 
 def _sites(config: AnyPath | None) -> tuple[Site, ...]:
-    return () if config is None else load_sites(Path(config))
+    return () if config is None else load_sites(as_path(config))
 
 
 def kcl_settings(buses: Buses, tolerance_pu: float) -> KclSettings:
@@ -173,16 +342,9 @@ def groups_named(measured: Measurements, names: Sequence[str]) -> list[Group]:
     return sorted(wanted, key=lambda group: (group.quantity != "voltage", group.wiring == "single"))
 
 
-def _checked(record: Record) -> Record:
-    if not isinstance(record, Record):
-        remedy = "pmutool.read(path), pmutool.from_comtrade(loaded) or Record.from_arrays(...)"
-        raise UsageError(f"a Record is needed, not {type(record).__name__}", remedy=remedy)
-    return record
-
-
 def _run(analysis: Analysis, record: Record) -> Tables:
-    sink = MemorySink(_checked(record).name)
+    sink = MemorySink(record.name)
     summary = analysis.run(record, sink)
     if summary["status"] == "skipped":
-        warnings.warn(f"{record.name}: {summary['message']}", PmutoolWarning, stacklevel=3)
+        warnings.warn(f"{record.name}: {summary['message']}", PmutoolWarning, stacklevel=CALLER + 1)
     return Tables({part.table.name: sink.table(part.table) for part in analysis.parts()})

@@ -14,6 +14,12 @@ class PmutoolError(Exception):
         The file that it is about, if any.
     remedy
         What the user can do next, as a clause that reads well after "try:".
+
+    Examples
+    --------
+    >>> print(pmutool.PmutoolError("is empty", path="a.cfg", remedy="another file"))
+    a.cfg: is empty
+      try: another file
     """
 
     def __init__(
@@ -36,11 +42,26 @@ class PmutoolError(Exception):
 
 
 class UsageError(PmutoolError, ValueError):
-    """An option, argument, parameter or site file is wrong."""
+    """An option, argument, parameter or site file is wrong.
+
+    Examples
+    --------
+    >>> pmutool.SagSettings(threshold_pu=90)
+    Traceback (most recent call last):
+    pmutool.errors.UsageError: the sag threshold must lie between 0 and 1 per unit, not 90
+      try: 0.9 for 90 %
+    """
 
 
 class RecordError(PmutoolError):
-    """A record cannot be read or processed."""
+    """A record cannot be read or processed.
+
+    Examples
+    --------
+    >>> pmutool.read("absent.cfg")
+    Traceback (most recent call last):
+    pmutool.errors.RecordError: absent.cfg: ...
+    """
 
 
 class NotARecordError(RecordError):
@@ -52,8 +73,24 @@ class NothingToAnalyseError(RecordError):
 
 
 class OutputError(PmutoolError):
-    """An output cannot be written."""
+    """An output cannot be written.
+
+    Examples
+    --------
+    >>> pmutool.write(pmutool.read("samples/record.cfg"), "samples/bus.h5")
+    Traceback (most recent call last):
+    pmutool.errors.OutputError: ...exists...
+    """
 
 
 class PmutoolWarning(UserWarning):
-    """Part of a record is lost, or it has nothing to analyse."""
+    """Part of a record is lost, or it has nothing to analyse.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings(action="error", category=pmutool.PmutoolWarning):
+    ...     pmutool.estimate(pmutool.Record.from_arrays({"va": [0, 0]}, sample_rate_hz=1000))
+    Traceback (most recent call last):
+    pmutool.errors.PmutoolWarning: arrays: ...
+    """

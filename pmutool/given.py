@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from pmutool.arguments import as_list, shown
 from pmutool.errors import UsageError
+from pmutool.wording import counted
 
 # Loggers round their time stamps to as much as a millisecond.
 _STAMP_ROUNDING_S = 1e-3
@@ -27,11 +28,12 @@ def as_numbers(values: Any, what: str, dtype: type = np.float64) -> NDArray[Any]
     if array.dtype.kind == "c" and dtype is not np.complex128:
         raise UsageError(f"{what} must hold real samples, not complex ones")
     if array.dtype.kind in "mM":
-        raise UsageError(f"{what} must hold samples, not times", remedy="leave the times out")
+        raise UsageError(f"{what} must hold numbers, not times")
     try:
         numbers: NDArray[Any] = np.ma.filled(array.astype(dtype), np.nan)
     except (TypeError, ValueError):
-        raise UsageError(f"{what} must hold numbers, not {shown(values)}") from None
+        found = shown(values) if array.ndim == 0 else f"values like {array.ravel()[:3].tolist()}"
+        raise UsageError(f"{what} must hold numbers, not {found:.80}") from None
     numbers[np.isinf(numbers)] = np.nan
     return np.asarray(numbers)
 
@@ -55,7 +57,8 @@ def named_rows(given: Any, what: str, names: Iterable[str] | None = None) -> dic
         return {key: given[label] for key, label in zip(keys, labels, strict=True)}
     rows = np.atleast_2d(as_numbers(given, f"`{what}`"))
     if rows.ndim != 2 or len(keys) not in rows.shape:
-        raise UsageError(f"an array of shape {rows.shape} does not hold {len(keys)} channels")
+        wanted = counted(len(keys), "channel")
+        raise UsageError(f"an array of shape {rows.shape} does not hold {wanted}")
     return dict(zip(keys, rows if len(rows) == len(keys) else rows.T, strict=True))
 
 
@@ -95,4 +98,6 @@ def as_moment(start_time: datetime | str) -> datetime:
         raise UsageError(cause, remedy="2025-03-14T09:26:53Z") from None
     if moment.tzinfo is None:
         raise UsageError("start_time has no time zone", remedy="tzinfo=datetime.UTC, or a last Z")
+    if not 1678 <= moment.year <= 2261:  # Nanoseconds since 1970 fit 64 bits in these years.
+        raise UsageError(f"start_time must lie between 1678 and 2261, not in {moment.year}")
     return moment

@@ -4,7 +4,7 @@ import math
 import re
 from dataclasses import dataclass
 from datetime import UTC, timedelta, timezone, tzinfo
-from typing import Literal
+from typing import Literal, get_args
 
 from pmutool.errors import UsageError
 
@@ -29,6 +29,12 @@ class ReadOptions:
 
     def __post_init__(self) -> None:
         require_positive("the sample rate", self.sample_rate_hz)
+        for what, value, choices in (
+            ("date order", self.date_order, get_args(DateOrder)),
+            ("time unit", self.time_unit, get_args(TimeUnit)),
+        ):
+            if value is not None and value not in choices:
+                raise UsageError(f"unknown {what} {value!r}", remedy=" or ".join(choices))
         self.zone()
         try:
             "".encode(self.encoding or "utf-8")

@@ -4,7 +4,13 @@ from enum import IntFlag
 
 
 class Quality(IntFlag):
-    """Why a value is in doubt. A value with none of these set can be relied on."""
+    """Why a value is in doubt. A value with none of these set can be relied on.
+
+    Examples
+    --------
+    >>> pmutool.Quality(10).name
+    'TRANSIENT|CLIPPED'
+    """
 
     SETTLING = 1
     """The window leaves the samples, or a recursion has not yet converged."""

@@ -5,8 +5,8 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pmutool.api import AnyPath, groups_named, survey_options
-from pmutool.arguments import checked
+from pmutool.api import groups_named, survey_options
+from pmutool.arguments import AnyPath, checked
 from pmutool.arrays import Complexes, Floats
 from pmutool.dsp import clarke as transform
 from pmutool.errors import UsageError

@@ -7,8 +7,8 @@ from functools import partial
 
 import numpy as np
 
-from pmutool.api import AnyPath, Buses, groups_named, survey_options
-from pmutool.arguments import as_list, checked
+from pmutool.api import Buses, groups_named, survey_options
+from pmutool.arguments import AnyPath, as_list, checked
 from pmutool.arrays import Floats
 from pmutool.channels.groups import Group
 from pmutool.channels.site import parse_buses
@@ -41,7 +41,7 @@ def compare(
     *,
     groups: Sequence[str] = (),
     rate: Rate = None,
-    window_cycles: float | None = None,
+    window_cycles: float | str | None = None,
     performance_class: PerformanceClass = "P",
     params: Mapping[str, object] | None = None,
     kcl: bool = False,

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pmutool.analysis import plan_estimates
+from pmutool.arguments import checked
 from pmutool.arrays import Complexes, Floats, Integers
 from pmutool.channels.survey import SurveyOptions
 from pmutool.compliance.limits import requirements
@@ -34,17 +35,35 @@ _SAMPLES_PER_CYCLE = 128
 _FEWEST_SAMPLES_PER_CYCLE = 8
 
 
+@checked
 @dataclass(frozen=True, kw_only=True)
 class Conditions:
-    """What all test signals share."""
+    """What all test signals share.
+
+    Parameters
+    ----------
+    nominal_hz
+        The grid's nominal frequency. [Hz]
+    sample_rate_hz
+        None is 128 samples a cycle. [Hz]
+    snr_db
+        Against white noise. None is no noise. [dB]
+    single_phase
+        Test with phase a alone.
+    observation_s
+        How long each steady signal is judged. The standard asks for 5 s. [s]
+
+    Examples
+    --------
+    >>> Conditions(nominal_hz=60).sampling_hz
+    7680
+    """
 
     nominal_hz: float = 50.0
     sample_rate_hz: float | None = None
-    """None is 128 samples a cycle."""
     snr_db: float | None = None
     single_phase: bool = False
     observation_s: float = 5.0
-    """How long each steady signal is judged. The standard asks for 5 s."""
 
     def __post_init__(self) -> None:
         require_positive("the nominal frequency", self.nominal_hz)

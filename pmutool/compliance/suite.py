@@ -32,7 +32,7 @@ def check_compliance(
     *,
     performance_class: PerformanceClass = "P",
     rate: float | None = None,
-    window_cycles: float | None = None,
+    window_cycles: float | str | None = None,
     params: Mapping[str, object] | None = None,
     conditions: Conditions | None = None,
     tests: Collection[str] = (),
@@ -63,7 +63,7 @@ def check_compliance(
     Examples
     --------
     >>> check_compliance("iec-p", tests="ramp")
-    <Compliance of iec-p in class P: passes 3 checks>
+    <Compliance of iec-p in class P: passes 4 checks>
     """
     settings = EstimateSettings.choose(
         method,

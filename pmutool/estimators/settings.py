@@ -31,7 +31,7 @@ class EstimateSettings:
         method: str = DEFAULT_METHOD,
         *,
         rate: Rate = None,
-        window_cycles: float | None = None,
+        window_cycles: float | str | None = None,
         performance_class: PerformanceClass = "P",
         params: Mapping[str, object] | None = None,
         kcl: bool = False,

@@ -115,7 +115,7 @@ class Record:
         self,
         start: int = 0,
         stop: int | None = None,
-        channels: Iterable[int | str] | int | str | None = None,
+        channels: Iterable[int | str | Channel] | int | str | None = None,
     ) -> Floats:
         """Return analog samples, in the file's unit and side.
 
@@ -124,7 +124,7 @@ class Record:
         start, stop : int
             The range of samples, as in a slice.
         channels : str, int or a list of them, optional
-            Their names or places. The default is all.
+            Their names or places, or some of `channels`. The default is all.
 
         Returns
         -------
@@ -222,6 +222,8 @@ class Record:
         return start, max(start, stop)
 
     def _places(self, channels: object) -> list[int]:
+        if isinstance(channels, np.ndarray):
+            channels = channels.tolist()
         if isinstance(channels, str) or not isinstance(channels, Iterable):
             return [self._place(channels)]
         return [self._place(each) for each in channels]
@@ -232,9 +234,10 @@ class Record:
         if isinstance(channel, int | np.integer) and not is_flag and -count <= channel < count:
             return int(channel) % count
         names = [each.name for each in self.channels]
+        channel = channel.name if isinstance(channel, Channel) else channel
         if not isinstance(channel, str) or channel not in names:
             raise UsageError(
-                f"there is no analog channel {shown(channel)}",
+                f"{shown(channel)} is no analog channel",
                 path=self.path,
                 remedy=f"a place below {count}, or one of {some_of(names, 12)}",
             )

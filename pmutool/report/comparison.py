@@ -1,11 +1,10 @@
 """The page of `compare`."""
 
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from pmutool.api import AnyPath
+from pmutool.arguments import AnyPath, as_path, checked
 from pmutool.compare.results import Comparison, GroupScores, PlottedReports
 from pmutool.quality import DOUBTS
 from pmutool.report.page import check_target, packed, write_page
@@ -14,12 +13,26 @@ from pmutool.report.page import check_target, packed, write_page
 _UNSEEN_SHARE = 0.005
 
 
+@checked
 def write_comparison_report(comparison: Comparison, path: AnyPath) -> None:
-    """Write one HTML page with each group's frequency and magnitude by every method."""
-    check_target(Path(path))
+    """Write one HTML page with each group's frequency and magnitude by every method.
+
+    Parameters
+    ----------
+    comparison : Comparison
+        What `compare` returns.
+    path : str or Path
+        The page, which ends in .html.
+
+    Examples
+    --------
+    >>> result = pmutool.compare.compare(pmutool.read("samples/record.cfg"), ["dft", "zpdft"])
+    >>> write_comparison_report(result, "comparison.html")
+    """
+    check_target(as_path(path))
     methods = [run.method for run in comparison.methods]
     data = {"groups": [_group(group, methods) for group in comparison.groups]}
-    write_page(Path(path), "comparison", ("comparison",), data, comparison=comparison)
+    write_page(as_path(path), "comparison", ("comparison",), data, comparison=comparison)
 
 
 def _group(group: GroupScores, methods: list[str]) -> dict[str, Any]:

@@ -2,10 +2,9 @@
 
 from collections.abc import Iterator, Sequence
 from itertools import groupby
-from pathlib import Path
 from typing import Any
 
-from pmutool.api import AnyPath
+from pmutool.arguments import AnyPath, as_path, checked
 from pmutool.compliance import METRICS, Compliance, Curve
 from pmutool.compliance.table import run_name
 from pmutool.report.findings import Statement
@@ -16,15 +15,29 @@ from pmutool.wording import counted, listed
 _PLOTTED = {"progress": ("share of the step", ""), **{m: METRICS[m] for m in ("tve", "fe", "rfe")}}
 
 
+@checked
 def write_compliance_report(result: Compliance, path: AnyPath) -> None:
-    """Write one HTML page with the verdict, and each test's errors against their limits."""
-    check_target(Path(path))
+    """Write one HTML page with the verdict, and each test's errors against their limits.
+
+    Parameters
+    ----------
+    result : Compliance
+        What `check_compliance` returns.
+    path : str or Path
+        The page, which ends in .html.
+
+    Examples
+    --------
+    >>> result = pmutool.compliance.check_compliance("iec-p", tests="ramp")
+    >>> write_compliance_report(result, "compliance.html")
+    """
+    check_target(as_path(path))
     tests = {
         test: list(_figures(list(curves)))
         for test, curves in groupby(result.curves, key=lambda curve: curve.test)
     }
     write_page(
-        Path(path),
+        as_path(path),
         "compliance",
         ("compliance",),
         {"tests": tests},

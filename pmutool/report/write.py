@@ -4,7 +4,8 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from pmutool.analysis import Analysis
-from pmutool.api import AnyPath, Buses, kcl_settings, read, survey_options
+from pmutool.api import Buses, kcl_settings, read, survey_options
+from pmutool.arguments import AnyPath, as_path, checked
 from pmutool.errors import UsageError
 from pmutool.estimators.base import PerformanceClass
 from pmutool.estimators.registry import DEFAULT_METHOD
@@ -17,13 +18,14 @@ from pmutool.report.record import write_record_report
 from pmutool.sags import SagSettings
 
 
+@checked
 def write_report(
     source: Record | AnyPath,
     path: AnyPath,
     *,
     method: str = DEFAULT_METHOD,
     rate: Rate = None,
-    window_cycles: float | None = None,
+    window_cycles: float | str | None = None,
     performance_class: PerformanceClass = "P",
     params: Mapping[str, object] | None = None,
     kcl: bool = False,
@@ -36,8 +38,20 @@ def write_report(
 ) -> None:
     """Write one HTML page about a record, or the index of a results folder.
 
-    `source` is a record, its file or a results folder. The options are those of `estimate` and
-    `check_kcl`, and are for a record: a results folder is shown as it is.
+    Parameters
+    ----------
+    source : Record, str or Path
+        A record, its file or a results folder. A folder is shown as it is, and takes no options.
+    path : str or Path
+        The page, which ends in .html.
+    method, rate, window_cycles, performance_class, params, kcl, buses, tolerance_pu
+        As in `estimate`.
+    sag_settings, config, nominal_hz, side
+        As in `estimate`.
+
+    Examples
+    --------
+    >>> write_report("samples/record.cfg", "record.html")
     """
     analysis = Analysis(
         "estimate",
@@ -54,12 +68,12 @@ def write_report(
         kcl_settings=kcl_settings(buses, tolerance_pu),
     )
     if isinstance(source, Record):
-        write_record_report(source, Path(path), analysis)
-    elif Path(source).is_dir():
-        refuse_options(analysis, Path(source))
-        write_index(Path(source), Path(path))
+        write_record_report(source, as_path(path), analysis)
+    elif as_path(source).is_dir():
+        refuse_options(analysis, as_path(source))
+        write_index(as_path(source), as_path(path))
     else:
-        write_record_report(read(source, config=config), Path(path), analysis)
+        write_record_report(read(source, config=config), as_path(path), analysis)
 
 
 def refuse_options(analysis: Analysis, folder: Path) -> None:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from pmutool.arguments import checked
 from pmutool.errors import UsageError
 from pmutool.options import require_positive
 
@@ -9,20 +10,36 @@ from pmutool.options import require_positive
 _HIGHEST_SWELL_PU = 10.0
 
 
+@checked
 @dataclass(frozen=True)
 class SagSettings:
-    """The thresholds of IEC 61000-4-30, per unit of the reference voltage."""
+    """The thresholds of IEC 61000-4-30, per unit of the reference voltage.
+
+    Parameters
+    ----------
+    threshold_pu
+        A sag starts when any channel falls below it. [pu]
+    hysteresis_pu
+        An event ends when the voltage is back inside its threshold by this much. [pu]
+    swell_threshold_pu
+        A swell starts when any channel rises above it. [pu]
+    interruption_threshold_pu
+        An event is an interruption if all channels fall below it. [pu]
+    nominal_voltage_v
+        Line-to-line or phase-to-neutral. None takes the level before each event. [V]
+
+    Examples
+    --------
+    >>> deep = pmutool.SagSettings(threshold_pu=0.2)
+    >>> pmutool.find_sags(pmutool.read("samples/record.cfg"), sag_settings=deep).sags.num_rows
+    0
+    """
 
     threshold_pu: float = 0.9
-    """A sag starts when any channel falls below it."""
     hysteresis_pu: float = 0.02
-    """An event ends when the voltage is back inside its threshold by this much."""
     swell_threshold_pu: float = 1.1
-    """A swell starts when any channel rises above it."""
     interruption_threshold_pu: float = 0.1
-    """An event is an interruption if all channels fall below it."""
     nominal_voltage_v: float | None = None
-    """Line-to-line or phase-to-neutral. None takes the level before each event."""
 
     def __post_init__(self) -> None:
         _require_within("the sag threshold", self.threshold_pu, 0, 1)

@@ -9,6 +9,7 @@ from itertools import accumulate
 
 import numpy as np
 
+from pmutool.arguments import checked
 from pmutool.arrays import Complexes
 from pmutool.errors import UsageError
 from pmutool.options import require_positive
@@ -38,7 +39,18 @@ def _phase_mask(phases: str) -> list[bool]:
 
 @dataclass(frozen=True, kw_only=True)
 class Stage(ABC):
-    """A stretch of an event in which the network does not switch."""
+    """A stretch of an event in which the network does not switch.
+
+    Parameters
+    ----------
+    duration_s
+        How long it lasts. [s]
+
+    Examples
+    --------
+    >>> isinstance(Sag("C", 0.5, duration_s=0.2), Stage)
+    True
+    """
 
     duration_s: float = 0.1
 
@@ -58,14 +70,34 @@ class Stage(ABC):
         return np.zeros(3, np.complex128)
 
 
+@checked
 @dataclass(frozen=True)
 class Sag(Stage):
-    """A sag of type A to G (M. Bollen, Understanding Power Quality Problems, 2000)."""
+    """A sag of type A to G (M. Bollen, Understanding Power Quality Problems, 2000).
+
+    Parameters
+    ----------
+    sag_type
+        A letter from A to G.
+    characteristic_pu
+        The magnitude of the characteristic voltage. [pu]
+    special_phase
+        The phase that differs from the other two: faulted in type B, healthy in type C.
+    phase_jump_deg
+        The angle of the characteristic voltage. [degrees]
+    duration_s
+        How long the stage lasts. [s]
+
+    Examples
+    --------
+    >>> truth = truth_at(Scenario(events=(Event(0, (Sag("C", 0.5),)),)), [0.05])
+    >>> (abs(truth.circuits["bus"][:, 0]) / 230).round(2)
+    array([1.  , 0.66, 0.66])
+    """
 
     sag_type: str
     characteristic_pu: float
     special_phase: str = "a"
-    """The phase that differs from the other two: faulted in type B, healthy in type C."""
     phase_jump_deg: float = 0.0
 
     def __post_init__(self) -> None:
@@ -97,9 +129,26 @@ class Sag(Stage):
         return BALANCED - self.voltages()
 
 
+@checked
 @dataclass(frozen=True)
 class Swell(Stage):
-    """The named phases rise to `level_pu`."""
+    """The named phases rise to `level_pu`.
+
+    Parameters
+    ----------
+    level_pu
+        Their RMS. [pu]
+    phases
+        Such as "abc" or "b".
+    duration_s
+        How long the stage lasts. [s]
+
+    Examples
+    --------
+    >>> truth = truth_at(Scenario(events=(Event(0, (Swell(1.2, "b"),)),)), [0.05])
+    >>> (abs(truth.circuits["bus"][:, 0]) / 230).round(2)
+    array([1. , 1.2, 1. ])
+    """
 
     level_pu: float
     phases: str = "abc"
@@ -113,9 +162,26 @@ class Swell(Stage):
         return BALANCED * np.where(_phase_mask(self.phases), self.level_pu, 1.0)
 
 
+@checked
 @dataclass(frozen=True)
 class UnearthedFault(Stage):
-    """A ground fault on an unearthed network: the neutral shifts, and line voltages do not."""
+    """A ground fault on an unearthed network: the neutral shifts, and line voltages do not.
+
+    Parameters
+    ----------
+    phase
+        The faulted phase.
+    residual_pu
+        The voltage that is left on it. [pu]
+    duration_s
+        How long the stage lasts. [s]
+
+    Examples
+    --------
+    >>> truth = truth_at(Scenario(events=(Event(0, (UnearthedFault("a"),)),)), [0.05])
+    >>> (abs(truth.circuits["bus"][:, 0]) / 230).round(2)
+    array([0.  , 1.73, 1.73])
+    """
 
     phase: str = "a"
     residual_pu: float = 0.0
@@ -131,9 +197,26 @@ class UnearthedFault(Stage):
         return BALANCED
 
 
+@checked
 @dataclass(frozen=True)
 class OpenPole(Stage):
-    """The named phases carry no current, and keep only the voltage that the others induce."""
+    """The named phases carry no current, and keep only the voltage that the others induce.
+
+    Parameters
+    ----------
+    phases
+        Such as "a" or "bc".
+    induced_pu
+        The voltage that is left on them. [pu]
+    duration_s
+        How long the stage lasts. [s]
+
+    Examples
+    --------
+    >>> truth = truth_at(Scenario(events=(Event(0, (OpenPole("c"),)),)), [0.05])
+    >>> (abs(truth.circuits["bus"][:, 0]) / 230).round(2)
+    array([1., 1., 0.])
+    """
 
     phases: str = "a"
     induced_pu: float = 0.0
@@ -151,9 +234,28 @@ class OpenPole(Stage):
         return np.where(_phase_mask(self.phases), 0, BALANCED)
 
 
+@checked
 @dataclass(frozen=True)
 class DeadLine(Stage):
-    """All poles are open. With `ring_pu`, the line rings down at a frequency of its own."""
+    """All poles are open. With `ring_pu`, the line rings down at a frequency of its own.
+
+    Parameters
+    ----------
+    ring_pu
+        The level at which the ring-down begins. [pu]
+    ring_hz
+        Its frequency. [Hz]
+    time_constant_s
+        That of its decay. [s]
+    duration_s
+        How long the stage lasts. [s]
+
+    Examples
+    --------
+    >>> truth = truth_at(Scenario(events=(Event(0, (DeadLine(),)),)), [0.05])
+    >>> (abs(truth.circuits["bus"][:, 0]) / 230).round(2)
+    array([0., 0., 0.])
+    """
 
     ring_pu: float = 0.0
     ring_hz: float = 42.0
@@ -167,21 +269,40 @@ class DeadLine(Stage):
         return np.zeros(3, np.complex128)
 
 
+@checked
 @dataclass(frozen=True)
 class Event:
-    """Stages that follow each other from `start_s`. The prefault state returns after the last."""
+    """Stages that follow each other from `start_s`. The prefault state returns after the last.
+
+    Parameters
+    ----------
+    start_s
+        The inception. [s]
+    stages
+        In order of time.
+    location
+        The feeder or bus that holds the fault. None is upstream: no fault current is seen.
+    fault_current_a
+        RMS, in the worst phase of the worst stage, on top of the load. [A]
+    time_constant_s
+        L/R of the source. It sets the fault current's angle and the decay of its DC offset. [s]
+    offset_pu
+        The DC offset at inception, per unit of each phase's peak. With None the current is
+        continuous, so the DC offset follows from the point on the wave. [pu]
+
+    Examples
+    --------
+    >>> evolving = Event(0.25, (Sag("B", 0.4, duration_s=0.125), Sag("E", 0.4, duration_s=0.125)))
+    >>> truth_at(Scenario(events=(evolving,)), [0]).edges_s
+    (0.25, 0.375, 0.5)
+    """
 
     start_s: float
     stages: tuple[Stage, ...]
     location: str | None = None
-    """The feeder or bus that holds the fault. None is upstream: no fault current is seen."""
     fault_current_a: float = 5000.0
-    """RMS, in the worst phase of the worst stage, on top of the load."""
     time_constant_s: float = 0.04
-    """L/R of the source. It sets the fault current's angle and the decay of its DC offset."""
     offset_pu: float | None = None
-    """The DC offset at inception, per unit of each phase's peak. With None the current is
-    continuous, so the DC offset follows from the point on the wave."""
 
     def __post_init__(self) -> None:
         if not self.stages:

@@ -7,6 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from pmutool.arguments import checked
 from pmutool.arrays import Complexes, Floats
 from pmutool.errors import UsageError
 from pmutool.options import require_positive
@@ -18,14 +19,25 @@ SATURATED_REACTANCE_PU = 0.1
 """The saturated winding's reactance over the burden. The secondary current collapses in 0.1 rad."""
 
 
+@checked
 @dataclass(frozen=True)
 class Saturation:
-    """A core that saturates, with a resistive burden."""
+    """A core that saturates, with a resistive burden.
+
+    Parameters
+    ----------
+    knee_a
+        The RMS primary current, without DC offset, that just reaches the knee. [A]
+    remanence_pu
+        The flux left in the core before a fault, signed and per unit of the knee flux. [pu]
+
+    Examples
+    --------
+    >>> ct = Ct(saturation=Saturation(knee_a=4000, remanence_pu=0.5))
+    """
 
     knee_a: float
-    """The RMS primary current, without DC offset, that just reaches the knee."""
     remanence_pu: float = 0.0
-    """The flux left in the core before a fault, signed and per unit of the knee flux."""
 
     def __post_init__(self) -> None:
         require_positive("a CT's knee current", self.knee_a)
@@ -49,17 +61,33 @@ class Saturation:
         return np.multiply(knee_a, magnetising, dtype=np.float64)
 
 
+@checked
 @dataclass(frozen=True)
 class Ct:
-    """A feeder's measuring errors. The record does not declare them."""
+    """A feeder's measuring errors. The record does not declare them.
+
+    Parameters
+    ----------
+    gain
+        For channels a, b and c: −1 is reversed, 2 a wrong ratio, 0 a dead channel.
+    angle_deg
+        The phase errors of those channels. A positive angle leads. [degrees]
+    wiring
+        The phase that each channel really measures: "acb" swaps b and c.
+    skew_s
+        How long after a sample's time the channels are sampled. [s]
+    saturation
+        The cores, if they can saturate.
+
+    Examples
+    --------
+    >>> reversed_b = Feeder("f1", ct=Ct(gain=(1, -1, 1)))
+    """
 
     gain: Triple = (1.0, 1.0, 1.0)
-    """For channels a, b and c: −1 is reversed, 2 a wrong ratio, 0 a dead channel."""
     angle_deg: Triple = (0.0, 0.0, 0.0)
     wiring: str = "abc"
-    """The phase that each channel really measures: "acb" swaps b and c."""
     skew_s: float = 0.0
-    """How long after a sample's time the channels are sampled."""
     saturation: Saturation | None = None
 
     def __post_init__(self) -> None:
@@ -68,24 +96,44 @@ class Ct:
         require_among("phase", self.wiring, PHASES)
 
 
+@checked
 @dataclass(frozen=True)
 class Feeder:
-    """A circuit of currents. Its load is an impedance, so it follows the voltage."""
+    """A circuit of currents. Its load is an impedance, so it follows the voltage.
+
+    Parameters
+    ----------
+    name
+        The first part of its channels' names.
+    load_a
+        RMS. In a bus, the feeder with None carries the current that balances the others. [A]
+    angle_deg
+        The load current's angle to the voltage. Near 180° the feeder supplies the bus. [degrees]
+    infeed
+        Its weight among the feeders that supply a fault elsewhere on its bus. 0 is a pure load.
+    sign
+        With −1 the CT points towards the bus, and the record declares that.
+    noise_a
+        The noise's standard deviation. None applies the scenario's SNR to this feeder's load. [A]
+    ct
+        Its measuring errors.
+    channels
+        Any of a, b, c and n (the true residual current). With none, the feeder is unmeasured.
+
+    Examples
+    --------
+    >>> synthesize(Scenario(feeders=(Feeder("f1", 400),))).channels[3].name
+    'f1/ia'
+    """
 
     name: str
     load_a: float | None = 200.0
-    """RMS. In a bus, the feeder with None carries the current that balances the others."""
     angle_deg: float = -25.0
-    """The load current's angle to the voltage. Near 180° the feeder supplies the bus."""
     infeed: float = 1.0
-    """Its weight among the feeders that supply a fault elsewhere on its bus. 0 is a pure load."""
     sign: int = 1
-    """With −1 the CT points towards the bus, and the record declares that."""
     noise_a: float | None = None
-    """The noise's standard deviation. None applies the scenario's SNR to this feeder's load."""
     ct: Ct = Ct()
     channels: tuple[str, ...] = PHASES
-    """Any of a, b, c and n (the true residual current). With none, the feeder is unmeasured."""
 
     def __post_init__(self) -> None:
         require_among("current channel", self.channels, (*PHASES, "n"))
@@ -101,14 +149,30 @@ class Feeder:
         return self.sign * np.vstack([gain[:, None] * wired, currents.sum(axis=0)])
 
 
+@checked
 @dataclass(frozen=True)
 class Bus:
-    """Feeders whose true currents add up to zero. Exactly one has ``load_a=None``."""
+    """Feeders whose true currents add up to zero. Exactly one has ``load_a=None``.
+
+    Parameters
+    ----------
+    name
+        What an event's `location` calls it.
+    feeders
+        Its members.
+    declared
+        Whether the record names the bus and its members.
+
+    Examples
+    --------
+    >>> bus = Bus("main", (Feeder("f1", None), Feeder("f2", 300, angle_deg=0)))
+    >>> bus.load(bus.feeders[0]).real
+    -300.0
+    """
 
     name: str
     feeders: tuple[Feeder, ...]
     declared: bool = True
-    """Whether the record names the bus and its members."""
 
     def __post_init__(self) -> None:
         if sum(feeder.load_a is None for feeder in self.feeders) != 1:
@@ -139,15 +203,36 @@ class Bus:
         return replace(self, feeders=tuple(feeders))
 
 
+@checked
 def random_bus(
     feeders: int, *, seed: int = 0, ct_error: float = 0.01, name: str = "bus1", prefix: str = "f"
 ) -> Bus:
     """Return a healthy bus on which ``f1`` supplies loads of 100 to 600 A.
 
-    Each CT's ratio is off by up to `ct_error`, and its angle by up to that many radians.
+    Parameters
+    ----------
+    feeders : int
+        How many: 2 or more.
+    seed : int
+        It fixes the loads and the errors.
+    ct_error : float
+        The largest error of a CT's ratio [pu], and of its angle [rad].
+    name, prefix : str
+        The name of the bus, and how those of its feeders begin.
+
+    Returns
+    -------
+    Bus
+
+    Examples
+    --------
+    >>> [feeder.name for feeder in random_bus(3).feeders]
+    ['f1', 'f2', 'f3']
     """
     if feeders < 2:
         raise UsageError(f"a bus needs at least 2 feeders, not {feeders}")
+    if seed < 0:
+        raise UsageError(f"the seed must not be negative, but is {seed}")
     rng = np.random.default_rng(seed)
 
     def triple(centre: float, spread: float) -> Triple:

@@ -9,6 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
+from pmutool.arguments import checked
 from pmutool.arrays import Booleans, Complexes, Floats
 from pmutool.synth.events import BALANCED, DeadLine, Event, Stage
 from pmutool.synth.feeders import Feeder
@@ -162,8 +163,28 @@ class Network:
         return complex(Network(self.scenario, np.array([time_s])).undisturbed_pu[0])
 
 
+@checked
 def time_at_angle(scenario: Scenario, after_s: float, angle_deg: float) -> float:
-    """Return the first time from `after_s` at which phase a has this angle: 0 is a peak."""
+    """Return the first time from `after_s` at which phase a has an angle.
+
+    Parameters
+    ----------
+    scenario : Scenario
+    after_s : float
+        The earliest time. [s]
+    angle_deg : float
+        The point on the wave: 0 is a peak. [degrees]
+
+    Returns
+    -------
+    float
+        [s]
+
+    Examples
+    --------
+    >>> round(time_at_angle(Scenario(), 0.2, 90), 6)
+    0.205
+    """
     network = Network(scenario, np.array([after_s], np.float64))
     ahead_turns = round(angle_deg / 360 - network.angle_rad[0] / math.tau, 9) % 1
     return float(after_s + ahead_turns / network.frequency_hz[0])

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from pmutool.arguments import checked
 from pmutool.arrays import Booleans, Complexes, Floats
 from pmutool.record import Channel, DeclaredBus, Record, Segment, StatusChannel
 from pmutool.synth.events import PHASES, Event
@@ -51,8 +52,26 @@ def probes(scenario: Scenario) -> list[Probe]:
     return [*map(Probe, scenario.voltage_channels), *currents]
 
 
+@checked
 def synthesize(scenario: Scenario, name: str = "synth") -> Record:
-    """Return the record that a scenario describes."""
+    """Return the record that a scenario describes.
+
+    Parameters
+    ----------
+    scenario : Scenario
+    name : str
+        What the tables call the record.
+
+    Returns
+    -------
+    Record
+        Its samples are computed when they are read.
+
+    Examples
+    --------
+    >>> synthesize(Scenario())
+    <Record 'synth': 3 analog and 0 status channels, 6,400 samples at 6400 Hz, 0.999844 s>
+    """
     count = scenario.sample_count
     return Record(
         name=name,

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from itertools import pairwise
 
+from pmutool.arguments import checked
 from pmutool.errors import UsageError
 from pmutool.options import require_positive
 from pmutool.synth.changes import Change, Step
@@ -26,18 +27,33 @@ COMPONENTS = {
 """What a channel can measure, as weights of the three phases."""
 
 
+@checked
 @dataclass(frozen=True)
 class Harmonic:
     """A harmonic in its natural sequence. It follows the frequency, and is zero on an open phase.
 
     One at or above half the sample rate is left out, as a recorder's filter would remove it.
+
+    Parameters
+    ----------
+    order
+        2 or more.
+    level_pu
+        Against the fundamental. [pu]
+    angle_deg
+        Its phase angle. [degrees]
+    follows_events
+        Whether it sags and jumps with its phase. Otherwise it keeps its level through a sag.
+
+    Examples
+    --------
+    >>> distorted = Scenario(harmonics=(Harmonic(5, 0.04), Harmonic(7, 0.03)))
     """
 
     order: int
     level_pu: float
     angle_deg: float = 0.0
     follows_events: bool = False
-    """Whether it sags and jumps with its phase. Otherwise it keeps its level through a sag."""
 
     def __post_init__(self) -> None:
         if self.order < 2:
@@ -45,59 +61,133 @@ class Harmonic:
         require_within("a harmonic's level", self.level_pu, -1, 1)
 
 
+@checked
 @dataclass(frozen=True)
 class Tone:
-    """An interfering tone of fixed frequency, in positive sequence."""
+    """An interfering tone of fixed frequency, in positive sequence.
+
+    Parameters
+    ----------
+    frequency_hz
+        Any, whatever the grid's. [Hz]
+    level_pu
+        Against the fundamental. [pu]
+    angle_deg
+        Its phase angle. [degrees]
+
+    Examples
+    --------
+    >>> interfered = Scenario(tones=(Tone(25, level_pu=0.1),))
+    """
 
     frequency_hz: float
     level_pu: float = 0.1
     angle_deg: float = 0.0
 
 
+@checked
 @dataclass(frozen=True)
 class Status:
-    """A status channel that starts as `normal` and flips at each of `flips_s`."""
+    """A status channel that starts as `normal` and flips at each of `flips_s`.
+
+    Parameters
+    ----------
+    name
+        The channel's name.
+    flips_s
+        The times of its changes. [s]
+    normal
+        Its state at the start.
+
+    Examples
+    --------
+    >>> synthesize(Scenario(status=(Status("TRIP", (0.5,)),))).status()[0, [0, -1]]
+    array([False,  True])
+    """
 
     name: str
     flips_s: tuple[float, ...] = ()
     normal: bool = False
 
 
+@checked
 @dataclass(frozen=True, kw_only=True)
 class Scenario:
-    """Everything that defines a synthetic record. Times count from the first sample."""
+    """Everything that defines a synthetic record. Times count from the first sample.
+
+    Parameters
+    ----------
+    duration_s
+        The record has ``round(duration_s * sample_rate_hz)`` samples. [s]
+    sample_rate_hz
+        It need not be a multiple of the frequency. [Hz]
+    nominal_hz
+        What the header says. [Hz]
+    frequency_hz
+        The true frequency before any change. None is the nominal one. [Hz]
+    voltage_v
+        RMS, phase to ground: 1 pu. [V]
+    angle_deg
+        The angle of phase a's cosine at the first sample. [degrees]
+    voltage_channels
+        Any of a, b, c, ab, bc, ca and n (the residual voltage). It may be empty.
+    changes
+        Any of `Ramp`, `FrequencyDip`, `Modulation` and `Step`.
+    unbalance_pu
+        The negative sequence outside events. A stage has exactly its own phasors. [pu]
+    unbalance_angle_deg
+        The angle of that negative sequence. [degrees]
+    harmonics
+        Each a `Harmonic`.
+    tones
+        Each a `Tone`.
+    offsets_pu
+        The DC offsets of the voltages a, b and c, per unit of the peak. [pu]
+    snr_db
+        A channel's undisturbed fundamental power (RMS squared) over the variance of its white
+        Gaussian noise. A channel n has the noise of a phase. None means no noise. [dB]
+    seed
+        It fixes the noise.
+    events
+        Each an `Event`.
+    feeders
+        Feeders that belong to no bus.
+    buses
+        Each a `Bus`, with its feeders.
+    status
+        Each a `Status`.
+    start_time_ns
+        The first sample in nanoseconds since 1970 UTC. None means no clock.
+    station
+        What the header says.
+
+    Examples
+    --------
+    >>> scenario = Scenario(duration_s=0.5, snr_db=60, events=(Event(0.2, (Sag("C", 0.5),)),))
+    >>> scenario.sample_count
+    3200
+    """
 
     duration_s: float = 1.0
-    """The record has ``round(duration_s * sample_rate_hz)`` samples."""
     sample_rate_hz: float = 6400.0
     nominal_hz: float = 50.0
     frequency_hz: float | None = None
-    """The true frequency before any change. None is the nominal one."""
     voltage_v: float = 230.0
-    """RMS, phase to ground: 1 pu."""
     angle_deg: float = 0.0
-    """The angle of phase a's cosine at the first sample."""
     voltage_channels: tuple[str, ...] = PHASES
-    """Any of a, b, c, ab, bc, ca and n (the residual voltage). It may be empty."""
     changes: tuple[Change, ...] = ()
     unbalance_pu: float = 0.0
-    """The negative sequence outside events. A stage has exactly its own phasors."""
     unbalance_angle_deg: float = 0.0
     harmonics: tuple[Harmonic, ...] = ()
     tones: tuple[Tone, ...] = ()
     offsets_pu: Triple = (0.0, 0.0, 0.0)
-    """The DC offsets of the voltages a, b and c, per unit of the peak."""
     snr_db: float | None = None
-    """A channel's undisturbed fundamental power (RMS squared) over the variance of its white
-    Gaussian noise. A channel n has the noise of a phase. None means no noise."""
     seed: int = 0
     events: tuple[Event, ...] = ()
     feeders: tuple[Feeder, ...] = ()
-    """Feeders that belong to no bus."""
     buses: tuple[Bus, ...] = ()
     status: tuple[Status, ...] = ()
     start_time_ns: int | None = None
-    """The first sample in nanoseconds since 1970 UTC. None means no clock."""
     station: str = ""
 
     def __post_init__(self) -> None:

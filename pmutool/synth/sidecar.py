@@ -10,6 +10,7 @@ from typing import Union, cast, get_args, get_origin, get_type_hints
 import numpy as np
 
 from pmutool import formats
+from pmutool.arguments import AnyPath, as_path, checked
 from pmutool.atomic import atomic_path
 from pmutool.errors import RecordError, UsageError
 from pmutool.record import Record
@@ -24,13 +25,49 @@ MATCH_TOLERANCE = 1e-4
 """The error allowed beyond a channel's resolution, per unit of its peak, as text has few digits."""
 
 
-def truth_path(record_path: Path) -> Path:
-    """Return where the truth of a record is stored: ``a.cfg`` has ``a.cfg.truth.json``."""
-    return record_path.with_name(f"{record_path.name}.truth.json")
+@checked
+def truth_path(record_path: AnyPath) -> Path:
+    """Return where the truth of a record is stored.
+
+    Parameters
+    ----------
+    record_path : str or Path
+        The record's file.
+
+    Returns
+    -------
+    Path
+
+    Examples
+    --------
+    >>> truth_path("a.cfg").name
+    'a.cfg.truth.json'
+    """
+    return Path(f"{as_path(record_path)}.truth.json")
 
 
-def write_with_truth(scenario: Scenario, path: Path) -> list[str]:
-    """Write a scenario's record with its truth beside it, and return notes on what was lost."""
+@checked
+def write_with_truth(scenario: Scenario, path: AnyPath) -> list[str]:
+    """Write a scenario's record, with its truth beside it.
+
+    Parameters
+    ----------
+    scenario : Scenario
+    path : str or Path
+        Its ending names the format. A file that exists is replaced.
+
+    Returns
+    -------
+    list of str
+        Notes on what was lost.
+
+    Examples
+    --------
+    >>> notes = write_with_truth(Scenario(frequency_hz=49.8), "made.cfg")
+    >>> scenario_of(pmutool.read("made.cfg")).frequency_hz
+    49.8
+    """
+    path = as_path(path)
     record = synthesize(scenario, path.name)
     lost = formats.write(record, path)
     write_scenario(scenario, truth_path(path))
@@ -44,10 +81,26 @@ def write_scenario(scenario: Scenario, path: Path) -> None:
         scratch.write_bytes(f"{json.dumps(document, indent=1, allow_nan=False)}\n".encode())
 
 
-def read_scenario(path: Path) -> Scenario:
-    """Read what `write_scenario` wrote. A field that is left out has its default."""
+@checked
+def read_scenario(path: AnyPath) -> Scenario:
+    """Read a stored scenario.
+
+    Parameters
+    ----------
+    path : str or Path
+        A .truth.json file. A field that it leaves out has its default.
+
+    Returns
+    -------
+    Scenario
+
+    Examples
+    --------
+    >>> read_scenario("samples/record.cfg.truth.json").nominal_hz
+    50.0
+    """
     try:
-        document = json.loads(path.read_bytes())
+        document = json.loads(as_path(path).read_bytes())
         if not isinstance(document, dict) or document.get("version") != TRUTH_VERSION:
             raise ValueError(f'it is no object with "version": {TRUTH_VERSION}')
         return cast(Scenario, _from_json(Scenario, document.get("scenario"), "scenario"))
@@ -64,11 +117,26 @@ def read_scenario(path: Path) -> Scenario:
         ) from error
 
 
+@checked
 def scenario_of(record: Record) -> Scenario | None:
     """Return the scenario stored beside a record, or None if there is none.
 
     It takes the record's clock, which a format may have dropped, so that `truth_at` gives angles
     against the same cosine as an estimate. A truth that belongs to other samples is refused.
+
+    Parameters
+    ----------
+    record : Record
+        One that was read from a file.
+
+    Returns
+    -------
+    Scenario or None
+
+    Examples
+    --------
+    >>> scenario_of(pmutool.read("samples/record.cfg")).events[0].stages[0].sag_type
+    'C'
     """
     if record.path is None or not (path := truth_path(record.path)).is_file():
         return None

@@ -11,7 +11,7 @@ from importlib.metadata import EntryPoint, distributions
 from pathlib import Path
 from typing import Any
 
-from pmutool.arguments import shown
+from pmutool.arguments import as_path, shown
 from pmutool.errors import UsageError
 from pmutool.estimators.registry import REGISTERED
 from pmutool.estimators.user.method import (
@@ -64,7 +64,7 @@ def from_file(file_and_name: str) -> type[UserEstimator]:
     if file_and_name.endswith(".py"):
         raise UsageError("a file's method needs a name", remedy=f"{file_and_name}:FUNCTION")
     try:
-        path = Path(file).expanduser().resolve()
+        path = as_path(file).resolve()
         functions, methods = _contents(path, path.read_bytes())
     except OSError as error:
         raise UsageError(f"cannot be read: {error.strerror}", path=file) from None

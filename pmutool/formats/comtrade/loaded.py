@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from pmutool.arguments import shown
 from pmutool.arrays import Booleans, Floats
 from pmutool.errors import UsageError
 from pmutool.formats.comtrade.clock import Clock, ClockLines, read_clock
@@ -25,7 +26,26 @@ if TYPE_CHECKING:
 
 
 def from_comtrade(loaded: "comtrade.Comtrade") -> Record:
-    """Build a record from a loaded `comtrade.Comtrade`. Its values are copied as they are."""
+    """Build a record from a loaded `comtrade.Comtrade`. Its values are copied as they are.
+
+    Parameters
+    ----------
+    loaded : comtrade.Comtrade
+        After its `load`.
+
+    Returns
+    -------
+    Record
+
+    Examples
+    --------
+    >>> import comtrade
+    >>> pmutool.from_comtrade(comtrade.load("samples/record.cfg")).nominal_hz
+    50.0
+    """
+    if not hasattr(loaded, "cfg"):
+        cause = f"`loaded` of from_comtrade must be a comtrade.Comtrade, not {shown(loaded)}"
+        raise UsageError(cause, remedy="pmutool.read(path) for a file")
     times_s = np.asarray(loaded.time)
     if not len(times_s):
         raise UsageError("the Comtrade object holds no samples", remedy="call its load() first")

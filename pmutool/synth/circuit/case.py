@@ -5,6 +5,7 @@ import math
 from dataclasses import dataclass
 from typing import Literal
 
+from pmutool.arguments import checked
 from pmutool.errors import UsageError
 from pmutool.options import require_positive
 from pmutool.synth.circuit.switching import (
@@ -26,6 +27,7 @@ def _require_impedances(owner: str, *impedances_ohm: complex) -> None:
             raise UsageError(f"{owner} needs a positive resistance and reactance, not {ohm:g} Ω")
 
 
+@checked
 @dataclass(frozen=True)
 class OverheadLine:
     """A transposed line.
@@ -33,20 +35,24 @@ class OverheadLine:
     Parameters
     ----------
     length_km
-        Its length.
+        Its length. [km]
     z1_ohm, z0_ohm
         The positive- and zero-sequence series impedance of the whole line, at the nominal
-        frequency.
+        frequency. [Ω]
     c1_nf_per_km, c0_nf_per_km
-        The positive- and zero-sequence capacitance.
+        The positive- and zero-sequence capacitance. [nF/km]
     compensation_pu
         The share of the charging current that shunt reactors take, half at each end on the line's
         side of the CTs. Their neutral reactors make it the same in zero sequence. An open line
-        rings at about its square root times the nominal frequency.
+        rings at about its square root times the nominal frequency. [pu]
     discharge_s
-        The time constant with which a trapped charge leaks away.
+        The time constant with which a trapped charge leaks away. [s]
     name
         Its name in a site file.
+
+    Examples
+    --------
+    >>> short = LineCase(line=OverheadLine(20, z1_ohm=1 + 8j, z0_ohm=5 + 25j))
     """
 
     length_km: float = 80.0
@@ -67,6 +73,7 @@ class OverheadLine:
         require_positive("the line's discharge time", self.discharge_s)
 
 
+@checked
 @dataclass(frozen=True)
 class Infeed:
     """A three-phase source behind an impedance.
@@ -75,13 +82,17 @@ class Infeed:
     ----------
     z1_ohm, z0_ohm
         Its sequence impedances at the nominal frequency. A large Z1 with a small Z0 is a weak
-        infeed behind a grounded transformer.
+        infeed behind a grounded transformer. [Ω]
     voltage_pu, angle_deg
         Its EMF. The angle is that of phase a's cosine at time 0.
     unbalance_pu
-        The EMF's negative sequence over its positive sequence.
+        The EMF's negative sequence over its positive sequence. [pu]
     swing
         How its angle moves, if it does.
+
+    Examples
+    --------
+    >>> weak = LineEnd("South", Infeed(z1_ohm=10 + 200j, z0_ohm=1 + 20j))
     """
 
     z1_ohm: complex = 1 + 12j
@@ -98,6 +109,7 @@ class Infeed:
         require_within("a source's unbalance", self.unbalance_pu, 0, 1)
 
 
+@checked
 @dataclass(frozen=True, kw_only=True)
 class Recorder:
     """A recorder with its CTs and VTs. Currents are positive into the line.
@@ -105,11 +117,11 @@ class Recorder:
     Parameters
     ----------
     sample_rate_hz
-        Any rate; it need not be a multiple of the frequency.
+        Any rate; it need not be a multiple of the frequency. [Hz]
     start_s
-        The time of its first sample on the case's time axis.
+        The time of its first sample on the case's time axis. [s]
     clock_offset_s
-        How far its clock is ahead of the true time.
+        How far its clock is ahead of the true time. [s]
     vt_side
         The side of the breaker that its VTs are on.
     vt_gain, vt_angle_deg, ct_gain, ct_angle_deg
@@ -123,8 +135,12 @@ class Recorder:
     filter_order, cutoff_pu
         Its Butterworth anti-alias filter. The cutoff is per unit of the sample rate.
     snr_db
-        White noise, against the nominal voltage and against the steady current at the start, or
-        100 A if that is more. None is no noise.
+        White noise, against the nominal voltage and against the steady current at the start, or 100
+        A if that is more. None is no noise. [dB]
+
+    Examples
+    --------
+    >>> relay = LineEnd("North", recorder=Recorder(sample_rate_hz=1000, vt_side="line"))
     """
 
     sample_rate_hz: float = 6400.0
@@ -157,6 +173,7 @@ class Recorder:
             require_within("the SNR", self.snr_db, -100, 400)
 
 
+@checked
 @dataclass(frozen=True)
 class LineEnd:
     """A station at one end of the line.
@@ -175,6 +192,10 @@ class LineEnd:
         What that breaker does.
     loads, inrush
         What else is on its bus.
+
+    Examples
+    --------
+    >>> radial = LineCase(far=LineEnd("South", infeed=None, loads=(BusLoad(300),)))
     """
 
     station: str
@@ -186,6 +207,7 @@ class LineEnd:
     inrush: Inrush | None = None
 
 
+@checked
 @dataclass(frozen=True, kw_only=True)
 class LineCase:
     """All that decides the records of a line's two ends.
@@ -197,15 +219,19 @@ class LineCase:
     fault
         None is no fault.
     duration_s
-        The length of each record.
+        The length of each record. [s]
     voltage_v
-        The nominal voltage: RMS, phase to ground.
+        The nominal voltage: RMS, phase to ground. [V]
     nominal_hz, frequency_hz
-        The frequency at which reactances are given, and the true one. None is the nominal one.
+        The frequency at which reactances are given, and the true one. None is the nominal one. [Hz]
     start_time_ns
         The true time at time 0, in nanoseconds since 1970 UTC. None is no clock.
     seed
         It fixes the noise.
+
+    Examples
+    --------
+    >>> case = LineCase(fault=ShortCircuit((Flashover(0.1, "BG"),), location=0.3), duration_s=0.2)
     """
 
     line: OverheadLine = OverheadLine()

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import Literal
 
+from pmutool.arguments import checked
 from pmutool.errors import UsageError
 from pmutool.options import require_positive
 from pmutool.synth.events import PHASES, require_among, require_within
@@ -30,6 +31,7 @@ def _require_phases(phases: str) -> None:
     require_among("phase", phases or [""], PHASES)
 
 
+@checked
 @dataclass(frozen=True)
 class Flashover:
     """One stage of a short circuit.
@@ -37,14 +39,18 @@ class Flashover:
     Parameters
     ----------
     start_s
-        When the stage begins.
+        When the stage begins. [s]
     fault_type
         AG, BG, CG, AB, BC, CA, ABG, BCG, CAG or ABC.
     resistance_ohm
-        From the one faulted phase to ground, or between any two faulted phases.
+        From the one faulted phase to ground, or between any two faulted phases. [Ω]
     ground_ohm
         In ABG, BCG and CAG, from the midpoint between the phases to ground. None is
-        `resistance_ohm`.
+        `resistance_ohm`. [Ω]
+
+    Examples
+    --------
+    >>> evolving = ShortCircuit((Flashover(0.1, "BG", 5), Flashover(0.14, "BCG", 5)))
     """
 
     start_s: float
@@ -68,6 +74,7 @@ class Flashover:
         return legs
 
 
+@checked
 @dataclass(frozen=True)
 class ShortCircuit:
     """A fault at one place.
@@ -80,7 +87,11 @@ class ShortCircuit:
         Per unit of the line from the near end, or "near" or "far" for that end's bus, which is
         behind its CTs.
     end_s
-        The arcs go out at their first current zeros after this time. None is a permanent fault.
+        The arcs go out at their first current zeros after this time. None is a permanent fault. [s]
+
+    Examples
+    --------
+    >>> behind = ShortCircuit((Flashover(0.1, "ABC"),), location="near", end_s=0.2)
     """
 
     stages: tuple[Flashover, ...]
@@ -99,6 +110,7 @@ class ShortCircuit:
             raise UsageError("a fault needs one stage or more, in order of time and before its end")
 
 
+@checked
 @dataclass(frozen=True)
 class Opening:
     """A breaker's contacts part, and each pole interrupts at its next current zero.
@@ -106,11 +118,15 @@ class Opening:
     Parameters
     ----------
     time_s
-        When the contacts part.
+        When the contacts part. [s]
     poles
         Such as "abc" or "b".
     trip_s
-        When the relay's trip output rises. None is an opening without a trip.
+        When the relay's trip output rises. None is an opening without a trip. [s]
+
+    Examples
+    --------
+    >>> one_pole = LineEnd("North", operations=(Opening(0.16, "b", trip_s=0.12),))
     """
 
     time_s: float
@@ -124,9 +140,22 @@ class Opening:
             raise UsageError("a trip must come before the contacts part")
 
 
+@checked
 @dataclass(frozen=True)
 class Closing:
-    """A breaker's `poles` close at `time_s`, to reclose or to energise the line."""
+    """A breaker's `poles` close at `time_s`, to reclose or to energise the line.
+
+    Parameters
+    ----------
+    time_s
+        When the poles close. [s]
+    poles
+        Such as "abc" or "b".
+
+    Examples
+    --------
+    >>> reclosing = LineEnd("North", operations=(Opening(0.1), Closing(0.3)))
+    """
 
     time_s: float
     poles: str = "abc"
@@ -136,6 +165,7 @@ class Closing:
         _require_phases(self.poles)
 
 
+@checked
 @dataclass(frozen=True)
 class BusLoad:
     """A resistance and an inductance in series, from each of some phases of a bus to ground.
@@ -143,15 +173,19 @@ class BusLoad:
     Parameters
     ----------
     current_a
-        RMS, at the nominal voltage.
+        RMS, at the nominal voltage. [A]
     power_factor
         Lagging.
     phases
         Such as "abc" or "b".
     on_s
-        When it is switched on. None is on from the start.
+        When it is switched on. None is on from the start. [s]
     off_s
-        Each phase is switched off at its first current zero after this time. None is never.
+        Each phase is switched off at its first current zero after this time. None is never. [s]
+
+    Examples
+    --------
+    >>> switched = LineEnd("South", loads=(BusLoad(400, power_factor=0.3, on_s=0.1),))
     """
 
     current_a: float
@@ -167,6 +201,7 @@ class BusLoad:
         require_times(self.on_s, self.off_s)
 
 
+@checked
 @dataclass(frozen=True)
 class Inrush:
     """An unloaded transformer is switched onto a bus: three separate cores in a grounded star.
@@ -174,15 +209,19 @@ class Inrush:
     Parameters
     ----------
     on_s
-        When it is switched on.
+        When it is switched on. [s]
     rated_a
-        Its rated RMS current, which is the base of the per-unit values.
+        Its rated RMS current, which is the base of the per-unit values. [A]
     remanence_pu
-        The flux left in each core, per unit of the rated peak flux.
+        The flux left in each core, per unit of the rated peak flux. [pu]
     knee_pu
-        The flux at which a core saturates.
+        The flux at which a core saturates. [pu]
     saturated_pu, resistance_pu
-        The winding's reactance with a saturated core, and its resistance.
+        The winding's reactance with a saturated core, and its resistance. [pu]
+
+    Examples
+    --------
+    >>> energising = LineEnd("South", inrush=Inrush(on_s=0.1))
     """
 
     on_s: float
@@ -202,6 +241,7 @@ class Inrush:
             require_within("a transformer's remanence", flux_pu, -self.knee_pu, self.knee_pu)
 
 
+@checked
 @dataclass(frozen=True)
 class PowerSwing:
     """A source's angle slips, oscillates, or both.
@@ -209,11 +249,15 @@ class PowerSwing:
     Parameters
     ----------
     start_s
-        When the angle begins to move.
+        When the angle begins to move. [s]
     slip_hz
-        How much faster than the grid the source then turns.
+        How much faster than the grid the source then turns. [Hz]
     excursion_deg, rate_hz
         The angle moves out by `excursion_deg` and back, `rate_hz` times a second.
+
+    Examples
+    --------
+    >>> slipping = Infeed(swing=PowerSwing(0.1, slip_hz=2))
     """
 
     start_s: float

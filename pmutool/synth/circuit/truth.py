@@ -6,6 +6,7 @@ from typing import Literal
 
 import numpy as np
 
+from pmutool.arguments import checked
 from pmutool.arrays import Complexes
 from pmutool.record import Record
 from pmutool.synth.circuit.case import LineCase, OverheadLine, Recorder
@@ -24,18 +25,25 @@ class FaultTruth:
     fault_type
         That of the stage with the most phases, and then with ground.
     inception_s
-        When the fault is first fed. On a dead line, that is when a breaker closes onto it.
+        When the fault is first fed. On a dead line, that is when a breaker closes onto it. [s]
     clearing_s
-        When this end first stops feeding the fault. None if it goes on to the end.
+        When this end first stops feeding the fault. None if it goes on to the end. [s]
     direction
         Reverse for a fault on this end's own bus.
     distance_km
-        From this end. None for a fault on a bus.
+        From this end. None for a fault on a bus. [km]
     current_a
-        The largest phase's RMS current in `phasors`.
+        The largest phase's RMS current in `phasors`. [A]
     phasors
         The steady RMS phasors of VA, VB, VC, IA, IB and IC before any pole opens, in the stage with
         the largest current. They leave out a power swing.
+
+    Examples
+    --------
+    >>> fault = ShortCircuit((Flashover(0.04, "BG"),), location=0.25)
+    >>> near, far = solve_line(LineCase(fault=fault, duration_s=0.1))
+    >>> near.fault.fault_type, near.fault.direction
+    ('BG', 'forward')
     """
 
     fault_type: str
@@ -66,14 +74,20 @@ class SolvedEnd:
     prefault_phasors, prefault_current_a
         The steady RMS phasors of the six channels at the start, and their largest current.
     trip_s
-        When the trip output first rises, if it does.
+        When the trip output first rises, if it does. [s]
     opened_s, closed_s
         For each pole that does so, such as "a": its first interruption at a current zero, and its
-        first closing.
+        first closing. [s]
     remote_opened_s
-        The first interruption by any pole at the other end.
+        The first interruption by any pole at the other end. [s]
     filter_delay_s
-        How much later the record shows the fundamental.
+        How much later the record shows the fundamental. [s]
+
+    Examples
+    --------
+    >>> near, far = solve_line(LineCase(duration_s=0.1))
+    >>> near.record.station, near.fault
+    ('North', None)
     """
 
     record: Record
@@ -88,6 +102,7 @@ class SolvedEnd:
     filter_delay_s: float
 
 
+@checked
 def solve_line(case: LineCase) -> tuple[SolvedEnd, ...]:
     """Solve a line as a circuit in the time domain.
 
@@ -100,6 +115,13 @@ def solve_line(case: LineCase) -> tuple[SolvedEnd, ...]:
     -------
     tuple of SolvedEnd
         The record and the truth of each end that has a recorder, the near end first.
+
+    Examples
+    --------
+    >>> fault = ShortCircuit((Flashover(0.04, "BG"),), location=0.25)
+    >>> near, far = solve_line(LineCase(fault=fault, duration_s=0.1))
+    >>> near.fault.distance_km, far.fault.distance_km
+    (20.0, 60.0)
     """
     transient = solve_transient(case)
     return tuple(
