@@ -40,3 +40,7 @@ class _WithoutPandas:
     def find_spec(self, name: str, path: object = None, target: object = None) -> None:
         if name == "pandas":
             raise ModuleNotFoundError("pmutool does not use pandas", name=name)
+        # pyarrow tries cloudpickle too, while it loads. Only users' methods and Dask need it.
+        arrow = sys.modules.get("pyarrow")
+        if name == "cloudpickle" and arrow and not hasattr(arrow, "Table"):
+            raise ModuleNotFoundError("pyarrow can do with pickle", name=name)

@@ -184,9 +184,9 @@ def test_a_warning_points_at_the_caller():
 
 def test_a_built_in_method_loads_nothing_for_users_methods():
     program = (
-        "import sys, pmutool; pmutool.Record.from_arrays({'va': [1]}, sample_rate_hz=1);"
-        "assert 'pandas' not in sys.modules;"
+        "import sys, pmutool.process; pmutool.process.keep_lean();"
         "pmutool.estimate(pmutool.read('samples/record.cfg'));"
-        "assert 'pmutool.estimators.user' not in sys.modules"
+        "assert not {'cloudpickle', 'pmutool.estimators.user'} & sys.modules.keys();"
+        "import cloudpickle"
     )
     subprocess.run([sys.executable, "-c", program], cwd=ROOT, check=True, timeout=60)
