@@ -13,13 +13,14 @@ import numpy as np
 from pmutool.arguments import shown
 from pmutool.arrays import Complexes, Floats
 from pmutool.errors import UsageError
-from pmutool.estimators.base import About
+from pmutool.estimators.base import About, Setup
 from pmutool.estimators.conditioning.estimator import WindowEstimator
 from pmutool.estimators.conditioning.sliding import ConditionedParameters
 from pmutool.estimators.parameters import parameter, with_values
 from pmutool.estimators.registry import METHODS
 from pmutool.estimators.user import transfer
 from pmutool.estimators.user.signature import CallForm, call_form
+from pmutool.process import allow_pandas
 
 # A name goes into file names, and `compare` gives "," and "+" a meaning.
 _NAME = re.compile(r"\w[\w-]{0,39}", re.ASCII)
@@ -61,6 +62,10 @@ class UserParameters(ConditionedParameters):
 class UserEstimator(WindowEstimator):
     method: ClassVar[UserMethod]
     form: ClassVar[CallForm]
+
+    def __init__(self, setup: Setup, parameters: ConditionedParameters) -> None:
+        super().__init__(setup, parameters)
+        allow_pandas()  # A script may register its function, and then start the command line.
 
     @classmethod
     def fingerprint(cls) -> str:
