@@ -107,7 +107,8 @@ def archive(scratch: Path) -> None:
         f"one core: {one_s:.1f} s, {peer_s / one_s:.1f} times the peers ({peer_s:.0f} s); target 5"
     )
     print(f"-j 2: {one_s / two_s:.2f} times -j 1, tables equal: {equal}; target 1.7")
-    print(f"rerun: {again_s:.2f} s, {again_s / one_s:.3f} of the first run; target 0.1")
+    print(f"files: {sum(path.is_file() for path in (scratch / 'one').rglob('*'))}; target 100")
+    print(f"rerun: {again_s:.2f} s, {again_s / one_s:.3f} of the first run; target 0.05")
 
 
 def show_growth(what: str, small: Cost, large: Cost) -> None:

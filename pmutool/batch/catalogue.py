@@ -7,7 +7,7 @@ from itertools import count
 
 from pmutool.batch.discover import Found
 from pmutool.batch.job import Job
-from pmutool.batch.moves import Address, find_moves
+from pmutool.batch.moves import Address, Moves, moved_along, moved_unchanged, respelled
 from pmutool.batch.sources import Source
 from pmutool.errors import RecordError
 from pmutool.formats.registry import may_hold_many
@@ -19,7 +19,7 @@ from pmutool.results.schemas.records import RECORDS, SUMMARIES
 from pmutool.results.shelf import Share, Shelf
 from pmutool.results.writer import FolderWriter
 from pmutool.version import __version__
-from pmutool.wording import counted
+from pmutool.wording import counted, some_of
 
 # Under this key, an entry without rows says where a record has moved to, until it is redone there.
 _MOVED = "moved"
@@ -89,35 +89,48 @@ class Catalogue:
 
         A record keeps its first name, by whatever way it is reached later and when its files move.
         """
-        places = [Address(source.real_file(), source.part) for source in sources]
+        addresses = [Address(source.real_file(), source.part) for source in sources]
         names = {Address(o.file, o.part): record for record, o in self._origins.items() if o.file}
-        if new := {p: s for p, s in zip(places, sources, strict=True) if p not in names}:
-            self._follow_moves(names, set(places), new)
-        self._drop_lost_parts(names, sources, places)
+        if new := {p: s for p, s in zip(addresses, sources, strict=True) if p not in names}:
+            self._follow_moves(names, set(addresses), new)
+        self._drop_lost_parts(names, sources, addresses)
         taken = {record for record, origin in self._origins.items() if origin.file}
-        for place, source in new.items():
-            if place not in names:
-                names[place] = next(name for name in _names_for(source) if name not in taken)
-                taken.add(names[place])
+        for address, source in new.items():
+            if address not in names:
+                names[address] = next(name for name in _names_for(source) if name not in taken)
+                taken.add(names[address])
         return [
-            source if source.name == names[place] else replace(source, name=names[place])
-            for place, source in zip(places, sources, strict=True)
+            source if source.name == names[address] else replace(source, name=names[address])
+            for address, source in zip(addresses, sources, strict=True)
         ]
 
     def _follow_moves(
         self, names: dict[Address, str], found: set[Address], new: dict[Address, Source]
     ) -> None:
-        unmatched = {name: self._origins[name] for at, name in names.items() if at not in found}
-        moves = find_moves(unmatched, list(new), lambda at, how: self._mark(new[at], how), names)
-        changes = {}
-        for record, place in moves.items():
-            origin = unmatched[record]
-            del names[Address(origin.file, origin.part)]
-            names[place] = record
-            origin = origin._replace(file=place.file, run=self._run)
-            changes[record] = Share(Entry(record, 0, self._job.parts[-1].settings, origin), [])
+        """Give each record that has moved its new address in `names`, and store that."""
+        missing = {name: self._origins[name] for at, name in names.items() if at not in found}
+        free, changes = dict(new), {}
+
+        def follow(moves: Moves) -> None:
+            for record, address in moves.items():
+                origin = missing.pop(record)
+                names[address] = names.pop(Address(origin.file, origin.part))
+                free.pop(address, None)
+                origin = origin._replace(file=address.file, run=self._run)
+                changes[record] = Share(Entry(record, 0, self._job.parts[-1].settings, origin), [])
+
+        follow(respelled(missing, free))
+        unchanged = moved_unchanged(missing, free, lambda at, how: self._mark(new[at], how))
+        paths = {missing[record].file: address.file for record, address in unchanged.items()}
+        follow(unchanged)
+        follow(along := moved_along(missing, free, names, paths))
         # This is stored at once, because a later run may lack the neighbours that show the move.
         self._writer.commit({self.moved: changes})
+        if assumed := [record for record, address in along.items() if address in new]:
+            self._writer.notify(
+                "These records are taken to have moved with their folder, though their files may"
+                f" have changed: {some_of(assumed)}."
+            )
 
     def _mark(self, source: Source, by_outline: bool) -> str:
         analysis = self._job.analysis
@@ -130,10 +143,10 @@ class Catalogue:
             return ""
 
     def _drop_lost_parts(
-        self, names: dict[Address, str], sources: Sequence[Source], places: Sequence[Address]
+        self, names: dict[Address, str], sources: Sequence[Source], addresses: Sequence[Address]
     ) -> None:
         """Remove the records that their file holds no more, or holds under another name."""
-        listed = {at.file: s.parts for s, at in zip(sources, places, strict=True) if s.parts}
+        listed = {at.file: s.parts for s, at in zip(sources, addresses, strict=True) if s.parts}
         lost = [
             n for at, n in names.items() if at.file in listed and at.part not in listed[at.file]
         ]
@@ -160,7 +173,7 @@ class Catalogue:
             tables = [table for table in TABLES if command in table.commands]
             needed = [runs, *(self._writer.shelf(t, method if t.by_method else "") for t in tables)]
             gaps[key] = len(set().union(*(done - shelf.entries.keys() for shelf in needed)))
-        return +gaps
+        return gaps
 
 
 def _rank(origin: Origin) -> tuple[bool, int]:

@@ -90,19 +90,13 @@ class Committer:
             shelf: {} for shelf in (*own, *self._catalogue.others, summaries)
         }
         told = [self._settle(r, changes) if isinstance(r, Outcome) else r for r in results]
-        outdated = Counter(
-            shelf.key
-            for shelf in self._catalogue.others
-            for record, share in changes[summaries].items()
-            if share and shelf.table is RECORDS and record not in changes[shelf]
-            if (entry := shelf.entries.get(record)) and entry.settings.version != __version__
-        )
-        self._writer.commit({shelf: each for shelf, each in changes.items() if each})
+        self._writer.commit(changes)
         self._stored += told
-        self.outdated += outdated
         for shelf in self._catalogue.others:
             if shelf.table is RECORDS:
-                self.removed += {shelf.key: len(changes[shelf])}
+                kept = filter(None, map(shelf.entries.get, changes[summaries]))
+                self.outdated[shelf.key] += sum(e.settings.version != __version__ for e in kept)
+                self.removed[shelf.key] += len(changes[shelf])
 
     def _settle(self, outcome: Outcome, changes: dict[Shelf, dict[str, Share | None]]) -> Row:
         """Note what an outcome changes on each shelf, and return its summary."""

@@ -1,9 +1,13 @@
-"""Recognise known records at new paths, so that none is counted twice."""
+"""Recognise known records at new paths, so that none is counted twice.
+
+Each function takes the origins, by record, of known records that a run did not find where they
+were, and the addresses that it found and the folder does not know. It returns its matches.
+"""
 
 import os
 import re
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Container, Iterator, Mapping
 from typing import NamedTuple
 
 from pmutool.batch.paths import file_on_disk, is_respelling
@@ -17,79 +21,96 @@ class Address(NamedTuple):
     part: str
 
 
+Origins = Mapping[str, Origin]
+Moves = dict[str, Address]
 Steps = tuple[str, ...]
 """The names in a path."""
-Marks = Callable[[Address, bool], str]
-"""Reads a new record's `Origin.content`, or if asked its `Origin.outline`. It is "" on failure."""
 
 
-def find_moves(
-    unmatched: Mapping[str, Origin], new: list[Address], marks: Marks, known: Mapping[Address, str]
-) -> dict[str, Address]:
-    """Return the new place of each record that has one, by the record's name.
-
-    `unmatched` are the known records that this run did not find where they were. `new` are the
-    places that it found and that are not `known`.
-    """
-    names = {_file_name(place.file) for place in new}
-    moves, gone = {}, {}
-    spelled = {(place.file.casefold(), place.part): place for place in new}
-    for record, origin in unmatched.items():
-        if _file_name(origin.file) not in names:
-            continue
+def respelled(missing: Origins, new: Collection[Address]) -> Moves:
+    """Match records whose old path still leads to them, through a link or in another case."""
+    spellings = {(address.file.casefold(), address.part): address for address in new}
+    moves = {}
+    for record, origin in _namesakes(missing, new).items():
         real = os.path.realpath(origin.file)
-        place = spelled.get((real.casefold(), origin.part))
-        if place and is_respelling(real, place.file):  # A link leads there, or only case differs.
-            moves[record] = spelled.pop((real.casefold(), origin.part))
-        elif not file_on_disk(origin.file):
-            gone[record] = origin
-    taken = set(moves.values())
-    moved = _by_content(gone, [place for place in new if place not in taken], marks)
-    moves |= moved
-
-    # The others of a folder that moved have gone with it, even if they changed on the way.
-    folders: defaultdict[Steps, set[Steps]] = defaultdict(set)
-    for record, place in moved.items():
-        before, after = _differing_heads(gone[record].file, place.file)
-        folders[before].add(after)
-    taken, found = set(moves.values()), set(new)
-    for record, origin in unmatched.items() if folders else ():
-        for place in _carried_along(origin, folders) if record not in moves else ():
-            is_there = place in found or os.path.lexists(place.file)
-            if is_there and place not in taken and place not in known:
-                if not file_on_disk(origin.file):
-                    moves[record] = place
-                    taken.add(place)
-                break
+        key = real.casefold(), origin.part
+        if key in spellings and is_respelling(real, spellings[key].file):
+            moves[record] = spellings.pop(key)
     return moves
 
 
-def _by_content(gone: Mapping[str, Origin], new: list[Address], marks: Marks) -> dict[str, Address]:
-    """Match files of one name and content. Among twins, the longest common end of path wins."""
-    kinds: defaultdict[str, set[bool]] = defaultdict(set)
-    for origin in gone.values():
-        if origin.content or origin.outline:
-            kinds[_file_name(origin.file)].add(not origin.content)
+def moved_unchanged(
+    missing: Origins, new: Collection[Address], mark_of: Callable[[Address, bool], str]
+) -> Moves:
+    """Match records that are gone with new files of the same name and content.
+
+    `mark_of` reads a new record's `Origin.content`, or if asked its `Origin.outline`.
+    """
+    gone = {
+        record: origin
+        for record, origin in _namesakes(missing, new).items()
+        if (origin.content or origin.outline) and not file_on_disk(origin.file)
+    }
+    asked = {(_file_name(origin.file), not origin.content) for origin in gone.values()}
     arrivals = [
-        (place, mark, _steps(place.file.casefold()))
-        for place in new
-        for by_outline in sorted(kinds.get(_file_name(place.file), ()))
-        if (mark := marks(place, by_outline))
+        (address, mark_of(address, by_outline), _steps(address.file.casefold()))
+        for address in new
+        for by_outline in (False, True)
+        if (_file_name(address.file), by_outline) in asked
     ]
     departures = {record: _steps(origin.file.casefold()) for record, origin in gone.items()}
     matched: dict[Address, str] = {}
+    # Among twins, the paths with the longest common end belong together.
     for depth in range(max((len(steps) for _, _, steps in arrivals), default=0), 0, -1):
         waiting = defaultdict(list)
         for record, steps in departures.items():
             origin = gone[record]
             waiting[origin.content or origin.outline, origin.part, steps[-depth:]].append(record)
-        for place, mark, steps in arrivals:
-            if place not in matched and (
-                records := waiting.get((mark, place.part, steps[-depth:]))
-            ):
-                matched[place] = records.pop()
-                del departures[matched[place]]
-    return {record: place for place, record in matched.items()}
+        for address, mark, steps in arrivals:
+            twins = waiting.get((mark, address.part, steps[-depth:]))
+            if twins and address not in matched:
+                matched[address] = twins.pop()
+                del departures[matched[address]]
+    return {record: address for address, record in matched.items()}
+
+
+def moved_along(
+    missing: Origins, new: Container[Address], taken: Container[Address], paths: Mapping[str, str]
+) -> Moves:
+    """Match records that are gone with the files at their place in a folder that has moved.
+
+    `paths` are the old and new paths of files that moved unchanged, which show those folders. A
+    match may lie outside this run, but never at an address that is `taken`.
+    """
+    folders: defaultdict[Steps, set[Steps]] = defaultdict(set)
+    for old, now in paths.items():
+        before, after = _steps(old), _steps(now)
+        while before and after and before[-1].casefold() == after[-1].casefold():
+            before, after = before[:-1], after[:-1]
+        folders[before].add(after)
+    matched: dict[Address, str] = {}
+    for record, origin in missing.items() if folders else ():
+        for address in _addresses_under(folders, origin):
+            is_free = address not in taken and address not in matched
+            is_there = address in new or os.path.lexists(address.file)
+            if is_free and is_there and not file_on_disk(origin.file):
+                matched[address] = record
+                break
+    return {record: address for address, record in matched.items()}
+
+
+def _addresses_under(folders: Mapping[Steps, set[Steps]], origin: Origin) -> Iterator[Address]:
+    """Yield where a record would be if it had moved with a folder above it, the nearest first."""
+    steps = _steps(origin.file)
+    for depth in reversed(range(len(steps))):
+        for after in sorted(folders.get(steps[:depth], ())):
+            yield Address(os.sep.join((*after, *steps[depth:])), origin.part)  # noqa: PTH118
+
+
+def _namesakes(missing: Origins, new: Collection[Address]) -> Origins:
+    """Keep those that share a file name with a new record. It spares looking at all the others."""
+    names = {_file_name(address.file) for address in new}
+    return {record: each for record, each in missing.items() if _file_name(each.file) in names}
 
 
 def _steps(path: str) -> Steps:
@@ -98,20 +119,4 @@ def _steps(path: str) -> Steps:
 
 
 def _file_name(path: str) -> str:
-    return path[max(path.rfind("/"), path.rfind("\\")) + 1 :].casefold()
-
-
-def _differing_heads(old: str, new: str) -> tuple[Steps, Steps]:
-    """Return both paths without their common end: the folder that moved, and where to."""
-    before, after = _steps(old), _steps(new)
-    while before and after and before[-1].casefold() == after[-1].casefold():
-        before, after = before[:-1], after[:-1]
-    return before, after
-
-
-def _carried_along(origin: Origin, folders: Mapping[Steps, set[Steps]]) -> Iterator[Address]:
-    """Yield where a record would be if it had moved with a folder above it, the nearest first."""
-    steps = _steps(origin.file)
-    for depth in reversed(range(len(steps))):
-        for after in sorted(folders.get(steps[:depth], ())):
-            yield Address(os.sep.join((*after, *steps[depth:])), origin.part)  # noqa: PTH118
+    return _steps(path)[-1].casefold()

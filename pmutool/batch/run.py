@@ -92,9 +92,11 @@ class BatchRun:
             committer.commit()
             raise
         except BaseException:  # What was finished is kept and told, whatever stops the run.
-            committer.commit()
-            yield from self._records_among(committer.stored())
+            yield from self._finish(committer)
             raise
+        yield from self._finish(committer)
+
+    def _finish(self, committer: Committer) -> Iterator[Row]:
         committer.commit()
         yield from self._records_among(committer.stored())
         self._advise(committer)
@@ -150,7 +152,7 @@ class BatchRun:
             (self._catalogue.gaps(), "are missing from a table for {}"),
         )
         for counts, words in advice:
-            for key, count in sorted(counts.items()):
+            for key, count in sorted((+counts).items()):
                 run, how = key.replace(".", " with ", 1), words.format(counted(count, "record"))
                 self._writer.notify(f"The rows of {run} {how}. Run it again to renew them.")
 

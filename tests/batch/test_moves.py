@@ -35,6 +35,10 @@ def test_a_file_that_was_replaced_moves_with_its_archive(run, archive, record_at
     moved = archive.rename(tmp_path / "moved")
     assert run(moved / "south") == NAMES
     assert run(moved) == NAMES
+    record_at(moved / "c.h5", 50.4)
+    errors = pmutool_cli("sags", moved.rename(archive), "-o", tmp_path / "out").stderr
+    assert "their files may have changed: c.h5" in errors
+    assert run(archive) == NAMES
 
 
 def test_a_subfolder_that_was_run_first_moves_with_its_archive(run, archive, tmp_path):
