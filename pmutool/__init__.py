@@ -12,7 +12,16 @@ from pmutool.quality import Quality
 from pmutool.version import __version__
 
 if TYPE_CHECKING:
-    from pmutool.api import check_kcl, estimate, find_sags, info, list_records, read, write
+    from pmutool.api import (
+        check_kcl,
+        estimate,
+        find_faults,
+        find_sags,
+        info,
+        list_records,
+        read,
+        write,
+    )
     from pmutool.estimators.registry import describe_methods
     from pmutool.estimators.user.register import register_method
     from pmutool.formats.comtrade.loaded import from_comtrade
@@ -39,6 +48,7 @@ __all__ = [
     "clarke",
     "describe_methods",
     "estimate",
+    "find_faults",
     "find_sags",
     "from_comtrade",
     "info",
@@ -50,7 +60,16 @@ __all__ = [
 ]
 
 _HOMES = {
-    "api": ("check_kcl", "estimate", "find_sags", "info", "list_records", "read", "write"),
+    "api": (
+        "check_kcl",
+        "estimate",
+        "find_faults",
+        "find_sags",
+        "info",
+        "list_records",
+        "read",
+        "write",
+    ),
     "estimators.registry": ("describe_methods",),
     "estimators.user.register": ("register_method",),
     "formats.comtrade.loaded": ("from_comtrade",),

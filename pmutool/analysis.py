@@ -12,8 +12,12 @@ from pmutool.errors import NothingToAnalyseError, PmutoolError
 from pmutool.estimators.runner import Plan, plan
 from pmutool.estimators.settings import EstimateSettings
 from pmutool.estimators.summary import GroupSummary
+from pmutool.faults import find_faults
+from pmutool.faults.contacts import contact_changes
+from pmutool.faults.results import Faults
 from pmutool.kcl.settings import KclSettings
 from pmutool.measure import Measurements, measure
+from pmutool.measure.prefault import prefault_of_group
 from pmutool.options import ReadOptions
 from pmutool.progress import Progress, ignore, part_of
 from pmutool.record import Record
@@ -58,7 +62,8 @@ class Analysis:
         return [*parts, Part(RECORDS, ".".join(filter(None, (self.command, self.method))), every)]
 
     def _parameters(self, names: Iterable[str]) -> dict[str, Any]:
-        return {name: asdict(getattr(self, name)) for name in ("reading", "options", *names)}
+        every = ("reading", "options", *names)
+        return {name: asdict(getattr(self, name), dict_factory=_as_json) for name in every}
 
     def run(self, record: Record, sink: Sink, progress: Progress = ignore) -> Row:
         """Analyse a record into the sink, and return its summary."""
@@ -104,6 +109,10 @@ class Analysis:
         }
 
 
+def _as_json(fields: list[tuple[str, Any]]) -> dict[str, Any]:
+    return {name: [v.real, v.imag] if isinstance(v, complex) else v for name, v in fields}
+
+
 class Study:
     """The analyses of one record. Each runs once, and may use the results of another."""
 
@@ -135,8 +144,14 @@ class Study:
         return declined
 
     @cached_property
+    def faults(self) -> Faults:
+        return find_faults(self.measured, self.progress)
+
+    @cached_property
     def sags(self) -> list[SagEvent]:
-        events, notes = find_sags(self.measured, self.analysis.sag_settings, self.progress)
+        events, notes = find_sags(
+            self.measured, self.analysis.sag_settings, self.faults.faults, self.progress
+        )
         self.note(notes)
         return events
 
@@ -151,6 +166,18 @@ def plan_estimates(
     from pmutool.kcl.check import buses_of
 
     return plan(measured, settings, *buses_of(measured, kcl or KclSettings()))
+
+
+def _faults(study: Study) -> Iterator[object]:
+    measured = study.measured
+    measured.survey.require_waveforms()
+    measured.survey.require_lines()
+    faults, notes = study.faults
+    if not (faults or measured.survey.circuits):
+        remedy = "`pmutool sags`, which judges from the voltages"
+        raise NothingToAnalyseError("no channel carries a current waveform", remedy=remedy)
+    study.note(notes)
+    yield from faults
 
 
 def _sags(study: Study) -> Iterator[object]:
@@ -174,7 +201,12 @@ def _buses(study: Study) -> Iterator[object]:
 def _estimates(study: Study) -> Iterator[object]:
     planned = plan_estimates(study.measured, study.analysis.settings, study.analysis.kcl_settings)
     study.note(planned.notes)
-    summaries = {group.name: GroupSummary(group) for group in planned.groups}
+    starts_s = [each.start_s for each in study.faults.faults] + [e.start_s for e in study.sags]
+    event_s = min(starts_s, default=math.inf)
+    summaries = {
+        group.name: GroupSummary(group, prefault_of_group(study.measured, group, event_s))
+        for group in planned.groups
+    }
     for reports in planned.reports(study.progress):
         summaries[reports.group.name].add(reports)
         yield reports
@@ -190,6 +222,8 @@ class AnalysisStep(NamedTuple):
 
 
 STEPS = [
+    AnalysisStep(("faults",), _faults),
+    AnalysisStep(("status_changes",), lambda study: contact_changes(study.measured), cost=0.1),
     AnalysisStep(("sags", "sag_stages"), _sags),
     AnalysisStep(("kcl", "kcl_residuals"), _buses),
     AnalysisStep(("frequency", "phasors"), _estimates, cost=4.0),

@@ -248,6 +248,33 @@ def estimate(
 
 
 @checked
+def find_faults(
+    record: Record, *, config: AnyPath | None = None, nominal_hz: float | None = None
+) -> Tables:
+    """Find each fault from the currents: its type, current, clearing time and place.
+
+    Parameters
+    ----------
+    record : Record
+    config, nominal_hz
+        As in `estimate`. A line in the site file gives the distance to a fault.
+
+    Returns
+    -------
+    Tables
+        `faults`, `status_changes` and `records`.
+
+    Examples
+    --------
+    >>> from pmutool.synth import Flashover, LineCase, ShortCircuit, solve_line
+    >>> near, far = solve_line(LineCase(fault=ShortCircuit((Flashover(0.1, "BG"),))))
+    >>> pmutool.find_faults(near.record).faults["fault_type"].to_pylist()
+    ['BG']
+    """
+    return _run(Analysis("faults", options=survey_options(config, nominal_hz, "primary")), record)
+
+
+@checked
 def find_sags(
     record: Record,
     *,

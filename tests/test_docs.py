@@ -63,6 +63,7 @@ def test_links_lead_somewhere(page):
     [
         ("tables.md", "results.schemas.estimates", ["FREQUENCY", "PHASORS"]),
         ("tables.md", "results.schemas.records", ["RECORDS"]),
+        ("faults.md", "results.schemas.faults", ["FAULTS", "STATUS_CHANGES"]),
         ("sags.md", "results.schemas.sags", ["SAGS", "SAG_STAGES"]),
         ("kcl.md", "results.schemas.kcl", ["KCL", "KCL_RESIDUALS"]),
         ("compliance.md", "results.schemas.methods", ["COMPLIANCE"]),

@@ -1,5 +1,6 @@
 """Circuits: each group of currents with the voltages that belong to it."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from difflib import SequenceMatcher
@@ -10,6 +11,10 @@ from pmutool.record import Line
 # Two names tie their groups if the longest run of characters that they share makes up this much
 # of both. That joins I1 to V1 and "HV I" to "HV Bus V", but not feeder f1 to bus1.
 _SHARED_NAME = 0.4
+# A line differential relay records the far end's currents, but not its voltages.
+_FAR_END = re.compile(
+    r"(?<![a-z])rem(ote)?(?![a-z])|对侧|удал|remot[ao]|distant|gegen", re.IGNORECASE
+)
 
 
 @dataclass(frozen=True)
@@ -27,7 +32,7 @@ def find_circuits(groups: Sequence[Group], lines: Sequence[Line]) -> tuple[Circu
     for group in (each for each in groups if each.quantity == "current"):
         line = next((each for each in lines if group.answers_to(each.currents)), None)
         named = [each for each in voltages if line and each.answers_to(line.voltages or "")]
-        tied = named or voltages
+        tied = named or ([] if _FAR_END.search(group.name) else voltages)
         circuits.append(Circuit(group, tied[0] if len(tied) == 1 else _by_name(group, tied), line))
     return tuple(circuits)
 

@@ -9,6 +9,7 @@ from pmutool.cli.commands.compare import compare
 from pmutool.cli.commands.compliance import compliance
 from pmutool.cli.commands.convert import convert
 from pmutool.cli.commands.estimate import estimate
+from pmutool.cli.commands.faults import faults
 from pmutool.cli.commands.info import info
 from pmutool.cli.commands.kcl_check import kcl_check
 from pmutool.cli.commands.methods import methods
@@ -44,6 +45,7 @@ def pmutool(
     Examples:
       pmutool synth record.cfg             make a record to try
       pmutool estimate record.cfg          phasors, frequency and sags
+      pmutool faults record.cfg            what happened, how fast, and where?
       pmutool kcl-check bus.h5             do the currents add up?
       pmutool report record.cfg -o r.html  a page to look at
       pmutool sags archive/ -j 0           a whole archive, on all cores
@@ -55,6 +57,7 @@ def pmutool(
 for _command in (
     info,
     estimate,
+    faults,
     sags,
     kcl_check,
     report,

@@ -41,12 +41,15 @@ class SineModel:
     of the whole model and of each leading part of it.
     """
 
-    def __init__(self, time_cycles: Floats, terms: Terms) -> None:
+    def __init__(self, time_cycles: Floats, terms: Terms, taper: Floats | None = None) -> None:
+        """With a taper, the samples must be multiplied by it too."""
         self.terms = terms
         count, turns = time_cycles.size, harmonic_turns(time_cycles, terms.highest_harmonic)
         drifts = [turns[0] * time_cycles**power for power in range(1, terms.drift + 1)]
         waves = math.sqrt(2) * np.column_stack([*turns, *drifts]).conj()
         columns = np.hstack([np.vander(time_cycles, terms.offset, True), waves.view(np.float64)])
+        if taper is not None:
+            columns *= taper[:, None]
         if terms.ridge:
             penalty = math.sqrt(terms.ridge * count) * np.eye(columns.shape[1])
             columns = np.vstack([columns, penalty])

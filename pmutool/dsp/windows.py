@@ -68,3 +68,11 @@ def merged(intervals: Integers, gap: int = 0) -> Integers:
     firsts, lasts = np.sort(intervals, axis=0).T
     apart = firsts[1:] - lasts[:-1] > gap + 1
     return np.column_stack([firsts[np.append(True, apart)], lasts[np.append(apart, True)]])
+
+
+def latch(sets: Booleans, resets: Booleans, initial: Booleans | bool) -> Booleans:
+    """Return the state after each step of a switch that is set, reset, or left as it is."""
+    latest = np.maximum.accumulate(np.where(sets | resets, np.arange(sets.shape[-1]), -1), axis=-1)
+    return np.where(
+        latest < 0, np.asarray(initial)[..., None], np.take_along_axis(sets, latest, -1)
+    )

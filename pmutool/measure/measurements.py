@@ -21,6 +21,7 @@ from pmutool.measure.phasors import (
     PhasorSeries,
     phasors_of,
 )
+from pmutool.measure.poles import Poles, find_poles
 from pmutool.measure.spans import SteadySpan, find_steady_spans
 from pmutool.measure.status import StatusChanges, find_status_changes
 from pmutool.record import Record
@@ -44,6 +45,7 @@ class Measurements:
         """How long after a whole second the first sample lies; 0 where there is no clock."""
         self._is_short = self.record.is_short and self.record.sample_count <= LONGEST_BLOCK
         self._kept: dict[Hashable, Any] = {}
+        self._poles: dict[str, Poles] = {}
 
     def _once(self, key: Hashable, find: Callable[[], Value]) -> Value:
         if not self._is_short:
@@ -137,6 +139,12 @@ class Measurements:
         firsts = [next(self.steady_spans(g), None) for g in self.groups if not g.derived]
         ends_s = [span.end_s if span and span.opens_stretch else 0.0 for span in firsts]
         return span_s[0], max(span_s[1], min(ends_s))
+
+    def poles(self, group: Group) -> Poles:
+        """Return when each conductor of a group of currents carries current."""
+        if group.name not in self._poles:
+            self._poles[group.name] = find_poles(group, self.phasors([group]), self.nominal_hz)
+        return self._poles[group.name]
 
     def status_changes(self) -> Iterator[StatusChanges]:
         """Yield the changes of the status channels, block by block."""

@@ -6,7 +6,9 @@ brackets any abrupt change for the estimators to avoid, and sees no gradual one.
 """
 
 import math
-from dataclasses import dataclass
+from bisect import bisect_right
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Literal
 
@@ -91,6 +93,30 @@ def find_timeline(trace: Trace, excursion: WindowRun, step_pu: float) -> Timelin
             timeline.cores.append(core)
             timeline.edges.append(end)
     return timeline
+
+
+def split_at(trace: Trace, timeline: Timeline, instants_s: Iterable[float]) -> Timeline:
+    """Add an edge at each instant that is known otherwise, if it lies well inside a stage."""
+    cores, edges, margin_s = list(timeline.cores), list(timeline.edges), trace.cycle_s
+
+    def core_of(start_s: float, end_s: float, settled: bool) -> Core | None:
+        start_s, end_s = start_s + margin_s / 8, end_s - margin_s / 8
+        excerpt = trace.excerpt(start_s, min(end_s, start_s + timeline.fit_s))
+        wave = fit_wave(excerpt, timeline.frequency_hz)
+        return Core(start_s, end_s, wave, wave, settled) if wave else None
+
+    for time_s in instants_s:
+        place = bisect_right(edges, time_s, key=lambda edge: edge.time_s)
+        if not 0 < place < len(edges):
+            continue
+        start_s, end_s = edges[place - 1].time_s, edges[place].time_s
+        if start_s + margin_s < time_s < end_s - margin_s:
+            settled = cores[place - 1].settled
+            before, after = core_of(start_s, time_s, settled), core_of(time_s, end_s, settled)
+            if before and after:
+                cores[place - 1 : place] = before, after
+                edges.insert(place, Edge(time_s, "abrupt"))
+    return replace(timeline, cores=cores, edges=edges)
 
 
 class _CoreFitter:

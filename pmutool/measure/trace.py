@@ -50,7 +50,7 @@ class Trace:
     ) -> None:
         self.conductors, self.levels = conductors, levels
         self.nominal_hz, self.cycle_s = measured.nominal_hz, 1 / measured.nominal_hz
-        self._measured = measured
+        self.measured = measured
         self._stretches = [s for s in measured.stretches if s.start_s < end_s and s.end_s > start_s]
         first, last = self._stretches[0], self._stretches[-1]
         self.start_s = max(start_s, first.start_s)
@@ -132,9 +132,7 @@ class Trace:
 
     def _load(self, stretch: Stretch, start: int, stop: int) -> Floats:
         reach = longest_bridge(stretch.rate_hz * self.cycle_s) + 1
-        (block,) = self._measured.read(
-            stretch, [self.conductors.group], start - reach, stop + reach
-        )
+        (block,) = self.measured.read(stretch, [self.conductors.group], start - reach, stop + reach)
         samples = block.bridged[:, start - block.first : stop - block.first]
         return self.conductors.pick(samples) / self.levels[:, None] - self._bias
 

@@ -14,6 +14,7 @@ from pmutool.report.gather import Gathered
 from pmutool.report.tracks import Window
 from pmutool.report.wording import number, sentence, with_unit
 from pmutool.results.events import EventRows, type_of
+from pmutool.results.story import SURE_FAULT, by_fault, fault_asides, tell_fault
 from pmutool.results.table import Row
 from pmutool.sags.causes import GRADUAL_CHANGE
 from pmutool.wording import counted, listed, some_of
@@ -55,8 +56,26 @@ def tell(gathered: Gathered) -> list[Statement]:
         )
         findings.append(Statement("caution", "Record", "Skipped: nothing to analyse", text))
     else:
-        findings += [*_voltage(gathered), *_buses(gathered), _frequency(gathered)]
+        findings += [
+            *_faults(gathered),
+            *_voltage(gathered),
+            *_buses(gathered),
+            _frequency(gathered),
+        ]
     return findings + list(_status(gathered))
+
+
+def _faults(gathered: Gathered) -> Iterator[Statement]:
+    rows = gathered.rows("faults")
+    name_group = len({row["group"] for row in rows}) > 1
+    for main, *others in by_fault(rows)[:_MOST_DISTURBANCES]:
+        yield Statement(
+            "alarm" if main["confidence"] >= SURE_FAULT else "caution",
+            f"Fault {main['fault']}",
+            tell_fault(main, name_group=name_group).removesuffix("."),
+            " ".join(fault_asides(main, others)),
+            (main["start_s"], main["start_s"] + main["duration_s"]),
+        )
 
 
 def _voltage(gathered: Gathered) -> Iterator[Statement]:
@@ -98,7 +117,8 @@ def _disturbance(gathered: Gathered, disturbance: Disturbance) -> Statement:
         sentences.append(f"It is also seen on {others}.")
     if not later and (cause := first["cause"]):
         article = "an" if cause[0] in "aeiou" else "a"
-        sentences.append(f"The voltages suggest {article} {_suggestion(first)}.")
+        verb = "It is" if first["cause_confidence"] == 1 else "The voltages suggest"
+        sentences.append(f"{verb} {article} {_suggestion(first)}.")
     if row["itic"] == "above" and row["kind"] != "swell":
         sentences.append(f"The highest voltage is {number(row['highest_pu'])}\xa0pu.")
     if row["interruption_s"]:
@@ -110,7 +130,7 @@ def _disturbance(gathered: Gathered, disturbance: Disturbance) -> Statement:
         sentences.append(f"The event lies {listed(crossed)}.")
     return Statement(
         tone="alarm" if crossed or row["fault_phases"] else "caution",
-        topic=f"EventRows {disturbance.number}",
+        topic=f"Event {disturbance.number}",
         headline=_headline(event),
         text=" ".join(filter(None, sentences)),
         window=(event.start_s, event.end_s),

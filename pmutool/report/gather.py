@@ -115,7 +115,7 @@ class Gathered(Sink):
     def add_series(self, series: Series) -> None:
         if isinstance(series, Reports):
             self._add_frequency(series)
-        elif series.time_s.size:
+        elif isinstance(series, BusResiduals) and series.time_s.size:
             self._add_residuals(series)
 
     @cached_property

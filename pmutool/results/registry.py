@@ -1,6 +1,7 @@
 """Every table. The results folder, `--json`, the summaries and the index take their lists here."""
 
 from pmutool.results.schemas.estimates import FREQUENCY, PHASORS
+from pmutool.results.schemas.faults import FAULTS, STATUS_CHANGES
 from pmutool.results.schemas.kcl import KCL, KCL_RESIDUALS
 from pmutool.results.schemas.methods import COMPARISON, COMPLIANCE
 from pmutool.results.schemas.records import RECORDS
@@ -10,6 +11,8 @@ from pmutool.results.table import Table
 TABLES: list[Table] = [
     FREQUENCY,
     PHASORS,
+    FAULTS,
+    STATUS_CHANGES,
     SAGS,
     SAG_STAGES,
     KCL,

@@ -7,16 +7,18 @@ import numpy as np
 from pmutool.channels.groups import SEQUENCE_NAMES
 from pmutool.dsp.clarke import noncircularity
 from pmutool.estimators.reports import Reports
+from pmutool.faults.results import ContactChanges
 from pmutool.kcl.findings import BusResiduals
 from pmutool.quality import Quality
 from pmutool.results.columns import Repeat, Values
 from pmutool.results.registry import tables_of_findings
 from pmutool.results.schemas.estimates import FREQUENCY, PHASORS
+from pmutool.results.schemas.faults import STATUS_CHANGES
 from pmutool.results.schemas.kcl import KCL_RESIDUALS
 from pmutool.results.table import Row, Table
 
-Series = Reports | BusResiduals
-"""Results with a value for each report time. They come block by block, and are never kept."""
+Series = Reports | BusResiduals | ContactChanges
+"""Results with a value for each of many times. They come block by block, and are never kept."""
 
 
 def row_of(finding: object) -> tuple[Table, Row]:
@@ -29,6 +31,8 @@ def row_of(finding: object) -> tuple[Table, Row]:
 def columns_of(series: Series) -> Iterator[tuple[Table, Mapping[str, Values]]]:
     if isinstance(series, BusResiduals):
         yield KCL_RESIDUALS, _residuals(series)
+    elif isinstance(series, ContactChanges):
+        yield STATUS_CHANGES, vars(series)
     else:
         yield FREQUENCY, _frequency(series)
         yield PHASORS, _phasors(series)

@@ -8,8 +8,11 @@ from typing import Self
 import numpy as np
 
 from pmutool.dsp.clarke import noncircularity
+from pmutool.faults import Fault
+from pmutool.faults.classify import is_neutral_shift
 from pmutool.measure.conductors import Conductors
-from pmutool.sags.classify import Classification, Sequences, classify
+from pmutool.sags.classify import SURE, Classification, Sequences, classify
+from pmutool.sags.currents import StageCurrents
 from pmutool.sags.settings import SagSettings
 from pmutool.sags.stages import Fundamentals, MeasuredStage
 
@@ -22,6 +25,11 @@ OPEN_POLE = "open pole"
 DEAD_LINE = "dead line"
 SLOW_RECOVERY = "slow recovery"
 GRADUAL_CHANGE = "gradual change"
+LOST_VT = "lost VT signal"
+
+# The confidence in a cause that the currents confirm, that only the voltages suggest, and that is
+# one of two which fit.
+_SURE, _LIKELY, _EITHER = 1.0, 0.8, 0.5
 
 _BEHIND_DELTA_WYE = "behind a delta-wye transformer"
 # The likeliest fault of each type, whether it is on the special phase or the other two, and what
@@ -31,7 +39,7 @@ _FAULTS = {
     "C": (PHASE_FAULT, False, f"or a ground fault {_BEHIND_DELTA_WYE}"),
     "D": (GROUND_FAULT, True, f"or a phase-to-phase fault {_BEHIND_DELTA_WYE}"),
     "E": (DOUBLE_GROUND_FAULT, False, None),
-    "G": (DOUBLE_GROUND_FAULT, False, None),
+    "G": (DOUBLE_GROUND_FAULT, False, "or a phase-to-phase fault near machines"),
 }
 # An open conductor keeps less voltage than the first, or the second if the others induce it.
 _DEAD_PU, _INDUCED_PU = 0.08, 0.4
@@ -41,8 +49,6 @@ _INDUCED_RAD = math.radians(100)
 _HEALTHY_PU = 0.8
 # Even backup protection clears a close-in fault within this time.
 _LONGEST_CLOSE_FAULT_S = 1.0
-# In a neutral shift, the line voltages change by less than this share of the zero sequence.
-_LEAST_NEUTRAL_SHIFT_PU, _LINE_SHARE = 0.08, 0.25
 # A balanced stage after a deeper one is a recovery above the first level, or above the second if
 # it ends with a step.
 _RECOVERING_PU, _NEARLY_RECOVERED_PU = 0.7, 0.85
@@ -71,6 +77,7 @@ class Explanation:
     noncircularity: float | None = None
     confidence: float | None = None
     cause: str | None = None
+    cause_confidence: float | None = None
     fault_phases: str | None = None
     remark: str | None = None
 
@@ -83,42 +90,149 @@ class Explanation:
 
 
 def explain(
-    stage: MeasuredStage, earlier: Explanation | None, voltages: Conductors, settings: SagSettings
+    stage: MeasuredStage,
+    earlier: Explanation | None,
+    voltages: Conductors,
+    settings: SagSettings,
+    currents: StageCurrents,
 ) -> Explanation:
-    """Describe a stage, given the explanation of the one before it in the event."""
+    """Describe a stage by its voltages, and correct the cause by what the currents show."""
+    if _is_switched_off(stage, currents, settings, voltages):
+        return _switched_off(stage, earlier, currents)
+    # A pole that carries fault current or load is neither open nor dead.
+    is_fed = currents.fault is not None or currents.open_phases == ""
+    found = _by_voltages(stage, earlier, voltages, settings, is_fed)
+    if found.cause == SLOW_RECOVERY and currents.follows_fault:
+        return replace(found, cause_confidence=_SURE)
+    if (fault := currents.fault) and (fault.phases or fault.ground):
+        return _by_fault(found, fault)
+    if currents.unchanged and _is_lost(stage) and found.cause != UNEARTHED_FAULT:
+        remark = "the currents do not change at all: check the VT and its fuses"
+        return replace(found, cause=LOST_VT, remark=remark, cause_confidence=_LIKELY)
+    if currents.grounded is not None and found.alternative_type in ("B", "E"):
+        return _by_neutral(found, currents.grounded)
+    return replace(found, cause_confidence=_cause_confidence(found))
+
+
+def _is_lost(stage: MeasuredStage) -> bool:
+    """Tell whether a phase has next to no voltage."""
+    return stage.settled and float(np.abs(stage.fundamentals.phasors).min()) < _DEAD_PU
+
+
+def _is_switched_off(
+    stage: MeasuredStage, currents: StageCurrents, settings: SagSettings, voltages: Conductors
+) -> bool:
+    """Tell whether the phases that are low carry no current, however their voltage beats."""
+    if not currents.open_phases or voltages.group.wiring == "single":
+        return False
+    low = set(voltages.name(stage.levels.lowest < settings.threshold_pu) or "") - {"+"}
+    if currents.open_phases == "abc":
+        return True
+    if voltages.group.wiring == "lines":
+        return currents.fault is None
+    return low <= set(currents.open_phases)
+
+
+def _switched_off(
+    stage: MeasuredStage, earlier: Explanation | None, currents: StageCurrents
+) -> Explanation:
+    found = Explanation(cause=DEAD_LINE, cause_confidence=_SURE)
+    if currents.open_phases != "abc":
+        found = replace(_measured(stage), cause=OPEN_POLE, fault_phases=currents.open_phases)
+    elif stage.rings or stage.levels.highest_pu > _INDUCED_PU:
+        found = found.remarking("it rings down")
+    # A load draws no current from a supply that a close fault has shorted, either.
+    brief = stage.duration_s < _LONGEST_CLOSE_FAULT_S and stage.end.manner != "unseen"
+    if brief and not (earlier or currents.follows_fault) and _is_lost(stage):
+        return replace(found, cause_confidence=_EITHER).remarking("or a fault close by")
+    return replace(found, cause_confidence=_SURE)
+
+
+def _by_fault(found: Explanation, fault: Fault) -> Explanation:
+    """Put the fault that the currents show in the place of the voltages' suggestion."""
+    # An evolving fault is named by its widest stage, and an earlier stage has fewer phases.
+    is_sure = found.cause in (GROUND_FAULT, PHASE_FAULT) and (found.confidence or 0.0) >= SURE
+    if is_sure and set(found.fault_phases or "abc") < set(fault.phases or ""):
+        return replace(found, cause_confidence=_LIKELY)
+    count = len(fault.phases or "a")
+    cause = {1: GROUND_FAULT, 2: DOUBLE_GROUND_FAULT if fault.ground else PHASE_FAULT}.get(count)
+    cause = UNEARTHED_FAULT if fault.neutral_shift else cause or THREE_PHASE_FAULT
+    remarks = (found.remark or "").split("; ")
+    kept = [text for text in remarks if not text.startswith("or ") and "transformer" not in text]
+    return replace(
+        found,
+        cause=cause,
+        fault_phases=fault.phases,
+        cause_confidence=fault.confidence,
+        remark="; ".join(kept) or None,
+    )
+
+
+def _by_neutral(found: Explanation, grounded: bool) -> Explanation:
+    """Let a recorded 3·V0 settle what line voltages leave open."""
+    sag_type = str(found.alternative_type if grounded else found.sag_type)
+    cause, phases, remark = _fault(
+        sag_type, found.special_phase or "", found.characteristic_pu or 0
+    )
+    said = f"the recorded neutral voltage shows {'a' if grounded else 'no'} zero sequence"
+    found = replace(found, cause=cause, fault_phases=phases, remark=remark).remarking(said)
+    return replace(found, cause_confidence=_LIKELY if grounded else _EITHER)
+
+
+def _cause_confidence(found: Explanation) -> float | None:
+    """Voltages only suggest a cause. Where another fits too, the odds are even."""
+    if found.cause is None:
+        return None
+    has_rival = any(text.startswith("or ") for text in (found.remark or "").split("; "))
+    return min(_EITHER if has_rival else _LIKELY, found.confidence or 1.0)
+
+
+def _measured(stage: MeasuredStage) -> Explanation:
+    if (sequences := stage.fundamentals.sequences) is None:
+        return Explanation()
+    zero_pu = None if sequences.zero is None else abs(sequences.zero)
+    return Explanation(zero_sequence_pu=zero_pu, noncircularity=_noncircularity(sequences))
+
+
+def _by_voltages(
+    stage: MeasuredStage,
+    earlier: Explanation | None,
+    voltages: Conductors,
+    settings: SagSettings,
+    is_fed: bool,
+) -> Explanation:
     fitted, sequences = stage.fundamentals, stage.fundamentals.sequences
-    if _is_dead(stage, earlier):
+    if not is_fed and _is_dead(stage, earlier):
         if stage.rings or stage.levels.highest_pu > _INDUCED_PU:
             return Explanation(cause=DEAD_LINE, remark="it rings down")
         return Explanation(cause=DEAD_LINE, remark=None if earlier else "or a fault close by")
     if sequences is None:
         return _by_channel(fitted, voltages)
-    zero = sequences.zero
-    measured = Explanation(
-        zero_sequence_pu=None if zero is None else abs(zero),
-        noncircularity=_noncircularity(sequences),
-    )
-    if is_neutral_shift(sequences):
+    measured = _measured(stage)
+    if shows_neutral_shift(sequences):
         return _neutral_shift(measured, stage, voltages)
-    if poles := _open_poles(stage, earlier, voltages):
-        return replace(measured, cause=OPEN_POLE, fault_phases=poles)
+    if not is_fed and (poles := _open_poles(stage, earlier, voltages)):
+        remark = None if stage.duration_s > _LONGEST_CLOSE_FAULT_S else "or a fault close by"
+        is_induced = np.abs(fitted.phasors).min() >= _DEAD_PU
+        opened = replace(measured, cause=OPEN_POLE, fault_phases=poles)
+        return opened if is_induced else opened.remarking(remark)
     if stage.levels.lowest_pu >= settings.threshold_pu + settings.hysteresis_pu:
         return measured
-    return _in_context(_typed(measured, fitted, sequences, voltages), stage, earlier)
+    typed = _typed(measured, fitted, sequences, voltages)
+    if not is_fed and typed.sag_type in ("B", "E") and (typed.characteristic_pu or 0) < _DEAD_PU:
+        typed = typed.remarking("or an open pole")
+    return _in_context(typed, stage, earlier)
 
 
 def explain_early(fitted: Fundamentals | None, voltages: Conductors) -> Explanation:
     """Return the type that the first quarter cycle shows, if any."""
-    if fitted is None or fitted.sequences is None or is_neutral_shift(fitted.sequences):
+    if fitted is None or fitted.sequences is None or shows_neutral_shift(fitted.sequences):
         return Explanation()
     return _typed(Explanation(), fitted, fitted.sequences, voltages)
 
 
-def is_neutral_shift(sequences: Sequences) -> bool:
-    """Tell whether the phase voltages have moved, and the line voltages have not."""
-    shift_pu = abs(sequences.zero or 0)
-    line_change_pu = max(abs(1 - abs(sequences.positive)), abs(sequences.negative))
-    return shift_pu > _LEAST_NEUTRAL_SHIFT_PU and line_change_pu < _LINE_SHARE * shift_pu
+def shows_neutral_shift(sequences: Sequences) -> bool:
+    return is_neutral_shift(1 - abs(sequences.positive), sequences.negative, sequences.zero or 0)
 
 
 def _is_dead(stage: MeasuredStage, earlier: Explanation | None) -> bool:
@@ -126,7 +240,10 @@ def _is_dead(stage: MeasuredStage, earlier: Explanation | None) -> bool:
     switched = stage.start.manner != "gradual" or (earlier and earlier.cause != GRADUAL_CHANGE)
     # A trapped charge keeps the RMS high, and a fast decay is too short to show its frequency.
     left_pu = min(stage.fundamentals.alternating_pu, stage.levels.last.max())
-    return bool(switched and (stage.rings or left_pu < _DEAD_PU))
+    # The ringing after a trip may be far from the grid's frequency, and leave no fundamental.
+    fundamental_pu = float(np.abs(stage.fundamentals.phasors).max())
+    is_ringing = earlier is not None and fundamental_pu < stage.fundamentals.alternating_pu / 3
+    return bool(switched and (stage.rings or is_ringing or left_pu < _DEAD_PU))
 
 
 def _noncircularity(sequences: Sequences) -> float | None:
@@ -208,7 +325,7 @@ def _typed(
 ) -> Explanation:
     found = _classify(fitted, sequences)
     special = "" if found.special is None else voltages.group.rotation[found.special]
-    cause, phases, other_cause = _fault(found.sag_type, special)
+    cause, phases, other_cause = _fault(found.sag_type, special, abs(found.characteristic))
     return replace(
         measured,
         sag_type=found.sag_type,
@@ -224,12 +341,15 @@ def _typed(
     ).remarking(found.doubt, other_cause)
 
 
-def _fault(sag_type: str, special: str) -> tuple[str, str | None, str | None]:
+def _fault(sag_type: str, special: str, size_pu: float) -> tuple[str, str | None, str | None]:
     """Return the likeliest fault, its phases, and a remark on where it lies or what else fits."""
     if sag_type == "A":
         return THREE_PHASE_FAULT, "abc", None
     if sag_type == "F":
         return DOUBLE_GROUND_FAULT, None, f"the fault lies {_BEHIND_DELTA_WYE}"
+    # With its zero sequence removed, a ground fault leaves at least a third of the voltage.
+    if sag_type == "D" and size_pu < 1 / 3 - _RUN_DOWN_PU:
+        return PHASE_FAULT, None, f"the fault lies {_BEHIND_DELTA_WYE}"
     cause, on_special, remark = _FAULTS[sag_type]
     return cause, special if on_special else "abc".replace(special, ""), remark
 
@@ -244,11 +364,9 @@ def _in_context(
         return replace(explanation, cause=GRADUAL_CHANGE, fault_phases=None)
     if explanation.sag_type == "A":
         return _balanced_in_context(explanation, stage, earlier)
-    if explanation.sag_type in ("B", "E") and size_pu < _DEAD_PU:
-        return explanation.remarking("or an open pole")
     running_down = (stage.levels.highest - stage.levels.last).min() > _RUN_DOWN_PU
     if running_down and (simpler := _WITHOUT_MACHINES.get(explanation.sag_type or "")):
-        cause, phases, _ = _fault(simpler, explanation.special_phase or "")
+        cause, phases, _ = _fault(simpler, explanation.special_phase or "", size_pu)
         return replace(
             explanation,
             alternative_type=simpler,

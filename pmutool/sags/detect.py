@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from pmutool.arrays import Booleans, Floats
+from pmutool.arrays import Floats
 from pmutool.dsp.rms import offset_error
-from pmutool.dsp.windows import runs
+from pmutool.dsp.windows import latch, runs
 from pmutool.measure.blocks import Block
 from pmutool.measure.conductors import Conductors
 from pmutool.measure.plateaus import WindowRun
@@ -98,8 +98,8 @@ class Detector:
         certain = (rms_pu + error_pu < low_pu) | (rms_pu - error_pu > high_pu)
         lowest, highest = rms_pu.min(axis=0), rms_pu.max(axis=0)
         hysteresis_pu = self._settings.hysteresis_pu
-        sag = _latch(lowest < low_pu, lowest >= low_pu + hysteresis_pu, self._in_sag)
-        swell = _latch(highest > high_pu, highest <= high_pu - hysteresis_pu, self._in_swell)
+        sag = latch(lowest < low_pu, lowest >= low_pu + hysteresis_pu, self._in_sag)
+        swell = latch(highest > high_pu, highest <= high_pu - hysteresis_pu, self._in_swell)
         self._in_sag, self._in_swell = bool(sag[-1]), bool(swell[-1])
         origin_s = windows.start_s + part.start * self._half_cycle_s
         for start, end in runs(sag | swell).tolist():
@@ -127,9 +127,3 @@ class Detector:
             change = 1 + share * (self._frame_sum_pu / _FRAME_WINDOWS - 1)
             self._reference = Reference(self._reference.levels * change, "pre-event")
         self._frame_sum_pu[:] = 0
-
-
-def _latch(sets: Booleans, resets: Booleans, initial: bool) -> Booleans:
-    """Return the state after each step of a set-reset latch."""
-    latest = np.maximum.accumulate(np.where(sets | resets, np.arange(sets.size), -1))
-    return np.where(latest < 0, initial, sets[latest])

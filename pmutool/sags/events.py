@@ -1,15 +1,18 @@
 """From a detection to its event: the stages, their causes and the standards' indices."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from pmutool.faults import Fault
 from pmutool.measure import Measurements
 from pmutool.measure.conductors import Conductors
-from pmutool.measure.timeline import LEAD_CYCLES, find_timeline
+from pmutool.measure.timeline import LEAD_CYCLES, find_timeline, split_at
 from pmutool.measure.trace import Trace
 from pmutool.sags import indices
 from pmutool.sags.causes import Explanation, explain_early
+from pmutool.sags.currents import EventCurrents
 from pmutool.sags.detect import Detection
 from pmutool.sags.results import SagEvent, SagStage
 from pmutool.sags.sequence import Explained, explain_all
@@ -22,7 +25,7 @@ _STEP_PU, _STEP_SHARE, _LEAST_STEP_PU = 0.03, 0.3, 0.01
 
 
 def describe_event(
-    trace: Trace, detection: Detection, number: int, settings: SagSettings
+    trace: Trace, detection: Detection, number: int, settings: SagSettings, faults: Sequence[Fault]
 ) -> SagEvent | None:
     """Return the event of a detection, or None if the samples show none."""
     room_pu = min(1 - settings.threshold_pu, settings.swell_threshold_pu - 1)
@@ -31,8 +34,11 @@ def describe_event(
     if timeline is None:
         return None
     voltages = trace.conductors
+    ends_s = [s for f in faults if f.main and not f.neutral_shift for s in (f.start_s, f.end_s)]
+    timeline = split_at(trace, timeline, ends_s)
+    currents = EventCurrents(trace.measured, voltages.group, faults, timeline)
     measured = measure_stages(trace, timeline, settings.interruption_threshold_pu)
-    explained = explain_all(measured, voltages, settings)
+    explained = explain_all(measured, voltages, settings, currents)
     stages = [
         _stage(each, voltages, number, place, settings) for place, each in enumerate(explained, 1)
     ]
@@ -130,12 +136,13 @@ def _stage(
 def _main_stage(explained: list[Explained], stages: list[SagStage]) -> int:
     """Return the deepest settled stage of the fault, that is, before the first pole opens."""
 
-    def rank(place: int) -> tuple[bool, bool, bool, bool, bool, float]:
+    def rank(place: int) -> tuple[float, ...]:
         stage = stages[place]
         return (
             stage.kind is not None,
             stage.kind != "swell",
             not stage.is_cut_off,
+            explained[place].is_fault,
             not any(earlier.is_cut_off for earlier in stages[:place]),
             explained[place].stage.settled,
             abs(1 - stage.residual_pu),

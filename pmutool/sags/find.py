@@ -1,9 +1,10 @@
 """Find the sags, swells and interruptions of a record's voltage groups."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import chain
 
+from pmutool.faults import Fault
 from pmutool.measure import Measurements
 from pmutool.measure.blocks import rms_reach
 from pmutool.measure.conductors import Conductors
@@ -16,7 +17,12 @@ from pmutool.sags.results import SagEvent, Sags
 from pmutool.sags.settings import SagSettings
 
 
-def find_sags(measured: Measurements, settings: SagSettings, progress: Progress = ignore) -> Sags:
+def find_sags(
+    measured: Measurements,
+    settings: SagSettings,
+    faults: Sequence[Fault] = (),
+    progress: Progress = ignore,
+) -> Sags:
     """Return the events of each voltage group in turn, and notes on the reference voltages."""
     supplies = [g for g in measured.groups if g.quantity == "voltage" and not g.derived]
     watched = [Conductors.of(group) for group in supplies]
@@ -42,7 +48,7 @@ def find_sags(measured: Measurements, settings: SagSettings, progress: Progress 
     events = [
         event
         for place, detector in detectors.items()
-        for event in _events(measured, watched[place], detector.detections, settings)
+        for event in _events(measured, watched[place], detector.detections, settings, faults)
     ]
     return Sags(events, notes)
 
@@ -59,7 +65,11 @@ def _scan(measured: Measurements, watched: list[Conductors]) -> Iterator[list[Ha
 
 
 def _events(
-    measured: Measurements, voltages: Conductors, detections: list[Detection], settings: SagSettings
+    measured: Measurements,
+    voltages: Conductors,
+    detections: list[Detection],
+    settings: SagSettings,
+    faults: Sequence[Fault],
 ) -> list[SagEvent]:
     detections = [each for each in detections if each.is_certain]
     # An event may use the samples from the first healthy window after the previous detection
@@ -70,6 +80,6 @@ def _events(
     events: list[SagEvent] = []
     for detection, start_s, end_s in zip(detections, starts_s, ends_s, strict=False):
         trace = trace_of(measured, voltages, detection, (start_s, end_s))
-        if event := describe_event(trace, detection, len(events) + 1, settings):
+        if event := describe_event(trace, detection, len(events) + 1, settings, faults):
             events.append(event)
     return events

@@ -11,7 +11,7 @@ from pmutool.measure import Measurements
 from pmutool.measure.conductors import Conductors
 from pmutool.measure.trace import Trace
 from pmutool.measure.waves import Wave, fit_wave
-from pmutool.sags.causes import is_neutral_shift
+from pmutool.sags.causes import shows_neutral_shift
 from pmutool.sags.classify import Sequences
 from pmutool.sags.detect import HalfCycles
 from pmutool.sags.normal import SEARCHED_WINDOWS, Reference, find_normal
@@ -110,7 +110,7 @@ def _normal(
         return normal
     sequences = voltages.sequences(wave.phasors)
     level_v = abs(sequences[0])
-    if level_v > normal.levels.max() / 2 and is_neutral_shift(Sequences(*(sequences / level_v))):
+    if level_v > normal.levels.max() / 2 and shows_neutral_shift(Sequences(*(sequences / level_v))):
         return Reference(np.full(3, level_v), "estimated")
     return normal
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from pmutool.measure.conductors import Conductors
 from pmutool.sags.causes import DEAD_LINE, UNEARTHED_FAULT, Explanation, explain
+from pmutool.sags.currents import EventCurrents
 from pmutool.sags.settings import SagSettings
 from pmutool.sags.stages import MeasuredStage
 
@@ -20,17 +21,26 @@ _OPENING_PU = 0.25
 class Explained:
     stage: MeasuredStage
     explanation: Explanation
+    is_fault: bool
+    """The currents show a fault in it."""
 
 
 def explain_all(
-    stages: list[MeasuredStage], voltages: Conductors, settings: SagSettings
+    stages: list[MeasuredStage],
+    voltages: Conductors,
+    settings: SagSettings,
+    currents: EventCurrents,
 ) -> list[Explained]:
     """Return the stages from the first to the last that is beyond a threshold or its hysteresis."""
     disturbed = [place for place, stage in enumerate(stages) if not _is_healthy(stage, settings)]
     sequence: list[Explained] = []
     for stage in stages[disturbed[0] : disturbed[-1] + 1] if disturbed else []:
         earlier = sequence[-1].explanation if sequence else None
-        latest = Explained(stage, explain(stage, earlier, voltages, settings))
+        seen = currents.during(stage.start.time_s, stage.end.time_s)
+        explanation = explain(stage, earlier, voltages, settings, seen)
+        latest = Explained(
+            stage, explanation, seen.fault is not None and not explanation.is_cut_off
+        )
         while sequence and (representative := _merged(sequence[-1], latest, len(sequence) == 1)):
             latest = _joined(sequence.pop(), latest, representative)
         sequence.append(latest)
@@ -47,6 +57,8 @@ def _is_healthy(stage: MeasuredStage, settings: SagSettings) -> bool:
 def _merged(earlier: Explained, later: Explained, opens_event: bool) -> Explained | None:
     """Return the stage that represents both if they are to be merged, else None."""
     one, other = earlier.explanation, later.explanation
+    if (earlier.is_fault and other.is_cut_off) or (one.is_cut_off and later.is_fault):
+        return None
     if earlier.stage.is_transition or later.stage.is_transition:
         return max(earlier, later, key=_steadiness)
     if other.is_cut_off and not opens_event and _is_opening(earlier, other):
@@ -99,4 +111,4 @@ def _joined(earlier: Explained, later: Explained, representative: Explained) -> 
         levels=levels,
         is_transition=is_transition,
     )
-    return Explained(stage, representative.explanation)
+    return replace(representative, stage=stage)

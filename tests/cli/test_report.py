@@ -21,7 +21,8 @@ def test_a_record_gets_one_file_that_may_ask_for_nothing(tmp_path):
 def test_the_options_reach_the_analysis_and_the_page(tmp_path):
     options = ("-m", "dft", "--rate", "25", "--threshold", "0.5", "--json")
     result = pmutool_cli("report", RECORD, "-o", tmp_path / "r.html", *options)
-    assert json.loads(result.stdout)["findings"][0]["headline"] == "No sag, swell or interruption"
+    headlines = [each["headline"] for each in json.loads(result.stdout)["findings"]]
+    assert "No sag, swell or interruption" in headlines
     method = words_of(tmp_path / "r.html", "method")
     assert all(each in method for each in ("dft:", "25 a second", "threshold_pu = 0.5"))
 

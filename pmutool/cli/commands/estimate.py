@@ -13,9 +13,9 @@ def estimate(
     thresholds: options.Thresholds,
     buses: options.Buses,
 ) -> Exit:
-    """Estimate phasors and frequency, and find sags.
+    """Estimate phasors and frequency, and find faults and sags.
 
-    Writes the tables frequency, phasors, sags, sag_stages and records.
+    Writes the tables frequency, phasors, faults, status_changes, sags, sag_stages and records.
 
     \b
     Examples:

@@ -8,10 +8,12 @@ from rich.text import Text
 
 from pmutool.batch.tally import LISTED, worst_of_each_bus
 from pmutool.cli.views import style
+from pmutool.results.story import by_fault, fault_name
 from pmutool.results.table import Row
 from pmutool.wording import counted
 
 _STATUS_STYLES = {"ok": "green", "skipped": "yellow", "failed": "bold red"}
+_NOTHING = {"sags": "no event", "faults": "no fault"}
 
 
 def _verdicts(counts: Mapping[str, int]) -> str:
@@ -27,8 +29,9 @@ def _findings(summary: Row) -> str:
     measured = [group for group in summary.get("groups", ()) if group["unflagged"]]
     first = min(measured, key=lambda group: group["quantity"] != "voltage", default=None)
     found = [f"{first['mean_frequency_hz']:.3f} Hz"] if first else []
+    found += [fault_name(main) for main, *_ in by_fault(summary.get("faults", ()))[:2]]
     found += [counted(count, kind) for kind, count in kinds.items()]
-    return ", ".join(found) or ("no event" if summary["command"] == "sags" else "all flagged")
+    return ", ".join(found) or _NOTHING.get(summary["command"], "all flagged")
 
 
 def _show_records(console: Console, summaries: Sequence[Row], command: str) -> None:

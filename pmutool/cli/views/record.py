@@ -9,11 +9,14 @@ from rich.text import Text
 from pmutool.cli.views import style
 from pmutool.cli.views.buses import show_buses
 from pmutool.cli.views.events import show_events
+from pmutool.cli.views.faults import show_faults
 from pmutool.results.registry import tables_of_findings
 from pmutool.results.table import Row, Table
 from pmutool.wording import counted
 
 _MOST_ROWS = 10
+_PREFAULT = "Magnitudes and unbalance are from the first cycles, before any event."
+_NO_PREFAULT = "The record has no prefault cycle, so it gives no magnitudes here."
 
 
 def show_title(console: Console, record: Row, rates_hz: Sequence[float]) -> None:
@@ -44,7 +47,7 @@ def _percent(part: float | None, whole: float | None) -> str:
 
 
 def _show_groups(console: Console, groups: Sequence[Row], method: str) -> None:
-    style.heading(console, "Phasors and frequency", f"{method}; unflagged reports only")
+    style.heading(console, "Phasors and frequency", f"{method}; unflagged frequencies only")
     table = style.new_table(
         "group", ">pos. seq.", ">neg %", ">zero %", ">mean Hz", ">range Hz", ">good %"
     )
@@ -60,7 +63,8 @@ def _show_groups(console: Console, groups: Sequence[Row], method: str) -> None:
             f"{100 * group['unflagged'] // max(group['reports'], 1)}",
         )
     console.print(table)
-    console.print("Magnitudes and unbalance are those of the first unflagged report.", style="dim")
+    has_prefault = any(group["time_s"] is not None for group in groups)
+    console.print(_PREFAULT if has_prefault else _NO_PREFAULT, style="dim")
 
 
 def show_record(console: Console, summary: Row) -> None:
@@ -68,6 +72,8 @@ def show_record(console: Console, summary: Row) -> None:
     if summary["status"] == "skipped":
         console.print()
         console.print(Text.assemble(("Skipped: ", "bold yellow"), style.plain(summary["message"])))
+    if "faults" in summary:
+        show_faults(console, summary["faults"])
     if summary.get("groups"):
         _show_groups(console, summary["groups"], summary["method"])
     for table in tables_of_findings():
@@ -90,6 +96,7 @@ def _show_rows(table: Table, console: Console, summary: Row) -> None:
 
 _VIEWS: dict[str, Callable[[Console, Row], None]] = {
     "sags": lambda console, summary: show_events(console, summary["sags"], summary["sag_stages"]),
+    "faults": lambda console, summary: None,
     "sag_stages": lambda console, summary: None,
     "kcl": lambda console, summary: show_buses(console, summary["kcl"]),
 }
@@ -99,5 +106,6 @@ def show_tables(console: Console, totals: Row) -> None:
     """Print where the results are."""
     console.print()
     where = style.plain(totals["output"])
-    console.print(Text.assemble(("Tables", "bold"), f" in {where}: "), end="", soft_wrap=True)
-    console.print(", ".join(totals["tables"]), soft_wrap=True)
+    line = Text.assemble(("Tables", "bold"), f" in {where}: ", ", ".join(totals["tables"]))
+    # A path is never broken, so that it can be copied.
+    console.print(line, soft_wrap=len(where) > console.width / 2)

@@ -7,7 +7,7 @@ RECORDS = Table(
     "record and run",
     (
         RECORD,
-        Column("command", TEXT, "estimate, sags or kcl-check"),
+        Column("command", TEXT, "The command that was run"),
         Column("method", TEXT, "The estimator; null for the other commands"),
         Column("status", TEXT, "ok, skipped (nothing to analyse) or failed"),
         Column("message", TEXT, "Why it was skipped or failed, and what to try"),

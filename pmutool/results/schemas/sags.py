@@ -28,7 +28,8 @@ _TYPE = (
     Column("zero_sequence_pu", NUMBER, "Its magnitude; null for line voltages"),
     Column("noncircularity", NUMBER, "0 for a balanced set, 1 for a line"),
     Column("confidence", NUMBER, "In the type and special phase, from 0 to 1"),
-    Column("cause", TEXT, "What the voltages suggest, such as phase-to-ground fault"),
+    Column("cause", TEXT, "What the voltages and currents show, such as phase-to-ground fault"),
+    Column("cause_confidence", NUMBER, "In the cause, from 0 to 1"),
     Column("fault_phases", TEXT, "The phases that the cause involves"),
     Column("remark", TEXT, "What is in doubt, and why"),
 )

@@ -1,0 +1,144 @@
+"""Find a record's faults on each circuit, and join those that several circuits saw."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+
+from pmutool.arrays import Floats
+from pmutool.faults.contacts import trip_times_s
+from pmutool.faults.describe import describe_fault
+from pmutool.faults.disturbance import measure_disturbance
+from pmutool.faults.ground import find_neutral_shifts
+from pmutool.faults.pickup import PickupSearch
+from pmutool.faults.results import Fault, Faults
+from pmutool.faults.series import sections
+from pmutool.faults.terminal import Terminal
+from pmutool.measure import Measurements
+from pmutool.measure.conductors import Conductors
+from pmutool.progress import Progress, ignore
+from pmutool.record import DeviceFinding
+
+_NO_LINE = "For a distance, give the line's length, Z1 and Z0 for {} under `lines` in a site file."
+
+
+def find_faults(measured: Measurements, progress: Progress = ignore) -> Faults:
+    """Return the faults in time order, each with its main group first, and notes."""
+    voltages = [
+        group
+        for group in measured.groups
+        if group.quantity == "voltage" and not group.derived and Conductors.of(group).three_phase
+    ]
+    circuits = measured.survey.circuits
+    # Single currents, such as a transformer's neutral, add nothing to three-phase ones.
+    circuits = tuple(each for each in circuits if each.currents.wiring != "single") or circuits
+    terminals = [Terminal.of(measured, each, next(iter(voltages), None)) for each in circuits]
+    trips_s, found = trip_times_s(measured), list[Fault]()
+    for done, terminal in enumerate(terminals, 1):
+        found += _faults_at(measured, terminal, trips_s)
+        progress(done / len(terminals))
+    for group in voltages:
+        if group.wiring == "phases" or (group.neutral and group.neutral.live):
+            own = [each for each in terminals if each.voltages and each.voltages.group is group]
+            shifts = list(find_neutral_shifts(measured, group, own))
+            found += [each for each in shifts if not any(_overlap(each, other) for other in found)]
+    faults = _numbered(found, 1 / measured.nominal_hz, measured.record.device_finding)
+    unlocated = [
+        f.group
+        for f in faults
+        if f.main and f.reactance_ohm is not None and not f.line and f.direction == "forward"
+    ]
+    return Faults(faults, [_NO_LINE.format(unlocated[0])] if unlocated else [])
+
+
+def _faults_at(measured: Measurements, terminal: Terminal, trips_s: Floats) -> Iterator[Fault]:
+    floor_a = measured.poles(terminal.currents.group).floor_a
+    free_from_s = -math.inf
+    for series in sections(measured, terminal):
+        search = PickupSearch(series, floor_a)
+        for pickup in search:
+            found = measure_disturbance(terminal, series, pickup, measured.nominal_hz)
+            if found and (fault := describe_fault(found, trips_s)):
+                search.accept(pickup)
+                # The end of a fault lies in the next section too.
+                if fault.start_s > free_from_s:
+                    free_from_s = fault.end_s
+                    yield fault
+
+
+def _overlap(one: Fault, other: Fault) -> bool:
+    return one.start_s < other.end_s and other.start_s < one.end_s
+
+
+def _coinciding(found: Sequence[Fault]) -> list[list[Fault]]:
+    """Gather what different groups saw at one time, with the group that carries the fault first."""
+    sets: list[list[Fault]] = []
+    for fault in sorted(found, key=lambda each: each.start_s):
+        together = sets[-1] if sets else []
+        is_other_group = all(fault.group != other.group for other in together)
+        if is_other_group and any(_overlap(fault, other) for other in together):
+            together.append(fault)
+        else:
+            sets.append([fault])
+    return [sorted(each, key=partial(_rank, each), reverse=True) for each in sets]
+
+
+def _rank(together: Sequence[Fault], fault: Fault) -> tuple[float, ...]:
+    """The group that carries a fault has much of its current, has it ahead, and opens for it."""
+    is_strong = fault.change_a >= max(each.change_a for each in together) / 5
+    opened = fault.direction == "forward" and fault.opened_phases is not None
+    return (
+        is_strong,
+        fault.direction != "reverse",
+        opened,
+        opened and bool(fault.line),
+        fault.change_a,
+    )
+
+
+def _numbered(found: Sequence[Fault], cycle_s: float, device: DeviceFinding | None) -> list[Fault]:
+    faults: list[Fault] = []
+    last = None
+    for main, *others in _coinciding(found):
+        if last and _is_shifted_load(main, last, cycle_s):
+            continue
+        main = replace(main, fault=last.fault + 1 if last else 1)
+        if any(_recloses_onto(main, each, cycle_s) for each in faults):
+            main = replace(main, remarks=("the breaker reclosed onto the fault", *main.remarks))
+        if device and not last:
+            main = replace(
+                main,
+                device_fault_type=device.fault_type,
+                device_location=device.location,
+                device_location_unit=device.location_unit,
+            )
+        faults += [last := main, *(_as_seen_beside(main, each) for each in others)]
+    return faults
+
+
+def _recloses_onto(fault: Fault, earlier: Fault, cycle_s: float) -> bool:
+    reclose_s = earlier.reclose_s
+    is_same = earlier.group == fault.group and reclose_s is not None
+    return is_same and -2 * cycle_s < fault.start_s - (reclose_s or 0.0) < 10 * cycle_s
+
+
+def _is_shifted_load(fault: Fault, earlier: Fault, cycle_s: float) -> bool:
+    """Tell whether a doubtful fault is load that moved while another circuit's pole was open."""
+    if not earlier.opened_phases or fault.group == earlier.group or fault.opened_phases:
+        return False
+    closed_s = (earlier.reclose_s or math.inf) + 3 * cycle_s
+    return fault.start_s < closed_s and fault.change_a < earlier.change_a / 5
+
+
+def _as_seen_beside(main: Fault, other: Fault) -> Fault:
+    """Give another group's row the fault's own number and type."""
+    return replace(
+        other,
+        fault=main.fault,
+        main=False,
+        fault_type=main.fault_type,
+        phases=main.phases,
+        ground=main.ground,
+        confidence=main.confidence,
+        trip_s=other.trip_s if other.opened_phases else None,
+    )

@@ -1,0 +1,86 @@
+"""Which conductors of a current group carry current, and when."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from pmutool.arrays import Booleans, Floats
+from pmutool.channels.groups import Group
+from pmutool.dsp.windows import latch
+from pmutool.measure.phasors import NOISE_SIGMAS, PhasorSeries
+
+# An open pole still shows induced current and crosstalk, and a line that is open at its far end
+# draws charging current. A pole counts as closed again only at twice this share of the load.
+_OPEN_SHARE_OF_LOAD = 0.08
+# A window shows no current once it lies wholly after the opening, and shows current as soon as
+# its leading end passes the closing. Its middle is this far behind each, on average.
+_OPENING_LAG_CYCLES, _CLOSING_LAG_CYCLES = 0.85, -0.2
+
+
+@dataclass(frozen=True, eq=False)
+class Poles:
+    """State `k` holds from `times_s[k]` on. The times are good to about half a cycle."""
+
+    floor_a: float
+    """A conductor with less primary current than this carries none."""
+    times_s: Floats
+    closed: Booleans
+    """Shape (conductors, times)."""
+
+    def at(self, time_s: float) -> Booleans:
+        return self.closed[:, max(int(self.times_s.searchsorted(time_s, "right")) - 1, 0)]
+
+    def share_closed(self, start_s: float, end_s: float) -> Floats:
+        """Return the share of a span in which each conductor carries current."""
+        bounds_s = np.clip([-np.inf, *self.times_s[1:], np.inf], start_s, end_s)
+        shares: Floats = self.closed @ np.diff(bounds_s) / (end_s - start_s)
+        return shares
+
+    def next_change_s(self, after_s: float, rows: Booleans, closed: bool) -> float | None:
+        """Return when one of these conductors next carries current, or when none does."""
+        reached = (self.closed[rows].any(axis=0) == closed) & (self.times_s > after_s)
+        return float(self.times_s[reached.argmax()]) if reached.any() else None
+
+
+def noise_floor_a(group: Group, series: PhasorSeries) -> float:
+    """Return the largest current phasor that noise and quantisation alone give."""
+    noise_a = max(member.primary_noise for member in group.conductors)
+    step_a = max(member.resolution * member.to_primary for member in group.conductors)
+    return max(NOISE_SIGMAS * noise_a * float(series.noise_gain.max()), step_a)
+
+
+def _load_a(levels_a: Floats, noise_a: float) -> float:
+    """Return the current at the start, or the lower one at the end if that is a load too.
+
+    A record may start inside a fault, whose current is no measure of the load.
+    """
+    first_a, last_a = map(float, np.nan_to_num(levels_a[[0, -1]]))
+    return last_a if max(4 * noise_a, 0.03 * first_a) < last_a < first_a else first_a
+
+
+def find_poles(group: Group, parts: Iterable[PhasorSeries], nominal_hz: float) -> Poles:
+    rows = [member.index for member in group.conductors]
+    floor_a, times_s, states = 0.0, [np.zeros(0)], [np.zeros((len(rows), 0), np.bool_)]
+    for series in parts:
+        currents_a = np.abs(series.phasors[rows])
+        if not floor_a:
+            noise_a = noise_floor_a(group, series)
+            floor_a = max(noise_a, _OPEN_SHARE_OF_LOAD * _load_a(currents_a.max(axis=0), noise_a))
+        # Where samples are missing, the state stays as it was.
+        known = np.isfinite(currents_a).all(axis=0)
+        currents_a = currents_a[:, known]
+        if not currents_a.size:
+            continue
+        before = states[-1][:, -1] if states[-1].size else currents_a[:, 0] > floor_a
+        closed = latch(currents_a > 2 * floor_a, currents_a < floor_a, before)
+        changes = np.ones(closed.shape[1], np.bool_)
+        changes[1:] = (closed[:, 1:] != closed[:, :-1]).any(axis=0)
+        times_s.append(series.time_s[known][changes])
+        states.append(closed[:, changes])
+    if not sum(each.size for each in times_s):
+        return Poles(floor_a, np.zeros(1), np.ones((len(rows), 1), np.bool_))
+    closed = np.hstack(states)
+    opens = np.diff(closed.sum(axis=0), prepend=0) < 0
+    lags_s = np.where(opens, _OPENING_LAG_CYCLES, _CLOSING_LAG_CYCLES) / nominal_hz
+    return Poles(floor_a, np.maximum.accumulate(np.concatenate(times_s) - lags_s), closed)

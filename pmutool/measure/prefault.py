@@ -1,0 +1,41 @@
+"""Each group's phasors in the record's prefault span."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pmutool.arrays import Complexes
+from pmutool.channels.groups import Group
+from pmutool.measure.conductors import Conductors
+from pmutool.measure.measurements import Measurements
+from pmutool.measure.trace import Trace
+from pmutool.measure.waves import fit_wave, rough_frequency_hz
+
+_LONGEST_FIT_CYCLES = 4.0
+
+
+class Prefault(NamedTuple):
+    time_s: float
+    phasors: Complexes
+    """RMS, in the group's unit, of each conductor. A dead input has 0."""
+
+
+def prefault_of_group(measured: Measurements, group: Group, event_s: float) -> Prefault | None:
+    """Fit the first cycles, up to the first event. None if that leaves less than one cycle."""
+    start_s, cycle_s = measured.stretches[0].start_s, 1 / measured.nominal_hz
+    end_s = min(event_s, start_s + _LONGEST_FIT_CYCLES * cycle_s)
+    if steady_s := measured.survey.steady_start_s:
+        end_s = min(end_s, max(steady_s[1], start_s + cycle_s))
+    if end_s - start_s < 0.95 * cycle_s:
+        return None
+    rows = [row for row, member in enumerate(group.conductors) if member.live]
+    trace = Trace(measured, Conductors(group, tuple(rows)), np.ones(len(rows)), start_s, end_s)
+    excerpt = trace.excerpt(start_s, end_s)
+    frequency_hz = rough_frequency_hz(excerpt, measured.nominal_hz) or measured.nominal_hz
+    # The noise of a group that is still dead has no frequency to follow.
+    is_grid = abs(frequency_hz / measured.nominal_hz - 1) < 0.2
+    if not (wave := fit_wave(excerpt, frequency_hz if is_grid else measured.nominal_hz)):
+        return None
+    phasors = np.zeros(len(group.conductors), np.complex128)
+    phasors[rows] = wave.phasors
+    return Prefault(wave.centre_s, phasors)

@@ -1,0 +1,122 @@
+"""What the currents, and a recorded neutral voltage, say about each stage of a sag."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from pmutool.arrays import Booleans
+from pmutool.channels.groups import PHASES, Group
+from pmutool.faults import Fault
+from pmutool.measure import Measurements
+from pmutool.measure.phasors import phasors_of
+from pmutool.measure.poles import Poles
+from pmutool.measure.timeline import Timeline
+
+# A voltage follows its breaker within this time, and the poles' states are known as closely.
+_FOLLOWS_CYCLES = 3.0
+# A neutral voltage above this share of the phase voltage is more than VT errors give.
+_NEUTRAL_PU = 0.1
+
+
+class StageCurrents(NamedTuple):
+    fault: Fault | None = None
+    """The fault that lasts through most of the stage."""
+    open_phases: str | None = None
+    """The phases that carry no current; None where the currents say nothing of this voltage."""
+    follows_fault: bool = False
+    unchanged: bool = False
+    """The currents are as they were before the event."""
+    grounded: bool | None = None
+    """What a recorded 3·V0 says beside line voltages."""
+
+
+@dataclass(frozen=True, eq=False)
+class EventCurrents:
+    """The currents during one event on one group of voltages."""
+
+    measured: Measurements
+    group: Group
+    faults: Sequence[Fault]
+    timeline: Timeline
+
+    def during(self, start_s: float, end_s: float) -> StageCurrents:
+        def overlap_s(fault: Fault) -> float:
+            return min(end_s, fault.end_s) - max(start_s, fault.start_s)
+
+        mains = [each for each in self.faults if each.main]
+        fault = next((each for each in mains if overlap_s(each) > (end_s - start_s) / 2), None)
+        earlier = [each for each in mains if each.start_s < start_s < each.end_s + self._slack_s]
+        open_phases = None
+        if self._poles:
+            shares = np.max([poles.share_closed(start_s, end_s) for poles in self._poles], axis=0)
+            open_phases = "".join(p for p, share in zip(PHASES, shares, strict=True) if share < 0.5)
+            # A pole that restrikes has opened all the same.
+            if not fault and end_s - start_s < self._slack_s:
+                opened = (f.opened_phases or "" for f in earlier if f.group == self._groups[0].name)
+                open_phases = max([open_phases, *opened], key=len)
+        middle_s, before_s = (start_s + end_s) / 2, self.timeline.edges[0].time_s - self._slack_s
+        unchanged = (
+            fault is None
+            and open_phases == ""
+            and all(
+                any(
+                    s.start_s < before_s and middle_s < s.end_s
+                    for s in self.measured.steady_spans(g)
+                )
+                for g in self._groups
+            )
+        )
+        return StageCurrents(fault, open_phases, bool(earlier), unchanged, self._grounded(middle_s))
+
+    @property
+    def _slack_s(self) -> float:
+        return _FOLLOWS_CYCLES / self.measured.nominal_hz
+
+    @cached_property
+    def _groups(self) -> list[Group]:
+        """The three-phase currents of the circuits that these voltages belong to."""
+        groups = [
+            circuit.currents
+            for circuit in self.measured.survey.circuits
+            if circuit.voltages is self.group and circuit.currents.wiring == "phases"
+            if all(member.live for member in circuit.currents.conductors)
+        ]
+        # Where several circuits share the voltages, a line VT would be the faulted line's.
+        return [
+            g for g in groups if any(f.main and f.group == g.name for f in self.faults)
+        ] or groups
+
+    @cached_property
+    def _poles(self) -> list[Poles]:
+        found = map(self.measured.poles, self._groups)
+        return [poles for poles in found if not self._is_fed_otherwise(poles)]
+
+    def _is_fed_otherwise(self, poles: Poles) -> bool:
+        """Tell whether the voltage is healthy while a pole carries nothing, as a bus's can be."""
+        first, last = self.timeline.edges[0], self.timeline.edges[-1]
+
+        def is_open(time_s: float) -> Booleans:
+            return ~(poles.at(time_s - self._slack_s) | poles.at(time_s + self._slack_s))
+
+        never_loaded = not poles.closed[:, poles.times_s < last.time_s].any(axis=1).all()
+        open_before = first.manner == "abrupt" and is_open(first.time_s).all()
+        open_after = last.manner == "abrupt" and not poles.at(last.time_s + 2 * self._slack_s).all()
+        return bool(never_loaded or open_before or open_after)
+
+    def _grounded(self, time_s: float) -> bool | None:
+        group, measured = self.group, self.measured
+        stretch = next((s for s in measured.stretches if s.start_s <= time_s <= s.end_s), None)
+        if group.wiring != "lines" or not (group.neutral and group.neutral.live and stretch):
+            return None
+        position, cycle = (
+            stretch.positions(np.array([time_s])),
+            stretch.rate_hz / measured.nominal_hz,
+        )
+        (block,) = measured.read(
+            stretch, [group], int(position[0] - cycle), int(position[0] + cycle)
+        )
+        neutral_pu = abs(phasors_of(block, position)[-1, 0]) / (group.level / np.sqrt(3))
+        return None if np.isnan(neutral_pu) else bool(neutral_pu > _NEUTRAL_PU)
