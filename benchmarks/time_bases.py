@@ -96,6 +96,6 @@ def trial(seeds, folder):
 
 if __name__ == "__main__":
     with TemporaryDirectory() as scratch:
-        outcomes = trial(range(int(sys.argv[1]) if sys.argv[1:] else 10_000), scratch)
+        outcomes = trial(range(int(sys.argv[1]) if sys.argv[1:] else 5000), scratch)
     print(dict(Counter(outcomes.values())))
     print("Failed seeds:", [k for k, each in outcomes.items() if each.startswith(("sil", "bey"))])

@@ -28,7 +28,7 @@ class StampBand:
     """If segments have fewer samples than this on average, the stamps have no rate at all."""
 
 
-def band_of(stamps: Floats, resolution_s: float) -> StampBand:
+def band_of(stamps: Floats, resolution_s: float, *, may_be_coarse: bool) -> StampBand:
     steps = np.diff(stamps)
     steps = steps[np.isfinite(steps)]
     float_error_s = 4 * float(np.spacing(np.nanmax(np.abs(stamps))))
@@ -37,7 +37,8 @@ def band_of(stamps: Floats, resolution_s: float) -> StampBand:
     period_s = abs(float(np.median(steps) or steps.mean()))
     unit_s = max(resolution_s, 1e-9, 10.0 ** math.ceil(math.log10(float_error_s)))
     declared_s = resolution_s if resolution_s < period_s / 4 else 0.0
-    rounding_s = (_rounding_step(steps, unit_s) or declared_s) + float_error_s
+    tick_s = _rounding_step(steps, unit_s) if may_be_coarse else 0.0
+    rounding_s = (tick_s or declared_s) + float_error_s
     # Rounding alone changes a step by one unit at most. Normal jitter of deviation σ puts the
     # upper quartile of the changes at 2.8 σ, and a million stamps span 10 σ.
     change_s = float(np.quantile(np.abs(np.diff(steps)), 0.75, method="lower"))
@@ -62,6 +63,12 @@ def _rounding_step(steps: Floats, unit_s: float) -> float:
     grid = int(np.gcd.reduce(counts))
     spacing = np.diff(np.flatnonzero(np.diff(counts) == grid))
     regular = len(spacing) >= 2 and np.median(np.abs(np.diff(spacing))) <= 2
+    # Steps of 250, 250, 500 µs are a period with regular losses: ticks are powers of ten.
+    if (
+        0 < grid == np.median(counts) == counts.min()
+        and abs(math.remainder(math.log10(grid * unit_s), 1)) > 1e-6
+    ):
+        regular = False
     stands_still = np.count_nonzero(counts) <= 0.75 * len(counts)
     return grid * unit_s if regular or stands_still else 0.0
 

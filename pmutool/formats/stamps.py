@@ -46,6 +46,7 @@ class StampFit:
     is_exact: bool = False
     """The stamps show no rounding: each segment steps by one constant."""
     jitter_s: float = 0.0
+    rounding_s: float = 0.0
     outliers: Sequence[int] = ()
     """The samples whose stamps are far from the line, and were not used."""
     has_late_stamps: bool = False
@@ -86,7 +87,9 @@ def segments_from_stamps(
     return fit.segments, fit.notes + doubt_notes("the time stamps", fit.doubt)
 
 
-def fit_stamps(blocks: Iterable[Floats], resolution_s: float) -> StampFit:
+def fit_stamps(
+    blocks: Iterable[Floats], resolution_s: float, *, may_be_coarse: bool = True
+) -> StampFit:
     """Return the segments that fit the time stamps.
 
     Parameters
@@ -95,8 +98,10 @@ def fit_stamps(blocks: Iterable[Floats], resolution_s: float) -> StampFit:
         The stamp of each sample in seconds, from any origin. NaN stands for a blank one.
     resolution_s
         The step to which the stamps were rounded, or 0 if it is unknown.
+    may_be_coarse
+        False if long steps are known to be real, even where they come as regularly as rounding.
     """
-    fitter = _Fitter(resolution_s)
+    fitter = _Fitter(resolution_s, may_be_coarse)
     for window in _windows(blocks):
         fitter.add(window)
     return fitter.finish()
@@ -122,8 +127,8 @@ def _windows(blocks: Iterable[Floats]) -> Iterator[Floats]:
 class _Fitter:
     """Takes windows of stamps. Points are two rows: sample numbers, and their times."""
 
-    def __init__(self, resolution_s: float) -> None:
-        self._resolution_s = resolution_s
+    def __init__(self, resolution_s: float, may_be_coarse: bool) -> None:
+        self._resolution_s, self._may_be_coarse = resolution_s, may_be_coarse
         self._origin_s: float | None = None
         self._count = 0
         self._band = StampBand()
@@ -143,7 +148,7 @@ class _Fitter:
             return
         if self._origin_s is None:
             self._origin_s = float(stamps[known[0]])
-        band = band_of(stamps, self._resolution_s)
+        band = band_of(stamps, self._resolution_s, may_be_coarse=self._may_be_coarse)
         carried = self._open.size and self._band.width_s > band.width_s
         self._band = self._band if carried else band
         points = np.array([first + known, stamps[known] - self._origin_s])
@@ -161,7 +166,7 @@ class _Fitter:
         if not self._rates:
             raise RecordError("has too few time stamps to give a sample rate", remedy=EVEN_REMEDY)
         segments, rate, doubt = _with_shared_rate(self._segments, self._rates)
-        fit = StampFit((), rate, doubt, self._is_exact, self._jitter_s)
+        fit = StampFit((), rate, doubt, self._is_exact, self._jitter_s, self._band.rounding_s)
         if len(segments) > 1 and (outliers := _off_one_line(segments, self._band)) is not None:
             whole = Segment(0, self._count, 0.0, rate.hz)
             return replace(

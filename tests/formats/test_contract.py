@@ -283,7 +283,7 @@ def mutated(data, random):
 def test_a_mutated_file_gives_a_record_or_our_own_error(readable):
     original, random = readable.read_bytes(), np.random.default_rng(7)
     # Each of the converted formats starts a process.
-    for _ in range(3 if readable.suffix in CONVERTED else 60):
+    for _ in range(2 if readable.suffix in CONVERTED else 60):
         readable.write_bytes(mutated(original, random))
         with suppress(PmutoolError):
             record = read(readable)

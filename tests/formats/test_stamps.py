@@ -54,6 +54,11 @@ def test_scattered_losses_are_not_taken_for_rounding():
     np.testing.assert_allclose(fit(true_s, 1e-3).times, true_s, atol=1e-12)
 
 
+def test_regular_losses_at_a_period_that_is_no_clock_tick():
+    true_s = np.flatnonzero(np.arange(2000) % 50 != 25) / 2500
+    np.testing.assert_allclose(fit(true_s, 1e-6).times, true_s, atol=1e-12)
+
+
 def test_changes_of_rate():
     true_s = np.cumsum(np.repeat([1 / 3200, 1 / 50, 1 / 3200], [640, 30, 640]))
     found = fit(np.round(true_s, 6), 1e-6)

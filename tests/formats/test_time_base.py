@@ -110,6 +110,12 @@ def test_a_counter_shows_lost_rows_across_its_wraps(opened, has_stamps):
     assert "skips 6 samples, the first before line 304" in record.warnings[0]
 
 
+@pytest.mark.parametrize("rate_hz", [1000, 5000])
+def test_regular_losses_are_not_taken_for_rounding(opened, rate_hz):
+    time_s = np.flatnonzero(np.arange(1200) % 40 != 20) / rate_hz
+    np.testing.assert_allclose(opened({"t [s]": fixed(time_s, 4)}, time_s).time_s(), time_s)
+
+
 def test_numbers_that_skip_where_the_waveform_does_not(opened):
     frames = np.arange(800) + np.arange(800) // 50
     record = opened({"No.": frames}, np.arange(800) / 4800, sample_rate_hz=4800)

@@ -49,14 +49,31 @@ def explain(stamps: StampEvidence) -> StampFit | None:
         if is_true is False and (line := _one_line(stamps)) and line.doubt <= REFUSED_DOUBT:
             return line
         raise
-    if len(fit.segments) == 1 and not fit.jitters:
+    is_plain = len(fit.segments) == 1 and not fit.jitters
+    # Regular losses look like rounding to the true period, which is over half of the mean step.
+    is_coarse = not fit.is_exact and fit.rounding_s * fit.rate.hz > 0.5
+    if is_plain and not is_coarse:
         return _with_digits(fit, stamps.printed_s)
     is_true = stamps.is_sampling_time(fit.segments[0].stop)
     if is_true:
-        return fit if _is_piecewise_even(fit) else None
+        return _as_sampled(stamps, None if is_coarse else fit)
+    if is_plain:
+        return fit
     fit = _with_digits(fit, stamps.resolution_s)
     line = None if is_true is None else _one_line(stamps)
     return line if line and _is_better(line, fit, stamps.resolution_s) else fit
+
+
+def _as_sampled(stamps: StampEvidence, fit: StampFit | None) -> StampFit | None:
+    """Return segments for stamps that are true times, unless their steps vary.
+
+    Without `fit`, they are fitted again, because what looked like rounding is lost rows.
+    """
+    try:
+        fit = fit or fit_stamps(stamps.blocks(), stamps.resolution_s, may_be_coarse=False)
+    except RecordError:
+        return None
+    return fit if _is_piecewise_even(fit) else None
 
 
 def _short(fit: StampFit) -> list[Segment]:
