@@ -1,6 +1,6 @@
 """Tables with one damaged stamp or one added row: is the rate right, in stated doubt, or refused?
 
-Run `python -m benchmarks.time_bases [COUNT]`. The tests run the first few hundred seeds.
+Run `python -m benchmarks.time_bases [COUNT]`. The tests run the first 150 seeds.
 """
 
 import re
