@@ -49,7 +49,7 @@ def check_neutral(
     for at in np.flatnonzero(differs & flows):
         _, _, clipped, _ = samples_around(measured, [group], sample.time_s[at], *[REACH_CYCLES] * 2)
         if clipped.any():
-            flows[at], found = False, Assessment("inconclusive", "the fault current is clipped")
+            flows[at], found = False, Assessment("inconclusive", "the currents are clipped")
     sample, computed, neutral = sample[flows], computed[flows], neutral[flows]
     factor = float(np.vdot(computed, neutral).real / (np.vdot(computed, computed).real + 1e-30))
     sign = -1 if factor >= 0 else 1
@@ -82,18 +82,17 @@ def _mismatch(group: Group, wiring: CtWiring, sample: PhasorSeries, factor: floa
         if any(map(_matches, trials)) and least < BALANCED / 2:
             detail = f"{member.name} is reversed"
             return Assessment("fail", detail, "reversed_polarity", member.name)
-    currents = wiring.differential(sample).currents[:, 0]
+    as_wired = wiring.differential(sample)
+    currents = as_wired.currents[:, 0]
     computed_a, neutral_a = np.abs([currents[:_NEUTRAL].sum(axis=0), currents[_NEUTRAL]]).max(1)
-    if (
-        neutral_a
-        < DEAD_PU * computed_a + NOISE_SIGMAS * neutral.primary_noise * sample.noise_gain[0]
-    ):
+    noise_a = NOISE_SIGMAS * neutral.primary_noise * sample.noise_gain[0]
+    if neutral_a < DEAD_PU * computed_a + noise_a:
         detail = f"{neutral.name} reads next to nothing of the residual current: it may be unwired"
         return Assessment("inconclusive", detail)
     if factor and neutral.live:
         scaled = wiring.scaled([_NEUTRAL], [0], -1 / factor).differential(sample)
         # The noise stays unscaled, or a tiny factor would raise the threshold above any mismatch.
-        if _matches(replace(scaled, noise_a=wiring.differential(sample).noise_a)):
+        if _matches(replace(scaled, noise_a=as_wired.noise_a)):
             detail = f"{neutral.name} reads {factor:.3g} times the sum of the phases"
             return Assessment("warn", detail, "ratio_error", neutral.name, factor)
     detail = f"{neutral.name} does not match the sum of the phases"

@@ -56,7 +56,7 @@ def assess(
 def _unproven(found: Assessment) -> Assessment:
     if found.verdict != "fail":
         return found
-    doubt = "these currents do not belong together; declare them to have this fail"
+    doubt = "these currents do not belong together; if they do, declare them with --bus"
     return replace(found, verdict="warn", alternatives=[*found.alternatives, doubt])
 
 
@@ -129,9 +129,8 @@ def _with_fault_details(zone: Zone, found: ByPhase) -> ByPhase:
     for phase, fault, start_s, end_s in faults:
         same = [(p, e, start) for p, e, start, end in faults if start <= end_s and start_s <= end]
         phases = sorted({zone.phases[p] for p, _, _ in same})
-        where = (
-            f" on phase{'s' * (len(phases) > 1)} {listed(phases)}" if len(zone.phases) > 1 else ""
-        )
+        word = "phases" if len(phases) > 1 else "phase"
+        where = f" on {word} {listed(phases)}" if len(zone.phases) > 1 else ""
         current_a = max(each.current_a or 0.0 for _, each, _ in same)
         detail = (
             f"a fault{where} inside the {zone.noun} draws {float(f'{current_a:.3g}'):g}"
@@ -147,7 +146,8 @@ def _passed(evidence: Evidence, log: PhaseLog) -> Assessment:
     if not log.passed.count:
         detail = "too little current flows, or too few whole cycles were recorded"
         return Assessment("inconclusive", detail)
-    if names := listed(zone.reversed_names) if zone.reversed_names else None:
+    if zone.reversed_names:
+        names = listed(zone.reversed_names)
         detail = f"the currents add up only with {names} reversed; if that is intended, declare it"
         return log.passed.stamp(Assessment("warn", detail, "reversed_polarity", names))
     # A reversed CT gives a differential current of twice its own.

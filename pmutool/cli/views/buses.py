@@ -10,6 +10,8 @@ from pmutool.cli.views.style import NULL, heading, new_table, plain, show_pairs,
 from pmutool.results.table import Row
 
 _STYLES = {"fail": "bold red", "warn": "bold yellow", "pass": "green", "inconclusive": "dim"}
+_LABELS = {"unknown": "cause unknown", "ct_saturation": "CT saturation"}
+_TIMED_CAUSES = ("ct_saturation", "dead_channel", "inrush", "unknown")
 # A shell interprets these even between double quotes.
 _SHELL_MARKS = frozenset('"$`\\!')
 
@@ -59,18 +61,10 @@ def _finding(rows: Sequence[Row]) -> Text:
     row = rows[0]
     text = Text(plain(row["detail"] or ""))
     if row["cause"]:
-        label = (
-            "cause unknown"
-            if row["cause"] == "unknown"
-            else row["cause"].replace("ct_", "CT_").replace("_", " ")
-        )
+        label = _LABELS.get(row["cause"], row["cause"].replace("_", " "))
         text = Text.assemble((label, "bold"), ": ", text)
-    timed = row["cause"] in ("ct_saturation", "dead_channel", "inrush", "unknown")
-    if (
-        (timed or row["verdict"] == "inconclusive")
-        and row["start_s"] is not None
-        and row["kind"] != "candidate"
-    ):
+    unchecked = row["verdict"] == "inconclusive" and row["kind"] != "candidate"
+    if (unchecked or row["cause"] in _TIMED_CAUSES) and row["start_s"] is not None:
         start_s, end_s = min(r["start_s"] for r in rows), max(r["end_s"] for r in rows)
         text.append(f" ({start_s:.3f} to {end_s:.3f} s)")
     if row["alternatives"]:
@@ -104,9 +98,7 @@ def _show_declarations(console: Console, buses: Sequence[Row]) -> None:
 def _show_nearest(console: Console, nearest: Row) -> None:
     names = [_member(each) for each in nearest["members"]]
     if names and all(map(_suits_option, names)):
-        heading(
-            console, "If you know the bus or line", "declare it to have it diagnosed, in this form"
-        )
+        heading(console, "If you know the bus or line", "declare it like this for a diagnosis")
         console.print(_option(names), soft_wrap=True)
 
 
