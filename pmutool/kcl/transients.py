@@ -17,8 +17,8 @@ from pmutool.wording import listed
 _SPIKE_CYCLES, _FROZEN_SHARE, _REAL_NOISE_PU = 1 / 8, 0.7, 5e-4
 # A saturated CT distorts its own and the differential current by at least the first value.
 _DISTORTED_PU, _DEEPLY_DISTORTED_PU = 0.03, 0.3
-# Each member's share of the differential current's distortion; the shares add up to 1. A suspect
-# has more than the first value. If their sizes add up to the second, the distortion flows through.
+# A suspect has more than the first share of the differential current's distortion. Where the sizes
+# of all shares add up to the second, the distortion flows through the zone.
 _SUSPECT_SHARE, _MOST_SHARES = 0.3, 2.0
 # An infeed correlates with the differential current by more than this, and a saturated CT by less.
 _INFEED_CORRELATION = 0.4
@@ -135,13 +135,13 @@ def _is_inrush(waves: PhaseWaveforms, support: slice, episode: Episode) -> bool:
     one_sided = abs(np.median(np.log((pulses.max(axis=1) + 1e-30) / (1e-30 - pulses.min(axis=1)))))
     slopes = np.diff(np.abs(pulses))
     rise, fall = np.median(slopes.max(axis=1)), np.median(-slopes.min(axis=1))
-    # A DC offset that flows through the zone saturates a CT, which gives one-sided pulses too.
+    # Inrush carries its own DC offset. An offset in undistorted members saturates a CT instead.
     offsets_a = np.median(during.samples.mean(axis=2), axis=1)
-    through_a = np.abs(offsets_a).sum() - abs(offsets_a.sum())
+    foreign_a = np.abs(offsets_a - during.distortion_shares * offsets_a.sum()).sum()
     return bool(
         one_sided > np.log(_ONE_SIDED)
         and max(rise, fall) < _MOST_SLOPE_RATIO * min(rise, fall)
-        and through_a < _SAME_PU * during.operate_a
+        and foreign_a < _SAME_PU * during.operate_a
     )
 
 
@@ -165,9 +165,7 @@ def _saturated(
     """Return the members that distort the differential current without being an infeed to it."""
     if during.operate_distortion_a < _DISTORTED_PU * during.operate_a + 2 * waves.noise_a:
         return []
-    of_operate = during.distortion.sum(axis=0)
-    sizes_a = rms(of_operate)
-    shares = np.median((during.distortion * of_operate).mean(axis=2) / (sizes_a**2 + 1e-30), 1)
+    shares = during.distortion_shares
     currents, operate = (np.nan_to_num(x[..., support]) for x in (waves.currents, waves.operate))
     feeds = currents @ operate / ((currents**2).sum(axis=1) + 1e-30)
     # Distortion that was there before the episode belongs to the load.

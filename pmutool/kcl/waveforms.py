@@ -51,6 +51,13 @@ class CycleFits:
     def distortion_a(self) -> Floats:
         return np.asarray(np.median(rms(self.distortion), axis=1))
 
+    @cached_property
+    def distortion_shares(self) -> Floats:
+        """Each member's share of the differential current's distortion. They add up to 1."""
+        total = self.distortion.sum(axis=0)
+        shares = (self.distortion * total).mean(axis=2) / (rms(total) ** 2 + 1e-30)
+        return np.asarray(np.median(shares, axis=1))
+
     @property
     def restraint_a(self) -> float:
         return float(self.members_a.sum())

@@ -25,6 +25,12 @@ def test_a_fault_fed_through_a_saturating_ct_is_no_inrush():
         assert "inrush" not in found, seed
 
 
+@pytest.mark.parametrize("seed", [10042, 10274, 10747])
+def test_one_sided_pulses_from_a_saturated_ct_are_no_inrush(seed):
+    rows = bus_rows(trials.recorded(trials.planted("saturation", seed).scenario))
+    assert causes(rows) == {"ct_saturation"}
+
+
 def test_a_transformer_that_is_switched_onto_a_fault_fails():
     rng = np.random.default_rng(1)
     infeed = by_hand.inrush(rng, by_hand.times_s()) + fault(6000, "b", 0.1, 1)
