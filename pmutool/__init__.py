@@ -19,6 +19,7 @@ if TYPE_CHECKING:
         find_sags,
         info,
         list_records,
+        measure_harmonics,
         read,
         write,
     )
@@ -53,6 +54,7 @@ __all__ = [
     "from_comtrade",
     "info",
     "list_records",
+    "measure_harmonics",
     "noncircularity",
     "read",
     "register_method",
@@ -67,6 +69,7 @@ _HOMES = {
         "find_sags",
         "info",
         "list_records",
+        "measure_harmonics",
         "read",
         "write",
     ),

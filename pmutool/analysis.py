@@ -90,6 +90,7 @@ class Analysis:
             "warnings": study.measured.survey.warnings,
             "notes": study.notes,
             **({"groups": [each.row() for each in study.groups]} if study.groups else {}),
+            **study.summary,
             **sink.findings,
         }
 
@@ -121,6 +122,8 @@ class Study:
         self.notes = list(dict.fromkeys(measured.survey.notes))
         self.groups: list[GroupSummary] = []
         """The estimator's reports on each group, in a few numbers."""
+        self.summary: dict[str, Any] = {}
+        """What other series over time add to the record's summary."""
         self.progress: Progress = ignore
         """Of the step that is running."""
         sink.start_time_ns, sink.method = measured.record.start_time_ns, analysis.method
@@ -213,6 +216,23 @@ def _estimates(study: Study) -> Iterator[object]:
     study.groups = list(summaries.values())
 
 
+def _harmonics(study: Study) -> Iterator[object]:
+    from pmutool.harmonics.bays import find_bays
+    from pmutool.harmonics.measure import harmonics_and_power, notes_on_orders
+    from pmutool.harmonics.summary import HarmonicsSummary
+
+    study.measured.survey.require_waveforms()
+    bays, notes = find_bays(study.measured.survey)
+    study.note([*notes_on_orders(study.measured), *notes])
+    summary = HarmonicsSummary()
+    for result in harmonics_and_power(study.measured, bays, study.progress):
+        summary.add(result)
+        yield result
+    if not summary:
+        raise NothingToAnalyseError("no waveform holds still for long enough to have harmonics")
+    study.summary |= summary.as_json()
+
+
 class AnalysisStep(NamedTuple):
     tables: tuple[str, ...]
     results: Callable[[Study], Iterable[object]]
@@ -227,4 +247,5 @@ STEPS = [
     AnalysisStep(("sags", "sag_stages"), _sags),
     AnalysisStep(("kcl", "kcl_residuals"), _buses),
     AnalysisStep(("frequency", "phasors"), _estimates, cost=4.0),
+    AnalysisStep(("harmonics", "power"), _harmonics),
 ]

@@ -344,6 +344,36 @@ def check_kcl(
     return _run(Analysis("kcl-check", options=options, kcl_settings=settings), record)
 
 
+@checked
+def measure_harmonics(
+    record: Record,
+    *,
+    config: AnyPath | None = None,
+    nominal_hz: float | None = None,
+    side: Side = "primary",
+) -> Tables:
+    """Measure each channel's harmonics after IEC 61000-4-7, and each circuit's power.
+
+    Parameters
+    ----------
+    record : Record
+    config, nominal_hz, side
+        As in `estimate`.
+
+    Returns
+    -------
+    Tables
+        `harmonics`, `power` and `records`.
+
+    Examples
+    --------
+    >>> harmonics = pmutool.measure_harmonics(pmutool.read("samples/bus.h5")).harmonics
+    >>> round(harmonics["window_s"][0].as_py(), 2)
+    0.2
+    """
+    return _run(Analysis("harmonics", options=survey_options(config, nominal_hz, side)), record)
+
+
 def survey_options(config: AnyPath | None, nominal_hz: float | None, side: Side) -> SurveyOptions:
     return SurveyOptions(nominal_hz, side, _sites(config))
 

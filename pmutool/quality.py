@@ -2,6 +2,9 @@
 
 from enum import IntFlag
 
+OFF_GRID_PU = 0.11
+"""Class M of the synchrophasor standard reaches 10 % from nominal, and no grid goes further."""
+
 
 class Quality(IntFlag):
     """Why a value is in doubt. A value with none of these set can be relied on.
@@ -37,3 +40,9 @@ class Quality(IntFlag):
 
 DOUBTS = ~int(Quality.KCL_LIFTED)
 """The mask of flags that speak against a value. A lifted constraint says nothing against it."""
+
+
+def flag_names(quality: int) -> list[str]:
+    """Return the flags that are set, in words, such as "low signal"."""
+    flags = Quality.__members__.items()
+    return [name.lower().replace("_", " ") for name, flag in flags if quality & flag]

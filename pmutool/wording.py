@@ -42,6 +42,8 @@ def counted(count: int, noun: str, plural: str | None = None) -> str:
 def prefixed(value: float, unit: str, digits: int) -> tuple[float, str]:
     """Return a value, rounded to so many digits, in the unit that suits it: (127.0, "kV")."""
     value = float(f"{value:.{digits}g}")
-    scalable = value and (unit in ("V", "A", "Hz") or (unit == "s" and abs(value) < 1))
+    scalable = value and (
+        unit in ("V", "A", "Hz", "W", "var", "VA") or (unit == "s" and abs(value) < 1)
+    )
     power = min(max(math.floor(math.log10(abs(value)) / 3), -1), 2) if scalable else 0
     return value / 1000**power, _PREFIXES[power] + unit

@@ -66,12 +66,14 @@ def test_links_lead_somewhere(page):
         ("faults.md", "results.schemas.faults", ["FAULTS", "STATUS_CHANGES"]),
         ("sags.md", "results.schemas.sags", ["SAGS", "SAG_STAGES"]),
         ("kcl.md", "results.schemas.kcl", ["KCL", "KCL_RESIDUALS"]),
+        ("harmonics.md", "results.schemas.harmonics", ["HARMONICS", "POWER"]),
         ("compliance.md", "results.schemas.methods", ["COMPLIANCE"]),
     ],
 )
 def test_every_column_is_documented(page, module, tables):
     text, schemas = text_of(ROOT / "docs" / page), import_module(f"pmutool.{module}")
     columns = [column.name for table in tables for column in getattr(schemas, table).columns]
+    columns = [re.sub(r"^h\d+_", "h2_", name) for name in columns]  # One stands for all orders.
     assert [name for name in columns if f"`{name}`" not in text] == []
 
 

@@ -10,6 +10,7 @@ from pmutool.cli.commands.compliance import compliance
 from pmutool.cli.commands.convert import convert
 from pmutool.cli.commands.estimate import estimate
 from pmutool.cli.commands.faults import faults
+from pmutool.cli.commands.harmonics import harmonics
 from pmutool.cli.commands.info import info
 from pmutool.cli.commands.kcl_check import kcl_check
 from pmutool.cli.commands.methods import methods
@@ -60,6 +61,7 @@ for _command in (
     faults,
     sags,
     kcl_check,
+    harmonics,
     report,
     compare,
     convert,

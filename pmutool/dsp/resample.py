@@ -49,6 +49,12 @@ def interpolate_evenly(row: Floats, first_position: float, count: int) -> Floats
     return values
 
 
+def interpolation_gain(position: float, cycles_per_sample: Floats) -> Floats:
+    """Return the share of a tone's amplitude that `interpolate_evenly` keeps."""
+    taps = _weights(np.array([position % 1 + _BEFORE]))[:, 0]
+    return np.asarray(abs(np.polyval(taps, np.exp(2j * np.pi * cycles_per_sample))))
+
+
 def bridge_gaps(samples: Floats, longest: int) -> Floats:
     """Return the rows with a straight line across each gap of up to `longest` missing samples."""
     bridged = samples.copy()

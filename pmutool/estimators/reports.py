@@ -13,10 +13,8 @@ from pmutool.dsp.phasors import FREQUENCY_RANGE_PU, phasor_filter
 from pmutool.dsp.windows import touches
 from pmutool.estimators.base import Estimates, Estimator
 from pmutool.measure.blocks import Block
-from pmutool.quality import Quality
+from pmutool.quality import OFF_GRID_PU, Quality
 
-# Class M of the synchrophasor standard reaches 10 % from nominal, and no working grid goes further.
-_OFF_GRID_PU = 0.11
 # Positions closer than this many decimals of a sample are estimated once.
 _POSITION_DECIMALS = 6
 
@@ -155,7 +153,7 @@ def _report(
     quality = _window_flags(estimator, block, first, last) | _flag(Quality.LOW_SIGNAL, low)
     quality = _joined(quality, estimates.quality)
     measured = known & (_joined(quality, estimates.frequency_quality) & int(Quality.POOR_FIT) == 0)
-    quality |= _flag(Quality.OFF_GRID, measured & (np.abs(frequency_pu - 1) > _OFF_GRID_PU))
+    quality |= _flag(Quality.OFF_GRID, measured & (np.abs(frequency_pu - 1) > OFF_GRID_PU))
     no_phasors = np.isnan(magnitudes[: len(group.conductors)]).any(axis=0)
     unknown = ~known | (no_phasors & (_joined(quality, estimates.phasor_quality) == 0))
     at_an_end = (first < 2) | (last > block.stretch.count - 3)

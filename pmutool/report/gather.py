@@ -62,7 +62,8 @@ class Gathered(Sink):
         if self.survey.skip_reason:
             self._read_plain_channels()
         else:
-            self.declined = self.study.run(TABLES, part_of(progress, 0, _ANALYSES_SHARE))
+            shown = [table for table in TABLES if "harmonics" not in table.commands]
+            self.declined = self.study.run(shown, part_of(progress, 0, _ANALYSES_SHARE))
             self._read_waveforms(part_of(progress, _ANALYSES_SHARE, 1))
 
     def rows(self, table: str) -> list[Row]:

@@ -2,6 +2,7 @@
 
 from pmutool.results.schemas.estimates import FREQUENCY, PHASORS
 from pmutool.results.schemas.faults import FAULTS, STATUS_CHANGES
+from pmutool.results.schemas.harmonics import HARMONICS, POWER
 from pmutool.results.schemas.kcl import KCL, KCL_RESIDUALS
 from pmutool.results.schemas.methods import COMPARISON, COMPLIANCE
 from pmutool.results.schemas.records import RECORDS
@@ -17,6 +18,8 @@ TABLES: list[Table] = [
     SAG_STAGES,
     KCL,
     KCL_RESIDUALS,
+    HARMONICS,
+    POWER,
     RECORDS,
     COMPARISON,
     COMPLIANCE,

@@ -8,16 +8,18 @@ from pmutool.channels.groups import SEQUENCE_NAMES
 from pmutool.dsp.clarke import noncircularity
 from pmutool.estimators.reports import Reports
 from pmutool.faults.results import ContactChanges
+from pmutool.harmonics.results import Harmonics, Power, highest_order, total_distortion
 from pmutool.kcl.findings import BusResiduals
 from pmutool.quality import Quality
 from pmutool.results.columns import Repeat, Values
 from pmutool.results.registry import tables_of_findings
 from pmutool.results.schemas.estimates import FREQUENCY, PHASORS
 from pmutool.results.schemas.faults import STATUS_CHANGES
+from pmutool.results.schemas.harmonics import HARMONICS, ORDER_COLUMNS, POWER
 from pmutool.results.schemas.kcl import KCL_RESIDUALS
 from pmutool.results.table import Row, Table
 
-Series = Reports | BusResiduals | ContactChanges
+Series = Reports | BusResiduals | ContactChanges | Harmonics | Power
 """Results with a value for each of many times. They come block by block, and are never kept."""
 
 
@@ -33,6 +35,10 @@ def columns_of(series: Series) -> Iterator[tuple[Table, Mapping[str, Values]]]:
         yield KCL_RESIDUALS, _residuals(series)
     elif isinstance(series, ContactChanges):
         yield STATUS_CHANGES, vars(series)
+    elif isinstance(series, Harmonics):
+        yield HARMONICS, _harmonics(series)
+    elif isinstance(series, Power):
+        yield POWER, _power(series)
     else:
         yield FREQUENCY, _frequency(series)
         yield PHASORS, _phasors(series)
@@ -82,4 +88,35 @@ def _phasors(reports: Reports) -> Mapping[str, Values]:
         "unit": Repeat([group.unit]),
         "angle_deg": angle_deg,
         "quality": quality,
+    }
+
+
+def _harmonics(harmonics: Harmonics) -> Mapping[str, Values]:
+    members, percent = harmonics.members, harmonics.percent.reshape(-1, len(ORDER_COLUMNS))
+    return {
+        "group": Repeat([harmonics.group.name]),
+        "channel": Repeat([member.name for member in members]),
+        "component": Repeat([member.component for member in members]),
+        **{name: np.repeat(each, len(members)) for name, each in vars(harmonics.times).items()},
+        "rms": harmonics.rms.ravel(),
+        "fundamental": harmonics.fundamental.ravel(),
+        "unit": Repeat([harmonics.group.unit]),
+        "quality": harmonics.quality.ravel(),
+        "thd_percent": total_distortion(percent),
+        "highest_order": highest_order(percent),
+        **{column.name: percent[:, order - 2] for order, column in ORDER_COLUMNS.items()},
+    }
+
+
+def _power(power: Power) -> Mapping[str, Values]:
+    return {
+        "group": Repeat([power.currents.name]),
+        "voltage_group": Repeat([power.voltages.name]),
+        "time_s": power.times.time_s,
+        "window_s": power.times.window_s,
+        "active_w": power.active_w,
+        "reactive_var": power.reactive_var,
+        "apparent_va": power.apparent_va,
+        "power_factor": power.power_factor,
+        "quality": power.quality,
     }

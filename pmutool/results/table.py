@@ -39,6 +39,7 @@ class Column(NamedTuple):
 
 
 RECORD = Column("record", TEXT, "The path under the folder given, or the file's name")
+QUALITY = Column("quality", COUNT, "Bit flags; 0 for a value to rely on")
 
 
 @dataclass(frozen=True, eq=False)

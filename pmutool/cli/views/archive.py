@@ -8,6 +8,7 @@ from rich.text import Text
 
 from pmutool.batch.tally import LISTED, worst_of_each_bus
 from pmutool.cli.views import style
+from pmutool.cli.views.harmonics import harmonics_in_brief
 from pmutool.results.story import by_fault, fault_name
 from pmutool.results.table import Row
 from pmutool.wording import counted
@@ -31,6 +32,7 @@ def _findings(summary: Row) -> str:
     found = [f"{first['mean_frequency_hz']:.3f} Hz"] if first else []
     found += [fault_name(main) for main, *_ in by_fault(summary.get("faults", ()))[:2]]
     found += [counted(count, kind) for kind, count in kinds.items()]
+    found += harmonics_in_brief(summary.get("distortion", ()))
     return ", ".join(found) or _NOTHING.get(summary["command"], "all flagged")
 
 

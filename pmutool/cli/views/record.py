@@ -10,6 +10,7 @@ from pmutool.cli.views import style
 from pmutool.cli.views.buses import show_buses
 from pmutool.cli.views.events import show_events
 from pmutool.cli.views.faults import show_faults
+from pmutool.cli.views.harmonics import show_harmonics, show_power
 from pmutool.results.registry import tables_of_findings
 from pmutool.results.table import Row, Table
 from pmutool.wording import counted
@@ -76,6 +77,10 @@ def show_record(console: Console, summary: Row) -> None:
         show_faults(console, summary["faults"])
     if summary.get("groups"):
         _show_groups(console, summary["groups"], summary["method"])
+    if summary.get("distortion"):
+        show_harmonics(console, summary["distortion"])
+    if summary.get("circuits"):
+        show_power(console, summary["circuits"])
     for table in tables_of_findings():
         if table.name in summary:
             _VIEWS.get(table.name, partial(_show_rows, table))(console, summary)

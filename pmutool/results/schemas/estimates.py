@@ -1,12 +1,11 @@
 """The tables of an estimator."""
 
-from pmutool.results.table import COUNT, NUMBER, RECORD, TEXT, TIME, Column, Table
+from pmutool.results.table import NUMBER, QUALITY, RECORD, TEXT, TIME, Column, Table
 
 _GROUP = Column("group", TEXT, "The group of channels")
 _METHOD = Column("method", TEXT, "The estimator, with `+kcl` where `--kcl` came before it")
 _TIME = Column("time", TIME, "The report time; null where the record has no clock")
 _TIME_S = Column("time_s", NUMBER, "The report time from the first sample")
-_QUALITY = Column("quality", COUNT, "Bit flags; 0 for a value to rely on")
 
 FREQUENCY = Table(
     "frequency",
@@ -24,7 +23,7 @@ FREQUENCY = Table(
         Column(
             "noncircularity", NUMBER, "0 for a balanced set, 1 for a line; null for one channel"
         ),
-        _QUALITY,
+        QUALITY,
     ),
     time_from="time_s",
     commands=("estimate",),
@@ -45,7 +44,7 @@ PHASORS = Table(
         Column("magnitude", NUMBER, "RMS; a sequence is phase-to-neutral, also of line voltages"),
         Column("unit", TEXT, "V or A, or the file's own relative unit such as pu"),
         Column("angle_deg", NUMBER, "Against a nominal cosine that peaks on the second, ±180°"),
-        _QUALITY,
+        QUALITY,
     ),
     time_from="time_s",
     commands=("estimate",),
