@@ -10,6 +10,7 @@ from pmutool.faults.direction import find_direction
 from pmutool.faults.disturbance import CurrentDisturbance
 from pmutool.faults.judge import Circumstances, judge
 from pmutool.faults.location import locate, loop_impedance_ohm
+from pmutool.faults.path import FaultLoop
 from pmutool.faults.results import Fault, fault_type_of
 from pmutool.record import Line
 
@@ -151,7 +152,8 @@ def _with_location(fault: Fault, found: CurrentDisturbance) -> Fault:
         return _remarking(fault, "a ground loop needs three CTs and phase voltages")
     if (loop_ohm := loop_impedance_ohm(found.state, kind, line)) is None:
         return fault
-    fault = replace(fault, resistance_ohm=loop_ohm.real, reactance_ohm=loop_ohm.imag)
+    loop = FaultLoop(terminal, kind, found.state, found.frequency_hz, found.start_s, found.window_s)
+    fault = replace(fault, resistance_ohm=loop_ohm.real, reactance_ohm=loop_ohm.imag, loop=loop)
     if fault.direction != "forward":
         return fault
     if to_ground and not (line and line.z0_ohm):

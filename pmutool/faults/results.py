@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from pmutool.arrays import Booleans, Floats
 from pmutool.faults.direction import Direction
+from pmutool.faults.path import FaultLoop
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,6 +45,8 @@ class Fault:
     change_a: float = field(default=0.0, repr=False)
     """The largest change of a phase current, by which the groups that feed a fault are ranked."""
     neutral_shift: bool = field(default=False, repr=False)
+    loop: FaultLoop | None = field(default=None, repr=False, compare=False)
+    """What the impedance was measured from, so that the report can draw its path."""
 
     @property
     def end_s(self) -> float:

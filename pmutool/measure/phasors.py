@@ -65,10 +65,10 @@ def _staircase(span: float) -> Floats:
     return np.asarray(wide + narrow)
 
 
-def phasors_of(block: Block, positions: Floats) -> Complexes:
+def phasors_of(block: Block, positions: Floats, frequency_pu: Floats | float = 1.0) -> Complexes:
     """Return the RMS phasors of a block's members at some positions of its stretch."""
     window = phasor_filter(block.samples_per_cycle, WINDOW_CYCLES, _staircase)
-    return window(block.samples, positions - block.first)
+    return window(block.samples, positions - block.first, frequency_pu)
 
 
 def place(rows: Floats | Complexes, group: Group, values: Floats | Complexes) -> None:

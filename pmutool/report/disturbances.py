@@ -5,6 +5,15 @@ from dataclasses import dataclass
 
 from pmutool.results.events import SAME_DEPTH_PU, EventRows, events_of
 from pmutool.results.table import Row
+from pmutool.sags.causes import DEAD_LINE, OPEN_POLE
+
+
+def frame_of(event: EventRows) -> tuple[float, float]:
+    """Return the span that shows an event, without the open pole or dead line after it."""
+    for stage in event.stages:
+        if stage["cause"] in (DEAD_LINE, OPEN_POLE):
+            return event.start_s, max(stage["start_s"], event.start_s)
+    return event.start_s, event.end_s
 
 
 @dataclass(frozen=True)

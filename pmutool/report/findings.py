@@ -9,8 +9,9 @@ import numpy as np
 
 from pmutool.channels.groups import SINGLE
 from pmutool.report import wording
-from pmutool.report.disturbances import Disturbance
+from pmutool.report.disturbances import Disturbance, frame_of
 from pmutool.report.gather import Gathered
+from pmutool.report.status import KEY_ROLES
 from pmutool.report.tracks import Window
 from pmutool.report.wording import number, sentence, with_unit
 from pmutool.results.events import EventRows, type_of
@@ -83,10 +84,10 @@ def _voltage(gathered: Gathered) -> Iterator[Statement]:
     if not any(group.quantity == "voltage" for group in gathered.survey.groups):
         text = "No channel carries a voltage waveform, so sags were not looked for."
         current = _highest_current(gathered, 0.0, gathered.survey.record.duration_s)
-        yield Statement("plain", "Voltage", "Currents alone", f"{text} {current}")
+        yield Statement("plain", "Voltage", "No voltages recorded", f"{text} {current}")
     elif not disturbances:
         band = f"{thresholds.threshold_pu:g} to {thresholds.swell_threshold_pu:g} pu"
-        text = f"No voltage was found to leave the band from {band}."
+        text = f"No voltage was found outside {band}."
         yield Statement("good", "Voltage", "No sag, swell or interruption", text)
     if len(disturbances) > _MOST_DISTURBANCES:
         yield _many(disturbances)
@@ -133,7 +134,7 @@ def _disturbance(gathered: Gathered, disturbance: Disturbance) -> Statement:
         topic=f"Event {disturbance.number}",
         headline=_headline(event),
         text=" ".join(filter(None, sentences)),
-        window=(event.start_s, event.end_s),
+        window=frame_of(event),
         stages=tuple(_stage_lines(event)) if later else (),
     )
 
@@ -211,7 +212,7 @@ def _other_buses(rows: Sequence[Row]) -> Iterator[Statement]:
     unsure = [r for r in rows if r["verdict"] == "inconclusive" and r["kind"] != "candidate"]
     if passed := [row for row in rows if row["verdict"] == "pass"]:
         share = number(max(row["residual_pu"] or 0.0 for row in passed), 1, 100)
-        text = f"The residual stays within its restraint; at worst it is {share}\xa0% of the sum."
+        text = f"The differential current is at most {share}\xa0% of the restraint current."
         text += _DISCOVERED * any(row["kind"] == "discovered" for row in passed)
         where = " where they can be judged" if unsure else ""
         yield Statement("good", "Buses", f"The currents of {names(passed)} add up{where}", text)
@@ -270,8 +271,8 @@ def _frequency(gathered: Gathered) -> Statement:
     row = leading_group(gathered)
     if not row or not row["unflagged"]:
         declined = gathered.declined.get("frequency")
-        why = declined.message if declined else "no report is free of flags"
-        return Statement("plain", "Frequency", "No frequency to rely on", f"The reason: {why}.")
+        why = declined.message if declined else "every estimate is flagged"
+        return Statement("plain", "Frequency", "No reliable frequency", sentence(why))
     lowest, highest = row["lowest_frequency_hz"], row["highest_frequency_hz"]
     mean, span = number(row["mean_frequency_hz"], 3), f"{lowest:.3f} to {highest:.3f}\xa0Hz"
     flagged = row["reports"] - row["unflagged"]
@@ -287,15 +288,17 @@ def _frequency(gathered: Gathered) -> Statement:
 
 def _status(gathered: Gathered) -> Iterator[Statement]:
     changing = [each for each in gathered.status if each.changes]
+    key = [each for each in changing if each.role in KEY_ROLES]
     channels = counted(len(gathered.status), "status channel")
     if changing:
         firsts = [
             f"“{each.name}” goes {'off' if each.starts_on else 'on'}"
             f" at {number(each.first_change_s, 3)}\xa0s"
-            for each in changing[:_MOST_STATUS]
+            for each in (key if key and changing[_MOST_STATUS:] else changing)[:_MOST_STATUS]
         ]
         headline = f"{len(changing):,} of {channels} change{'s' * (len(changing) == 1)}"
-        text = f"{'First, ' * (len(changing) > _MOST_STATUS)}{'; '.join(firsts)}."
+        lead = "Trip and breaker: " if key else "First, "
+        text = f"{lead * (len(changing) > _MOST_STATUS)}{'; '.join(firsts)}."
         yield Statement("plain", "Status", headline, text)
     elif gathered.status:
         yield Statement("plain", "Status", f"No change in {channels}")

@@ -2,31 +2,39 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
 
 from pmutool.analysis import Analysis, Study
+from pmutool.arrays import Floats
 from pmutool.channels.stretches import Stretch, find_stretches
+from pmutool.dsp.edges import EDGE_REACH_CYCLES
 from pmutool.estimators.reports import Reports
+from pmutool.faults.results import ContactChanges, Fault
 from pmutool.kcl.findings import BusResiduals
 from pmutool.measure import measure
 from pmutool.measure.blocks import rms_reach
+from pmutool.measure.phasors import REACH_CYCLES
 from pmutool.progress import Progress, ignore, part_of
 from pmutool.quality import DOUBTS, Quality
 from pmutool.record import BLOCK_VALUES, Record
 from pmutool.report.disturbances import Disturbance, find_disturbances
-from pmutool.report.status import status_traces
+from pmutool.report.readings import READINGS_PER_CYCLE, CursorReadings
+from pmutool.report.status import ChangeLog, status_traces
 from pmutool.report.tracks import Intervals, Sampled, Track, TrackLayout, Window, lay_out
 from pmutool.results.registry import TABLES
 from pmutool.results.rows import Series
+from pmutool.results.schemas.faults import STATUS_CHANGES
 from pmutool.results.sink import Sink
 from pmutool.results.table import Piece, Row, Table
 
 # Values on the page, over all lines: 4.5 MB of waveforms, and 0.8 MB of each of the other kinds.
 WAVEFORM_VALUES = 1_700_000
 REPORT_VALUES = 150_000
+OTHER_CHANNEL_VALUES = 400_000
+CURSOR_PHASORS = 80_000
 
 STANDARD_DEVIATIONS = 2
 """The half-width of the band around the frequency."""
@@ -34,7 +42,6 @@ FREQUENCY_LINES = ("frequency", "low", "high", "flagged", "rocof", "flagged_roco
 
 _ANALYSES_SHARE = 0.85
 _MOST_FLAGGED = 1000
-_MOST_PLAIN_CHANNELS = 12
 # Of a longer event, only the moments at which it changes are kept in full.
 _LONGEST_MOMENT_S = 1.0
 
@@ -48,26 +55,37 @@ class Gathered(Sink):
         self.measured = measure(record, analysis.options)
         self.survey = self.measured.survey
         self.status = status_traces(self.measured)
+        self.changes = ChangeLog()
         self.layout = TrackLayout([])
         """Of the waveforms."""
         self.waveforms: dict[str, Track] = {}
         self.rms: dict[str, Track] = {}
+        self.readings: dict[str, CursorReadings] = {}
         self.frequency: dict[str, Track] = {}
         self.flagged: defaultdict[str, Intervals] = defaultdict(lambda: Intervals(_MOST_FLAGGED))
         self.residuals: dict[str, dict[str, Track]] = {}
         """By bus and phase: the residual and the restraint."""
-        self.plain: list[Track] = []
-        """The first channels as they are stored, of a record that has no groups."""
+        self.plain: dict[int, Track] = {}
+        """The channels that are in no group, as they are stored, by their place in the record."""
         self.study = Study(analysis, self.measured, self)
         if self.survey.skip_reason:
-            self._read_plain_channels()
+            self.study.run([STATUS_CHANGES], ignore)
         else:
             shown = [table for table in TABLES if "harmonics" not in table.commands]
             self.declined = self.study.run(shown, part_of(progress, 0, _ANALYSES_SHARE))
             self._read_waveforms(part_of(progress, _ANALYSES_SHARE, 1))
+        self._read_plain_channels()
 
     def rows(self, table: str) -> list[Row]:
         return self.findings.get(table, [])
+
+    @property
+    def faults(self) -> list[Fault]:
+        return self.study.faults.faults if self.rows("faults") else []
+
+    @property
+    def main_faults(self) -> list[Row]:
+        return [row for row in self.rows("faults") if row["main"]]
 
     @cached_property
     def disturbances(self) -> list[Disturbance]:
@@ -79,7 +97,8 @@ class Gathered(Sink):
 
     def _moments(self) -> list[Window]:
         """Return the times found so far that are kept in full, the most important first."""
-        moments = [
+        moments = [(f["start_s"], f["start_s"] + f["duration_s"]) for f in self.main_faults]
+        moments += [
             (row["start_s"], row["end_s"])
             for row in self.rows("kcl")
             if row["verdict"] == "fail" and row["start_s"] is not None
@@ -116,6 +135,8 @@ class Gathered(Sink):
     def add_series(self, series: Series) -> None:
         if isinstance(series, Reports):
             self._add_frequency(series)
+        elif isinstance(series, ContactChanges):
+            self.changes.add(series)
         elif isinstance(series, BusResiduals) and series.time_s.size:
             self._add_residuals(series)
 
@@ -151,6 +172,13 @@ class Gathered(Sink):
         half_s, marked = 0.5 / layout.span_at(time_s[0]).rate_hz, bits != 0
         self.flagged[group].add(time_s[marked] - half_s, time_s[marked] + half_s, bits[marked])
 
+    def _frequency_of(self, group: str) -> Callable[[Floats], Floats]:
+        """Return a group's unflagged frequency as a function of time, or else the nominal one."""
+        known = self.frequency[group].known(0) if group in self.frequency else None
+        if known is None or not known[0].size:
+            known = np.zeros(1), np.full(1, self.survey.nominal_hz)
+        return lambda time_s: np.interp(time_s, *known)
+
     def _read_waveforms(self, progress: Progress) -> None:
         measured, groups = self.measured, self.measured.groups
         lines = sum(len(group.members) for group in groups)
@@ -158,13 +186,18 @@ class Gathered(Sink):
         of_rms = self._lay_out(2 * measured.nominal_hz, REPORT_VALUES / lines)
         self.waveforms = {group.name: Track(self.layout, len(group.members)) for group in groups}
         self.rms = {group.name: Track(of_rms, len(group.members)) for group in groups}
+        of_cursor = self._lay_out(READINGS_PER_CYCLE * measured.nominal_hz, CURSOR_PHASORS / lines)
+        self.readings = {group.name: CursorReadings(measured, group, of_cursor) for group in groups}
+        frequencies = {group.name: self._frequency_of(group.name) for group in groups}
         for stretch in measured.stretches:
             cycle = stretch.rate_hz / measured.nominal_hz
-            for own, blocks in measured.blocks(stretch, groups, rms_reach(cycle)):
+            reach = max(rms_reach(cycle), (EDGE_REACH_CYCLES + REACH_CYCLES) * cycle)
+            for own, blocks in measured.blocks(stretch, groups, reach):
                 time_s = measured.report_times_s(stretch, own, None)
                 for block in blocks:
                     samples = block.samples[:, own.start - block.first : own.stop - block.first]
                     self.waveforms[block.group.name].add(time_s, samples)
+                    self.readings[block.group.name].add(block, own, frequencies[block.group.name])
                     first, rms = block.rms(own)
                     middles = cycle / 2 * (first + 1 + np.arange(rms.shape[1])) - 0.5
                     self.rms[block.group.name].add(stretch.time_s(middles), rms[: len(samples)])
@@ -172,16 +205,18 @@ class Gathered(Sink):
 
     def _read_plain_channels(self) -> None:
         record = self.survey.record
-        channels = range(min(len(record.channels), _MOST_PLAIN_CHANNELS))
+        grouped = {member.index for group in self.survey.groups for member in group.members}
+        channels = [k for k in range(len(self.survey.recorded_channels)) if k not in grouped]
         if not channels or not (stretches := find_stretches(record)):
             return
-        self.layout = self._lay_out(None, WAVEFORM_VALUES / 2 / len(channels), stretches)
-        self.plain = [Track(self.layout, 1) for _ in channels]
-        length = BLOCK_VALUES // len(channels)
+        layout = self._lay_out(None, OTHER_CHANNEL_VALUES / len(channels), stretches)
+        self.layout = self.layout if self.layout.spans else layout
+        self.plain = {place: Track(layout, 1) for place in channels}
+        length = max(BLOCK_VALUES // len(channels), 1)
         for stretch in stretches:
             for start in range(0, stretch.count, length):
                 stop = min(start + length, stretch.count)
                 _, stored = stretch.read(record, channels, start, stop)
                 time_s = stretch.time_s(np.arange(start, stop, dtype=np.float64))
-                for track, row in zip(self.plain, stored, strict=True):
+                for track, row in zip(self.plain.values(), stored, strict=True):
                     track.add(time_s, row[None])

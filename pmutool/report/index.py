@@ -42,7 +42,7 @@ def write_index(root: Path, path: Path, on_progress: Progress = ignore) -> list[
     write_page(
         path,
         "index",
-        ("table", "index"),
+        ("csv", "table", "index"),
         _data(records, events),
         name=root.resolve().name,
         findings=findings,

@@ -45,7 +45,8 @@ def write_page(
             style=Markup(_static("report.css")),
             scripts=[Markup(each) for each in code],
             script_hashes=" ".join(map(_hash, code)) or "'none'",
-            data=Markup(_as_script(data)),
+            data=data,
+            data_json=Markup(_as_script(data)),
             version=__version__,
             **context,
         )
@@ -55,7 +56,7 @@ def write_page(
 
 
 def packed(values: ArrayLike, kind: str = "f4") -> dict[str, str]:
-    """Return an array as `unpack` in common.js reads it. `kind` is i2, f4 or f8."""
+    """Return an array as `unpack` in common.js reads it. `kind` is u1, i2, f4 or f8."""
     with np.errstate(over="ignore"):
         raw = np.asarray(values).astype(f"<{kind}").tobytes()
     return {"kind": kind, "bytes": base64.b64encode(raw).decode()}

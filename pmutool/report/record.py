@@ -9,13 +9,15 @@ from pmutool.progress import Progress, ignore
 from pmutool.record import Record
 from pmutool.report import wording
 from pmutool.report.diagrams import Diagram, draw_stage
+from pmutool.report.disturbances import frame_of
 from pmutool.report.findings import Statement, cause_of, tell
 from pmutool.report.gather import Gathered
+from pmutool.report.impedance import drawn_faults
 from pmutool.report.page import check_target, write_page
-from pmutool.report.timeline import MOST_SHADED_STAGES, MOST_STATUS_ROWS, timeline_data
+from pmutool.report.timeline import MOST_SHADED_STAGES, MOST_STATUS_ROWS, SCRIPTS, timeline_data
 from pmutool.report.wording import with_unit
 from pmutool.results.table import Row
-from pmutool.wording import counted, some_of
+from pmutool.wording import some_of
 
 # So many stages of the deepest disturbances are listed, and so many drawn.
 _MOST_LISTED = 100
@@ -45,11 +47,15 @@ def write_record_report(
     write_page(
         path,
         "record",
-        ("track", "panel", "axis", "timeline"),
+        SCRIPTS,
         timeline_data(gathered),
         record=record,
         survey=surveyed,
         findings=findings,
+        faults=gathered.faults[:_MOST_LISTED],
+        paths=drawn_faults(gathered.faults),
+        changes_left_out=gathered.changes.counts.total() - len(gathered.changes.kept),
+        frame_of=frame_of,
         has_timeline=bool(gathered.layout.spans or any(each.changes for each in gathered.status)),
         disturbances=[listed[number] for number in sorted(listed)],
         disturbance_count=len(gathered.disturbances),
@@ -76,27 +82,22 @@ def _diagram(gathered: Gathered, stage: Row) -> Diagram | None:
 
 def _omissions(gathered: Gathered) -> Iterator[str]:
     """Yield what the plots leave out."""
-    surveyed, layout = gathered.survey, gathered.layout
+    layout = gathered.layout
     if layout.cell_s:
         yield (
             f"The record is too long to show every sample. {with_unit(layout.whole_s, 's')} of it,"
             " around the events, are kept in full. Elsewhere a shaded band gives the lowest and"
             f" highest value in each {with_unit(layout.cell_s, 's')}, so no peak is lost."
-            + " The lesser events are in those bands too."
+            + " Smaller events lie within those bands."
             * (layout.moments_left_out > 1)
         )
-    drawn = {member.index for group in surveyed.groups for member in group.members}
-    channels = list(enumerate(surveyed.recorded_channels))[len(gathered.plain) :]
-    if names := [channel.name for place, channel in channels if place not in drawn]:
-        why = "" if gathered.plain else ", with no voltage or current waveform"
-        yield f"Not drawn: {counted(len(names), 'analog channel')}{why} ({some_of(names)})."
     if len(gathered.rows("sag_stages")) > MOST_SHADED_STAGES:
         yield f"Only the {MOST_SHADED_STAGES:,} stages of the deepest events are shaded."
     changing = [each for each in gathered.status if each.changes]
-    if len(changing) > MOST_STATUS_ROWS:
-        yield f"Only the first {MOST_STATUS_ROWS} status channels to change are drawn."
+    if len(gathered.status) > MOST_STATUS_ROWS:
+        yield f"Only {MOST_STATUS_ROWS:,} status channels can be drawn: those that change first."
     if joined := [each.name for each in changing if each.on.joined_s]:
-        yield f"The shortest pauses are drawn as on, where there are too many: {some_of(joined)}."
+        yield f"Where a channel chatters, short off times are drawn as on: {some_of(joined)}."
 
 
 def _method(analysis: Analysis) -> dict[str, str]:

@@ -1,20 +1,43 @@
-"""The times in which each status channel is on, in bounded memory."""
+"""The status channels' changes and the times in which each is on, in bounded memory."""
 
-from dataclasses import dataclass
+from collections import Counter
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from pmutool.arrays import Floats
+from pmutool.faults.results import ContactChanges
 from pmutool.measure import Measurements
 from pmutool.report.tracks import Intervals
 
 # The page holds no more intervals than this over all channels, and for any one channel.
 _MOST_INTERVALS, _MOST_OF_A_CHANNEL = 20_000, 2000
+# A chattering contact must not crowd the others out of the sequence of events.
+MOST_CHANGES_OF_A_CHANNEL, MOST_CHANGES = 200, 5000
+
+KEY_ROLES = ("trip", "breaker", "close")
+
+
+@dataclass
+class ChangeLog:
+    """The first changes of each channel, as time, role, channel and new state."""
+
+    kept: list[tuple[float, str | None, str, bool]] = field(default_factory=list)
+    counts: Counter[str] = field(default_factory=Counter)
+
+    def add(self, changes: ContactChanges) -> None:
+        columns = changes.time_s.tolist(), changes.role, changes.channel, changes.state.tolist()
+        for time_s, role, channel, state in zip(*columns, strict=True):
+            self.counts[channel] += 1
+            has_room = role in KEY_ROLES or len(self.kept) < MOST_CHANGES
+            if has_room and self.counts[channel] <= MOST_CHANGES_OF_A_CHANNEL:
+                self.kept.append((time_s, role, channel, state))
 
 
 @dataclass
 class StatusTrace:
     name: str
+    role: str | None
     starts_on: bool
     on: Intervals
     on_since_s: list[float]
@@ -30,14 +53,14 @@ class StatusTrace:
 
 
 def status_traces(measured: Measurements) -> list[StatusTrace]:
-    """Return every status channel, in the order of their first changes."""
-    channels = measured.record.status_channels
+    """Return every status channel, by its first change, with trips and breakers in front."""
+    channels, roles = measured.record.status_channels, measured.survey.status_roles
     most = max(min(_MOST_INTERVALS // max(len(channels), 1), _MOST_OF_A_CHANNEL), 10)
     traces: list[StatusTrace] = []
     for changes in measured.status_changes():
         traces = traces or [
-            StatusTrace(channel.name, is_on, Intervals(most), [0.0] * is_on)
-            for channel, is_on in zip(channels, changes.before.tolist(), strict=True)
+            StatusTrace(channel.name, role, is_on, Intervals(most), [0.0] * is_on)
+            for channel, role, is_on in zip(channels, roles, changes.before.tolist(), strict=True)
         ]
         for place in np.unique(changes.channel).tolist():
             trace, times_s = traces[place], changes.time_s[changes.channel == place]
@@ -46,4 +69,4 @@ def status_traces(measured: Measurements) -> list[StatusTrace]:
             trace.first_change_s = min(trace.first_change_s, float(times_s[0]))
     for trace in traces:
         trace.toggle(np.full(len(trace.on_since_s), measured.record.duration_s))
-    return sorted(traces, key=lambda trace: trace.first_change_s)
+    return sorted(traces, key=lambda t: (not t.changes, t.role not in KEY_ROLES, t.first_change_s))

@@ -5,16 +5,28 @@ from itertools import pairwise
 from typing import Any
 
 from pmutool.channels.groups import Group
+from pmutool.measure.phasors import WINDOW_CYCLES
 from pmutool.report import wording
+from pmutool.report.disturbances import frame_of
 from pmutool.report.findings import leading_group
 from pmutool.report.gather import FREQUENCY_LINES, STANDARD_DEVIATIONS, Gathered
+from pmutool.report.impedance import drawn_faults, path_data
 from pmutool.report.page import packed
+from pmutool.report.readings import READINGS_PER_CYCLE, Doubt
+from pmutool.report.sequence import sequence_of_events
+from pmutool.report.status import KEY_ROLES
 from pmutool.report.tracks import Window
 
-MOST_STATUS_ROWS = 120
+MOST_STATUS_ROWS = 2000
 MOST_SHADED_STAGES = 10_000
 # With more groups than this, the page first shows only the most affected.
 _GROUPS_AT_FIRST = 3
+_STATUS_AT_FIRST, _PLAIN_AT_FIRST = 10, 12
+
+SCRIPTS = (
+    *("track", "panel", "clock", "axis", "cursors", "timeline", "readings", "phasors", "ellipse"),
+    *("impedance", "csv", "table", "sequence", "record"),
+)
 
 
 def timeline_data(gathered: Gathered) -> dict[str, Any]:
@@ -25,11 +37,27 @@ def timeline_data(gathered: Gathered) -> dict[str, Any]:
         "duration_s": record.duration_s,
         "cycle_s": None if math.isnan(surveyed.nominal_hz) else 1 / surveyed.nominal_hz,
         "trigger_s": record.trigger_s,
+        "clock": None if record.start_time_ns is None else divmod(record.start_time_ns, 10**9),
+        "frames": frames(gathered),
+        "cursors": _cursors(gathered),
+        "readings": {
+            "window_cycles": WINDOW_CYCLES,
+            "per_cycle": READINGS_PER_CYCLE,
+            "doubts": {name.lower(): int(bit) for name, bit in Doubt.__members__.items()},
+        },
+        "paths": [path_data(each) for each in drawn_faults(gathered.faults)],
+        "sequence": sequence_of_events(gathered),
+        "inception_s": next((f.start_s for f in gathered.faults if not f.open_start), None),
         "gaps": _gaps(gathered),
-        "groups": [_group(gathered, group, group in shown) for group in groups],
+        "groups": [group_data(gathered, group, shown) for group in groups],
         "plain": [
-            {"name": channel.name, "unit": channel.unit, "track": track.as_data()}
-            for channel, track in zip(record.channels, gathered.plain, strict=False)
+            {
+                "name": record.channels[place].name,
+                "unit": record.channels[place].unit,
+                "track": track.as_data(coarse=bool(groups)),
+                "shown": not groups and place < _PLAIN_AT_FIRST,
+            }
+            for place, track in gathered.plain.items()
         ],
         "frequency": {
             "group": leading and leading["group"],
@@ -38,16 +66,44 @@ def timeline_data(gathered: Gathered) -> dict[str, Any]:
             "flags": wording.FLAGS,
         },
         "stages": _stages(gathered),
-        "status": [
-            {"name": each.name, "on": each.on.as_data()}
-            for each in gathered.status[:MOST_STATUS_ROWS]
-            if each.changes
-        ],
+        "status": _status(gathered),
         "buses": [
             {"name": bus, "phases": {phase: track.as_data() for phase, track in tracks.items()}}
             for bus, tracks in gathered.residuals.items()
         ],
     }
+
+
+def frames(gathered: Gathered) -> list[Window]:
+    """Return the spans worth a look: the faults, or without any the events, the deepest first."""
+    faults = [(row["start_s"], row["start_s"] + row["duration_s"]) for row in gathered.main_faults]
+    return faults or [frame_of(each.worst) for each in gathered.disturbances[:MOST_SHADED_STAGES]]
+
+
+def _cursors(gathered: Gathered) -> Window:
+    """Put cursor A where the first fault was measured, and B at its inception."""
+    duration_s = gathered.survey.record.duration_s
+    start_s, end_s = next(iter(frames(gathered)), (duration_s / 4, 3 * duration_s / 4))
+    loop = gathered.faults[0].loop if gathered.faults else None
+    return sum(loop.window_s if loop else (start_s, end_s)) / 2, start_s
+
+
+def _status(gathered: Gathered) -> list[dict[str, Any]]:
+    """Of many channels that change, only the trips, breakers and pickups are shown at first."""
+    changing = [each for each in gathered.status if each.changes]
+    if len(changing) > _STATUS_AT_FIRST:
+        changing = [each for each in changing if each.role] or changing
+    shown = {id(each) for each in changing[:_STATUS_AT_FIRST]}
+    return [
+        {
+            "name": each.name,
+            "on": each.on.as_data(),
+            "changes": each.changes,
+            "key": each.role in KEY_ROLES,
+            "shown": id(each) in shown,
+        }
+        for each in gathered.status[:MOST_STATUS_ROWS]
+    ]
 
 
 def _gaps(gathered: Gathered) -> list[Window]:
@@ -60,7 +116,7 @@ def _gaps(gathered: Gathered) -> list[Window]:
     return sorted((a, b) for a, b in gaps if b - a > 2 / spans[0].rate_hz)
 
 
-def _group(gathered: Gathered, group: Group, shown: bool) -> dict[str, Any]:
+def group_data(gathered: Gathered, group: Group, shown: list[Group]) -> dict[str, Any]:
     name, settings = group.name, gathered.analysis.sag_settings
     frequency = gathered.frequency.get(name)
     references = [row["reference_v"] for row in gathered.rows("sags") if row["group"] == name]
@@ -70,7 +126,10 @@ def _group(gathered: Gathered, group: Group, shown: bool) -> dict[str, Any]:
         "name": name,
         "quantity": group.quantity,
         "unit": group.unit,
-        "shown": shown,
+        "shown": group in shown,
+        "rank": shown.index(group) if group in shown else len(shown),
+        "step_s": 1 / max(each.rate_hz for each in gathered.survey.stretches),
+        "readings": gathered.readings[name].as_data(),
         "members": [{"name": m.name, "component": m.component} for m in group.members],
         "threshold": settings.threshold_pu * references[0] if steady else None,
         "waveform": gathered.waveforms[name].as_data(coarse=True),
@@ -81,21 +140,21 @@ def _group(gathered: Gathered, group: Group, shown: bool) -> dict[str, Any]:
 
 
 def _first_shown(gathered: Gathered) -> list[Group]:
-    """Return the voltages that saw the worst event, and the highest currents."""
+    """Return the main fault's circuit, or the voltages of the worst event and the top currents."""
     groups = gathered.survey.groups
-    if len(groups) <= _GROUPS_AT_FIRST:
-        return list(groups)
+    faulted = [row[key] for row in gathered.main_faults[:1] for key in ("voltage_group", "group")]
     worst = [each.worst.row["group"] for each in gathered.disturbances[:1]]
 
-    def rank(group: Group) -> tuple[bool, bool, float]:
+    def rank(group: Group) -> tuple[bool, bool, bool, float]:
         highest = gathered.rms[group.name].highest(0.0, math.inf)[: len(group.conductors)]
         level = max((each for each in highest.tolist() if math.isfinite(each)), default=0.0)
-        return group.name in worst, group.wiring != "single", level
+        return group.name in faulted, group.name in worst, group.wiring != "single", level
 
     ranked = sorted(groups, key=rank, reverse=True)
     voltages = [group for group in ranked if group.quantity == "voltage"]
     currents = [group for group in ranked if group.quantity == "current"]
-    return [*voltages[:1], *currents, *voltages[1:]][:_GROUPS_AT_FIRST]
+    most = 2 if faulted and len(groups) > _GROUPS_AT_FIRST else _GROUPS_AT_FIRST
+    return [*voltages[:1], *currents, *voltages[1:]][:most]
 
 
 def _stages(gathered: Gathered) -> dict[str, Any]:

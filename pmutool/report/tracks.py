@@ -72,6 +72,17 @@ class TrackLayout:
         after = bisect_right(self.spans, time_s + _SLACK_S, key=lambda span: span.start_s)
         return self.spans[max(after - 1, 0)]
 
+    def owners(self, time_s: Floats) -> Integers:
+        """Return the place of each time's span."""
+        starts_s = [span.start_s for span in self.spans]
+        return np.maximum(np.searchsorted(starts_s, time_s + _SLACK_S, side="right") - 1, 0)
+
+    def strides(self, time_s: Floats) -> Integers:
+        """Return how many values share a cell at each time; 1 where every value is kept."""
+        cell_s = self.cell_s or 0.0
+        strides = [math.ceil(cell_s * span.rate_hz) if span.cells else 1 for span in self.spans]
+        return np.array(strides, np.int64)[self.owners(time_s)]
+
 
 def lay_out(parts: Sequence[Sampled], moments: Sequence[Window], budget: float) -> TrackLayout:
     """Share out about `budget` values of each line. The first moments have the first claim."""
@@ -132,14 +143,13 @@ class Track:
 
     def __init__(self, layout: TrackLayout, lines: int) -> None:
         self.lines = lines
-        self._spans = layout.spans
-        self._starts_s = np.array([span.start_s for span in layout.spans])
+        self._layout, self._spans = layout, layout.spans
         self._whole: defaultdict[int, list[tuple[Floats, Floats]]] = defaultdict(list)
         self._extremes: dict[int, Floats] = {}
 
     def add(self, time_s: Floats, values: Floats) -> None:
         """Take values of shape (lines, times), with NaN for none."""
-        owners = np.maximum(np.searchsorted(self._starts_s, time_s + _SLACK_S, side="right") - 1, 0)
+        owners = self._layout.owners(time_s)
         firsts = _run_starts(owners).tolist()
         for first, stop in zip(firsts, [*firsts[1:], time_s.size], strict=False):
             place, own = int(owners[first]), slice(first, stop)
@@ -187,6 +197,15 @@ class Track:
             inside = np.repeat((start_s <= time_s) & (time_s <= end_s), 1 + run.thinned)
             highest = np.fmax(highest, np.fmax.reduce(values[:, inside], axis=1, initial=np.nan))
         return highest
+
+    def known(self, line: int) -> tuple[Floats, Floats]:
+        """Return the times and values of a line, with the middle of each thinned cell."""
+        parts = [np.empty((2, 0))]
+        for run, values in self._runs():
+            time_s = run.start_s + run.step_s * np.arange(run.steps)
+            parts.append(np.array([time_s, values[line].reshape(run.steps, -1).mean(axis=1)]))
+        time_s, values = np.hstack(parts)
+        return time_s[np.isfinite(values)], values[np.isfinite(values)]
 
     def as_data(self, *, coarse: bool = False) -> dict[str, Any]:
         """Return what track.js reads. Coarse values have 16 bits, as a recorder's have."""

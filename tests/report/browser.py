@@ -1,5 +1,6 @@
 """Headless Chromium, from the programs on PATH, so that Selenium downloads nothing."""
 
+import csv
 import json
 import os
 import shutil
@@ -8,6 +9,7 @@ from contextlib import contextmanager
 from selenium import webdriver
 from selenium.webdriver.support.ui import WebDriverWait
 
+PLOTS = "[...document.querySelectorAll('.js-plotly-plot')]"
 FLAGS = (
     "--headless",
     "--disable-gpu",
@@ -43,7 +45,7 @@ def chromium():
 
 
 def wait_until(browser, expression):
-    WebDriverWait(browser, 60, 0.05).until(lambda _: browser.execute_script(f"return {expression}"))
+    WebDriverWait(browser, 30, 0.05).until(lambda _: browser.execute_script(f"return {expression}"))
 
 
 def wait_until_drawn(browser):
@@ -71,3 +73,29 @@ def requests(browser):
     addresses = [event["params"]["request"]["url"] for event in sent]
     # Older plotly.js probes for WebP with a picture that it carries in itself.
     return [each for each in addresses if not each.startswith("data:")]
+
+
+def find(browser, selector):
+    return browser.find_element("css selector", selector)
+
+
+def texts(browser, selector):
+    script = "return [...document.querySelectorAll(arguments[0])].map((each) => each.textContent)"
+    return browser.execute_script(script, selector)
+
+
+def ranges(browser):
+    wait_until_drawn(browser)
+    return {
+        tuple(r) for r in browser.execute_script(f"return {PLOTS}.map((p) => p.layout.xaxis.range)")
+    }
+
+
+def saved_csv(browser, section, folder):
+    """Press a table's button, and return the rows of the file that the browser saves."""
+    behaviour = {"behavior": "allow", "downloadPath": str(folder)}
+    browser.execute_cdp_cmd("Browser.setDownloadBehavior", behaviour)
+    find(browser, f"{section} .controls button").click()
+    (path,) = WebDriverWait(browser, 30, 0.05).until(lambda _: list(folder.glob("*.csv")))
+    with path.open(encoding="utf-8-sig", newline="") as file:
+        return list(csv.DictReader(file))

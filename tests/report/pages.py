@@ -4,22 +4,39 @@ import base64
 import html
 import json
 import re
+from dataclasses import replace
 
 import numpy as np
 import pyarrow.parquet as pq
 
+from pmutool.record import Line
 from pmutool.report.tracks import EvenRun
 from pmutool.results.schemas.kcl import KCL
 from pmutool.results.schemas.records import RECORDS
 from pmutool.results.schemas.sags import SAGS
 from pmutool.results.writer import open_folder
+from pmutool.synth import (
+    Flashover,
+    Infeed,
+    LineCase,
+    LineEnd,
+    Opening,
+    Recorder,
+    ShortCircuit,
+    solve_line,
+)
 
 HOSTILE = "</script><b>x"
 
 
 def words_of(path, section=None):
     """Return the text of a page, or of one section, with plain spaces."""
-    page = path.read_text(encoding="utf-8").partition("<main>")[2].partition("</main>")[0]
+    page = (
+        path.read_text(encoding="utf-8")
+        .partition("<main")[2]
+        .partition(">")[2]
+        .partition("</main>")[0]
+    )
     if section:
         page = page.partition(f'<section id="{section}">')[2].partition("</section>")[0]
     return " ".join(html.unescape(re.sub("<[^>]*>", " ", page)).split())
@@ -67,3 +84,21 @@ def results_of(root, records=(), sags=(), kcl=()):
         for table, rows in tables.items():
             pq.write_table(table.from_rows(rows), root / table.name / "rows.parquet")
     return root
+
+
+def line_ends(frequency_hz=50.0, far_clock_s=0.0, location=0.3):
+    """Return both solved ends of an 80 km line with a B-G fault at 0.1 s, each with its line."""
+    trip = (Opening(0.2, trip_s=0.13),)
+    far = Recorder(sample_rate_hz=3200, start_s=-0.05, clock_offset_s=far_clock_s)
+    case = LineCase(
+        near=LineEnd(
+            "North", recorder=Recorder(sample_rate_hz=3200, vt_side="line"), operations=trip
+        ),
+        far=LineEnd("South", Infeed(angle_deg=-8), far, operations=trip),
+        fault=ShortCircuit((Flashover(0.1, "BG", 2),), location=location),
+        duration_s=0.8,
+        frequency_hz=frequency_hz,
+        start_time_ns=1_700_000_000_250_000_000,
+    )
+    line = Line("north-south", "IA", "VA", 80.0, case.line.z1_ohm, case.line.z0_ohm)
+    return [replace(end, record=replace(end.record, lines=(line,))) for end in solve_line(case)]

@@ -10,31 +10,11 @@ from pmutool.compliance import run_compliance
 from pmutool.estimators.settings import EstimateSettings
 from pmutool.record import Segment
 from pmutool.report import gather, write_comparison_report, write_compliance_report, write_report
-from tests.report import browser as driving
-from tests.report.browser import open_page, wait_until, wait_until_drawn
+from tests.report.browser import PLOTS, find, open_page, ranges, texts, wait_until, wait_until_drawn
 from tests.report.pages import HOSTILE, event_row, results_of, run_row
 from tests.signals import RATE_HZ, record_of, three_phases
 
-pytestmark = pytest.mark.skipif(
-    not driving.find_programs(), reason="needs chromium and chromedriver on PATH"
-)
-
-PLOTS = "[...document.querySelectorAll('.js-plotly-plot')]"
 MARKUP = '<a href="x">%{x}&amp;</a>'
-
-
-@pytest.fixture(scope="module")
-def started():
-    with driving.chromium() as browser:
-        yield browser
-
-
-@pytest.fixture
-def browser(started):
-    """A browser whose page must have complained of nothing, and asked for nothing but itself."""
-    yield started
-    assert driving.complaints(started) == []
-    assert driving.requests(started) == [started.current_url]
 
 
 def hostile_record():
@@ -43,22 +23,6 @@ def hostile_record():
     waves |= three_phases(("f1/ia", "f1/ib", "f1/ic")) | three_phases(("f2/ia", "f2/ib", "f2/ic"))
     status = dict.fromkeys((HOSTILE, MARKUP), np.arange(1280) > 500)
     return replace(record_of(waves, status=status, name=HOSTILE), station=HOSTILE, notes=(HOSTILE,))
-
-
-def find(browser, selector):
-    return browser.find_element("css selector", selector)
-
-
-def texts(browser, selector):
-    script = "return [...document.querySelectorAll(arguments[0])].map((each) => each.textContent)"
-    return browser.execute_script(script, selector)
-
-
-def ranges(browser):
-    wait_until_drawn(browser)
-    return {
-        tuple(r) for r in browser.execute_script(f"return {PLOTS}.map((p) => p.layout.xaxis.range)")
-    }
 
 
 def has_drawn_lines(browser):
@@ -81,6 +45,9 @@ def test_a_record_is_drawn_with_its_names_as_text_and_zooms_as_one(browser, tmp_
     assert "x" not in texts(browser, "b")
     assert not texts(browser, "a")
 
+    (framed,) = ranges(browser)
+    assert framed == pytest.approx((0.125 - 0.08, 0.219 + 0.08), abs=0.002)
+    find(browser, "#whole").click()
     (whole,) = ranges(browser)
     plot = find(browser, ".nsewdrag")
     browser.execute_script("arguments[0].scrollIntoView({block: 'center'})", plot)
@@ -105,6 +72,8 @@ def test_a_long_record_shows_its_peak_and_no_line_in_its_gap(browser, tmp_path, 
     segments = (Segment(0, 32_000, 0.0, RATE_HZ), Segment(32_000, 32_000, 15.0, RATE_HZ))
     write_report(replace(record_of(waves), segments=segments), tmp_path / "page.html", method="dft")
     open_page(browser, tmp_path / "page.html")
+    find(browser, "#whole").click()
+    wait_until_drawn(browser)
     script = f"return {PLOTS}.flatMap((p) => p.data).filter((t) => t.yaxis === 'y2')"
     not_threshold = "filter((t) => t.line?.dash !== 'dot')"
     traces = browser.execute_script(f"{script}.{not_threshold}.map((t) => [t.x, t.y])")

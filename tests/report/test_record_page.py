@@ -143,8 +143,10 @@ def test_of_300_status_channels_those_that_change_are_shown(page_of):
     page = page_of(record_of(three_phases(("ia", "ib", "ic")), status=status))
     words = words_of(page, "findings")
     assert "2 of 300 status channels change “s200” goes off at 0.100 s; “s7” goes on" in words
-    assert "Currents alone" in words
-    shown = {each["name"]: unpacked(each["on"])[:2] for each in data_of(page)["status"]}
+    assert "No voltages recorded" in words
+    shown = {
+        each["name"]: unpacked(each["on"])[:2] for each in data_of(page)["status"] if each["shown"]
+    }
     assert list(shown) == ["s200", "s7"]
     assert shown["s7"] == pytest.approx([0.2, 1279 / RATE_HZ])
 

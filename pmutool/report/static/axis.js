@@ -82,6 +82,7 @@ function spanLabels(spans, view) {
 }
 
 function drawPanel(panel) {
+  if (!panel.node.isConnected) return;
   const isNew = !panel.plot.on;
   panel.draw(range, backdrop);
   if (!isNew) return;
@@ -101,7 +102,7 @@ function redraw(atOnce = false) {
   shown.filter((panel) => !waiting.includes(panel)).forEach(drawPanel);
   if (wasIdle) drawWaiting();
   place(byId("overview").lastChild, range);
-  showPosition(null);
+  showCursors();
 }
 
 function drawWaiting() {
@@ -128,10 +129,17 @@ function goBack() {
   redraw();
 }
 
-/** Show a span with some cycles on each side. */
-function zoomAround(start_s, end_s) {
-  const margin_s = Math.max(0.15 * (end_s - start_s), 4 * (data.cycle_s ?? 0));
-  zoomTo(start_s - margin_s, end_s + margin_s);
+/** Return a span with some cycles on each side, within the record. */
+function framed(start_s, end_s) {
+  const margin_s = Math.max(0.15 * (end_s - start_s), 4 * (data.cycle_s ?? duration_s / 40));
+  return [Math.max(start_s - margin_s, 0), Math.min(end_s + margin_s, duration_s)];
+}
+
+/** Frame a span, with cursor A in its middle and cursor B at its start. */
+function showSpan(start_s, end_s) {
+  setCursor(1, start_s);
+  setCursor(0, (start_s + end_s) / 2);
+  zoomTo(...framed(start_s, end_s));
 }
 
 /** Scale the view, and move its middle by a share of its width. */
@@ -141,23 +149,11 @@ function adjust(scale, shift) {
   zoomTo(middle_s - (scale * width_s) / 2, middle_s + (scale * width_s) / 2);
 }
 
-let eventNumber = 0;
+let lastFrame = data.frames[0];
 function showNextEvent() {
-  eventNumber =
-    worstStages.find((stage) => stage.number > eventNumber)?.number ?? worstStages[0].number;
-  const own = worstStages.filter((stage) => stage.number === eventNumber);
-  zoomAround(own[0].start_s, own.at(-1).end_s);
-}
-
-function showPosition(time_s) {
-  const decimals = Math.min(
-    Math.max(3 - Math.floor(Math.log10(range.end_s - range.start_s)), 1),
-    7,
-  );
-  const ends = [range.start_s, range.end_s].map((each) => each.toFixed(decimals));
-  byId("position").textContent =
-    time_s === null ? `${ends.join(" to ")} s` : `at ${time_s.toFixed(decimals)} s`;
-  for (const panel of panels) if (!panel.node.hidden) panel.point(time_s, range);
+  const inOrder = [...data.frames].sort(([one], [other]) => one - other);
+  lastFrame = inOrder[(inOrder.indexOf(lastFrame) + 1) % inOrder.length];
+  showSpan(...lastFrame);
 }
 
 function place(node, { start_s, end_s }) {
@@ -179,7 +175,7 @@ function buildToolbar() {
   for (const button of document.querySelectorAll(".zoom")) {
     button.onclick = () => {
       byId("timeline").scrollIntoView();
-      zoomAround(Number(button.dataset.start), Number(button.dataset.end));
+      showSpan(Number(button.dataset.start), Number(button.dataset.end));
     };
   }
   const overview = byId("overview");

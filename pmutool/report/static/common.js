@@ -23,6 +23,17 @@ function element(tag, properties = {}, ...children) {
   return made;
 }
 
+function svgElement(tag, attributes = {}, ...children) {
+  const made = document.createElementNS("http://www.w3.org/2000/svg", tag);
+  for (const [name, value] of Object.entries(attributes)) made.setAttribute(name, value);
+  made.append(...children);
+  return made;
+}
+
+const fixed = (value, decimals) =>
+  value.toFixed(decimals).replace(/^-(?=[0.]*$)/, "").replace("-", "−");
+const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
+
 /** Plotly reads some HTML and entities in its texts, and %{…} in its templates. */
 const plotText = (text) => text.replace(/[&<>%]/g, (mark) => `&#${mark.charCodeAt(0)};`);
 
@@ -31,7 +42,8 @@ function unpack({ kind, bytes, scale }) {
   const text = atob(bytes);
   const raw = new Uint8Array(text.length);
   for (let k = 0; k < text.length; k++) raw[k] = text.charCodeAt(k);
-  const values = new { i2: Int16Array, f4: Float32Array, f8: Float64Array }[kind](raw.buffer);
+  const types = { u1: Uint8Array, i2: Int16Array, f4: Float32Array, f8: Float64Array };
+  const values = new types[kind](raw.buffer);
   if (scale === undefined) return values;
   const scaled = new Float32Array(values.length);
   for (let k = 0; k < values.length; k++)
@@ -57,6 +69,9 @@ function keyEntry(label, color, look = "", sign = "") {
   swatch.style.color = color;
   return element("span", {}, swatch, label);
 }
+
+/** On a touch screen, a swipe over a plot must scroll the page. */
+const dragMode = () => (matchMedia("(pointer: coarse)").matches ? false : "zoom");
 
 function axis(options = {}) {
   const lines = { gridcolor: colour("grid"), linecolor: colour("rule"), showline: true };

@@ -16,6 +16,16 @@ for (const name of ["record", "station"])
   events[name] = data.owners.map((owner) => records[name][owner]);
 
 const clock = (time_ms) => new Date(time_ms).toISOString().slice(0, 19).replace("T", " ");
+const isoTime = (time_ms) => (time_ms === null ? null : new Date(time_ms).toISOString());
+/** Return a table's columns for a CSV file. The times are written out only when it is saved. */
+const withTimes = ({ record, station, time_ms, ...rest }) => ({
+  record,
+  station,
+  get time() {
+    return time_ms.map(isoTime);
+  },
+  ...rest,
+});
 const badge = (word) => element("span", { className: `badge ${word}` }, word);
 const aside = (text) => (text ? [element("small", {}, text)] : []);
 const level = (value) => value.toFixed(2);
@@ -110,6 +120,7 @@ function buildRecords() {
   const withDiagnosis = (word, row) => [badge(word), ...aside(records.diagnosis[row])];
   return new Table(byId("records"), {
     noun: "records",
+    saved: withTimes(records),
     length: data.record_count,
     alsoSearched: [records.message, records.diagnosis],
     columns: [
@@ -158,6 +169,7 @@ function buildEvents(recordTable) {
   ];
   const table = new Table(byId("events"), {
     noun: "events",
+    saved: withTimes(events),
     length: data.owners.length,
     alsoSearched: [events.group],
     onFilter: drawCurves,

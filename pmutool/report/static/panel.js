@@ -1,4 +1,4 @@
-// One plot on the shared time axis, with a key that gives the values under the pointer.
+// One plot on the shared time axis, with a key that gives the values at the pointer or the cursor.
 
 const MARGIN = { l: 62, r: 10, t: 4, b: 22 };
 const STATUS_ROW_PX = 29;
@@ -39,9 +39,11 @@ class Panel {
     this.key = element("div", { className: "legend" });
     this.plot = element("div", { className: "plot" });
     this.plot.style.height = `${height}px`;
-    this.cursor = element("div", { className: "cursor", hidden: true });
+    this.cursors = ["A", "B", "hover"].map((name) =>
+      element("div", { className: `cursor cursor-${name}`, hidden: true }),
+    );
     this.caption = element("figcaption", {}, this.title, this.key);
-    const frame = element("div", { className: "frame" }, this.plot, this.cursor);
+    const frame = element("div", { className: "frame" }, this.plot, ...this.cursors);
     this.node = element("figure", { className: "panel" }, this.caption, frame);
     this.readers = [];
   }
@@ -51,21 +53,22 @@ class Panel {
     const output = element("output");
     entry.append(output);
     this.key.append(entry);
-    if (read)
-      this.readers.push((time_s) => (output.textContent = time_s === null ? "" : read(time_s)));
+    if (read) this.readers.push((time_s) => (output.textContent = read(time_s)));
+    else output.remove();
   }
 
   get plotWidth() {
     return Math.max(this.plot.clientWidth - MARGIN.l - MARGIN.r, 1);
   }
 
-  point(time_s, { start_s, end_s }) {
-    // Values may wrap the key, which must not move the plots under the pointer.
-    if (time_s === null) this.caption.style.height = "";
-    else this.caption.style.height ||= `${this.caption.getBoundingClientRect().height}px`;
-    this.cursor.hidden = time_s === null;
-    this.cursor.style.left = `${MARGIN.l + (this.plotWidth * (time_s - start_s)) / (end_s - start_s)}px`;
-    for (const read of this.readers) read(time_s);
+  /** Move the lines of cursor A, cursor B and the pointer, and give the values at a time. */
+  point(times_s, read_s, { start_s, end_s }) {
+    this.cursors.forEach((line, k) => {
+      const share = (times_s[k] - start_s) / (end_s - start_s);
+      line.hidden = !(share >= 0 && share <= 1);
+      line.style.left = `calc(${MARGIN.l}px + (100% - ${MARGIN.l + MARGIN.r}px) * ${share})`;
+    });
+    for (const read of this.readers) read(read_s);
   }
 
   /** Draw a range of time over a backdrop, which gives the traces and labels for a view. */
@@ -77,11 +80,11 @@ class Panel {
       height: this.height,
       margin: this.labelled ? { ...MARGIN, t: 17 } : MARGIN,
       hovermode: false,
+      dragmode: dragMode(),
       annotations: [...behind.labels, ...(own.labels ?? [])],
       xaxis: axis({
         range: [range.start_s, range.end_s],
-        ticksuffix: " s",
-        nticks: Math.ceil(this.plotWidth / 80),
+        ...timeTicks(range, this.plotWidth),
       }),
       yaxis: { range: [0, 1], visible: false, fixedrange: true },
       yaxis2: axis({
@@ -215,12 +218,8 @@ const LABEL = { showarrow: false, yref: "y", font: { size: 11, color: colour("so
 /** A bar for each status channel while it is on. */
 class StatusPanel extends Panel {
   constructor(channels) {
-    super({
-      title: "Status",
-      subject: "the channels that change",
-      height: STATUS_ROW_PX * channels.length + 30,
-    });
-    this.channels = channels.map(({ name, on }) => ({ name, on: intervals(on) }));
+    super({ title: "Status", height: STATUS_ROW_PX * channels.length + 30 });
+    this.channels = channels.map((each) => ({ ...each, on: intervals(each.on, each.shift_s) }));
     this.addKey(keyEntry("on", colour("accent"), "area"));
   }
 
@@ -237,13 +236,13 @@ class StatusPanel extends Panel {
         { line: { color: colour("rule"), width: 1 } },
       ),
       ...this.channels.flatMap(({ on }, k) =>
-        boxes(on, view, colour("accent"), [bottom(k) + 0.14 * row, bottom(k) + 0.38 * row]),
+        boxes(on, view, colour("accent"), [bottom(k) + 0.1 * row, bottom(k) + 0.38 * row]),
       ),
     ];
-    const labels = this.channels.map(({ name }, k) => ({
+    const labels = this.channels.map(({ name, key }, k) => ({
       ...LABEL,
       font: { size: 11, color: colour("ink") },
-      text: plotText(name),
+      text: key ? `<b>${plotText(name)}</b>` : plotText(name),
       xref: "paper",
       x: 0,
       xanchor: "left",

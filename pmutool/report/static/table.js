@@ -12,10 +12,12 @@ const columnValues = (column) =>
  * A column has a title and values, and perhaps: `show`, from a value and its row to a cell's
  * content; `look`, a class for its cells; `choice`, the words for no filter in a list of its values;
  * `hidden`, if it only serves to filter.
+ * `onRow` may add to the element of a row. `saved` has the values of each column of the CSV file.
  */
 class Table {
-  constructor(section, { columns, length, noun, alsoSearched = [], onFilter = () => {} }) {
-    Object.assign(this, { noun, onFilter, page: 0 });
+  constructor(section, options) {
+    const { columns, length, noun, alsoSearched = [], onFilter = () => {}, onRow, saved } = options;
+    Object.assign(this, { noun, onFilter, onRow, page: 0 });
     this.columns = columns.filter((column) => !column.hidden);
     this.order = Array.from({ length }, (_, row) => row);
     this.searched = [...columns.map((each) => each.values), ...alsoSearched].filter(
@@ -46,6 +48,7 @@ class Table {
         { className: "controls" },
         this.search,
         ...this.choices.map((each) => each.select),
+        element("button", { onclick: () => saveCsv(noun, saved, this.rows) }, "Save as CSV"),
       ),
       element("div", { className: "scroll" }, element("table", {}, head, this.body)),
       element("div", { className: "pager" }, this.position, ...this.turns),
@@ -115,9 +118,9 @@ class Table {
       return element("td", { className: look }, ...[content].flat());
     };
     this.page = page;
-    this.body.replaceChildren(
-      ...rows.map((row) => element("tr", {}, ...this.columns.map((c) => cell(c, row)))),
-    );
+    const lines = rows.map((row) => element("tr", {}, ...this.columns.map((c) => cell(c, row))));
+    lines.forEach((line, k) => this.onRow?.(line, rows[k]));
+    this.body.replaceChildren(...lines);
     const among = total < this.order.length ? ` that match, among ${count(this.order.length)}` : "";
     this.position.textContent = total
       ? `${count(first + 1)} to ${count(first + rows.length)} of ${count(total)} ${this.noun}${among}`

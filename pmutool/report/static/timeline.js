@@ -7,18 +7,12 @@ const STATUS_ROWS_IN_A_PANEL = 14;
 function addPanel(panel, parent = byId("panels")) {
   panels.push(panel);
   parent.append(panel.node);
-  panel.plot.addEventListener("pointerleave", () => showPosition(null));
-  panel.plot.addEventListener("pointermove", ({ clientX }) => {
-    const share = (clientX - panel.plot.getBoundingClientRect().left - MARGIN.l) / panel.plotWidth;
-    showPosition(
-      share < 0 || share > 1 ? null : range.start_s + share * (range.end_s - range.start_s),
-    );
-  });
+  followPointer(panel);
   return panel;
 }
 
 /** Add a group's waveform and RMS, and return a function that shows or hides them. */
-function addGroup({ name, quantity, unit, members, shown, threshold, waveform, rms }) {
+function addGroup({ name, quantity, unit, members, shown, threshold, waveform, rms, shift_s }) {
   const linesOf = (track) =>
     members.map((member, place) => {
       const label = member.component === "single" ? quantity : member.component;
@@ -26,11 +20,16 @@ function addGroup({ name, quantity, unit, members, shown, threshold, waveform, r
     });
   const shared = { title: name, unit };
   const own = [
-    { subject: quantity, height: 160, lines: linesOf(new Track(waveform)), cycle_s: data.cycle_s },
+    {
+      subject: quantity,
+      height: 160,
+      lines: linesOf(new Track(waveform, shift_s)),
+      cycle_s: data.cycle_s,
+    },
     {
       subject: "RMS over one cycle",
       height: 115,
-      lines: linesOf(new Track(rms)),
+      lines: linesOf(new Track(rms, shift_s)),
       fromZero: true,
       level: threshold,
     },
@@ -40,26 +39,28 @@ function addGroup({ name, quantity, unit, members, shown, threshold, waveform, r
   const box = element("input", { type: "checkbox" });
   const show = (wanted) => {
     box.checked = wanted;
-    for (const panel of own) panel.node.hidden = !wanted;
+    own[0].node.hidden = !wanted;
+    own[1].node.hidden = !(wanted && byId("with-rms").checked);
   };
   show(shown);
-  box.onchange = () => {
-    show(box.checked);
-    redraw();
-  };
+  const update = () => show(box.checked);
+  byId("with-rms").addEventListener("input", update);
+  box.oninput = update;
+  box.onchange = () => redraw();
   byId("groups").append(element("label", {}, box, name));
   return show;
 }
 
 function addGroups() {
+  if (!data.groups.length) return;
   const switches = data.groups.map(addGroup);
-  byId("groups").hidden = switches.length < 2;
+  byId("with-rms").onchange = () => redraw();
   if (data.groups.every((group) => group.shown)) return;
   const showAll = () => {
     for (const show of switches) show(true);
     redraw();
   };
-  byId("groups").append(element("button", { id: "all-groups", onclick: showAll }, "Show all"));
+  byId("groups").append(element("button", { id: "all-groups", onclick: showAll }, "All groups"));
 }
 
 function flagsAt(flagged, time_s) {
@@ -126,15 +127,23 @@ function addFrequency() {
     redraw();
   };
   choose();
-  [frequency, rocof].forEach((panel) => addPanel(panel));
+  [frequency, rocof].forEach((panel) => addPanel(panel, byId("frequency-panels")));
 }
 
 /** Share the channels out evenly among panels that fit a screen, or a printed page. */
-function addStatus(channels) {
+function showStatus() {
+  const channels = data.status.filter((each) => each.shown);
+  for (const old of panels.filter((panel) => panel instanceof StatusPanel)) removePanel(old);
   const rows = Math.ceil(channels.length / Math.ceil(channels.length / STATUS_ROWS_IN_A_PANEL));
   for (let first = 0; first < channels.length; first += rows) {
-    addPanel(new StatusPanel(channels.slice(first, first + rows)));
+    addPanel(new StatusPanel(channels.slice(first, first + rows)), byId("status-panels"));
   }
+}
+
+function removePanel(panel) {
+  panels.splice(panels.indexOf(panel), 1);
+  Plotly.purge(panel.plot);
+  panel.node.remove();
 }
 
 function addBus({ name, phases }, number) {
@@ -151,21 +160,51 @@ function addBus({ name, phases }, number) {
   addPanel(panel, byId(`bus-${number}`));
 }
 
-function addPlainChannel({ name, unit, track }) {
-  const lines = [{ track: new Track(track), place: 0, label: "value", color: colour("single") }];
-  addPanel(new LinePanel({ title: name, subject: "as stored", unit, height: 110, lines }));
+/** Add a plot of one channel, with a button that takes it away. */
+function addChannel({ name, unit, track, place = 0, shift_s, subject = "as stored" }) {
+  const lines = [
+    { track: new Track(track, shift_s), place, label: "value", color: colour("single") },
+  ];
+  const panel = new LinePanel({ title: name, subject, unit, height: 110, lines });
+  const remove = { ariaLabel: `Remove ${name}`, onclick: () => removePanel(panel) };
+  panel.caption.append(element("button", remove, "×"));
+  addPanel(panel, byId("channel-panels"));
 }
 
-if (byId("timeline")) {
-  buildToolbar();
-  addGroups();
-  data.plain.forEach(addPlainChannel);
-  addFrequency();
-  addStatus(data.status);
-  data.buses.forEach(addBus);
-  // A long tail without waveforms would squeeze them, so the page opens without it.
-  const tail = gaps.find((gap) => gap.end_s >= duration_s);
-  if (tail) range = { start_s: 0, end_s: tail.start_s };
-  redraw();
-  onResize(redraw);
+/** Offer every channel of the record, whether it was analysed or not. */
+function buildChannelChoice() {
+  const analog = (channel) => [channel.name, () => addChannel(channel)];
+  const status = (name, channels) => [
+    name,
+    () => {
+      for (const channel of channels) channel.shown = true;
+      showStatus();
+    },
+  ];
+  const members = data.groups.flatMap(({ members, unit, waveform, shift_s }) =>
+    members.map(({ name }, place) => ({ name, unit, track: waveform, place, shift_s, subject: "" })),
+  );
+  const [changing, still] = [true, false].map((wanted) =>
+    data.status.filter((each) => each.changes > 0 === wanted),
+  );
+  const sets = {
+    "Left out of the analysis": data.plain.map(analog),
+    "In a group": members.map(analog),
+    "Status channels that change": [
+      ...(changing.some((each) => !each.shown) ? [status(`All ${changing.length}`, changing)] : []),
+      ...changing.map((each) => status(each.name, [each])),
+    ],
+    "Status channels that do not change": still.map((each) => status(each.name, [each])),
+  };
+  const choice = byId("add-channel");
+  for (const [label, entries] of Object.entries(sets).filter(([, each]) => each.length)) {
+    const options = entries.map(([name]) => element("option", {}, name));
+    choice.append(element("optgroup", { label }, ...options));
+  }
+  choice.onchange = () => {
+    Object.values(sets).flat()[choice.selectedIndex - 1][1]();
+    choice.selectedIndex = 0;
+    redraw();
+    panels.at(-1).node.scrollIntoView({ block: "nearest" });
+  };
 }

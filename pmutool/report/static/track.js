@@ -1,14 +1,14 @@
-// The values that thinning.py kept, cut down once more to what the pixels of a view can show.
+// The values that tracks.py kept, cut down once more to what the pixels of a view can show.
 
 // With fewer pixels a cycle than this, a waveform is drawn as its envelope.
 const LEAST_CYCLE_PX = 5;
 
 class Track {
-  constructor({ runs, lines }) {
+  constructor({ runs, lines }, shift_s = 0) {
     this.lines = lines.map(unpack);
     let offset = 0;
     this.runs = rowsOf(runs, 5).map(([start_s, step_s, count, joined, thinned]) => {
-      const run = { start_s, step_s, count, joined, thinned, offset };
+      const run = { start_s: start_s + shift_s, step_s, count, joined, thinned, offset };
       offset += count * (thinned ? 2 : 1);
       return run;
     });
@@ -103,9 +103,13 @@ function extend(piece, x, low, high) {
   piece.high.push(high);
 }
 
-/** Return the rows of `Intervals` in thinning.py. */
-function intervals(packed) {
-  return rowsOf(packed, 3).map(([start_s, end_s, bits]) => ({ start_s, end_s, bits }));
+/** Return the rows of `Intervals` in tracks.py. */
+function intervals(packed, shift_s = 0) {
+  return rowsOf(packed, 3).map(([a, b, bits]) => ({
+    start_s: a + shift_s,
+    end_s: b + shift_s,
+    bits,
+  }));
 }
 
 function rowsOf(packed, width) {

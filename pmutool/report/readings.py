@@ -1,0 +1,102 @@
+"""The phasors that the cursor shows, with what is in doubt about each."""
+
+import math
+from collections.abc import Callable
+from enum import IntFlag
+from typing import Any
+
+import numpy as np
+
+from pmutool.arrays import Complexes, Floats, Integers
+from pmutool.channels.groups import Group
+from pmutool.dsp.phasors import usable_pu
+from pmutool.dsp.windows import touches
+from pmutool.measure import Measurements
+from pmutool.measure.blocks import Block
+from pmutool.measure.phasors import NOISE_SIGMAS, WINDOW_CYCLES, phasors_of
+from pmutool.report.page import packed
+from pmutool.report.tracks import TrackLayout
+
+READINGS_PER_CYCLE = 4
+
+# A window that holds a step differs from both of its neighbours, half a cycle away, by at least
+# its own error. At an edge the limit is the page's accuracy. Elsewhere it lets a swing pass.
+_AT_EDGE_PU, _ELSEWHERE_PU = 0.005, 0.03
+
+
+class Doubt(IntFlag):
+    CHANGING = 1
+    NO_SIGNAL = 2
+    CLIPPED = 4
+
+
+class CursorReadings:
+    """A group's phasors four times a cycle. Where a layout is thinned, each cell keeps one."""
+
+    def __init__(self, measured: Measurements, group: Group, layout: TrackLayout) -> None:
+        self._measured, self._group, self._layout = measured, group, layout
+        members = len(group.members)
+        self._times_s, self._floors = [np.empty(0)], np.zeros(members)
+        self._phasors = [np.empty((members, 0), np.complex128)]
+        self._doubts = [np.empty((members, 0), np.int64)]
+
+    def add(self, block: Block, own: range, frequency_hz: Callable[[Floats], Floats]) -> None:
+        """Read a range of a block, which must reach `EDGE_REACH_CYCLES` beyond it."""
+        measured, cycle = self._measured, block.samples_per_cycle
+        rate_hz = READINGS_PER_CYCLE * measured.nominal_hz
+        time_s = measured.report_times_s(block.stretch, own, rate_hz)
+        steps = np.rint((time_s + measured.clock_offset_s) * rate_hz)
+        time_s = time_s[steps % self._layout.strides(time_s) == 0]
+        if not time_s.size:
+            return
+        positions = block.stretch.positions(time_s)
+        frequency_pu = usable_pu(frequency_hz(time_s) / measured.nominal_hz)
+        phasors, earlier, later = (
+            phasors_of(block, positions + shift * cycle, frequency_pu)
+            * np.exp(-2j * np.pi * shift * frequency_pu)
+            for shift in (0.0, -0.5, 0.5)
+        )
+        gain = NOISE_SIGMAS * math.sqrt(WINDOW_CYCLES / cycle)
+        floors = np.array([max(gain * m.noise, m.resolution) for m in self._group.members])
+        self._floors = np.maximum(self._floors, floors)
+        self._times_s.append(time_s)
+        turns = np.exp(-2j * np.pi * measured.nominal_hz * (time_s + measured.clock_offset_s))
+        self._phasors.append(phasors * turns)
+        self._doubts.append(_doubts(block, positions, phasors, (earlier, later), floors))
+
+    def as_data(self) -> dict[str, Any]:
+        """Return what readings.js reads. The angles are those of the table `phasors`."""
+        group, phasors = self._group, np.hstack(self._phasors)
+        return {
+            "time_s": packed(np.concatenate(self._times_s), "f8"),
+            "phasors": packed(np.stack([phasors.real.T, phasors.imag.T], axis=-1)),
+            "doubts": packed(np.hstack(self._doubts).T, "u1"),
+            "floor": float(self._floors.max()),
+            "sequences": [_pairs(row) for row in group.to_sequences] if group.regular else [],
+            "alpha_beta": _pairs(group.to_alpha_beta),
+        }
+
+
+def _doubts(
+    block: Block,
+    positions: Floats,
+    phasors: Complexes,
+    neighbours: tuple[Complexes, Complexes],
+    floors: Floats,
+) -> Integers:
+    group, half = block.group, WINDOW_CYCLES * block.samples_per_cycle / 2
+    first, last, rows = positions - half, positions + half, slice(len(group.conductors))
+    largest = np.fmax.reduce(np.abs(phasors[rows]))
+    change = np.fmin(*(np.fmax.reduce(np.abs(each - phasors)[rows]) for each in neighbours))
+    limit_pu = np.where(touches(first, last, block.edges), _AT_EDGE_PU, _ELSEWHERE_PU)
+    changing = ~(change <= limit_pu * largest + floors[rows].max())
+    silent = (np.abs(phasors) <= floors[:, None]) | (largest < group.signal_floor)
+    silent[[not member.live for member in group.members]] = True
+    clipped = np.array([touches(first, last, crests) for crests in block.clipping])
+    return np.asarray(
+        Doubt.CHANGING * changing + Doubt.NO_SIGNAL * silent + Doubt.CLIPPED * clipped, np.int64
+    )
+
+
+def _pairs(weights: Complexes) -> list[tuple[float, float]]:
+    return [(each.real, each.imag) for each in weights.tolist()]

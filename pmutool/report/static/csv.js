@@ -1,0 +1,18 @@
+// Save a table as a CSV file, in which text stays text.
+
+/** A spreadsheet would run a text that starts like a formula, so it gets an apostrophe in front. */
+function csvCell(value) {
+  if (typeof value !== "string") return value ?? "";
+  const text = /^\s*[=+\-@]|^[\t\r]/.test(value) ? `'${value}` : value;
+  return text && `"${text.replaceAll('"', '""')}"`;
+}
+
+function saveCsv(name, columns, rows) {
+  const values = Object.values(columns);
+  const lines = [Object.keys(columns), ...rows.map((row) => values.map((v) => csvCell(v[row])))];
+  // Excel needs the byte order mark to read UTF-8.
+  const parts = ["\ufeff", ...lines.map((cells) => `${cells.join(",")}\r\n`)];
+  const href = URL.createObjectURL(new Blob(parts, { type: "text/csv" }));
+  element("a", { href, download: `${name}.csv` }).click();
+  setTimeout(() => URL.revokeObjectURL(href), 60_000);
+}
