@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from pmutool.api import (
         check_kcl,
         estimate,
+        export,
         find_faults,
         find_sags,
         info,
@@ -49,6 +50,7 @@ __all__ = [
     "clarke",
     "describe_methods",
     "estimate",
+    "export",
     "find_faults",
     "find_sags",
     "from_comtrade",
@@ -65,6 +67,7 @@ _HOMES = {
     "api": (
         "check_kcl",
         "estimate",
+        "export",
         "find_faults",
         "find_sags",
         "info",

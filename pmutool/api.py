@@ -374,6 +374,45 @@ def measure_harmonics(
     return _run(Analysis("harmonics", options=survey_options(config, nominal_hz, side)), record)
 
 
+@checked
+def export(
+    results: AnyPath, target: AnyPath, *, table: str | Sequence[str] = (), force: bool = False
+) -> dict[str, int]:
+    """Write the tables of a results folder as an Excel workbook, or one of them as CSV.
+
+    Parameters
+    ----------
+    results : str or path
+        A folder that a command has written.
+    target : str or path
+        Its ending is .xlsx or .csv.
+    table : str or list of str, optional
+        The tables to write. By default a workbook gets those of findings; a CSV file needs one.
+    force : bool
+        Replace a file that exists.
+
+    Returns
+    -------
+    dict of int
+        The number of rows, by table.
+
+    Examples
+    --------
+    >>> pmutool.export("results", "findings.xlsx")  # doctest: +SKIP
+    {'sags': 1, 'sag_stages': 1, 'records': 1}
+    >>> pmutool.export("samples", "findings.xlsx")
+    Traceback (most recent call last):
+    pmutool.errors.UsageError: samples: holds no results...
+    """
+    from pmutool.spreadsheets.export import export_tables
+
+    names = [table] if isinstance(table, str) else table
+    exported = export_tables(as_path(results), as_path(target), names, force)
+    for warning in exported.warnings:
+        warnings.warn(f"{target}: {warning}", PmutoolWarning, stacklevel=CALLER)
+    return exported.rows
+
+
 def survey_options(config: AnyPath | None, nominal_hz: float | None, side: Side) -> SurveyOptions:
     return SurveyOptions(nominal_hz, side, _sites(config))
 

@@ -9,6 +9,7 @@ from pmutool.cli.commands.compare import compare
 from pmutool.cli.commands.compliance import compliance
 from pmutool.cli.commands.convert import convert
 from pmutool.cli.commands.estimate import estimate
+from pmutool.cli.commands.export import export
 from pmutool.cli.commands.faults import faults
 from pmutool.cli.commands.harmonics import harmonics
 from pmutool.cli.commands.info import info
@@ -63,6 +64,7 @@ for _command in (
     kcl_check,
     harmonics,
     report,
+    export,
     compare,
     convert,
     synth,

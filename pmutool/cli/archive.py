@@ -52,6 +52,11 @@ def run_analysis(analysis: Analysis, paths: list[str], running: Running) -> Exit
     require_job_count(running.jobs)
     typed, piped = split_paths(paths)
     output, notify = running.output.absolute(), style.warner(running.output)
+    if output.suffix.lower() in (".csv", ".xlsx", ".xls"):
+        notify(
+            "This will be a folder of Parquet tables. For a spreadsheet, run"
+            f" `pmutool export {running.output} NAME.xlsx`, or NAME.csv with --table."
+        )
     with _ending_cleanly_on_sigterm(), open_run(analysis, output, notify) as run:
         run.find(typed, piped)
         return _run_and_show(run, paths, running)

@@ -28,6 +28,7 @@ FREQUENCY = Table(
     time_from="time_s",
     commands=("estimate",),
     settings=("settings", "kcl_settings"),
+    per_cycle=True,
 )
 
 PHASORS = Table(
@@ -49,4 +50,5 @@ PHASORS = Table(
     time_from="time_s",
     commands=("estimate",),
     settings=("settings", "kcl_settings"),
+    per_cycle=True,
 )
