@@ -12,8 +12,9 @@ from pmutool.report.findings import leading_group
 from pmutool.report.gather import FREQUENCY_LINES, STANDARD_DEVIATIONS, Gathered
 from pmutool.report.impedance import drawn_faults, path_data
 from pmutool.report.page import packed
-from pmutool.report.readings import READINGS_PER_CYCLE, Doubt
+from pmutool.report.readings import Doubt
 from pmutool.report.sequence import sequence_of_events
+from pmutool.report.spectra import HIGHEST_DRAWN, spectra_data
 from pmutool.report.status import KEY_ROLES
 from pmutool.report.tracks import Window
 
@@ -25,7 +26,7 @@ _STATUS_AT_FIRST, _PLAIN_AT_FIRST = 10, 12
 
 SCRIPTS = (
     *("track", "panel", "clock", "axis", "cursors", "timeline", "readings", "phasors", "ellipse"),
-    *("impedance", "csv", "table", "sequence", "record"),
+    *("harmonics", "impedance", "csv", "table", "sequence", "record"),
 )
 
 
@@ -33,23 +34,25 @@ def timeline_data(gathered: Gathered) -> dict[str, Any]:
     surveyed, record = gathered.survey, gathered.survey.record
     shown, leading = _first_shown(gathered), leading_group(gathered)
     groups = sorted(surveyed.groups, key=lambda group: group.quantity != "voltage")
+    cursors_s = _cursors(gathered)
+    spectra = spectra_data(gathered, cursors_s[0]) if groups else {}
     return {
         "duration_s": record.duration_s,
         "cycle_s": None if math.isnan(surveyed.nominal_hz) else 1 / surveyed.nominal_hz,
         "trigger_s": record.trigger_s,
         "clock": None if record.start_time_ns is None else divmod(record.start_time_ns, 10**9),
         "frames": frames(gathered),
-        "cursors": _cursors(gathered),
+        "cursors": cursors_s,
         "readings": {
             "window_cycles": WINDOW_CYCLES,
-            "per_cycle": READINGS_PER_CYCLE,
+            "highest_order": HIGHEST_DRAWN,
             "doubts": {name.lower(): int(bit) for name, bit in Doubt.__members__.items()},
         },
         "paths": [path_data(each) for each in drawn_faults(gathered.faults)],
         "sequence": sequence_of_events(gathered),
         "inception_s": next((f.start_s for f in gathered.faults if not f.open_start), None),
         "gaps": _gaps(gathered),
-        "groups": [group_data(gathered, group, shown) for group in groups],
+        "groups": [{**_group(gathered, g, shown), "spectra": spectra[g.name]} for g in groups],
         "plain": [
             {
                 "name": record.channels[place].name,
@@ -116,7 +119,7 @@ def _gaps(gathered: Gathered) -> list[Window]:
     return sorted((a, b) for a, b in gaps if b - a > 2 / spans[0].rate_hz)
 
 
-def group_data(gathered: Gathered, group: Group, shown: list[Group]) -> dict[str, Any]:
+def _group(gathered: Gathered, group: Group, shown: list[Group]) -> dict[str, Any]:
     name, settings = group.name, gathered.analysis.sag_settings
     frequency = gathered.frequency.get(name)
     references = [row["reference_v"] for row in gathered.rows("sags") if row["group"] == name]
@@ -129,6 +132,7 @@ def group_data(gathered: Gathered, group: Group, shown: list[Group]) -> dict[str
         "shown": group in shown,
         "rank": shown.index(group) if group in shown else len(shown),
         "step_s": 1 / max(each.rate_hz for each in gathered.survey.stretches),
+        "filtered": gathered.survey.record.is_filtered,
         "readings": gathered.readings[name].as_data(),
         "members": [{"name": m.name, "component": m.component} for m in group.members],
         "threshold": settings.threshold_pu * references[0] if steady else None,

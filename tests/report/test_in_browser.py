@@ -12,7 +12,7 @@ from pmutool.record import Segment
 from pmutool.report import gather, write_comparison_report, write_compliance_report, write_report
 from tests.report.browser import PLOTS, find, open_page, ranges, texts, wait_until, wait_until_drawn
 from tests.report.pages import HOSTILE, event_row, results_of, run_row
-from tests.signals import RATE_HZ, record_of, three_phases
+from tests.signals import RATE_HZ, record_of, three_phases, tone
 
 MARKUP = '<a href="x">%{x}&amp;</a>'
 
@@ -21,6 +21,8 @@ def hostile_record():
     waves = three_phases([f"{HOSTILE}/v{phase}" for phase in "abc"])
     waves[f"{HOSTILE}/va"][400:700] *= 0.5
     waves |= three_phases(("f1/ia", "f1/ib", "f1/ic")) | three_phases(("f2/ia", "f2/ib", "f2/ic"))
+    waves["f1/ia"] += tone(8.0, frequency_hz=250)
+    waves["f2/ia"] += tone(8.0, frequency_hz=250)
     status = dict.fromkeys((HOSTILE, MARKUP), np.arange(1280) > 500)
     return replace(record_of(waves, status=status, name=HOSTILE), station=HOSTILE, notes=(HOSTILE,))
 
@@ -44,6 +46,15 @@ def test_a_record_is_drawn_with_its_names_as_text_and_zooms_as_one(browser, tmp_
     assert {HOSTILE, MARKUP} <= set(texts(browser, ".annotation-text"))
     assert "x" not in texts(browser, "b")
     assert not texts(browser, "a")
+
+    assert texts(browser, "#spectra tr:nth-child(2) > *")[6:] == [
+        "Ia",
+        "8.0",
+        "0.0",
+        "0.0",
+        "8.0",
+        "0.0",
+    ]
 
     (framed,) = ranges(browser)
     assert framed == pytest.approx((0.125 - 0.08, 0.219 + 0.08), abs=0.002)

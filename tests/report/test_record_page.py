@@ -12,7 +12,7 @@ from pmutool.report import gather, write_report
 from pmutool.report.diagrams import draw_stage
 from pmutool.synth import Ct, Event, OpenPole, Sag, Scenario, random_bus, synthesize
 from tests.report.pages import data_of, line_of, runs_of, unpacked, words_of
-from tests.signals import RATE_HZ, record_of, three_phases
+from tests.signals import RATE_HZ, record_of, three_phases, tone
 
 FAULT = Event(0.2, (Sag("B", 0.4, "b", duration_s=0.1),))
 
@@ -98,6 +98,19 @@ def test_a_stage_is_drawn_as_its_type_has_it(channels):
     for points in (diagram.ellipse, diagram.samples):
         assert np.abs(points).max() == pytest.approx(ellipse_radii.sum(), abs=0.01)
         assert np.abs(points).min() == pytest.approx(np.ptp(ellipse_radii), abs=0.01)
+
+
+def test_the_harmonics_of_each_stage_are_its_own(page_of):
+    waves = three_phases(frequency_hz=49.5, duration_s=0.6)
+    waves["va"][640:1120] *= 0.5
+    waves["va"][640:1120] += tone(4.0, frequency_hz=5 * 49.5, duration_s=0.6)[640:1120]
+    spectra = data_of(page_of(record_of(waves)))["groups"][0]["spectra"]
+    spans_s = unpacked(spectra["spans"]).reshape(-1, 2)
+    distortion, _, *orders = unpacked(spectra["values"]).reshape(len(spans_s), 3, -1)[:, 0].T
+    during = (spans_s[:, 0] > 0.2) & (spans_s[:, 1] < 0.35)
+    assert 0 < during.sum() < len(during)
+    np.testing.assert_allclose(orders[0], np.where(during, 50, 100), rtol=1e-3)
+    np.testing.assert_allclose([distortion, orders[4]], [4.0 * during] * 2, atol=0.02)
 
 
 def test_a_long_record_keeps_its_spike_and_all_of_its_event(page_of, monkeypatch):

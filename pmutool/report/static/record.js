@@ -1,7 +1,7 @@
 // Put the page of a record, or of an incident, together.
 
 function buildCursorPanel() {
-  const shows = [showPhasors, showEllipses];
+  const shows = [showPhasors, showHarmonics, showEllipses];
   buildGroupChoices(() => shows.forEach((show) => show(cursors_s[activeCursor])));
   cursorFollowers.push(...shows);
   const tabs = [...document.querySelectorAll("#cursor-tabs button")];
@@ -16,7 +16,12 @@ function buildCursorPanel() {
   // On a narrow screen the panel lies over the plots, so it starts folded.
   const panel = byId("at-cursor");
   panel.open = !matchMedia("screen and (max-width: 900px)").matches;
-  addEventListener("beforeprint", () => (panel.open = true));
+  // On paper it follows the plots.
+  addEventListener("beforeprint", () => {
+    panel.open = true;
+    byId("key").after(panel);
+  });
+  addEventListener("afterprint", () => byId("linked").append(panel));
 }
 
 /** Frame the first fault. Without one, leave out a long tail that has no waveforms. */

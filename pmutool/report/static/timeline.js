@@ -151,8 +151,8 @@ function addBus({ name, phases }, number) {
     const shared = { track: new Track(packed), color: phaseColour(phase) };
     const of = phase === "single" ? "" : ` ${phase}`;
     return [
-      { ...shared, place: 0, label: `residual${of}` },
-      { ...shared, place: 1, label: `restraint${of}`, dash: "4px,3px" },
+      { ...shared, place: 0, label: `differential${of}` },
+      { ...shared, place: 1, label: `threshold${of}`, dash: "4px,3px" },
     ];
   });
   lines.sort((one, other) => one.place - other.place);
