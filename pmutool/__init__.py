@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from pmutool.estimators.registry import describe_methods
     from pmutool.estimators.user.register import register_method
     from pmutool.formats.comtrade.loaded import from_comtrade
+    from pmutool.incidents.api import find_incidents
     from pmutool.record import Channel, Record, StatusChannel
     from pmutool.results.in_memory import Tables
     from pmutool.sags import SagSettings
@@ -52,6 +53,7 @@ __all__ = [
     "estimate",
     "export",
     "find_faults",
+    "find_incidents",
     "find_sags",
     "from_comtrade",
     "info",
@@ -79,6 +81,7 @@ _HOMES = {
     "estimators.registry": ("describe_methods",),
     "estimators.user.register": ("register_method",),
     "formats.comtrade.loaded": ("from_comtrade",),
+    "incidents.api": ("find_incidents",),
     "record": ("Channel", "Record", "StatusChannel"),
     "results.in_memory": ("Tables",),
     "sags": ("SagSettings",),

@@ -23,6 +23,8 @@ from pmutool.progress import Progress, ignore, part_of
 from pmutool.record import Record
 from pmutool.results.folder import Part
 from pmutool.results.registry import TABLES
+from pmutool.results.rows import phasor_rows
+from pmutool.results.schemas.faults import FAULT_PHASORS
 from pmutool.results.schemas.records import RECORDS
 from pmutool.results.sink import Sink
 from pmutool.results.table import Row, Table
@@ -180,6 +182,7 @@ def _faults(study: Study) -> Iterator[object]:
         remedy = "`pmutool sags`, which judges from the voltages"
         raise NothingToAnalyseError("no channel carries a current waveform", remedy=remedy)
     study.note(notes)
+    study.sink.add_rows(FAULT_PHASORS, list(phasor_rows(faults)))
     yield from faults
 
 
@@ -242,7 +245,7 @@ class AnalysisStep(NamedTuple):
 
 
 STEPS = [
-    AnalysisStep(("faults",), _faults),
+    AnalysisStep(("faults", "fault_phasors"), _faults),
     AnalysisStep(("status_changes",), lambda study: contact_changes(study.measured), cost=0.1),
     AnalysisStep(("sags", "sag_stages"), _sags),
     AnalysisStep(("kcl", "kcl_residuals"), _buses),

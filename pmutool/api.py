@@ -262,7 +262,7 @@ def find_faults(
     Returns
     -------
     Tables
-        `faults`, `status_changes` and `records`.
+        `faults`, `status_changes`, `fault_phasors` and `records`.
 
     Examples
     --------

@@ -65,6 +65,8 @@ def test_links_lead_somewhere(page):
         ("tables.md", "results.schemas.records", ["RECORDS"]),
         ("faults.md", "results.schemas.faults", ["FAULTS", "STATUS_CHANGES"]),
         ("sags.md", "results.schemas.sags", ["SAGS", "SAG_STAGES"]),
+        ("incidents.md", "results.schemas.incidents", ["INCIDENTS", "SITES"]),
+        ("incidents.md", "results.schemas.faults", ["FAULT_PHASORS"]),
         ("kcl.md", "results.schemas.kcl", ["KCL", "KCL_RESIDUALS"]),
         ("harmonics.md", "results.schemas.harmonics", ["HARMONICS", "POWER"]),
         ("compliance.md", "results.schemas.methods", ["COMPLIANCE"]),

@@ -12,6 +12,7 @@ from pmutool.cli.commands.estimate import estimate
 from pmutool.cli.commands.export import export
 from pmutool.cli.commands.faults import faults
 from pmutool.cli.commands.harmonics import harmonics
+from pmutool.cli.commands.incidents import incidents
 from pmutool.cli.commands.info import info
 from pmutool.cli.commands.kcl_check import kcl_check
 from pmutool.cli.commands.methods import methods
@@ -63,6 +64,7 @@ for _command in (
     sags,
     kcl_check,
     harmonics,
+    incidents,
     report,
     export,
     compare,

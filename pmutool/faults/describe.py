@@ -11,7 +11,9 @@ from pmutool.faults.disturbance import CurrentDisturbance
 from pmutool.faults.judge import Circumstances, judge
 from pmutool.faults.location import locate, loop_impedance_ohm
 from pmutool.faults.path import FaultLoop
+from pmutool.faults.phasors import fault_phasors
 from pmutool.faults.results import Fault, fault_type_of
+from pmutool.measure.prefault import prefault_frequency_hz
 from pmutool.record import Line
 
 # The last pole has opened, and the phasors show it, this long after the fault current ends. A
@@ -22,9 +24,9 @@ _DEVIATIONS, _LEAST_STD_PU = 2.0, 0.0025
 # In a window shorter than this, the DC offset and the VT's transient leak into the phasors.
 _FULL_WINDOW_CYCLES, _SHORT_WINDOW_STD = 1.5, 0.1
 # A current with more distortion than this has a saturated CT, which errs by about as much.
-_SATURATED_SHARE = 0.1
+SATURATED_SHARE = 0.1
 # A series capacitor makes the distance swing by up to a fifth of the line.
-_SERIES_CAPACITOR_STD_PU = 0.1
+SERIES_CAPACITOR_STD_PU = 0.1
 
 
 def describe_fault(found: CurrentDisturbance, trips_s: Floats) -> Fault | None:
@@ -54,6 +56,11 @@ def describe_fault(found: CurrentDisturbance, trips_s: Floats) -> Fault | None:
         reclose_s = poles.next_change_s(
             found.end_s + _OPENED_AFTER_CYCLES[1] * cycle_s, opened, True
         )
+    prefault_hz = None
+    if terminal.voltages:
+        prefault_hz = prefault_frequency_hz(
+            terminal.voltages.measured, terminal.voltages.conductors, found.start_s
+        )
     fault = Fault(
         group=terminal.name,
         start_s=found.start_s,
@@ -65,6 +72,7 @@ def describe_fault(found: CurrentDisturbance, trips_s: Floats) -> Fault | None:
         ground=ground,
         current_a=float(np.abs(state.currents[terminal.measured_phases]).max()),
         prefault_current_a=None if found.pickup.baseline is None else state.load_a,
+        prefault_hz=prefault_hz,
         unit=terminal.currents.group.unit,
         voltage_group=terminal.voltages.group.name if terminal.voltages else None,
         direction=direction,
@@ -77,6 +85,7 @@ def describe_fault(found: CurrentDisturbance, trips_s: Floats) -> Fault | None:
         ),
         change_a=state.change_a,
         neutral_shift=kind.neutral_shift,
+        phasors=fault_phasors(found, prefault_hz or found.frequency_hz, _distortion(found)),
     )
     return _with_location(fault, found)
 
@@ -121,7 +130,7 @@ def _doubts(found: CurrentDisturbance) -> list[str]:
     terminal, remarks = found.terminal, []
     if terminal.currents.measured.is_clipped(terminal.currents.group, *found.window_s):
         remarks.append("the current is clipped, so its value is a lower bound")
-    elif _distortion(found) > _SATURATED_SHARE:
+    elif _distortion(found) > SATURATED_SHARE:
         remarks.append("the current is distorted, as by a saturated CT or an arc")
     if terminal.cts == "two" and not found.state.drop_pu > 0.05:
         remarks.append("with two CTs, a fault to ground can look like one between phases")
@@ -180,8 +189,8 @@ def _with_distance(fault: Fault, found: CurrentDisturbance, line: Line) -> Fault
         ),
         "the fault is too short for a close distance": _SHORT_WINDOW_STD
         * max(_FULL_WINDOW_CYCLES / cycles - 1, 0.0),
-        "": abs(value_pu) * _distortion(found) * (_distortion(found) > _SATURATED_SHARE),
-        "the line has a series capacitor": _SERIES_CAPACITOR_STD_PU * line.series_compensated,
+        "": abs(value_pu) * _distortion(found) * (_distortion(found) > SATURATED_SHARE),
+        "the line has a series capacitor": SERIES_CAPACITOR_STD_PU * line.series_compensated,
     }
     reach_pu = _DEVIATIONS * math.hypot(whole.std_pu, _LEAST_STD_PU, *doubts_pu.values())
     fault = _remarking(

@@ -20,9 +20,9 @@ from pmutool.record import Line
 # The speed of the positive, negative and zero sequence waves on an overhead line.
 WAVE_SPEEDS_KM_PER_S = np.array([295e3, 295e3, 220e3])
 # Standard deviations: protection-class CTs and VTs, and line data computed from tower geometry.
-_RATIO_ERROR, _ANGLE_ERROR_RAD = 0.01, math.radians(1)
-_Z1_ERROR, _Z0_ERROR = 0.03, 0.1
-_Z1_ANGLE_ERROR_RAD, _Z0_ANGLE_ERROR_RAD = math.radians(0.5), math.radians(2)
+RATIO_ERROR, ANGLE_ERROR_RAD = 0.01, math.radians(1)
+Z1_ERROR, _Z0_ERROR = 0.03, 0.1
+Z1_ANGLE_ERROR_RAD, _Z0_ANGLE_ERROR_RAD = math.radians(0.5), math.radians(2)
 # The far source is taken to be like the near one, within these factors and this angle.
 _SOURCE_SPREAD, _SOURCE_ANGLE_SPREAD_RAD = 3.0, math.radians(4)
 _USUAL_SOURCE_ANGLE_RAD = math.radians(84)
@@ -65,13 +65,13 @@ def locate(
     """Solve once with the values as measured, and once more for each error at one deviation."""
     assert state.voltages is not None
     errors = np.vstack([np.zeros(18), np.eye(18)])
-    gains = (1 + _RATIO_ERROR * errors[:, :6]) * np.exp(1j * _ANGLE_ERROR_RAD * errors[:, 6:12])
+    gains = (1 + RATIO_ERROR * errors[:, :6]) * np.exp(1j * ANGLE_ERROR_RAD * errors[:, 6:12])
     z1_ohm, z0_ohm = (
         complex(z.real, z.imag * frequency_hz / nominal_hz)
         * (1 + size * errors[:, column])
         * np.exp(1j * angle_rad * errors[:, column + 1])
         for z, size, angle_rad, column in (
-            (line.z1_ohm, _Z1_ERROR, _Z1_ANGLE_ERROR_RAD, 12),
+            (line.z1_ohm, Z1_ERROR, Z1_ANGLE_ERROR_RAD, 12),
             (line.z0_ohm or line.z1_ohm, _Z0_ERROR, _Z0_ANGLE_ERROR_RAD, 14),
         )
     )

@@ -3,9 +3,24 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from pmutool.arrays import Booleans, Floats
+from pmutool.arrays import Booleans, Complexes, Floats
+from pmutool.channels.circuits import Circuit
+from pmutool.channels.groups import Group
 from pmutool.faults.direction import Direction
 from pmutool.faults.path import FaultLoop
+
+
+@dataclass(frozen=True, eq=False)
+class FaultPhasors:
+    """What one terminal measured before and in a fault. `fault_phasors` describes the fields."""
+
+    circuit: Circuit
+    voltage_group: Group
+    window_cycles: list[float]
+    voltages_v: Complexes
+    currents_a: Complexes
+    distortion_pu: float
+    clipped: bool
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,6 +39,7 @@ class Fault:
     ground: bool | None
     current_a: float | None = None
     prefault_current_a: float | None = None
+    prefault_hz: float | None = None
     unit: str | None = None
     voltage_group: str | None = None
     direction: Direction | None = None
@@ -47,6 +63,7 @@ class Fault:
     neutral_shift: bool = field(default=False, repr=False)
     loop: FaultLoop | None = field(default=None, repr=False, compare=False)
     """What the impedance was measured from, so that the report can draw its path."""
+    phasors: FaultPhasors | None = field(default=None, repr=False, compare=False)
 
     @property
     def end_s(self) -> float:

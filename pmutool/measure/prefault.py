@@ -1,4 +1,4 @@
-"""Each group's phasors in the record's prefault span."""
+"""Each group's phasors in the record's prefault span, and the frequency before an event."""
 
 from typing import NamedTuple
 
@@ -12,6 +12,9 @@ from pmutool.measure.trace import Trace
 from pmutool.measure.waves import fit_wave, rough_frequency_hz
 
 _LONGEST_FIT_CYCLES = 4.0
+_FREQUENCY_CYCLES = 8.0
+# A grid's frequency wanders by some 20 mHz, so a rougher value cannot tell two times apart.
+_LARGEST_STD_HZ = 0.02
 
 
 class Prefault(NamedTuple):
@@ -39,3 +42,25 @@ def prefault_of_group(measured: Measurements, group: Group, event_s: float) -> P
     phasors = np.zeros(len(group.conductors), np.complex128)
     phasors[rows] = wave.phasors
     return Prefault(wave.centre_s, phasors)
+
+
+def prefault_frequency_hz(
+    measured: Measurements, voltages: Conductors, event_s: float
+) -> float | None:
+    """Return the grid's frequency just before an event; None unless those cycles are steady."""
+    frequency_hz = measured.nominal_hz
+    end_s = event_s - 0.5 / frequency_hz
+    start_s = end_s - _FREQUENCY_CYCLES / frequency_hz
+    if not any(each.start_s < end_s and each.end_s > start_s for each in measured.stretches):
+        return None
+    levels = np.full(len(voltages.rows), voltages.group.level or 1.0)
+    excerpt = Trace(measured, voltages, levels, start_s, end_s).excerpt(start_s, end_s)
+    # The fit is linear in the drift, so a second one is needed away from nominal.
+    for _ in range(3):
+        wave = fit_wave(excerpt, frequency_hz)
+        if wave is None or not abs(wave.drift_hz) < 0.1 * frequency_hz:
+            return None
+        frequency_hz += wave.drift_hz
+        if abs(wave.drift_hz) < _LARGEST_STD_HZ:
+            return frequency_hz if wave.drift_std_hz < _LARGEST_STD_HZ else None
+    return None

@@ -1,8 +1,9 @@
 """Every table. The results folder, `--json`, the summaries and the index take their lists here."""
 
 from pmutool.results.schemas.estimates import FREQUENCY, PHASORS
-from pmutool.results.schemas.faults import FAULTS, STATUS_CHANGES
+from pmutool.results.schemas.faults import FAULT_PHASORS, FAULTS, STATUS_CHANGES
 from pmutool.results.schemas.harmonics import HARMONICS, POWER
+from pmutool.results.schemas.incidents import INCIDENTS, SITES
 from pmutool.results.schemas.kcl import KCL, KCL_RESIDUALS
 from pmutool.results.schemas.methods import COMPARISON, COMPLIANCE
 from pmutool.results.schemas.records import RECORDS
@@ -14,6 +15,7 @@ TABLES: list[Table] = [
     PHASORS,
     FAULTS,
     STATUS_CHANGES,
+    FAULT_PHASORS,
     SAGS,
     SAG_STAGES,
     KCL,
@@ -21,6 +23,8 @@ TABLES: list[Table] = [
     HARMONICS,
     POWER,
     RECORDS,
+    INCIDENTS,
+    SITES,
     COMPARISON,
     COMPLIANCE,
 ]

@@ -1,13 +1,13 @@
 """The one place in which typed results become rows."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 
 from pmutool.channels.groups import SEQUENCE_NAMES
 from pmutool.dsp.clarke import noncircularity
 from pmutool.estimators.reports import Reports
-from pmutool.faults.results import ContactChanges
+from pmutool.faults.results import ContactChanges, Fault
 from pmutool.harmonics.results import Harmonics, Power, highest_order, total_distortion
 from pmutool.kcl.findings import BusResiduals
 from pmutool.quality import Quality
@@ -28,6 +28,30 @@ def row_of(finding: object) -> tuple[Table, Row]:
     (table,) = (each for each in tables_of_findings() if each.result is type(finding))
     names = [column.name for column in table.columns if column.name not in ("record", "time")]
     return table, {name: getattr(finding, name) for name in names}
+
+
+def phasor_rows(faults: Iterable[Fault]) -> Iterator[Row]:
+    """Yield the rows of `fault_phasors`."""
+    for fault in faults:
+        if (found := fault.phasors) is None:
+            continue
+        currents, voltages, line = found.circuit.currents, found.voltage_group, found.circuit.line
+        yield {
+            "group": fault.group,
+            "fault": fault.fault,
+            "current_names": [currents.name, *(each.name for each in currents.members)],
+            "voltage_names": [voltages.name, *(each.name for each in voltages.members)],
+            "window_cycles": found.window_cycles,
+            "voltages_v": found.voltages_v.view(np.float64).tolist(),
+            "currents_a": found.currents_a.view(np.float64).tolist(),
+            "distortion_pu": found.distortion_pu,
+            "clipped": found.clipped,
+            "line": line and line.name,
+            "length_km": line and line.length_km,
+            "z1_ohm": line and [line.z1_ohm.real, line.z1_ohm.imag],
+            "series_compensated": line and line.series_compensated,
+            "currents_reversed": line and line.currents_reversed,
+        }
 
 
 def columns_of(series: Series) -> Iterator[tuple[Table, Mapping[str, Values]]]:

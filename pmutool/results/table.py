@@ -12,6 +12,7 @@ from pmutool.results.columns import Values, joined, to_arrow
 TEXT = pa.string()
 TEXTS = pa.list_(pa.field("element", pa.string()))
 NUMBER = pa.float64()
+NUMBERS = pa.list_(pa.field("element", pa.float64()))
 COUNT = pa.int32()
 BIG_COUNT = pa.int64()
 FLAG = pa.bool_()

@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import chain
 
 from pmutool.faults import Fault
 from pmutool.measure import Measurements
 from pmutool.measure.blocks import rms_reach
 from pmutool.measure.conductors import Conductors
+from pmutool.measure.prefault import prefault_frequency_hz
 from pmutool.progress import Progress, ignore
 from pmutool.sags.detect import Detection, Detector, HalfCycles
 from pmutool.sags.events import describe_event, trace_of
@@ -81,5 +83,6 @@ def _events(
     for detection, start_s, end_s in zip(detections, starts_s, ends_s, strict=False):
         trace = trace_of(measured, voltages, detection, (start_s, end_s))
         if event := describe_event(trace, detection, len(events) + 1, settings, faults):
-            events.append(event)
+            prefault_hz = prefault_frequency_hz(measured, voltages, event.start_s)
+            events.append(replace(event, prefault_hz=prefault_hz))
     return events

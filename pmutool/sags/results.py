@@ -42,6 +42,7 @@ class SagEvent(_Common):
     rms_duration_s: float
     interruption_s: float
     energy_s: float
+    prefault_hz: float | None = None
     category: str | None = None
     severity: float | None = None
     itic: str | None = None

@@ -1,7 +1,18 @@
 """The tables of faults and of the status channels."""
 
 from pmutool.faults import Fault
-from pmutool.results.table import COUNT, FLAG, NUMBER, RECORD, TEXT, TIME, Column, Table
+from pmutool.results.table import (
+    COUNT,
+    FLAG,
+    NUMBER,
+    NUMBERS,
+    RECORD,
+    TEXT,
+    TEXTS,
+    TIME,
+    Column,
+    Table,
+)
 
 FAULTS = Table(
     "faults",
@@ -24,6 +35,7 @@ FAULTS = Table(
         Column("current_a", NUMBER, "The largest phase's fundamental, primary RMS"),
         Column("prefault_current_a", NUMBER, "The same before the fault"),
         Column("unit", TEXT, "Of those two: A, or the file's own relative unit"),
+        Column("prefault_hz", NUMBER, "The frequency just before, if the voltage was steady"),
         Column("voltage_group", TEXT, "The voltages that go with the currents"),
         Column("direction", TEXT, "forward (where positive current flows) or reverse"),
         Column("trip_s", NUMBER, "The first trip, from the first sample"),
@@ -47,6 +59,29 @@ FAULTS = Table(
     time_from="start_s",
     commands=("estimate", "faults"),
     result=Fault,
+)
+
+FAULT_PHASORS = Table(
+    "fault_phasors",
+    "fault and current group with voltages",
+    (
+        RECORD,
+        Column("group", TEXT, "The currents"),
+        Column("fault", COUNT, "As in `faults`"),
+        Column("current_names", TEXTS, "The currents' group and channels"),
+        Column("voltage_names", TEXTS, "The voltages' group and channels"),
+        Column("window_cycles", NUMBERS, "Where each window ends, after the inception"),
+        Column("voltages_v", NUMBERS, "Three phasors before the fault, then three for each window"),
+        Column("currents_a", NUMBERS, "The same for the currents"),
+        Column("distortion_pu", NUMBER, "The share of the fault current that is not fundamental"),
+        Column("clipped", FLAG, "The current is clipped"),
+        Column("line", TEXT, "The line that the currents feed"),
+        Column("length_km", NUMBER, "Its length"),
+        Column("z1_ohm", NUMBERS, "Its R and X"),
+        Column("series_compensated", FLAG, "It has a series capacitor"),
+        Column("currents_reversed", FLAG, "The currents were negated, as the line's data ask"),
+    ),
+    commands=FAULTS.commands,
 )
 
 STATUS_CHANGES = Table(

@@ -50,6 +50,7 @@ SAGS = Table(
         Column("open_end", FLAG, "The event was still in progress at the end of the record"),
         Column("reference", TEXT, "What 1 pu is: declared, pre-event, post-event or estimated"),
         Column("reference_v", NUMBER, "1 pu of the group's channels, RMS"),
+        Column("prefault_hz", NUMBER, "The frequency just before, if the voltage was steady"),
         Column("rms_duration_s", NUMBER, "The duration by the half-cycle RMS values alone"),
         Column("interruption_s", NUMBER, "The time with all channels below that threshold"),
         Column("category", TEXT, "After IEEE 1159, such as instantaneous sag"),

@@ -1,0 +1,125 @@
+"""From shots to incidents: first the views of one shot are joined, then its reclosings."""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from operator import attrgetter
+
+import numpy as np
+
+from pmutool.incidents.evidence import ShotEvidence
+from pmutool.incidents.pairs import TimedShots, find_pairs
+from pmutool.incidents.reclosing import find_reclosings
+from pmutool.incidents.shots import Recording, Shot
+
+# A pair is joined above the first probability, and with no remark above the second. A pair that is
+# not joined is named above the third.
+_LIKELY, _SURE, _POSSIBLE = 0.5, 0.95, 0.2
+# Two records of one recorder, or two clocks that agree, put an onset within this time.
+_SAME_TIME_S = 0.05
+
+
+@dataclass(eq=False)
+class Grouping:
+    incidents: list[list[list[Shot]]] = field(default_factory=list)
+    """Each incident's shots in time order, and each shot as all its records saw it."""
+    recorders: dict[Recording, int] = field(default_factory=dict)
+    """Records with the same number share a clock."""
+    trust: Counter[int] = field(default_factory=Counter)
+    """By recorder: how often its clock agrees with another."""
+    doubts: dict[Shot, str] = field(default_factory=dict)
+
+
+def group_shots(
+    recordings: Sequence[Recording], load_w: Callable[[Shot], float] = lambda _: math.nan
+) -> Grouping:
+    """Find the incidents. `load_w` gives the prefault load on a shot's main line."""
+    _forget_stuck_clocks(recordings)
+    grouping, numbers = Grouping(), dict[object, int]()
+    by_recorder: dict[int, list[Shot]] = defaultdict(list)
+    for each in sorted(recordings, key=attrgetter("name")):
+        clock = each.device if each.device and each.start_ns is not None else each.name
+        grouping.recorders[each] = number = numbers.setdefault(clock, len(numbers))
+        by_recorder[number] += each.shots
+    sequences = [list(_without_copies(shots)) for shots in by_recorder.values()]
+    views = {copies[0]: copies for sequence in sequences for copies in sequence}
+    _join_recorders(views, grouping, load_w)
+    firsts = [[copies[0] for copies in sequence] for sequence in sequences]
+    grouping.incidents = find_reclosings(firsts, views, grouping.doubts)
+    return grouping
+
+
+def _forget_stuck_clocks(recordings: Iterable[Recording]) -> None:
+    """A device that gives different events the same start, as simulators do, has no clock."""
+    by_start = defaultdict(list)
+    for each in recordings:
+        if each.start_ns is not None and each.shots:
+            by_start[each.station, each.device, each.start_ns].append(each)
+    for first, *others in by_start.values():
+        if not all(_are_copies(first.shots[0], other.shots[0]) for other in others):
+            for each in (first, *others):
+                each.start_ns = None
+
+
+def _are_copies(one: Shot, other: Shot) -> bool:
+    """Tell whether two records of one recorder hold the same shot, whole or in part."""
+    if not (one.is_whole and other.is_whole):
+        start_s, end_s = other.time_s - one.time_s, other.time_s - one.time_s + other.duration_s
+        return start_s < one.duration_s + _SAME_TIME_S and end_s > -_SAME_TIME_S
+    sizes = (one.residual_pu, other.residual_pu), (one.current_a, other.current_a)
+    is_same_start = one.recording.start_ns == other.recording.start_ns
+    if is_same_start and any(a and b and not math.isclose(a, b, rel_tol=0.02) for a, b in sizes):
+        return False
+    return abs(one.time_s - other.time_s) < _SAME_TIME_S and one.phases == other.phases
+
+
+def _without_copies(shots: list[Shot]) -> Iterator[list[Shot]]:
+    """Yield one recorder's shots in time order, each with its copies from overlapping records."""
+    copies: list[Shot] = []
+    for shot in sorted(shots, key=attrgetter("time_s")):
+        if copies and (shot.recording is copies[-1].recording or not _are_copies(copies[0], shot)):
+            yield copies
+            copies = []
+        copies.append(shot)
+    if copies:
+        yield copies
+
+
+def _join_recorders(
+    views: dict[Shot, list[Shot]], grouping: Grouping, load_w: Callable[[Shot], float]
+) -> None:
+    """Join the likeliest pairs first. Shots that are one then share their list in `views`."""
+    shots = sorted((s for s in views if s.recording.start_ns is not None), key=attrgetter("time_s"))
+    if not shots:
+        return
+    recorders = [grouping.recorders[shot.recording] for shot in shots]
+    stations = np.unique([shot.recording.station for shot in shots], return_inverse=True)[1]
+    timeline = TimedShots(np.array([shot.time_s for shot in shots]), np.array(recorders), stations)
+    pairs = find_pairs(timeline, ShotEvidence(shots, [load_w(shot) for shot in shots]))
+    for place in np.flatnonzero(pairs.crowded).tolist():
+        grouping.doubts[shots[place]] = "too many records share this time to match them"
+    members = {id(views[shot]): {number} for shot, number in zip(shots, recorders, strict=True)}
+    order = np.argsort(-pairs.probability, kind="stable")
+    order = order[pairs.probability[order] > _POSSIBLE]
+    for first, second, probability in zip(*(c[order].tolist() for c in pairs[:3]), strict=True):
+        one, other = shots[first], shots[second]
+        if probability > _LIKELY and abs(one.time_s - other.time_s) < _SAME_TIME_S:
+            grouping.trust.update((recorders[first], recorders[second]))
+        if views[one] is views[other]:
+            continue
+        if len(views[one]) < len(views[other]):
+            one, other = other, one
+        kept, added = views[one], views[other]
+        # One recorder cannot see the same shot at two times.
+        if not members[id(kept)].isdisjoint(members[id(added)]):
+            continue
+        if probability <= _LIKELY:
+            grouping.doubts.setdefault(other, f"it may be one incident with {one.recording.name}")
+            continue
+        if probability < _SURE:
+            for shot in added:
+                grouping.doubts.setdefault(shot, f"the match with {one.recording.name} is in doubt")
+        members[id(kept)] |= members.pop(id(added))
+        kept += added
+        views.update(dict.fromkeys(added, kept))
