@@ -9,7 +9,7 @@ from operator import attrgetter
 import numpy as np
 
 from pmutool.incidents.evidence import ShotEvidence
-from pmutool.incidents.pairs import TimedShots, find_pairs
+from pmutool.incidents.pairs import PairOdds, TimedShots, find_pairs
 from pmutool.incidents.reclosing import find_reclosings
 from pmutool.incidents.shots import Recording, Shot
 
@@ -99,27 +99,30 @@ def _join_recorders(
     pairs = find_pairs(timeline, ShotEvidence(shots, [load_w(shot) for shot in shots]))
     for place in np.flatnonzero(pairs.crowded).tolist():
         grouping.doubts[shots[place]] = "too many records share this time to match them"
-    members = {id(views[shot]): {number} for shot, number in zip(shots, recorders, strict=True)}
+    members = {id(views[shot]): {recorders[place]: place} for place, shot in enumerate(shots)}
     order = np.argsort(-pairs.probability, kind="stable")
     order = order[pairs.probability[order] > _POSSIBLE]
-    for first, second, probability in zip(*(c[order].tolist() for c in pairs[:3]), strict=True):
+    log_odds = PairOdds(pairs)
+    for first, second, best in zip(*(each[order].tolist() for each in pairs[:3]), strict=True):
         one, other = shots[first], shots[second]
-        if probability > _LIKELY and abs(one.time_s - other.time_s) < _SAME_TIME_S:
+        if best > _LIKELY and abs(one.time_s - other.time_s) < _SAME_TIME_S:
             grouping.trust.update((recorders[first], recorders[second]))
         if views[one] is views[other]:
             continue
         if len(views[one]) < len(views[other]):
             one, other = other, one
         kept, added = views[one], views[other]
+        own, new = members[id(kept)], members[id(added)]
         # One recorder cannot see the same shot at two times.
-        if not members[id(kept)].isdisjoint(members[id(added)]):
+        if not own.keys().isdisjoint(new):
             continue
-        if probability <= _LIKELY:
-            grouping.doubts.setdefault(other, f"it may be one incident with {one.recording.name}")
-            continue
-        if probability < _SURE:
-            for shot in added:
+        # One good pair is not enough where the other views of the two disagree.
+        probability = min(best, log_odds.together(own.values(), new.values()))
+        if probability > _LIKELY:
+            for shot in added if probability < _SURE else ():
                 grouping.doubts.setdefault(shot, f"the match with {one.recording.name} is in doubt")
-        members[id(kept)] |= members.pop(id(added))
-        kept += added
-        views.update(dict.fromkeys(added, kept))
+            own |= members.pop(id(added))
+            kept += added
+            views.update(dict.fromkeys(added, kept))
+        elif probability > _POSSIBLE:
+            grouping.doubts.setdefault(other, f"it may be one incident with {one.recording.name}")

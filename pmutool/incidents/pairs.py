@@ -9,7 +9,9 @@ maximisation. So an offset that recurs, over reclosings or over months, singles 
 partner in a storm. With nothing to learn from, they keep their priors.
 """
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterable, Iterator
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -30,6 +32,8 @@ _STORM_RATE_HZ = 1 / 300
 _SEEN_ELSEWHERE, _SEEN_NEARBY, _PRIOR_SHOTS = 0.3, 0.8, 2.0
 # These bound the time and the memory for each shot.
 _MOST_PARTNERS, _PAIRS_AT_ONCE, _NEIGHBOURS = 400, 200_000, 6
+# No one pair counts for more than these odds, for or against.
+_SUREST = 1e-3
 _ROUNDS, _LEAST_ODDS, _LEAST_WEIGHT = 4, 1e-5, 0.2
 
 
@@ -47,6 +51,24 @@ class Pairs(NamedTuple):
     probability: Floats
     crowded: Booleans
     """For each shot: so many others lie near it that it was not paired."""
+
+
+class PairOdds:
+    """Looks up the pairs between two sets of shots."""
+
+    def __init__(self, pairs: Pairs) -> None:
+        self._count = pairs.crowded.size
+        keys = np.minimum(pairs.one, pairs.other) * self._count + np.maximum(pairs.one, pairs.other)
+        order = np.argsort(keys)
+        probability = np.clip(pairs.probability[order], _SUREST, 1 - _SUREST)
+        self._keys, self._log_odds = keys[order], np.log(probability / (1 - probability))
+
+    def together(self, some: Iterable[int], others: Iterable[int]) -> float:
+        """Return the probability that two sets are one, from the odds of all their pairs."""
+        keys = np.array([min(pair) * self._count + max(pair) for pair in product(some, others)])
+        at = np.minimum(self._keys.searchsorted(keys), self._keys.size - 1)
+        log_odds = np.where(self._keys[at] == keys, self._log_odds[at], math.log(_SUREST))
+        return 0.5 + 0.5 * math.tanh(float(log_odds.sum()) / 2)
 
 
 def find_pairs(shots: TimedShots, evidence: ShotEvidence) -> Pairs:

@@ -73,7 +73,7 @@ def draw_archive(seed, stations=50, incidents=2000, years=1.0):
     places = rng.uniform(0, math.sqrt(stations), (stations, 2))
     apart = np.linalg.norm(places[:, None] - places, axis=2)
     lines = sorted(
-        {(min(a, b), max(a, b)) for a in range(stations) for b in apart[a].argsort()[1:4]}
+        {(min(a, b), max(a, b)) for a in range(stations) for b in apart[a].argsort()[1:4].tolist()}
     )
     recorders = [
         (station, device, _clock(rng))
@@ -83,7 +83,7 @@ def draw_archive(seed, stations=50, incidents=2000, years=1.0):
     busy_s = defaultdict(lambda: -math.inf)
     for number, (time_s, line) in enumerate(_times(rng, incidents, years * YEAR_S, lines, places)):
         # A line takes no new fault while its recloser is still at work.
-        time_s = busy_s[line] = max(time_s, busy_s[line] + 90)
+        time_s = busy_s[line] = max(time_s, busy_s[line] + rng.uniform(90, 150))
         _add_incident(archive, rng, number, time_s, line, places, recorders)
     return archive
 
