@@ -58,8 +58,8 @@ class Table:
     """The fields of `Analysis` that its rows depend on."""
     result: type | None = None
     """The class of which each instance makes one row; None for a series over time."""
-    per_cycle: bool = False
-    """It has rows for every cycle, too many for a workbook that does not ask for it by name."""
+    on_request: bool = False
+    """A workbook has it only if it is named: it has rows for every cycle, or raw phasors."""
 
     @property
     def by_method(self) -> bool:

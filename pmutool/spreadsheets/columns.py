@@ -70,7 +70,8 @@ def as_text(array: pa.Array, to_text: Callable[[Any], str]) -> pa.Array:
     return pa.array([None if value is None else to_text(value) or None for value in values], TEXT)
 
 
-def _joined(texts: list[str]) -> str:
+def _joined(values: list[object]) -> str:
+    texts = list(map(str, values))
     return (" " if all(text.endswith(".") for text in texts) else ", ").join(texts)
 
 

@@ -87,7 +87,7 @@ def _command_for(table: Table, root: Path) -> str:
 
 
 def _of_findings(reader: FolderReader, root: Path) -> list[Table]:
-    tables = [table for table in TABLES if not table.per_cycle and reader.has(table)]
+    tables = [table for table in TABLES if not table.on_request and reader.has(table)]
     if tables in ([], [RECORDS]):
         remedy = f"`pmutool estimate ARCHIVE -o {root}` first"
         raise UsageError("has no table of findings", path=root, remedy=remedy)

@@ -28,7 +28,7 @@ FREQUENCY = Table(
     time_from="time_s",
     commands=("estimate",),
     settings=("settings", "kcl_settings"),
-    per_cycle=True,
+    on_request=True,
 )
 
 PHASORS = Table(
@@ -50,5 +50,5 @@ PHASORS = Table(
     time_from="time_s",
     commands=("estimate",),
     settings=("settings", "kcl_settings"),
-    per_cycle=True,
+    on_request=True,
 )

@@ -82,6 +82,7 @@ FAULT_PHASORS = Table(
         Column("currents_reversed", FLAG, "The currents were negated, as the line's data ask"),
     ),
     commands=FAULTS.commands,
+    on_request=True,
 )
 
 STATUS_CHANGES = Table(

@@ -50,5 +50,5 @@ KCL_RESIDUALS = Table(
     time_from="time_s",
     commands=KCL.commands,
     settings=KCL.settings,
-    per_cycle=True,
+    on_request=True,
 )
