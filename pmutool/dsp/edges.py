@@ -6,6 +6,8 @@ Noise, modulation, a swing or an interfering tone raise those levels too, and so
 This search is coarser, and also finds phase jumps, steps of 0.5 % and the edges of currents.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from pmutool.arrays import Floats, Integers
@@ -20,9 +22,10 @@ from pmutool.dsp.decimation import Decimated
 
 EDGE_REACH_CYCLES = 13.0
 """Whether a sample is at an edge depends on no sample further away than this."""
+COARSE_SAMPLES_PER_CYCLE = 16
+"""The search runs on samples that are decimated to this rate, or to less than twice it."""
 
 # The limits are empirical. The seeded trials of tests/dsp/test_edges.py are what they must pass.
-_FEWEST_SAMPLES_PER_CYCLE = 16
 _FEWEST_FRAMES = 4
 # The smallest step is half of the standard's 1 % vector error. It must be larger at the start or
 # after a gap, where no earlier level is known, and larger again to prolong an edge.
@@ -51,76 +54,92 @@ def find_edges(phases: Floats, first: int, samples_per_cycle: float) -> Integers
     and the result counts as it does. A clean step lies near the middle of a run of a quarter
     cycle. Steps less than about 1.5 cycles apart share a run, and none is seen in the first cycle.
     """
-    decimated = Decimated.of(phases, first, samples_per_cycle, _FEWEST_SAMPLES_PER_CYCLE)
-    frames, origin = _frames(decimated)
-    if frames.shape[1] < _FEWEST_FRAMES:
-        return _NO_EDGES
+    return edges_of([Decimated.of(phases, first, samples_per_cycle, COARSE_SAMPLES_PER_CYCLE)])[0]
+
+
+def edges_of(groups: Sequence[Decimated]) -> list[Integers]:
+    """Return `find_edges` of several groups of one shape, in the time that one short one takes."""
+    grid, cycle = groups[0], groups[0].samples_per_cycle
+    frames, origin = _frames(groups)
+    if frames.shape[2] < _FEWEST_FRAMES:
+        return [_NO_EDGES] * len(groups)
     power = _power(frames)
-    found = cycle_difference(
-        frames, decimated.samples_per_cycle, _SMALLEST_STEP_PU**2 * np.fmin.reduce(power)
-    )
+    found = cycle_difference(frames, cycle, _SMALLEST_STEP_PU**2 * np.fmin.reduce(power, axis=1))
     if found is None:
-        return _NO_EDGES
-    detector = _Detector(found, power, len(frames), decimated.samples_per_cycle)
-    pickups = detector.pickups()
-    if not pickups.size:
-        return _NO_EDGES
-    onsets = origin + detector.onsets(pickups)
-    overruns = np.maximum(origin + detector.last_steps(pickups) - onsets, 0)
+        return [_NO_EDGES] * len(groups)
+    detector = _Detector(found, power, len(frames), cycle)
+    onsets = origin + detector.onsets()
+    overruns = np.maximum(origin + detector.last_steps() - onsets, 0)
     # The tail of a second step may be weak, so an overrun is doubled, by up to a quarter cycle.
-    ends = onsets + overruns + np.minimum(overruns, decimated.samples_per_cycle / 4)
-    margin = samples_per_cycle * detector.margins_cycles(pickups)
-    firsts = np.floor(decimated.to_original(onsets) - margin)
-    lasts = np.ceil(decimated.to_original(ends) + margin)
-    return merged(np.stack([firsts, lasts], axis=1).astype(np.int64))
+    ends = onsets + overruns + np.minimum(overruns, cycle / 4)
+    margin = cycle * grid.step * detector.margins_cycles()
+    bounds = [np.floor(grid.to_original(onsets) - margin), np.ceil(grid.to_original(ends) + margin)]
+    edges = np.array(bounds, dtype=np.int64).T
+    return [merged(edges[detector.group == group]) for group in range(len(groups))]
 
 
 def merged(intervals: Integers) -> Integers:
     """Return (first, last) rows in order, with those that overlap joined."""
     if len(intervals) < 2:
         return intervals
-    firsts, lasts = np.sort(intervals, axis=0).T
-    apart = firsts[1:] > lasts[:-1]
-    return np.column_stack([firsts[np.append(True, apart)], lasts[np.append(apart, True)]])
+    ordered = np.sort(intervals, axis=0)
+    apart = np.ones(len(ordered) + 1, dtype=np.bool_)
+    apart[1:-1] = ordered[1:, 0] > ordered[:-1, 1]
+    return np.array([ordered[apart[:-1], 0], ordered[apart[1:], 1]]).T
 
 
-def _frames(decimated: Decimated) -> tuple[Floats, int]:
-    """Return frames of one cycle each, on a fixed grid, and the index of their first sample."""
-    channels, count = decimated.samples.shape
-    length = round(decimated.samples_per_cycle)
-    lead = decimated.first % length
-    padded = np.full((channels, -(-(lead + count) // length), length), np.nan)
-    padded.reshape(channels, -1)[:, lead : lead + count] = decimated.samples
-    return padded, decimated.first - lead
+def _frames(groups: Sequence[Decimated]) -> tuple[Floats, int]:
+    """Return (channels, groups, frames, a cycle) on a fixed grid, and the first sample's index."""
+    (channels, count), first = groups[0].samples.shape, groups[0].first
+    length = round(groups[0].samples_per_cycle)
+    lead = first % length
+    padded = np.empty((channels, len(groups), -(-(lead + count) // length) * length))
+    padded[..., :lead] = padded[..., lead + count :] = np.nan
+    for number, group in enumerate(groups):
+        padded[:, number, lead : lead + count] = group.samples
+    return padded.reshape(channels, len(groups), padded.shape[2] // length, length), first - lead
 
 
 def _power(frames: Floats) -> Floats:
     """Return the mean square against which a step in each frame is measured."""
-    own = np.einsum("cfs,cfs->f", frames, frames) / frames.shape[2]
+    power: Floats = np.einsum("cgfs,cgfs->gf", frames, frames) / frames.shape[3]
     # The frame of a fault's inception holds fault current, so the one before it counts if lower.
-    power: Floats = np.fmin(own, np.concatenate([own[:1], own[:-1]]))
+    power[:, 1:] = np.fmin(power[:, 1:], power[:, :-1])
     return power
 
 
 class _Detector:
-    """The squared cycle difference, its mean over the last half cycle, and the threshold."""
+    """Picks up where the squared cycle difference, over the last half cycle, passes a threshold.
+
+    The methods return a value for each pickup, and `group` tells whose it is.
+    """
 
     def __init__(
         self, found: CycleDifference, power: Floats, channels: int, samples_per_cycle: float
     ) -> None:
-        self._length, self._power = round(samples_per_cycle), power
-        self._half, self._pulse = round(samples_per_cycle / 2), pulse_length(samples_per_cycle)
+        self._length, half = round(samples_per_cycle), round(samples_per_cycle / 2)
+        self._half, self._pulse = half, pulse_length(samples_per_cycle)
         self._energy, means, leakage_pu = found
-        self._recent = np.convolve(self._energy, np.ones(self._half) / self._half)[: 1 - self._half]
-        ratio = _THRESHOLD_RATIO + _THRESHOLD_RATIO_PER_VALUE / (channels * self._half)
-        leakage = (leakage_pu**2 * power)[:, None]
-        self._threshold = (self._thresholds(means, ratio) + leakage).ravel()
+        # Each row starts with NaN for longer than the mean reaches, so the rows do not mix.
+        recent = np.convolve(self._energy.ravel(), np.ones(half) / half)[: 1 - half]
+        self._recent = recent.reshape(self._energy.shape)
+        ratio = _THRESHOLD_RATIO + _THRESHOLD_RATIO_PER_VALUE / (channels * half)
+        leakage = (leakage_pu**2 * power)[..., None]
+        thresholds = (self._thresholds(means, power[..., None], ratio) + leakage).ravel()
 
-    def _thresholds(self, means: Floats, ratio: float) -> Floats:
-        half, length, count, power = self._half, self._length, means.size, self._power[:, None]
-        padded = np.concatenate([np.full(4 * length, np.nan), self._recent])
+        above = recent > thresholds
+        pickups = np.nonzero(above[1:] & ~above[:-1])[0] + 1
+        is_new = np.ones(pickups.size, dtype=np.bool_)
+        is_new[1:] = pickups[1:] - pickups[:-1] > self._pulse
+        pickups = pickups[is_new]
+        self.group, self._at = np.divmod(pickups, self._energy.shape[1])
+        self._threshold, self._power = thresholds[pickups], power.ravel()[pickups // self._length]
+
+    def _thresholds(self, means: Floats, power: Floats, ratio: float) -> Floats:
+        half, length, (groups, count) = self._half, self._length, means.shape
+        padded = np.concatenate([np.full((groups, 4 * length), np.nan), self._recent], axis=1)
         before, cycle_ago = (
-            padded[4 * length - lag : -lag].reshape(count, length) for lag in (half, length)
+            padded[:, 4 * length - lag : -lag].reshape(groups, count, -1) for lag in (half, length)
         )
         lowest, quartile, median = quantiles(neighbourhoods(means), 0, 0.25, 0.5)
         usual = np.minimum(median, _MEDIAN_OVER_QUARTILE * quartile)
@@ -128,52 +147,47 @@ class _Detector:
         cap = _NOISE_FLOOR_CAP * before + (_MODULATION_PU**2 * power + lowest / (2 * ratio))
         noise_floor = np.fmax(before, np.fmin(usual, cap))
 
-        peaks = np.fmax(padded[half - 1 :: length], padded[length - 1 :: length])
-        recent_peak = np.fmax.reduce([peaks[lag : lag + count] for lag in range(3)])
-        echo = np.fmax(_FIRST_ECHO_SHARE * cycle_ago, _LATE_ECHO_SHARE * recent_peak[:, None])
+        peaks = np.fmax(padded[:, half - 1 :: length], padded[:, length - 1 :: length])
+        recent_peak = np.fmax.reduce([peaks[:, lag : lag + count, None] for lag in range(3)])
+        echo = np.fmax(_FIRST_ECHO_SHARE * cycle_ago, _LATE_ECHO_SHARE * recent_peak)
         # The first frames are compared with later ones, so there an echo comes before its pulse.
-        predicted = _FIRST_ECHO_SHARE * np.fmax.reduce(self._recent[2 * length : 5 * length])
-        early = echo.reshape(-1)[: 2 * length + half]
-        np.fmax(early, predicted, out=early)
+        later = np.fmax.reduce(self._recent[:, 2 * length : 5 * length], axis=1, keepdims=True)
+        early = echo.reshape(groups, -1)[:, : 2 * length + half]
+        np.fmax(early, _FIRST_ECHO_SHARE * later, out=early)
         step = np.where(np.isnan(before), _SMALLEST_FIRST_STEP_PU**2, _SMALLEST_STEP_PU**2) * power
         thresholds: Floats = np.fmax(ratio * noise_floor, echo) + step
         return thresholds
 
-    def pickups(self) -> Integers:
-        """Return where the threshold is first passed, once for each pulse."""
-        above = self._recent > self._threshold
-        pickups = np.nonzero(above[1:] & ~above[:-1])[0] + 1
-        return pickups[np.diff(pickups, prepend=-self._length) > self._pulse]
+    def _around(self, values: Floats, offsets: Integers) -> Floats:
+        """Return a row for each pickup, with its group's values at these offsets from it."""
+        at = np.minimum(np.maximum(self._at[:, None] + offsets, 0), values.shape[1] - 1)
+        rows: Floats = values[self.group[:, None], at]
+        return rows
 
-    def onsets(self, pickups: Integers) -> Floats:
+    def onsets(self) -> Floats:
         """Return where each pulse starts, between two samples."""
-        near = self._energy.take(pickups[:, None] + np.arange(-self._half, self._half), mode="clip")
-        level = np.maximum(
-            _ONSET_SHARE * np.fmax.reduce(near, axis=1), self._threshold[pickups] / 2
-        )
+        near = self._around(self._energy, np.arange(-self._half, self._half))
+        level = np.maximum(_ONSET_SHARE * np.fmax.reduce(near, axis=1), self._threshold / 2)
         # The cumulative sum of the excess is lowest at the onset, whatever single samples do.
-        excess = np.cumsum(np.where(np.isnan(near), 0, near - level[:, None]), axis=1)
-        onsets: Floats = pickups + np.argmin(excess, axis=1) + 0.5 - self._half
+        excess = np.where(np.isnan(near), 0, near - level[:, None]).cumsum(axis=1)
+        onsets: Floats = self._at + excess.argmin(axis=1) + 0.5 - self._half
         return onsets
 
-    def last_steps(self, pickups: Integers) -> Floats:
+    def last_steps(self) -> Floats:
         """Return the time of each pulse's last step, which is one pulse length before its end."""
         half = self._half
-        after = self._recent.take(
-            pickups[:, None] + np.arange(2 * half * _LONGEST_CYCLES), mode="clip"
-        )
-        least = _SMALLEST_SECOND_STEP_PU**2 * self._power[pickups // self._length]
-        least = np.fmax(least, self._threshold[pickups])[:, None]
+        after = self._around(self._recent, np.arange(2 * half * _LONGEST_CYCLES))
+        least = np.fmax(_SMALLEST_SECOND_STEP_PU**2 * self._power, self._threshold)[:, None]
         high = after > np.maximum(_END_SHARE * np.fmax.accumulate(after, axis=1), least)
         # Pulses within 1.5 cycles cannot be told apart, so a dip between them is bridged.
         close = slice(3 * half, None, -1)
         high[:, close] = np.logical_or.accumulate(high[:, close], axis=1)
         lasting = np.logical_and.accumulate(high, axis=1).sum(axis=1)
-        steps: Floats = pickups + lasting - (1 - _END_SHARE) * half - self._pulse
+        steps: Floats = self._at + lasting - (1 - _END_SHARE) * half - self._pulse
         return steps
 
-    def margins_cycles(self, pickups: Integers) -> Floats:
+    def margins_cycles(self) -> Floats:
         """Return how far each step may lie from where it was placed."""
-        peaks = np.fmax(self._recent.take(pickups + self._half, mode="clip"), self._recent[pickups])
-        margins: Floats = _MARGIN_CYCLES + _FAINT_MARGIN_CYCLES * (self._threshold[pickups] / peaks)
+        peaks = np.fmax.reduce(self._around(self._recent, np.array([0, self._half])), axis=1)
+        margins: Floats = _MARGIN_CYCLES + _FAINT_MARGIN_CYCLES * (self._threshold / peaks)
         return margins

@@ -15,6 +15,7 @@ from pmutool.estimators.reports import Reports, make_reports
 from pmutool.estimators.settings import EstimateSettings
 from pmutool.kcl.zone import Zone
 from pmutool.measure import Measurements
+from pmutool.measure.blocks import find_all_edges
 from pmutool.progress import Progress, ignore
 from pmutool.wording import some_of
 
@@ -69,8 +70,10 @@ class Plan:
             reach += constraint.reach
         rate_hz = None if self.settings.rate == "sample" else estimators[0].setup.report_rate_hz
         batch = math.ceil(_BATCH_CYCLE_SAMPLES / samples_per_cycle)
+        served = self.groups
         for own, blocks in measured.blocks(stretch, measured.groups, reach):
             by_name = {b.group.name: b for b in (constraint(blocks) if constraint else blocks)}
+            find_all_edges([by_name[group.name] for group in served])
             all_times_s = measured.report_times_s(stretch, own, rate_hz)
             for start in range(0, all_times_s.size, batch):
                 time_s = all_times_s[start : start + batch]

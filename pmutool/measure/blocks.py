@@ -13,7 +13,8 @@ from pmutool.arrays import Booleans, Complexes, Floats, Integers
 from pmutool.channels.groups import Group
 from pmutool.channels.stretches import Stretch
 from pmutool.dsp.clarke import clarke
-from pmutool.dsp.edges import find_edges
+from pmutool.dsp.decimation import Decimated
+from pmutool.dsp.edges import COARSE_SAMPLES_PER_CYCLE, edges_of
 from pmutool.dsp.resample import bridge_gaps
 from pmutool.dsp.rms import OFFSET_REACH_WINDOWS, half_cycle_rms
 from pmutool.dsp.windows import runs, touches
@@ -118,9 +119,15 @@ class Block:
         return clarke(self.conductors, self.group.to_alpha_beta)
 
     @cached_property
+    def coarse(self) -> Decimated:
+        """The conductors at 16 to 31 samples a cycle, or as they are if they have fewer."""
+        cycle = self.samples_per_cycle
+        return Decimated.of(self.conductors, self.first, cycle, COARSE_SAMPLES_PER_CYCLE)
+
+    @cached_property
     def edges(self) -> Integers:
         """A (first, last) row for each abrupt change, final only at `EDGE_REACH_CYCLES` inside."""
-        return find_edges(self.conductors, self.first, self.samples_per_cycle)
+        return edges_of([self.coarse])[0]
 
     @cached_property
     def gaps(self) -> tuple[Integers, ...]:
@@ -129,6 +136,23 @@ class Block:
             runs(np.isnan(row)) + self.first if np.isnan(total) else _NO_INTERVALS
             for row, total in zip(self.samples, self.samples.sum(axis=1), strict=True)
         )
+
+
+def batches(blocks: Sequence[Block]) -> Iterator[list[Block]]:
+    """Yield blocks of one range in sets of one shape, each small enough to be worked on at once."""
+    by_shape: dict[tuple[int, int], list[Block]] = {}
+    for block in blocks:
+        by_shape.setdefault((len(block.samples), len(block.group.conductors)), []).append(block)
+    for alike in by_shape.values():
+        count = max(LONGEST_BLOCK // max(alike[0].samples.shape[1], 1), 1)
+        yield from (alike[start : start + count] for start in range(0, len(alike), count))
+
+
+def find_all_edges(blocks: Sequence[Block]) -> None:
+    """Fill in the `edges` of blocks of one range, which is quicker than asking each in turn."""
+    for batch in batches([block for block in blocks if "edges" not in vars(block)]):
+        for block, edges in zip(batch, edges_of([each.coarse for each in batch]), strict=True):
+            vars(block)["edges"] = edges
 
 
 def longest_bridge(samples_per_cycle: float) -> int:
