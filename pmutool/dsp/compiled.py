@@ -33,10 +33,24 @@ class Kernel(Generic[Arguments, Result]):
     def compiled(self) -> Callable[Arguments, Result]:
         import numba
 
-        kernel = numba.njit(nogil=True, error_model="numpy")(self.interpreted)
-        with suppress(RuntimeError):  # There may be no folder that the cache can be written to.
-            kernel.enable_caching()
-        return cast(Callable[Arguments, Result], kernel)
+        jit = numba.njit(nogil=True, error_model="numpy")
+        cached, uncached = jit(self.interpreted), jit(self.interpreted)
+        try:
+            cached.enable_caching()
+        except RuntimeError:  # There is no folder that the cache can be written to.
+            return cast(Callable[Arguments, Result], uncached)
+
+        def run(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
+            if not uncached.signatures:
+                # Unpickling a damaged cache may raise anything, and does so before the loop runs.
+                with suppress(Exception):
+                    return cast(Result, cached(*args, **kwargs))
+                with suppress(OSError):
+                    cached.recompile()  # This empties the cache, and the next call fills it.
+                    return cast(Result, cached(*args, **kwargs))
+            return cast(Result, uncached(*args, **kwargs))
+
+        return run
 
     def __call__(self, *args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
         self._steps += np.asarray(args[0]).size
