@@ -1,7 +1,7 @@
-"""How the methods fare through sags, in offset fault currents and in noise.
+"""How the methods fare through sags, offset fault currents, noise and solved line faults.
 
 python -m benchmarks.robust
-python -m benchmarks.robust robust dft iec-p --trials 200
+python -m benchmarks.robust robust dft iec-p --only rocof --trials 200
 """
 
 import argparse
@@ -12,10 +12,25 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pmutool.analysis import plan_estimates
+from pmutool.errors import NothingToAnalyseError
 from pmutool.estimators.base import PerformanceClass
 from pmutool.estimators.settings import EstimateSettings
 from pmutool.measure import measure
-from pmutool.synth import Bus, Event, Feeder, Harmonic, Sag, Scenario, synthesize, truth_at
+from pmutool.quality import DOUBTS, Quality
+from pmutool.synth import (
+    Bus,
+    Event,
+    Feeder,
+    Harmonic,
+    Modulation,
+    Ramp,
+    Sag,
+    Scenario,
+    Tone,
+    synthesize,
+    truth_at,
+)
+from tests.faults.circuits import plain_fault
 
 NOMINAL_HZ = 50.0
 EDGE_CYCLES = 0.25
@@ -34,6 +49,8 @@ class Errors:
     frequency_hz: np.ndarray
     """Signed."""
     std_hz: np.ndarray
+    rocof_hz_per_s: np.ndarray
+    rocof_std_hz_per_s: np.ndarray
     tve_percent: np.ndarray
     """Of the worst channel."""
     quality: np.ndarray
@@ -70,6 +87,8 @@ def errors_of(
         time_s=time_s,
         frequency_hz=np.concatenate([each.frequency_hz for each in batches]) - truth.frequency_hz,
         std_hz=np.concatenate(stds_hz),
+        rocof_hz_per_s=np.hstack([each.rocof_hz_per_s for each in batches]) - truth.rocof_hz_per_s,
+        rocof_std_hz_per_s=np.hstack([each.rocof_std_hz_per_s for each in batches]),
         tve_percent=100 * tve,
         quality=np.concatenate([each.quality for each in batches]),
         edge_cycles=edge_s * scenario.nominal_hz,
@@ -132,6 +151,31 @@ def steady_noise(trials: int, seed: int = 0) -> Iterator[Scenario]:
         yield replace(_grid(rng), snr_db=rng.uniform(40, 70))
 
 
+def disturbed(trials: int, seed: int = 0) -> Iterator[Scenario]:
+    """Yield one or three phases at 30 to 70 dB, each steady or with one disturbance."""
+    rng = np.random.default_rng(seed)
+    for trial in range(trials):
+        tone_hz = NOMINAL_HZ + rng.choice([-rng.uniform(10, 40), rng.uniform(10, 100)])
+        kinds = (
+            {},
+            {"changes": (Ramp(rng.uniform(-3, 3)),)},
+            {
+                "changes": (
+                    Modulation(rng.uniform(0.2, 5), rng.uniform(0, 0.1), rng.uniform(0, 0.1)),
+                )
+            },
+            {"tones": (Tone(tone_hz, 10 ** rng.uniform(-3, -1.3)),)},
+            {"events": (_sag(rng, "ABCDEFG"[trial % 7]),)},
+        )
+        yield replace(
+            _grid(rng),
+            sample_rate_hz=float(rng.choice([1000, 1600, 4000, 6400])),
+            snr_db=rng.uniform(30, 70),
+            voltage_channels=("a", "b", "c") if rng.random() < 0.5 else ("a",),
+            **kinds[trial % len(kinds)],
+        )
+
+
 def pooled(scenarios: Iterator[Scenario], method: str, circuit: str = "bus") -> Errors:
     """Return the errors of all scenarios, without each record's start and end."""
     runs = []
@@ -139,10 +183,31 @@ def pooled(scenarios: Iterator[Scenario], method: str, circuit: str = "bus") -> 
         if EstimateSettings.choose(method).needs_buses and not scenario.buses:
             bus = Bus("bus1", (Feeder("f1"), Feeder("f2", None)))
             scenario = replace(scenario, buses=(bus,))
-        errors = errors_of(scenario, method, circuit)
+        try:
+            errors = errors_of(scenario, method, circuit)
+        except NothingToAnalyseError:  # The method needs three phases.
+            continue
         judged = (errors.time_s >= SETTLING_S) & (errors.time_s <= scenario.duration_s - TAIL_S)
         runs.append([column[judged] for column in vars(errors).values()])
     return Errors(*map(np.concatenate, zip(*runs, strict=True)))
+
+
+def circuit_errors(seeds: range, method: str = "robust") -> dict[str, np.ndarray]:
+    """Return the errors of the live voltage rows of line faults solved as circuits."""
+    runs = []
+    for seed in seeds:
+        drawn = plain_fault(seed)
+        (near,) = drawn.solve()
+        start_s, end_s = near.fault.inception_s, near.fault.clearing_s
+        for each in plan_estimates(measure(near.record), EstimateSettings.choose(method)).reports():
+            if each.group.quantity == "voltage":
+                live = each.frequency_quality & Quality.LOW_SIGNAL == 0
+                in_fault = (each.time_s > start_s) & (each.time_s < end_s)
+                error_hz = each.frequency_hz - drawn.case.grid_hz
+                columns = (error_hz, each.rocof_hz_per_s, each.frequency_quality != 0, in_fault)
+                runs.append([column[live] for column in columns])
+    names = ("frequency_hz", "rocof_hz_per_s", "flagged", "in_fault")
+    return dict(zip(names, map(np.concatenate, zip(*runs, strict=True)), strict=True))
 
 
 def _worst(values: np.ndarray) -> float:
@@ -168,16 +233,49 @@ def figures(method: str, trials: int, seed: int = 0) -> dict[str, float]:
     }
 
 
+def rocof_figures(method: str, trials: int, seed: int = 0) -> dict[str, float]:
+    errors = pooled(disturbed(trials, seed), method)
+    valid = errors.quality & DOUBTS == 0
+    given = valid & np.isfinite(errors.rocof_hz_per_s)
+    sizes = np.abs(errors.rocof_hz_per_s[given])
+    return {
+        "ROCOF: worst unflagged, Hz/s": _worst(sizes),
+        "ROCOF: given if unflagged, %": 100 * given.sum() / valid.sum(),
+        "ROCOF: within 2σ, %": 100 * np.mean(sizes <= 2 * errors.rocof_std_hz_per_s[given]),
+    }
+
+
+def circuit_figures(method: str, trials: int, seed: int = 0) -> dict[str, float]:
+    errors = circuit_errors(range(seed * trials, (seed + 1) * trials), method)
+    flagged = errors["flagged"]
+    return {
+        "lines: worst unflagged FE, mHz": 1e3 * _worst(errors["frequency_hz"][~flagged]),
+        "lines: worst unflagged RFE, Hz/s": _worst(errors["rocof_hz_per_s"][~flagged]),
+        "lines: flagged, %": 100 * flagged.mean(),
+        "lines: flagged in the fault, %": 100 * flagged[errors["in_fault"]].mean(),
+    }
+
+
+EXPERIMENTS = {
+    "sags": (figures, 1400),
+    "rocof": (rocof_figures, 1000),
+    "lines": (circuit_figures, 1000),
+}
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("methods", nargs="*", default=["robust"])
-    parser.add_argument("--trials", type=int, default=1400)
+    parser.add_argument("--only", choices=EXPERIMENTS)
+    parser.add_argument("--trials", type=int)
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
     for method in arguments.methods:
         print(method)
-        for heading, value in figures(method, arguments.trials, arguments.seed).items():
-            print(f"  {heading:32}{value:10.3g}")
+        for name in [arguments.only] if arguments.only else EXPERIMENTS:
+            run, trials = EXPERIMENTS[name]
+            for heading, value in run(method, arguments.trials or trials, arguments.seed).items():
+                print(f"  {heading:34}{value:10.3g}")
 
 
 if __name__ == "__main__":

@@ -175,7 +175,7 @@ class Bench:
             phasor[rows] = (reports.phasors if single else reports.sequences)[0, wanted]
             quality[rows] = (reports.quality | reports.member_quality[0] * single)[wanted]
             frequency_hz[rows] = reports.frequency_hz[wanted]
-            rocof_hz_per_s[rows] = reports.rocof_hz_per_s[wanted]
+            rocof_hz_per_s[rows] = reports.own_rocof_hz_per_s[wanted]
         truth = truth_at(scenario, time_s)
         true_phasor = truth.sequence(circuit)
         return ReportErrors(

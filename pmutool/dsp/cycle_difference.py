@@ -42,6 +42,8 @@ class CycleDifference(NamedTuple):
     """For each sample, against the earlier cycle that it resembles most."""
     means: Floats
     """For each frame, the mean against the cycle before it."""
+    slip_pu: Floats
+    """For each frame, the frequency's deviation from nominal."""
     leakage_pu: Floats
     """For each frame, the difference that an error in its period may cause."""
 
@@ -51,7 +53,8 @@ def neighbourhoods(values: Floats) -> Floats:
     count = values.shape[-1]
     width = min(_NEIGHBOURS, count)
     starts = np.minimum(np.maximum(np.arange(count) - width // 2, 0), count - width)
-    return values.take(starts[:, None] + np.arange(width), axis=-1)
+    rows: Floats = values.take(starts[:, None] + np.arange(width), axis=-1)
+    return rows
 
 
 def quantiles(values: Floats, *shares: float) -> Floats:
@@ -123,6 +126,13 @@ def _squared_differences(combed: Floats, now: Floats, starts: Floats) -> Floats:
     return energy
 
 
+def _is_negligible(energy: Floats, negligible: Floats | float, length: int) -> bool:
+    """Tell whether every group's squared difference from the last cycle is too small to matter."""
+    # If each cycle equals the one before it, it equals the others too, unless a gap lies between.
+    small = (2 * np.fmax.reduce(energy, axis=1) < negligible).all()
+    return bool(small and not np.isnan(energy[:, len(_CYCLES_BACK) * length : -length - 1].sum()))
+
+
 def cycle_difference(
     frames: Floats, samples_per_cycle: float, negligible: Floats | float
 ) -> CycleDifference | None:
@@ -133,9 +143,9 @@ def cycle_difference(
     """
     channels, groups, count, length = frames.shape
     combed = _combed(frames.reshape(channels, groups, -1), samples_per_cycle)
-    energy = np.einsum("cgs,cgs->gs", combed, combed)[:, :-1]
-    # A difference of two of the comb's outputs is at most twice the larger.
-    if (2**2 * np.fmax.reduce(energy, axis=1) < negligible).all():
+    # Near nominal, the difference over a whole number of samples is enough to show a steady wave.
+    plain = combed[..., length:] - combed[..., :-length]
+    if _is_negligible(np.einsum("cgs,cgs->gs", plain, plain), negligible, length):
         return None
     periods = _periods(frames, samples_per_cycle)
     own, lags = length * np.arange(count), _CYCLES_BACK * periods
@@ -145,21 +155,20 @@ def cycle_difference(
     now = np.ascontiguousarray(now)
     starts = own - lags
     (last,) = _squared_differences(combed, now, starts[:1])
-    means = last.sum(axis=0).reshape(groups, count) / length
-    # If each cycle equals the one before it, it equals the others too, unless a gap lies between.
-    largest = np.fmax.reduce(last.reshape(length, groups, count), axis=(0, 2))
-    if (2 * largest < negligible).all() and not np.isnan(means[:, len(lags) : -1]).any():
+    if _is_negligible(last.T.reshape(groups, -1), negligible, length):
         return None
     second, third = _squared_differences(combed, now, starts[1:])
     nearer = np.fmin(last, second)
     median = np.maximum(nearer, np.minimum(np.maximum(last, second), third))
     # Where two of the three cycles compared are later ones, no earlier step can have cancelled.
     median[:, lags[1].ravel() < 0] = 0
-    comb_energy = energy.reshape(-1, length).T
+    comb_energy = np.einsum("csf,csf->sf", now, now)
     least = np.fmax(np.fmin(nearer, third), _REPEATED_SHARE * np.minimum(median, comb_energy))
-    slips = np.maximum(np.abs(length / periods - 1), np.abs(samples_per_cycle / periods - 1))
+    slip_pu = samples_per_cycle / periods - 1
+    slips = np.maximum(np.abs(length / periods - 1), np.abs(slip_pu))
     return CycleDifference(
         least=np.minimum(least, _MOST_OVER_COMB * comb_energy).T.reshape(groups, -1),
-        means=means,
+        means=last.sum(axis=0).reshape(groups, count) / length,
+        slip_pu=slip_pu,
         leakage_pu=np.minimum(_LEAKAGE_PER_SLIP_CUBED * slips * slips * slips, _LARGEST_LEAKAGE_PU),
     )

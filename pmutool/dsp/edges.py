@@ -39,6 +39,11 @@ _MEDIAN_OVER_QUARTILE = 8.0
 _NOISE_FLOOR_CAP, _MODULATION_PU = 2.0, 0.02
 # These shares of a pulse's energy may return as an echo, one cycle later and up to four.
 _FIRST_ECHO_SHARE, _LATE_ECHO_SHARE = 0.03, 0.003
+# After a large step, late echoes and modulation count in full only at a slip of 1 % or more, and
+# shrink with its square. The far end's breaker can then be seen, which makes a step of about 1 %.
+_LARGE_STEP_PU, _FULL_SLIP_PU, _LEAST_ALLOWANCE = 0.05, 0.01, 0.02
+# Modulation never rises this far above its own lower quartile, so what does is a step.
+_STEP_OVER_QUARTILE = 50.0
 # A pulse begins and ends where its energy passes these shares of the peak.
 _ONSET_SHARE, _END_SHARE = 2e-5, 0.2
 _LONGEST_CYCLES = 3
@@ -119,13 +124,12 @@ class _Detector:
     ) -> None:
         self._length, half = round(samples_per_cycle), round(samples_per_cycle / 2)
         self._half, self._pulse = half, pulse_length(samples_per_cycle)
-        self._energy, means, leakage_pu = found
+        self._energy = found.least
         # Each row starts with NaN for longer than the mean reaches, so the rows do not mix.
         recent = np.convolve(self._energy.ravel(), np.ones(half) / half)[: 1 - half]
         self._recent = recent.reshape(self._energy.shape)
         ratio = _THRESHOLD_RATIO + _THRESHOLD_RATIO_PER_VALUE / (channels * half)
-        leakage = (leakage_pu**2 * power)[..., None]
-        thresholds = (self._thresholds(means, power[..., None], ratio) + leakage).ravel()
+        thresholds = self._thresholds(found, power[..., None], ratio).ravel()
 
         above = recent > thresholds
         pickups = np.nonzero(above[1:] & ~above[:-1])[0] + 1
@@ -135,27 +139,32 @@ class _Detector:
         self.group, self._at = np.divmod(pickups, self._energy.shape[1])
         self._threshold, self._power = thresholds[pickups], power.ravel()[pickups // self._length]
 
-    def _thresholds(self, means: Floats, power: Floats, ratio: float) -> Floats:
-        half, length, (groups, count) = self._half, self._length, means.shape
+    def _thresholds(self, found: CycleDifference, power: Floats, ratio: float) -> Floats:
+        half, length, (groups, count) = self._half, self._length, found.means.shape
+        slip_pu, leakage = found.slip_pu[..., None], found.leakage_pu[..., None] ** 2 * power
         padded = np.concatenate([np.full((groups, 4 * length), np.nan), self._recent], axis=1)
         before, cycle_ago = (
             padded[:, 4 * length - lag : -lag].reshape(groups, count, -1) for lag in (half, length)
         )
-        lowest, quartile, median = quantiles(neighbourhoods(means), 0, 0.25, 0.5)
-        usual = np.minimum(median, _MEDIAN_OVER_QUARTILE * quartile)
-        # A tone that repeats after two cycles is absent from `before`, but is in each frame's mean.
-        cap = _NOISE_FLOOR_CAP * before + (_MODULATION_PU**2 * power + lowest / (2 * ratio))
-        noise_floor = np.fmax(before, np.fmin(usual, cap))
-
         peaks = np.fmax(padded[:, half - 1 :: length], padded[:, length - 1 :: length])
         recent_peak = np.fmax.reduce([peaks[:, lag : lag + count, None] for lag in range(3)])
-        echo = np.fmax(_FIRST_ECHO_SHARE * cycle_ago, _LATE_ECHO_SHARE * recent_peak)
+        lowest, quartile, median = quantiles(neighbourhoods(found.means), 0, 0.25, 0.5)
+        after_step = recent_peak > _LARGE_STEP_PU**2 * power + _STEP_OVER_QUARTILE * quartile
+        allowance = np.minimum(np.maximum((slip_pu / _FULL_SLIP_PU) ** 2, _LEAST_ALLOWANCE), 1)
+        allowance = np.where(after_step, allowance, 1)
+        modulation = allowance * _MODULATION_PU**2 * power
+        usual = np.minimum(median, _MEDIAN_OVER_QUARTILE * quartile)
+        # A tone that repeats after two cycles is absent from `before`, but is in each frame's mean.
+        cap = _NOISE_FLOOR_CAP * before + (modulation + lowest / (2 * ratio))
+        noise_floor = np.fmax(before, np.fmin(usual, cap))
+
+        echo = np.fmax(_FIRST_ECHO_SHARE * cycle_ago, allowance * _LATE_ECHO_SHARE * recent_peak)
         # The first frames are compared with later ones, so there an echo comes before its pulse.
         later = np.fmax.reduce(self._recent[:, 2 * length : 5 * length], axis=1, keepdims=True)
         early = echo.reshape(groups, -1)[:, : 2 * length + half]
         np.fmax(early, _FIRST_ECHO_SHARE * later, out=early)
         step = np.where(np.isnan(before), _SMALLEST_FIRST_STEP_PU**2, _SMALLEST_STEP_PU**2) * power
-        thresholds: Floats = np.fmax(ratio * noise_floor, echo) + step
+        thresholds: Floats = np.fmax(ratio * noise_floor, echo) + step + leakage
         return thresholds
 
     def _around(self, values: Floats, offsets: Integers) -> Floats:

@@ -58,6 +58,8 @@ class Estimates:
     rocof_hz_per_s: Floats | None = None
     """Given by the methods that set `gives_rocof`."""
     frequency_std_hz: Floats | None = None
+    rocof_std_hz_per_s: Floats | None = None
+    """None leaves it to the shared check against the samples."""
     quality: Integers | None = None
     """The flags that only the method can know, for the frequency and the phasors alike."""
     frequency_quality: Integers | None = None
@@ -88,6 +90,8 @@ class Estimator(ABC, Generic[Own]):
     """`joint_groups` and `unsupported_reason` are told the record's buses."""
     own_name: ClassVar[str | None] = None
     """What the tables call a user's method, which may be asked for by its file."""
+    batches_groups: ClassVar[bool] = False
+    """One estimator takes all groups, for speed alone: no group changes another's values."""
 
     def __init__(self, setup: Setup, parameters: Own) -> None:
         self.setup = setup

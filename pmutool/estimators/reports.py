@@ -12,8 +12,9 @@ from pmutool.channels.groups import Group
 from pmutool.dsp.phasors import FREQUENCY_RANGE_PU, phasor_filter
 from pmutool.dsp.windows import touches
 from pmutool.estimators.base import Estimates, Estimator
+from pmutool.estimators.rocof import LARGEST_STD_HZ_PER_S, rocof_std
 from pmutool.measure.blocks import Block
-from pmutool.quality import OFF_GRID_PU, Quality
+from pmutool.quality import DOUBTS, OFF_GRID_PU, Quality
 
 # Positions closer than this many decimals of a sample are estimated once.
 _POSITION_DECIMALS = 6
@@ -26,7 +27,9 @@ class Reports:
     group: Group
     time_s: Floats
     frequency_hz: Floats
-    rocof_hz_per_s: Floats
+    own_rocof_hz_per_s: Floats
+    """As the method gives it, however uncertain."""
+    rocof_std_hz_per_s: Floats
     frequency_std_hz: Floats | None
     frequency_quality: Integers
     phasors: Complexes
@@ -39,6 +42,13 @@ class Reports:
     def quality(self) -> Integers:
         """The flags of the frequency and the phasors together."""
         return self.frequency_quality | self.phasor_quality
+
+    @property
+    def rocof_hz_per_s(self) -> Floats:
+        """The ROCOF, with NaN where the row is unflagged and yet it may be far off."""
+        certain = self.rocof_std_hz_per_s <= LARGEST_STD_HZ_PER_S
+        flagged = self.frequency_quality & DOUBTS != 0
+        return np.where(certain | flagged, self.own_rocof_hz_per_s, np.nan)
 
     @cached_property
     def sequences(self) -> Complexes:
@@ -165,11 +175,13 @@ def _report(
         return np.where(known, np.nan if values is None else values, np.nan)
 
     std_hz = None if estimates.frequency_std_hz is None else if_known(estimates.frequency_std_hz)
+    rocof = if_known(estimates.rocof_hz_per_s)
     return Reports(
         group=group,
         time_s=time_s,
         frequency_hz=if_known(estimates.frequency_hz),
-        rocof_hz_per_s=if_known(estimates.rocof_hz_per_s),
+        own_rocof_hz_per_s=rocof,
+        rocof_std_hz_per_s=rocof_std(block, positions, rocof, estimates.rocof_std_hz_per_s),
         frequency_std_hz=std_hz,
         frequency_quality=_joined(quality, estimates.frequency_quality),
         phasors=phasors * shift,

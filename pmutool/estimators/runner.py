@@ -11,6 +11,7 @@ from pmutool.channels.stretches import Stretch
 from pmutool.dsp.edges import EDGE_REACH_CYCLES
 from pmutool.errors import NothingToAnalyseError, RecordError
 from pmutool.estimators.base import Estimator, Setup
+from pmutool.estimators.off_grid import flag_off_grid
 from pmutool.estimators.reports import Reports, make_reports
 from pmutool.estimators.settings import EstimateSettings
 from pmutool.kcl.zone import Zone
@@ -53,12 +54,10 @@ class Plan:
         settings, nominal_hz = self.settings, self.measured.nominal_hz
         rate_hz = float(nominal_hz if settings.rate == "sample" else settings.rate or nominal_hz)
         common = (stretch.rate_hz, nominal_hz, rate_hz, settings.performance_class)
-        return [
-            settings.estimator(Setup(groups, *common), settings.parameters)
-            for groups in self.joint_groups
-        ]
+        sets = [tuple(self.groups)] if settings.estimator.batches_groups else self.joint_groups
+        return [settings.estimator(Setup(groups, *common), settings.parameters) for groups in sets]
 
-    def _run(self, stretch: Stretch) -> Iterator[tuple[range, list[Reports]]]:
+    def _run(self, stretch: Stretch) -> Iterator[tuple[range, Sequence[Reports]]]:
         measured, estimators = self.measured, self.estimators(stretch)
         samples_per_cycle = stretch.rate_hz / measured.nominal_hz
         reach = max(map(_reach, estimators)) + EDGE_REACH_CYCLES * samples_per_cycle
@@ -77,9 +76,11 @@ class Plan:
             all_times_s = measured.report_times_s(stretch, own, rate_hz)
             for start in range(0, all_times_s.size, batch):
                 time_s = all_times_s[start : start + batch]
+                reports: list[Reports] = []
                 for estimator in estimators:
                     joint = [by_name[group.name] for group in estimator.setup.groups]
-                    yield own, make_reports(estimator, joint, time_s, measured.clock_offset_s)
+                    reports += make_reports(estimator, joint, time_s, measured.clock_offset_s)
+                yield own, flag_off_grid(reports)
 
 
 def _reach(estimator: Estimator[Any]) -> float:

@@ -93,6 +93,7 @@ def _frequency(reports: Reports) -> Mapping[str, Values]:
         "frequency_std_hz": reports.frequency_std_hz,
         "noncircularity": index,
         "quality": reports.frequency_quality,
+        "rocof_std_hz_per_s": reports.rocof_std_hz_per_s,
     }
 
 

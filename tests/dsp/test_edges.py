@@ -68,6 +68,15 @@ def test_every_stage_of_an_evolving_fault():
     assert_found(noisy(levels[np.searchsorted(steps, t)].T * np.cos(angles_of(t)), 60), 80, steps)
 
 
+@pytest.mark.parametrize("after", [2.8, 3.3, 3.9])
+def test_a_small_step_in_a_deep_fault(after):
+    # The far end's breaker opens, and changes the voltage by 2 %.
+    t, steps = cycles_of(25, 64), [10.1, 10.1 + after, 16.3]
+    levels = np.array([[1, 1, 1], [0.4, 0.4, 1], [0.38, 0.42, 1], [1, 1, 1]])
+    waves = levels[np.searchsorted(steps, t)].T * np.cos(angles_of(1.001 * t))
+    assert_found(noisy(waves, 60), 64, steps, widest=0.75)
+
+
 @pytest.mark.parametrize("apart", [2, 3])
 def test_equal_steps_whole_cycles_apart(apart):
     t = cycles_of(25, 64)

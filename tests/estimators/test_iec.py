@@ -46,7 +46,7 @@ def test_every_sample_follows_the_standards_formulas(method, window):
 
     assert_allclose(reports.phasors[:, i], phasors[:, i] / gain, rtol=1e-9)
     assert_allclose(reports.frequency_hz[i], 50 + deviation_hz, atol=1e-9)
-    assert_allclose(reports.rocof_hz_per_s[i], rocof, atol=1e-6)
+    assert_allclose(reports.own_rocof_hz_per_s[i], rocof, atol=1e-6)
 
 
 @pytest.mark.parametrize(("method", "tve"), [("iec-p", 3e-4), ("iec-m", 2e-3)])

@@ -6,7 +6,15 @@ import numpy as np
 import pytest
 
 import pmutool
-from benchmarks.robust import EDGE_CYCLES, errors_of, offset_faults, pooled, sags, steady_noise
+from benchmarks.robust import (
+    EDGE_CYCLES,
+    circuit_errors,
+    errors_of,
+    offset_faults,
+    pooled,
+    sags,
+    steady_noise,
+)
 from pmutool import record as record_module
 from pmutool.compliance import Conditions, run_compliance
 from pmutool.estimators.settings import EstimateSettings
@@ -25,6 +33,7 @@ from pmutool.synth import (
     synthesize,
     truth_at,
 )
+from tests.signals import record_of
 
 SAG = Event(0.303, (Sag("C", 0.5, "b", phase_jump_deg=-15, duration_s=0.113),))
 GRID = Scenario(
@@ -175,6 +184,59 @@ def test_the_swing_of_a_motor_after_a_fault_is_not_taken_for_the_frequency(swing
     assert not table.quality[table.time_s > 0.85].any()
 
 
+def test_line_faults_leave_no_unflagged_frequency_10_mhz_off():
+    errors = circuit_errors(range(70))
+    valid = ~errors["flagged"]
+    assert np.abs(errors["frequency_hz"][valid]).max() < 0.01
+    assert np.nanmax(np.abs(errors["rocof_hz_per_s"][valid])) < 1
+    assert valid[errors["in_fault"]].mean() > 0.85
+
+
+@pytest.mark.parametrize("time_constant_s", [0.01, 0.03])
+def test_a_dc_offset_in_a_faulted_voltage_is_fitted(time_constant_s):
+    time_s = np.arange(2000) / 4000
+    faulted, since_s = (time_s >= 0.203) & (time_s < 0.275), np.abs(time_s - 0.203)
+    offset = 0.1 * np.exp(-since_s / time_constant_s) * np.array([[1], [-0.8], [-0.2]])
+    waves = np.cos(2 * np.pi * (49.9 * time_s - np.arange(3)[:, None] / 3))
+    samples = np.where(faulted, 0.6 * waves + offset, waves)
+    samples += np.random.default_rng(0).normal(0, 5e-4, samples.shape)
+    record = record_of(dict(zip(("va", "vb", "vc"), samples, strict=True)), 4000)
+    table = pmutool.estimate(record)["frequency"].to_pandas()
+    assert not table.quality.any()
+    assert (table.frequency_hz - 49.9).abs().max() < 0.005
+
+
+@pytest.mark.parametrize("firing_deg", [50, 90, 130])
+@pytest.mark.parametrize(("rate_hz", "frequency_hz"), [(2400, 50.08), (4000, 49.93)])
+def test_a_dimmer_sampled_without_a_filter_is_right_or_flagged(firing_deg, rate_hz, frequency_hz):
+    # The cut falls on whole samples, so the fundamental of the samples slips against the grid.
+    angle = 2 * np.pi * frequency_hz * np.arange(rate_hz) / rate_hz
+    current = np.sin(angle) * (angle % np.pi > np.radians(firing_deg))
+    record = record_of({"i": current}, rate_hz, nominal_hz=50)
+    table = pmutool.estimate(record)["frequency"].to_pandas()
+    wrong = (table.frequency_hz - frequency_hz).abs() > np.fmin(4 * table.frequency_std_hz, 0.05)
+    assert table.frequency_hz.notna().mean() > 0.5
+    assert table.quality[wrong].all()
+
+
+def test_a_group_gets_the_same_values_alone_as_beside_others():
+    feeders = (Feeder("f1", noise_a=8.0), Feeder("f2"))
+    made = synthesize(replace(GRID, feeders=feeders, events=(replace(SAG, location="f1"),)))
+    channels = dict(zip((channel.name for channel in made.channels), made.analog(), strict=True))
+
+    def table(prefix):
+        own = {name: row for name, row in channels.items() if name.startswith(prefix)}
+        record = record_of(own, GRID.sample_rate_hz, nominal_hz=50)
+        return pmutool.estimate(record)["frequency"].to_pandas()
+
+    together = table("")
+    for prefix in ("bus", "f1", "f2"):
+        alone = table(prefix)
+        beside = together[together.group == alone.group[0]]
+        for column in ("quality", "frequency_hz", "frequency_std_hz", "rocof_std_hz_per_s"):
+            np.testing.assert_allclose(beside[column], alone[column], rtol=1e-6)
+
+
 def flags_of(scenario, **options):
     """Return the flags of the frequency and of the first phasor."""
     tables = pmutool.estimate(synthesize(scenario), **options)
@@ -267,7 +329,7 @@ def test_faults_and_ring_downs_do_not_depend_on_the_block_size(performance_class
     monkeypatch.setattr(record_module, "BLOCK_VALUES", 600)
     cut = table()
     assert cut.quality.tolist() == whole.quality.tolist()
-    for column in ("frequency_hz", "frequency_std_hz", "rocof_hz_per_s"):
+    for column in ("frequency_hz", "frequency_std_hz", "rocof_hz_per_s", "rocof_std_hz_per_s"):
         np.testing.assert_allclose(cut[column], whole[column], rtol=1e-6, atol=1e-8)
 
 

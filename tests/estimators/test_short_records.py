@@ -90,7 +90,9 @@ def test_a_moved_window_is_flagged_where_a_steep_ramp_leaves_it_behind(method):
     assert error_hz[0] > 0.05
     assert error_hz[outcome.valid].max() < 0.03
     assert outcome.valid[outcome.between(0.05, 0.25)].all()
-    np.testing.assert_allclose(outcome.rocof_hz_per_s[outcome.valid], 3, atol=0.4)
+    given = outcome.valid & np.isfinite(outcome.rocof_hz_per_s)
+    assert given[outcome.between(0.05, 0.25)].all()
+    np.testing.assert_allclose(outcome.rocof_hz_per_s[given], 3, atol=0.4)
 
 
 def test_without_conditioning_no_window_is_moved():

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pmutool.arrays import Booleans, Floats, Integers
-from pmutool.estimators.robust.evaluation import STEEPEST_ROCOF_PU, FitValues
+from pmutool.estimators.robust.evaluation import PROVEN_STD_PU, STEEPEST_ROCOF_PU, FitValues
 from pmutool.quality import Quality
 
 # The limits are empirical, and hertz are for a 50 Hz grid.
@@ -20,6 +20,11 @@ _SIGNIFICANT_STDS = 3.0
 _SETTLED_PU = 0.01
 # Near an edge, a frequency that is 0.1 Hz from the last valid one is the transient's.
 _TRANSIENT_JUMP_PU = 2e-3
+# Near an edge, a voltage's frequency must be good to 10 mHz, also at 60 Hz. Either a steady fit
+# proves that, with a fifth of it as its standard deviation, or it agrees with the last proven one.
+_AGREEMENT_PU = 1.2e-4
+# In a noisy record the agreement is this many of the earlier frequency's standard deviations.
+_AGREEMENT_STDS = 6.0
 # A ring-down lies 0.5 Hz from it. The sag analysis asks for 3 %, because it reads the frequency
 # roughly from 1.5 cycles and declares a line dead. Here a fit's standard deviation is allowed for.
 _RING_JUMP_PU = 0.01
@@ -35,18 +40,25 @@ class _Report(NamedTuple):
     std_pu: float = 0.0
     slope_pu: float = 0.0
     """The size of the ROCOF, less three standard deviations."""
+    drift_pu: float = 0.0
+    """The size of the ROCOF plus three standard deviations, or 0 if the fit is not curved."""
     magnitude: float = 0.0
     valid: bool = False
     near_edge: bool = False
     unsettled: bool = False
     decaying: bool = False
     """It lies just after an edge, and its magnitude is falling."""
+    unproven: bool = False
+    """It is a voltage's, near an edge, and its own fit does not prove it."""
 
 
 class Continuity:
     """Follows one group through its reports, which must come in time order."""
 
-    def __init__(self) -> None:
+    def __init__(self, is_voltage: bool) -> None:
+        self._is_voltage = is_voltage
+        self._proven: _Report | None = None
+        """The last valid report that lay away from edges, or was very certain."""
         self._grid = _Report()
         """The last report that was valid and settled; at first, the nominal frequency."""
         self._ring_magnitude, self._ring_until = 0.0, -math.inf
@@ -54,14 +66,20 @@ class Continuity:
     def flags(
         self, values: FitValues, cycles: Floats, valid: Booleans, near: Booleans, after: Booleans
     ) -> Integers:
-        """Return the flags of reports at times in `cycles`, some `near` or just `after` an edge."""
+        """Return two rows: the flags of whole reports, and those of their frequencies alone.
+
+        The reports are at times in `cycles`, and some lie `near` an edge or just `after` one.
+        """
         rocof_pu, growth_pu = np.abs(values.rocof_pu), values.growth_pu
         unsettled = (rocof_pu > STEEPEST_ROCOF_PU) | (np.abs(growth_pu) > _SETTLED_PU)
         decaying = after & (growth_pu < -_SLOWEST_DECAY_PU)
-        slope_pu = np.fmax(rocof_pu - _SIGNIFICANT_STDS * values.rocof_std_pu, 0)
+        margin_pu = _SIGNIFICANT_STDS * values.rocof_std_pu
+        slope_pu = np.fmax(rocof_pu - margin_pu, 0)
+        drift_pu = np.where(values.curved, rocof_pu + margin_pu, 0)
+        unproven = near & valid & ~values.proven & self._is_voltage
         columns = (
-            *(cycles, values.frequency_pu, values.std_pu, slope_pu),
-            *(values.magnitude, valid, near, unsettled, decaying),
+            *(cycles, values.frequency_pu, values.std_pu, slope_pu, drift_pu),
+            *(values.magnitude, valid, near, unsettled, decaying, unproven),
         )
         # Away from edges and ring-downs, only the last valid report of a run is needed.
         watched = near | np.logical_or.accumulate(decaying) | (cycles < self._ring_until)
@@ -69,9 +87,21 @@ class Continuity:
         watched[usable[np.append(watched[usable[1:]], True)[: usable.size]]] = True
         rows = np.nonzero(watched)[0]
         reports = zip(*(column[rows].tolist() for column in columns), strict=True)
-        quality = np.zeros(cycles.size, np.int64)
-        quality[rows] = np.fromiter(map(self._step, map(_Report._make, reports)), np.int64)
-        return quality
+        quality = np.zeros((cycles.size, 2), np.int64)
+        if rows.size:
+            quality[rows] = [self._both_flags(_Report(*report)) for report in reports]
+        return quality.T
+
+    def _both_flags(self, report: _Report) -> tuple[int, int]:
+        flags, proven = self._step(report), self._proven
+        if report.unproven and proven:
+            agreement_pu = max(_AGREEMENT_PU, _AGREEMENT_STDS * proven.std_pu)
+            agreement_pu += proven.drift_pu * (report.cycles - proven.cycles)
+            agrees = abs(report.frequency_pu - proven.frequency_pu) <= agreement_pu
+            return flags, 0 if agrees else Quality.TRANSIENT
+        if report is self._grid and (not report.near_edge or report.std_pu < PROVEN_STD_PU / 2):
+            self._proven = report
+        return flags, 0
 
     def _step(self, report: _Report) -> int:
         grid, valid = self._grid, report.valid

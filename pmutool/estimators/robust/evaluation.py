@@ -7,11 +7,13 @@ from numpy.typing import NDArray
 
 from pmutool.arrays import Booleans, Complexes, Floats, Integers
 from pmutool.dsp.windows import Sample
-from pmutool.estimators.robust.design import CUBIC_CYCLES, SHORTEST_CYCLES
-from pmutool.estimators.robust.fit import Fits
+from pmutool.estimators.robust.design import CUBIC_CYCLES, LONG_CYCLES, SHORTEST_CYCLES
+from pmutool.estimators.robust.fit import Fits, Placed
 
 STEEPEST_ROCOF_PU = 6e-4
 """1.5 Hz/s at 50 Hz. A grid's frequency seldom moves faster."""
+PROVEN_STD_PU = 3.3e-5
+"""2 mHz at 60 Hz. A steady fit that is this certain is good to 10 mHz."""
 
 # These are the significance levels of the F test. A false curve costs most at a window's end, so
 # a curve is followed only at the first. At the second it adds to the standard deviation.
@@ -19,6 +21,11 @@ _FOLLOWED_CURVE, _POSSIBLE_CURVE = 1e-6, 0.01
 # The spread between phases counts where it is over 3 times the variance that noise explains.
 # A neutral shift turns the phases opposite ways, so only a share of it counts. Both are empirical.
 _SPREAD_RATIO, _SPREAD_SHARE = 3.0, 0.25
+# A window is unsteady at this significance of its curve, or at this ratio of its spread.
+_UNSTEADY_CURVE, _UNSTEADY_SPREAD_RATIO = 1e-3, 6.0
+# An interharmonic ripples the ROCOF, and shows in the phasor's third derivative. At 10 Hz from the
+# fundamental that is 2.5 times the ripple's peak, so this share of it is a third of the peak.
+_RIPPLE_SHARE = 0.13
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,8 +45,19 @@ class FitValues:
     """The magnitude's relative change in a cycle."""
     poor_fit: Booleans
     """The residual is well above the group's usual noise."""
+    curved: Booleans
+    """The F test has shown a curve or a cubic."""
+    unsteady: Booleans
+    """The fit is poor or curved, the phases differ, or the window is too short to show these."""
     span: Integers
-    """The first and the last sample of the window."""
+    """The window's start and stop, in decimated samples."""
+
+    @property
+    def proven(self) -> Booleans:
+        return ~self.unsteady & (self.std_pu <= PROVEN_STD_PU)
+
+    def __getitem__(self, reports: slice) -> "FitValues":
+        return FitValues(*(column[..., reports] for column in vars(self).values()))
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +71,7 @@ class _Pooled:
     model: Integers
     """The lowest degree that the F test accepts: 0 is a line, 1 a parabola and 2 a cubic."""
     maybe_cubic: Booleans
+    unsteady: Booleans
 
 
 def _squared(values: Complexes) -> Floats:
@@ -93,7 +112,11 @@ def _pool(fits: Fits) -> _Pooled:
     model = np.maximum(quadratic < _FOLLOWED_CURVE, 2 * (cubic < _FOLLOWED_CURVE))
     # In a short window with a poor fit, a curve comes from the transient, and is not followed.
     model[fits.poor_fit & (fits.cycles < CUBIC_CYCLES)] = 0
-    return _Pooled(polynomials, noise, _SPREAD_SHARE * spread, model, cubic < _POSSIBLE_CURVE)
+    unsteady = np.minimum(quadratic, cubic) < _UNSTEADY_CURVE
+    unsteady |= scatter > _UNSTEADY_SPREAD_RATIO * noise * covariance[1, 1, 0]
+    return _Pooled(
+        polynomials, noise, _SPREAD_SHARE * spread, model, cubic < _POSSIBLE_CURVE, unsteady
+    )
 
 
 def _chosen(values: NDArray[Sample], model: Integers, window: Integers) -> NDArray[Sample]:
@@ -122,9 +145,10 @@ def _noise_gain(covariance: Floats, *factors: Floats) -> Floats:
     return gain
 
 
-def evaluate(fits: Fits, window: Integers, positions: Floats) -> FitValues:
-    """Return the values at positions, where `window` is the index of the fit for each."""
-    pooled, t = _pool(fits), fits.window_time(window, positions)
+def evaluate(fits: Fits, placed: Placed) -> FitValues:
+    """Return the values at each report's position."""
+    pooled, window = _pool(fits), fits.window
+    t = (2 * (placed.position - placed.start) + 1) / placed.length - 1
     model, rows, ones = pooled.model[window], np.arange(t.size), np.ones(t.size)
     curved = np.maximum(model, 1)
     rates, curves = _log_derivatives(pooled.polynomials.take(window, axis=-1), t)
@@ -138,11 +162,17 @@ def evaluate(fits: Fits, window: Integers, positions: Floats) -> FitValues:
     unfollowed = np.minimum(
         np.abs(curved_rate.imag - rate.imag), STEEPEST_ROCOF_PU * radians * half_cycles * np.abs(t)
     )
-    unfollowed += pooled.maybe_cubic[window] * np.abs(rates[-1].imag - curved_rate.imag)
+    maybe_cubic = pooled.maybe_cubic[window]
+    unfollowed += maybe_cubic * np.abs(rates[-1].imag - curved_rate.imag)
     noise, covariance = pooled.noise[window], fits.covariance
     chosen = _chosen(covariance, model, window)
     variance = noise * _noise_gain(chosen, ones, 2 * t, 3 * t * t)
     curve_variance = noise * _noise_gain(_chosen(covariance, curved, window), 2 * ones, 6 * t)
+    curve = curves[curved, rows].imag
+    # A long window rejects interharmonics, so its third derivative is the signal's own.
+    ripple = (6 * _RIPPLE_SHARE) ** 2 * _squared(pooled.polynomials[3, -1])
+    ripple = (ripple * (fits.cycles <= LONG_CYCLES))[window]
+    curve_variance += maybe_cubic * ((curves[-1].imag - curve) ** 2 + ripple)
     return FitValues(
         phasors=envelopes * np.exp(1j * (radians * tuned_pu * t)),
         magnitude=np.abs(envelopes[: fits.conductors]).max(axis=0),
@@ -151,9 +181,11 @@ def evaluate(fits: Fits, window: Integers, positions: Floats) -> FitValues:
         ),
         frequency_pu=tuned_pu + rate.imag * per_radian,
         std_pu=np.sqrt(variance + pooled.spread[window] + unfollowed**2) * per_radian,
-        rocof_pu=curves[curved, rows].imag * per_radian / half_cycles,
+        rocof_pu=curve * per_radian / half_cycles,
         rocof_std_pu=np.sqrt(curve_variance) * per_radian / half_cycles,
         growth_pu=rate.real / half_cycles,
         poor_fit=fits.poor_fit[window],
-        span=fits.spans.take(window, axis=1),
+        curved=model > 0,
+        unsteady=(fits.poor_fit | pooled.unsteady | (fits.cycles < CUBIC_CYCLES))[window],
+        span=np.array([placed.start, placed.start + placed.length]),
     )

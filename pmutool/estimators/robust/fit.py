@@ -1,15 +1,16 @@
 """Fit windows of a group's samples, each with taps that are tuned to its own frequency."""
 
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import as_strided
 
 from pmutool.arrays import Booleans, Complexes, Floats, Integers
-from pmutool.channels.groups import Group
-from pmutool.dsp.decimation import Decimated
 from pmutool.dsp.frequency import phase_advances
 from pmutool.dsp.phasors import FREQUENCY_RANGE_PU
 from pmutool.dsp.windows import gather, hann
+from pmutool.estimators.robust.batch import Batch
 from pmutool.estimators.robust.design import (
     CUBIC_CYCLES,
     MODELS,
@@ -20,7 +21,6 @@ from pmutool.estimators.robust.design import (
 )
 
 # The limits are empirical. They must pass the standard's tests and benchmarks/robust.py.
-_ROUGH_SAMPLES_PER_CYCLE = 16
 # A window is detuned, and is fitted again, if it shows a frequency 0.7 tuning steps away.
 _TUNING_STEP_PU, _DETUNED_STEPS, _RETUNINGS = 0.005, 0.7, 3
 # The survey's noise makes up for the probes that a window of few samples lacks.
@@ -29,24 +29,38 @@ _FEWEST_PROBES = 4
 _POOR_FIT_RATIO = 5.0
 # A short window's model absorbs most of a transient, so the probes' excess is multiplied by this.
 _ABSORBED_RATIO = 8.0
-# No fit is better than the rounding of a 32-bit float.
-_ROUNDING_PU = 1e-7
 # This many values, gathered at a time, stay in the processor's cache.
-_CHUNK_VALUES = 1 << 16
+_CHUNK_VALUES = 1 << 17
+# At a report a cycle, the usual window spans this many reports.
+_INTERLEAVED = 4
 
 
-def _equal_sets(keys: Integers) -> list[Integers]:
+def _equal_sets(keys: Integers | Floats) -> list[Integers]:
     """Return the indices of each set of equal keys."""
-    return [np.nonzero(keys == key)[0] for key in set(keys.tolist())]
+    # Equal keys come in long runs, so the first of each run is enough to list them all.
+    firsts = keys[1:][keys[1:] != keys[:-1]].tolist()
+    return [np.nonzero(keys == key)[0] for key in {keys[0], *firsts}]
 
 
 def _filtered(samples: Floats, starts: Integers, taps: Floats) -> Floats:
     """Return the product of each row's window at each start with the columns of `taps`."""
-    outputs = np.empty((len(samples), starts.size, taps.shape[1]))
-    chunk = max(_CHUNK_VALUES // (len(samples) * len(taps)), 4)
+    (rows, size), (length, columns) = samples.shape, taps.shape
+    outputs = np.empty((rows, starts.size, columns))
+    chunk = max(_CHUNK_VALUES // (rows * length * _INTERLEAVED), 1) * _INTERLEAVED
     for at in range(0, starts.size, chunk):
-        part = slice(at, at + chunk)
-        np.matmul(gather(samples, starts[part], len(taps)), taps, out=outputs[:, part])
+        own, into = starts[at : at + chunk], outputs[:, at : at + chunk]
+        first, span = int(own[0]), _INTERLEAVED * int(own[-1] - own[0]) // (chunk - 1)
+        in_place = own.size == chunk and length <= span and 0 <= first <= own[-1] <= size - length
+        if in_place and (_INTERLEAVED * (own[1:] - own[:-1]) == span).all():
+            # Every fourth of these evenly spaced windows is clear of the last, so none is copied.
+            row, sample = samples.strides
+            strides = (row, sample * span // _INTERLEAVED, sample * span, sample)
+            shape = (rows, _INTERLEAVED, chunk // _INTERLEAVED, length)
+            windows = as_strided(samples[:, first:], shape, strides)
+            interleaved = into.reshape(rows, -1, _INTERLEAVED, columns).swapaxes(1, 2)
+            np.matmul(windows, taps, out=interleaved)
+        else:
+            np.matmul(gather(samples, own, length), taps, out=into)
     return outputs
 
 
@@ -65,21 +79,19 @@ def _dfts(length: int, samples_per_cycle: float) -> tuple[Floats, float]:
     return np.sqrt(2) * taps.view(np.float64), hop / samples_per_cycle
 
 
-def _rough_pu(group: Group, decimated: Decimated, starts: Integers, lengths: Integers) -> Floats:
+def _rough_pu(batch: Batch, starts: Integers, lengths: Integers, floor: Floats) -> Floats:
     """Return each window's rough frequency from its phase advance, or 1 where the group is dead."""
-    samples, cycle = decimated.samples[: len(group.conductors)], decimated.samples_per_cycle
-    few = Decimated.of(samples, decimated.first, cycle, _ROUGH_SAMPLES_PER_CYCLE)
-    rough_pu = np.ones(starts.size)
+    coarse, rough_pu = batch.coarse, np.ones(starts.size)
+    inside = -(-starts // coarse.step) - coarse.first
     for which in _equal_sets(lengths):
         length = int(lengths[which[0]])
-        if length < SHORTEST_CYCLES * cycle:
+        if length < SHORTEST_CYCLES * batch.grid.samples_per_cycle:
             continue
-        # This many decimated samples lie within the window, wherever it starts.
-        taps, hop_cycles = _dfts((length + 1) // few.step - 1, few.samples_per_cycle)
-        inside = -(-starts[which] // few.step) - few.first
-        phasors = _filtered(few.samples, inside, taps).view(np.complex128)
+        # This many coarse samples lie within the window, wherever it starts.
+        taps, hop_cycles = _dfts((length + 1) // coarse.step - 1, coarse.samples_per_cycle)
+        phasors = _filtered(coarse.samples, inside[which], taps).view(np.complex128)
         advance = phase_advances(phasors).sum(axis=1)
-        alive = np.abs(advance) > group.signal_floor**2 * (phasors.shape[2] - 1) / 2
+        alive = np.abs(advance) > floor[which] ** 2 * ((phasors.shape[2] - 1) / 2)
         rough_pu[which] += np.where(alive, np.angle(advance) / (2 * np.pi * hop_cycles), 0)
     return rough_pu
 
@@ -90,17 +102,36 @@ def _nearest_steps(frequency_pu: Floats) -> Integers:
     return steps
 
 
-class Fits:
-    """The fit of every member of a group in every window. Windows run along the last axis."""
+class Placed(NamedTuple):
+    """A window for each of some reports, in decimated samples."""
 
-    def __init__(
-        self, group: Group, decimated: Decimated, starts: Integers, lengths: Integers, needs: Needs
-    ) -> None:
-        self._group, self._decimated, self._needs = group, decimated, needs
-        self._starts, self._lengths = starts, lengths
-        members, count = len(group.members), starts.size
-        self.conductors = len(group.conductors)
-        self.cycles = lengths / decimated.samples_per_cycle
+    group: Integers
+    """The group's place in its batch."""
+    position: Floats
+    start: Integers
+    length: Integers
+    offset_pu: Floats
+    """The prior size of the DC offset."""
+
+
+class Fits:
+    """The fit of every member in every distinct window. Windows run along the last axis."""
+
+    def __init__(self, batch: Batch, placed: Placed, flat: bool) -> None:
+        self._batch, self._flat, self.conductors = batch, flat, batch.conductors
+        # Near an edge, neighbouring reports share a window.
+        starts, lengths = placed.start + batch.pitch * placed.group, placed.length
+        fresh = np.ones(starts.size, dtype=np.bool_)
+        fresh[1:] = (starts[1:] != starts[:-1]) | (lengths[1:] != lengths[:-1])
+        fresh[1:] |= placed.offset_pu[1:] != placed.offset_pu[:-1]
+        self.window: Integers = fresh.cumsum() - 1
+        """The index of each report's window."""
+        self._starts, self._lengths = starts[fresh], lengths[fresh]
+        self._offsets_pu, group = placed.offset_pu[fresh], placed.group[fresh]
+        self._floor, self._usual_noise = batch.signal_floor[group], batch.usual_noise.take(group, 1)
+
+        members, count = len(batch.grid.samples), group.size
+        self.cycles = self._lengths / batch.grid.samples_per_cycle
         self.polynomials: Complexes = np.empty((TERMS, MODELS, members, count), np.complex128)
         self.covariance: Floats = np.empty((TERMS, TERMS, MODELS, count))
         """Of the terms' real or imaginary parts, in white noise of variance 1."""
@@ -108,13 +139,11 @@ class Fits:
         """The variance of white noise that is as strong near the fundamental as the residual."""
         self.probes: Integers = np.empty(count, dtype=np.int64)
         """The degrees of freedom of `noise`."""
-        self._usual_noise = np.array([[c.noise**2 / decimated.step] for c in group.conductors])
-        self._steps = _nearest_steps(_rough_pu(group, decimated, starts, lengths))
+        self._steps = _nearest_steps(_rough_pu(batch, self._starts, self._lengths, self._floor))
         self._fit(np.arange(count))
         self._retune()
 
-        resolution = max(each.resolution for each in group.conductors)
-        least = max(resolution**2 / (12 * decimated.step), (_ROUNDING_PU * group.level) ** 2)
+        least = batch.least_noise[group]
         excess = np.maximum(self.noise - _POOR_FIT_RATIO * np.maximum(self._usual_noise, least), 0)
         absorbed = _ABSORBED_RATIO * excess * (self.cycles < CUBIC_CYCLES)
         self.noise = np.maximum(self.noise, least) + absorbed
@@ -125,16 +154,6 @@ class Fits:
         """The ω of each window's model."""
         return 1 + _TUNING_STEP_PU * self._steps
 
-    @property
-    def spans(self) -> Integers:
-        """The first and the last sample of each window, as they were before decimation."""
-        step = self._decimated.step
-        return np.array([self._starts * step, (self._starts + self._lengths) * step - 1])
-
-    def window_time(self, window: Integers, positions: Floats) -> Floats:
-        """Return positions on the scale of their windows, which run from −1 to 1."""
-        return (2 * (positions - self._starts[window]) + 1) / self._lengths[window] - 1
-
     def _retune(self) -> None:
         for _ in range(_RETUNINGS):
             level, slope = self.polynomials[:2, 0, : self.conductors]
@@ -143,7 +162,7 @@ class Fits:
             off_pu = radians / (np.pi * self.cycles)
             detuned = np.abs(off_pu) > _DETUNED_STEPS * _TUNING_STEP_PU
             # A dead group, or a slope within two standard deviations of zero, is not retuned.
-            detuned &= power > self._group.signal_floor**2
+            detuned &= power > self._floor**2
             detuned &= power * radians**2 > 4 * self.noise.max(axis=0) * self.covariance[1, 1, 0]
             if not detuned.any():
                 return
@@ -151,14 +170,16 @@ class Fits:
             self._fit(np.flatnonzero(detuned))
 
     def _fit(self, chosen: Integers) -> None:
-        decimated = self._decimated
-        for same in _equal_sets((self._steps[chosen] << 32) + self._lengths[chosen]):
+        decimated = self._batch.joined
+        # Each of the three is too small to carry into the next.
+        keys = (self._steps << 32) + (self._lengths << 4) + self._offsets_pu
+        for same in _equal_sets(keys[chosen]):
             which = chosen[same]
             fit = design(
                 int(self._lengths[which[0]]),
                 decimated.samples_per_cycle,
                 1 + _TUNING_STEP_PU * int(self._steps[which[0]]),
-                self._needs,
+                Needs(float(self._offsets_pu[which[0]]), self._flat),
             )
             outputs = _filtered(decimated.samples, self._starts[which] - decimated.first, fit.taps)
             # A slice is several times quicker to write to, and most blocks need only one.
@@ -168,7 +189,8 @@ class Fits:
             self.polynomials[..., into] = terms.transpose(3, 2, 0, 1)
             self.covariance[..., into] = fit.covariance.T[..., None]
             probes = outputs[: self.conductors, :, 2 * TERMS :]
-            lacking = max(_FEWEST_PROBES - fit.probes, 0)
-            energy = np.einsum("cwk,cwk->cw", probes, probes) + lacking * self._usual_noise
+            energy = np.einsum("cwk,cwk->cw", probes, probes)
+            if lacking := max(_FEWEST_PROBES - fit.probes, 0):
+                energy += lacking * self._usual_noise[:, into]
             self.noise[:, into] = energy / (fit.probes + lacking)
             self.probes[into] = fit.probes + lacking

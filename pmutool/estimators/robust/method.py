@@ -1,30 +1,26 @@
 """The default method."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from pmutool.arrays import Booleans, Floats, Integers
-from pmutool.dsp.decimation import Decimated
-from pmutool.dsp.edges import merged
 from pmutool.dsp.windows import touches
-from pmutool.estimators.base import About, Estimates, GroupEstimator, Setup
+from pmutool.estimators.base import About, Estimates, Estimator, Setup
 from pmutool.estimators.parameters import Parameters, parameter
+from pmutool.estimators.robust.batch import Batch
+from pmutool.estimators.robust.choice import best_values, noisy_cycles
 from pmutool.estimators.robust.continuity import Continuity
-from pmutool.estimators.robust.design import SHORTEST_CYCLES, Needs
-from pmutool.estimators.robust.evaluation import FitValues, evaluate
-from pmutool.estimators.robust.fit import Fits
-from pmutool.estimators.robust.placement import (
-    LONGEST_SLIDING_CYCLES,
-    USUAL_CYCLES,
-    place,
-    sliding_cycles,
-)
-from pmutool.measure.blocks import Block
+from pmutool.estimators.robust.design import SHORTEST_CYCLES
+from pmutool.estimators.robust.evaluation import FitValues
+from pmutool.estimators.robust.placement import USUAL_CYCLES, sliding_cycles
+from pmutool.estimators.rocof import ROCOF_STDS
+from pmutool.measure.blocks import Block, batches
 from pmutool.quality import Quality
 
-# At this rate, no harmonic up to the 50th has an alias near the fundamental.
-_FEWEST_SAMPLES_PER_CYCLE = 64
+Span = tuple[Floats, Floats]
+
 # Class M must reject a tone half the report rate away, which takes this many report intervals.
 _CLASS_M_REPORTS = 11.0
 # IEC/IEEE 60255-118-1 asks for no narrower filter below 10 reports a second, and modulates to 5 Hz.
@@ -32,14 +28,13 @@ _SLOWEST_RATE_HZ, _FASTEST_MODULATION_HZ = 10.0, 5.0
 # The limits below are empirical, and hertz are for a 50 Hz grid.
 # A cubic follows no more periods of modulation than this in one window.
 _CUBIC_PERIODS = 1.35
-# A fault current may be fully offset. A voltage has only its transformer's transient.
-_OFFSET_PU = {"current": 2.0, "voltage": 0.002}
-# Where the standard deviation is over 20 mHz, a window 1.7 times as long is tried.
-_NOISY_STD_PU, _NOISY_GROWTH = 4e-4, 1.7
 # A ROCOF with a standard deviation over 5 Hz/s is not given.
 _LARGEST_ROCOF_STD_PU = 2e-3
 # A frequency is uncertain beyond 50 mHz. A current's angle also follows its load, so it has 35.
 _LARGEST_STD_PU = {"voltage": 1e-3, "current": 7e-4}
+# A load that changes turns the current by about this share of its relative growth. For a dimmer
+# whose firing angle moves around 90°, the share is tan 32°.
+_LOAD_TURN_SHARE = 0.6
 # A phasor is uncertain beyond the standard's 1 % vector error. A transient that also spoils the
 # frequency lies near the fundamental, where the residual shows only a part of it.
 _LARGEST_PHASOR_STD, _TRANSIENT_PHASOR_STD = 0.01, 0.005
@@ -66,19 +61,42 @@ def _phasor_flags(values: FitValues, uncertain: Booleans, on_edge: Booleans) -> 
     return flags
 
 
-def _span(values: FitValues, at: Floats, bridged: Booleans, cycle: float) -> tuple[Floats, Floats]:
+def _with_load_change(values: FitValues) -> Floats:
+    """Return a current's standard deviation, with the turn that a changing load may give it."""
+    # The growth in radians is as noisy as the frequency. Four standard deviations are left out.
+    excess = np.maximum((values.growth_pu / (2 * np.pi)) ** 2 - (4 * values.std_pu) ** 2, 0)
+    std_pu: Floats = np.sqrt(values.std_pu**2 + _LOAD_TURN_SHARE**2 * excess)
+    return std_pu
+
+
+def _far_sides(block: Block, positions: Floats) -> Floats:
+    """Return the sample beyond the far end of the edge in which each position lies."""
+    first, last = block.edges[block.edges[:, 1].searchsorted(positions)].T
+    far: Floats = np.where(2 * positions < first + last, last + 1.0, first - 1.0)
+    return far
+
+
+def _span(
+    block: Block, values: FitValues, step: int, at: Floats, on_edge: Booleans, far_pu: Floats
+) -> Span:
     """Return each window's first and last sample, widened to take in what should flag its report.
 
-    That is the edge or gap in which the report lies, and whatever leaves no room for a window.
-    An edge is `bridged`, and flags nothing, if both its sides have the same frequency.
+    That is the edge or gap in which the report lies, and whatever leaves no room for a window. An
+    edge flags nothing if it is a single step, and the frequency at its far side is the same.
     """
-    first, last = values.span
-    inner = np.where(bridged, first, at)
-    around = np.isnan(values.frequency_pu) * SHORTEST_CYCLES * cycle
-    return np.minimum(first, inner - around), np.maximum(last, inner + around)
+    first, stop = values.span * step
+    inner, cycle = at, block.samples_per_cycle
+    if far_pu.size:
+        rows, inner = np.nonzero(on_edge)[0], at.copy()
+        edges = block.edges[block.edges[:, 1].searchsorted(at[rows])]
+        is_step = edges[:, 1] - edges[:, 0] < _LONGEST_STEP_CYCLES * cycle
+        bridged = rows[is_step & (np.abs(far_pu - values.frequency_pu[rows]) < _SAME_PU)]
+        inner[bridged] = first[bridged]
+    around = np.isnan(values.frequency_pu) * (SHORTEST_CYCLES * cycle)
+    return np.minimum(first, inner - around), np.maximum(stop - 1, inner + around)
 
 
-class Robust(GroupEstimator[RobustParameters]):
+class Robust(Estimator[RobustParameters]):
     about = About(
         summary="Harmonic fit on windows that keep clear of a fault's edges",
         good_for="Faults, sags, fault currents, and any record of which little is known.",
@@ -86,23 +104,21 @@ class Robust(GroupEstimator[RobustParameters]):
     )
     defaults = RobustParameters()
     gives_rocof = True
+    batches_groups = True
 
     def __init__(self, setup: Setup, parameters: RobustParameters) -> None:
         super().__init__(setup, parameters)
-        quantity = setup.groups[0].quantity
         interval = max(setup.nominal_hz / max(setup.report_rate_hz, _SLOWEST_RATE_HZ), 1)
         shortest = _CLASS_M_REPORTS * interval if setup.performance_class == "M" else 0.0
         self._cycles = max(parameters.window_cycles, shortest)
-        grown = min(_NOISY_GROWTH * self._cycles, LONGEST_SLIDING_CYCLES)
-        self._noisy_cycles = max(self._cycles, grown)
         # Class M modulates at up to a fifth of the report rate.
         periods = min(0.2 / interval, _FASTEST_MODULATION_HZ / setup.nominal_hz) * shortest
-        self._needs = Needs(_OFFSET_PU[quantity], flat=periods > _CUBIC_PERIODS)
-        self._after_edge_cycles = _AFTER_EDGE_CYCLES[quantity]
+        self._flat = periods > _CUBIC_PERIODS
         # A ring-down is recognised in its first report, however slow the report rate.
         self._ring_start_cycles = max(_AFTER_EDGE_CYCLES["voltage"], interval)
-        self._largest_std_pu = _LARGEST_STD_PU[quantity]
-        self._continuity = Continuity()
+        self._continuity = {
+            group.name: Continuity(group.quantity == "voltage") for group in setup.groups
+        }
 
     @property
     def half_window(self) -> float:
@@ -111,73 +127,57 @@ class Robust(GroupEstimator[RobustParameters]):
     @property
     def look_ahead(self) -> float:
         """Just after an edge, the whole window lies ahead."""
-        cycles = max(self._cycles / 2, sliding_cycles(self._noisy_cycles)) + 0.5
+        cycles = max(self._cycles / 2, sliding_cycles(noisy_cycles(self._cycles))) + 0.5
         return cycles * self.setup.samples_per_cycle
 
     @property
     def reach(self) -> float:
-        back_cycles = max(self._after_edge_cycles, self._ring_start_cycles)
+        after_cycles = (_AFTER_EDGE_CYCLES[group.quantity] for group in self.setup.groups)
+        back_cycles = max(self._ring_start_cycles, *after_cycles)
         return max(self.look_ahead, back_cycles * self.setup.samples_per_cycle)
 
-    def estimate_group(self, block: Block, positions: Floats) -> Estimates:
-        cycle, nominal_hz = block.samples_per_cycle, self.setup.nominal_hz
-        decimated = Decimated.of(block.samples, block.first, cycle, _FEWEST_SAMPLES_PER_CYCLE)
-        values = self._best_values(block, decimated, positions)
-        near_edge, after_edge, on_edge = (
-            touches(positions - before * cycle, positions + after * cycle, block.edges)
-            for before, after in (
-                (self._after_edge_cycles, _BEFORE_EDGE_CYCLES),
-                (self._ring_start_cycles, 0),
-                (0, 0),
-            )
-        )
-        uncertain = values.std_pu > self._largest_std_pu
-        bridged = on_edge.copy()
-        if on_edge.any():
-            beyond_pu = self._beyond_edge_pu(block, decimated, positions[on_edge])
-            bridged[on_edge] = np.abs(beyond_pu - values.frequency_pu[on_edge]) < _SAME_PU
+    def estimate(self, blocks: Sequence[Block], positions: Floats) -> Sequence[Estimates]:
+        found = {}
+        for alike in batches(blocks):
+            on_edge = [touches(positions, positions, block.edges) for block in alike]
+            wanted = [
+                np.concatenate([positions, _far_sides(block, positions[on])])
+                for block, on in zip(alike, on_edge, strict=True)
+            ]
+            batch = Batch(alike)
+            fitted = best_values(batch, wanted, self._cycles, self._flat)
+            for block, on, values in zip(alike, on_edge, fitted, strict=True):
+                own, far_pu = values[: positions.size], values.frequency_pu[positions.size :]
+                span = _span(block, own, batch.grid.step, positions, on, far_pu)
+                found[block.group.name] = self._judged(block, own, positions, on, span)
+        return [found[block.group.name] for block in blocks]
+
+    def _judged(
+        self, block: Block, values: FitValues, positions: Floats, on_edge: Booleans, span: Span
+    ) -> Estimates:
+        """Return one group's values in hertz, with their flags."""
+        quantity = block.group.quantity
+        cycle, nominal_hz = block.samples_per_cycle, block.nominal_hz
+        since = positions - _AFTER_EDGE_CYCLES[quantity] * cycle
+        near_edge = touches(since, positions + _BEFORE_EDGE_CYCLES * cycle, block.edges)
+        after_edge = touches(positions - self._ring_start_cycles * cycle, positions, block.edges)
+        largest_pu = _LARGEST_STD_PU[quantity]
+        valid, uncertain = values.std_pu <= largest_pu, values.std_pu > largest_pu
+        std_pu = _with_load_change(values) if quantity == "current" else values.std_pu
+        continuity = self._continuity[block.group.name]
+        quality, jumps = continuity.flags(values, positions / cycle, valid, near_edge, after_edge)
         rocof_pu = np.where(values.rocof_std_pu < _LARGEST_ROCOF_STD_PU, values.rocof_pu, np.nan)
-        valid = values.std_pu <= self._largest_std_pu
+        # Near an edge or in a poor fit, the whole ROCOF may be a transient's.
+        transient_pu = (near_edge | values.poor_fit) * values.rocof_pu / ROCOF_STDS
+        rocof_std_pu = np.sqrt(values.rocof_std_pu**2 + transient_pu**2)
         return Estimates(
             frequency_hz=values.frequency_pu * nominal_hz,
             phasors=values.phasors,
             rocof_hz_per_s=rocof_pu * nominal_hz**2,
-            frequency_std_hz=values.std_pu * nominal_hz,
-            quality=self._continuity.flags(values, positions / cycle, valid, near_edge, after_edge),
-            frequency_quality=uncertain * int(Quality.POOR_FIT),
+            frequency_std_hz=std_pu * nominal_hz,
+            rocof_std_hz_per_s=rocof_std_pu * nominal_hz**2,
+            quality=quality,
+            frequency_quality=(std_pu > largest_pu) * int(Quality.POOR_FIT) | jumps,
             phasor_quality=_phasor_flags(values, uncertain, on_edge),
-            span=_span(values, positions, bridged, cycle),
+            span=span,
         )
-
-    def _beyond_edge_pu(self, block: Block, decimated: Decimated, positions: Floats) -> Floats:
-        """Return the frequency at the far end of each position's edge, or NaN if that is long."""
-        first, last = block.edges[np.searchsorted(block.edges[:, 1], positions)].T
-        far = np.where(2 * positions < first + last, last + 1.0, first - 1.0)
-        beyond_pu = self._fit_values(block, decimated, far, self._cycles).frequency_pu
-        is_step = last - first < _LONGEST_STEP_CYCLES * block.samples_per_cycle
-        return np.where(is_step, beyond_pu, np.nan)
-
-    def _best_values(self, block: Block, decimated: Decimated, positions: Floats) -> FitValues:
-        values = self._fit_values(block, decimated, positions, self._cycles)
-        alive = values.magnitude > block.group.signal_floor
-        noisy = np.flatnonzero((values.std_pu > _NOISY_STD_PU) & alive)
-        if noisy.size and self._noisy_cycles > self._cycles:
-            longer = self._fit_values(block, decimated, positions[noisy], self._noisy_cycles)
-            better = longer.std_pu < values.std_pu[noisy]
-            for name, column in vars(values).items():
-                column[..., noisy[better]] = getattr(longer, name)[..., better]
-        return values
-
-    def _fit_values(
-        self, block: Block, decimated: Decimated, positions: Floats, cycles: float
-    ) -> FitValues:
-        """Return the values of windows of up to `cycles` that keep clear of edges and gaps."""
-        at = decimated.from_original(positions)
-        gaps = block.gaps[: len(block.group.conductors)]
-        barriers = merged(np.vstack([block.edges, *gaps]) // decimated.step)
-        starts, lengths = place(at, barriers, decimated, cycles)
-        fresh = np.append(True, (starts[1:] != starts[:-1]) | (lengths[1:] != lengths[:-1]))
-        # Dead channels divide zero by zero, and come out as NaN.
-        with np.errstate(all="ignore"):
-            fits = Fits(block.group, decimated, starts[fresh], lengths[fresh], self._needs)
-            return evaluate(fits, np.cumsum(fresh) - 1, at)

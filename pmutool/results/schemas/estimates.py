@@ -18,12 +18,13 @@ FREQUENCY = Table(
         _TIME,
         _TIME_S,
         Column("frequency_hz", NUMBER, "The frequency of the fundamental"),
-        Column("rocof_hz_per_s", NUMBER, "Its rate of change"),
+        Column("rocof_hz_per_s", NUMBER, "Its rate of change; unflagged, good to 1 Hz/s or null"),
         Column("frequency_std_hz", NUMBER, "Its standard deviation, where the method gives one"),
         Column(
             "noncircularity", NUMBER, "0 for a balanced set, 1 for a line; null for one channel"
         ),
         QUALITY,
+        Column("rocof_std_hz_per_s", NUMBER, "The standard deviation of the rate of change"),
     ),
     time_from="time_s",
     commands=("estimate",),
