@@ -15,6 +15,7 @@ from pmutool.faults.phasors import fault_phasors
 from pmutool.faults.results import Fault, fault_type_of
 from pmutool.measure.prefault import prefault_frequency_hz
 from pmutool.record import Line
+from pmutool.wording import prefixed
 
 # The last pole has opened, and the phasors show it, this long after the fault current ends. A
 # restrike can hide that at the first time, and a fast reclosing at the second.
@@ -111,7 +112,8 @@ def _remarks(found: CurrentDisturbance, opened: Booleans) -> list[str]:
     if found.grew:
         remarks.append("the current had been growing for some cycles before")
     if found.range_a[1] > 1.2 * np.abs(found.state.currents).max():
-        remarks.append(f"the current reached {found.range_a[1]:.4g} {terminal.currents.group.unit}")
+        value, unit = prefixed(found.range_a[1], terminal.currents.group.unit, 3)
+        remarks.append(f"the current reached {value:g} {unit}")
     if found.restrike_s is not None:
         remarks.append(f"restrikes follow until {found.restrike_s:.3f} s")
     if found.pickup.ending == "gradual":

@@ -15,6 +15,7 @@ from pmutool.faults.series import TerminalSeries
 from pmutool.faults.terminal import Phases, Terminal
 from pmutool.faults.timing import clearing_s, inception_s
 from pmutool.measure.phasors import WINDOW_CYCLES
+from pmutool.measure.poles import OPEN_SHARE_OF_LOAD
 from pmutool.measure.waves import Wave, fit_wave
 
 _PREFAULT_CYCLES, _LONGEST_FIT_CYCLES = 3.0, 6.0
@@ -172,9 +173,9 @@ def _offset_change_a(currents: Phases, start_s: float, cycle_s: float) -> float:
         currents.samples(start_s + first * cycle_s, start_s + last * cycle_s).values
         for first, last in ((-1, 0), (0, 2))
     )
-    if not (before.size and during.size):
+    if not during.size:
         return 0.0
-    return float(np.linalg.norm(during.mean(axis=1) - before.mean(axis=1)))
+    return float(np.linalg.norm(during.mean(axis=1) - (before.mean(axis=1) if before.size else 0)))
 
 
 def _grew(series: TerminalSeries, pickup: Pickup) -> bool:
@@ -200,11 +201,18 @@ def _at(wave: Wave, time_s: float) -> Complexes:
 def _with_healthy_prefault(state: FaultState, terminal: Terminal) -> FaultState:
     """Replace the prefault voltages by a balanced set, where an open pole or a dead line closes.
 
-    Their change on closing would otherwise hide the fault's own.
+    Their change on closing would otherwise hide the fault's own. Nor does the voltage of a pole
+    that stays open say anything of a fault.
     """
     before, during = state.prefault_voltages, state.voltages
     if before is None or during is None:
         return state
+    sizes_a = np.maximum(np.abs(state.prefault_currents), np.abs(state.currents))
+    if (
+        terminal.cts == "three"
+        and (stays_open := sizes_a < OPEN_SHARE_OF_LOAD * state.load_a).any()
+    ):
+        return replace(state, prefault_voltages=np.where(stays_open, during, before))
     was_live = state.level_v > np.abs(during).max() / 2
     # The highest voltage in the record may be a swell.
     usual_v = max(float(np.abs(during).max()), terminal.highest_v / 1.15)
@@ -271,6 +279,9 @@ def _main_stage(
     level_a = excess(currents, load[:, None]).max(axis=0)
     alike = np.abs(np.diff(currents, axis=1)).max(axis=0) < _SAME_STAGE_PU * level_a[1:]
     stages = runs(alike).tolist()
+    # A generator's current decays from the start, and is largest in the first cycles.
+    if level_a.size > 2 and not alike[0] and _decays(level_a, stages[0][0] if stages else -1):
+        return inside[:2], None
     if len(stages) < 2:
         return inside[stages[0][0] : stages[0][1] + 2] if stages else inside[:0], None
 
@@ -292,6 +303,12 @@ def _main_stage(
         if rose or _has_spread(state, kind.phases, later, later_kind, kind):
             main, state, kind = stage, later, later_kind
     return inside[main[0] : main[1] + 2], first_kind
+
+
+def _decays(level_a: Floats, steady: int) -> bool:
+    """Tell whether the current falls in each reading, and by a fifth before it is `steady`."""
+    falls = np.diff(level_a[:4]).max() < 0 and level_a.max() == level_a[0]
+    return bool(falls and level_a[steady] < 0.8 * level_a[0] and level_a[2] > level_a[0] / 2)
 
 
 def _has_spread(

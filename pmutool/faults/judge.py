@@ -17,6 +17,8 @@ _INRUSH_SECOND_HARMONIC = 0.15
 _DEEP_DROP_PU, _NOTABLE_DROP_PU = 0.25, 0.07
 # A passive load's current changes by its voltage's share. A constant-power load's by twice that.
 _PASSIVE_RATIO = 3.0
+# A transmission source's X/R is above this. A load with its motors shows about 3 in a sag.
+_SOURCE_X_OVER_R = 5.0
 # No relay and breaker clear a fault sooner, and a switching transient is over by then.
 _SHORTEST_CYCLES = 1.2
 # Main protection clears within the first time, and backup protection within the second.
@@ -143,8 +145,22 @@ def _is_passive(found: CurrentDisturbance, around: Circumstances) -> bool:
     # A weak infeed follows the voltage too, but its breaker opens for the fault ahead of it.
     if around.direction == "forward" and around.opened:
         return False
+    if around.direction == "reverse" and _is_source(found):
+        return False
     most_pu = 1.5 if around.direction == "reverse" else 2.0
     return bool(follows and np.abs(state.currents).max() < most_pu * state.load_a)
+
+
+def _is_source(found: CurrentDisturbance) -> bool:
+    """Tell whether the change sees a source's reactance, unlike the load before it."""
+    state = found.state
+    assert state.voltage_change_pu is not None and state.prefault_voltages is not None
+    change = complex(np.vdot(state.current_change, state.voltage_change_pu))
+    load = complex(np.vdot(state.prefault_currents, state.prefault_voltages))
+    # Motors draw no residual current, and an earthed transformer does.
+    is_earthed = abs(state.current_change.sum()) > state.change_a / 2
+    least = _SOURCE_X_OVER_R / (2 if is_earthed else 1)
+    return change.imag > least * abs(change.real) and load.imag < 2 * abs(load.real)
 
 
 def _holds_still(found: CurrentDisturbance) -> bool:
@@ -199,6 +215,8 @@ def _judge_unbalanced(found: CurrentDisturbance, around: Circumstances) -> Judge
         return None
     if sagged and (large or state.drop_pu > 2 * _NOTABLE_DROP_PU):
         return Judgement(0.9)
+    if sagged and clean and found.range_a[1] > 1.5 * state.load_a and around.direction == "forward":
+        return Judgement(0.7, "it is not seen to be cleared, and may be an unbalanced load")
     if state.voltages is None and state.change_a > 4 * state.load_a > 0.04 * state.change_a:
         return Judgement(0.7, "it is not seen to be cleared, and may be an unbalanced load")
     return None
@@ -242,9 +260,9 @@ def _judge_under_way(found: CurrentDisturbance) -> Judgement | None:
     stands_out = phases.all() or sizes_a[phases].min() > 2 * sizes_a[~phases].max()
     if state.voltages is None:
         # An open pole leaves two large currents too, but next to nothing in its own phase.
-        is_fault = (
-            cleared and stands_out and not phases.all() and sizes_a.min() > 0.03 * sizes_a.max()
-        )
+        is_closed = sizes_a.min() > 0.03 * sizes_a.max()
+        is_offset = found.offset_a > 0.2 * sizes_a.max()
+        is_fault = (cleared or is_offset) and stands_out and not phases.all() and is_closed
         return Judgement(0.6, "or load with an open pole") if is_fault else None
     if not stands_out or state.drop_pu < 2 * _NOTABLE_DROP_PU:
         return None

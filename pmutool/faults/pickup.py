@@ -150,7 +150,11 @@ class PickupSearch:
             is_fed = shifted or abs(currents[sizes_v[:, 0].argmin(), 0]) > load_a[0] / 2
             suspect = is_fed and sizes_v.min(axis=0).max() < _SAGGED_PU * level_v
         no_load = np.zeros(3, np.complex128)
-        return self._pickup(None, 0, self._usual_slip_hz, no_load, healthy) if suspect else None
+        if not suspect:
+            return None
+        pickup = self._pickup(None, 0, self._usual_slip_hz, no_load, healthy)
+        # If a far larger current follows, the start was load, and the fault begins there.
+        return pickup if load_a[0] > self._load_a[: pickup.stop].max(initial=0.0) / 5 else None
 
     def _follow(self, baseline: int, first: int) -> Pickup | None:
         """Return the pickup that starts at a reading, unless it is a swing or a mere forerunner."""

@@ -12,7 +12,7 @@ from pmutool.measure.phasors import NOISE_SIGMAS, PhasorSeries
 
 # An open pole still shows induced current and crosstalk, and a line that is open at its far end
 # draws charging current. A pole counts as closed again only at twice this share of the load.
-_OPEN_SHARE_OF_LOAD = 0.08
+OPEN_SHARE_OF_LOAD = 0.08
 # A window shows no current once it lies wholly after the opening, and shows current as soon as
 # its leading end passes the closing. Its middle is this far behind each, on average.
 _OPENING_LAG_CYCLES, _CLOSING_LAG_CYCLES = 0.85, -0.2
@@ -66,7 +66,7 @@ def find_poles(group: Group, parts: Iterable[PhasorSeries], nominal_hz: float) -
         currents_a = np.abs(series.phasors[rows])
         if not floor_a:
             noise_a = noise_floor_a(group, series)
-            floor_a = max(noise_a, _OPEN_SHARE_OF_LOAD * _load_a(currents_a.max(axis=0), noise_a))
+            floor_a = max(noise_a, OPEN_SHARE_OF_LOAD * _load_a(currents_a.max(axis=0), noise_a))
         # Where samples are missing, the state stays as it was.
         known = np.isfinite(currents_a).all(axis=0)
         currents_a = currents_a[:, known]

@@ -17,7 +17,7 @@ Source = Literal["declared", "pre-event", "post-event", "estimated"]
 # RMS values within the standard's ±10 % of each other are one level.
 _SAME_LEVEL = 1.1
 # The prefault level is the median of a second, or of five cycles if a step comes in that second.
-_LEVEL_WINDOWS, _HELD_WINDOWS = 100, 9
+_LEVEL_WINDOWS, _HELD_WINDOWS, _NO_STEP_RATIO = 100, 9, 1.02
 # By judgement, a level is steady within this ratio, and a later one counts after three cycles.
 _STEADY_RATIO, _FEWEST_WINDOWS = 1.06, 5
 # The lowest phase over the highest is above the first with standing unbalance and VT errors, and
@@ -123,7 +123,8 @@ def _starting_level(rms: Floats) -> tuple[Floats, bool]:
     """Return the level at which the record starts, and whether it holds until a step ends it."""
     near = _near(rms[:, :_LEVEL_WINDOWS], rms[:, 0], _SAME_LEVEL)
     if near.all():
-        return _median(rms[:, :_LEVEL_WINDOWS]), True
+        first, usual = _median(rms[:, :_HELD_WINDOWS]), _median(rms[:, :_LEVEL_WINDOWS])
+        return usual if _near(first[:, None], usual, _NO_STEP_RATIO)[0] else first, True
     # The last two windows may already hold a part of the step.
     held = rms[:, : min(max(int(near.argmin()) - 2, 1), _HELD_WINDOWS)]
     totals = held.sum(axis=0)

@@ -15,7 +15,9 @@ _MOST_FAULTS = 6
 
 def show_faults(console: Console, rows: Sequence[Row]) -> None:
     faults = by_fault(rows)
-    heading(console, "Faults", counted(len(faults), "fault") if faults else "none in the currents")
+    heading(
+        console, "Faults", counted(len(faults), "fault") if faults else "none seen in the currents"
+    )
     name_group = len({row["group"] for row in rows}) > 1
     pairs: list[tuple[str, str | Text]] = []
     for main, *others in faults[:_MOST_FAULTS]:
