@@ -75,7 +75,7 @@ _NAMES: dict[Role, tuple[str, str]] = {
         r"<(?:fault|in|sotf|trip|start|sync\w*|ds|disconn\w*|isolator|earth\w*|q[bc]\d)>|刀|隔离",
     ),
     "pickup": (
-        r"<start(?:ed|[abcn]|l\d)?>|<pick(?:ed)? ?up>|<(?:pkp|strt)>|. pu>|<fault detect"
+        r"<start(?:ed|[abcn]|l\d)?>|<pick(?:ed)? ?up>|<(?:pkp|strt)>|. pu>|<fault detect|<50 ?dd>"
         rf"|{_PROTECTION_NODE}str>|<(?:arranque|partida|demarrage|avviamento|anr)>|anregung"
         rf"|<пуск>.*{_RUSSIAN_PROTECTION}|{_RUSSIAN_PROTECTION}.*<пуск>"
         r"|(?:保护|差动|距离|零序|过流|总|整组).{0,4}[启起]动",
@@ -85,6 +85,7 @@ _NAMES: dict[Role, tuple[str, str]] = {
         r"<(?:re)?trip(?:ped|ping|[abcn]|l\d)?>|<trp>|<tr ?(?:l[123]|3p|local|remote)>|^operate$"
         rf"|(?:{_FAULT_PROTECTION}).*<op(?:erated?)?>|{_PROTECTION_NODE}(?:op|operate|tr)>"
         r"|<(?:disparo|disp|desligamento|declenchement|decl|scatto|g aus|gerat aus)>|auslos"
+        r"|<gen(?:eral)? ?(?:aus|off)>|<off (?:cmd|command)>"
         r"|<aus ?(?:befehl|kom)|<отключение>|^откл$|<откл (?:эмо|выкл|вл>|от (?:рз|защит))"
         rf"|<(?:срабат\w*|работа)>.*{_RUSSIAN_PROTECTION}"
         r"|跳闸|[三永跟abc]跳|跳[abc]|(?:保护|差动|失灵|距离|零序|过流|速断|重瓦斯).{0,4}(?:动作|出口)",

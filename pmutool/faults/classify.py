@@ -7,7 +7,7 @@ fault. Each other choice of phases turns it by a multiple of 60°.
 
 import cmath
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -92,6 +92,8 @@ class FaultKind:
     remark: str | None = None
     neutral_shift: bool = False
     """It is a ground fault in a network that is unearthed, or earthed through an impedance."""
+    voltages_agree: bool = True
+    """False where the voltages show another fault than the currents, and so give no direction."""
 
     @property
     def width(self) -> tuple[int, bool]:
@@ -123,6 +125,26 @@ def shifted_phase(voltages: Complexes) -> FaultKind:
 
 def classify(state: FaultState, *, all_cts: bool, zero_voltage: bool) -> FaultKind:
     """Return the type. The flags say whether the residual current and voltage are measured."""
+    kind = _by_sequences(state, all_cts, zero_voltage)
+    if not all_cts or state.prefault_voltages is None or state.change_a < 3 * state.load_a:
+        return kind
+    positive, negative, zero = (SEQUENCES @ state.prefault_voltages).tolist()
+    carries = np.abs(state.current_change) > state.change_a / 4
+    if abs(zero) > abs(positive) / 2 and is_neutral_shift(0, negative / positive, zero / positive):
+        confidence, remark = 1.0, "the neutral was already shifted, as in a cross-country fault"
+    elif kind.neutral_shift and carries.sum() == 1 and (kind.phases != carries).any():
+        return replace(kind, phases=carries, confidence=0.7)
+    elif (kind.phases & ~carries).any() and not kind.neutral_shift:
+        confidence, remark = 0.7, "the voltages show other phases than the currents do"
+    else:
+        return kind
+    kind = _by_sequences(
+        FaultState(state.currents, state.prefault_currents, None, None), True, False
+    )
+    return FaultKind(kind.phases, kind.ground, confidence * kind.confidence, remark, False, False)
+
+
+def _by_sequences(state: FaultState, all_cts: bool, zero_voltage: bool) -> FaultKind:
     currents = SEQUENCES @ state.current_change
     change_pu = state.voltage_change_pu
     voltages = None if change_pu is None else SEQUENCES @ change_pu
@@ -167,7 +189,9 @@ def classify(state: FaultState, *, all_cts: bool, zero_voltage: bool) -> FaultKi
         remark = "the residual current is about what CT errors leave, so ground is uncertain"
         return FaultKind(~special, ground, min(confidence, 0.8), remark)
     if sector % 2:
-        return FaultKind(~special, ground, confidence if ground is not None else confidence / 2)
+        if ground is None:
+            return FaultKind(~special, None, confidence / 2, "nothing shows if it is to ground")
+        return FaultKind(~special, ground, confidence)
     if ground is not False:
         return FaultKind(special, True, confidence)
     # Without its zero sequence, a ground fault leaves at least a third of its phase's voltage.

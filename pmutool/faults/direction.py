@@ -31,22 +31,33 @@ def loop_weights(kind: FaultKind) -> Complexes:
     return np.roll([0, 1, -1], int(kind.phases.argmin())).astype(np.complex128)
 
 
-def polarising_current(state: FaultState, kind: FaultKind) -> complex:
-    """Return a current that is in phase with the current through the fault, free of load.
+def polarising_weights(state: FaultState, kind: FaultKind) -> Complexes:
+    """Return the weights of the phases' changes in a current in phase with the fault's.
 
     For one phase to ground it is the negative sequence, which does not depend on Z0.
     """
-    if kind.phases.sum() == 1:
-        return complex(3 * SEQUENCES[1] @ np.roll(state.current_change, -int(kind.phases.argmax())))
-    return complex(loop_weights(kind) @ state.current_change)
+    if kind.phases.sum() > 1:
+        return loop_weights(kind)
+    if _lacks_negative_sequence(state, kind):
+        return np.ones(3, np.complex128)
+    return np.asarray(np.roll(3 * SEQUENCES[1], int(kind.phases.argmax())))
+
+
+def _lacks_negative_sequence(state: FaultState, kind: FaultKind) -> bool:
+    """An earthed transformer with no source behind it feeds none, and nor do most inverters."""
+    positive_a, negative_a, zero_a = np.abs(SEQUENCES @ state.current_change).tolist()
+    return not kind.phases.all() and negative_a < max(zero_a / 4, positive_a / 10)
 
 
 def source_impedance_ohm(state: FaultState, kind: FaultKind) -> complex | None:
     """Return −ΔV/ΔI: the impedance behind the terminal if the fault is ahead."""
+    return _impedance_ohm(state, SEQUENCES[0 if kind.phases.all() else 1])
+
+
+def _impedance_ohm(state: FaultState, sequence: Complexes) -> complex | None:
     change_pu = state.voltage_change_pu
     if change_pu is None:
         return None
-    sequence = SEQUENCES[0 if kind.phases.all() else 1]
     voltage_pu, current = complex(sequence @ change_pu), complex(sequence @ state.current_change)
     if abs(voltage_pu) < _LEAST_CHANGE_PU or not current:
         return None
@@ -57,32 +68,18 @@ def find_direction(state: FaultState, kind: FaultKind) -> Direction | None:
     """Ask the source's impedance and the prefault voltage. If they disagree there is no answer."""
     if state.voltages is None or state.prefault_voltages is None:
         return None
-    if kind.neutral_shift:
-        return _ground_direction(state, state.voltages)
-    cosines = []
-    if source_ohm := source_impedance_ohm(state, kind):
-        cosines.append(math.cos(cmath.phase(source_ohm) - _SOURCE_ANGLE_RAD))
-    if kind.phases.any():
+    source_ohm, is_polarised = source_impedance_ohm(state, kind), bool(kind.phases.any())
+    if _lacks_negative_sequence(state, kind):
+        has_residual = abs(state.current_change.sum()) > state.change_a / 2
+        source_ohm = _impedance_ohm(state, SEQUENCES[2]) if has_residual else None
+        is_polarised = has_residual and kind.phases.sum() == 1
+    cosines = [math.cos(cmath.phase(source_ohm) - _SOURCE_ANGLE_RAD)] if source_ohm else []
+    if is_polarised:
         prefault_v = complex(loop_weights(kind) @ state.prefault_voltages)
-        lag_rad = cmath.phase(prefault_v * polarising_current(state, kind).conjugate())
+        current = complex(polarising_weights(state, kind) @ state.current_change)
+        lag_rad = cmath.phase(prefault_v * current.conjugate())
         cosines.append(math.cos(lag_rad - _FAULT_ANGLE_RAD))
     votes = {cosine > 0 for cosine in cosines if abs(cosine) > _LEAST_COSINE}
     if len(votes) != 1:
         return None
     return "forward" if votes.pop() else "reverse"
-
-
-def _ground_direction(state: FaultState, voltages: Complexes) -> Direction | None:
-    """Use the residual current against −V0, as the relays of an unearthed network do.
-
-    On a healthy feeder it is the feeder's own capacitive current, which lags by 90°. On the faulted
-    one it leads if the network is unearthed, and has an active part if it is earthed through a
-    resistor or a coil.
-    """
-    _, negative, zero = (SEQUENCES @ state.current_change).tolist()
-    if 3 * abs(zero) < 0.02 * float(np.abs(state.currents).max()):
-        return None
-    lead_rad = cmath.phase(-zero * complex(SEQUENCES[2] @ voltages).conjugate())
-    if math.radians(-60) < lead_rad < math.radians(120):
-        return "forward"
-    return "reverse" if abs(negative) < abs(zero) / 4 or abs(lead_rad) > math.radians(120) else None

@@ -4,18 +4,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pmutool.arrays import Booleans, Complexes, Floats, Integers
-from pmutool.dsp.clarke import SEQUENCES
-from pmutool.dsp.windows import runs
-from pmutool.faults.classify import BALANCED, FaultKind, FaultState, classify
+from pmutool.arrays import Complexes, Floats, Integers
+from pmutool.faults.classify import FaultKind, FaultState
 from pmutool.faults.dropout import SETTLING_READINGS, excess, unbalance
 from pmutool.faults.fit import FaultFit, fit_fault
 from pmutool.faults.pickup import STEADY_PU, Pickup
 from pmutool.faults.series import TerminalSeries
+from pmutool.faults.stages import classify_at, main_stage, with_healthy_prefault
 from pmutool.faults.terminal import Phases, Terminal
 from pmutool.faults.timing import clearing_s, inception_s
 from pmutool.measure.phasors import WINDOW_CYCLES
-from pmutool.measure.poles import OPEN_SHARE_OF_LOAD
 from pmutool.measure.waves import Wave, fit_wave
 
 _PREFAULT_CYCLES, _LONGEST_FIT_CYCLES = 3.0, 6.0
@@ -25,11 +23,8 @@ _RINGING_CYCLES = 0.15
 _POLE_SCATTER_CYCLES = 0.5
 # A relay's filter spreads a step over this time.
 _FILTER_CYCLES = 1.0
-# Two readings belong to one stage if they differ by less than a fast DC offset can leak into them.
-_SAME_STAGE_PU = 0.05
-# A later stage with the same phases describes the fault if its current is this much higher. The far
-# end's opening seldom adds as much.
-_FLASHOVER_RISE = 2.5
+# An arc or a decaying AC current distorts a fault current by less than this.
+_SATURATED_SHARE = 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,10 +51,17 @@ class CurrentDisturbance:
     grew: bool
     steady_before: bool
     restrike_s: float | None
+    prefault_cycles: float
+    """How many cycles of samples precede the inception."""
 
     @property
     def cycles(self) -> float:
         return (self.end_s - self.start_s) * self.frequency_hz
+
+    @property
+    def distortion_pu(self) -> float:
+        size_a = max(float(np.linalg.norm(self.state.currents)), self.state.change_a)
+        return self.fit.distortion / size_a
 
     def state_in(self, start_s: float, end_s: float) -> FaultState | None:
         """Return the phasors of a part of the fault."""
@@ -92,7 +94,7 @@ def measure_disturbance(
         end_s -= _FILTER_CYCLES * cycle_s / 2 * terminal.is_filtered
     half_s = WINDOW_CYCLES * cycle_s / 2
     inside = np.flatnonzero((time_s - half_s > start_s) & (time_s + half_s < end_s + 0.1 * cycle_s))
-    stage, first_kind = _main_stage(terminal, series, pickup, inside)
+    stage, first_kind = main_stage(terminal, series, pickup, inside)
     window_s = _clear_span_s(terminal, pickup, (start_s, end_s), cycle_s)
     window_s = _within_stage(window_s, time_s[inside], time_s[stage], cycle_s)
     if not (fits := _fits(terminal, window_s, frequency_hz, start_s)):
@@ -100,8 +102,10 @@ def measure_disturbance(
     voltages = fits[1] if prefault[1] is not None else None
     rise_v = _neutral_rise_v(series, pickup, stage if stage.size else inside)
     state = FaultState(fits[0].phasors, prefault[0], voltages, prefault[1], rise_v)
-    state = _with_healthy_prefault(state, terminal)
-    kind = _classify(terminal, state)
+    state = with_healthy_prefault(state, terminal)
+    kind = classify_at(terminal, state)
+    if state.voltages is None and fits[0].distortion > _SATURATED_SHARE * state.change_a:
+        kind = _before_saturation(kind, terminal.currents, start_s, cycle_s)
     sizes_a = np.abs(np.column_stack([state.currents, series.currents[:, inside]])).max(axis=0)
     return CurrentDisturbance(
         terminal,
@@ -120,6 +124,7 @@ def measure_disturbance(
         grew=_grew(series, pickup),
         steady_before=_was_steady(series, pickup),
         restrike_s=restrike_s,
+        prefault_cycles=np.inf if series.start_s is None else (start_s - series.start_s) / cycle_s,
     )
 
 
@@ -198,32 +203,6 @@ def _at(wave: Wave, time_s: float) -> Complexes:
     return turned
 
 
-def _with_healthy_prefault(state: FaultState, terminal: Terminal) -> FaultState:
-    """Replace the prefault voltages by a balanced set, where an open pole or a dead line closes.
-
-    Their change on closing would otherwise hide the fault's own. Nor does the voltage of a pole
-    that stays open say anything of a fault.
-    """
-    before, during = state.prefault_voltages, state.voltages
-    if before is None or during is None:
-        return state
-    sizes_a = np.maximum(np.abs(state.prefault_currents), np.abs(state.currents))
-    if (
-        terminal.cts == "three"
-        and (stays_open := sizes_a < OPEN_SHARE_OF_LOAD * state.load_a).any()
-    ):
-        return replace(state, prefault_voltages=np.where(stays_open, during, before))
-    was_live = state.level_v > np.abs(during).max() / 2
-    # The highest voltage in the record may be a swell.
-    usual_v = max(float(np.abs(during).max()), terminal.highest_v / 1.15)
-    level_v = state.level_v if was_live else usual_v
-    was_open = np.abs(state.prefault_currents) < np.abs(state.currents) / 10
-    if was_live and not (was_open & (np.abs(before) < 0.7 * level_v)).any():
-        return state
-    angle_rad = np.angle(SEQUENCES[0] @ (before if was_live else during))
-    return replace(state, prefault_voltages=level_v * np.exp(1j * angle_rad) * BALANCED)
-
-
 def _clear_span_s(
     terminal: Terminal, pickup: Pickup, fault_s: tuple[float, float], cycle_s: float
 ) -> tuple[float, float]:
@@ -261,63 +240,15 @@ def _fits(
     return (currents, voltages.phasors if voltages else None) if currents else None
 
 
-def _classify(terminal: Terminal, state: FaultState) -> FaultKind:
-    if terminal.cts == "one" and state.drop_pu < 0.05:
-        return FaultKind(np.zeros(3, np.bool_), None, 1.0)
-    return classify(
-        state, all_cts=terminal.cts == "three", zero_voltage=terminal.shows_zero_voltage
-    )
-
-
-def _main_stage(
-    terminal: Terminal, series: TerminalSeries, pickup: Pickup, inside: Integers
-) -> tuple[Integers, FaultKind | None]:
-    """Return the readings of the fault's widest steady stage, and the type of its first one."""
-    base_s = series.time_s[pickup.baseline or 0]
-    turns = np.exp(-2j * np.pi * pickup.slip_hz * (series.time_s[inside] - base_s))
-    currents, load = series.currents[:, inside] * turns, pickup.prefault_currents
-    level_a = excess(currents, load[:, None]).max(axis=0)
-    alike = np.abs(np.diff(currents, axis=1)).max(axis=0) < _SAME_STAGE_PU * level_a[1:]
-    stages = runs(alike).tolist()
-    # A generator's current decays from the start, and is largest in the first cycles.
-    if level_a.size > 2 and not alike[0] and _decays(level_a, stages[0][0] if stages else -1):
-        return inside[:2], None
-    if len(stages) < 2:
-        return inside[stages[0][0] : stages[0][1] + 2] if stages else inside[:0], None
-
-    def state_of(stage: list[int]) -> FaultState:
-        at = stage[0] + 1
-        voltages = None if series.voltages is None else series.voltages[:, inside[at]] * turns[at]
-        if voltages is not None and np.isnan(voltages).any():
-            voltages = None
-        return _with_healthy_prefault(
-            FaultState(currents[:, at], load, voltages, pickup.prefault_voltages), terminal
-        )
-
-    main, state = stages[0], state_of(stages[0])
-    first_kind = kind = _classify(terminal, state)
-    for stage in stages[1:]:
-        later = state_of(stage)
-        later_kind = _classify(terminal, later)
-        rose = later.change_a > _FLASHOVER_RISE * state.change_a and later_kind.width >= kind.width
-        if rose or _has_spread(state, kind.phases, later, later_kind, kind):
-            main, state, kind = stage, later, later_kind
-    return inside[main[0] : main[1] + 2], first_kind
-
-
-def _decays(level_a: Floats, steady: int) -> bool:
-    """Tell whether the current falls in each reading, and by a fifth before it is `steady`."""
-    falls = np.diff(level_a[:4]).max() < 0 and level_a.max() == level_a[0]
-    return bool(falls and level_a[steady] < 0.8 * level_a[0] and level_a[2] > level_a[0] / 2)
-
-
-def _has_spread(
-    state: FaultState, phases: Booleans, later: FaultState, later_kind: FaultKind, kind: FaultKind
-) -> bool:
-    """Tell whether a later stage's wider type is real, and not the effect of a pole that opened."""
-    if later_kind.width <= kind.width or (phases & ~later_kind.phases).any():
-        return False
-    if not (new := later_kind.phases & ~phases).any():
-        return bool(np.abs(later.currents).min() > np.abs(state.currents).min() / 4)
-    risen_a = np.abs(later.currents[new]) - np.abs(state.currents[new])
-    return bool((risen_a > 0.3 * np.abs(later.currents).max()).all())
+def _before_saturation(
+    kind: FaultKind, currents: Phases, start_s: float, cycle_s: float
+) -> FaultKind:
+    """A saturated CT leaves a residual current too, but not in a fault's first quarter cycle."""
+    values = currents.samples(start_s, start_s + cycle_s / 4).values
+    if (
+        kind.width != (2, True)
+        or np.abs(values.sum(axis=0)).max(initial=0) > np.abs(values).max(initial=0) / 5
+    ):
+        return kind
+    remark = "its residual current starts late, and is taken for a saturated CT's"
+    return replace(kind, ground=False, confidence=min(kind.confidence, 0.8), remark=remark)

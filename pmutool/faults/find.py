@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import partial
 
 from pmutool.arrays import Floats
-from pmutool.faults.contacts import trip_times_s
+from pmutool.faults.contacts import Trips, find_trips
 from pmutool.faults.describe import describe_fault
 from pmutool.faults.disturbance import measure_disturbance
 from pmutool.faults.ground import find_neutral_shifts
@@ -19,6 +19,7 @@ from pmutool.measure.conductors import Conductors
 from pmutool.progress import Progress, ignore
 from pmutool.record import DeviceFinding
 
+_LONE_TRIP = "{} tripped at {:.3f} s, though no short circuit is seen."
 _NO_LINE = "For a distance, give the line's length, Z1 and Z0 for {} under `lines` in a site file."
 
 
@@ -33,22 +34,42 @@ def find_faults(measured: Measurements, progress: Progress = ignore) -> Faults:
     # Single currents, such as a transformer's neutral, add nothing to three-phase ones.
     circuits = tuple(each for each in circuits if each.currents.wiring != "single") or circuits
     terminals = [Terminal.of(measured, each, next(iter(voltages), None)) for each in circuits]
-    trips_s, found = trip_times_s(measured), list[Fault]()
+    trips, found, cycle_s = find_trips(measured), list[Fault](), 1 / measured.nominal_hz
     for done, terminal in enumerate(terminals, 1):
+        others = [each.name for each in terminals if each is not terminal]
+        trips_s = trips.of_circuit(terminal.name, others) if others else trips.times_s
         found += _faults_at(measured, terminal, trips_s)
         progress(done / len(terminals))
     for group in voltages:
         if group.wiring == "phases" or (group.neutral and group.neutral.live):
             own = [each for each in terminals if each.voltages and each.voltages.group is group]
-            shifts = list(find_neutral_shifts(measured, group, own))
-            found += [each for each in shifts if not any(_overlap(each, other) for other in found)]
-    faults = _numbered(found, 1 / measured.nominal_hz, measured.record.device_finding)
+            shifts = find_neutral_shifts(measured, group, own, trips.times_s)
+            found += list(filter(None, [_unless_found(each, found, cycle_s) for each in shifts]))
+    faults = _numbered(found, cycle_s, measured.record.device_finding)
+    return Faults(faults, list(_notes(faults, trips)))
+
+
+def _unless_found(shift: Fault, found: Sequence[Fault], cycle_s: float) -> Fault | None:
+    """Return a neutral's shift up to the first fault that the currents show in it."""
+    first_s = min((each.start_s for each in found if _overlap(each, shift)), default=math.inf)
+    if first_s < shift.start_s + 2 * cycle_s:
+        return None
+    if first_s < shift.end_s:
+        shift = replace(shift, duration_s=first_s - shift.start_s, open_end=False)
+        return shift.remarking("it turns into the next fault")
+    return shift
+
+
+def _notes(faults: Sequence[Fault], trips: Trips) -> Iterator[str]:
+    if trips.channels and not faults:
+        yield _LONE_TRIP.format(trips.channels[0], trips.times_s[0])
     unlocated = [
         f.group
         for f in faults
         if f.main and f.reactance_ohm is not None and not f.line and f.direction == "forward"
     ]
-    return Faults(faults, [_NO_LINE.format(unlocated[0])] if unlocated else [])
+    if unlocated:
+        yield _NO_LINE.format(unlocated[0])
 
 
 def _faults_at(measured: Measurements, terminal: Terminal, trips_s: Floats) -> Iterator[Fault]:
@@ -74,13 +95,22 @@ def _coinciding(found: Sequence[Fault]) -> list[list[Fault]]:
     """Gather what different groups saw at one time, with the group that carries the fault first."""
     sets: list[list[Fault]] = []
     for fault in sorted(found, key=lambda each: each.start_s):
-        together = sets[-1] if sets else []
-        is_other_group = all(fault.group != other.group for other in together)
-        if is_other_group and any(_overlap(fault, other) for other in together):
+        if together := next((each for each in sets[:-3:-1] if _belongs(fault, each)), None):
             together.append(fault)
         else:
             sets.append([fault])
     return [sorted(each, key=partial(_rank, each), reverse=True) for each in sets]
+
+
+def _belongs(fault: Fault, together: Sequence[Fault]) -> bool:
+    if any(fault.group == other.group for other in together):
+        return False
+    if any(
+        (fault.cross_country or each.cross_country) and fault.phases != each.phases
+        for each in together[:1]
+    ):
+        return False
+    return any(_overlap(fault, other) for other in together)
 
 
 def _rank(together: Sequence[Fault], fault: Fault) -> tuple[float, ...]:

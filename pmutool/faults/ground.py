@@ -12,9 +12,9 @@ from pmutool.arrays import Complexes, Floats
 from pmutool.channels.groups import Group
 from pmutool.dsp.clarke import SEQUENCES
 from pmutool.dsp.windows import runs
-from pmutool.faults.classify import FaultKind, FaultState, shifted_phase
-from pmutool.faults.direction import find_direction
+from pmutool.faults.classify import FaultState, shifted_phase
 from pmutool.faults.fit import fit_fault
+from pmutool.faults.residual import first_strike, ground_direction
 from pmutool.faults.results import Fault, fault_type_of
 from pmutool.faults.terminal import Terminal, phase_voltages
 from pmutool.measure import Measurements
@@ -25,6 +25,10 @@ _SHIFT_PU = 0.25
 _NEGATIVE_SHARE = 0.25
 # A shift counts once it fills a window and lasts a cycle more. Two that close are one arcing fault.
 _FEWEST_READINGS, _PAUSE_CYCLES = 3, 10.0
+# A coil's neutral decays by e^(−πd/2) a reading, with a damping d of 1 % or more.
+_DECAY_PER_READING = 0.985
+
+_INTERMITTENT = "it is intermittent"
 
 
 @dataclass
@@ -40,17 +44,25 @@ class _Shift:
 
 
 def find_neutral_shifts(
-    measured: Measurements, group: Group, terminals: Sequence[Terminal]
+    measured: Measurements, group: Group, terminals: Sequence[Terminal], trips_s: Floats
 ) -> Iterator[Fault]:
     """Yield each shift of a group's neutral, for the terminals that it lies ahead of."""
     for shift in _shifts(measured, group):
         if shift.readings < _FEWEST_READINGS:
             continue
-        kind = shifted_phase(shift.voltages)
+        kind, steady = shifted_phase(shift.voltages), _is_steady(measured, group, shift)
+        level_v = abs(SEQUENCES[0] @ shift.voltages)
+        if not steady:
+            strike = first_strike(phase_voltages(measured, group), shift.start_s, level_v)
+            kind = replace(kind, confidence=0.7, remark=_INTERMITTENT)
+            if strike:
+                shift.start_s, struck = strike
+                kind = replace(kind, phases=struck, confidence=0.9)
         if group.wiring == "lines":
             remark = f"the phase is named from {group.members[-1].name}, taken as 3·V0"
             kind = replace(kind, confidence=0.7, remark=kind.remark or remark)
         phases = "".join(p for p, low in zip(group.rotation, kind.phases, strict=True) if low)
+        later_s = trips_s[trips_s > shift.start_s]
         fault = Fault(
             group=None,
             start_s=shift.start_s,
@@ -61,12 +73,28 @@ def find_neutral_shifts(
             phases=phases or None,
             ground=True,
             voltage_group=group.name,
+            trip_s=float(later_s[0]) if later_s.size and later_s[0] < shift.end_s else None,
             confidence=kind.confidence,
             remarks=tuple(filter(None, ["it shows in the neutral's voltage", kind.remark])),
             neutral_shift=True,
         )
-        feeding = [_as_fed_by(each, fault, kind, measured.nominal_hz) for each in terminals]
+        feeding = [_as_fed_by(each, fault, steady) for each in terminals]
         yield from list(filter(None, feeding)) or [fault]
+
+
+def _is_steady(measured: Measurements, group: Group, shift: _Shift) -> bool:
+    """Tell whether the neutral's voltage starts as a sinusoid, and not as a train of strikes."""
+    if group.wiring == "lines":
+        return True
+    cycle_s = 1 / measured.nominal_hz
+    span_s = (
+        shift.start_s + 0.75 * cycle_s,
+        min(shift.start_s + 4 * cycle_s, shift.end_s - cycle_s / 2),
+    )
+    excerpt = phase_voltages(measured, group).samples(*span_s)
+    zero = replace(excerpt, values=excerpt.values.mean(axis=0, keepdims=True))
+    fit = fit_fault(zero, measured.nominal_hz, shift.start_s)
+    return fit is None or bool(fit.distortion < abs(fit.phasors[0]) / 2)
 
 
 def _shifts(measured: Measurements, group: Group) -> list[_Shift]:
@@ -85,6 +113,8 @@ def _shifts(measured: Measurements, group: Group) -> list[_Shift]:
         ).tolist():
             top = first + int(shift_pu[first : last + 1].argmax())
             start_s, end_s = _half_way_s(series.time_s, shift_pu, first, last, half_s)
+            if (knee := _ring_down(shift_pu[first : last + 1])) is not None:
+                end_s = float(series.time_s[first + knee])
             is_first = float(series.time_s[first]) == first_s
             new = _Shift(
                 start_s, end_s, last - first + 1, voltages[:, top], shift_pu[top], is_first, False
@@ -107,6 +137,14 @@ def _shifts(measured: Measurements, group: Group) -> list[_Shift]:
     return shifts
 
 
+def _ring_down(shift_pu: Floats) -> int | None:
+    """Return the reading from which a shift decays slowly, as a coil's does once the arc is out."""
+    falls = np.append(False, shift_pu[1:] < _DECAY_PER_READING * shift_pu[:-1])
+    knee = int(np.flatnonzero(~falls)[-1])
+    is_slow = shift_pu.size - knee > 5 and shift_pu[-1] < 0.8 * shift_pu[knee]
+    return knee + 1 if is_slow else None
+
+
 def _half_way_s(
     time_s: Floats, shift_pu: Floats, first: int, last: int, step_s: float
 ) -> tuple[float, float]:
@@ -119,12 +157,11 @@ def _half_way_s(
     return edges_s[0], max(edges_s[1], edges_s[0] + step_s)
 
 
-def _as_fed_by(
-    terminal: Terminal, fault: Fault, kind: FaultKind, nominal_hz: float
-) -> Fault | None:
+def _as_fed_by(terminal: Terminal, fault: Fault, steady: bool) -> Fault | None:
     """Return the fault with a terminal's currents, if its residual current points at the fault."""
     if terminal.cts != "three" or terminal.voltages is None or not terminal.shows_zero_voltage:
         return None
+    nominal_hz = terminal.currents.measured.nominal_hz
     cycle_s, start_s = 1 / nominal_hz, fault.start_s
     spans_s = [(start_s - 2.5 * cycle_s, start_s - 0.5 * cycle_s)]
     spans_s.append((start_s + cycle_s / 2, min(start_s + 3 * cycle_s, fault.end_s)))
@@ -136,7 +173,7 @@ def _as_fed_by(
     if not (before and during and healthy and voltages):
         return None
     state = FaultState(during.phasors, before.phasors, voltages.phasors, healthy.phasors)
-    if find_direction(state, kind) != "forward":
+    if ground_direction(terminal, state, start_s, steady=steady) != "forward":
         return None
     return replace(
         fault,

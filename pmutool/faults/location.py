@@ -14,7 +14,7 @@ import numpy as np
 from pmutool.arrays import Complexes, Floats
 from pmutool.dsp.clarke import SEQUENCES
 from pmutool.faults.classify import FaultKind, FaultState
-from pmutool.faults.direction import loop_weights, polarising_current, source_impedance_ohm
+from pmutool.faults.direction import loop_weights, polarising_weights, source_impedance_ohm
 from pmutool.record import Line
 
 # The speed of the positive, negative and zero sequence waves on an overhead line.
@@ -26,6 +26,10 @@ Z1_ANGLE_ERROR_RAD, _Z0_ANGLE_ERROR_RAD = math.radians(0.5), math.radians(2)
 # The far source is taken to be like the near one, within these factors and this angle.
 _SOURCE_SPREAD, _SOURCE_ANGLE_SPREAD_RAD = 3.0, math.radians(4)
 _USUAL_SOURCE_ANGLE_RAD = math.radians(84)
+# A current with more distortion than this has a saturated CT, which errs by about as much.
+SATURATED_SHARE = 0.1
+# A series capacitor makes the distance swing by up to a fifth of the line.
+SERIES_CAPACITOR_STD_PU = 0.1
 _TO_PHASES = np.linalg.inv(SEQUENCES)
 
 
@@ -82,9 +86,7 @@ def locate(
 
     voltages = (gains[:, :3] * state.voltages) @ SEQUENCES.T
     currents = (gains[:, 3:] * state.currents) @ SEQUENCES.T
-    unit_changes = [FaultState(each, 0 * each, None, None) for each in np.eye(3, dtype=complex)]
-    to_polarising = np.array([polarising_current(each, kind) for each in unit_changes])
-    polarising = (gains[:, 3:] * state.current_change) @ to_polarising
+    polarising = (gains[:, 3:] * state.current_change) @ polarising_weights(state, kind)
     impedances_ohm = np.column_stack([z1_ohm, z1_ohm, z0_ohm])
     gamma, to_loop = (
         propagation(line, impedances_ohm, frequency_hz),

@@ -26,9 +26,11 @@ def fault_phasors(
     currents, voltages = terminal.currents, terminal.voltages
     if not (voltages and terminal.circuit.voltages) or terminal.cts == "one":
         return None
-    if found.pickup.baseline is None:
+    if found.pickup.baseline is None or found.state.voltages is None:
         return None
-    if (voltages.group.unit, currents.group.unit) != ("V", "A") or found.kind.neutral_shift:
+    if (voltages.group.unit, currents.group.unit) != ("V", "A"):
+        return None
+    if found.kind.neutral_shift or not found.kind.voltages_agree:
         return None
     lead = _FILTER_CYCLES if terminal.is_filtered else _RINGING_CYCLES
     ends = [end for end in _WINDOW_ENDS_CYCLES if lead + 0.4 < end < found.cycles]

@@ -159,15 +159,18 @@ class PickupSearch:
     def _follow(self, baseline: int, first: int) -> Pickup | None:
         """Return the pickup that starts at a reading, unless it is a swing or a mere forerunner."""
         slip_hz, load = self._slip_hz(baseline), self._currents[:, baseline]
-        places = [baseline - 4, first - 2, first + SETTLING_READINGS, first + 7]
+        places = [baseline - 4, *(first + np.array([-SETTLING_READINGS, -2, SETTLING_READINGS, 7]))]
         change = (
             self._turned(np.clip(places, 0, self._places[-1]), baseline, slip_hz) - load[:, None]
         )
-        before_a, drift_a, step_a, later_a = np.abs(change).max(axis=0).tolist()
-        unbalanced = unbalance(change[:, 2]) > UNBALANCED_SHARE * step_a
+        before_a, earlier_a, drift_a, step_a, later_a = np.abs(change).max(axis=0).tolist()
+        unbalanced = unbalance(change[:, 3]) > UNBALANCED_SHARE * step_a
         # A swing goes on changing at the rate at which it began. A fault is a step.
         is_step = max(before_a, drift_a) < step_a / 4 and later_a < 1.5 * step_a
         if not (unbalanced or is_step):
+            return None
+        # The tail of a disturbance that was no fault is none either.
+        if first - SETTLING_READINGS > baseline and earlier_a > max(step_a, later_a) / 2:
             return None
         voltages = self._series.voltages
         healthy = None if voltages is None else voltages[:, baseline]

@@ -1,7 +1,7 @@
 """What the fault analysis returns."""
 
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple, Self
 
 from pmutool.arrays import Booleans, Complexes, Floats
 from pmutool.channels.circuits import Circuit
@@ -61,6 +61,8 @@ class Fault:
     change_a: float = field(default=0.0, repr=False)
     """The largest change of a phase current, by which the groups that feed a fault are ranked."""
     neutral_shift: bool = field(default=False, repr=False)
+    cross_country: bool = field(default=False, repr=False)
+    """Its type is its own, whatever other groups see at the time."""
     loop: FaultLoop | None = field(default=None, repr=False, compare=False)
     """What the impedance was measured from, so that the report can draw its path."""
     phasors: FaultPhasors | None = field(default=None, repr=False, compare=False)
@@ -71,7 +73,9 @@ class Fault:
 
     @property
     def relay_time_s(self) -> float | None:
-        return None if self.trip_s is None or self.open_start else self.trip_s - self.start_s
+        if self.trip_s is None or self.open_start or self.trip_s < self.start_s:
+            return None
+        return self.trip_s - self.start_s
 
     @property
     def breaker_time_s(self) -> float | None:
@@ -83,6 +87,9 @@ class Fault:
     @property
     def remark(self) -> str | None:
         return "; ".join(self.remarks) or None
+
+    def remarking(self, *remarks: str) -> Self:
+        return replace(self, remarks=(*self.remarks, *filter(None, remarks)))
 
 
 def fault_type_of(phases: str, ground: bool | None) -> str | None:

@@ -9,6 +9,7 @@ from pmutool.arrays import Booleans, Complexes, Floats
 from pmutool.channels.circuits import Circuit
 from pmutool.channels.groups import Group
 from pmutool.channels.names import names_a_neutral
+from pmutool.faults.wiring import check_load
 from pmutool.measure import Measurements
 from pmutool.measure.conductors import Conductors
 from pmutool.measure.phasors import PhasorSeries
@@ -56,6 +57,8 @@ class Terminal:
     rotation: str
     """The phases' letters in their order here: abc or acb."""
     cts: CtSet
+    remark: str | None = None
+    """What is wrong with its wiring."""
 
     @classmethod
     def of(cls, measured: Measurements, circuit: Circuit, fallback: Group | None) -> Self:
@@ -63,10 +66,16 @@ class Terminal:
         group, voltages = circuit.currents, circuit.voltages or fallback
         if voltages and not Conductors.of(voltages).three_phase:
             voltages = None
-        rotation = (voltages or group).rotation
-        order = ["abc".index(phase) for phase in rotation]
-        conductors = Conductors.of(group)
+        conductors, wiring, remark = Conductors.of(group), check_load(measured, group), None
         weights = np.eye(3)[:, list(conductors.rows)]
+        if (row := wiring.reversed_row) is not None:
+            weights[row] *= -1
+            remark = f"the load shows {group.conductors[row].name} reversed, so it was turned round"
+        if voltages and wiring.rotation not in (None, voltages.rotation):
+            remark = f"the voltages {voltages.name} rotate the other way, so they are not used"
+            voltages = None
+        rotation = voltages.rotation if voltages else wiring.rotation or group.rotation
+        order = ["abc".index(phase) for phase in rotation]
         cts: CtSet = "three"
         if len(conductors.rows) < 3 and _lacks_cts(measured, group):
             cts = "two" if len(conductors.rows) == 2 else "one"
@@ -80,6 +89,7 @@ class Terminal:
             phase_voltages(measured, voltages) if voltages else None,
             rotation,
             cts,
+            remark,
         )
 
     @property

@@ -14,10 +14,11 @@ import math
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from pmutool.faults.describe import SATURATED_SHARE, SERIES_CAPACITOR_STD_PU
 from pmutool.faults.location import (
     ANGLE_ERROR_RAD,
     RATIO_ERROR,
+    SATURATED_SHARE,
+    SERIES_CAPACITOR_STD_PU,
     Z1_ANGLE_ERROR_RAD,
     Z1_ERROR,
 )

@@ -38,8 +38,13 @@ def fault_asides(main: Row, others: Sequence[Row]) -> Iterator[str]:
     if remark := main["remark"]:
         yield f"{remark[0].upper()}{remark[1:]}."
     if others:
-        fed = [f"{row['group']} ({_rounded(row['current_a'], row['unit'])})" for row in others]
+        fed = [_with_current(row) for row in others]
         yield f"Also seen by {listed(fed[:3] + [f'{len(fed) - 3} more'] * (len(fed) > 3))}."
+
+
+def _with_current(row: Row) -> str:
+    current_a = row["current_a"]
+    return f"{row['group']}" + (f" ({_rounded(current_a, row['unit'])})" if current_a else "")
 
 
 def _clauses(row: Row) -> Iterator[str]:
@@ -48,7 +53,7 @@ def _clauses(row: Row) -> Iterator[str]:
     if row["direction"]:
         yield row["direction"]
     if row["relay_time_s"] is not None:
-        yield f"trip after {_lasting(max(row['relay_time_s'], 0.0))}"
+        yield f"trip after {_lasting(row['relay_time_s'])}"
     elif row["trip_s"] is not None:
         yield f"trip at {row['trip_s']:.3f} s"
     yield _clearing(row)

@@ -10,6 +10,7 @@ import numpy as np
 from pmutool.dsp.clarke import noncircularity
 from pmutool.faults import Fault
 from pmutool.faults.classify import is_neutral_shift
+from pmutool.faults.wiring import LOST_VT_PU
 from pmutool.measure.conductors import Conductors
 from pmutool.sags.classify import SURE, Classification, Sequences, classify
 from pmutool.sags.currents import StageCurrents
@@ -49,6 +50,7 @@ _INDUCED_RAD = math.radians(100)
 _HEALTHY_PU = 0.8
 # Even backup protection clears a close-in fault within this time.
 _LONGEST_CLOSE_FAULT_S = 1.0
+_SHORTEST_MOTOR_START_S = 0.2
 # A balanced stage after a deeper one is a recovery above the first level, or above the second if
 # it ends with a step.
 _RECOVERING_PU, _NEARLY_RECOVERED_PU = 0.7, 0.85
@@ -106,7 +108,8 @@ def explain(
         return replace(found, cause_confidence=_SURE)
     if (fault := currents.fault) and (fault.phases or fault.ground):
         return _by_fault(found, fault)
-    if currents.unchanged and _is_lost(stage) and found.cause != UNEARTHED_FAULT:
+    is_low = stage.settled and stage.levels.lowest_pu < LOST_VT_PU
+    if currents.unchanged and is_low and found.cause != UNEARTHED_FAULT:
         remark = "the currents do not change at all: check the VT and its fuses"
         return replace(found, cause=LOST_VT, remark=remark, cause_confidence=_LIKELY)
     if currents.grounded is not None and found.alternative_type in ("B", "E"):
@@ -127,7 +130,9 @@ def _is_switched_off(
         return False
     low = set(voltages.name(stage.levels.lowest < settings.threshold_pu) or "") - {"+"}
     if currents.open_phases == "abc":
-        return True
+        # A bus keeps its line voltages while its neutral rings down.
+        sequences = stage.fundamentals.sequences
+        return stage.rings or not (sequences and shows_neutral_shift(sequences))
     if voltages.group.wiring == "lines":
         return currents.fault is None
     return low <= set(currents.open_phases)
@@ -387,8 +392,7 @@ def _balanced_in_context(
         return replace(explanation, cause=SLOW_RECOVERY, fault_phases=None)
     if stage.start.manner == "unseen" and not stage.fundamentals.anchored:
         return replace(explanation, cause=None, fault_phases=None)
-    return (
-        explanation.remarking("or a motor that starts")
-        if stage.end.manner == "gradual"
-        else explanation
-    )
+    is_long_and_shallow = size_pu > _RECOVERING_PU and stage.duration_s > _SHORTEST_MOTOR_START_S
+    if stage.end.manner == "gradual" or is_long_and_shallow:
+        return explanation.remarking("or a motor that starts")
+    return explanation

@@ -208,7 +208,7 @@ def test_a_saturated_ct_widens_the_interval():
     recorder = Recorder(saturation=Saturation(knee_a=2500))
     (fault,) = faults_in(tripped("AG", recorder=recorder).record, LINE)
     assert fault.fault_type == "AG"
-    assert "saturated CT" in fault.remark
+    assert "CT has saturated" in fault.remark
     assert fault.distance_low_km < min(32, sound.distance_low_km)
     assert fault.distance_high_km > max(32, sound.distance_high_km)
 
