@@ -30,7 +30,16 @@ def drift_notes(kept: list[Floats], segments: Sequence[Segment], tick_s: float) 
     if not starts_s:
         return []
     extent = f"from {starts_s[0]:.3g} s on, by up to {tick_s * largest:.3g} s"
-    return [f"The time stamps disagree with the CFG's rate, which was used: {extent}."]
+    note = f"The time stamps disagree with the CFG's rate, which was used: {extent}."
+    if len(segments) == 1 and (period := _even_period(rows, stamps)):
+        note += f" They give {1 / (period * tick_s):.6g} Hz; if that is right, give --sample-rate."
+    return [note]
+
+
+def _even_period(rows: Floats, stamps: Floats) -> float | None:
+    """Return the ticks between samples, if all stamps lie within a sample of one rising line."""
+    period = float((stamps[-1] - stamps[0]) / (rows[-1] - rows[0]))
+    return period if np.ptp(stamps - period * rows) < period else None
 
 
 def _disagreement(counts: Floats, stamps: Floats, period: float) -> tuple[float, float] | None:
@@ -44,8 +53,8 @@ def _disagreement(counts: Floats, stamps: Floats, period: float) -> tuple[float,
     # A writer may round its stamps to a multiple of the tick, such as whole milliseconds.
     rounding = max(int(np.gcd.reduce(np.diff(stamps).astype(np.int64))), 1)
     slack = 2 * min(rounding, 10 * period) + period * (0.5 + _RATE_TOLERANCE * counts[1:-1])
-    # It may also add up a period that it has rounded to whole ticks.
-    drifts = [_drift(stamps, counts * each) for each in (period, period // 1, period // 1 + 1)]
+    # It may also add up a period that it has cut or rounded to whole ticks.
+    drifts = [_drift(stamps, counts * each) for each in (period, period // 1, (period + 0.5) // 1)]
     if any((each <= slack).all() for each in drifts):
         return None
     return counts[1:-1][drifts[0] > slack][0], drifts[0].max()

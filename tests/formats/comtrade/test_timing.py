@@ -152,6 +152,11 @@ def test_stamps_are_compared_to_the_end_of_the_record(tmp_path, count, late_hz):
     assert drift_s == pytest.approx(900 * abs(1 / late_hz - 1 / 1200), rel=0.02)
 
 
+def test_even_stamps_at_another_rate_are_named_with_it(tmp_path):
+    # No writer rounds the CFG's period of 833.3 µs to 834.
+    assert "They give 1199.04 Hz" in told(long_record(tmp_path, 834 * np.arange(4000)))
+
+
 def test_stamps_are_compared_with_each_rate(tmp_path):
     stamps = np.cumsum(np.repeat([1e6 / 1200, 1e6 / 600], 2000))
     assert not long_record(tmp_path, stamps, "2\n1200,2000\n600,{}").notes
