@@ -30,7 +30,7 @@ _NO_ROLE = (
     r"|<ckt>|<coil|<monit|<fail|<alarm|<al[mr]?>|<warn|<led|<lamp|<target|<count|<cnt>|<reset"
     r"|<rst>|<test|<enabl|<disabl|<ready|<rdy>|<health|<ok>|<perm(?:is|it|>)|<send|<[rt]x>|<receiv"
     r"|<trig|<rec(?:ord|>)|<osc|<dfr>|<dr>|<disturb|<wave|<init|<forc|<prep|<lock|<mode>|<select"
-    r"|<mc?cb>|<fuse|<[vc]ts?>|<v ?(?:on|off)>|<timer|<spring|<not?>(?! ?\d)|<progress"
+    r"|<mc?cb>|<fuse|<[vc]ts?>|<v ?(?:on|off)>|<timer|<spring|<not?>(?! ?\d)|<progress|<arm(?:ed)?>"
     r"|<(?:un)?success"
     r"|<bobin|<fall[oa]>(?! a tierra)|<falha|<registr|<perturb|<habilit|<verrou|<surveil|<defaill"
     r"|uberw|sperr|stor(?:ung|schr)|kreis|bereit|zahler"
@@ -57,6 +57,7 @@ _POSITION = (
 # Reclosers, carriers, fault locators and machines also start, and are also told of a trip.
 _NO_PROTECTION = (
     r"<(?:ar|reclos\w*|carrier|sync\w*|harm\w*|swing|psb|locator|motor|fan|pump|off$)>|<79(?!\d)"
+    r"|<inrush|50 ?dd>"  # Detectors of inrush and of any disturbance trip nothing.
     r"|apv>|<(?:recierre|religamento|awe|апв|вч|омп|ручн\w*|ключа)>|重合|重启动|开入|远跳|远方"
 )
 # For each role, what the name must have and what it must not. The first role that fits is given.

@@ -28,6 +28,7 @@ NAMES = {
     None: """\
         Trip circuit supervision; TripCctFail; Trip coil 1; TCS trip; Trip blocked; BlkTrip
         Trip inhibit; Trip counter; Trip LED; TRIP_LED; Trip reset; Test trip; Fail to trip
+        Trip armed; Inrush pickup; SRC1 50DD OP
         MCB trip; Permissive trip; Trip VOn; AR force 3P trip; CBF Ext Trip; BF initiate
         Start CBF; 50BF start; CB fail start; RBRF1.Str; Recorder start; DR Start; Osc trigger
         AR start; Carrier start; Motor start; Start; Start-up; Power swing start; TR; 51N
