@@ -3,17 +3,22 @@
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
+import numpy as np
+
 from pmutool.channels.activity import FEWEST_CYCLES, FEWEST_SAMPLES_PER_CYCLE
 from pmutool.channels.groups import Group
 from pmutool.channels.inputs import Input
 from pmutool.channels.nominal import STANDARD_HZ
 from pmutool.channels.site import Site
 from pmutool.channels.stretches import Stretch
+from pmutool.dsp.frequency import dominant_tones
 from pmutool.errors import NothingToAnalyseError
 from pmutool.record import Record
 from pmutool.wording import some_of
 
 _MOST_NAMED = 6
+_TONE_SAMPLES = 1 << 16
+_SINE_SHARE = 0.9  # This share of the power is a THD of 33 %.
 
 
 def notes_on_time(stretches: list[Stretch], usable: list[Stretch]) -> list[str]:
@@ -68,4 +73,24 @@ def skip_reason(
     else:
         at = f"{nominal_hz:g} Hz " if usable else ""
         cause = f"no channel carries a {at}voltage or current waveform"
+        if tone := _tone_off_grid(record, stretches[0], lowest_hz):
+            remedy = "if that is the grid's wave, correct --time-unit or --sample-rate"
+            return NothingToAnalyseError(f"{cause}; {tone}", path=record.path, remedy=remedy)
     return NothingToAnalyseError(cause, path=record.path)
+
+
+def _tone_off_grid(record: Record, stretch: Stretch, nominal_hz: float) -> str:
+    """Name a sine wave far from the nominal frequency, which points to a wrong time base."""
+    places = range(min(len(record.channels), _MOST_NAMED))
+    samples = record.analog(stretch.first, min(stretch.stop, stretch.first + _TONE_SAMPLES), places)
+    if samples.shape[1] < 8:
+        return ""
+    tones_hz, shares = dominant_tones(np.nan_to_num(samples), stretch.rate_hz)
+    cycles = tones_hz * samples.shape[1] / stretch.rate_hz
+    is_off = (shares > _SINE_SHARE) & (cycles > 3) & (np.abs(tones_hz / nominal_hz - 1) > 0.5)
+    # A drift or a slow swing on a DC level is no alternating wave.
+    is_off &= samples.std(axis=1) > np.abs(samples.mean(axis=1))
+    if not is_off.any():
+        return ""
+    row = int(is_off.argmax())
+    return f"{record.channels[row].name} is a sine wave of {tones_hz[row]:.3g} Hz"

@@ -15,15 +15,18 @@ _SPELLINGS = {
 _PREFIXES = {"k": 1e3, "к": 1e3, "kilo": 1e3, "千": 1e3, "milli": 1e-3, "毫": 1e-3, "mega": 1e6}
 _PREFIXES |= {"u": 1e-6, "μ": 1e-6, "m": 1e-3, "м": 1e-3, "": 1.0}
 # Words that say which side or which value, as in "kV pri" or "V(peak)".
-_QUALIFIER = re.compile(
-    r"[\s_(]*(pri(m(ary)?)?|sec(ondary)?|peak|pk|rms|inst|ac|перв|втор)\.?\)?$", re.IGNORECASE
-)
+_QUALIFIERS = r"(?:pri(?:m(?:ary)?)?|sec(?:ondary)?|peak|pk|rms|inst|ac|перв|втор)\.?"
+_QUALIFIER = re.compile(rf"[\s_(]*{_QUALIFIERS}\)?$", re.IGNORECASE)
 _NO_UNIT = re.compile(r"|[-?1_]|none|one|n/?a|null|nan|unknown|no ?units?|u|i|voltage|current")
 _PER_UNIT = re.compile(r"p\.?u|per.?unit|о\.е|(?:[ui]/|x ?)?[ui]n")
 _OTHER_UNIT = re.compile(
     r"[kmкм]?(?:w|va|vars?|вт|ва|вар|hz|гц|ohms?|ω|ом)|%|°.?|deg.*|g?rad.*|град.*|nm|rpm|m?s"
 )
-_UNIT_IN_NAME = re.compile(r"[(\[]([kmкм][VAВА])[)\]]$", re.IGNORECASE)
+# A unit stands in brackets or last. "MV" is medium voltage, and "132 kV" a voltage level.
+_UNIT_IN_NAME = re.compile(
+    rf"[(\[](?!MV)(?i:([kmкм][VAВА]|p\.?u\.?)[ ,]*(?:{_QUALIFIERS})?)[)\]]"
+    r"|(?:[^\W\d]\d?|[)\]]) ([km][VA]|p\.?u\.?)$"
+)
 
 _VOLTAGE_WORDS = re.compile(r"volt|spannung|(?<!in)tens[iãa]|napi[eę]|напряж|[电電][压壓圧]|전압")
 _CURRENT_WORDS = re.compile(
@@ -54,16 +57,15 @@ def measurand_of(name: str, unit: str) -> Measurand | None:
     """Return what a channel measures, or None if it is neither a voltage nor a current."""
     bare = unicodedata.normalize("NFKC", unit).strip().strip("[]\"'")
     bare = _QUALIFIER.sub("", bare).strip("(). ")
+    if _NO_UNIT.fullmatch(bare.lower()) and (in_name := _UNIT_IN_NAME.search(name)):
+        bare = (in_name[1] or in_name[2]).rstrip(".")
     lowered = bare.lower()
-    is_absent = _NO_UNIT.fullmatch(lowered)
-    if is_absent and (in_name := _UNIT_IN_NAME.search(name)):
-        return _in_base_unit(in_name[1])
     if measurand := _in_base_unit(bare):
         return measurand
     named = _quantity_in(name.rpartition("/")[2]) or _quantity_in(name)
     if named is None and _OTHER_WORDS.search(name.lower()):
         return None
-    if is_absent:
+    if _NO_UNIT.fullmatch(lowered):
         return Measurand(_quantity_in(bare) or named, "")
     if _PER_UNIT.fullmatch(lowered):
         return Measurand(named, "pu")

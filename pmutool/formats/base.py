@@ -38,6 +38,8 @@ class Format:
     """A pattern for the first 8 kB that no other format matches. It outranks any ending."""
     is_text = False
     """Otherwise a binary file with such an ending, but without the signature, is damaged."""
+    may_be_csv = False
+    """A text file that this format claims by its name is a table instead."""
     holds_many = False
     """One file may hold several records, and the reader has `contents` in place of `read`."""
 

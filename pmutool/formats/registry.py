@@ -152,7 +152,7 @@ def _recognise(file: Path, start: bytes, encoding: str | None) -> Format:
         if each.signature and re.match(each.signature, start):
             return each
     foreign.refuse(start=start)
-    if claimed:
+    if claimed and not (claimed.may_be_csv and start and b"\0" not in start):
         return claimed
     named = next((each for each in formats if file.name.lower().endswith(each.endings)), None)
     if not start:

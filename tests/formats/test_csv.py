@@ -298,7 +298,7 @@ def test_a_bad_time_costs_no_sample(opened, line):
 
 
 def test_a_second_time_that_differs_is_named(opened):
-    record = opened("time,Va,time_b,Vb\n" + "".join(f"{t},5,{t * 2},6\n" for t in TIME_S))
+    record = opened("time,time_b,Va,Vb\n" + "".join(f"{t},{t * 2},5,6\n" for t in TIME_S))
     assert (names(record), record.segments[0].rate_hz) == (["Va", "Vb"], RATE_HZ)
     assert any("time_b differs" in note for note in record.notes)
 

@@ -65,13 +65,17 @@ def read_header(lines: Sequence[str], separator: str, width: int, used: Sequence
         _check_width(rows[-1], width)
     pairs = [*zip(names, units, strict=False), *map(_pair, lines, rows)]
     labels = padded([unescape(cell) for cell in names], width)
+    for k in range(used[-1] + 1, width):
+        if "=" in labels[k]:  # A setting such as "tInc = 1e-4" may follow the names.
+            pairs.append(_pair(labels[k], []))
+            labels[k] = ""
     if metadata_key(labels[0]) in _NAME_KEYS and used[0] and names is not rows[-1]:
         labels[0] = ""  # The first cell is the key of the row, not a column name.
     if names in rows and names and (above := rows[: rows.index(names)]):
         labels = _with_circuits(labels, above[-1])
     if units and metadata_key(units[0]) in _UNIT_KEYS:
         units = ["", *units[1:]]
-    warnings = []
+    warnings = _differing_rates(rows, len(used))
     if surplus := [cell for cell in names[width:] if cell and not _NO_CHANNEL.fullmatch(cell)]:
         warnings.append(
             f"The header has more names than the rows have fields. They were taken from the left, "
@@ -97,6 +101,18 @@ def header_beside(first_rows: Iterable[Row], width: int, used: Sequence[int]) ->
             labels[channel] = settings.text("source", *_NAME_KEYS)
             units[channel] = bare_unit(settings.text(*_UNIT_KEYS))
     return CsvHeader(labels, units, Metadata.of(pairs)) if blocks else None
+
+
+def _differing_rates(rows: Sequence[Row], columns: int) -> list[str]:
+    """Warn of a header row that gives each channel its own rate or step, if they differ."""
+    for key, *cells in filter(None, rows):
+        rates = [Metadata.of([(key, cell)]).rate_hz for cell in cells if cell]
+        if len(rates) in (columns - 1, columns) and all(rates) and len(set(rates)) > 1:
+            return [
+                f"The row {key} gives the channels different rates, but all were read on one time "
+                "base; export each rate to a file of its own."
+            ]
+    return []
 
 
 def _aligned(rows: Sequence[Row], width: int, used: Sequence[int]) -> list[_KeyedRow]:
@@ -178,7 +194,7 @@ def _names_row(rows: Sequence[_KeyedRow], used: Sequence[int]) -> Row:
     """Return the nearest row that names a time column, else a row of names, else of words."""
     rows = [row for row in reversed(rows) if _could_be_names([row.cells[k] for k in used])]
     # LabVIEW names a time column that it leaves empty, below a row that says Time for each channel.
-    last = [row for row in rows[:1] if row.key == "xvalue"]
+    last = [row for row in rows[:1] if row.key in ("xvalue", "index")]
     timed = [
         row for row in rows if 0 < sum(is_time_name(row.cells[k]) for k in used) < max(len(used), 2)
     ]
@@ -202,7 +218,8 @@ def _check_width(row: Row, width: int) -> None:
 
 def _with_circuits(labels: Row, above: Row) -> Row:
     """Where names repeat, a row above them says which circuit each belongs to."""
-    names = [each.name for each in channels_from_labels(labels) if each.name]
+    names = [each.name for each in channels_from_labels(labels)]
+    names = [name for name in names if name and not is_time_name(name)]
     if len(set(names)) == len(names) or sum(map(bool, above)) < 2:
         return labels
     circuit, joined = "", []
@@ -214,7 +231,8 @@ def _with_circuits(labels: Row, above: Row) -> Row:
 
 def _pair(line: str, row: Row) -> tuple[str, str]:
     """Return the name and value in a line such as "Rate: 6400 Hz" or "Rate,6.4,kHz"."""
-    if match := _KEYED_LINE.fullmatch(line.strip('"')):
+    is_repeated = len(row) > 2 and len(set(row[1:])) == 1  # There is a value for each channel.
+    if (match := _KEYED_LINE.fullmatch(line.strip('"'))) and not (is_repeated and row[1]):
         return match["key"], match["value"].strip(' \t,;"')
     key, value, unit = padded(row, 3)
     return key, f"{value} {unit}" if is_unit(unit) else value

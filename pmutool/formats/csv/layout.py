@@ -15,11 +15,14 @@ from pmutool.formats.table.labels import channels_from_labels
 from pmutool.formats.table.limits import MAX_PREAMBLE_LINES, check_columns
 from pmutool.formats.table.metadata import Metadata
 from pmutool.options import ReadOptions
+from pmutool.wording import some_of
 
 HEAD_LINES = 2 * MAX_PREAMBLE_LINES + 100
 _SEPARATORS = ("\t", ";", ",", "|", BLANKS)
 _SAMPLE_LINES = 31
 _SAMPLE_CHARACTERS = 1 << 17
+_KEY_ROWS = 64
+_CHANNEL_KEY = re.compile(r"(?i)(?:ch(?:annel)?|phase|signal)[ _]?(?:id|no|number)?")
 _VALUES = ("number", "timestamp")
 
 
@@ -63,6 +66,9 @@ def find_layout(lines: Sequence[str], options: ReadOptions) -> CsvLayout:
     texts = [k for k, kind in enumerate(kinds) if kind == "text"]
     if len(texts) > len(used) and not any(header.labels):
         raise NotARecordError("holds more words than numbers, so no table of samples")
+    _check_one_row_a_time(
+        header, kinds, [split_line(x, separator) for x in lines[first_line:][:_KEY_ROWS]]
+    )
     return CsvLayout(
         separator=separator,
         width=width,
@@ -73,6 +79,20 @@ def find_layout(lines: Sequence[str], options: ReadOptions) -> CsvLayout:
         starts_with_text=0 in texts,
         header=header,
     )
+
+
+def _check_one_row_a_time(header: CsvHeader, kinds: Sequence[Kind], rows: Sequence[Row]) -> None:
+    """Refuse a table whose rows take turns between channels, which would pass for a faster one."""
+    for k, kind in enumerate(kinds):
+        if kind == "text" or _CHANNEL_KEY.fullmatch(header.labels[k]):
+            keys = [row[k] for row in rows if k < len(row)]
+            period = len(set(keys))
+            if 1 < period <= len(keys) // 4 and keys[period:] == keys[:-period]:
+                raise NotARecordError(
+                    f"its rows take turns between {some_of(keys[:period])} "
+                    f"in {header.labels[k] or f'column {k + 1}'}",
+                    remedy="give each channel a column, and each time one row",
+                )
 
 
 def _separate(lines: Sequence[str]) -> tuple[str, list[Row]]:

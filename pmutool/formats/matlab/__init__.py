@@ -7,6 +7,7 @@ class MatlabFormat(Format):
     title = "MATLAB"
     endings = (".mat",)
     signature = rb"MATLAB 5\.0 MAT-file"
+    may_be_csv = True  # "save -ascii" writes text.
 
     def claims(self, name: str) -> bool:
         """Version 4 has no signature."""

@@ -42,11 +42,14 @@ def assemble(table: SampleTable, options: ReadOptions) -> Record:
     if renamed := [name for k, name in names.items() if name != given[k]]:
         notes.append(f"Repeated names were numbered: {some_of(renamed)}.")
     trigger_s = table.metadata.number("trigger_s")
+    channels = {k: replace(table.columns[k].channel, name=names[k]) for k in analog}
+    for k in channels.keys() & base.skews_s.keys():
+        channels[k] = replace(channels[k], skew_s=base.skews_s[k])
     record = Record(
         name=table.cells.path.name,
         path=table.cells.path,
         format=table.format,
-        channels=tuple(replace(table.columns[k].channel, name=names[k]) for k in analog),
+        channels=tuple(channels.values()),
         status_channels=tuple(_as_status(table.columns[k], names[k]) for k in status),
         segments=base.segments,
         source=ColumnSource(base.cells, analog, status),

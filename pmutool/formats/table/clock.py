@@ -1,5 +1,6 @@
 """The unit of a time column, and the clock time of a table's first row."""
 
+import re
 from collections.abc import Iterable
 from fractions import Fraction
 
@@ -13,6 +14,7 @@ from pmutool.formats.table.labels import seconds_per, split_since
 from pmutool.formats.table.rewrite import LONGEST_STEP_S
 from pmutool.options import ReadOptions
 
+_IN_CYCLES = re.compile(r"(?i)(?<![a-z])(?:cyc(?:les?)?|periods?)\W*$")
 _UNITS_S = (1.0, 1e-3, 1e-6, 1e-9)
 _EPOCH_RANGE_S = (6e8, 3e9)
 """1989 to 2065. A time in this range counts from 1970."""
@@ -52,6 +54,13 @@ def time_unit(
         return 86_400.0, [f"{what} was read as a spreadsheet's count of days."]
     steps = np.diff(known)
     step = float(np.median(steps) or steps.mean()) if steps.size else 0.0
+    if _IN_CYCLES.search(f"{column.label} {column.channel.unit}") and step > 0:
+        if not rate_hz:
+            raise RecordError(
+                f"the time in {column.label} counts cycles, of {1 / step:.4g} samples each",
+                remedy="--sample-rate with that number times the grid's frequency",
+            )
+        return 1 / (step * rate_hz), []
     if rate_hz:
         for unit_s in (*_UNITS_S, 1 / rate_hz):
             if 0.5 < step * unit_s * rate_hz < 2:

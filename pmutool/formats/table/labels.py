@@ -41,6 +41,9 @@ _COUNTER_NAME = re.compile(
     r"(?i)|[#inkx№]|n[or]\.?|idx|id|row|seq(uence)?|.*index.*|unnamed.*|序号"
     r"|(samples?|smp|points?|record)[ _]?(#|n[or]\.?|num(ber)?|id|cnt|count(er)?)?|cnt|count(er)?"
 )
+_PHASE_ENDINGS = ("A B C", "VA VB VC", "R S T", "U V W")
+_VOLTAGE_NAME = re.compile(r"(?i)[uv]\d?|.*volt(age)?s?")
+_CURRENT_AT_LEVEL = re.compile(r"(?i).*(?<![a-z])i_?(?:[abcn]|l?[123])[\W_](?:.*\D)?\d+_kv")
 _CLOSERS = (")", "）", "]")
 _BRACKETED = re.compile(r"(?s)(?P<name>.*?)(?:[(（](?P<round>[^(（]*)[)）]|\[(?P<square>[^][]*)\])")
 _SUFFIXED = re.compile(r"(?P<name>.+?)(?:_| ?/ ?| in |, )(?P<unit>[^\W\d_]{1,12})")
@@ -101,6 +104,13 @@ def channels_from_labels(labels: Sequence[str]) -> list[Channel]:
             endings[name].add(unit)
     # In "I (A)" beside "I (B)", A is a phase and no unit.
     phased = {key for key, end in endings.items() if len(end) > 1 and not all(map(is_unit, end))}
+    # So it is in "CH1 (A)", "CH2 (B)" and "CH3 (C)", though their names differ.
+    tails = [
+        unit if unit and not labels[k].endswith("]") else "" for k, (_, unit) in enumerate(parts)
+    ]
+    firsts = [k for k in range(len(tails)) if " ".join(tails[k : k + 3]).upper() in _PHASE_ENDINGS]
+    for k in firsts:
+        parts[k : k + 3] = [(label, None) for label in labels[k : k + 3]]
     return [
         _channel(name, unit)
         if unit is not None and name not in phased and _ends_in_unit(label, name, unit)
@@ -133,7 +143,12 @@ def _channel(name: str, unit: str) -> Channel:
 
 
 def _ends_in_unit(label: str, name: str, unit: str) -> bool:
-    if unit.upper() == "A" and re.fullmatch(r"[uv]|volt(age)?s?", name, re.IGNORECASE):
+    is_square = label.endswith("]")  # pmutool writes its own units so.
+    is_voltage = name.lower() in ("u", "v") if is_square else _VOLTAGE_NAME.fullmatch(name)
+    if unit.upper() == "A" and is_voltage:
+        return False
+    # "Ia (MV)" and "Ia_132_kV" name the voltage level at which a current flows.
+    if (unit == "MV" and not is_square) or _CURRENT_AT_LEVEL.fullmatch(label[-80:]):
         return False
     if label.endswith(_CLOSERS) or not name:
         return is_unit(unit) or label[len(name) :].startswith(" [")

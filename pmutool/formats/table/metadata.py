@@ -26,7 +26,7 @@ _RATE_KEY = re.compile(
 )
 _STEP_KEY = re.compile(
     r"(?:dt|ts|delta[tx]|(?:sampl(?:e|ing)|time)(?:interval|period|step)|sample?(?:ing)?time"
-    r"|(?:x|wf)?inc(?:rement)?|hresolution|interval)(?:in)?(?P<unit>[mnuμ]?s|sec(?:onds)?)?"
+    r"|(?:[xt]|wf)?inc(?:rement)?|hresolution|t?interval)(?:in)?(?P<unit>[mnuμ]?s|sec(?:onds)?)?"
 )
 _NOMINAL_KEY = re.compile(r"(?:nominal|(?:nominal|line|grid|system)freq(?:uency)?|fnom|f0)(?:hz)?")
 _QUANTITY = re.compile(r"(?P<number>\+?[\d.,]+(?:[eE][+-]?\d+)?) ?(?P<unit>[^\d\s]*)")

@@ -42,7 +42,9 @@ def time_columns(table: SampleTable, head: Floats, options: ReadOptions) -> list
     found = [k for k in found if columns[k].channel.name[1:] or np.ptp(head[k]) != 0]
     # A time column that does not rise is kept, so that the error can say what is wrong with it.
     found = found or [
-        k for k, each in enumerate(columns) if may_be_time(each) and each.channel.name[1:]
+        k
+        for k, each in enumerate(columns)
+        if may_be_time(each) and (each.channel.name[1:] or (np.diff(head[k]) < 0).all())
     ]
     found.sort(key=lambda k: (-len(np.unique(head[k])), not columns[k].channel.unit))
     if (wanted := options.time_column) is None:
@@ -65,12 +67,16 @@ def _rises(values: Floats) -> bool:
 
 
 def _is_unnamed_time(columns: Sequence[SourceColumn], head: Floats, k: int) -> bool:
-    """Without a name, a time must never fall, and come first, after a count of rows, or last."""
+    """Without a name, a time must never fall, and come first, after a count of rows, or last.
+
+    Each matrix may begin with one, and a simulator may repeat it before each channel.
+    """
     column = columns[k]
     is_nameless = column.is_numbered or column.channel.name.lower() in _NAMELESS
     if not is_nameless or counts_rows(column, head[k]):
         return False
-    if k not in (0, len(columns) - 1) and not (k == 1 and counts_rows(columns[0], head[0])):
+    is_first = k == 0 or column.is_numbered or (k == 1 and counts_rows(columns[0], head[0]))
+    if not is_first and k != len(columns) - 1 and not np.array_equal(head[k], head[0]):
         return False
     if any(map(may_be_time, columns)):
         return False
@@ -98,15 +104,3 @@ def counts_rows(column: SourceColumn, values: Floats) -> bool:
 
 def column_labels(table: SampleTable) -> str:
     return some_of([column.label for column in table.columns], most=7)
-
-
-def disagreements(times: Sequence[SourceColumn], head: Floats) -> list[str]:
-    """Some tools give each channel a time column of its own, but a record has one time base."""
-    others = [
-        column.label
-        for column, stamps in zip(times, head, strict=True)
-        if (column.role, column.channel.unit) == ("unknown", times[0].channel.unit)
-        and not np.allclose(stamps, head[0], equal_nan=True)
-    ]
-    note = f"The time is {times[0].label}; {some_of(others)} differs and was not used."
-    return [note] if others else []

@@ -16,14 +16,10 @@ from pmutool.formats.table.columns import SampleTable
 from pmutool.formats.table.continuity import follows_times
 from pmutool.formats.table.counter import Numbering, read_numbering
 from pmutool.formats.table.labels import is_time_name
+from pmutool.formats.table.other_times import other_times
 from pmutool.formats.table.rewrite import resample, without_repeats
 from pmutool.formats.table.stamp_column import StampColumn, without_outliers
-from pmutool.formats.table.time_column import (
-    column_labels,
-    counts_rows,
-    disagreements,
-    time_columns,
-)
+from pmutool.formats.table.time_column import column_labels, counts_rows, time_columns
 from pmutool.formats.table.weigh import (
     StampEvidence,
     cut_period_doubt,
@@ -49,10 +45,11 @@ class TimeBase:
     cells: Chunks
     """The table's own, unless rows were dropped or resampled."""
     columns: frozenset[int]
-    """Those that hold the time or count the rows, and so are no channels."""
+    """Those that hold the time or count the rows, and channels on another time base."""
     segments: tuple[Segment, ...] = ()
     start: Timestamp | None = None
     trigger_s: float | None = None
+    skews_s: dict[int, float] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
@@ -66,8 +63,12 @@ def find_time_base(table: SampleTable, head: Floats, options: ReadOptions) -> Ti
         base.segments = table.segments
     else:
         _Finder(table, base, options).find(times[:1], [k for k in counters if k not in times])
-    if times and not table.segments and not options.sample_rate_hz:
-        base.notes += disagreements([table.columns[k] for k in times], head[times])
+    if len(set(times)) > 1 and not table.segments:
+        others = other_times(table.columns, head, times)
+        base.columns |= frozenset(others.left_out)
+        base.skews_s = {k: late / base.segments[0].rate_hz for k, late in others.late_steps.items()}
+        base.notes += others.notes
+        base.warnings += others.warnings
     clocks = (start_of(table.columns[k], without_outliers(head[k]), options) for k in times)
     base.start = next(filter(None, clocks), None)
     if base.start is None:
@@ -88,6 +89,8 @@ class _Finder:
 
     def find(self, times: Sequence[int], counters: Sequence[int]) -> None:
         base = self._base
+        if times and self._runs_backwards(times[0]):
+            raise RecordError("its time runs backwards", remedy="sort the rows, the oldest first")
         if keys := [*times, *counters]:
             base.cells = without_repeats(base.cells, keys[0], len(self._table.columns))
         if repeats := self._count - base.cells.row_count:
@@ -118,6 +121,11 @@ class _Finder:
     def _is_constant(self, column: int) -> bool:
         head = self._head(column)
         return not np.diff(head[np.isfinite(head)]).any()
+
+    def _runs_backwards(self, column: int) -> bool:
+        """A database may list the newest row first, which would reverse the rotation."""
+        steps = np.diff(self._base.cells.read(0, min(self._count, HEAD_ROWS), [column])[0])
+        return bool(np.count_nonzero(steps < 0) > 10 * (1 + np.count_nonzero(steps > 0)))
 
     def _around(self, row: int) -> tuple[int, int, Floats]:
         """Return a range of rows around `row`, and the channels in it."""
