@@ -31,8 +31,8 @@ def drift_notes(kept: list[Floats], segments: Sequence[Segment], tick_s: float) 
         return []
     extent = f"from {starts_s[0]:.3g} s on, by up to {tick_s * largest:.3g} s"
     note = f"The time stamps disagree with the CFG's rate, which was used: {extent}."
-    if len(segments) == 1 and (period := _even_period(rows, stamps)):
-        note += f" They give {1 / (period * tick_s):.6g} Hz; if that is right, give --sample-rate."
+    if len(segments) == 1 and (ticks := _even_period(rows, stamps)):
+        note += f" They give {1 / (ticks * tick_s):.6g} Hz; if that is right, give --sample-rate."
     return [note]
 
 
