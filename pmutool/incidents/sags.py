@@ -6,7 +6,7 @@ from operator import itemgetter
 from typing import NamedTuple
 
 from pmutool.results.table import Row
-from pmutool.sags.causes import DEAD_LINE, LOST_VT, OPEN_POLE, UNEARTHED_FAULT
+from pmutool.sags.explanation import DEAD_LINE, LOST_VT, OPEN_POLE, UNEARTHED_FAULT
 
 SWITCHED_OFF = (DEAD_LINE, OPEN_POLE, LOST_VT)
 # An arc needs about this long to deionise, so no breaker recloses sooner.

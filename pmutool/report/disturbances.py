@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from pmutool.results.events import SAME_DEPTH_PU, EventRows, events_of
 from pmutool.results.table import Row
-from pmutool.sags.causes import DEAD_LINE, OPEN_POLE
+from pmutool.sags.explanation import DEAD_LINE, OPEN_POLE
 
 
 def frame_of(event: EventRows) -> tuple[float, float]:

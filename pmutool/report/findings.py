@@ -17,7 +17,7 @@ from pmutool.report.wording import number, sentence, with_unit
 from pmutool.results.events import EventRows, type_of
 from pmutool.results.story import SURE_FAULT, by_fault, fault_asides, tell_fault
 from pmutool.results.table import Row
-from pmutool.sags.causes import GRADUAL_CHANGE
+from pmutool.sags.explanation import GRADUAL_CHANGE
 from pmutool.wording import counted, listed, some_of
 
 Tone = Literal["alarm", "caution", "good", "plain"]

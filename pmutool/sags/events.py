@@ -11,13 +11,14 @@ from pmutool.measure.conductors import Conductors
 from pmutool.measure.timeline import LEAD_CYCLES, find_timeline, split_at
 from pmutool.measure.trace import Trace
 from pmutool.sags import indices
-from pmutool.sags.causes import Explanation, explain_early
 from pmutool.sags.currents import EventCurrents
 from pmutool.sags.detect import Detection
+from pmutool.sags.explanation import Explanation
 from pmutool.sags.results import SagEvent, SagStage
 from pmutool.sags.sequence import Explained, explain_all
 from pmutool.sags.settings import SagSettings
 from pmutool.sags.stages import Levels, measure_early, measure_stages
+from pmutool.sags.suggest import explain_early
 
 # A step is a change of the RMS by more than this in half a cycle. With thresholds close to 1 pu,
 # it is a share of the way to them instead, but no less than the ripple that noise causes.

@@ -11,11 +11,11 @@ from pmutool.measure import Measurements
 from pmutool.measure.conductors import Conductors
 from pmutool.measure.trace import Trace
 from pmutool.measure.waves import Wave, fit_wave
-from pmutool.sags.causes import shows_neutral_shift
 from pmutool.sags.classify import Sequences
 from pmutool.sags.detect import HalfCycles
 from pmutool.sags.normal import SEARCHED_WINDOWS, Reference, find_normal
 from pmutool.sags.settings import SagSettings
+from pmutool.sags.suggest import shows_neutral_shift
 from pmutool.wording import some_of
 
 _ROOT_3 = math.sqrt(3)

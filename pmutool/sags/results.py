@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from pmutool.sags.causes import Explanation
+from pmutool.sags.explanation import Explanation
 from pmutool.sags.stages import Fundamentals
 
 

@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pmutool.measure.conductors import Conductors
-from pmutool.sags.causes import DEAD_LINE, UNEARTHED_FAULT, Explanation, explain
+from pmutool.sags.causes import explain
 from pmutool.sags.currents import EventCurrents
+from pmutool.sags.explanation import DEAD_LINE, UNEARTHED_FAULT, Explanation
 from pmutool.sags.settings import SagSettings
 from pmutool.sags.stages import MeasuredStage
 
