@@ -33,7 +33,7 @@ def write_line(ends: Sequence[SolvedEnd], target: Path) -> list[str]:
 def _site(end: SolvedEnd, path: Path) -> str:
     line = end.line
     # A site is found by its file, because a CSV file keeps no station. JSON's strings are TOML's.
-    pattern = json.dumps(path.name.replace("[", "[[]"), ensure_ascii=False)
+    pattern = json.dumps(path.name, ensure_ascii=False)
     return f"""
 [[site]]
 file = {pattern}
