@@ -38,6 +38,8 @@ _SAG_PU, _SWELL_PU = 0.9, 1.1
 # A THD is in doubt if the spurious part raises it by a quarter, unless that part is under 0.5 % of
 # the fundamental, a tenth of IEEE 519's limit for medium voltage.
 _SPURIOUS_SHARE, _SPURIOUS_PU = 0.6, 0.005
+# Steps are not found in under four cycles of samples, so there a smaller share gives one away.
+_FEWEST_SEARCHED_CYCLES, _UNSEARCHED_SHARE = 4, 0.05
 # A neutral may carry triplen harmonics alone. Percentages of less fundamental than this share
 # of its RMS, or of its phases, say nothing.
 _LEAST_OF_RMS, _LEAST_OF_PHASES = 0.02, 1e-3
@@ -215,7 +217,10 @@ class _Windows:
         fundamental, harmonics = spectra.magnitudes[..., 0], spectra.magnitudes[..., 1:]
         percent = 100 * harmonics / np.where(self._is_low, np.nan, fundamental)[..., None]
         distortion = total_distortion(harmonics)
-        allowed = np.maximum(_SPURIOUS_SHARE * distortion, _SPURIOUS_PU * fundamental)
+        lead = self._blocks[0]
+        is_searched = lead.stretch.count >= _FEWEST_SEARCHED_CYCLES * lead.samples_per_cycle
+        share = _SPURIOUS_SHARE if is_searched else _UNSEARCHED_SHARE
+        allowed = np.maximum(share * distortion, _SPURIOUS_PU * fundamental)
         quality = (
             shared
             | _flag(Quality.POOR_FIT, (spectra.spurious > allowed) & ~self._is_low)

@@ -178,9 +178,11 @@ def span_spectrum(
     products = (tones @ tones.conj().T).real + rest @ rest.T / count
     magnitudes = np.full((len(samples), HIGHEST_ORDER), np.nan)
     magnitudes[:, :highest] = abs(tones)
-    # Differences leave out the slow part of the residual, which does not reach the harmonics.
-    variance = (np.diff(rest) ** 2).sum(axis=1) / 2 / max(count - model.basis.shape[1], 1)
-    spurious = np.sqrt(variance * 2 * (highest - 1) / count)
+    # What does not repeat in each of n cycles puts 1/n of its energy into the harmonics, and
+    # leaves the rest in the residual, between the same orders.
+    orders = np.fft.rfftfreq(count, 1 / cycle)
+    between = np.fft.rfft(rest, norm="forward")[:, (orders > 1.5) & (orders < highest + 0.5)]
+    spurious = np.sqrt(2 * (abs(between) ** 2).sum(axis=1) / max(count / cycle - 1, 1 / cycle))
     return Spectra(
         np.array([cycle]), magnitudes[None], tones[None, :, 0], products[None], spurious[None]
     )

@@ -140,7 +140,7 @@ class _Sheet:
             text = units[: 2 * (_MOST_CHARACTERS - len(_CUT))].decode("utf-16-le", "ignore") + _CUT
             self.cut += 1
         if text.startswith("<r>") and text.endswith("</r>"):
-            # As a plain string, xlsxwriter would copy this into the sheet's XML as it is.
+            # As a plain string, xlsxwriter 3.2.0 would copy this into the sheet's XML as it is.
             self._sheet.write_rich_string(self._rows, place, text[0], text[1], text[2:], self._text)
         else:
             self._sheet.write_string(self._rows, place, text, self._text)

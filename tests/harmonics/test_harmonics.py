@@ -86,6 +86,13 @@ def test_a_fault_is_flagged_without_voltages_too():
     assert rows["fundamental"][rows["quality"] == 0] == pytest.approx([40, 40], rel=1e-3)
 
 
+def test_a_step_in_a_record_of_two_cycles_is_flagged():
+    waves = channels(50, 6400, 0.044)
+    waves["ia"][150:] *= 1.5
+    table = measured(waves, 6400).harmonics
+    assert columns(table, channel="ia")["quality"].tolist() == [Quality.POOR_FIT]
+
+
 def test_a_phase_jump_spoils_no_unflagged_window():
     for at in range(2400, 2760, 60):
         waves = {k: np.delete(v, range(at, at + 9)) for k, v in channels(50, 6400, 1.1).items()}

@@ -35,10 +35,6 @@ def _windows(row: Row) -> str:
     return f"{row['unflagged']:,}/{row['windows']:,}"
 
 
-def _why_flagged(row: Row) -> str:
-    return "flagged: " + ", ".join(sorted(row["flags"], key=row["flags"].get, reverse=True)[:2])
-
-
 def show_harmonics(console: Console, channels: Sequence[Row]) -> None:
     style.heading(console, "Harmonics", "each group's most distorted phase; unflagged windows only")
     table = style.new_table(
@@ -54,7 +50,7 @@ def show_harmonics(console: Console, channels: Sequence[Row]) -> None:
             style.number(row["thd_percent"]),
             style.number(row["highest_order"], 0),
             _windows(row),
-            orders if row["unflagged"] else _why_flagged(row),
+            orders if row["unflagged"] else f"flagged: {max(row['flags'], key=row['flags'].get)}",
         )
     console.print(table)
 
