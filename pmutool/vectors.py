@@ -46,7 +46,7 @@ def clarke(phases: ArrayLike) -> Complexes:
 
 
 def noncircularity(signal: ArrayLike) -> Floats:
-    """Return the noncircularity η = |mean v²| / mean |v|² of a complex signal v [1]_.
+    """Return the noncircularity `η = |mean v²| / mean |v|²` of a complex signal v [1]_.
 
     Parameters
     ----------

@@ -17,7 +17,7 @@ jobs:
         python: ["3.11", "3.13"]
         tox: [tests]
         include:
-          - { os: ubuntu-latest, python: "3.11", tox: "lint,oldest,install" }
+          - { os: ubuntu-latest, python: "3.11", tox: "lint,docs,oldest,install" }
     runs-on: ${{ matrix.os }}
     steps:
       - uses: actions/checkout@v4

@@ -47,7 +47,7 @@ class Saturation:
 
         `primary_a` is analytic and instantaneous, and steady at its first sample; `step_rad` is the
         angle between samples. The flux, per unit of the knee's, integrates the burden's voltage:
-        dλ/dθ = i − iₘ, where iₘ is 0 below the knee and (|λ| − 1) / reactance above it.
+        dλ/dθ = i − iₘ, where iₘ is 0 below the knee and `(|λ| − 1) / reactance` above it.
         """
         knee_a = math.sqrt(2) * self.knee_a
         flux = self.remanence_pu + float(primary_a[0].imag) / knee_a

@@ -132,7 +132,7 @@ def phase_wls(samples: Complexes, variances: Floats, sampling_angle_rad: float) 
     """Estimate by weighted least squares, from parallel lines through the channels' angles [1]_.
 
     The angles are demodulated at the nominal frequency and unwrapped. An angle's variance is
-    σ²/|X|², so that is its weight here, where the paper prints σ² alone.
+    `σ²/|X|²`, so that is its weight here, where the paper prints σ² alone.
 
     Parameters
     ----------

@@ -55,7 +55,7 @@ def lmp(
 ) -> Complexes:
     """Adapt v̂(k+1) = w·v(k) by least mean phase [1]_.
 
-    Each update is at right angles to w, so |w| only ever grows, and the frequency (16) with it.
+    Each update is at right angles to w, so `|w|` only ever grows, and the frequency (16) with it.
 
     Parameters
     ----------
@@ -66,7 +66,7 @@ def lmp(
     w : complex
         The initial weight, such as exp(j2π·f/fs) at the nominal frequency.
     keep_unit : bool, default False
-        Hold |w| at 1, which the paper does not.
+        Hold `|w|` at 1, which the paper does not.
 
     Returns
     -------
@@ -238,7 +238,7 @@ def widely_linear_frequency_hz(
     """Return the frequency that the weights of `aclms` or `wlar` stand for [1]_.
 
     It is (16) of h + a1·g. The paper leaves a1 undefined. It is the root of g·a1² + (h − h*)·a1 −
-    g* = 0, which makes h + a1·g = Re h + j√(Im(h)² − |g|²).
+    g* = 0, which makes h + a1·g = `Re h + j√(Im(h)² − |g|²)`.
 
     Parameters
     ----------
