@@ -187,7 +187,10 @@ class Gathered(Sink):
         self.waveforms = {group.name: Track(self.layout, len(group.members)) for group in groups}
         self.rms = {group.name: Track(of_rms, len(group.members)) for group in groups}
         of_cursor = self._lay_out(READINGS_PER_CYCLE * measured.nominal_hz, CURSOR_PHASORS / lines)
-        self.readings = {group.name: CursorReadings(measured, group, of_cursor) for group in groups}
+        for group in groups:
+            seen = [f for f in self.faults if group.name in (f.group, f.voltage_group)]
+            spans = [(fault.start_s, fault.end_s) for fault in seen]
+            self.readings[group.name] = CursorReadings(measured, group, of_cursor, spans)
         frequencies = {group.name: self._frequency_of(group.name) for group in groups}
         for stretch in measured.stretches:
             cycle = stretch.rate_hz / measured.nominal_hz

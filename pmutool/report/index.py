@@ -10,8 +10,11 @@ from typing import Any
 from pmutool.progress import Progress, ignore
 from pmutool.report.archive import Archive, EventLine, RecordLine, describe_parameters, read_archive
 from pmutool.report.findings import Statement
+from pmutool.report.linked import LinkedPages, write_pages
+from pmutool.report.listings import Listings
 from pmutool.report.page import check_target, write_page
 from pmutool.report.wording import number, tally, with_unit
+from pmutool.results.story import SURE_FAULT
 from pmutool.sags import indices
 from pmutool.wording import counted, listed, some_of
 
@@ -30,20 +33,35 @@ _CURVES = {
 _UNTYPED = "untyped"
 
 
-def write_index(root: Path, path: Path, on_progress: Progress = ignore) -> list[Statement]:
-    """Write the index of a results folder, and return the findings that head it."""
+def write_index(
+    root: Path, path: Path, on_progress: Progress = ignore, most_pages: int = 0
+) -> list[Statement]:
+    """Write the index of a results folder, with so many pages at most, and return its findings."""
     check_target(path)
-    archive = read_archive(root, on_progress)
+    archive = read_archive(root, ignore if most_pages else on_progress)
+    listings = Listings(root)
     every = sorted(archive.records.values(), key=lambda line: line.record)
     records = nlargest(MOST_RECORDS, every, key=_urgency)
     events = nlargest(MOST_EVENTS, archive.events, key=lambda event: abs(1 - event.residual_pu))
-    findings = list(_tell(archive))
+    pages = LinkedPages()
+    if most_pages:
+        faulted = set(listings.faults["record"].to_pylist())
+        wanted = sorted(records, key=lambda line: line.record not in faulted)
+        names = [line.record for line in wanted]
+        pages = write_pages(root, path, names, listings, most_pages, on_progress)
+    findings = [*_tell(archive, listings), *pages.statements()]
     times_ms = [line.time_ms for line in every if line.time_ms is not None]
     write_page(
         path,
         "index",
-        ("csv", "table", "index"),
-        _data(records, events),
+        ("csv", "table", "listings", "index"),
+        {
+            **_data(records, events),
+            **_listed(archive, listings),
+            "pages": pages.as_data(),
+            "sure": SURE_FAULT,
+        },
+        listings=listings,
         name=root.resolve().name,
         findings=findings,
         archive=archive,
@@ -92,6 +110,13 @@ def _data(records: Sequence[RecordLine], events: Sequence[EventLine]) -> dict[st
     }
 
 
+def _listed(archive: Archive, listings: Listings) -> dict[str, Any]:
+    tables = listings.as_columns()
+    lines = [archive.records.get(name) for name in tables["faults"]["record"]]
+    tables["faults"]["station"] = [line.station if line else "" for line in lines]
+    return {name: {k: _column(v) for k, v in table.items()} for name, table in tables.items()}
+
+
 def _column(values: Sequence[Any]) -> Any:
     """Return values in few characters: texts that recur are listed once."""
     if values and isinstance(values[0], str):
@@ -104,7 +129,13 @@ def _column(values: Sequence[Any]) -> Any:
 def _short(value: float) -> float | None:
     if not math.isfinite(value):
         return None
-    return int(value) if value == int(value) else float(f"{value:.5g}")
+    return (
+        int(value)
+        if value == int(value)
+        else float(f"{value:.5g}")
+        if abs(value) < 100
+        else round(value, 3)
+    )
 
 
 def _column_of(event: EventLine) -> str:
@@ -133,7 +164,7 @@ def _runs(archive: Archive) -> list[tuple[str, str, Counter[str]]]:
     return sorted(((*key, ends) for key, ends in runs.items()), key=lambda run: -run[2].total())
 
 
-def _tell(archive: Archive) -> Iterator[Statement]:
+def _tell(archive: Archive, listings: Listings) -> Iterator[Statement]:
     lines = archive.records.values()
     if archive.unreadable:
         headline = f"{counted(len(archive.unreadable), 'file')} of the tables cannot be read"
@@ -151,6 +182,7 @@ def _tell(archive: Archive) -> Iterator[Statement]:
     ]
     text = f"Of the others, {listed(rest)}." if rest else ""
     yield Statement("alarm" if statuses["failed"] else "good", "Records", headline, text)
+    yield from listings.statements()
     yield from _tell_events(archive)
     if verdicts := Counter(line.verdict for line in lines if line.verdict):
         text = (

@@ -3,6 +3,7 @@
 import base64
 import hashlib
 import json
+import zlib
 from collections.abc import Mapping, Sequence
 from functools import cache
 from importlib.resources import files
@@ -22,6 +23,8 @@ from pmutool.version import __version__
 from pmutool.wording import counted
 
 _ENDINGS = (".html", ".htm")
+# With more data than this a page would near 6 MB, so its 4.8 MB of scripts are compressed to 2 MB.
+_MOST_BYTES_BESIDE_PLAIN_CODE = 800_000
 
 
 def check_target(path: Path, source: Path | None = None) -> None:
@@ -38,15 +41,20 @@ def write_page(
     """Write a template with `context`. Its scripts, named as in static/, are given `data`."""
     own = "\n".join(_static(f"{name}.js") for name in ("common", *scripts))
     code = [_plotly_js(), own] if scripts else []
+    data_json, packed_code, hashed = _as_script(data), "", code
+    if code and len(data_json) > _MOST_BYTES_BESIDE_PLAIN_CODE:
+        packed_code = base64.b64encode(zlib.compress(json.dumps(code).encode())).decode()
+        code = [_static("inflate.js")]
     html = (
         _templates()
         .get_template(f"{template}.html")
         .render(
             style=Markup(_static("report.css")),
             scripts=[Markup(each) for each in code],
-            script_hashes=" ".join(map(_hash, code)) or "'none'",
+            script_hashes=" ".join(map(_hash, dict.fromkeys([*hashed, *code]))) or "'none'",
             data=data,
-            data_json=Markup(_as_script(data)),
+            data_json=Markup(data_json),
+            packed_code=packed_code,
             version=__version__,
             **context,
         )

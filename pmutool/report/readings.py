@@ -1,13 +1,13 @@
 """The phasors that the cursor shows, with what is in doubt about each."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from enum import IntFlag
 from typing import Any
 
 import numpy as np
 
-from pmutool.arrays import Complexes, Floats, Integers
+from pmutool.arrays import Booleans, Complexes, Floats, Integers
 from pmutool.channels.groups import Group
 from pmutool.dsp.phasors import usable_pu
 from pmutool.dsp.windows import touches
@@ -15,13 +15,15 @@ from pmutool.measure import Measurements
 from pmutool.measure.blocks import Block
 from pmutool.measure.phasors import NOISE_SIGMAS, WINDOW_CYCLES, phasors_of
 from pmutool.report.page import packed
-from pmutool.report.tracks import TrackLayout
+from pmutool.report.tracks import TrackLayout, Window
 
 READINGS_PER_CYCLE = 4
 
 # A window that holds a step differs from both of its neighbours, half a cycle away, by at least
 # its own error. At an edge the limit is the page's accuracy. Elsewhere it lets a swing pass.
 _AT_EDGE_PU, _ELSEWHERE_PU = 0.005, 0.03
+BRIEF_FAULT_CYCLES = 2.5
+"""In a shorter fault, no window has a neighbour half a cycle away that is within it too."""
 
 
 class Doubt(IntFlag):
@@ -33,7 +35,12 @@ class Doubt(IntFlag):
 class CursorReadings:
     """A group's phasors four times a cycle. Where a layout is thinned, each cell keeps one."""
 
-    def __init__(self, measured: Measurements, group: Group, layout: TrackLayout) -> None:
+    def __init__(
+        self, measured: Measurements, group: Group, layout: TrackLayout, faults: Sequence[Window]
+    ) -> None:
+        self._brief = [
+            (a, b) for a, b in faults if (b - a) * measured.nominal_hz < BRIEF_FAULT_CYCLES
+        ]
         self._measured, self._group, self._layout = measured, group, layout
         members = len(group.members)
         self._times_s, self._floors = [np.empty(0)], np.zeros(members)
@@ -51,18 +58,38 @@ class CursorReadings:
             return
         positions = block.stretch.positions(time_s)
         frequency_pu = usable_pu(frequency_hz(time_s) / measured.nominal_hz)
-        phasors, earlier, later = (
-            phasors_of(block, positions + shift * cycle, frequency_pu)
-            * np.exp(-2j * np.pi * shift * frequency_pu)
-            for shift in (0.0, -0.5, 0.5)
-        )
+        phasors = phasors_of(block, positions, frequency_pu)
+
+        def change(cycles: float) -> Floats:
+            """Return the smaller change to the windows so much earlier and later."""
+            changes = (
+                phasors_of(block, positions + shift * cycle, frequency_pu)
+                * np.exp(-2j * np.pi * shift * frequency_pu)
+                - phasors
+                for shift in (-cycles, cycles)
+            )
+            rows = len(self._group.conductors)
+            return np.asarray(np.fmin(*(np.fmax.reduce(np.abs(each[:rows])) for each in changes)))
+
+        half = WINDOW_CYCLES * cycle / 2
+        at_edge = touches(positions - half, positions + half, block.edges)
+        changes, limits_pu = change(0.5), np.where(at_edge, _AT_EDGE_PU, _ELSEWHERE_PU)
+        if (inside := self._in_brief_fault(time_s)).any():
+            changes[inside], limits_pu[inside] = 2 * change(0.25)[inside], _ELSEWHERE_PU
         gain = NOISE_SIGMAS * math.sqrt(WINDOW_CYCLES / cycle)
         floors = np.array([max(gain * m.noise, m.resolution) for m in self._group.members])
         self._floors = np.maximum(self._floors, floors)
         self._times_s.append(time_s)
         turns = np.exp(-2j * np.pi * measured.nominal_hz * (time_s + measured.clock_offset_s))
         self._phasors.append(phasors * turns)
-        self._doubts.append(_doubts(block, positions, phasors, (earlier, later), floors))
+        self._doubts.append(_doubts(block, positions, phasors, (changes, limits_pu), floors))
+
+    def _in_brief_fault(self, time_s: Floats) -> Booleans:
+        half_s = WINDOW_CYCLES / self._measured.nominal_hz / 2
+        inside = np.zeros(time_s.size, np.bool_)
+        for start_s, end_s in self._brief:
+            inside |= (start_s < time_s - half_s) & (time_s + half_s < end_s)
+        return inside
 
     def as_data(self) -> dict[str, Any]:
         """Return what readings.js reads. The angles are those of the table `phasors`."""
@@ -71,6 +98,7 @@ class CursorReadings:
             "time_s": packed(np.concatenate(self._times_s), "f8"),
             "phasors": packed(np.stack([phasors.real.T, phasors.imag.T], axis=-1)),
             "doubts": packed(np.hstack(self._doubts).T, "u1"),
+            "reach_s": (self._layout.cell_s or 0.0) + 1 / self._measured.nominal_hz,
             "floor": float(self._floors.max()),
             "sequences": [_pairs(row) for row in group.to_sequences] if group.regular else [],
             "alpha_beta": _pairs(group.to_alpha_beta),
@@ -81,14 +109,13 @@ def _doubts(
     block: Block,
     positions: Floats,
     phasors: Complexes,
-    neighbours: tuple[Complexes, Complexes],
+    changes: tuple[Floats, Floats],
     floors: Floats,
 ) -> Integers:
     group, half = block.group, WINDOW_CYCLES * block.samples_per_cycle / 2
     first, last, rows = positions - half, positions + half, slice(len(group.conductors))
     largest = np.fmax.reduce(np.abs(phasors[rows]))
-    change = np.fmin(*(np.fmax.reduce(np.abs(each - phasors)[rows]) for each in neighbours))
-    limit_pu = np.where(touches(first, last, block.edges), _AT_EDGE_PU, _ELSEWHERE_PU)
+    change, limit_pu = changes
     changing = ~(change <= limit_pu * largest + floors[rows].max())
     silent = (np.abs(phasors) <= floors[:, None]) | (largest < group.signal_floor)
     silent[[not member.live for member in group.members]] = True

@@ -29,6 +29,7 @@ def write_record_report(
     path: Path,
     analysis: Analysis,
     on_progress: Progress = ignore,
+    index_link: str | None = None,
 ) -> list[Statement]:
     """Analyse a record, write its page, and return the findings that head it."""
     check_target(path, record.path)
@@ -52,6 +53,7 @@ def write_record_report(
         record=record,
         survey=surveyed,
         findings=findings,
+        index_link=index_link,
         faults=gathered.faults[:_MOST_LISTED],
         paths=drawn_faults(gathered.faults),
         changes_left_out=gathered.changes.counts.total() - len(gathered.changes.kept),

@@ -1,8 +1,9 @@
 """The data of a record's time axis, as axis.js and timeline.js read it."""
 
 import math
+from collections.abc import Sequence
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 from pmutool.channels.groups import Group
 from pmutool.measure.phasors import WINDOW_CYCLES
@@ -12,7 +13,7 @@ from pmutool.report.findings import leading_group
 from pmutool.report.gather import FREQUENCY_LINES, STANDARD_DEVIATIONS, Gathered
 from pmutool.report.impedance import drawn_faults, path_data
 from pmutool.report.page import packed
-from pmutool.report.readings import Doubt
+from pmutool.report.readings import BRIEF_FAULT_CYCLES, Doubt
 from pmutool.report.sequence import sequence_of_events
 from pmutool.report.spectra import HIGHEST_DRAWN, spectra_data
 from pmutool.report.status import KEY_ROLES
@@ -28,6 +29,16 @@ SCRIPTS = (
     *("track", "panel", "clock", "axis", "cursors", "timeline", "readings", "phasors", "ellipse"),
     *("harmonics", "impedance", "csv", "table", "sequence", "record"),
 )
+
+
+class Placed(NamedTuple):
+    """A record on a time axis that it may share with others."""
+
+    gathered: Gathered
+    shift_s: float = 0.0
+    """Where its first sample lies."""
+    prefix: str = ""
+    """What stands before its names."""
 
 
 def timeline_data(gathered: Gathered) -> dict[str, Any]:
@@ -68,7 +79,7 @@ def timeline_data(gathered: Gathered) -> dict[str, Any]:
             "deviations": STANDARD_DEVIATIONS,
             "flags": wording.FLAGS,
         },
-        "stages": _stages(gathered),
+        "stages": stages_data([Placed(gathered)]),
         "status": _status(gathered),
         "buses": [
             {"name": bus, "phases": {phase: track.as_data() for phase, track in tracks.items()}}
@@ -87,7 +98,8 @@ def _cursors(gathered: Gathered) -> Window:
     """Put cursor A where the first fault was measured, and B at its inception."""
     duration_s = gathered.survey.record.duration_s
     start_s, end_s = next(iter(frames(gathered)), (duration_s / 4, 3 * duration_s / 4))
-    loop = gathered.faults[0].loop if gathered.faults else None
+    is_brief = (end_s - start_s) * gathered.survey.nominal_hz < BRIEF_FAULT_CYCLES
+    loop = gathered.faults[0].loop if gathered.faults and not is_brief else None
     return sum(loop.window_s if loop else (start_s, end_s)) / 2, start_s
 
 
@@ -161,20 +173,16 @@ def _first_shown(gathered: Gathered) -> list[Group]:
     return [*voltages[:1], *currents, *voltages[1:]][:most]
 
 
-def _stages(gathered: Gathered) -> dict[str, Any]:
+def stages_data(records: Sequence[Placed]) -> dict[str, Any]:
     """Return the stages of the deepest events, with their texts listed once."""
     rows, texts = [], dict[str, int]()
-    for disturbance in gathered.disturbances:
-        for event in (disturbance.worst, *disturbance.others):
-            for stage in event.stages:
-                words = (stage["group"], stage["kind"] or "", stage["cause"] or stage["kind"] or "")
-                rows.append(
-                    (
-                        stage["start_s"],
-                        stage["start_s"] + stage["duration_s"],
-                        disturbance.number,
-                        event is disturbance.worst,
-                        *(texts.setdefault(word, len(texts)) for word in words),
-                    )
-                )
+    for gathered, shift_s, prefix in records:
+        for disturbance in gathered.disturbances:
+            for event in (disturbance.worst, *disturbance.others):
+                leads = event is disturbance.worst and not records[1:]
+                for stage in event.stages:
+                    start_s, kind = stage["start_s"] + shift_s, stage["kind"] or ""
+                    words = (prefix + stage["group"], kind, stage["cause"] or kind)
+                    places = (texts.setdefault(word, len(texts)) for word in words)
+                    rows.append((start_s, start_s + stage["duration_s"], leads, *places))
     return {"rows": packed(sorted(rows[:MOST_SHADED_STAGES]), "f8"), "texts": list(texts)}

@@ -86,16 +86,16 @@ def results_of(root, records=(), sags=(), kcl=()):
     return root
 
 
-def line_ends(frequency_hz=50.0, far_clock_s=0.0, location=0.3):
+def line_ends(frequency_hz=50.0, far_clock_s=0.0, opening_s=0.2):
     """Return both solved ends of an 80 km line with a B-G fault at 0.1 s, each with its line."""
-    trip = (Opening(0.2, trip_s=0.13),)
+    trip = (Opening(opening_s, trip_s=0.13),)
     far = Recorder(sample_rate_hz=3200, start_s=-0.05, clock_offset_s=far_clock_s)
     case = LineCase(
         near=LineEnd(
             "North", recorder=Recorder(sample_rate_hz=3200, vt_side="line"), operations=trip
         ),
         far=LineEnd("South", Infeed(angle_deg=-8), far, operations=trip),
-        fault=ShortCircuit((Flashover(0.1, "BG", 2),), location=location),
+        fault=ShortCircuit((Flashover(0.1, "BG", 2),), location=0.3),
         duration_s=0.8,
         frequency_hz=frequency_hz,
         start_time_ns=1_700_000_000_250_000_000,

@@ -9,7 +9,13 @@ from pmutool.compare import compare
 from pmutool.compliance import run_compliance
 from pmutool.estimators.settings import EstimateSettings
 from pmutool.record import Segment
-from pmutool.report import gather, write_comparison_report, write_compliance_report, write_report
+from pmutool.report import (
+    gather,
+    page,
+    write_comparison_report,
+    write_compliance_report,
+    write_report,
+)
 from tests.report.browser import PLOTS, find, open_page, ranges, texts, wait_until, wait_until_drawn
 from tests.report.pages import HOSTILE, event_row, results_of, run_row
 from tests.signals import RATE_HZ, record_of, three_phases, tone
@@ -78,6 +84,8 @@ def test_a_record_is_drawn_with_its_names_as_text_and_zooms_as_one(browser, tmp_
 
 def test_a_long_record_shows_its_peak_and_no_line_in_its_gap(browser, tmp_path, monkeypatch):
     monkeypatch.setattr(gather, "WAVEFORM_VALUES", 30_000)
+    # A long record's page has its scripts compressed.
+    monkeypatch.setattr(page, "_MOST_BYTES_BESIDE_PLAIN_CODE", 0)
     waves = three_phases(duration_s=20)
     waves["va"][50_001] = 900.0
     segments = (Segment(0, 32_000, 0.0, RATE_HZ), Segment(32_000, 32_000, 15.0, RATE_HZ))

@@ -11,7 +11,7 @@ from pmutool.record import Segment
 from pmutool.report import gather, write_report
 from pmutool.report.diagrams import draw_stage
 from pmutool.synth import Ct, Event, OpenPole, Sag, Scenario, random_bus, synthesize
-from tests.report.pages import data_of, line_of, runs_of, unpacked, words_of
+from tests.report.pages import data_of, line_ends, line_of, runs_of, unpacked, words_of
 from tests.signals import RATE_HZ, record_of, three_phases, tone
 
 FAULT = Event(0.2, (Sag("B", 0.4, "b", duration_s=0.1),))
@@ -140,6 +140,28 @@ def test_the_plots_do_not_depend_on_the_block_size(page_of, monkeypatch):
     for name in ("waveform", "rms", "frequency"):
         one, other = (line_of(each["groups"][0][name], 0)[:2] for each in (whole, parts))
         np.testing.assert_allclose(one, other, rtol=1e-6)
+
+
+def test_one_second_of_a_large_recorder_stays_under_6_mb(page_of):
+    waves = {}
+    for bay in range(16):
+        names = [f"bay{bay}/{'vi'[bay > 1]}{phase}" for phase in "abc"]
+        waves |= three_phases(names, 100 + 7 * bay, 11 * bay, duration_s=1, rate_hz=10_000)
+    page = page_of(record_of(waves, rate_hz=10_000), method="dft")
+    assert line_of(data_of(page)["groups"][-1]["waveform"], 2)[1].size == 10_000
+    assert page.stat().st_size < 6e6
+
+
+def test_a_brief_fault_has_phasors_that_are_sure_and_right(page_of):
+    near, _ = line_ends(opening_s=0.13)
+    assert near.fault.clearing_s - near.fault.inception_s < 0.045
+    data = data_of(page_of(near.record))
+    readings = data["groups"][1]["readings"]
+    time_s, doubts = unpacked(readings["time_s"]), unpacked(readings["doubts"]).reshape(-1, 3)
+    currents_a = np.abs(unpacked(readings["phasors"]).view(complex).reshape(-1, 3)[:, 1])
+    sure = (doubts[:, 1] == 0) & (time_s > 0.09) & (time_s < near.fault.clearing_s + 0.01)
+    assert sure[np.abs(time_s - data["cursors"][0]).argmin()]
+    np.testing.assert_allclose(currents_a[sure], near.fault.current_a, rtol=0.01)
 
 
 def test_a_pause_is_a_gap_that_no_line_crosses(page_of):

@@ -17,6 +17,21 @@ def report(
     output: Annotated[
         Path, Option("-o", "--output", metavar="FILE.html", help="The page to write.")
     ] = Path("report.html"),
+    pages: Annotated[
+        bool, Option("--pages", help="With an index, write and link the pages of its records.")
+    ] = False,
+    most_pages: Annotated[
+        int,
+        Option(
+            "--max-pages",
+            metavar="N",
+            min=1,
+            help="At most so many records, and as many incidents.",
+        ),
+    ] = 200,
+    incident: Annotated[
+        int | None, Option(metavar="N", help="Write the page of this incident of a folder.")
+    ] = None,
     estimating: options.Estimating,
     as_json: options.Json = False,
     quiet: options.Quiet = False,
@@ -32,23 +47,30 @@ def report(
     Examples:
       pmutool report record.cfg -o report.html
       pmutool report bus.h5 --bus "f1,f2,-f3" -o bus.html
-      pmutool report results/ -o index.html
+      pmutool report results/ --pages -o index.html
+      pmutool report results/ --incident 1 -o incident.html
     """
     from pmutool.cli.views import style
     from pmutool.cli.views.progress import progress
-    from pmutool.report.index import write_index
     from pmutool.report.record import write_record_report
-    from pmutool.report.write import refuse_options
+    from pmutool.report.write import refuse_folder_options, write_folder_report
     from pmutool.results.reader import FolderReader
     from pmutool.results.schemas.records import RECORDS
 
     analysis = estimating.analysis(reading, thresholds, buses)
     if path.is_dir():
-        refuse_options(analysis, path)
         runs = FolderReader(path).read(RECORDS, ["status"]).num_rows
         with progress(style.stderr(), runs, quiet) as advance:
-            findings = write_index(path, output, lambda share: advance(share * runs))
+            findings = write_folder_report(
+                path,
+                output,
+                analysis,
+                pages * most_pages,
+                incident,
+                lambda share: advance(share * runs),
+            )
     else:
+        refuse_folder_options(pages, incident)
         record = reading.open(path)
         with progress(style.stderr(), 1, quiet) as advance:
             findings = write_record_report(record, output, analysis, advance)

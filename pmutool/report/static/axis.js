@@ -9,9 +9,9 @@ const NARROWEST_S = 1e-4;
 
 const duration_s = data.duration_s || 1;
 const gaps = data.gaps.map(([start_s, end_s]) => ({ start_s, end_s, label: "no waveform" }));
-const stages = rowsOf(data.stages.rows, 7).map(([start_s, end_s, number, worst, ...words]) => {
+const stages = rowsOf(data.stages.rows, 6).map(([start_s, end_s, worst, ...words]) => {
   const [group, kind, label] = words.map((place) => data.stages.texts[place]);
-  return { start_s, end_s, number, worst, group, kind, label };
+  return { start_s, end_s, worst, group, kind, label };
 });
 const worstStages = stages.filter((stage) => stage.worst);
 
@@ -179,7 +179,7 @@ function buildToolbar() {
     };
   }
   const overview = byId("overview");
-  for (const span of [...gaps, ...worstStages]) {
+  for (const span of [...gaps, ...(worstStages.length ? worstStages : stages)]) {
     const mark = overview.appendChild(place(element("div"), span));
     mark.style.background = span.kind ? colour(span.kind) : "#cdd2d9";
   }
@@ -196,5 +196,5 @@ function buildToolbar() {
       keyEntry("band from the lowest to the highest value", faded(colour("c"), 0.2), "area"),
     );
   }
-  if (data.trigger_s !== null) byId("key").append(keyEntry("trigger", colour("soft"), "mark", "┊"));
+  if (data.trigger_s !== null) byId("key").append(keyEntry(byId("time-base").dataset.origin, colour("soft"), "mark", "┊"));
 }

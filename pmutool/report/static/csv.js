@@ -1,9 +1,12 @@
 // Save a table as a CSV file, in which text stays text.
 
-/** A spreadsheet would run a text that starts like a formula, so it gets an apostrophe in front. */
+/**
+ * A spreadsheet would run a text that starts like a formula, so it gets an apostrophe in front.
+ * Where the semicolon parts the cells, as in much of Europe, one can start within the text too.
+ */
 function csvCell(value) {
   if (typeof value !== "string") return value ?? "";
-  const text = /^\s*[=+\-@]|^[\t\r]/.test(value) ? `'${value}` : value;
+  const text = value.replace(/(^|[;\t\r\n])(?=\s*[=+\-@])/g, "$1'");
   return text && `"${text.replaceAll('"', '""')}"`;
 }
 

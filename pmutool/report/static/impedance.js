@@ -10,15 +10,17 @@ class FaultPath {
     const [times_s, x, y, settled] = ["time_s", "resistance_ohm", "reactance_ohm", "settled"].map(
       (name) => unpack(path[name]),
     );
+    const shift_s = path.shift_s ?? 0;
+    this.span_s = path.span_s.map((time_s) => time_s + shift_s);
+    this.times_s = times_s.map((time_s) => time_s + shift_s);
     const distances = path.distance && unpack(path.distance.path);
-    this.points = Array.from(times_s, (time_s, k) => ({
+    this.points = Array.from(this.times_s, (time_s, k) => ({
       time_s,
       x: x[k],
       y: y[k],
       settled: settled[k] > 0,
       distance: distances?.[k],
     }));
-    this.times_s = times_s;
     [this.plane, this.course, this.output] = ["plane", "distance", "loop"].map((name) =>
       byId(`${name}-${number}`),
     );
@@ -78,6 +80,7 @@ class FaultPath {
   #drawDistance() {
     const { unit, value, interval, device } = this.distance;
     const [start_s, end_s] = this.span_s;
+    const both_km = unit === "km" && this.both_km;
     const level = (y, line) => scatter({ x: [start_s, end_s], y: [y, y], line });
     const settled = this.points.filter((point) => point.settled);
     const [x, y] = ["time_s", "distance"].map((name) => settled.map((point) => point[name]));
@@ -86,10 +89,11 @@ class FaultPath {
       ...(interval ? [level(interval[0], { width: 0 }), { ...level(interval[1], { width: 0 }), ...band }] : []),
       level(value, { color: colour("alarm"), width: 1.5 }),
       ...(device ? [level(device, { color: colour("c"), width: 1.5, dash: "6px,4px" })] : []),
+      ...(both_km ? [level(both_km, { color: colour("ink"), width: 1.5, dash: "2px,3px" })] : []),
       scatter({ x, y, mode: "lines+markers", line: { color: colour("b") }, marker: { size: 4 } }),
       this.#cursorMark("time_s", "distance"),
     ];
-    const shown = [y, interval || [], [value, device || value]];
+    const shown = [y, interval || [], [value, device || value, both_km || value]];
     const ticks = timeTicks({ start_s, end_s }, this.course.clientWidth - PATH_MARGIN.l);
     this.#plot(this.course, traces, {
       xaxis: axis({ range: [start_s, end_s], ...ticks }),

@@ -9,26 +9,10 @@ const MARKS = {
 const ITIC = { color: colour("ink"), width: 1.5 };
 const SEMI_F47 = { color: PALETTE[2], width: 2, dash: "6px,4px" };
 
-const columnsOf = (table) =>
-  Object.fromEntries(Object.entries(table).map(([name, c]) => [name, columnValues(c)]));
 const [records, events] = [data.records, data.events].map(columnsOf);
 for (const name of ["record", "station"])
   events[name] = data.owners.map((owner) => records[name][owner]);
 
-const clock = (time_ms) => new Date(time_ms).toISOString().slice(0, 19).replace("T", " ");
-const isoTime = (time_ms) => (time_ms === null ? null : new Date(time_ms).toISOString());
-/** Return a table's columns for a CSV file. The times are written out only when it is saved. */
-const withTimes = ({ record, station, time_ms, ...rest }) => ({
-  record,
-  station,
-  get time() {
-    return time_ms.map(isoTime);
-  },
-  ...rest,
-});
-const badge = (word) => element("span", { className: `badge ${word}` }, word);
-const aside = (text) => (text ? [element("small", {}, text)] : []);
-const level = (value) => value.toFixed(2);
 const lasting = (row) =>
   (events.is_open[row] ? "≥ " : "") + withUnit(events.duration_s[row], "s", 3);
 
@@ -111,7 +95,7 @@ function drawCurves(rows) {
   });
   byId("curves-remark").textContent =
     drawn.length < rows.length
-      ? `${count(drawn.length)} marks stand for ${count(rows.length)} events: those that lie together share one.`
+      ? `${count(drawn.length)} marks show ${count(rows.length)} events, because events that lie close together share a mark.`
       : "";
 }
 
@@ -124,7 +108,7 @@ function buildRecords() {
     length: data.record_count,
     alsoSearched: [records.message, records.diagnosis],
     columns: [
-      { title: "Record", values: records.record, look: "wide" },
+      { title: "Record", values: records.record, show: recordLink, look: "wide" },
       { title: "Station", values: records.station, look: "name", choice: "All stations" },
       { title: "Start (UTC)", values: records.time_ms, show: clock, look: "whole" },
       {
@@ -149,7 +133,7 @@ function buildRecords() {
         look: "name",
         choice: "Any status",
       },
-    ].filter(({ values }) => values.some((value) => value !== null && value !== "")),
+    ].filter(isFilled),
   });
 }
 
@@ -160,7 +144,7 @@ function buildEvents(recordTable) {
     keyEntry("SEMI F47", SEMI_F47.color, "dashed"),
   );
   const withPlace = (name, row) => [
-    name,
+    recordLink(name),
     ...aside([events.station[row], events.group[row]].filter(Boolean).join(" · ")),
   ];
   const withPhases = (kind, row) => [
@@ -192,7 +176,7 @@ function buildEvents(recordTable) {
         look: "whole",
         choice: "All types",
       },
-      { title: "Suggests", values: events.cause, look: "cause" },
+      { title: "Likely cause", values: events.cause, look: "cause" },
       { title: "ITIC", values: events.itic, show: badge, choice: "Any side of ITIC" },
       { title: "F47", values: events.semi_f47, show: badge },
     ],

@@ -15,22 +15,28 @@ function buildGroupChoices(onChange) {
     byId("reference").parentNode.before(label);
     return [{ select, own }];
   });
-  const choose = () => {
-    chosenReadings.splice(0, 2, ...choices.map(({ select, own }) => own[select.selectedIndex]));
+  // Only the phasors of one record have angles between them, so the other choice follows.
+  const choose = (leader) => {
+    const { record } = leader.own[leader.select.selectedIndex].group;
+    for (const { select, own } of choices) {
+      if (own[select.selectedIndex]?.group.record !== record)
+        select.selectedIndex = own.findIndex(({ group }) => group.record === record);
+    }
+    chosenReadings.splice(0, 2, ...choices.flatMap(({ select, own }) => own[select.selectedIndex] ?? []));
     const labels = [...chosenReadings.flatMap((each) => each.labels), CLOCK_REFERENCE];
     const kept = byId("reference").value;
     byId("reference").replaceChildren(
       ...labels.map((label) => element("option", { selected: label === kept }, label)),
     );
   };
-  for (const { select } of choices) {
-    select.onchange = () => {
-      choose();
+  for (const choice of choices) {
+    choice.select.onchange = () => {
+      choose(choice);
       onChange();
     };
   }
   byId("reference").onchange = onChange;
-  choose();
+  choose(choices[0]);
 }
 
 /** Return the phasor that angles count from. One without signal gives way to the next that has. */
@@ -50,7 +56,10 @@ function phasorRow(phasor, unit, reference) {
   const { label, name, component, value, doubts } = phasor;
   const unsure = (doubts | (reference?.doubts ?? 0)) & DOUBT.changing;
   const mark = doubts & DOUBT.clipped ? "≥ " : doubts & DOUBT.changing ? "≈ " : "";
-  const magnitude = doubts & DOUBT.no_signal ? withUnit(size(value), unit, 2) : mark + withUnit(size(value), unit);
+  const magnitude =
+    doubts & DOUBT.no_signal
+      ? withUnit(size(value), unit, 2)
+      : mark + withUnit(size(value), unit, doubts ? 3 : 4);
   const degrees = hasAngle(phasor)
     ? `${unsure ? "≈ " : ""}${fixed(degreesFrom(reference, phasor), unsure ? 0 : 1)}°`
     : "–";

@@ -41,10 +41,9 @@ class GroupReadings {
 
   /** Return the reading nearest to a time; null in a gap, or beyond the samples. */
   at(time_s) {
-    const { times_s } = this;
-    const beyond = time_s < times_s[0] - data.cycle_s || time_s > times_s.at(-1) + data.cycle_s;
-    const inGap = gaps.some((gap) => gap.start_s < time_s && time_s < gap.end_s);
-    return !times_s.length || beyond || inGap ? null : this.reading(nearest(times_s, time_s));
+    const step = nearest(this.times_s, time_s);
+    const isNear = Math.abs(this.times_s[step] - time_s) <= this.group.readings.reach_s;
+    return isNear ? this.reading(step) : null;
   }
 
   /** Return {time_s, members, sequences}, with {label, value, doubts} for each phasor. */

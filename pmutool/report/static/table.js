@@ -48,7 +48,7 @@ class Table {
         { className: "controls" },
         this.search,
         ...this.choices.map((each) => each.select),
-        element("button", { onclick: () => saveCsv(noun, saved, this.rows) }, "Save as CSV"),
+        element("button", { onclick: () => saveCsv(section.id, saved, this.rows) }, "Save as CSV"),
       ),
       element("div", { className: "scroll" }, element("table", {}, head, this.body)),
       element("div", { className: "pager" }, this.position, ...this.turns),
