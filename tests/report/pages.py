@@ -86,9 +86,9 @@ def results_of(root, records=(), sags=(), kcl=()):
     return root
 
 
-def line_ends(frequency_hz=50.0, far_clock_s=0.0, opening_s=0.2):
+def line_ends(frequency_hz=50.0, far_clock_s=0.0):
     """Return both solved ends of an 80 km line with a B-G fault at 0.1 s, each with its line."""
-    trip = (Opening(opening_s, trip_s=0.13),)
+    trip = (Opening(0.2, trip_s=0.13),)
     far = Recorder(sample_rate_hz=3200, start_s=-0.05, clock_offset_s=far_clock_s)
     case = LineCase(
         near=LineEnd(

@@ -11,7 +11,7 @@ from pmutool.record import Segment
 from pmutool.report import gather, write_report
 from pmutool.report.diagrams import draw_stage
 from pmutool.synth import Ct, Event, OpenPole, Sag, Scenario, random_bus, synthesize
-from tests.report.pages import data_of, line_ends, line_of, runs_of, unpacked, words_of
+from tests.report.pages import data_of, line_of, runs_of, unpacked, words_of
 from tests.signals import RATE_HZ, record_of, three_phases, tone
 
 FAULT = Event(0.2, (Sag("B", 0.4, "b", duration_s=0.1),))
@@ -152,16 +152,19 @@ def test_one_second_of_a_large_recorder_stays_under_6_mb(page_of):
     assert page.stat().st_size < 6e6
 
 
-def test_a_brief_fault_has_phasors_that_are_sure_and_right(page_of):
-    near, _ = line_ends(opening_s=0.13)
-    assert near.fault.clearing_s - near.fault.inception_s < 0.045
-    data = data_of(page_of(near.record))
+def test_a_two_cycle_fault_has_sure_phasors_only_within_it(page_of):
+    waves = three_phases() | three_phases(("ia", "ib", "ic"), 10, -20)
+    # The fault starts and ends at a zero of its current, so it has no DC offset.
+    fault = slice(640, 768)
+    waves["ia"][fault] += tone(200, -90)[fault]
+    waves["va"][fault] *= 0.5
+    data = data_of(page_of(record_of(waves)))
     readings = data["groups"][1]["readings"]
-    time_s, doubts = unpacked(readings["time_s"]), unpacked(readings["doubts"]).reshape(-1, 3)
-    currents_a = np.abs(unpacked(readings["phasors"]).view(complex).reshape(-1, 3)[:, 1])
-    sure = (doubts[:, 1] == 0) & (time_s > 0.09) & (time_s < near.fault.clearing_s + 0.01)
-    assert sure[np.abs(time_s - data["cursors"][0]).argmin()]
-    np.testing.assert_allclose(currents_a[sure], near.fault.current_a, rtol=0.01)
+    time_s, doubts = unpacked(readings["time_s"]), unpacked(readings["doubts"])[::3]
+    currents_a = unpacked(readings["phasors"]).view(complex)[::3]
+    assert doubts[np.abs(time_s - data["cursors"][0]).argmin()] == 0
+    truth_a = 10 * np.exp(np.radians(-20) * 1j) - 200j * (np.abs(time_s - 0.22) < 0.02)
+    np.testing.assert_allclose(currents_a[doubts == 0], truth_a[doubts == 0], rtol=0.005)
 
 
 def test_a_pause_is_a_gap_that_no_line_crosses(page_of):
