@@ -15,6 +15,8 @@ _SHARED_NAME = 0.4
 _FAR_END = re.compile(
     r"(?<![a-z])rem(ote)?(?![a-z])|对侧|удал|remot[ao]|distant|gegen", re.IGNORECASE
 )
+# High, medium, low and tertiary voltage, in English, Russian and Chinese names.
+_WINDING = re.compile(r"(?<![^\W_])(?:[HMLT]V|[ВСН]Н)(?![^\W\d_])|[高中低]压", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -32,9 +34,16 @@ def find_circuits(groups: Sequence[Group], lines: Sequence[Line]) -> tuple[Circu
     for group in (each for each in groups if each.quantity == "current"):
         line = next((each for each in lines if group.answers_to(each.currents)), None)
         named = [each for each in voltages if line and each.answers_to(line.voltages or "")]
-        tied = named or ([] if _FAR_END.search(group.name) else voltages)
+        near = [each for each in voltages if not is_other_winding(group, each)]
+        tied = named or ([] if _FAR_END.search(group.name) else near)
         circuits.append(Circuit(group, tied[0] if len(tied) == 1 else _by_name(group, tied), line))
     return tuple(circuits)
+
+
+def is_other_winding(currents: Group, voltages: Group) -> bool:
+    """Tell whether the names put a transformer between two groups."""
+    windings = [{w.upper() for w in _WINDING.findall(group.name)} for group in (currents, voltages)]
+    return all(windings) and not set.intersection(*windings)
 
 
 def _by_name(currents: Group, voltages: Sequence[Group]) -> Group | None:

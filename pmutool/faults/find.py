@@ -33,7 +33,7 @@ def find_faults(measured: Measurements, progress: Progress = ignore) -> Faults:
     circuits = measured.survey.circuits
     # Single currents, such as a transformer's neutral, add nothing to three-phase ones.
     circuits = tuple(each for each in circuits if each.currents.wiring != "single") or circuits
-    terminals = [Terminal.of(measured, each, next(iter(voltages), None)) for each in circuits]
+    terminals = [Terminal.of(measured, each, voltages) for each in circuits]
     trips, found, cycle_s = find_trips(measured), list[Fault](), 1 / measured.nominal_hz
     for done, terminal in enumerate(terminals, 1):
         others = [each.name for each in terminals if each is not terminal]

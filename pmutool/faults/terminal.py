@@ -1,12 +1,13 @@
 """A circuit's channels as three phase currents and voltages, in primary units."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, Self
 
 import numpy as np
 
 from pmutool.arrays import Booleans, Complexes, Floats
-from pmutool.channels.circuits import Circuit
+from pmutool.channels.circuits import Circuit, is_other_winding
 from pmutool.channels.groups import Group
 from pmutool.channels.names import names_a_neutral
 from pmutool.faults.wiring import check_load
@@ -61,9 +62,11 @@ class Terminal:
     """What is wrong with its wiring."""
 
     @classmethod
-    def of(cls, measured: Measurements, circuit: Circuit, fallback: Group | None) -> Self:
-        """`fallback` serves as the voltages where the record does not tie any to the circuit."""
-        group, voltages = circuit.currents, circuit.voltages or fallback
+    def of(cls, measured: Measurements, circuit: Circuit, supplies: Sequence[Group]) -> Self:
+        """The first of `supplies` serves where the record ties no voltages to the circuit."""
+        group = circuit.currents
+        near = (each for each in supplies if not is_other_winding(group, each))
+        voltages = circuit.voltages or next(near, None)
         if voltages and not Conductors.of(voltages).three_phase:
             voltages = None
         conductors, wiring, remark = Conductors.of(group), check_load(measured, group), None

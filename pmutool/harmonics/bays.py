@@ -1,6 +1,5 @@
 """Bays: the groups that share their windows, and the circuits among them that have a power."""
 
-import re
 from collections import defaultdict
 from dataclasses import dataclass, field
 
@@ -8,9 +7,6 @@ from pmutool.channels.circuits import Circuit
 from pmutool.channels.groups import Group
 from pmutool.channels.survey import Survey
 from pmutool.wording import some_of
-
-# High, medium, low and tertiary voltage, in English, Russian and Chinese names.
-_WINDING = re.compile(r"(?<![^\W_])(?:[HMLT]V|[ВСН]Н)(?![^\W\d_])|[高中低]压", re.IGNORECASE)
 
 
 @dataclass(eq=False)
@@ -77,10 +73,6 @@ def _why_no_power(circuit: Circuit, voltages: Group) -> str | None:
         return "the relay has shifted it in time"
     if (voltages.unit, currents.unit) != ("V", "A"):
         return "its channels are not in volts and amperes"
-    windings = [{w.upper() for w in _WINDING.findall(group.name)} for group in (currents, voltages)]
-    is_declared = circuit.line and circuit.line.voltages
-    if all(windings) and not set.intersection(*windings) and not is_declared:
-        return "the voltages are named after another winding of the transformer"
     return None
 
 
