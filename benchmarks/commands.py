@@ -1,7 +1,7 @@
 """Whole commands, by the clock on the wall: start-up, archives, and growth with size.
 
 python -m benchmarks.commands start archive
-python -m benchmarks.commands larger longer     (minutes, and 3 GB of disk)
+python -m benchmarks.commands longer     (minutes, and 3 GB of disk)
 """
 
 import compileall
@@ -119,16 +119,6 @@ def show_growth(what: str, small: Cost, large: Cost) -> None:
     )
 
 
-def larger(scratch: Path) -> None:
-    costs = [
-        cost_of(
-            *PMUTOOL, "estimate", "-q", make_archive(scratch / f"{n}", n), "-o", scratch / f"o{n}"
-        )
-        for n in (RECORDS, 10 * RECORDS)
-    ]
-    show_growth("1,000 to 10,000 records", *costs)
-
-
 def longer(scratch: Path) -> None:
     for kind in ("BINARY", "ASCII", ".h5", ".parquet", ".csv"):
         costs = []
@@ -141,7 +131,7 @@ def longer(scratch: Path) -> None:
 
 if __name__ == "__main__":
     OUT.mkdir(exist_ok=True)
-    parts = {part.__name__: part for part in (start, archive, larger, longer)}
+    parts = {part.__name__: part for part in (start, archive, longer)}
     for name in sys.argv[1:] or ("start", "archive"):
         with tempfile.TemporaryDirectory(dir=OUT) as temporary:
             parts[name](Path(temporary))
