@@ -23,7 +23,7 @@ WAVE_SPEEDS_KM_PER_S = np.array([295e3, 295e3, 220e3])
 RATIO_ERROR, ANGLE_ERROR_RAD = 0.01, math.radians(1)
 Z1_ERROR, _Z0_ERROR = 0.03, 0.1
 Z1_ANGLE_ERROR_RAD, _Z0_ANGLE_ERROR_RAD = math.radians(0.5), math.radians(2)
-# The far source is taken to be like the near one, within these factors and this angle.
+# The far source is taken to be like the near one and the line, within this factor and this angle.
 _SOURCE_SPREAD, _SOURCE_ANGLE_SPREAD_RAD = 3.0, math.radians(4)
 _USUAL_SOURCE_ANGLE_RAD = math.radians(84)
 # A current with more distortion than this has a saturated CT, which errs by about as much.
@@ -80,7 +80,7 @@ def locate(
         )
     )
     near_ohm = _near_source_ohm(state, kind, line)
-    far_angle_rad = (np.angle(near_ohm) + _USUAL_SOURCE_ANGLE_RAD) / 2
+    far_angle_rad = (np.angle([near_ohm, line.z1_ohm]).sum() + _USUAL_SOURCE_ANGLE_RAD) / 3
     far_ohm = math.sqrt(abs(near_ohm * line.z1_ohm)) * _SOURCE_SPREAD ** errors[:, 16]
     far_ohm = far_ohm * np.exp(1j * (far_angle_rad + _SOURCE_ANGLE_SPREAD_RAD * errors[:, 17]))
 
