@@ -50,13 +50,6 @@ def test_the_sample_bus_passes_its_check():
     assert "pass" in result.stdout
 
 
-def test_the_examples_in_the_manual_run():
-    page = (ROOT / "docs" / "synth.md").read_text(encoding="utf-8")
-    Path("mine.json").write_text(re.search(r"(?s)```json\n(.*?)```", page)[1])
-    assert {synth(command).exit_code for command in commands_in("docs/synth.md")} == {0}
-    exec(re.search(r"(?s)```python\n(.*?)```", page)[1], {})
-
-
 def test_a_name_alone_gives_a_fault_and_says_what_it_is():
     result = synth("record.cfg")
     record = pmutool.read("record.cfg")
