@@ -1,4 +1,4 @@
-"""Phasors, frequency, voltage sags and bus checks from recorded power-system waveforms.
+"""Faults, phasors, frequency, sags and CT checks from recorded power-system waveforms.
 
 The names in `__all__` are the public API. They are imported on first use, so that the command
 line starts quickly.

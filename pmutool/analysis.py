@@ -232,7 +232,7 @@ def _harmonics(study: Study) -> Iterator[object]:
         summary.add(result)
         yield result
     if not summary:
-        raise NothingToAnalyseError("no waveform holds still for long enough to have harmonics")
+        raise NothingToAnalyseError("no waveform is steady long enough to measure harmonics")
     study.summary |= summary.as_json()
 
 

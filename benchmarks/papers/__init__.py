@@ -8,7 +8,7 @@ Each name in `PAPERS` is a module of this package with one function::
         yield Result("Table I, 480 Hz, N = 8: error", published="1.8 mHz", ours=f"{x:.3g} mHz")
 
 It takes all its randomness from `rng`, which is seeded anew for each paper. `figure` saves into
-benchmarks/out/papers/, and the results are printed as the tables of docs/papers.md. Tests call a
+benchmarks/out/papers/, and the results are printed as tables, for docs/papers.md. Tests call a
 module's experiments with fewer trials, so nothing but `figure` imports matplotlib.
 """
 

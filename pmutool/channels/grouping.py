@@ -19,13 +19,13 @@ _NO_SETTINGS = GroupSettings()
 
 _NOTES = {
     "unnamed": "Taken as phases a, b and c from their waveforms: {}.",
-    "split": "Numbered like phases, but not 120° apart, so treated one by one: {}.",
-    "reversed": "Stored the other way round, and negated to give ab, bc or ca: {}.",
-    "false neutral": "Named as a neutral, but at full voltage, so treated alone: {}.",
+    "split": "Numbered like phases, but not 120° apart, so taken as single channels: {}.",
+    "reversed": "These line voltages were negated to give ab, bc or ca: {}.",
+    "false neutral": "Named as a neutral, but at full voltage, so taken as a single channel: {}.",
     "acb": "Phases rotate a-c-b, which is taken as the positive sequence: {}.",
-    "miswired": "Phases are never 120° apart, so sequences and sag types mean little: {}.",
+    "miswired": "Phases are never 120° apart, so sequences and sag types are unreliable: {}.",
     "dead member": "No waveform, though other phases of the group have one: {}.",
-    "two CTs": "Only two phases are recorded, so the third is 0 and sequences mean little: {}.",
+    "two CTs": "Only two phases are recorded, so the third is 0 and sequences are unreliable: {}.",
     "no quantity": "Taken as voltages, though neither unit nor name says so: {}.",
     "no unit": "No unit is given, so V or A is assumed by name: {}.",
 }

@@ -52,5 +52,5 @@ def choose_nominal_hz(
     usual = [hz for hz in standards if hz in STANDARD_HZ[:2]] or standards
     nominal_hz = max(usual, key=usual.count) if usual else float(round(np.median(tones_hz)))
     said = f"The header says {header_hz:g} Hz" if header_hz else "No nominal frequency is given"
-    doubt = "" if usual else " That is no grid's frequency: check the sample rate."
+    doubt = "" if usual else " That is not a grid frequency: check the sample rate."
     return nominal_hz, [f"{said}; {nominal_hz:g} Hz is taken from the waveform.{doubt}"]

@@ -42,7 +42,7 @@ def pmutool(
         typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
     ] = False,
 ) -> None:
-    """Phasors, frequency, voltage sags and bus checks from recorded power-system waveforms.
+    """Faults, phasors, frequency, sags and CT checks from recorded power-system waveforms.
 
     \b
     Examples:

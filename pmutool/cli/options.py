@@ -35,7 +35,7 @@ Quiet = Annotated[bool, Option("--quiet", "-q", help="Print only warnings and er
 Overwrite = Annotated[bool, Option("--force", help="Replace files that exist.")]
 Method = Annotated[
     str,
-    Option("--method", "-m", metavar="NAME", help="See `pmutool methods`; or FILE.py:NAME."),
+    Option("--method", "-m", metavar="NAME", help="One of `pmutool methods`, or FILE.py:NAME."),
 ]
 ReportRate = Annotated[
     str | None,
@@ -50,7 +50,7 @@ Window = Annotated[
 ]
 Class = Annotated[
     Literal["P", "M"],
-    Option("--class", metavar="P|M", case_sensitive=False, help="P answers fast; M filters more."),
+    Option("--class", metavar="P|M", case_sensitive=False, help="P responds fast; M filters more."),
 ]
 Params = Annotated[
     list[str] | None,
@@ -114,30 +114,30 @@ class Reading:
         Path | None, Option(metavar="SITE.TOML", help="A site file; see `pmutool info --toml`.")
     ] = None
     nominal_frequency: Annotated[
-        float | None, Option(metavar="HZ", help="In place of the header's or the waveform's.")
+        float | None, Option(metavar="HZ", help="Override the nominal frequency.")
     ] = None
     side: Annotated[
-        Side, Option(metavar="primary|secondary", help="The side of the instrument transformers.")
+        Side, Option(metavar="primary|secondary", help="Give primary or secondary values.")
     ] = "primary"
     sample_rate: Annotated[
-        float | None, Option(metavar="HZ", help="In place of the file's own time base.")
+        float | None, Option(metavar="HZ", help="Override the file's sample rate and times.")
     ] = None
     encoding: Annotated[
-        str | None, Option(metavar="NAME", help="Of the file's text, such as gbk or cp1251.")
+        str | None, Option(metavar="NAME", help="The text encoding, such as gbk or cp1251.")
     ] = None
     timezone: Annotated[
         str | None,
-        Option(metavar="ZONE", help="Of clock times that carry none: Europe/Berlin, +05:30."),
+        Option(metavar="ZONE", help="The zone of times that name none: Europe/Berlin, +05:30."),
     ] = None
     date_order: Annotated[
         DateOrder | None,
-        Option(metavar="day-first|month-first", help="Settles dates such as 01/02/2024."),
+        Option(metavar="day-first|month-first", help="How to read dates such as 01/02/2024."),
     ] = None
     time_column: Annotated[
         str | None, Option(metavar="NAME", help="The column or dataset that holds the time.")
     ] = None
     time_unit: Annotated[
-        TimeUnit | None, Option(metavar="s|ms|us|ns", help="The unit of that time.")
+        TimeUnit | None, Option(metavar="s|ms|us|ns", help="The unit of the time column.")
     ] = None
 
     def read_options(self) -> ReadOptions:
@@ -172,14 +172,14 @@ class Thresholds:
 
     threshold: Annotated[float, Option(metavar="PU", help="A sag starts below this.")] = 0.9
     hysteresis: Annotated[
-        float, Option(metavar="PU", help="An event ends this far back inside its threshold.")
+        float, Option(metavar="PU", help="A sag ends this far above its threshold, a swell below.")
     ] = 0.02
     swell_threshold: Annotated[float, Option(metavar="PU", help="A swell starts above this.")] = 1.1
     interruption_threshold: Annotated[
         float, Option(metavar="PU", help="An interruption has all phases below this.")
     ] = 0.1
     nominal_voltage: Annotated[
-        float | None, Option(metavar="VOLTS", help="The reference.  [default: the pre-event level]")
+        float | None, Option(metavar="VOLTS", help="The voltage of 1 pu.  [default: pre-event]")
     ] = None
 
     def settings(self) -> "SagSettings":
@@ -207,7 +207,8 @@ class Buses:
         ),
     ] = None
     tolerance: Annotated[
-        float | None, Option(metavar="PU", help="The CT error to allow for, as a share.")
+        float | None,
+        Option(metavar="PU", help="The CT error to allow, per unit of the summed currents."),
     ] = None
 
     def settings(self) -> "KclSettings":

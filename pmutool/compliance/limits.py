@@ -59,7 +59,7 @@ def requirements(performance_class: str, nominal_hz: float, rate: float) -> Requ
         raise UsageError(f"the standard has no tests at {nominal_hz:g} Hz", remedy="50 or 60")
     if rate not in (rates := STANDARD_RATES[int(nominal_hz)]):
         raise UsageError(
-            f"{rate:g} reports a second is no standard rate at {nominal_hz:g} Hz",
+            f"{rate:g} reports a second is not a standard rate at {nominal_hz:g} Hz",
             remedy=f"one of {', '.join(map(str, rates))}",
         )
     fe, rfe = _MODULATION[performance_class][min(int(rate), 25)]

@@ -190,7 +190,9 @@ def _by_sequences(state: FaultState, all_cts: bool, zero_voltage: bool) -> Fault
         return FaultKind(~special, ground, min(confidence, 0.8), remark)
     if sector % 2:
         if ground is None:
-            return FaultKind(~special, None, confidence / 2, "nothing shows if it is to ground")
+            return FaultKind(
+                ~special, None, confidence / 2, "the record cannot show whether ground is involved"
+            )
         return FaultKind(~special, ground, confidence)
     if ground is not False:
         return FaultKind(special, True, confidence)

@@ -161,7 +161,7 @@ def _doubts(found: CurrentDisturbance) -> list[str]:
     terminal = found.terminal
     remarks = [terminal.remark] if terminal.remark else []
     if _starts_early(found):
-        remarks.append("it starts within the record's first cycle, perhaps earlier than is given")
+        remarks.append("it starts within the record's first cycle, perhaps earlier than shown")
     if terminal.voltages and found.state.voltages is None:
         remarks.append("a voltage is missing, so the voltages are not used")
     if terminal.currents.measured.is_clipped(terminal.currents.group, *found.window_s):

@@ -66,10 +66,10 @@ def _with_distance(fault: Fault, found: CurrentDisturbance, line: Line) -> Fault
         "the distance drifts during the fault": max(
             (abs(each.value_pu - value_pu) / 2 for each in others if each), default=0.0
         ),
-        "the fault is too short for a close distance": _SHORT_WINDOW_STD
+        "the fault is too short for an accurate distance": _SHORT_WINDOW_STD
         * max(_FULL_WINDOW_CYCLES / cycles - 1, 0.0),
         "": abs(value_pu) * found.distortion_pu * (found.distortion_pu > SATURATED_SHARE),
-        "the line's Z0 is unlike its Z1, so check both": abs(value_pu) / 3 * uses_odd_z0,
+        "the line's Z0 does not fit its Z1, so check both": abs(value_pu) / 3 * uses_odd_z0,
         "the line has a series capacitor": SERIES_CAPACITOR_STD_PU * line.series_compensated,
     }
     reach_pu = _DEVIATIONS * math.hypot(whole.std_pu, _LEAST_STD_PU, *doubts_pu.values())
@@ -83,7 +83,7 @@ def _with_distance(fault: Fault, found: CurrentDisturbance, line: Line) -> Fault
         [value_pu - reach_pu, value_pu, value_pu + reach_pu], 0, None
     ).tolist()
     if reach_pu > 0.25:
-        fault = fault.remarking("one line end says little about this fault's distance")
+        fault = fault.remarking("one line end cannot locate this fault accurately")
     if line.length_km is None:
         return replace(fault, distance_pu=value_pu).remarking(
             f"it lies at {low_pu:.2f} to {high_pu:.2f} of the line",

@@ -21,7 +21,7 @@ from pmutool.faults.lookalikes import (
 # A motor starts with up to this many times its rated current.
 _MOTOR_START_RATIO = 6.5
 
-_UNCLEARED = "it is not seen to be cleared, and may be {}"
+_UNCLEARED = "no clearing is recorded, and may be {}"
 _NO_PREFAULT = "no whole cycle before it is recorded"
 
 

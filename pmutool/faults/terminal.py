@@ -73,7 +73,7 @@ class Terminal:
         weights = np.eye(3)[:, list(conductors.rows)]
         if (row := wiring.reversed_row) is not None:
             weights[row] *= -1
-            remark = f"the load shows {group.conductors[row].name} reversed, so it was turned round"
+            remark = f"the load shows {group.conductors[row].name} reversed, so it was negated"
         if voltages and wiring.rotation not in (None, voltages.rotation):
             remark = f"the voltages {voltages.name} rotate the other way, so they are not used"
             voltages = None

@@ -57,7 +57,7 @@ def find_reclosings(
             gap_s = later.time_s - earlier.time_s
             for shot in views[later]:
                 doubts.setdefault(
-                    shot, f"a like event after {gap_s:.1f} s is taken for a reclosing"
+                    shot, f"a similar event after {gap_s:.1f} s is taken for a reclosing"
                 )
     incidents = {id(each): each for each in incident_of.values()}.values()
     return [_in_time_order(each, earlier_of) for each in incidents]

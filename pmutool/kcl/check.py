@@ -98,7 +98,7 @@ def _without_zone(live: Sequence[Group]) -> list[BusFinding]:
     detail = "the record has no second circuit whose currents could be added"
     kinds = [kind_of(group) for group in live if not group.derived]
     if len(set(kinds)) < len(kinds):
-        detail = "no set of the currents comes near to adding up"
+        detail = "no set of the currents adds up, even roughly"
     return [
         BusFinding("inconclusive", detail, bus=NO_BUS, kind="candidate", members=[], phase=phase)
         for phase in (member.component for member in live[0].conductors)

@@ -87,7 +87,7 @@ def _mismatch(group: Group, wiring: CtWiring, sample: PhasorSeries, factor: floa
     computed_a, neutral_a = np.abs([currents[:_NEUTRAL].sum(axis=0), currents[_NEUTRAL]]).max(1)
     noise_a = NOISE_SIGMAS * neutral.primary_noise * sample.noise_gain[0]
     if neutral_a < DEAD_PU * computed_a + noise_a:
-        detail = f"{neutral.name} reads next to nothing of the residual current: it may be unwired"
+        detail = f"{neutral.name} reads almost none of the residual current: it may be unwired"
         return Assessment("inconclusive", detail)
     if factor and neutral.live:
         scaled = wiring.scaled([_NEUTRAL], [0], -1 / factor).differential(sample)

@@ -40,7 +40,7 @@ def lost_phase_ct(evidence: Evidence, left: set[int]) -> Repair | None:
         filled = (currents - silent[:, None] * sums.phasor)[:, shows]
         if shows.any() and evidence.unbalance(filled) < BALANCED:
             names = listed([group.conductors[phase].name for phase in lost])
-            text = f"no current is read on {names}, and the sum lacks just that current"
+            text = f"no current is read on {names}, and that current is missing from the sum"
             return Repair("dead_channel", suspect_name(group, lost), lost, text, 1.0)
     return None
 

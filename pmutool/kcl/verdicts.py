@@ -37,7 +37,7 @@ def assess(
     """Return at least one finding for each phase, in the order of the phases."""
     wiring = CtWiring.of(zone)
     if zone.kind == "candidate":
-        detail = "no set of currents adds up; these come nearest"
+        detail = "no set of currents adds up; these are the closest"
         if not any(log.episodes() for log in logs):
             detail = "these add up, but that may be a coincidence"
         found = {log.phase: [log.overall.stamp(Assessment("inconclusive", detail))] for log in logs}

@@ -82,7 +82,7 @@ def resolve(declared: DeclaredBus, measured: Measurements, tolerance_pu: float) 
             folded = {each.casefold(): each for each in reversed(known)}
             nearest = get_close_matches(name.casefold(), folded, n=1, cutoff=0)
             there = ", ".join(group.name for group in groups) or "none"
-            cause = f"names {name!r}, which is no current here; the current groups are {there}"
+            cause = f"names {name!r}, which is not a current; the current groups are {there}"
             raise refuse(cause, f"{folded[nearest[0]]!r}, the nearest name" if nearest else None)
         if len(named) > 1:
             owners = ", ".join(group.name for group in named)

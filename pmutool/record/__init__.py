@@ -237,7 +237,7 @@ class Record:
         channel = channel.name if isinstance(channel, Channel) else channel
         if not isinstance(channel, str) or channel not in names:
             raise UsageError(
-                f"{shown(channel)} is no analog channel",
+                f"{shown(channel)} is not an analog channel",
                 path=self.path,
                 remedy=f"a place below {count}, or one of {some_of(names, 12)}",
             )

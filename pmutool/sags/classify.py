@@ -133,7 +133,7 @@ def _decide(
     return ungrounded, [
         *choices,
         _Choice(-past_ground_pu, grounded, "there may be a zero sequence"),
-        _Choice(abs(past_one_axis_pu), other, "the PN factor is near to both types'"),
+        _Choice(abs(past_one_axis_pu), other, "the PN factor fits both types"),
     ]
 
 

@@ -40,7 +40,7 @@ _ESTIMATED = (
 )
 _POST_EVENT = "The record starts inside an event, so 1 pu is the voltage after it for {}."
 _UNEQUAL = (
-    "The phases differ from the start, and each is judged against its own level, for {}."
+    "The phases are unequal from the start, so each has its own 1 pu for {}."
     " If that is a sag, declare the nominal voltage."
 )
 _ENDS_HIGH = (
@@ -49,7 +49,7 @@ _ENDS_HIGH = (
 )
 _UNFIT = "The declared voltage does not fit, so 1 pu is the level in the record for {}."
 _OFF_THROUGHOUT = (
-    "The normal level is itself beyond a threshold of the declared voltage for {}."
+    "The normal level is already a sag or swell against the declared voltage for {}."
     " That was read as line-to-line or phase-to-neutral, whichever fits: check reference_v."
 )
 

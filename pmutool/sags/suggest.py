@@ -245,7 +245,7 @@ def _in_context(
             confidence=min(explanation.confidence or 0.0, 0.5),
             cause=cause,
             fault_phases=phases,
-            remark="machines that run down may lower the PN factor",
+            remark="slowing motors may lower the PN factor",
         )
     return explanation
 

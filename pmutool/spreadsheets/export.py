@@ -34,7 +34,9 @@ class Exported(NamedTuple):
 def export_tables(root: Path, target: Path, names: Sequence[str], force: bool) -> Exported:
     """Write the named tables, or else those of findings, in the format of the target's ending."""
     if (ending := target.suffix.lower()) not in (".xlsx", ".csv"):
-        raise UsageError("is no workbook or CSV file", path=target, remedy="NAME.xlsx or NAME.csv")
+        raise UsageError(
+            "is not a workbook or CSV file", path=target, remedy="NAME.xlsx or NAME.csv"
+        )
     reader = FolderReader(root)
     tables = _named(reader, root, names) if names else _of_findings(reader, root)
     if ending == ".csv" and len(set(names)) != 1:

@@ -102,7 +102,7 @@ def read_scenario(path: AnyPath) -> Scenario:
     try:
         document = json.loads(as_path(path).read_bytes())
         if not isinstance(document, dict) or document.get("version") != TRUTH_VERSION:
-            raise ValueError(f'it is no object with "version": {TRUTH_VERSION}')
+            raise ValueError(f'it is not an object with "version": {TRUTH_VERSION}')
         return cast(Scenario, _from_json(Scenario, document.get("scenario"), "scenario"))
     except OSError as error:
         cause = (error.strerror or str(error)).lower()

@@ -62,7 +62,7 @@ def test_other_runs_add_up_and_a_repeated_run_replaces_its_rows(compliance, tmp_
     [
         ("-m iec", "unknown method"),
         ("--test storm", "no test 'storm'"),
-        ("--rate 60", "no standard rate"),
+        ("--rate 60", "not a standard rate"),
         ("--snr nan", "SNR"),
     ],
 )

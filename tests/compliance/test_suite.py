@@ -197,7 +197,7 @@ def test_the_modulation_limits_are_the_standards_formulas_rounded(rate):
     ("tests", "choices", "message"),
     [
         (["out-of-band"], {}, "class P has no test"),
-        ([], {"rate": 30}, "no standard rate at 50 Hz"),
+        ([], {"rate": 30}, "not a standard rate at 50 Hz"),
         ([], {"rate": "sample"}, "need a reporting rate"),
         ([], {"nominal_hz": 400}, "no tests at 400 Hz"),
         ([], {"sample_rate_hz": 200}, "too few"),

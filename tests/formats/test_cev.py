@@ -123,7 +123,7 @@ def test_a_row_that_fails_its_checksum_is_missing(opened):
         (CLEAN.replace(b"2.00", b"3.00"), "The settings fail"),
         (CLEAN[:1000], "where its summary says 24"),
         (CLEAN * 2, "several reports"),
-        (MadeCev().content(lambda line: line.replace("* TRIP", "* * TRIP")), "fit no names"),
+        (MadeCev().content(lambda line: line.replace("* TRIP", "* * TRIP")), "match no names"),
     ],
     ids=["edited", "header", "settings", "cut", "two", "bits"],
 )
@@ -135,7 +135,7 @@ def test_damage_gives_a_warning(opened, content, warning):
 @pytest.mark.parametrize(
     ("content", "cause"),
     [
-        (b"FID=SEL-000\n   IA   IB   IC\n  100  -50  -50\n", "no compressed event report"),
+        (b"FID=SEL-000\n   IA   IB   IC\n  100  -50  -50\n", "not a compressed event report"),
         (MadeCev(summary={"SAM/CYC_A": 0}).content(), "SAM/CYC_A"),
         (MadeCev(summary={"FREQ": "", "NFREQ": ""}).content(), "--sample-rate"),
         (CLEAN + b"\n" * 50_000, "50,000 lines"),

@@ -43,7 +43,7 @@ def test_a_record_below_its_declared_voltage_is_one_open_event_with_a_note():
     found = found_in(record_of(stepped([(0, HEALTHY * 0.8)])), nominal_voltage_v=VOLTS)
     (event,) = found.events
     assert pick(event, "open_start", "open_end", "cause") == (True, True, None)
-    assert "beyond a threshold" in found.notes[0]
+    assert "already a sag or swell" in found.notes[0]
 
 
 @pytest.mark.parametrize(
@@ -125,7 +125,7 @@ def test_a_record_that_starts_in_a_shallow_sag():
 def test_a_transformer_error_is_no_event():
     found = found_in(record_of(stepped([]) * [[1], [0.85], [1]]))
     assert found.events == []
-    assert "phases differ" in found.notes[0]
+    assert "phases are unequal" in found.notes[0]
 
 
 def test_the_reference_follows_a_slow_drift():

@@ -25,10 +25,10 @@ def compliance(
     ] = None,
     nominal_frequency: Annotated[float, Option(metavar="HZ", help="50 or 60.")] = 50,
     sample_rate: Annotated[
-        float | None, Option(metavar="HZ", help="Of the signals.  [default: 128 a cycle]")
+        float | None, Option(metavar="HZ", help="Samples a second.  [default: 128 a cycle]")
     ] = None,
     snr: Annotated[
-        float | None, Option(metavar="DB", help="Add white noise, which the standard does not.")
+        float | None, Option(metavar="DB", help="Add white noise; the standard has none.")
     ] = None,
     single_phase: Annotated[
         bool, Option("--single-phase", help="Give the method phase a alone.")

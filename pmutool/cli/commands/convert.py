@@ -27,11 +27,14 @@ def convert(
     ],
     *,
     revision: Annotated[
-        int | None, Option(metavar="1999|2013", help="Of COMTRADE.  [default: 2013]")
+        int | None, Option(metavar="1999|2013", help="The COMTRADE revision.  [default: 2013]")
     ] = None,
     data_type: Annotated[
         Literal["ascii", "binary", "binary32", "float32"] | None,
-        Option(case_sensitive=False, help="Of COMTRADE.  [default: the one that loses least]"),
+        Option(
+            case_sensitive=False,
+            help="The COMTRADE data type.  [default: the one that loses least]",
+        ),
     ] = None,
     force: options.Overwrite = False,
     as_json: options.Json = False,

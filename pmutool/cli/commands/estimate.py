@@ -15,7 +15,7 @@ def estimate(
 ) -> Exit:
     """Estimate phasors and frequency, and find faults and sags.
 
-    Writes the tables frequency, phasors, faults, status_changes, sags, sag_stages and records.
+    Writes the tables frequency and phasors, and those of the commands faults and sags.
 
     \b
     Examples:

@@ -7,7 +7,7 @@ from pmutool.cli.command import Exit
 def faults(paths: options.Paths, *, running: options.Running, reading: options.Reading) -> Exit:
     """Find faults: their type, current, times and distance.
 
-    Writes the tables faults, status_changes and records.
+    Writes the tables faults, status_changes, fault_phasors and records.
 
     \b
     Examples:

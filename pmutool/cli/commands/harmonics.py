@@ -5,7 +5,7 @@ from pmutool.cli.command import Exit
 
 
 def harmonics(paths: options.Paths, *, running: options.Running, reading: options.Reading) -> Exit:
-    """Measure harmonics, THD and each circuit's power, after IEC 61000-4-7.
+    """Measure harmonics, THD and power, after IEC 61000-4-7.
 
     Writes the tables harmonics, power and records.
 

@@ -20,9 +20,9 @@ def incidents(
     as_json: options.Json = False,
     quiet: options.Quiet = False,
 ) -> None:
-    """Match records into incidents, locate faults from both ends, and count sags by site.
+    """Match records into incidents, and locate faults from both ends.
 
-    Reads a results folder, and writes the tables incidents and sites into it.
+    Reads a results folder, and adds the tables incidents and sites (sag counts by station).
 
     \b
     Examples:

@@ -28,7 +28,7 @@ class ScenarioOptions:
         float | None, Option(metavar="HZ", help="Samples a second.  [default: 128 a cycle]")
     ] = None
     nominal_frequency: Annotated[
-        float | None, Option(metavar="HZ", help="The network's.  [default: 50]")
+        float | None, Option(metavar="HZ", help="The nominal frequency.  [default: 50]")
     ] = None
     frequency: Annotated[float | None, Option(metavar="HZ", help="The true frequency.")] = None
     voltage: Annotated[float | None, Option(metavar="VOLTS", help="RMS, phase to ground.")] = None
@@ -42,7 +42,9 @@ class ScenarioOptions:
     snr: Annotated[
         float | None, Option(metavar="DB", help="Signal to noise; inf for no noise.")
     ] = None
-    seed: Annotated[int | None, Option(metavar="N", help="For the noise and a bus's loads.")] = None
+    seed: Annotated[
+        int | None, Option(metavar="N", help="The seed of the noise and of a bus's loads.")
+    ] = None
 
     def fields(self) -> dict[str, Any]:
         """Return the fields of a `Scenario` that the user has set."""

@@ -58,7 +58,7 @@ def _show_causes(console: Console, causes: Sequence[Row]) -> None:
 
 def _show_worst(console: Console, totals: Row) -> None:
     kinds = ", ".join(counted(count, kind) for kind, count in totals["events"].items())
-    style.heading(console, "Worst events", f"one a record, of {kinds}")
+    style.heading(console, "Worst events", f"one per record, of {kinds}")
     table = style.new_table("record", ">at s", ">lasts", "kind", ">pu", "type", "phases")
     for event in totals["worst_events"]:
         table.add_row(

@@ -12,7 +12,7 @@ _MOST_TABLES = 3
 _UNKNOWN = Errors(None, None, None, None, None)
 _KEY = (
     "\nOnly good (unflagged) reports count. Spread is the frequency's standard deviation."
-    " Apart is the worst distance of frequency and phasors from the first method's."
+    " Apart is the largest difference in frequency and phasors from the first method."
 )
 _TRUTH_KEY = " FE and TVE are the worst errors against the truth; any FE counts flagged reports."
 

@@ -33,7 +33,7 @@ def show_incidents(console: Console, summary: Row) -> None:
         "located": "Located from both ends",
         "doubtful": "With a doubtful match (see `remark`)",
         "without_incident": "Records with no fault and no sag",
-        "without_clock": "Records left unmatched for want of a clock",
+        "without_clock": "Records left unmatched because they have no clock",
     }
     for key, text in words.items():
         if counts[key]:

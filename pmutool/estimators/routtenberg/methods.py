@@ -215,7 +215,7 @@ class PhaseWls(Ml):
         Ml.about,
         summary="A weighted straight line through the angles of a bus",
         good_for="What ml is good for, without its search for a peak.",
-        fails=f"Loses count of the turns in heavy noise. {_UNSTEADY}",
+        fails=f"Fails to unwrap the angles in heavy noise. {_UNSTEADY}",
     )
     _tones = staticmethod(published.phase_wls)
 

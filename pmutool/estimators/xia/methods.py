@@ -78,7 +78,7 @@ class Aclms(Adaptive):
     about = About(
         summary="Widely linear adaptive predictor, unbiased in unbalance",
         good_for="Tracking frequency sample by sample through unbalanced sags.",
-        fails="Fails on three phases that swing as one. Noisier the deeper the sag.",
+        fails="Fails when the three phases are in phase or opposed. Noisier the deeper the sag.",
         reference=_PAPER,
     )
 
@@ -98,7 +98,7 @@ class Wlar(WindowEstimator):
     about = About(
         summary="Widely linear predictor, solved over a sliding window",
         good_for="Unbalanced sags of any depth: the model of aclms, with a fixed window.",
-        fails="Fails on three phases that swing as one.",
+        fails="Fails when the three phases are in phase or opposed.",
         reference=_PAPER,
     )
     shortest_cycles = 0.5

@@ -52,7 +52,7 @@ def split_report(path: Path, encoding: str | None) -> ReportText:
     top = lines[:_MOST_LINES_ABOVE_LABELS]
     at = next((k for k, line in enumerate(top) if b'"TRIG"' in line), None)
     if at is None:
-        cause = "is damaged, or is no compressed event report: it has no column TRIG"
+        cause = "is damaged, or is not a compressed event report: it has no column TRIG"
         raise RecordError(cause if content else "is empty", remedy=_REMEDY)
     summary: dict[str, str] = {}
     for names, values in pairwise(top[:at]):

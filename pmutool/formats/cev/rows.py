@@ -83,7 +83,7 @@ def _bits(words: dict[int, bytes], bit_count: int, count: int, warnings: list[st
     fitting = re.compile(rb"[0-9A-Fa-f]{%d,%d}" % (math.ceil(bit_count / 4), digits))
     rows = [k for k, word in words.items() if fitting.fullmatch(word)]
     if len(rows) < len(words):
-        warnings.append(f"The bits of {counted(len(words) - len(rows), 'row')} fit no names.")
+        warnings.append(f"The bits of {counted(len(words) - len(rows), 'row')} match no names.")
     if not rows:
         return np.empty((0, count), dtype=np.bool_)
     packed = bytes.fromhex(b"".join(words[k].ljust(digits, b"0") for k in rows).decode())

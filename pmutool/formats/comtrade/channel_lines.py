@@ -45,7 +45,7 @@ def repair_analog(line: CfgLine) -> ChannelLine:
 def repair_status(line: CfgLine) -> ChannelLine:
     fields = filled(line.fields)[1:] or [""]
     if len(fields) > 8 and all(number(each) is not None for each in fields[4:6]):
-        raise line.error("describes an analog channel, where a status channel is due")
+        raise line.error("describes an analog channel, where a status channel is expected")
     normal = "0"
     if len(fields) > 4 and fields[3] in ("0", "1"):
         normal, fields = fields[3], fields[:3]
@@ -74,4 +74,4 @@ def _numeric_fields(line: CfgLine, fields: list[str]) -> tuple[int, int]:
     is_shifted = at >= 3 and fields[at] and number(fields[at - 1]) is None
     if is_shifted and not any(map(is_text, fields[at:stop])) and (at < 5 or not has_unit):
         return at, stop
-    raise line.error("is no analog channel with a readable multiplier and offset")
+    raise line.error("is not an analog channel with a readable multiplier and offset")

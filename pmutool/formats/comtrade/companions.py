@@ -48,7 +48,7 @@ def _text(source: Path | bytes, encoding: str | None) -> str:
     codec, _ = detect_encoding(source, None if is_utf8(source) else encoding)
     text = source.decode(codec, "replace").rstrip("\0\x1a")
     if "\0" in text:
-        raise RecordError("it is damaged, or is no text")
+        raise RecordError("it is damaged, or is not text")
     if re.search("<!(?:DOCTYPE|ENTITY)", text, re.IGNORECASE):
         raise RecordError("XML with a DOCTYPE or entities is refused")
     return text

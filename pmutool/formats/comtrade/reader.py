@@ -79,7 +79,7 @@ def _read_cfg(sections: Sections, encoding: str | None) -> tuple[RepairedCfg, li
     repaired = repair(text)
     if repaired is None:
         is_empty = not text.strip(" \t\r\n\0\x1a")
-        cause = "is empty" if is_empty else "is no COMTRADE header: it has no line like 8,4A,4D"
+        cause = "is empty" if is_empty else "is not a COMTRADE header: it has no line like 8,4A,4D"
         if sections.data is None or _SETTING.search(text, 0, 4096):
             raise NotARecordError(cause, path=sections.main)
         remedy = "check --encoding" if encoding else "export the record again"

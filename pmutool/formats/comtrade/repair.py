@@ -184,7 +184,7 @@ class _Repairer:
     def _rate(self, line: CfgLine) -> str:
         rate_hz, last = (float(each or 0) for each in [*line.fields, ""][:2])
         if len(line.fields) > 2 or last < 0 or not (rate_hz == 0 or 1e-6 <= rate_hz <= 1e12):
-            raise line.error("is no sample rate and last sample")
+            raise line.error("does not give a sample rate and last sample")
         return f"{rate_hz},{int(min(last, 1e18))}"
 
     def _ending(self, lines: list[CfgLine], revision: int) -> tuple[str, str, str]:

@@ -89,7 +89,7 @@ def _running_rates(header: CfgHeader, samples: Samples, timing: Timing) -> list[
     is_nearer_sum = abs(samples.count - sum(lasts)) < abs(samples.count - max(lasts))
     if not rising or is_nearer_sum:
         lasts = list(accumulate(lasts))
-        timing.notes.append("The CFG counts the samples of each rate apart; they were added up.")
+        timing.notes.append("The CFG counts the samples for each rate; the counts were added up.")
     elif len(lasts) > 1 and samples.count == max(lasts) + 1 and samples.counters(0, 1)[0, 0] == 0:
         lasts = [min(each + 1, samples.count - 1) for each in lasts]  # Numbered from 0.
     if not any(lasts):

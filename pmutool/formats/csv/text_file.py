@@ -74,7 +74,7 @@ class TextFile:
             try:
                 yield decoder.decode(block).encode() if self._is_wide else block
             except UnicodeError:
-                raise RecordError(f"is no {self._codec} text", remedy="--encoding") from None
+                raise RecordError(f"is not {self._codec} text", remedy="--encoding") from None
 
     def _file_blocks(self, size: int) -> Iterator[bytes]:
         with self.path.open("rb") as file:

@@ -166,9 +166,7 @@ def _aligned(
             f" {some_of(rates)} Hz, were interpolated to the times of the fastest channel."
         )
     if lost:
-        warnings.append(
-            f"The fastest channel has gaps, which cost {counted(lost, 'sample')} of others."
-        )
+        warnings.append(f"The fastest channel has gaps, so others lose {counted(lost, 'sample')}.")
     return analog
 
 

@@ -174,7 +174,7 @@ class Collection:
         if values is None:
             return None
         if values.size != 1 or values.dtype.kind == "V" or not math.isfinite(values[0]):
-            raise damaged("an element that should be a number is none")
+            raise damaged("an element is not the expected number")
         return float(values[0])
 
     def integer(self, tag: bytes, default: int = 0) -> int:
@@ -202,7 +202,7 @@ class Collection:
 def first_time_ns(stamps: NDArray[Any]) -> int:
     # A leap second makes a day one second longer.
     if stamps.dtype != TIMESTAMP or not 0 <= stamps["second"][0] <= 86_401:
-        raise damaged("an element that should be a time stamp is none")
+        raise damaged("an element is not the expected time stamp")
     day, second = stamps[0].item()
     # Writers that count in fractional days are 0.3 µs off, which turns 12 s into 11.9999997 s.
     return int((day - _DAY_OF_1970) * 86_400 * 10**9 + 1000 * round(second * 1e6))

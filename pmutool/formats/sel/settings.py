@@ -109,7 +109,7 @@ class RelaySettings:
         # Impedances are set in secondary ohms.
         z1_ohm, z0_ohm = (self._impedance(each) * (vt_ratio / ct_ratio) for each in ("Z1", "Z0"))
         if cmath.isnan(z1_ohm):
-            raise RecordError("Z1MAG or Z1ANG is no number")
+            raise RecordError("Z1MAG or Z1ANG is not a number")
         length_km = self.number("LL", "LLR") * _KM_PER_UNIT.get(self._length_unit or "", math.nan)
         line = Line(
             name=f"{self.text('TID', 'SID')} {self.text('RID')}".strip() or "line",

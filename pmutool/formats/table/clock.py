@@ -108,9 +108,9 @@ def _counted_from(origin: Timestamp, count: float, unit_s: float) -> Timestamp:
 
 
 def declared_start(text: str, options: ReadOptions) -> tuple[Timestamp | None, list[str]]:
-    """Return the start time that an attribute gives, or a note that it is no date."""
+    """Return the start time that an attribute gives, or a note that it is not a date."""
     try:
         return _from_epoch(float(text or 0), _UNITS_S), []
     except ValueError:
         clock = TextClock.starting_at(text, options)
-    return (clock.origin, []) if clock else (None, [f"The start time {text[:40]!r} is no date."])
+    return (clock.origin, []) if clock else (None, [f"The start time {text[:40]!r} is not a date."])

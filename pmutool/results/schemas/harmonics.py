@@ -25,7 +25,7 @@ HARMONICS = Table(
         Column("frequency_hz", NUMBER, "The frequency that the window is tuned to"),
         Column("rms", NUMBER, "The true RMS, without the DC offset"),
         Column("fundamental", NUMBER, "The RMS of the fundamental"),
-        Column("unit", TEXT, "Of those two: V or A, or the file's own relative unit"),
+        Column("unit", TEXT, "The unit of both: V or A, or the file's own relative unit"),
         QUALITY,
         Column("thd_percent", NUMBER, "Total harmonic distortion, in percent of the fundamental"),
         Column("highest_order", COUNT, "The last order that is measured, and counts in the THD"),

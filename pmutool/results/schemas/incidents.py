@@ -13,7 +13,7 @@ INCIDENTS = Table(
         Column("time", TIME, "The incident's start by its best clock; null without a usable one"),
         _STATION,
         Column("start_s", NUMBER, "Where this record first shows it, from the first sample"),
-        Column("duration_s", NUMBER, "Of that first fault or sag"),
+        Column("duration_s", NUMBER, "The duration of that first fault or sag"),
         Column("shots", COUNT, "The faults or sags in this record: 2 with one failed reclosing"),
         Column("fault_type", TEXT, "As this record's currents show it; null for a sag alone"),
         Column("current_a", NUMBER, "The highest fault current in this record, primary RMS"),

@@ -16,7 +16,7 @@ COMPARISON = Table(
         Column("unflagged", BIG_COUNT, "How many of them carry no flag"),
         Column("mean_frequency_hz", NUMBER, "Of the unflagged reports"),
         Column("spread_hz", NUMBER, "Their standard deviation"),
-        Column("run_time_s", NUMBER, "Of the method, over all groups"),
+        Column("run_time_s", NUMBER, "The method's run time, over all groups"),
         *(
             Column(f"{distance}_{figure}", NUMBER, meaning)
             for distance, meaning in _DISTANCES.items()
@@ -35,7 +35,7 @@ COMPLIANCE = Table(
         Column("nominal_hz", NUMBER, "50 or 60"),
         Column("report_rate_hz", NUMBER, "Reports a second"),
         Column("sample_rate_hz", NUMBER, "Of the test signals"),
-        Column("snr_db", NUMBER, "Of the test signals; null for no noise"),
+        Column("snr_db", NUMBER, "The SNR of the test signals; null for no noise"),
         Column("single_phase", FLAG, "Whether the method saw phase a alone"),
         Column("look_ahead_s", NUMBER, "How far past a report's time the method reads"),
         Column("test", TEXT, "The test's name"),

@@ -107,12 +107,12 @@ def test_the_devices_finding(beside, text, expected):
     ("text", "ending", "note"),
     [
         (sel(PTR=None), ".hdr", "ratio is missing"),
-        (sel(Z1ANG="8x"), ".hdr", "no number"),
+        (sel(Z1ANG="8x"), ".hdr", "not a number"),
         (sel(Z1ANG="-80"), ".hdr", "positive reactance"),
         (sel() + sel(Z1MAG="9"), ".hdr", "several groups"),
         (sel(EFLOC="N"), ".hdr", "locator is off"),
         (sel(LINEI="COMB", CTRW="200", CTRX="400"), ".hdr", "two CTs"),
-        (sel() + "\0\1\2", ".HDR", "is no text"),
+        (sel() + "\0\1\2", ".HDR", "is not text"),
         pytest.param(sel() + " " * (4 << 20), ".hdr", "over 4 MB", id="huge"),
         (DMF.replace("<scl:C", '<!DOCTYPE x [<!ENTITY a "b">]><scl:C'), ".dmf", "DOCTYPE"),
         (DMF[: DMF.index("<scl:ACC")], ".dmf", "cut short"),
@@ -152,7 +152,7 @@ def test_companions_are_unpacked_and_a_damaged_one_is_passed_over(beside, tmp_pa
     (tmp_path / name).write_bytes((tmp_path / name).read_bytes().replace(b"Z1MAG", b"Z2MAG"))
     (info,) = json.loads(pmutool_cli("info", "--json", tmp_path / name).stdout)
     assert info["lines"] == [DMF_LINE.as_json()]
-    assert "The HDR was not read: it is damaged, or is no text." in info["notes"]
+    assert "The HDR was not read: it is damaged, or is not text." in info["notes"]
 
 
 def test_a_cff_holds_its_hdr(tmp_path):

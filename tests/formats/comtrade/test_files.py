@@ -117,12 +117,12 @@ def test_cff_in_any_encoding_without_a_final_newline(tmp_path, codec):
     [
         ({"r.cfg": Made().cfg}, True, "no DAT file"),
         ({"r.cfg": "", "r.dat": "1,0,5\n"}, True, "is empty"),
-        ({"r.cfg": "\x01\x02 junk", "r.dat": "1,0,5\n"}, True, "no COMTRADE header"),
+        ({"r.cfg": "\x01\x02 junk", "r.dat": "1,0,5\n"}, True, "not a COMTRADE header"),
         ({"r.cfg": Made().cfg, "r.dat": ""}, True, "no samples"),
         ({"r.cff": "--- file type: CFG ---\n" + Made().cfg}, True, "no DAT section"),
-        ({"r.cfg": "[metadata]\nname = x\n"}, False, "no COMTRADE header"),
-        ({"r.cfg": "volume=3\n", "r.dat": "saved game"}, False, "no COMTRADE header"),
-        ({"r.cff": "cff-version: 1.2.0\ntitle: A citation\n"}, False, "no COMTRADE header"),
+        ({"r.cfg": "[metadata]\nname = x\n"}, False, "not a COMTRADE header"),
+        ({"r.cfg": "volume=3\n", "r.dat": "saved game"}, False, "not a COMTRADE header"),
+        ({"r.cff": "cff-version: 1.2.0\ntitle: A citation\n"}, False, "not a COMTRADE header"),
         ({"r.dat": "1,0,5\n"}, False, "no CFG beside it"),
     ],
 )
