@@ -26,6 +26,8 @@ _SURE_GROUND_SHARE, _ZERO_VOLTAGE_SHARE, _SURE_ZERO_SHARE = 0.3, 0.02, 0.25
 _LEAST_CHANGE_PU, _DEEP_CHANGE_PU = 0.02, 0.2
 # The neutral has shifted if the line voltages change by less than this share of V0.
 _LINE_SHARE, _LEAST_SHIFT_PU = 0.25, 0.08
+# A bolted fault moves it by 1 pu, and the charging current through the line adds a little.
+_MOST_SHIFT_PU = 1.25
 _SECTOR_RAD = math.pi / 3
 
 BALANCED = 3 * SEQUENCES[0].conj()
@@ -116,6 +118,9 @@ def is_neutral_shift(positive_pu: complex, negative_pu: complex, zero_pu: comple
 def shifted_phase(voltages: Complexes) -> FaultKind:
     """Name the grounded phase of an unearthed network: the one that the neutral moves towards."""
     sizes = np.abs(voltages) / abs(SEQUENCES[0] @ voltages)
+    if abs(SEQUENCES[2] @ voltages) > _MOST_SHIFT_PU * abs(SEQUENCES[0] @ voltages):
+        remark = "the neutral moves further than a fault can pull it, as in ferroresonance"
+        return FaultKind(np.zeros(3, np.bool_), True, 0.4, remark, neutral_shift=True)
     # Through a high resistance the neutral moves sideways, and the lowest phase may be healthy.
     if np.sort(sizes)[1] < 1:
         remark = "the neutral has not moved towards one phase"

@@ -100,7 +100,9 @@ def _direction(found: CurrentDisturbance) -> Direction | None:
     terminal, kind = found.terminal, found.kind
     if kind.neutral_shift:
         return ground_direction(terminal, found.state, found.start_s)
-    is_seen = terminal.cts == "three" or (kind.phases & terminal.measured_phases).any()
+    # With two CTs, the third current is wrong by the residual, which a weak infeed mostly is.
+    is_strong = found.state.change_a > (5 if kind.ground else 0) * found.state.load_a
+    is_seen = terminal.cts == "three" or (is_strong and kind.phases[terminal.measured_phases].any())
     usable = terminal.cts != "one" and is_seen and kind.voltages_agree
     return find_direction(found.state, kind) if usable else None
 
@@ -110,13 +112,18 @@ def _opened_poles(found: CurrentDisturbance) -> Booleans:
     group, cycle_s = found.terminal.currents.group, 1 / found.frequency_hz
     poles = found.terminal.currents.measured.poles(group)
     loaded = poles.closed[:, : max(poles.times_s.searchsorted(found.start_s - cycle_s), 1)]
-    if found.pickup.ending != "abrupt" or not loaded.any():
+    # The load must stand well above the level at which a pole counts as open.
+    is_known = found.pickup.baseline is None or found.state.load_a > 6 * poles.floor_a
+    if found.pickup.ending != "abrupt" or not (loaded.any() and is_known):
         return np.zeros(len(poles.closed), np.bool_)
     first_s, last_s = (found.end_s + cycles * cycle_s for cycles in _OPENED_AFTER_CYCLES)
     carried = poles.share_closed(found.start_s - cycle_s, found.end_s) > 0.3
     opened: Booleans = carried & ~(poles.at(first_s) & poles.at(last_s))
     if found.terminal.cts == "two" and opened.sum() == 2:
         return np.ones_like(opened)
+    is_cut_short = found.terminal.currents.measured.stretches[-1].end_s < last_s + cycle_s / 2
+    if is_cut_short or found.pickup.baseline is None:
+        return opened & (opened.all() and not is_cut_short)
     # If the load is gone from every phase, what is left is charging current and no sign of a pole.
     return opened & (opened.all() or found.postfault_a > 0.3 * found.state.load_a)
 

@@ -12,7 +12,7 @@ from pmutool.faults.pickup import STEADY_PU, Pickup
 from pmutool.faults.series import TerminalSeries
 from pmutool.faults.stages import classify_at, main_stage, with_healthy_prefault
 from pmutool.faults.terminal import Phases, Terminal
-from pmutool.faults.timing import clearing_s, inception_s
+from pmutool.faults.timing import clearing_s, inception_s, late_clearing_s
 from pmutool.measure.phasors import WINDOW_CYCLES
 from pmutool.measure.waves import Wave, fit_wave
 
@@ -92,6 +92,10 @@ def measure_disturbance(
             terminal.currents, pickup.phases, end_s, start_s, frequency_hz
         )
         end_s -= _FILTER_CYCLES * cycle_s / 2 * terminal.is_filtered
+    elif end_s == series.end_s and (
+        late_s := late_clearing_s(terminal.currents, pickup.phases, (start_s, end_s), cycle_s)
+    ):
+        end_s, pickup = late_s, replace(pickup, ending="abrupt", stop=time_s.size - 1)
     half_s = WINDOW_CYCLES * cycle_s / 2
     inside = np.flatnonzero((time_s - half_s > start_s) & (time_s + half_s < end_s + 0.1 * cycle_s))
     stage, first_kind = main_stage(terminal, series, pickup, inside)

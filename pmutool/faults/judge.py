@@ -39,10 +39,12 @@ def judge(found: CurrentDisturbance, around: Circumstances) -> Judgement | None:
         # The neutral's voltage tells of the others. Only a breaker or a large current adds to it.
         is_own = around.direction != "reverse" and found.pickup.ending == "abrupt"
         return Judgement(1.0) if is_own or state.change_a > 2 * state.load_a else None
-    if _raises_neutral(found) or _is_on_unmeasured_phase(found, around):
-        return Judgement(1.0)
     if found.pickup.baseline is None:
         return _judge_under_way(found, around)
+    if found.terminal.cts == "two" and (found.kind.phases != found.terminal.measured_phases).all():
+        return _judge_unmeasured(found, around)
+    if _raises_neutral(found):
+        return Judgement(1.0)
     if is_passive(found, around):
         return None
     if found.terminal.cts == "one":
@@ -65,11 +67,11 @@ def _raises_neutral(found: CurrentDisturbance) -> bool:
     return bool(has_residual and (state.neutral_rise_pu or 0.0) > DEEP_DROP_PU)
 
 
-def _is_on_unmeasured_phase(found: CurrentDisturbance, around: Circumstances) -> bool:
-    """Tell whether the breaker opens for a ground fault on the phase that two CTs leave out."""
-    unmeasured = found.kind.phases == ~found.terminal.measured_phases
-    sagged = found.state.drop_pu > NOTABLE_DROP_PU
-    return bool(found.terminal.cts == "two" and unmeasured.all() and sagged and around.opened)
+def _judge_unmeasured(found: CurrentDisturbance, around: Circumstances) -> Judgement | None:
+    """Judge a ground fault on the phase that two CTs leave out, by the breaker that opens."""
+    # After a longer time, a single pole may have opened unseen.
+    cleared = around.opened and _cleared_within(found, FAST_CLEARING_S)
+    return Judgement(1.0) if cleared and found.state.drop_pu > NOTABLE_DROP_PU else None
 
 
 def _holds_still(found: CurrentDisturbance) -> bool:
@@ -101,7 +103,7 @@ def _judge_unbalanced(found: CurrentDisturbance, around: Circumstances) -> Judge
     rose = _rose(found)
     in_time = _cleared_within(found, SLOW_CLEARING_S if rose else FAST_CLEARING_S)
     # Poles that open one after the other unbalance the currents for a moment too.
-    if not (large or sagged or (found.steady_before and found.cycles > 2)):
+    if not (large or (sagged and rose) or (found.steady_before and found.cycles > 2)):
         return None
     if (around.tripped and (rose or in_time)) or (around.opened and in_time):
         return Judgement(1.0)
@@ -133,8 +135,12 @@ def _judge_balanced(found: CurrentDisturbance, around: Circumstances) -> Judgeme
             _may_be_short_circuit(found) and _cleared_within(found, FAST_CLEARING_S) and holds
         )
         return Judgement(0.7, "or load that was switched on and off at once") if is_fault else None
+    if state.drop_pu < -NOTABLE_DROP_PU:  # An overvoltage drives it.
+        return None
     if large and (around.tripped or (around.opened and _cleared_within(found, SLOW_CLEARING_S))):
-        return Judgement(1.0)
+        is_short = _may_be_short_circuit(found) and state.change_a > 4 * state.load_a
+        is_sure = is_short or _cleared_within(found, FAST_CLEARING_S)
+        return Judgement(1.0) if is_sure else Judgement(0.7, "or an overload that was tripped")
     # A motor's starting current fades as it comes up to speed.
     if not (switched or holds or found.cycles < 6):
         return None
@@ -144,7 +150,7 @@ def _judge_balanced(found: CurrentDisturbance, around: Circumstances) -> Judgeme
         return Judgement(0.7, "the current does not rise") if switched else None
     beyond_motors = state.change_a > _MOTOR_START_RATIO * state.load_a
     if _cleared_within(found, 1.0) and state.change_a > 4 * state.load_a and holds:
-        return Judgement(0.8 if beyond_motors else 0.7, "or the start of a large motor")
+        return Judgement(0.7, "or the start of large motors")
     if found.pickup.ending == "unseen" and beyond_motors and holds and _may_be_short_circuit(found):
         return Judgement(0.6, _UNCLEARED.format("a large load"))
     return None
@@ -175,8 +181,12 @@ def _judge_under_way(found: CurrentDisturbance, around: Circumstances) -> Judgem
         is_offset = found.offset_a > 0.2 * sizes_a.max()
         is_fault = (cleared or is_offset) and stands_out and not phases.all() and is_closed
         return Judgement(0.6, "or load with an open pole") if is_fault else None
-    if not stands_out or state.drop_pu < 2 * NOTABLE_DROP_PU:
+    if not stands_out:
         return None
+    if state.drop_pu < 2 * NOTABLE_DROP_PU:
+        is_large = sizes_a.max() > 3 * np.median(sizes_a)
+        is_fault = cleared and is_large and (around.tripped or _may_be_short_circuit(found))
+        return Judgement(0.9 if around.tripped else 0.7, _NO_PREFAULT) if is_fault else None
     if phases.all():
         is_short = state.drop_pu > DEEP_DROP_PU and _may_be_short_circuit(found)
         is_fault = cleared and is_short and _holds_still(found)

@@ -72,10 +72,14 @@ def is_transient(found: CurrentDisturbance) -> bool:
     """Tell whether it is too brief or too distorted to be current at the power frequency."""
     state = found.state
     change_a = float(np.linalg.norm(state.current_change))
+    currents = found.terminal.currents
+    if found.range_a[1] < 2 * currents.measured.poles(currents.group).floor_a:
+        return True  # It is noise on a dead line.
     if state.drop_pu > DEEP_DROP_PU and found.cycles > _SHORTEST_CYCLES:
-        return False
+        return found.fit.distortion > max(1.5 * change_a, state.load_a)
     # A fault's DC offset is at most the peak of its alternating current.
-    if found.fit.distortion > change_a or found.offset_a > 1.6 * change_a:
+    first_a = change_a * found.range_a[1] / float(np.abs(state.currents).max() + 1e-30)
+    if found.fit.distortion > change_a or found.offset_a > 1.6 * first_a:
         return True
     # A fuse, or an incipient fault in a cable, gives less than a cycle of a large, clean current.
     strong = state.change_a > 4 * state.load_a and (state.voltages is None or state.drop_pu > 0.1)
@@ -90,11 +94,13 @@ def is_transient(found: CurrentDisturbance) -> bool:
 def is_inrush(found: CurrentDisturbance) -> bool:
     state = found.state
     change_a = float(np.linalg.norm(state.current_change))
-    if found.fit.second_harmonic < _INRUSH_SECOND_HARMONIC * change_a:
+    was_loaded = state.load_a > 0.01 * state.change_a
+    # A window under 1.4 cycles cannot tell the second harmonic from other distortion.
+    is_pulsed = not was_loaded and found.fit.distortion > change_a / 2
+    if found.fit.second_harmonic < _INRUSH_SECOND_HARMONIC * change_a and not is_pulsed:
         return False
     # A saturated CT gives a second harmonic too, but in a large current that is soon cleared.
     cleared = found.pickup.ending == "abrupt" and state.change_a > 3 * state.load_a
-    was_loaded = state.load_a > 0.01 * state.change_a
     return state.drop_pu < DEEP_DROP_PU and not (cleared and was_loaded)
 
 
@@ -106,6 +112,9 @@ def is_passive(found: CurrentDisturbance, around: Circumstances) -> bool:
     follows = state.change_a < _PASSIVE_RATIO * float(np.abs(change_pu).max()) * state.load_a
     # A weak infeed follows the voltage too, but its breaker opens for the fault ahead of it.
     if around.direction == "forward" and around.opened:
+        return False
+    # Even with two phases lost, a load's residual current is no more than its phase current.
+    if found.terminal.cts == "three" and abs(state.currents.sum()) > 1.5 * state.load_a:
         return False
     if around.direction == "reverse" and _is_source(found):
         return False

@@ -133,7 +133,7 @@ class PickupSearch:
 
     def _under_way(self) -> Pickup | None:
         """Return the first readings as a pickup from no load, if they may be a fault's."""
-        places = [0, min(SETTLING_READINGS, self._time_s.size - 1)]
+        places = [0, min(1, self._time_s.size - 1)]
         currents, load_a = self._currents[:, places], self._load_a[places]
         if load_a.min() <= self._floor_a:
             return None
@@ -148,7 +148,9 @@ class PickupSearch:
             healthy = level_v * np.exp(1j * np.angle(sequences[0, 0])) * BALANCED
             # A phase that is low and carries little current is an open pole.
             is_fed = shifted or abs(currents[sizes_v[:, 0].argmin(), 0]) > load_a[0] / 2
-            suspect = is_fed and sizes_v.min(axis=0).max() < _SAGGED_PU * level_v
+            is_sagged = sizes_v.min(axis=0).max() < _SAGGED_PU * level_v
+            one_leads = (load_a > 3 * np.median(np.abs(currents), axis=0)).all()
+            suspect = is_fed and (is_sagged or one_leads)
         no_load = np.zeros(3, np.complex128)
         if not suspect:
             return None

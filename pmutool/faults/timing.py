@@ -97,6 +97,20 @@ def clearing_s(
     return end_s, float(after.times_s[1:][jumps][-1]) if jumps.any() else None
 
 
+def late_clearing_s(
+    currents: Phases, phases: Booleans, span_s: tuple[float, float], cycle_s: float
+) -> float | None:
+    """Return the end of a current that stops too near the last sample for a phasor to show it."""
+    start_s, last_s = span_s
+    excerpt = currents.samples(max(start_s, last_s - 3.5 * cycle_s), last_s)
+    sizes_a = np.abs(excerpt.values[phases]).max(axis=0)
+    tail = excerpt.times_s > last_s - 0.6 * cycle_s
+    if tail.all() or not tail.any() or sizes_a[tail].max() > sizes_a.max() / 4:
+        return None
+    least_a = max(1.5 * sizes_a[tail].max(), _LOOP_SHARE * sizes_a.max())
+    return _time_s(excerpt, np.flatnonzero(sizes_a > least_a)[-1] + 1.0)
+
+
 def _without_offset(excerpt: Excerpt, lag: int) -> Excerpt:
     """Return each sample less a later one, which removes a DC offset that outlasts the fault."""
     values = excerpt.values[:, :-lag] - excerpt.values[:, lag:]

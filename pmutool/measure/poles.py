@@ -50,13 +50,16 @@ def noise_floor_a(group: Group, series: PhasorSeries) -> float:
     return max(NOISE_SIGMAS * noise_a * float(series.noise_gain.max()), step_a)
 
 
-def _load_a(levels_a: Floats, noise_a: float) -> float:
+def _load_a(currents_a: Floats, noise_a: float) -> float:
     """Return the current at the start, or the lower one at the end if that is a load too.
 
     A record may start inside a fault, whose current is no measure of the load.
     """
-    first_a, last_a = map(float, np.nan_to_num(levels_a[[0, -1]]))
-    return last_a if max(4 * noise_a, 0.03 * first_a) < last_a < first_a else first_a
+    first, last = np.sort(np.nan_to_num(currents_a[:, [0, -1]]), axis=0).T.tolist()
+    # One phase that far exceeds the others is faulted.
+    is_faulted = len(first) == 3 and first[2] > 2 * first[1] and first[0] > 4 * noise_a
+    first_a, last_a = first[0] if is_faulted else first[-1], float(last[-1])
+    return last_a if max(4 * noise_a, 0.03 * first_a) < last_a < first_a else float(first_a)
 
 
 def find_poles(group: Group, parts: Iterable[PhasorSeries], nominal_hz: float) -> Poles:
@@ -66,7 +69,7 @@ def find_poles(group: Group, parts: Iterable[PhasorSeries], nominal_hz: float) -
         currents_a = np.abs(series.phasors[rows])
         if not floor_a:
             noise_a = noise_floor_a(group, series)
-            floor_a = max(noise_a, OPEN_SHARE_OF_LOAD * _load_a(currents_a.max(axis=0), noise_a))
+            floor_a = max(noise_a, OPEN_SHARE_OF_LOAD * _load_a(currents_a, noise_a))
         # Where samples are missing, the state stays as it was.
         known = np.isfinite(currents_a).all(axis=0)
         currents_a = currents_a[:, known]

@@ -36,6 +36,8 @@ from pmutool.sags.suggest import (
 # The confidence in a cause that the currents confirm, that only the voltages suggest, and that is
 # one of two which fit.
 _SURE, _LIKELY, _EITHER = 1.0, 0.8, 0.5
+# A line's voltage has decayed, or shown a frequency of its own, this long after its opening.
+_RING_DOWN_S = 0.2
 
 
 def explain(
@@ -55,7 +57,9 @@ def explain(
         return replace(found, cause_confidence=_SURE)
     if (fault := currents.fault) and (fault.phases or fault.ground):
         return _by_fault(found, fault)
-    is_low = stage.settled and stage.levels.lowest_pu < LOST_VT_PU
+    is_low = (
+        stage.settled and stage.start.manner == "abrupt" and stage.levels.lowest_pu < LOST_VT_PU
+    )
     if currents.unchanged and is_low and found.cause != UNEARTHED_FAULT:
         remark = "the currents do not change at all: check the VT and its fuses"
         return replace(found, cause=LOST_VT, remark=remark, cause_confidence=_LIKELY)
@@ -77,9 +81,10 @@ def _is_switched_off(
         return False
     low = set(voltages.name(stage.levels.lowest < settings.threshold_pu) or "") - {"+"}
     if currents.open_phases == "abc":
-        # A bus keeps its line voltages while its neutral rings down.
+        # A bus stays alive without this feeder, also while its neutral rings down.
         sequences = stage.fundamentals.sequences
-        return stage.rings or not (sequences and shows_neutral_shift(sequences))
+        stays_up = stage.duration_s > _RING_DOWN_S and stage.levels.last.min() > INDUCED_PU
+        return stage.rings or not (stays_up or (sequences and shows_neutral_shift(sequences)))
     if voltages.group.wiring == "lines":
         return currents.fault is None
     return low <= set(currents.open_phases)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pmutool.arrays import Booleans
+from pmutool.arrays import Booleans, Floats
 from pmutool.channels.groups import PHASES, Group
 from pmutool.faults import Fault
 from pmutool.measure import Measurements
@@ -19,6 +19,8 @@ from pmutool.measure.timeline import Timeline
 _FOLLOWS_CYCLES = 3.0
 # A neutral voltage above this share of the phase voltage is more than VT errors give.
 _NEUTRAL_PU = 0.1
+# No load or inverter keeps its current within this while a voltage falls by nearly half.
+_UNCHANGED_PU = 0.04
 
 
 class StageCurrents(NamedTuple):
@@ -61,13 +63,7 @@ class EventCurrents:
         unchanged = (
             fault is None
             and open_phases == ""
-            and all(
-                any(
-                    s.start_s < before_s and middle_s < s.end_s
-                    for s in self.measured.steady_spans(g)
-                )
-                for g in self._groups
-            )
+            and all(self._holds(group, before_s, middle_s) for group in self._groups)
         )
         return StageCurrents(fault, open_phases, bool(earlier), unchanged, self._grounded(middle_s))
 
@@ -106,17 +102,26 @@ class EventCurrents:
         open_after = last.manner == "abrupt" and not poles.at(last.time_s + 2 * self._slack_s).all()
         return bool(never_loaded or open_before or open_after)
 
+    def _holds(self, group: Group, before_s: float, during_s: float) -> bool:
+        before_a, during_a = (self._sizes(group, each)[:3] for each in (before_s, during_s))
+        return bool((np.abs(during_a - before_a) < _UNCHANGED_PU * before_a).all())
+
     def _grounded(self, time_s: float) -> bool | None:
-        group, measured = self.group, self.measured
-        stretch = next((s for s in measured.stretches if s.start_s <= time_s <= s.end_s), None)
-        if group.wiring != "lines" or not (group.neutral and group.neutral.live and stretch):
+        group = self.group
+        if group.wiring != "lines" or not (group.neutral and group.neutral.live):
             return None
-        position, cycle = (
-            stretch.positions(np.array([time_s])),
-            stretch.rate_hz / measured.nominal_hz,
-        )
-        (block,) = measured.read(
-            stretch, [group], int(position[0] - cycle), int(position[0] + cycle)
-        )
-        neutral_pu = abs(phasors_of(block, position)[-1, 0]) / (group.level / np.sqrt(3))
+        neutral_pu = self._sizes(group, time_s)[-1] / (group.level / np.sqrt(3))
         return None if np.isnan(neutral_pu) else bool(neutral_pu > _NEUTRAL_PU)
+
+    def _sizes(self, group: Group, time_s: float) -> Floats:
+        """Return each member's fundamental at a time; NaN where there are no samples."""
+        measured = self.measured
+        stretch = next((s for s in measured.stretches if s.start_s <= time_s <= s.end_s), None)
+        if stretch is None:
+            return np.full(len(group.members), np.nan)
+        position = stretch.positions(np.array([time_s]))
+        cycle = stretch.rate_hz / measured.nominal_hz
+        first, stop = int(position[0] - cycle), int(position[0] + cycle)
+        (block,) = measured.read(stretch, [group], first, stop)
+        sizes: Floats = np.abs(phasors_of(block, position)[:, 0])
+        return sizes

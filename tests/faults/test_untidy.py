@@ -128,3 +128,43 @@ def test_a_cross_country_fault_is_a_fault_of_its_own():
         channels |= rows(names, steps, load, seed=int(feeder[1]))
     found = [(f["fault_type"], round(f["start_s"], 1)) for f in faults_of(record_of(channels))]
     assert sorted(found) == [("AG", 0.2), ("AG", 0.4), ("BG", 0.4)]
+
+
+def cut(end, first_s, last_s):
+    kept = (end.record.time_s() >= first_s) & (end.record.time_s() < last_s)
+    return only(end.record, ALL, lambda name, row: row[kept])
+
+
+@pytest.mark.parametrize("cycles_after", [0.8, 1.25, 1.75, 2.5, 5])
+def test_a_record_may_end_soon_after_the_clearing(cycles_after):
+    end = tripped("CG")
+    (fault,) = faults_in(cut(end, 0, end.fault.clearing_s + cycles_after / 50))
+    assert (fault.fault_type, fault.open_end) == ("CG", False)
+    assert fault.end_s == pytest.approx(end.fault.clearing_s, abs=0.005)
+    assert fault.current_a == pytest.approx(end.fault.current_a, rel=0.03)
+    assert fault.opened_phases in (None, "abc")
+
+
+@pytest.mark.parametrize("first_s", [0.076, 0.079, 0.11, 0.125])
+def test_a_record_may_start_just_before_or_in_the_fault(first_s):
+    (fault,) = faults_in(cut(tripped("AG", "a"), first_s, 1))
+    assert fault.fault_type == "AG"
+    assert fault.opened_phases in (None, "a")
+    assert "other poles" not in (fault.remark or "")
+
+
+def test_an_inverter_s_limited_current_is_no_sign_of_a_lost_vt():
+    sag = [(0.3, phasors("B", 0.3)), (0.45, HEALTHY)]
+    tables = pmutool.estimate(circuit(sag, [(0.3, 1.15 * LOAD * np.exp(-1j)), (0.45, LOAD)]))
+    assert causes(tables) == [("phase-to-ground fault", "a")]
+
+
+def test_a_swell_after_a_load_rejection_is_no_dead_line():
+    tables = pmutool.estimate(circuit([(0.3, 1.22 * HEALTHY)], [(0.3, 0)]))
+    assert causes(tables) == [(None, None)]
+
+
+def test_ferroresonance_names_no_phase():
+    (fault,) = faults_of(record_of(rows("va vb vc", [(0.3, HEALTHY - 1.4 * HEALTHY[0])])))
+    assert (fault["fault_type"], fault["confidence"] < 0.5) == (None, True)
+    assert "ferroresonance" in fault["remark"]
