@@ -14,6 +14,7 @@ from pmutool.report.linked import LinkedPages, write_pages
 from pmutool.report.listings import Listings
 from pmutool.report.page import check_target, write_page
 from pmutool.report.wording import number, tally, with_unit
+from pmutool.results.schemas.incidents import INCIDENTS, SITES
 from pmutool.results.story import SURE_FAULT
 from pmutool.sags import indices
 from pmutool.wording import counted, listed, some_of
@@ -40,6 +41,8 @@ def write_index(
     check_target(path)
     archive = read_archive(root, ignore if most_pages else on_progress)
     listings = Listings(root)
+    derived = {INCIDENTS: listings.incidents.num_rows, SITES: listings.sites.num_rows}
+    archive.tables |= {table: rows for table, rows in derived.items() if table in archive.tables}
     every = sorted(archive.records.values(), key=lambda line: line.record)
     records = nlargest(MOST_RECORDS, every, key=_urgency)
     events = nlargest(MOST_EVENTS, archive.events, key=lambda event: abs(1 - event.residual_pu))

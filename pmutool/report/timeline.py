@@ -1,4 +1,4 @@
-"""The data of a record's time axis, as axis.js and timeline.js read it."""
+"""The data of a record's time axis, as its scripts read it."""
 
 import math
 from collections.abc import Sequence
@@ -26,8 +26,8 @@ _GROUPS_AT_FIRST = 3
 _STATUS_AT_FIRST, _PLAIN_AT_FIRST = 10, 12
 
 SCRIPTS = (
-    *("track", "panel", "clock", "axis", "cursors", "timeline", "readings", "phasors", "ellipse"),
-    *("harmonics", "impedance", "csv", "table", "sequence", "record"),
+    *("track", "panel", "clock", "axis", "cursors", "timeline", "channels", "readings", "phasors"),
+    *("ellipse", "harmonics", "impedance", "csv", "table", "sequence", "record"),
 )
 
 
@@ -52,7 +52,7 @@ def timeline_data(gathered: Gathered) -> dict[str, Any]:
         "cycle_s": None if math.isnan(surveyed.nominal_hz) else 1 / surveyed.nominal_hz,
         "trigger_s": record.trigger_s,
         "clock": None if record.start_time_ns is None else divmod(record.start_time_ns, 10**9),
-        "frames": frames(gathered),
+        "frames": _frames(gathered),
         "cursors": cursors_s,
         "readings": {
             "window_cycles": WINDOW_CYCLES,
@@ -88,7 +88,7 @@ def timeline_data(gathered: Gathered) -> dict[str, Any]:
     }
 
 
-def frames(gathered: Gathered) -> list[Window]:
+def _frames(gathered: Gathered) -> list[Window]:
     """Return the spans worth a look: the faults, or without any the events, the deepest first."""
     faults = [(row["start_s"], row["start_s"] + row["duration_s"]) for row in gathered.main_faults]
     return faults or [frame_of(each.worst) for each in gathered.disturbances[:MOST_SHADED_STAGES]]
@@ -97,7 +97,7 @@ def frames(gathered: Gathered) -> list[Window]:
 def _cursors(gathered: Gathered) -> Window:
     """Put cursor A where the first fault was measured, and B at its inception."""
     duration_s = gathered.survey.record.duration_s
-    start_s, end_s = next(iter(frames(gathered)), (duration_s / 4, 3 * duration_s / 4))
+    start_s, end_s = next(iter(_frames(gathered)), (duration_s / 4, 3 * duration_s / 4))
     is_brief = (end_s - start_s) * gathered.survey.nominal_hz < BRIEF_FAULT_CYCLES
     loop = gathered.faults[0].loop if gathered.faults and not is_brief else None
     return sum(loop.window_s if loop else (start_s, end_s)) / 2, start_s

@@ -196,5 +196,6 @@ function buildToolbar() {
       keyEntry("band from the lowest to the highest value", faded(colour("c"), 0.2), "area"),
     );
   }
-  if (data.trigger_s !== null) byId("key").append(keyEntry(byId("time-base").dataset.origin, colour("soft"), "mark", "┊"));
+  if (data.trigger_s !== null)
+    byId("key").append(keyEntry(byId("time-base").dataset.origin, colour("soft"), "mark", "┊"));
 }

@@ -31,7 +31,10 @@ function svgElement(tag, attributes = {}, ...children) {
 }
 
 const fixed = (value, decimals) =>
-  value.toFixed(decimals).replace(/^-(?=[0.]*$)/, "").replace("-", "−");
+  value
+    .toFixed(decimals)
+    .replace(/^-(?=[0.]*$)/, "")
+    .replace("-", "−");
 const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
 
 /** Plotly reads some HTML and entities in its texts, and %{…} in its templates. */

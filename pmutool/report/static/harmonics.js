@@ -54,7 +54,12 @@ function spectrumChart(conductors) {
 
 function spectrumTable(conductors) {
   const row = (first, tag, texts, className = "") =>
-    element("tr", { className }, first, ...texts.map((t) => element(tag, { className: "number" }, t)));
+    element(
+      "tr",
+      { className },
+      first,
+      ...texts.map((t) => element(tag, { className: "number" }, t)),
+    );
   const rows = conductors.map(({ label, component, thd, percents, rough }) => {
     const values = [thd, ...LISTED_ORDERS.map((order) => percents[order - 1])];
     const texts = values.map((each) => (each >= 0 ? (rough ? "≈ " : "") + fixed(each, 1) : "–"));

@@ -32,8 +32,10 @@ class FaultPath {
     const point = near && Math.abs(near.time_s - time_s) < data.cycle_s ? near : null;
     if (point === this.point) return;
     this.point = point;
-    const loop = point && `${fixed(point.x, 2)} ${point.y < 0 ? "−" : "+"} j${fixed(Math.abs(point.y), 2)} Ω`;
-    const distance = point?.distance >= 0 ? `, ${withUnit(point.distance, this.distance.unit, 3)}` : "";
+    const loop =
+      point && `${fixed(point.x, 2)} ${point.y < 0 ? "−" : "+"} j${fixed(Math.abs(point.y), 2)} Ω`;
+    const distance =
+      point?.distance >= 0 ? `, ${withUnit(point.distance, this.distance.unit, 3)}` : "";
     this.output.textContent = point
       ? `At the cursor: ${loop}${distance}${point.settled ? "" : " (not settled)"}`
       : "";
@@ -65,9 +67,14 @@ class FaultPath {
     const rangeOf = (name) => roomyRange(...extremes([held.map((p) => p[name])]), 1.2 * reach);
     const traces = [
       path(ends, { mode: "lines+markers", line: { color: colour("ink"), width: 3 } }),
-      path([...this.points.filter((p) => !p.settled), ...settled.slice(0, 1)], { line: DASHED_PATH }),
+      path([...this.points.filter((p) => !p.settled), ...settled.slice(0, 1)], {
+        line: DASHED_PATH,
+      }),
       path(settled, { mode: "lines+markers", line: { color: colour("b") }, marker: { size: 4 } }),
-      path([{ x, y }], { mode: "markers", marker: { color: colour("alarm"), size: 9, symbol: "x" } }),
+      path([{ x, y }], {
+        mode: "markers",
+        marker: { color: colour("alarm"), size: 9, symbol: "x" },
+      }),
       this.#cursorMark("x", "y"),
     ];
     const zero = { zeroline: true, zerolinecolor: FLAG_COLOUR };
@@ -86,7 +93,9 @@ class FaultPath {
     const [x, y] = ["time_s", "distance"].map((name) => settled.map((point) => point[name]));
     const band = { fill: "tonexty", fillcolor: faded(colour("alarm"), 0.08) };
     const traces = [
-      ...(interval ? [level(interval[0], { width: 0 }), { ...level(interval[1], { width: 0 }), ...band }] : []),
+      ...(interval
+        ? [level(interval[0], { width: 0 }), { ...level(interval[1], { width: 0 }), ...band }]
+        : []),
       level(value, { color: colour("alarm"), width: 1.5 }),
       ...(device ? [level(device, { color: colour("c"), width: 1.5, dash: "6px,4px" })] : []),
       ...(both_km ? [level(both_km, { color: colour("ink"), width: 1.5, dash: "2px,3px" })] : []),

@@ -27,7 +27,12 @@ const recordLink = linkTo(data.pages.records);
 
 function buildListing(name, table, columns, alsoSearched = []) {
   const { length } = columns[0].values;
-  const options = { noun: name === "incidents" ? "rows" : name, length, saved: withTimes(table), alsoSearched };
+  const options = {
+    noun: name === "incidents" ? "rows" : name,
+    length,
+    saved: withTimes(table),
+    alsoSearched,
+  };
   return new Table(byId(name), { ...options, columns: columns.filter(isFilled) });
 }
 
@@ -47,6 +52,7 @@ function distanceColumn({ distance_km, distance_pu, distance_low_km, distance_hi
 function buildIncidents(table) {
   const withDoubt = (name, row) => [
     recordLink(name),
+    ...aside(table.station[row]),
     ...aside(table.doubtful[row] && "may belong to another incident"),
   ];
   // The clock that gives an incident its time has no offset to show.
@@ -54,8 +60,8 @@ function buildIncidents(table) {
   buildListing("incidents", table, [
     { title: "No.", values: table.incident, show: linkTo(data.pages.incidents), look: "number" },
     { title: "Start (UTC)", values: table.time, show: clock, look: "whole" },
-    { title: "Record", values: table.record, show: withDoubt, look: "name" },
-    { title: "Station", values: table.station, look: "name", choice: "All stations" },
+    { title: "Record and station", values: table.record, show: withDoubt, look: "wide" },
+    { title: "Station", values: table.station, hidden: true, choice: "All stations" },
     { title: "Type", values: table.fault_type, choice: "All types" },
     { title: "Current", values: table.current_a, show: (a) => withUnit(a, "A", 3), look: "number" },
     { title: "Lowest (pu)", values: table.residual_pu, show: level, look: "number" },
@@ -72,7 +78,10 @@ function buildFaults(table) {
     ...aside([table.station[row], table.group[row]].filter(Boolean).join(" · ")),
   ];
   const types = table.fault_type.map((type) => type || "untyped");
-  const withDoubt = (type, row) => [type, ...aside(table.confidence[row] < data.sure && "possible")];
+  const withDoubt = (type, row) => [
+    type,
+    ...aside(table.confidence[row] < data.sure && "possible"),
+  ];
   const current = (value, row) => withUnit(value, table.unit[row], 3);
   const lasting = (value, row) =>
     (table.open_start[row] || table.open_end[row] ? "≥ " : "") + seconds(value);
@@ -98,7 +107,9 @@ function buildSites(table) {
     { title: "Station", values: table.station, look: "wide" },
     counts("Records", "records"),
     counts("Incidents", "incidents"),
-    ...["90", "70", "50", "10", "ITIC"].map((x) => counts(`SARFI-${x}`, `sarfi_${x.toLowerCase()}`)),
+    ...["90", "70", "50", "10", "ITIC"].map((x) =>
+      counts(`SARFI-${x}`, `sarfi_${x.toLowerCase()}`),
+    ),
     counts("Switched off", "switched_off"),
     { title: "First", values: table.first_time, show: date, look: "whole" },
     { title: "Last", values: table.last_time, show: date, look: "whole" },

@@ -57,6 +57,10 @@ class Panel {
     else output.remove();
   }
 
+  get #margin() {
+    return this.labelled ? { ...MARGIN, t: 17 } : MARGIN;
+  }
+
   get plotWidth() {
     return Math.max(this.plot.clientWidth - MARGIN.l - MARGIN.r, 1);
   }
@@ -66,6 +70,7 @@ class Panel {
     this.cursors.forEach((line, k) => {
       const share = (times_s[k] - start_s) / (end_s - start_s);
       line.hidden = !(share >= 0 && share <= 1);
+      line.style.top = `${this.#margin.t}px`;
       line.style.left = `calc(${MARGIN.l}px + (100% - ${MARGIN.l + MARGIN.r}px) * ${share})`;
     });
     for (const read of this.readers) read(read_s);
@@ -78,7 +83,7 @@ class Panel {
     const anchors = ["y", "y2"].map((yaxis) => scatter({ x: [null], y: [null], yaxis }));
     const layout = {
       height: this.height,
-      margin: this.labelled ? { ...MARGIN, t: 17 } : MARGIN,
+      margin: this.#margin,
       hovermode: false,
       dragmode: dragMode(),
       annotations: [...behind.labels, ...(own.labels ?? [])],

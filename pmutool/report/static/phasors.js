@@ -22,7 +22,11 @@ function buildGroupChoices(onChange) {
       if (own[select.selectedIndex]?.group.record !== record)
         select.selectedIndex = own.findIndex(({ group }) => group.record === record);
     }
-    chosenReadings.splice(0, 2, ...choices.flatMap(({ select, own }) => own[select.selectedIndex] ?? []));
+    chosenReadings.splice(
+      0,
+      2,
+      ...choices.flatMap(({ select, own }) => own[select.selectedIndex] ?? []),
+    );
     const labels = [...chosenReadings.flatMap((each) => each.labels), CLOCK_REFERENCE];
     const kept = byId("reference").value;
     byId("reference").replaceChildren(
