@@ -5,12 +5,16 @@ prior sizes for terms that a short window cannot tell apart.
 """
 
 import math
+from contextlib import suppress
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from pmutool.arrays import Complexes, Floats
+
+# If the earlier terms leave this share of each term's energy, rounding costs about two digits.
+_DISTINCT_SHARE = 0.01
 
 
 def harmonic_turns(time_cycles: Floats, highest: int) -> Complexes:
@@ -44,19 +48,12 @@ class SineModel:
     def __init__(self, time_cycles: Floats, terms: Terms, taper: Floats | None = None) -> None:
         """With a taper, the samples must be multiplied by it too."""
         self.terms = terms
-        count, turns = time_cycles.size, harmonic_turns(time_cycles, terms.highest_harmonic)
-        drifts = [turns[0] * time_cycles**power for power in range(1, terms.drift + 1)]
-        waves = math.sqrt(2) * np.column_stack([*turns, *drifts]).conj()
-        columns = np.hstack([np.vander(time_cycles, terms.offset, True), waves.view(np.float64)])
+        rows = _term_rows(time_cycles, terms)
         if taper is not None:
-            columns *= taper[:, None]
-        if terms.ridge:
-            penalty = math.sqrt(terms.ridge * count) * np.eye(columns.shape[1])
-            columns = np.vstack([columns, penalty])
-        basis, triangle = np.linalg.qr(columns)
-        self.basis: Floats = basis[:count]
+            rows *= taper
+        basis, self._to_coefficients = _orthonormal(rows, terms.ridge * time_cycles.size)
+        self.basis: Floats = basis
         """Orthonormal columns. The squares of `samples @ basis` are the energy of each term."""
-        self._to_coefficients = np.linalg.inv(triangle).T
 
     @property
     def periodic_terms(self) -> int:
@@ -80,6 +77,36 @@ class SineModel:
     def residual(self, samples: Floats) -> Floats:
         """Return what the fit leaves of the samples."""
         return samples - samples @ self.basis @ self.basis.T
+
+
+def _term_rows(time_cycles: Floats, terms: Terms) -> Floats:
+    """Return each term of the model over time: the offset's, then a cosine and a sine for each."""
+    waves = harmonic_turns(time_cycles, terms.highest_harmonic)
+    if terms.drift:
+        drifts = [waves[:1] * time_cycles**power for power in range(1, terms.drift + 1)]
+        waves = np.concatenate([waves, *drifts])
+    rows = np.empty((terms.offset + 2 * len(waves), time_cycles.size))
+    for power in range(terms.offset):
+        rows[power] = rows[power - 1] * time_cycles if power else 1.0
+    np.multiply(waves.real, math.sqrt(2), out=rows[terms.offset :: 2])
+    np.multiply(waves.imag, -math.sqrt(2), out=rows[terms.offset + 1 :: 2])
+    return rows
+
+
+def _orthonormal(rows: Floats, penalty: float) -> tuple[Floats, Floats]:
+    """Return orthonormal columns, and the triangle that makes them of the rows.
+
+    The normal equations are several times quicker than QR, but lose twice as many digits.
+    """
+    identity = np.eye(len(rows))
+    products = rows @ rows.T + penalty * identity
+    with suppress(np.linalg.LinAlgError):
+        lower = np.linalg.cholesky(products)
+        if (lower.diagonal() ** 2 > _DISTINCT_SHARE * products.diagonal()).all():
+            triangle = np.linalg.inv(lower)
+            return (triangle @ rows).T, triangle
+    basis, upper = np.linalg.qr(np.vstack([rows.T, math.sqrt(penalty) * identity]))
+    return basis[: rows.shape[1]], np.linalg.inv(upper).T
 
 
 @lru_cache(maxsize=64)

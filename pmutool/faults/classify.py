@@ -8,6 +8,7 @@ fault. Each other choice of phases turns it by a multiple of 60°.
 import cmath
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -45,32 +46,32 @@ class FaultState:
     neutral_rise_v: float | None = None
     """Of the recorded 3·V0 or neutral voltage, where there is one."""
 
-    @property
+    @cached_property
     def current_change(self) -> Complexes:
         return self.currents - self.prefault_currents
 
-    @property
+    @cached_property
     def load_a(self) -> float:
         return float(np.abs(self.prefault_currents).max())
 
-    @property
+    @cached_property
     def change_a(self) -> float:
         return float(np.abs(self.current_change).max())
 
-    @property
+    @cached_property
     def level_v(self) -> float:
         """The healthy phase voltage, as far as the prefault state shows it."""
         if self.prefault_voltages is None:
             return 0.0
         return float(np.median(np.abs(self.prefault_voltages)))
 
-    @property
+    @cached_property
     def voltage_change_pu(self) -> Complexes | None:
         if self.voltages is None or self.prefault_voltages is None or not self.level_v:
             return None
         return (self.voltages - self.prefault_voltages) / self.level_v
 
-    @property
+    @cached_property
     def drop_pu(self) -> float:
         """The largest fall of a phase or line voltage; 0 where there are no voltages."""
         if self.voltages is None or self.prefault_voltages is None or not self.level_v:
@@ -104,7 +105,7 @@ class FaultKind:
 
 def loop_sizes(voltages: Complexes) -> Floats:
     """Return the magnitudes of the three phase voltages, and of the line voltages over √3."""
-    lines = (voltages - np.roll(voltages, 1, axis=0)) / math.sqrt(3)
+    lines = (voltages - voltages[[2, 0, 1]]) / math.sqrt(3)
     sizes: Floats = np.abs(np.concatenate([voltages, lines]))
     return sizes
 

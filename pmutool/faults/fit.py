@@ -1,10 +1,11 @@
 """The phasors of a fault, fitted beside its decaying DC offset."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
-from pmutool.arrays import Complexes
+from pmutool.arrays import Complexes, Floats
 from pmutool.dsp.sinusoid import SineModel, Terms
 from pmutool.measure.trace import Excerpt
 
@@ -30,10 +31,9 @@ def fit_fault(excerpt: Excerpt, frequency_hz: float, reference_s: float) -> Faul
         return None
     offset = min(int(np.searchsorted([0.7, 1.0, 1.4, 2.2], cycles)), count // 4)
     highest = 2 if cycles > 1.4 and count > 6 * cycles else 1
-    centre_s = float(excerpt.times_s[[0, -1]].mean())
-    taper = np.sin(np.pi * (np.arange(count) + 0.5) / count) ** (0.75 if cycles > 1.2 else 0)
+    centre_s = float(excerpt.times_s[0] + excerpt.times_s[-1]) / 2
     time_cycles = (excerpt.times_s - centre_s) * frequency_hz
-    model = SineModel(time_cycles, Terms(offset, highest, ridge=1e-12), taper)
+    model, taper = _model(time_cycles.tobytes(), Terms(offset, highest, ridge=1e-12), cycles > 1.2)
     samples = excerpt.values * taper
     projections = samples @ model.basis
     _, harmonics = model.solve(projections)
@@ -44,3 +44,11 @@ def fit_fault(excerpt: Excerpt, frequency_hz: float, reference_s: float) -> Faul
         float(np.linalg.norm(harmonics[:, 1:])),
         float(np.sqrt(left / (taper @ taper))),
     )
+
+
+@lru_cache(maxsize=1)
+def _model(time_cycles: bytes, terms: Terms, tapered: bool) -> tuple[SineModel, Floats]:
+    """Return the model and its taper, which the currents and voltages of one window share."""
+    times = np.frombuffer(time_cycles)
+    taper = np.sin(np.pi * (np.arange(times.size) + 0.5) / times.size) ** (0.75 * tapered)
+    return SineModel(times, terms, taper), taper

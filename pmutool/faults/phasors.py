@@ -4,12 +4,13 @@ One end cannot know when the other opened. So it keeps several windows that all 
 inception, and the longest in which both breakers were closed is chosen later.
 """
 
+from itertools import product
+
 import numpy as np
 
 from pmutool.faults.disturbance import CurrentDisturbance
 from pmutool.faults.fit import fit_fault
 from pmutool.faults.results import FaultPhasors
-from pmutool.measure.trace import Excerpt
 
 # Each window ends this long after the inception. The fastest clearing takes about 1.5 cycles.
 _WINDOW_ENDS_CYCLES = (1.0, 1.45, 1.95, 2.5, 3.5)
@@ -39,14 +40,11 @@ def fault_phasors(
     before = _PREFAULT_CYCLES if found.steady_before else (-1.5, -0.5)
     spans_s = found.start_s + np.array([before, *((lead, end) for end in ends)]) / frequency_hz
     phasors = []
-    for phases in (voltages, currents):
-        whole = phases.samples(spans_s[0, 0], spans_s[-1, 1])
-        for first, last in np.searchsorted(whole.times_s, spans_s).tolist():
-            part = Excerpt(whole.times_s[first:last], whole.values[:, first:last], whole.rate_hz)
-            if not (fit := fit_fault(part, frequency_hz, found.start_s)):
-                return None
-            phasors.append(fit.phasors)
-    voltages_v, currents_a = np.reshape(phasors, (2, -1))
+    for span_s, phases in product(spans_s.tolist(), (voltages, currents)):
+        if not (fit := fit_fault(phases.samples(*span_s), frequency_hz, found.start_s)):
+            return None
+        phasors.append(fit.phasors)
+    voltages_v, currents_a = np.concatenate(phasors[::2]), np.concatenate(phasors[1::2])
     is_clipped = currents.measured.is_clipped(currents.group, *spans_s[-1].tolist())
     return FaultPhasors(
         terminal.circuit, voltages.group, ends, voltages_v, currents_a, distortion, is_clipped

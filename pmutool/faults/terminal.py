@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal, Self
 
 import numpy as np
@@ -41,11 +42,13 @@ class Phases:
         stretches = self.measured.stretches
         if not any(each.start_s < end_s and each.end_s > start_s for each in stretches):
             return Excerpt(np.empty(0), np.empty((3, 0)), stretches[0].rate_hz)
-        levels = np.array([1 / self.group.conductors[r].to_primary for r in self.conductors.rows])
-        found = Trace(self.measured, self.conductors, levels, start_s, end_s).excerpt(
-            start_s, end_s
-        )
+        found = self._trace.excerpt(start_s, end_s)
         return Excerpt(found.times_s, self.weights @ found.values, found.rate_hz)
+
+    @cached_property
+    def _trace(self) -> Trace:
+        levels = np.array([1 / self.group.conductors[r].to_primary for r in self.conductors.rows])
+        return Trace(self.measured, self.conductors, levels, -np.inf, np.inf)
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,7 +102,7 @@ class Terminal:
     def name(self) -> str:
         return self.circuit.currents.name
 
-    @property
+    @cached_property
     def measured_phases(self) -> Booleans:
         """The phases whose current is measured, and not inferred."""
         return np.asarray(np.count_nonzero(self.currents.weights, axis=1) == 1)
