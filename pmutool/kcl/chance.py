@@ -94,10 +94,12 @@ class View:
 
     def closes(self, sets: Floats) -> Booleans:
         """Tell which sets close on just this view's phases."""
-        wanted = np.isin(np.arange(len(self.by_phase)), self.phases)
+        wanted = np.array([[phase in self.phases] for phase in range(len(self.by_phase))])
+        closes: Booleans = (self._closed(sets) == wanted).all(axis=0)
         # Currents that have stopped add up whatever their circuits.
-        flowing = np.count_nonzero(sets[:, self.loaded], axis=1) > 1
-        return np.asarray((self._closed(sets) == wanted[:, None]).all(axis=0) & flowing)
+        if closes.any():
+            closes &= np.count_nonzero(sets[:, self.loaded], axis=1) > 1
+        return closes
 
     def holds(self, sets: Floats) -> Booleans:
         """Tell which sets close on this view's phases, whatever they do on the others."""

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from itertools import product
 
 import numpy as np
 
@@ -15,6 +16,8 @@ from pmutool.kcl.lattice import reduced
 _SCALES_PU = (0.1, 0.02, 0.004, 0.0005)
 # These limits on the search trade completeness for time (empirical).
 _BEAM, _ROUNDS, _MOST_MEMBERS_SPLIT_IN_FULL = 12, 4, 12
+# Five groups have 116 signed sets, and trying them all is quicker than any search.
+_MOST_GROUPS_TRIED_IN_FULL = 5
 # One of two equal currents that reads double leaves a third of the restraint current.
 _NEAR_PU = 0.35
 
@@ -46,6 +49,8 @@ class Search:
             priors = partial(self._priors, found=found)
             scored = []
             for view in self.views:
+                if self._tries_all and not view.closes(self._seeds).any():
+                    continue
                 sets = self._climb(view, self._seeds, priors)
                 sets = sets[view.closes(sets)]
                 scored += list(zip(_log_false(view, sets, priors), sets, strict=True))
@@ -82,6 +87,10 @@ class Search:
     def _count(self) -> int:
         return len(self.views[0].vectors)
 
+    @property
+    def _tries_all(self) -> bool:
+        return self._count <= _MOST_GROUPS_TRIED_IN_FULL
+
     @cached_property
     def _unit(self) -> Floats:
         return np.eye(self._count)
@@ -89,6 +98,9 @@ class Search:
     @cached_property
     def _seeds(self) -> Floats:
         """Runs of adjacent groups, pairs, and the short relations that lattice reduction finds."""
+        if self._tries_all:
+            every = np.array(list(product((-1.0, 0.0, 1.0), repeat=self._count)))
+            return _distinct(every[np.count_nonzero(every, axis=1) > 1])
         first, last = np.triu_indices(self._count, 1)
         places = np.arange(self._count)
         seeds = [1.0 * ((first[:, None] <= places) & (places <= last[:, None]))]
@@ -107,15 +119,16 @@ class Search:
 
     def _climb(self, view: View, sets: Floats, priors: LogPriors) -> Floats:
         """Beam search: try the best few sets with one member added, dropped or reversed."""
+        if self._tries_all:
+            return _best(view, self._seeds, priors)
         steps = np.vstack([times * self._unit for times in (1, -1, 2, -2)])
-        beam, sets = sets[:0], _allowed(view, sets, priors)
-        for _ in range(_ROUNDS):
-            best = sets[np.argsort(view.rough_log_p(sets) - priors(sets))[:_BEAM]]
+        beam = _best(view, sets, priors)
+        for _ in range(_ROUNDS - 1):
+            near = np.vstack([beam, (beam[:, None] + steps).reshape(-1, self._count)])
+            best = _best(view, _distinct(near[np.abs(near).max(axis=1) == 1]), priors)
             if np.array_equal(best, beam):
                 break
             beam = best
-            near = np.vstack([beam, (beam[:, None] + steps).reshape(-1, self._count)])
-            sets = _allowed(view, _distinct(near[np.abs(near).max(axis=1) == 1]), priors)
         return beam
 
     def _completed(self, signs: Floats) -> Floats:
@@ -184,12 +197,14 @@ def _log_false(view: View, sets: Floats, priors: LogPriors) -> Floats:
     return np.asarray([view.log_p(signs) for signs in sets] - priors(sets))
 
 
-def _allowed(view: View, sets: Floats, priors: LogPriors) -> Floats:
-    """Return the sets that could be a zone. None may subtract one of two equal currents."""
+def _best(view: View, sets: Floats, priors: LogPriors) -> Floats:
+    """Return the few likeliest zones. None may subtract one of two equal currents."""
     first, second = view.equal_pairs
     sets = sets[np.count_nonzero(sets, axis=1) > 1]
     sets = sets[(sets[:, first] * sets[:, second] >= 0).all(axis=1)]
-    return np.asarray(sets[np.isfinite(priors(sets))])
+    log_prior = priors(sets)
+    sets, log_prior = sets[np.isfinite(log_prior)], log_prior[np.isfinite(log_prior)]
+    return np.asarray(sets[np.argsort(view.rough_log_p(sets) - log_prior)[:_BEAM]])
 
 
 def _distinct(sets: Floats) -> Floats:
