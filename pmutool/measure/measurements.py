@@ -54,6 +54,9 @@ class Measurements:
             self._kept[key] = find()
         return cast(Value, self._kept[key])
 
+    def _replayed(self, key: Hashable, parts: Iterator[Value]) -> Iterator[Value]:
+        return iter(self._once(key, lambda: list(parts))) if self._is_short else parts
+
     def read(self, stretch: Stretch, groups: Sequence[Group], start: int, stop: int) -> list[Block]:
         """Return a block for each group, over as much of [start, stop) as the stretch has."""
         start, stop = max(start, 0), min(stop, stretch.count)
@@ -102,6 +105,10 @@ class Measurements:
             yield from self.phasors_in(stretch, groups)
 
     def phasors_in(self, stretch: Stretch, groups: Sequence[Group]) -> Iterator[PhasorSeries]:
+        key = "series", stretch.start_s, *(group.name for group in groups)
+        return self._replayed(key, self._read_phasors(stretch, groups))
+
+    def _read_phasors(self, stretch: Stretch, groups: Sequence[Group]) -> Iterator[PhasorSeries]:
         cycle = stretch.rate_hz / self.nominal_hz
         half = (WINDOW_CYCLES * cycle - 1) / 2
         for own, blocks in self.blocks(stretch, groups, REACH_CYCLES * cycle):
@@ -125,11 +132,7 @@ class Measurements:
             for stretch in self.stretches
             for span in find_steady_spans(group, self.phasors_in(stretch, [group]))
         )
-        return (
-            iter(self._once(("spans", group.name), lambda: list(spans)))
-            if self._is_short
-            else spans
-        )
+        return self._replayed(("spans", group.name), spans)
 
     @cached_property
     def prefault(self) -> tuple[float, float] | None:
@@ -148,8 +151,7 @@ class Measurements:
 
     def status_changes(self) -> Iterator[StatusChanges]:
         """Yield the changes of the status channels, block by block."""
-        changes = find_status_changes(self.record)
-        return iter(self._once("status", lambda: list(changes))) if self._is_short else changes
+        return self._replayed("status", find_status_changes(self.record))
 
 
 def measure(record: Record, options: SurveyOptions | None = None) -> Measurements:
