@@ -118,6 +118,9 @@ def _role_of(name: str, is_sel: bool) -> Role | None:
         if is_sel and _compiled(bits).fullmatch(name):
             return bit_role
     words = _words(name)
+    for role in ("trip", "pickup"):  # The commonest names need no patterns, which compile slowly.
+        if words == role:
+            return role
     # A breaker failure's trip is a trip, though any other failure is none.
     if _compiled(_NO_ROLE).search(_compiled(_BREAKER_FAILURE).sub("", words)):
         return None

@@ -32,6 +32,13 @@ def gather(samples: NDArray[Sample], starts: Integers, length: int) -> NDArray[S
     return windows
 
 
+def median(values: Floats) -> Floats:
+    """Return the median along the last axis. `np.median` is slow on a few values, and to import."""
+    ordered, count = np.sort(values), values.shape[-1]
+    middle = (ordered[..., (count - 1) // 2] + ordered[..., count // 2]) / 2
+    return np.where(np.isnan(ordered[..., -1]), np.nan, middle)
+
+
 def hann(span: float) -> Floats:
     """Return a Hann window whose zeros lie `span` samples apart, a whole number or not."""
     length = max(int(np.ceil(span - _TIE_BREAK)), 1)

@@ -14,6 +14,7 @@ import numpy as np
 
 from pmutool.arrays import Booleans, Complexes, Floats
 from pmutool.dsp.clarke import SEQUENCES
+from pmutool.dsp.windows import median
 
 # A three-phase fault on an untransposed line leaves a ratio of up to 0.1. A two-phase-to-ground
 # fault gives Z0 / (Z0 + Z2), which is above 0.25 even beside a well earthed transformer.
@@ -63,7 +64,7 @@ class FaultState:
         """The healthy phase voltage, as far as the prefault state shows it."""
         if self.prefault_voltages is None:
             return 0.0
-        return float(np.median(np.abs(self.prefault_voltages)))
+        return float(median(np.abs(self.prefault_voltages)))
 
     @cached_property
     def voltage_change_pu(self) -> Complexes | None:

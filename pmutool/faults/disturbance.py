@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pmutool.arrays import Complexes, Floats, Integers
+from pmutool.dsp.windows import median
 from pmutool.faults.classify import FaultKind, FaultState
 from pmutool.faults.dropout import SETTLING_READINGS, excess, unbalance
 from pmutool.faults.fit import FaultFit, fit_fault
@@ -162,7 +163,7 @@ def _neutral_rise_v(series: TerminalSeries, pickup: Pickup, readings: Integers) 
     if series.neutral_v is None or not readings.size:
         return None
     before_v = 0.0 if pickup.baseline is None else series.neutral_v[pickup.baseline]
-    return float(np.nan_to_num(np.median(series.neutral_v[readings]) - before_v))
+    return float(np.nan_to_num(median(series.neutral_v[readings]) - before_v))
 
 
 def _was_steady(series: TerminalSeries, pickup: Pickup) -> bool:

@@ -6,6 +6,7 @@ import numpy as np
 
 from pmutool.arrays import Booleans, Complexes, Floats
 from pmutool.dsp.clarke import SEQUENCES
+from pmutool.dsp.windows import median
 from pmutool.faults.classify import loop_sizes
 
 Ending = Literal["abrupt", "gradual", "unseen"]
@@ -51,7 +52,7 @@ def voltage_drop_pu(voltages: Complexes, healthy: Complexes) -> Floats:
     """Return the fall of the lowest phase or line voltage in each reading."""
     sizes_v = loop_sizes(voltages)
     # A line that is switched onto a fault has no prefault voltage to go by.
-    level_v = max(float(np.median(np.abs(healthy))), float(np.nan_to_num(sizes_v).max()) / 2, 1e-30)
+    level_v = max(float(median(np.abs(healthy))), float(np.nan_to_num(sizes_v).max()) / 2, 1e-30)
     drop_pu: Floats = np.fmax(1 - sizes_v.min(axis=0) / level_v, 0)
     return drop_pu
 

@@ -12,6 +12,7 @@ import numpy as np
 from pmutool.arrays import Booleans, Complexes, Floats, Integers
 from pmutool.dsp.clarke import SEQUENCES
 from pmutool.dsp.frequency import phase_advances
+from pmutool.dsp.windows import median
 from pmutool.faults.classify import BALANCED, is_neutral_shift
 from pmutool.faults.dropout import (
     SETTLING_READINGS,
@@ -170,12 +171,12 @@ class PickupSearch:
             sizes_v, sequences = np.abs(voltages[:, places]), SEQUENCES @ np.nan_to_num(voltages)
             level_v = float(np.abs(sequences[0]).max()) + 1e-30
             shifted = is_neutral_shift(0, *sequences[1:, 0] / level_v)
-            level_v = level_v if shifted else max(level_v, float(np.median(sizes_v[:, 0])))
+            level_v = level_v if shifted else max(level_v, float(median(sizes_v[:, 0])))
             healthy = level_v * np.exp(1j * np.angle(sequences[0, 0])) * BALANCED
             # A phase that is low and carries little current is an open pole.
             is_fed = shifted or abs(currents[sizes_v[:, 0].argmin(), 0]) > load_a[0] / 2
             is_sagged = sizes_v.min(axis=0).max() < _SAGGED_PU * level_v
-            one_leads = (load_a > 3 * np.median(np.abs(currents), axis=0)).all()
+            one_leads = (load_a > 3 * median(np.abs(currents).T)).all()
             suspect = is_fed and (is_sagged or one_leads)
         no_load = np.zeros(3, np.complex128)
         if not suspect:

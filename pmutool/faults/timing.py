@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from pmutool.arrays import Booleans, Floats
-from pmutool.dsp.windows import runs
+from pmutool.dsp.windows import median, runs
 from pmutool.faults.terminal import Phases
 from pmutool.measure.trace import Excerpt
 from pmutool.measure.waves import Wave, fit_wave
@@ -84,7 +84,7 @@ def clearing_s(
     peak_a = float(np.ptp(excerpt.values, axis=1).max()) / 2
     is_open = np.abs(postfault.phasors).max() < 2 * _TAIL_SHARE * peak_a
     if is_open:
-        left = excerpt.values - np.median(later.values, axis=1, keepdims=True)
+        left = excerpt.values - median(later.values)[:, None]
         stop = _first_restrike(np.abs(left).max(axis=0), cycle)
         excerpt.values[:, stop:] = excerpt.values[:, stop - 1 : stop]
     excerpt = _without_offset(excerpt, lag)

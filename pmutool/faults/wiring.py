@@ -7,6 +7,7 @@ import numpy as np
 from pmutool.arrays import Complexes
 from pmutool.channels.groups import Group, Rotation
 from pmutool.dsp.clarke import SEQUENCES
+from pmutool.dsp.windows import median
 from pmutool.measure import Measurements
 
 # A feeder's load has less negative and zero sequence than this share of its positive sequence.
@@ -40,7 +41,7 @@ def has_lost_vt(voltages: Complexes, currents: Complexes) -> bool:
     """Tell whether one phase has lost its voltage, while the others and the load are normal."""
     sizes_v = np.abs(voltages)
     low = int(sizes_v.argmin())
-    if not sizes_v[low] < LOST_VT_PU * np.median(sizes_v) or not _rotation_of(currents):
+    if not sizes_v[low] < LOST_VT_PU * median(sizes_v) or not _rotation_of(currents):
         return False
     # The healthy phases of an unearthed network close in to 60° in a ground fault.
     first, second = np.delete(voltages, low).tolist()

@@ -13,7 +13,6 @@ from pmutool.formats.comtrade.clock import Clock
 from pmutool.formats.comtrade.drift import COMPARED_STAMPS, drift_notes
 from pmutool.formats.comtrade.header import CfgHeader
 from pmutool.formats.comtrade.samples import STAMP_WRAP, Samples
-from pmutool.formats.stamps import segments_from_stamps
 from pmutool.record import BLOCK_VALUES, Segment
 
 _BLOCK_ROWS = 1 << 13
@@ -108,6 +107,7 @@ def _follow_stamps(
     has_rates = all(rate_hz for rate_hz, last in header.rates if last) and header.rates[0][0]
     if has_rates and not header.timed_by_stamps:
         return False
+    from pmutool.formats.stamps import segments_from_stamps
 
     def fit(unit_s: float) -> tuple[tuple[Segment, ...], list[str]]:
         tick_s = unit_s * header.time_multiplier
