@@ -62,6 +62,8 @@ class Gathered(Sink):
         self.rms: dict[str, Track] = {}
         self.readings: dict[str, CursorReadings] = {}
         self.frequency: dict[str, Track] = {}
+        self._estimates: dict[str, Track] = {}
+        """The unflagged phasors of each member: first the real parts, then the imaginary ones."""
         self.flagged: defaultdict[str, Intervals] = defaultdict(lambda: Intervals(_MOST_FLAGGED))
         self.residuals: dict[str, dict[str, Track]] = {}
         """By bus and phase: the residual and the restraint."""
@@ -135,6 +137,7 @@ class Gathered(Sink):
     def add_series(self, series: Series) -> None:
         if isinstance(series, Reports):
             self._add_frequency(series)
+            self._add_phasors(series)
         elif isinstance(series, ContactChanges):
             self.changes.add(series)
         elif isinstance(series, BusResiduals) and series.time_s.size:
@@ -172,6 +175,14 @@ class Gathered(Sink):
         half_s, marked = 0.5 / layout.span_at(time_s[0]).rate_hz, bits != 0
         self.flagged[group].add(time_s[marked] - half_s, time_s[marked] + half_s, bits[marked])
 
+    def _add_phasors(self, reports: Reports) -> None:
+        phasors = np.where(
+            reports.member_quality & DOUBTS, complex(np.nan, np.nan), reports.phasors
+        )
+        if (group := reports.group.name) not in self._estimates:
+            self._estimates[group] = Track(self._frequency_layout, 2 * len(phasors))
+        self._estimates[group].add(reports.time_s, np.vstack([phasors.real, phasors.imag]))
+
     def _frequency_of(self, group: str) -> Callable[[Floats], Floats]:
         """Return a group's unflagged frequency as a function of time, or else the nominal one."""
         known = self.frequency[group].known(0) if group in self.frequency else None
@@ -205,6 +216,8 @@ class Gathered(Sink):
                     middles = cycle / 2 * (first + 1 + np.arange(rms.shape[1])) - 0.5
                     self.rms[block.group.name].add(stretch.time_s(middles), rms[: len(samples)])
                 progress(time_s[-1] / measured.record.duration_s)
+        for name, estimates in self._estimates.items():
+            self.readings[name].adopt(estimates)
 
     def _read_plain_channels(self) -> None:
         record = self.survey.record

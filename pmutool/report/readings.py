@@ -15,7 +15,7 @@ from pmutool.measure import Measurements
 from pmutool.measure.blocks import Block
 from pmutool.measure.phasors import NOISE_SIGMAS, WINDOW_CYCLES, phasors_of
 from pmutool.report.page import packed
-from pmutool.report.tracks import TrackLayout, Window
+from pmutool.report.tracks import Track, TrackLayout, Window
 
 READINGS_PER_CYCLE = 4
 
@@ -84,6 +84,25 @@ class CursorReadings:
         self._phasors.append(phasors * turns)
         self._doubts.append(_doubts(block, positions, phasors, (changes, limits_pu), floors))
 
+    def adopt(self, estimates: Track) -> None:
+        """Take the estimator's phasors where the waveform is steady: they have less noise.
+
+        `estimates` has the members' real parts, then their imaginary parts.
+        """
+        time_s, phasors = np.concatenate(self._times_s), np.hstack(self._phasors)
+        steady = np.hstack(self._doubts) == 0
+        allowed = _ELSEWHERE_PU * np.fmax.reduce(np.abs(phasors)) + self._floors.max()
+        for row in range(len(phasors)):
+            (reports_s, real), (_, imaginary) = (
+                estimates.known(line, thinned=False) for line in (row, row + len(phasors))
+            )
+            if reports_s.size:
+                cycle_s = 1 / self._measured.nominal_hz
+                found = _between(time_s, reports_s, real + 1j * imaginary, cycle_s)
+                taken = steady[row] & (np.abs(found - phasors[row]) <= allowed)
+                phasors[row, taken] = found[taken]
+        self._phasors = [phasors]
+
     def _in_brief_fault(self, time_s: Floats) -> Booleans:
         half_s = WINDOW_CYCLES / self._measured.nominal_hz / 2
         inside = np.zeros(time_s.size, np.bool_)
@@ -123,6 +142,18 @@ def _doubts(
     return np.asarray(
         Doubt.CHANGING * changing + Doubt.NO_SIGNAL * silent + Doubt.CLIPPED * clipped, np.int64
     )
+
+
+def _between(time_s: Floats, reports_s: Floats, phasors: Complexes, cycle_s: float) -> Complexes:
+    """Return phasors at or between reports that are up to a cycle apart, and NaN elsewhere."""
+    slack_s, bounds_s = cycle_s / 100, np.concatenate([[-np.inf], reports_s, [np.inf]])
+    before_s = bounds_s[reports_s.searchsorted(time_s + slack_s)]
+    after_s = bounds_s[reports_s.searchsorted(time_s - slack_s) + 1]
+    magnitudes, angles_rad = (
+        np.interp(time_s, reports_s, each) for each in (abs(phasors), np.unwrap(np.angle(phasors)))
+    )
+    is_near = after_s - before_s <= cycle_s + slack_s
+    return np.where(is_near, magnitudes * np.exp(1j * angles_rad), np.nan)
 
 
 def _pairs(weights: Complexes) -> list[tuple[float, float]]:

@@ -6,7 +6,6 @@ from itertools import pairwise
 from typing import Any, NamedTuple
 
 from pmutool.channels.groups import Group
-from pmutool.measure.phasors import WINDOW_CYCLES
 from pmutool.report import wording
 from pmutool.report.disturbances import frame_of
 from pmutool.report.findings import leading_group
@@ -55,7 +54,6 @@ def timeline_data(gathered: Gathered) -> dict[str, Any]:
         "frames": _frames(gathered),
         "cursors": cursors_s,
         "readings": {
-            "window_cycles": WINDOW_CYCLES,
             "highest_order": HIGHEST_DRAWN,
             "doubts": {name.lower(): int(bit) for name, bit in Doubt.__members__.items()},
         },

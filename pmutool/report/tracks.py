@@ -198,10 +198,10 @@ class Track:
             highest = np.fmax(highest, np.fmax.reduce(values[:, inside], axis=1, initial=np.nan))
         return highest
 
-    def known(self, line: int) -> tuple[Floats, Floats]:
-        """Return the times and values of a line, with the middle of each thinned cell."""
+    def known(self, line: int, *, thinned: bool = True) -> tuple[Floats, Floats]:
+        """Return the times and values of a line, with the middle of each thinned cell if asked."""
         parts = [np.empty((2, 0))]
-        for run, values in self._runs():
+        for run, values in (each for each in self._runs() if thinned or not each[0].thinned):
             time_s = run.start_s + run.step_s * np.arange(run.steps)
             parts.append(np.array([time_s, values[line].reshape(run.steps, -1).mean(axis=1)]))
         time_s, values = np.hstack(parts)

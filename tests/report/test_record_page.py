@@ -12,7 +12,7 @@ from pmutool.report import gather, write_report
 from pmutool.report.diagrams import draw_stage
 from pmutool.synth import Ct, Event, OpenPole, Sag, Scenario, random_bus, synthesize
 from tests.report.pages import data_of, line_of, runs_of, unpacked, words_of
-from tests.signals import RATE_HZ, record_of, three_phases, tone
+from tests.signals import RATE_HZ, phasors_of, record_of, three_phases, tone
 
 FAULT = Event(0.2, (Sag("B", 0.4, "b", duration_s=0.1),))
 
@@ -150,6 +150,17 @@ def test_one_second_of_a_large_recorder_stays_under_6_mb(page_of):
     page = page_of(record_of(waves, rate_hz=10_000), method="dft")
     assert line_of(data_of(page)["groups"][-1]["waveform"], 2)[1].size == 10_000
     assert page.stat().st_size < 6e6
+
+
+def test_the_cursor_has_the_tables_phasors_in_noise_too(page_of):
+    record = scene(frequency_hz=50.4, snr_db=26)
+    readings = data_of(page_of(record))["groups"][0]["readings"]
+    times_s, expected = phasors_of(pmutool.estimate(record), "a")
+    shown = unpacked(readings["phasors"]).view(complex)[::3]
+    places = unpacked(readings["time_s"]).searchsorted(times_s - 1e-6)
+    sure = unpacked(readings["doubts"])[::3][places] == 0
+    assert sure.sum() > 20
+    np.testing.assert_allclose(shown[places][sure], expected[sure], rtol=1e-5)
 
 
 def test_a_two_cycle_fault_has_sure_phasors_only_within_it(page_of):

@@ -127,7 +127,7 @@ function showPhasors(time_s) {
   );
   byId("phasor-doubts").textContent = phasorDoubts(readings, reference).join(" ");
   byId("phasor-window").textContent = readings.length
-    ? `RMS over ${data.readings.window_cycles} cycles around ${timeText(readings[0].time_s)}.`
+    ? `RMS phasors at ${timeText(readings[0].time_s)}.`
     : "";
   byId("cursor-name").textContent = `${"AB"[activeCursor]}, ${timeText(time_s)}`;
 }
