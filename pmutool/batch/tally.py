@@ -1,11 +1,11 @@
 """The summary of a whole run, in memory that does not grow with the number of records."""
 
 import re
-from bisect import insort
 from collections import Counter
 from dataclasses import dataclass, field
 from typing import Any
 
+from pmutool.incidents.ranking import EventRanking
 from pmutool.results.registry import tables_of_findings
 from pmutool.results.table import Row
 
@@ -19,10 +19,6 @@ _VERDICTS = ("fail", "warn", "pass", "inconclusive")
 def _kind_of(message: str) -> str:
     """Return a message without the names and numbers that differ from file to file."""
     return re.sub(r"'[^']*'|\"[^\"]*\"|\S*\d\S*", "…", re.split(r"[;:]", message)[0])
-
-
-def _departure_pu(event: Row) -> float:
-    return abs(1 - event["residual_pu"]) if event.get("residual_pu") is not None else 0.0
 
 
 def worst_of_each_bus(summary: Row) -> list[Row]:
@@ -45,7 +41,7 @@ class Tally:
     events: Counter[str] = field(default_factory=Counter)
     verdicts: Counter[str] = field(default_factory=Counter)
     causes: dict[tuple[str, str], dict[str, Any]] = field(default_factory=dict)
-    worst_events: list[Row] = field(default_factory=list)
+    ranking: EventRanking = field(default_factory=EventRanking)
     failed_buses: list[Row] = field(default_factory=list)
 
     def add(self, summary: Row) -> None:
@@ -57,11 +53,8 @@ class Tally:
         names = [table.name for table in tables_of_findings() if table.name in summary]
         self.rows.update({name: len(summary[name]) for name in names})
         record = {"record": summary["record"]}
-        if events := summary.get("sags"):
-            self.events.update(event["kind"] for event in events)
-            deepest = {**record, **max(events, key=_departure_pu)}
-            insort(self.worst_events, deepest, key=lambda e: (-_departure_pu(e), e["record"]))
-            del self.worst_events[LISTED:]
+        self.events.update(event["kind"] for event in summary.get("sags", ()))
+        self.ranking.add(summary)
         for worst in worst_of_each_bus(summary):
             self.verdicts[worst["verdict"]] += 1
             if worst["verdict"] == "fail":
@@ -86,7 +79,7 @@ class Tally:
             "causes": sorted(self.causes.values(), key=lambda c: (c["status"], -c["records"])),
             "rows": dict(self.rows),
             "events": dict(self.events),
-            "worst_events": self.worst_events,
+            **self.ranking.as_json(LISTED),
             "verdicts": {each: self.verdicts[each] for each in _VERDICTS if self.verdicts[each]},
             "failed_buses": self.failed_buses,
         }

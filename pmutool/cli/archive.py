@@ -18,6 +18,7 @@ from pmutool.cli.options import Running
 from pmutool.cli.views import style
 from pmutool.cli.views.progress import progress
 from pmutool.errors import OutputError, RecordError
+from pmutool.results.schemas.incidents import INCIDENTS
 from pmutool.results.table import Row
 from pmutool.wording import some_of
 
@@ -92,6 +93,10 @@ def _run_and_show(run: BatchRun, paths: list[str], running: Running) -> Exit:
     elif complete and unmatched and tally.statuses["failed"] < tally.statuses.total():
         patterns = some_of([site.patterns for site in unmatched])
         style.show_warnings(style.stderr(), "the site file", [f"No record matches {patterns}."])
+    was_redone = tally.unchanged < tally.statuses.total()
+    if was_redone and totals["disturbances"] and (running.output / INCIDENTS.name).is_dir():
+        stale = "The tables incidents and sites are out of date; run `pmutool incidents` again."
+        style.warner(running.output)(stale)
     if not running.as_json and not running.quiet:
         _show(sorted(listed, key=lambda summary: summary["record"]), totals)
     if tally.statuses["failed"] or not complete:

@@ -30,6 +30,15 @@ class Grouping:
     """By recorder: how often its clock agrees with another."""
     doubts: dict[Shot, str] = field(default_factory=dict)
 
+    def places(self) -> dict[Shot, tuple[int, int]]:
+        """Return the place of each shot's incident, and its own place in that."""
+        return {
+            shot: (number, place)
+            for number, incident in enumerate(self.incidents)
+            for place, views in enumerate(incident)
+            for shot in views
+        }
+
 
 def group_shots(
     recordings: Sequence[Recording], load_w: Callable[[Shot], float] = lambda _: math.nan

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from pmutool.results.schemas.faults import FAULTS
+from pmutool.results.schemas.faults import FAULT_PHASORS, FAULTS
 from pmutool.results.schemas.records import RECORDS
 from pmutool.results.schemas.sags import SAG_STAGES, SAGS
 from tests.incidents.lines import write_tables
@@ -30,7 +30,7 @@ class Archive:
     """By station: the true time, incident, residual voltage and duration of each sag."""
 
     def write(self, root):
-        tables = (FAULTS, SAGS, SAG_STAGES, RECORDS)
+        tables = (FAULTS, FAULT_PHASORS, SAGS, SAG_STAGES, RECORDS)
         return write_tables(root, {table: table.from_rows(self.rows[table]) for table in tables})
 
     def add(self, name, station, start_s, *, device="DFR", duration_s=1.0, faults=(), sags=()):
