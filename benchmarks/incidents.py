@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 
 import pmutool
-from pmutool.incidents import study_folder
+from pmutool.incidents.folder import study_folder
 from pmutool.results.reader import FolderReader
 from pmutool.results.schemas.faults import FAULT_PHASORS, FAULTS
 from pmutool.results.schemas.incidents import INCIDENTS

@@ -12,12 +12,14 @@ from pmutool.incidents.evidence import ShotEvidence
 from pmutool.incidents.pairs import PairOdds, TimedShots, find_pairs
 from pmutool.incidents.reclosing import find_reclosings
 from pmutool.incidents.shots import Recording, Shot
+from pmutool.wording import some_of
 
 # A pair is joined above the first probability, and with no remark above the second. A pair that is
 # not joined is named above the third.
 _LIKELY, _SURE, _POSSIBLE = 0.5, 0.95, 0.2
 # Two records of one recorder, or two clocks that agree, put an onset within this time.
 _SAME_TIME_S = 0.05
+_WEAK_MATCH, _NEAR_MISS = "the match with {} is in doubt", "it may be one incident with {}"
 
 
 @dataclass(eq=False)
@@ -48,15 +50,33 @@ def group_shots(
     grouping, numbers = Grouping(), dict[object, int]()
     by_recorder: dict[int, list[Shot]] = defaultdict(list)
     for each in sorted(recordings, key=attrgetter("name")):
-        clock = each.device if each.device and each.start_ns is not None else each.name
-        grouping.recorders[each] = number = numbers.setdefault(clock, len(numbers))
+        grouping.recorders[each] = number = numbers.setdefault(_clock(each, load_w), len(numbers))
         by_recorder[number] += each.shots
     sequences = [list(_without_copies(shots)) for shots in by_recorder.values()]
     views = {copies[0]: copies for sequence in sequences for copies in sequence}
     _join_recorders(views, grouping, load_w)
     firsts = [[copies[0] for copies in sequence] for sequence in sequences]
     grouping.incidents = find_reclosings(firsts, views, grouping.doubts)
+    for incident in grouping.incidents:
+        _doubt_two_lines(incident[0], grouping.doubts)
     return grouping
+
+
+def _doubt_two_lines(views: Sequence[Shot], doubts: dict[Shot, str]) -> None:
+    """Lightning can strike two lines at once, and backup protection can trip a second one."""
+    lines = {shot: shot.tripped.line for shot in views if shot.tripped and shot.tripped.line}
+    if len(names := sorted(set(lines.values()))) > 1:
+        for shot in lines:
+            doubts.setdefault(shot, f"the lines {some_of(names)} tripped, maybe for two faults")
+
+
+def _clock(recording: Recording, load_w: Callable[[Shot], float]) -> object:
+    """Return a key that is the same for the records that share a clock."""
+    if recording.start_ns is None:
+        return recording.name
+    # Files that name nothing come from their folder's recorder. A folder may hold both ends of a
+    # line, though, and the load enters the line at only one of them.
+    return recording.device or (recording.station, any(load_w(s) < 0 for s in recording.shots[:1]))
 
 
 def _forget_stuck_clocks(recordings: Iterable[Recording]) -> None:
@@ -73,14 +93,14 @@ def _forget_stuck_clocks(recordings: Iterable[Recording]) -> None:
 
 def _are_copies(one: Shot, other: Shot) -> bool:
     """Tell whether two records of one recorder hold the same shot, whole or in part."""
-    if not (one.is_whole and other.is_whole):
-        start_s, end_s = other.time_s - one.time_s, other.time_s - one.time_s + other.duration_s
-        return start_s < one.duration_s + _SAME_TIME_S and end_s > -_SAME_TIME_S
     sizes = (one.residual_pu, other.residual_pu), (one.current_a, other.current_a)
     is_same_start = one.recording.start_ns == other.recording.start_ns
     if is_same_start and any(a and b and not math.isclose(a, b, rel_tol=0.02) for a, b in sizes):
         return False
-    return abs(one.time_s - other.time_s) < _SAME_TIME_S and one.phases == other.phases
+    after_s = other.time_s - one.time_s
+    if is_same_start or (one.is_whole and other.is_whole):
+        return abs(after_s) < _SAME_TIME_S and one.phases == other.phases
+    return -other.duration_s - _SAME_TIME_S < after_s < one.duration_s + _SAME_TIME_S
 
 
 def _without_copies(shots: list[Shot]) -> Iterator[list[Shot]]:
@@ -100,22 +120,23 @@ def _join_recorders(
 ) -> None:
     """Join the likeliest pairs first. Shots that are one then share their list in `views`."""
     shots = sorted((s for s in views if s.recording.start_ns is not None), key=attrgetter("time_s"))
-    if not shots:
-        return
     recorders = [grouping.recorders[shot.recording] for shot in shots]
+    if len(set(recorders)) < 2:
+        return
     stations = np.unique([shot.recording.station for shot in shots], return_inverse=True)[1]
     timeline = TimedShots(np.array([shot.time_s for shot in shots]), np.array(recorders), stations)
     pairs = find_pairs(timeline, ShotEvidence(shots, [load_w(shot) for shot in shots]))
     for place in np.flatnonzero(pairs.crowded).tolist():
         grouping.doubts[shots[place]] = "too many records share this time to match them"
+    apart_s = np.abs(timeline.time_s[pairs.one] - timeline.time_s[pairs.other])
+    agree = (pairs.probability > _LIKELY) & (apart_s < _SAME_TIME_S)
+    grouping.trust.update(timeline.recorder[np.r_[pairs.one[agree], pairs.other[agree]]].tolist())
     members = {id(views[shot]): {recorders[place]: place} for place, shot in enumerate(shots)}
     order = np.argsort(-pairs.probability, kind="stable")
     order = order[pairs.probability[order] > _POSSIBLE]
     log_odds = PairOdds(pairs)
     for first, second, best in zip(*(each[order].tolist() for each in pairs[:3]), strict=True):
         one, other = shots[first], shots[second]
-        if best > _LIKELY and abs(one.time_s - other.time_s) < _SAME_TIME_S:
-            grouping.trust.update((recorders[first], recorders[second]))
         if views[one] is views[other]:
             continue
         if len(views[one]) < len(views[other]):
@@ -124,14 +145,17 @@ def _join_recorders(
         own, new = members[id(kept)], members[id(added)]
         # One recorder cannot see the same shot at two times.
         if not own.keys().isdisjoint(new):
+            for shot, rival in ((shots[first], second), (shots[second], first)):
+                if recorders[rival] in members[id(views[shot])]:
+                    grouping.doubts.setdefault(shot, _NEAR_MISS.format(shots[rival].recording.name))
             continue
         # One good pair is not enough where the other views of the two disagree.
         probability = min(best, log_odds.together(own.values(), new.values()))
+        if _POSSIBLE < probability < _SURE:
+            words = _WEAK_MATCH if probability > _LIKELY else _NEAR_MISS
+            for shot, partner in ((one, other), *((each, one) for each in added)):
+                grouping.doubts.setdefault(shot, words.format(partner.recording.name))
         if probability > _LIKELY:
-            for shot in added if probability < _SURE else ():
-                grouping.doubts.setdefault(shot, f"the match with {one.recording.name} is in doubt")
             own |= members.pop(id(added))
             kept += added
             views.update(dict.fromkeys(added, kept))
-        elif probability > _POSSIBLE:
-            grouping.doubts.setdefault(other, f"it may be one incident with {one.recording.name}")

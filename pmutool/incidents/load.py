@@ -20,7 +20,7 @@ _MOST_CABLE_OHM_PER_KM = 0.22
 
 
 @dataclass(frozen=True)
-class LoadCheck:
+class CheckedLine:
     """The line and its ends, as the load corrects them."""
 
     model: LineModel
@@ -33,9 +33,9 @@ class LoadCheck:
     """Why there is no distance."""
 
 
-def check_load(model: LineModel, near: MeasuredEnd, far: MeasuredEnd, window: float) -> LoadCheck:
-    def refused(reason: str) -> LoadCheck:
-        return LoadCheck(model, near, far, refusal=f"no distance: {reason}")
+def check_load(model: LineModel, near: MeasuredEnd, far: MeasuredEnd, window: float) -> CheckedLine:
+    def refused(reason: str) -> CheckedLine:
+        return CheckedLine(model, near, far, refusal=f"no distance: {reason}")
 
     sizes_v = [abs(model.carry(*end.prefault, 0.5)[0]) for end in (near, far)]
     if not min(sizes_v) > (1 - _VOLTAGES_DIFFER) * max(sizes_v):
@@ -65,7 +65,7 @@ def check_load(model: LineModel, near: MeasuredEnd, far: MeasuredEnd, window: fl
     ct_error = excess_a / load_a if excess_a > _CURRENTS_AGREE * load_a + floor_a else 0.0
     if ct_error:
         remarks.append(f"the ends' loads differ by {excess_a:.3g} A, as by a tap or a CT ratio")
-    return LoadCheck(fitted, ends[0], ends[1], remarks, min(ct_error, _CURRENTS_DIFFER))
+    return CheckedLine(fitted, ends[0], ends[1], remarks, min(ct_error, _CURRENTS_DIFFER))
 
 
 def _looks_back(end: MeasuredEnd, window: float) -> bool:

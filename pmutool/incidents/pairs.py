@@ -34,6 +34,9 @@ _SEEN_ELSEWHERE, _SEEN_NEARBY, _PRIOR_SHOTS = 0.3, 0.8, 2.0
 _MOST_PARTNERS, _PAIRS_AT_ONCE, _NEIGHBOURS = 400, 200_000, 6
 # No one pair counts for more than these odds, for or against.
 _SUREST = 1e-3
+# This probability is enough for a match, but not for one without a remark.
+_BARE = 0.9
+# Rounds of learning; the odds below which a pair is dropped; the probability that makes it teach.
 _ROUNDS, _LEAST_ODDS, _LEAST_WEIGHT = 4, 1e-5, 0.2
 
 
@@ -108,7 +111,9 @@ def find_pairs(shots: TimedShots, evidence: ShotEvidence) -> Pairs:
         density = share * recurring + (1 - share) * prior
         steady = share * recurring / density
         probability = _shared_out(np.minimum(seen, 1) * density * weight_s, rivals)
-    return Pairs(one, other, probability, crowded)
+    # Hours apart, a likeness alone may be chance. A shared line or a recurring offset is needed.
+    is_bare = (np.abs(offset_s) > CLOCK_ERROR_S) & (steady < 0.5) & ~evidence.share_line(one, other)
+    return Pairs(one, other, np.minimum(probability, np.where(is_bare, _BARE, 1.0)), crowded)
 
 
 def _codes(keys: Integers) -> Integers:

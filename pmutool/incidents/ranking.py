@@ -31,7 +31,7 @@ def recording_of(summary: Row) -> Recording | None:
 def count_events(summary: Row, recording: Recording) -> Counter[str]:
     """Count a record's faults, sags and swells, each once however many groups saw it."""
     swells = [row for row in summary.get("sags", ()) if row["kind"] == "swell"]
-    counts, end_s = Counter[str](), -np.inf
+    counts, end_s = Counter(faults=0, sags=0, swells=0), -np.inf
     counts["faults"] = sum(bool(shot.terminals) for shot in recording.shots)
     counts["sags"] = sum(shot.residual_pu is not None for shot in recording.shots)
     for row in sorted(swells, key=lambda row: row["start_s"]):

@@ -15,6 +15,9 @@ _RESTRIKE_S = 0.25
 _SAME_SIZE = 0.1
 # The sags of a power swing or of a starting motor follow each other within this time.
 _SWING_S = 2.0
+# Open poles leave noise and induced current, which are below this share of the load.
+_OPEN_SHARE = 0.2
+# This bounds the time for each shot.
 _MOST_SHOTS_BETWEEN = 20
 
 Views = list[Shot]
@@ -50,10 +53,14 @@ def find_reclosings(
         earlier, later = seen[0]
         if key in earlier_of or not all(_resembles(*pair) for pair in seen):
             continue
-        # Where a breaker of the faulted line was recorded, it alone says whether it reclosed.
+        # Two faults differ if a breaker opened for one of them, and not for the other.
         both = views[earlier], views[later]
-        is_unseen = not any(shot.tripped for each in both for shot in each)
-        if is_unseen and 2 * len(seen) >= min(map(len, both)) and join(earlier, later):
+        breakers = [{(s.recording.station, s.tripped.group) for s in v if s.tripped} for v in both]
+        if (
+            breakers[0] == breakers[1]
+            and 2 * len(seen) >= min(map(len, both))
+            and join(earlier, later)
+        ):
             gap_s = later.time_s - earlier.time_s
             for shot in views[later]:
                 doubts.setdefault(
@@ -79,10 +86,11 @@ def _recloses(earlier: Shot, later: Shot) -> bool:
         return False
     if opened.reclose_s is not None:
         return later.time_s - earlier.time_s < opened.reclose_s - earlier.start_s + _RESTRIKE_S
-    # The record ended in the dead time, so the reclosing is in the next one.
-    return later.terminals[0].direction != "reverse" and (
-        later.was_open or later.phases == earlier.phases
-    )
+    # The record ended in the dead time. The next one starts in it, with no load unless only one
+    # pole had opened.
+    if opened.opened_phases != "abc":
+        return later.phases == earlier.phases
+    return (later.load_a or 0.0) <= _OPEN_SHARE * (earlier.load_a or 0.0)
 
 
 def _swings(earlier: Shot, later: Shot) -> bool:

@@ -16,8 +16,6 @@ from pmutool.sags.indices import is_below_itic
 _TOGETHER_S = 0.04
 # SARFI counts the short-duration events of IEEE 1159: from half a cycle to a minute.
 _SHORTEST_SAG_CYCLES, _LONGEST_SAG_S = 0.5, 60.0
-# A CT's noise stays below this share of a fault's current, and a load seldom does.
-_NO_LOAD = 0.002
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
@@ -60,7 +58,7 @@ class Recording:
     name: str
     station: str
     device: tuple[str, ...]
-    """Records with the same value share a clock. It is empty if the file names nothing."""
+    """The station, the device and the format; empty if the file names neither of the first two."""
     start_ns: int | None
     """None without a usable clock."""
     nominal_hz: float
@@ -78,11 +76,10 @@ class Shot:
     end_s: float
     is_whole: bool = True
     """The record holds its start and its end."""
-    was_open: bool = False
-    """The main terminal carried next to no load before it."""
     fault_type: str | None = None
     phases: str | None = None
     current_a: float | None = None
+    load_a: float | None = None
     prefault_hz: float | None = None
     residual_pu: float | None = None
     sarfi_pu: float = math.inf
@@ -166,7 +163,7 @@ def _add_fault(shot: Shot, row: Row) -> None:
         shot.terminals = (terminal, *shot.terminals)
         shot.fault_type, shot.phases, shot.current_a = row["fault_type"], row["phases"], current_a
         shot.prefault_hz = row["prefault_hz"] or shot.prefault_hz
-        shot.was_open = (row["prefault_current_a"] or 0.0) < _NO_LOAD * (row["current_a"] or 0.0)
+        shot.load_a = row["prefault_current_a"]
         shot.is_whole &= not (row["open_start"] or row["open_end"])
     else:
         shot.terminals += (terminal,)

@@ -6,7 +6,7 @@ from dataclasses import replace
 import pyarrow as pa
 
 from pmutool.analysis import Analysis
-from pmutool.incidents import study_folder
+from pmutool.incidents.folder import study_folder
 from pmutool.record import Line
 from pmutool.results.folder import Part
 from pmutool.results.sink import MemorySink

@@ -34,7 +34,7 @@ def incidents(
     from pmutool.channels.site import load_sites
     from pmutool.cli.views import style
     from pmutool.cli.views.incidents import show_incidents
-    from pmutool.incidents import study_folder
+    from pmutool.incidents.folder import study_folder
     from pmutool.incidents.summary import summarise
 
     study = study_folder(results, load_sites(config) if config else ())

@@ -61,9 +61,7 @@ def _show_worst(console: Console, incidents: Sequence[Row]) -> None:
 
 def _location(rows: Sequence[Row]) -> Text:
     near, *others = (row for row in rows if row["distance_pu"] is not None)
-    far = next(
-        (row for row in others if row["station"] != near["station"]), others[-1:] and others[-1]
-    )
+    far = min(others, key=lambda row: row["station"] == near["station"], default=None)
     name = f"{'-'.join(near['fault_type'])} fault" if near["fault_type"] else "Fault"
     place = f"{near['distance_pu']:.3f} of the line from {near['station']}"
     if near["distance_km"] is not None:
