@@ -12,7 +12,7 @@ from pmutool.cli.views.harmonics import harmonics_in_brief
 from pmutool.incidents.ranking import count_events, recording_of
 from pmutool.results.story import SURE_FAULT, by_fault, fault_name
 from pmutool.results.table import Row
-from pmutool.sags.causes import UNEARTHED_FAULT
+from pmutool.sags.explanation import UNEARTHED_FAULT
 from pmutool.wording import counted, listed
 
 _STATUS_STYLES = {"ok": "green", "skipped": "yellow", "failed": "bold red"}
