@@ -30,8 +30,9 @@ class OverloadFilter:
 
     def analog(self, start: int, stop: int, channels: Sequence[int]) -> Floats:
         samples = self._record.source.analog(start, stop, channels)
-        if np.vdot(samples, samples) < _LEAST_MARK:
-            return samples
+        with np.errstate(all="ignore"):
+            if np.vecdot(samples, samples).sum() < _LEAST_MARK:
+                return samples
         marks = np.abs(samples) >= _LEAST_MARK
         for row in np.flatnonzero(marks.any(axis=1)).tolist():
             first = start + int(marks[row].argmax())

@@ -76,7 +76,7 @@ class Stretch:
         offset = segment.first + round((self.start_s - segment.start_s) * self.rate_hz)
         start, stop = start + offset, stop + offset
         if not any(skews_s):
-            stored = record.analog(start, stop, channels)
+            stored = record.source.analog(start, min(stop, record.sample_count), channels)
             return stored, stored
         first, wider = self._read_around(record, channels, skews_s, start, stop)
         stored = wider[:, start - first : stop - first]

@@ -110,7 +110,7 @@ class BadData:
         stretches = [s for s in self._survey.stretches if start < s.stop and s.first < stop]
         reach = round(3 * max((s.rate_hz for s in stretches), default=0) / self._survey.nominal_hz)
         first = max(start - reach, 0)
-        wide = self._raw.analog(first, stop + reach, rows)
+        wide = self._raw.source.analog(first, min(stop + reach, self._raw.sample_count), rows)
         searched = wide if rows == list(members) else wide[[*map(rows.index, members)]]
         for stretch in stretches:
             own_first = max(stretch.first, first)

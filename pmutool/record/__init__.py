@@ -137,7 +137,8 @@ class Record:
         (2, 100)
         """
         wanted = range(len(self.channels)) if channels is None else self._places(channels)
-        return self.source.analog(*self._clip(start, stop), wanted)
+        samples = self.source.analog(*self._clip(start, stop), wanted)
+        return samples if samples.flags.writeable else samples.copy()
 
     def status(self, start: int = 0, stop: int | None = None) -> Booleans:
         """Return the states of the status channels.

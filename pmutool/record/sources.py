@@ -26,6 +26,16 @@ class SampleSource(Protocol):
         """Return shape (status channels, stop - start)."""
 
 
+def _picked(rows: Floats, start: int, stop: int, channels: Sequence[int]) -> Floats:
+    """Return a range of some rows. Neighbouring rows come as a read-only view, and not a copy."""
+    places = list(channels)
+    if not places or places != list(range(places[0], places[-1] + 1)):
+        return rows[places, start:stop]
+    view = rows[places[0] : places[-1] + 1, start:stop]
+    view.flags.writeable = False
+    return view if view.strides[1] == view.itemsize else view.copy()
+
+
 @dataclass(frozen=True, eq=False)
 class ArraySource:
     """Samples that are in memory, a row for each channel."""
@@ -34,7 +44,7 @@ class ArraySource:
     status_rows: Booleans
 
     def analog(self, start: int, stop: int, channels: Sequence[int]) -> Floats:
-        return self.analog_rows[list(channels), start:stop]
+        return _picked(self.analog_rows, start, stop, channels)
 
     def status(self, start: int, stop: int) -> Booleans:
         return self.status_rows[:, start:stop].copy()
@@ -51,7 +61,7 @@ class HeldSource:
         return self.record.analog()
 
     def analog(self, start: int, stop: int, channels: Sequence[int]) -> Floats:
-        return self._rows[list(channels), start:stop]
+        return _picked(self._rows, start, stop, channels)
 
     def status(self, start: int, stop: int) -> Booleans:
         return self.record.status(start, stop)
