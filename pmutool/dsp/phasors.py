@@ -1,11 +1,11 @@
 """The phasor of a real tone of known frequency, from a window of any length."""
 
 from collections.abc import Callable
-from functools import lru_cache
+from functools import lru_cache, reduce
 
 import numpy as np
 
-from pmutool.arrays import Complexes, Floats
+from pmutool.arrays import Complexes, Floats, Integers
 from pmutool.dsp.windows import centred_starts, gather, hann
 
 FREQUENCY_RANGE_PU = (0.5, 1.5)
@@ -15,6 +15,8 @@ FREQUENCY_RANGE_PU = (0.5, 1.5)
 _RESPONSE_POINTS = 257
 # Windows are copied out in stacks of this many samples a channel, which stay in the cache.
 _STACK_SAMPLES = 1 << 15
+# Sliding is quicker than copying from about this many windows on, if each is only a few hops long.
+_FEWEST_SLIDING, _MOST_HOPS = 64, 8
 
 
 def usable_pu(frequency_pu: Floats) -> Floats:
@@ -49,15 +51,46 @@ class PhasorFilter:
         samples gives NaN.
         """
         starts = centred_starts(positions, self.length)
-        size = max(_STACK_SAMPLES // self.length, 1)
-        stacks = (starts[first : first + size] for first in range(0, max(starts.size, 1), size))
-        parts = np.concatenate([gather(samples, s, self.length) @ self._taps for s in stacks], -2)
+        parts = self._dft(samples, starts)
         gain = np.interp(frequency_pu, self._grid_pu, self._gain)
         image = np.interp(frequency_pu, self._grid_pu, self._image)
-        at_middle = parts[..., 0] / (gain + image) + 1j * (parts[..., 1] / (gain - image))
+        parts.real /= gain + image
+        parts.imag /= gain - image
         from_middle = positions - starts - (self.length - 1) / 2
-        phasors: Complexes = at_middle * np.exp(1j * self._nominal_rad * frequency_pu * from_middle)
-        return phasors
+        parts *= np.exp(1j * self._nominal_rad * frequency_pu * from_middle)
+        return parts
+
+    def _dft(self, samples: Floats, starts: Integers) -> Complexes:
+        """Return the DFT of the window at each start."""
+        middle = starts.size // 2
+        hop = int(starts[middle] - starts[middle - 1]) if starts.size >= _FEWEST_SLIDING else 0
+        if hop < self.length / _MOST_HOPS or self.length % hop:
+            return self._gathered_dft(samples, starts)
+        origin = int(starts[middle]) % hop
+        sliding = self._sliding_dft(samples[..., origin:], hop)
+        if not sliding.size:
+            return self._gathered_dft(samples, starts)
+        hops, rest = np.divmod(starts - origin, hop)
+        dft = sliding.take(hops, axis=-1, mode="clip")
+        if (others := (rest != 0) | (hops < 0) | (hops >= sliding.shape[-1])).any():
+            dft[..., others] = self._gathered_dft(samples, starts[others])
+        return dft
+
+    def _sliding_dft(self, samples: Floats, hop: int) -> Complexes:
+        """Return the DFT at every `hop`-th sample, which must divide the length, in one pass."""
+        depth, count = self.length // hop, samples.shape[-1] // hop
+        hops = samples[..., : count * hop].reshape(*samples.shape[:-1], count, hop)
+        taps = self._taps.reshape(depth, hop, 2).swapaxes(0, 1).reshape(hop, -1)
+        shares, windows = (hops @ taps).view(np.complex128), max(count - depth + 1, 0)
+        dft: Complexes = reduce(np.add, (shares[..., k : k + windows, k] for k in range(depth)))
+        return dft
+
+    def _gathered_dft(self, samples: Floats, starts: Integers) -> Complexes:
+        size = max(_STACK_SAMPLES // self.length, 1)
+        stacks = (starts[first : first + size] for first in range(0, max(starts.size, 1), size))
+        pairs = np.concatenate([gather(samples, s, self.length) @ self._taps for s in stacks], -2)
+        dft: Complexes = pairs.view(np.complex128)[..., 0]
+        return dft
 
 
 @lru_cache(maxsize=64)

@@ -48,3 +48,14 @@ def test_interpolation_of_a_sine_at_eight_samples_a_cycle(fraction):
 def test_a_span_touches_the_runs_just_where_it_holds_a_true(mask, first, length):
     touched = touches(np.array([first]), np.array([first + length]), runs(np.array(mask)))
     assert touched[0] == any(mask[first : first + length + 1])
+
+
+@pytest.mark.parametrize("hop", [8, 16, 32, 5])
+def test_a_long_series_of_phasors_equals_its_single_readings(hop):
+    samples = np.random.default_rng(0).normal(size=(2, 3000))
+    samples[0, 700] = np.nan
+    positions = np.arange(3.25, 3020, hop)
+    positions[[4, 20]] += 3
+    read = phasor_filter(16.0)
+    singly = np.hstack([read(samples, at[None], 1.02) for at in positions])
+    assert read(samples, positions, 1.02) == pytest.approx(singly, abs=1e-12, nan_ok=True)
