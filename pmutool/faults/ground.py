@@ -97,10 +97,25 @@ def _is_steady(measured: Measurements, group: Group, shift: _Shift) -> bool:
     return fit is None or bool(fit.distortion < abs(fit.phasors[0]) / 2)
 
 
+def _neutral_stays_below(measured: Measurements, group: Group, limit_v: float) -> bool:
+    """Tell from the samples that no phasor can reach a limit, as none exceeds its wave's peak."""
+    if group.wiring != "phases":
+        return False
+    weights = np.array([member.to_primary for member in group.conductors]) / 3
+    neutrals_v = (
+        weights @ block.conductors
+        for stretch in measured.stretches
+        for _, (block,) in measured.blocks(stretch, [group])
+    )
+    return all(-limit_v < each.min() and each.max() < limit_v for each in neutrals_v)
+
+
 def _shifts(measured: Measurements, group: Group) -> list[_Shift]:
     phases, shifts = phase_voltages(measured, group), list[_Shift]()
     first_s, last_s, half_s = None, 0.0, 0.5 / measured.nominal_hz
     level_v = group.level * group.members[0].to_primary / 3
+    if _neutral_stays_below(measured, group, _SHIFT_PU * level_v):
+        return []
     for series in measured.phasors([group]):
         voltages = np.nan_to_num(phases.phasors(series))
         if group.wiring == "lines":
