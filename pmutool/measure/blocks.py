@@ -66,6 +66,13 @@ class Block:
         samples = self.samples[:, start - self.first : stop - self.first]
         return replace(self, first=start, samples=samples)
 
+    def around(self, positions: Floats, reach: float) -> "Block":
+        """Return the part within reach of some positions in order, with the whole block's edges."""
+        start, stop = math.floor(positions[0] - reach), math.ceil(positions[-1] + reach) + 1
+        part = self.part(max(start, self.first), min(stop, self.stop))
+        vars(part)["edges"] = self.edges
+        return part
+
     @cached_property
     def bridged(self) -> Floats:
         """The members with short gaps bridged, then the third line voltage if two imply it."""

@@ -11,6 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from pmutool.arrays import Booleans, Complexes, Floats, Integers
+from pmutool.dsp.edges import EDGE_REACH_CYCLES
 from pmutool.dsp.frequency import lag_cosine
 from pmutool.dsp.phasors import phasor_filter
 from pmutool.dsp.windows import centred_starts
@@ -99,7 +100,10 @@ class BreakCheck:
         """
         time_s, nominal_hz = blocks[0].stretch.time_s(positions), blocks[0].nominal_hz
         from_synchrophasor = np.exp(2j * np.pi * (nominal_hz * time_s % 1))
-        seconds = make_reports(self._robust, blocks, time_s, clock_offset_s=0.0)
+        # The far side of an edge is fitted too. The rest of a long block need not be decimated.
+        reach = self.reach + EDGE_REACH_CYCLES * blocks[0].samples_per_cycle
+        near = [block.around(positions, reach) for block in blocks]
+        seconds = make_reports(self._robust, near, time_s, clock_offset_s=0.0)
         for (frequency_hz, phasors), second in zip(values, seconds, strict=True):
             std_hz = 0.0 if second.frequency_std_hz is None else second.frequency_std_hz
             tolerance_pu = np.clip(
