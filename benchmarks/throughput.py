@@ -1,14 +1,19 @@
 """Samples to tables in memory, on one core: every method beside pqopen-lib and real time.
 
 python -m benchmarks.throughput [METHOD...]
+
+"binary" in place of a method times the reading of BINARY COMTRADE beside numpy.fromfile.
 """
 
 import sys
+import tempfile
+from collections.abc import Callable
 from functools import partial
+from statistics import median
 
 import pmutool
 from benchmarks.peer import pqopen_phasors
-from benchmarks.reading import best_ms
+from benchmarks.reading import best_ms, numpy_floor, read_whole, written
 from pmutool.estimators.registry import METHODS, method_named
 from pmutool.synth import Harmonic, Scenario, random_bus, synthesize
 
@@ -16,8 +21,7 @@ RATE_HZ = 6400.0
 DURATION_S = 60.0
 # Enough for the recursions to be compiled, as they are in any long run.
 WARM_UP_RUNS = 8
-TIMES_PQOPEN = {"aclms": 30, "zpdft": 30, "robust": 20}
-TIMES_REAL_TIME = 20
+BESIDE_PQOPEN = ("aclms", "zpdft", "robust")
 
 
 def in_memory(duration_s: float, with_bus: bool) -> pmutool.Record:
@@ -34,28 +38,47 @@ def in_memory(duration_s: float, with_bus: bool) -> pmutool.Record:
     return pmutool.Record.from_arrays(rows, sample_rate_hz=RATE_HZ, nominal_hz=50)
 
 
-def main(methods: list[str]) -> None:
+def of_three_runs(ratio: Callable[[], float], digits: int = 0) -> str:
+    ratios = [ratio() for _ in range(3)]
+    return f"{median(ratios):.{digits}f} ({min(ratios):.{digits}f} to {max(ratios):.{digits}f})"
+
+
+def time_ratio(one: Callable[[], object], other: Callable[[], object], rounds: int) -> float:
+    one_ms, other_ms = best_ms(one, other, rounds=rounds)
+    return one_ms / other_ms
+
+
+def times_real_time(work: Callable[[], object]) -> float:
+    return 1e3 * DURATION_S / best_ms(work, rounds=1)[0]
+
+
+def reading_binary() -> str:
+    with tempfile.TemporaryDirectory() as folder:
+        path = written(folder, "BINARY", seconds=10)
+        ratio = partial(time_ratio, partial(read_whole, path), partial(numpy_floor, path), 20)
+        return f"{of_three_runs(ratio, 2)} times as long as numpy.fromfile"
+
+
+def estimating(method: str, voltages: pmutool.Record) -> str:
+    ours, what = partial(pmutool.estimate, voltages, method), "three phases"
+    if method in BESIDE_PQOPEN:
+        (warm_ms,) = best_ms(ours, rounds=WARM_UP_RUNS)
+        peer = partial(pqopen_phasors, voltages.analog(), RATE_HZ)
+        return (
+            f"{of_three_runs(partial(time_ratio, peer, ours, 4))} times pqopen-lib; "
+            f"{voltages.sample_count / warm_ms / 1e3:.1f} million samples a second"
+        )
+    if method_named(method).imposes_kcl:
+        what = "a voltage and three feeders"
+        ours = partial(pmutool.estimate, in_memory(DURATION_S, True), method, buses="f1,f2,f3")
+    return f"{of_three_runs(partial(times_real_time, ours))} times real time on {what}"
+
+
+def main(names: list[str]) -> None:
     voltages = in_memory(DURATION_S, with_bus=False)
-    peer = partial(pqopen_phasors, voltages.analog(), RATE_HZ)
-    for method in methods:
-        ours = partial(pmutool.estimate, voltages, method)
-        if method in TIMES_PQOPEN:
-            for _ in range(WARM_UP_RUNS):
-                ours()
-            ours_ms, peer_ms = best_ms(ours, peer, rounds=15)
-            print(
-                f"{method}: {voltages.sample_count / ours_ms / 1e3:.1f} million samples "
-                f"a second, {peer_ms / ours_ms:.1f} times pqopen-lib "
-                f"({voltages.sample_count / peer_ms / 1e3:.2f}); target {TIMES_PQOPEN[method]}"
-            )
-            continue
-        what = "three phases"
-        if method_named(method).imposes_kcl:
-            what = "a voltage and three feeders"
-            ours = partial(pmutool.estimate, in_memory(DURATION_S, True), method, buses="f1,f2,f3")
-        (ours_ms,) = best_ms(ours, rounds=2)
-        times = 1e3 * DURATION_S / ours_ms
-        print(f"{method}: {times:.0f} times real time on {what}; target {TIMES_REAL_TIME}")
+    print("The median of three runs, and their range:")
+    for name in names:
+        print(f"{name}: {reading_binary() if name == 'binary' else estimating(name, voltages)}")
 
 
 if __name__ == "__main__":
