@@ -70,6 +70,10 @@ def music(windows: Complexes, count: int, *, backward: bool = True, floor: float
     basis = _signal_subspace(windows, count, backward, floor)
     _, count, size = basis.shape
     # With a(ω) the steering vector, |basisᴴ·a|² = 2·Re Σ c_k·exp(−jωk) − c_0.
+    if backward:
+        # A conjugate-symmetric row has a real spectrum but for a delay, so two share an FFT.
+        basis, others = np.array_split(basis, 2, axis=1)
+        basis[:, : count // 2] += 1j * others
     spectra = np.fft.fft(basis, 2 * size + -2 * size % 32)
     c = np.fft.ifft((spectra.real**2 + spectra.imag**2).sum(axis=1))[:, :size]
     points = 2 ** (_GRID_POINTS_PER_BIN * size).bit_length()
@@ -77,9 +81,10 @@ def music(windows: Complexes, count: int, *, backward: bool = True, floor: float
     is_peak = (heights > np.roll(heights, 1, axis=1)) & (heights >= np.roll(heights, -1, axis=1))
     peaks = np.argsort(np.where(is_peak, -heights, np.inf), axis=1)[:, :count]
     radians, k = peaks.astype(np.float64) * spacing, np.arange(1, size)
+    derivatives = c[:, None, 1:] * np.array([k, k**2])
     for _ in range(_NEWTON_STEPS):
-        terms = c[:, 1:, None] * steering(-radians, size - 1)
-        radians += np.clip((k @ terms.imag) / (k**2 @ terms.real), -spacing, spacing)
+        slope, curvature = (derivatives @ steering(-radians, size - 1)).swapaxes(0, 1)
+        radians += np.clip(slope.imag / curvature.real, -spacing, spacing)
     return _with_amplitudes(windows, radians, np.take_along_axis(is_peak, peaks, axis=1))
 
 
@@ -270,19 +275,24 @@ def _signal_subspace(windows: Complexes, count: int, backward: bool, floor: floa
     """Return the covariance's leading eigenvectors as rows, all zero beyond its rank."""
     size = 4 * windows.shape[1] // 5
     subvectors = sliding_window_view(windows, size, axis=1).copy()
-    if backward:
-        # These sums and differences have the forward–backward covariance. Their products are
-        # real, so each can be handled as 2M real numbers.
-        mirrored = subvectors[..., ::-1].conj()
-        pairs = np.concatenate([subvectors + mirrored, 1j * (subvectors - mirrored)], axis=1)
-        subvectors = pairs.view(np.float64)
     # There are fewer subvectors than M, so their products are the smaller eigenproblem.
-    values, vectors = np.linalg.eigh(subvectors.conj() @ subvectors.mT)
+    products = subvectors.conj() @ subvectors.mT
+    if backward:
+        # With y the reversed conjugate of a subvector x, the vectors x + y and j(x − y) have the
+        # forward–backward covariance. Their products are real, and follow from those of x and y.
+        crossed = (subvectors[..., ::-1].copy() @ subvectors.mT).conj()
+        sums, differences = 2 * (products + crossed), 2 * (products - crossed)
+        products = np.block([[sums.real, -differences.imag], [sums.imag, differences.real]])
+    values, vectors = np.linalg.eigh(products)
     count = min(count, size - 1)
     values, vectors = values[:, None, -count:], vectors[..., -count:]
     norms = np.sqrt(np.where(values > max(floor, _ROUNDING) * values[..., -1:], values, np.inf))
-    basis: Complexes = ((vectors / norms).mT @ subvectors).view(np.complex128)
-    return basis
+    weights = (vectors / norms).mT
+    if backward:
+        of_sums, of_differences = np.split(weights, 2, axis=-1)
+        weights = of_sums + 1j * of_differences
+    basis: Complexes = weights @ subvectors
+    return basis + basis[..., ::-1].conj() if backward else basis
 
 
 def _with_amplitudes(windows: Complexes, radians: Floats, found: Booleans) -> Tones:
