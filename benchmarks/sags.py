@@ -88,6 +88,9 @@ def damaged() -> None:
         "stuck for up to a cycle": partial(Healthy.stick, most_cycles=1),
         "stuck for up to 12 cycles": partial(Healthy.stick, most_cycles=12),
         "overload marks": Healthy.mark,
+        "a sentinel": Healthy.spike,
+        "lost frames": Healthy.lose_frames,
+        "a gap filled with a line": Healthy.fill_gap,
         "a decaying offset": Healthy.add_offset,
     }
     for name, damage in kinds.items():

@@ -30,6 +30,9 @@ _FALSE_ALARM, _MOST_DEGREES_OF_FREEDOM = 1e-6, 44
 # The fundamental's share of the power is 1 / (1 + THD²). These are THDs of 170, 50 and 33 %:
 # a rectifier's current, the worst voltage, and a tone that counts even on a large DC offset.
 _DISTORTED_SHARE, _VOLTAGE_SHARE, _PURE_SHARE = 0.25, 0.8, 0.9
+# One square pulse in a window of two cycles, such as a sentinel's, has less than this share (in
+# seeded trials, 0.4 was too low at 16 samples a cycle).
+_PULSE_SHARE = 0.6
 # The rest are engineering judgement. An unwired input picks up a few converter steps of hum.
 _FEWEST_STEPS, _FEWEST_VOLTAGE_STEPS = 2, 20
 BURST_OVER_NOISE = 20
@@ -72,7 +75,8 @@ class Activity:
     @cached_property
     def level(self) -> Floats:
         """The highest RMS of the fundamental, leaving out spikes."""
-        level: Floats = self.magnitude.max(axis=1, where=self.share > _DISTORTED_SHARE, initial=0)
+        is_wave = self.share > np.where(self.alternating, _DISTORTED_SHARE, _PULSE_SHARE)
+        level: Floats = self.magnitude.max(axis=1, where=is_wave, initial=0)
         return level
 
     @cached_property
@@ -132,8 +136,9 @@ class Activity:
         steadily = distorted.sum(axis=1) > max(4, 0.6 * windows)
         live = ((credible & self.tonal) | burst).any(axis=1) | steadily
         # A voltage is nearly a sine at some time. A converter's PWM is not, but it is steady.
+        # A two-level pole voltage has the share m² / 2, so it counts from a modulation of 0.71.
         sine = (credible & (self.share > _VOLTAGE_SHARE)).any(axis=1)
-        pwm = (credible & self.symmetric & (self.share > _VOLTAGE_SHARE / 2)).sum(axis=1)
+        pwm = (distorted & self.symmetric).sum(axis=1)
         # A channel of unknown quantity may be any of these, or a fault current, but no sawtooth.
         sawtooth = (distorted & ~self.symmetric).sum(axis=1) > 0.8 * windows
         live &= sine | np.where(is_voltage, pwm > 0.8 * windows, (quantities != "") | ~sawtooth)

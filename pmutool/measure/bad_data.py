@@ -1,5 +1,6 @@
-"""Stuck samples, zero padding and clipping, found as the samples are first read."""
+"""Stuck and wild samples, filled gaps and clipping, found as the samples are first read."""
 
+import math
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
@@ -11,22 +12,36 @@ from pmutool.channels.groups import Group, Member
 from pmutool.channels.stretches import Stretch
 from pmutool.channels.survey import Survey
 from pmutool.dsp.flats import Flats, context_distances, find_flats
+from pmutool.dsp.ramps import LONGEST_CYCLES, find_ramps, is_straight, may_have_ramps
+from pmutool.dsp.spikes import FAR_CRESTS, find_spikes
 from pmutool.dsp.windows import merged, touches
+from pmutool.measure.dropouts import find_dropouts
 from pmutool.measure.padding import end_of_flat, find_padding
 from pmutool.wording import some_of
 
 _NONE = np.empty((0, 2), dtype=np.int64)
 # A converter's range is chosen for a channel's largest signal, so it does not end far below that.
 _LOWEST_RAIL = 0.25
+# A current's level may be a fault's, so a wild value beside the load may lie below it. This many
+# crests of that level are enough, which is more than a wave of 20 samples a cycle moves in one.
+_WILD_CURRENT_CRESTS = 0.6
+# Four digits round a second difference by up to this share of the crest.
+_ROUNDING_PU = 1e-3
+# A flat of one of the first kinds is neither stuck nor clipped.
+_FOUND_FIRST = ("lost", "filled", "wild")
+_MISSING = (*_FOUND_FIRST, "stuck", "padded")
 _NOTES = {
     "stuck": "Stuck samples were read as missing on {names}, {when}.",
     "padded": "Exact zeros were read as padding, and not as a dead line, on {names}, {when}.",
+    "lost": "Exact zeros in a noisy wave were read as lost samples on {names}, {when}.",
+    "filled": "A straight line in place of the wave was read as missing on {names}, {when}.",
+    "wild": "Isolated values far outside the wave were read as missing on {names}, {when}.",
     "clipped": "The waveform is clipped on {names}, {when}. Magnitudes there are lower bounds.",
 }
 
 
 class BadData:
-    """A `SampleSource` in which the stuck samples and the padding of live channels are missing."""
+    """A `SampleSource` in which the bad samples of live channels are missing."""
 
     def __init__(self, surveyed: Survey) -> None:
         self._survey, self._raw = surveyed, surveyed.record
@@ -52,7 +67,7 @@ class BadData:
             samples = self._raw.source.analog(start, stop, channels)
         hidden = [
             (row, spans[np.searchsorted(spans[:, 1], start) : np.searchsorted(spans[:, 0], stop)])
-            for kind in ("stuck", "padded")
+            for kind in _MISSING
             for row, channel in enumerate(channels if self._found[kind] else ())
             if (spans := self._found[kind].get(channel)) is not None
         ]
@@ -78,7 +93,8 @@ class BadData:
                 spans = merged(np.vstack(list(found.values())))
                 ends = int(spans[0, 0]), int(spans[-1, 1])
                 first_s, last_s = (self._raw.time_s(at, at + 1)[0] for at in ends)
-                when = f"from {first_s:.3f} to {last_s:.3f} s"
+                since, until = f"{first_s:.3f}", f"{last_s:.3f}"
+                when = f"at {since} s" if since == until else f"from {since} to {until} s"
                 when += f" in {len(spans):,} places" if len(spans) > 1 else ""
                 names = some_of([self._raw.channels[index].name for index in sorted(found)])
                 notes.append(text.format(names=names, when=when))
@@ -100,12 +116,12 @@ class BadData:
         groups = {self._groups[channel].name: self._groups[channel] for channel in new}
         if self._witness:
             groups[self._witness.name] = self._witness
-        members = {
-            member.index: member
+        due = [
+            group
             for group in groups.values()
-            for member in group.members
-            if member.live and not self._is_searched(member.index, start, stop)
-        }
+            if not all(self._is_searched(member.index, start, stop) for member in _live(group))
+        ]
+        members = {member.index: member for group in due for member in _live(group)}
         rows = [*channels, *(index for index in members if index not in channels)]
         stretches = [s for s in self._survey.stretches if start < s.stop and s.first < stop]
         reach = round(3 * max((s.rate_hz for s in stretches), default=0) / self._survey.nominal_hz)
@@ -115,14 +131,59 @@ class BadData:
         for stretch in stretches:
             own_first = max(stretch.first, first)
             own = searched[:, own_first - first : stretch.stop - first]
-            self._search(stretch, list(members.values()), own, own_first, range(start, stop))
+            row, wanted = 0, range(start, stop)
+            for group in due:
+                part = own[row : (row := row + len(_live(group)))]
+                self._search_group(stretch, group, part, own_first, wanted)
+            self._search_flats(stretch, list(members.values()), own, own_first, wanted)
         for index in members:
             known_start, known_stop = self._searched.get(index, (0, 0))
             continues = known_start <= start <= known_stop
             self._searched[index] = known_start if continues else start, stop
         return wide[: len(channels), start - first : stop - first]
 
-    def _search(
+    def _search_group(
+        self, stretch: Stretch, group: Group, samples: Floats, first: int, own: range
+    ) -> None:
+        """Find the wild samples, lost frames and filled gaps that reach into a range."""
+        cycle, members = stretch.rate_hz / self._survey.nominal_hz, _live(group)
+        is_voltage = group.quantity == "voltage"
+        crests = np.array([math.sqrt(2) * member.level / abs(member.scale) for member in members])
+        least = (FAR_CRESTS if is_voltage else _WILD_CURRENT_CRESTS) * crests
+        for row, spans in find_spikes(samples, cycle, least):
+            self._add("wild", members[row], _reaching(spans + first, own))
+        for span in find_dropouts(self._survey, stretch, group, samples, first, self._whole_flat):
+            self._add_gap("lost", group, _reaching(np.array([span]), own))
+        if not is_voltage:
+            return
+        tolerances = np.array([_tolerance(member) for member in members])
+        for row in np.flatnonzero(may_have_ramps(samples, cycle, tolerances)).tolist():
+            reach = round((LONGEST_CYCLES + 2) * cycle)
+            start, stop = max(own.start - reach, stretch.first), min(own.stop + reach, stretch.stop)
+            (wide,) = self._raw.analog(start, stop, [members[row].index])
+            spans = start + find_ramps(wide, cycle, crests[row], tolerances[row])
+            self._add_gap("filled", group, _reaching(spans, own))
+
+    def _add_gap(self, kind: str, group: Group, spans: Integers) -> None:
+        """Add a group's gaps on each channel that is filled in the same way."""
+        for first, last in spans.tolist():
+            # The wave beside a line may lie on it for a few samples.
+            trim = (last - first) // 8 if kind == "filled" else 0
+            for member in self._sharing_a_gap(group):
+                if kind == "lost":
+                    fits = not self._raw.analog(first, first + 1, [member.index]).any()
+                    fits &= end_of_flat(self._raw, [member.index], first, last) == last
+                else:
+                    (row,) = self._raw.analog(first + trim, last + 1 - trim, [member.index])
+                    fits = is_straight(row, _tolerance(member))
+                if fits:
+                    self._add(kind, member, np.array([[first, last]]))
+
+    def _sharing_a_gap(self, group: Group) -> list[Member]:
+        groups = self._survey.groups if group is self._witness else [group]
+        return [member for each in groups for member in _live(each)]
+
+    def _search_flats(
         self, stretch: Stretch, members: list[Member], samples: Floats, first: int, own: range
     ) -> None:
         """Judge the flats that reach into a range. `samples` starts at sample `first`."""
@@ -136,6 +197,9 @@ class BadData:
         kept = (spans[:, 1] >= own.start) & (spans[:, 0] < own.stop)
         # A current that has stopped is by far the commonest flat.
         kept &= is_voltage | (np.abs(values) > 2 * steps[rows])
+        for row in np.unique(rows).tolist() if any(map(self._found.get, _FOUND_FIRST)) else ():
+            for kind in _FOUND_FIRST:
+                kept &= (rows != row) | ~self._is_marked(kind, members[row], spans)
         if not kept.any():
             return
         rows, spans = rows[kept], spans[kept]
@@ -155,22 +219,23 @@ class BadData:
             self._add_stall(stretch, self._groups[members[row].index], span, 2 + cycle / 32)
         for row in np.unique(rows[clipped]).tolist():
             member, crests = members[row], spans[clipped & (rows == row)]
-            self._add("clipped", member, crests[~self._is_stuck(member, crests)], round(cycle))
+            self._add(
+                "clipped", member, crests[~self._is_marked("stuck", member, crests)], round(cycle)
+            )
 
     def _least_step(self, member: Member) -> float:
         """Return the least change in stored units that counts. A light load is mostly noise."""
         noise = member.noise if self._groups[member.index].quantity == "current" else 0.0
         return max(member.resolution, noise) / abs(member.scale)
 
-    def _is_stuck(self, member: Member, spans: Integers) -> Booleans:
+    def _is_marked(self, kind: str, member: Member, spans: Integers) -> Booleans:
         middles = spans.mean(axis=1)
-        return touches(middles, middles, self._found["stuck"].get(member.index, _NONE))
+        return touches(middles, middles, self._found[kind].get(member.index, _NONE))
 
     def _add_stall(self, stretch: Stretch, group: Group, span: Integers, slack: float) -> None:
         """Add the flats that coincide with a group's stuck one, even at a crest or at zero."""
-        groups = self._survey.groups if group is self._witness else [group]
-        for member in (member for each in groups for member in each.members):
-            if member.live and not self._is_stuck(member, span[None])[0]:
+        for member in self._sharing_a_gap(group):
+            if not self._is_marked("stuck", member, span[None])[0]:
                 flat = np.array(self._whole_flat(stretch, member.index, int(span.mean())))
                 if (np.abs(flat - span) <= slack).all() and flat[1] > flat[0]:
                     self._add("stuck", member, flat[None])
@@ -207,6 +272,19 @@ class BadData:
             first, last = (end_of_flat(self._raw, [channel], inside, at) for at in limits)
             self._long_flats[channel] = first, last
         return first, last
+
+
+def _live(group: Group) -> list[Member]:
+    return [member for member in group.members if member.live]
+
+
+def _reaching(spans: Integers, own: range) -> Integers:
+    return spans[(spans[:, 1] >= own.start) & (spans[:, 0] < own.stop)]
+
+
+def _tolerance(member: Member) -> float:
+    """Return how far rounding may bend a straight line, in stored units."""
+    return max(2 * member.resolution, _ROUNDING_PU * member.level) / abs(member.scale)
 
 
 def _points(samples: Floats, rows: Integers | int, indexes: Integers) -> Floats:

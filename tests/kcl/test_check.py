@@ -179,9 +179,10 @@ def test_a_channel_that_dies_is_no_fault():
     assert row["start_s"] == pytest.approx(0.2, abs=0.004)
 
 
-def test_a_spike_warns_and_a_gap_passes():
+def test_a_surge_warns_and_a_gap_or_a_wild_sample_passes():
     currents = loaded()
-    currents[1][0, 600] += 20000
+    currents[1][0, 600:602] += [15000, 5000]
+    currents[1][2, 900] += 20000
     currents[1][1, 600:640] = np.nan
     assert verdicts(rows_of(currents)) == ["warn", "pass", "pass"]
 

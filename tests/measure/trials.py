@@ -58,6 +58,25 @@ class Healthy:
             [9.9e37, -9.9e37, 9.91e37, 3.4e38, 1e308]
         )
 
+    def spike(self):
+        """Write a sentinel for up to half a cycle."""
+        self.samples[self.span(0.003, 0.5)] = self.rng.choice([-9999, 32767, -32768, 99999, 1e9])
+
+    def inner_span(self, fewest_cycles, most_cycles):
+        span = self.span(fewest_cycles, most_cycles)[1]
+        margin = round(self.rate_hz / self.nominal_hz)
+        length = span.stop - span.start
+        start = self.rng.integers(margin, self.samples.shape[1] - length - margin)
+        return slice(start, start + length)
+
+    def lose_frames(self):
+        self.samples += 0.01 * PEAK * self.rng.normal(size=self.samples.shape)
+        self.samples[:, self.inner_span(0.01, 8)] = 0
+
+    def fill_gap(self):
+        gap = self.samples[:, self.inner_span(0.1, 8)]
+        gap[:] = np.linspace(gap[:, 0], gap[:, -1], gap.shape[1]).T
+
     def add_offset(self):
         """Add a step of up to three times the crest, which decays in 2 to 200 cycles."""
         cycles = np.arange(self.samples.shape[1]) * self.nominal_hz / self.rate_hz
