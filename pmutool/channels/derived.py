@@ -13,7 +13,7 @@ from pmutool.channels.groups import SINGLE, Group
 from pmutool.channels.inputs import Inputs
 from pmutool.channels.names import names_a_neutral
 from pmutool.channels.patterns import Pattern
-from pmutool.channels.relations import Alike, Relation, find_relations
+from pmutool.channels.relations import Alike, Relation, find_combinations, find_relations
 from pmutool.channels.site import GroupSettings
 from pmutool.channels.start import GroupStart
 from pmutool.record import Record
@@ -35,6 +35,10 @@ _NAMES_WITHOUT_LOAD = {
     _INCREMENTAL: r"(d|delta|incr?)[-_ ]?[uvi][-_ ]?(l?[123]|[abc]{0,2})(?![a-z0-9])|increment",
 }
 _ACROSS_FAULT = re.compile(r"(?<![a-z])([uv][-_ ]?(fault|flt|falta|arc)|(fault|arc)[-_ ]volt)")
+# Beside other voltages or currents, these are axes of Clarke's or Park's transform, or sequences.
+_COMPONENT = re.compile(
+    r"(?<![a-z0-9])[uvi]s?[-_ (]?(alpha|alfa|beta|[αβ]|[dq][-_ ]?axis|pos|neg)\W*$|^[uv]_?[dq]$"
+)
 # A differential element's lowest slope is about this, so through load leaves less in it.
 _NO_LOAD_PU = 0.2
 # IEC 61000-4-30's usual threshold for an interruption.
@@ -96,9 +100,12 @@ def _by_name(group: Group, unloaded: bool, has_peers: bool) -> str | None:
     names = tuple(member.name.lower() for member in group.conductors)
     if reason := _usual_name(names, group.quantity, unloaded):
         return reason
-    # Three phases of that name, or a record's only voltage, are those of the faulted bus.
-    alone = group.quantity == "voltage" and group.wiring == "single" and has_peers
-    return "the voltage across a fault" if alone and _ACROSS_FAULT.search(names[0]) else None
+    # Three phases of such a name, or a record's only voltage, are those of a bus.
+    if group.wiring != "single" or not has_peers:
+        return None
+    if group.quantity == "voltage" and _ACROSS_FAULT.search(names[0]):
+        return "the voltage across a fault"
+    return "a component of three phases" if _COMPONENT.search(names[0]) else None
 
 
 def _is_pickup(group: Group, voltages: Sequence[Group], inputs: Inputs) -> bool:
@@ -132,18 +139,22 @@ def _by_samples(
     for group in groups:
         kinds[group.quantity, tuple(m.component for m in group.conductors)].append(group)
     for (quantity, components), alike in kinds.items():
-        # A single channel may be made from one phase of a set.
-        phases = [
-            replace(group, name=member.name, members=(replace(member, component=SINGLE),))
-            for group in (groups if components == (SINGLE,) else ())
-            if group.quantity == quantity and group.wiring != "single"
-            for member in group.conductors
-            if member.live
-        ]
+        # A single channel may be made from the phases of a set.
+        phases: list[Group] = []
+        sets: dict[str, list[int]] = defaultdict(list)
+        for group in groups if components == (SINGLE,) else ():
+            for member in group.conductors:
+                if group.quantity == quantity and group.wiring != "single" and member.live:
+                    sets[group.name].append(len(alike + phases))
+                    single = replace(member, component=SINGLE)
+                    phases.append(replace(group, name=member.name, members=(single,)))
         if len(alike + phases) > 1 and (
             compared := _comparison(record, alike + phases, inputs, nominal_hz)
         ):
             yield from find_relations(compared, sources_only=len(phases))
+            # A current that is the sum of three phases is their neutral, and a circuit's own.
+            if sets and quantity == "voltage":
+                yield from find_combinations(compared, sets)
 
 
 def _comparison(

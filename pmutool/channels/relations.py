@@ -7,7 +7,7 @@ the rounding of the samples, and also cancels real noise, is late, or is borne o
 
 import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
@@ -163,6 +163,20 @@ def find_relations(compared: Alike, sources_only: int = 0) -> Iterator[Relation]
             aligned=True,
         )
     yield from _increments(compared, targets)
+
+
+def find_combinations(compared: Alike, sets: Mapping[str, list[int]]) -> Iterator[Relation]:
+    """Yield the single channels that are weighted sums of the rows of one set, as α and β are."""
+    singles = range(min(min(rows) for rows in sets.values()))
+    for (name, rows), lag in product(sets.items(), _LAGS):
+        shared = compared.products[lag][np.ix_(singles, rows)]
+        fitted = shared @ np.linalg.pinv(compared.late_products[lag][np.ix_(rows, rows)], 1e-12)
+        power = compared.power[singles]
+        for target in np.flatnonzero((fitted * shared).sum(axis=1) > (1 - _NEARLY_PU**2) * power):
+            weights = np.zeros(len(compared.groups))
+            weights[rows] = fitted[target]
+            if compared.is_computed(int(target), weights, lag):
+                yield Relation(compared.groups[target], f"a combination of the phases of {name}")
 
 
 def _copies(compared: Alike, targets: int) -> Iterator[tuple[int, int]]:

@@ -5,7 +5,12 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from pmutool.channels.activity import FEWEST_CYCLES, FEWEST_SAMPLES_PER_CYCLE
+from pmutool.channels.activity import (
+    FEWEST_CYCLES,
+    FEWEST_SAMPLES_PER_CYCLE,
+    fit_probes,
+    spread_probes,
+)
 from pmutool.channels.groups import Group
 from pmutool.channels.inputs import Input
 from pmutool.channels.nominal import STANDARD_HZ
@@ -19,6 +24,9 @@ from pmutool.wording import some_of
 _MOST_NAMED = 6
 _TONE_SAMPLES = 1 << 16
 _SINE_SHARE = 0.9  # This share of the power is a THD of 33 %.
+# By judgement, a fundamental is worth naming if it has this share of the power, is this many times
+# what noise gives, and is this steady.
+_LEAST_SHARE, _OVER_NOISE, _STEADY_PU = 0.01, 10, 0.2
 
 
 def notes_on_time(stretches: list[Stretch], usable: list[Stretch]) -> list[str]:
@@ -70,6 +78,9 @@ def skip_reason(
         cause = f"too short: {1e3 * longest_s:.3g} ms is {length} one cycle"
     elif nominal_hz > 0 and longest_s * fastest_hz < 8:
         cause = f"too short: {longest_s * fastest_hz:.0f} samples"
+    elif usable and (switched := _switched_wave(record, usable, nominal_hz)):
+        remedy = "filter out the switching, or record behind the converter's filter"
+        return NothingToAnalyseError(switched, path=record.path, remedy=remedy)
     else:
         at = f"{nominal_hz:g} Hz " if usable else ""
         cause = f"no channel carries a {at}voltage or current waveform"
@@ -77,6 +88,26 @@ def skip_reason(
             remedy = "if that is the grid's wave, correct --time-unit or --sample-rate"
             return NothingToAnalyseError(f"{cause}; {tone}", path=record.path, remedy=remedy)
     return NothingToAnalyseError(cause, path=record.path)
+
+
+def _switched_wave(record: Record, usable: list[Stretch], nominal_hz: float) -> str:
+    """Name a channel whose steady fundamental is too small a part of it, as in PWM."""
+    places = range(min(len(record.channels), _MOST_NAMED))
+    seen = fit_probes(record, spread_probes(usable, nominal_hz)[0], places, nominal_hz)
+    if seen.share.shape[1] < 2:
+        return ""
+    shares, sizes = seen.share.min(axis=1), seen.magnitude
+    is_steady = np.ptp(sizes, axis=1) < _STEADY_PU * sizes.max(axis=1)
+    is_part = (
+        (shares > _LEAST_SHARE) & (shares < 0.5)
+    is_part &= sizes[:, 0] > np.abs(seen.offset[:, 0]) / 10  # Less is ripple on a DC level.
+    )
+    # Noise has the share 2 / n of a window of n samples.
+    is_part &= shares > _OVER_NOISE * nominal_hz / usable[0].rate_hz
+    if not (rows := np.flatnonzero(is_steady & is_part & seen.symmetric.all(axis=1))).size:
+        return ""
+    name, percent = record.channels[rows[0]].name, 100 * shares[rows[0]]
+    return f"too distorted: only {percent:.0f} % of the power of {name} is at {nominal_hz:g} Hz"
 
 
 def _tone_off_grid(record: Record, stretch: Stretch, nominal_hz: float) -> str:

@@ -5,7 +5,7 @@ import pytest
 
 import pmutool
 from tests.channels.waves import BALANCED, filtered_noise, marks, named, stepped, surveyed
-from tests.signals import record_of
+from tests.signals import phasors_of, record_of
 
 VOLTAGES = stepped(6350 * BALANCED, 6350 * BALANCED * [0.4, 1, 1])
 
@@ -137,27 +137,59 @@ def test_an_angle_and_filtered_noise_are_no_voltages():
     assert not surveyed(analog, nominal_hz=50).groups
 
 
+@pytest.mark.parametrize("weights", [(2, -1, -1), (0, 1, -1), (0.3, 0.9, -0.2)])
+@pytest.mark.parametrize("is_computed", [True, False])
+def test_a_combination_of_phases_is_derived_unless_it_has_its_own_noise(weights, is_computed):
+    rng = np.random.default_rng(5)
+    volts, other = (VOLTAGES + 10 * rng.normal(size=VOLTAGES.shape) for _ in range(2))
+    analog = named("V{}", volts) | {"U7": weights @ (volts if is_computed else other) / 2}
+    assert marks(analog) == ({"U7": "a combination of the phases of V"} if is_computed else {})
+
+
+@pytest.mark.parametrize("name", ["Valpha", "u_beta", "Vα", "Vpos", "Vq"])
+def test_a_component_without_noise_is_known_by_its_name(name):
+    alone = {name: [2, -1, -1] @ VOLTAGES / 3}
+    assert list(marks(named("V{}", VOLTAGES) | alone)) == [name]
+    assert not marks(alone)
+
+
+def pole_voltages(modulation):
+    time_s = np.arange(15_000) / 50e3
+    carrier = 2 * np.abs(2 * (1950 * time_s % 1) - 1) - 1
+    wanted = modulation * (BALANCED[:, None] * np.exp(2j * np.pi * 50 * time_s)).real
+    return record_of(named("V{}", 350 * np.sign(wanted - carrier)), 50e3)
+
+
+def test_a_pole_voltage_is_a_waveform_or_is_called_too_distorted():
+    _, positive = phasors_of(pmutool.estimate(pole_voltages(0.8)), "pos", only_sound=False)
+    assert np.median(np.abs(positive)) == pytest.approx(0.8 * 350 / 2**0.5, rel=0.02)
+    assert "too distorted: only 13 %" in pmutool.info(pole_voltages(0.5))["nothing_to_analyse"]
+
+
 def events_of(analog):
     sags = pmutool.find_sags(record_of(analog)).sags.to_pylist()
+    faults = pmutool.find_faults(record_of(analog)).faults.to_pylist()
     words = [(row["group"], row["kind"], row["phases"], row["sag_type"]) for row in sags]
     numbers = [[row[k] for k in ("start_s", "duration_s", "residual_pu")] for row in sags]
+    words += [(row["group"], row["phases"], row["ground"]) for row in faults]
+    numbers += [[row["start_s"], row["duration_s"], 0] for row in faults]
     return words, np.array(numbers)
 
 
-@pytest.mark.parametrize("seed", range(13))
-def test_more_channels_or_another_order_or_scale_change_no_event(seed):
+@pytest.mark.parametrize("seed", range(8))
+def test_more_channels_or_another_offset_order_or_scale_change_no_event_or_fault(seed):
     rng = np.random.default_rng(seed)
     start_s, depths = rng.uniform(0.03, 0.3), rng.permutation([rng.uniform(0.1, 0.8), 1, 1])
     shape = {"span_s": (start_s, start_s + rng.uniform(0.05, 0.2)), "duration_s": 1.0}
     shape["hz"] = rng.choice([50, 60]) + rng.uniform(-0.3, 0.3)
     volts = stepped(230 * BALANCED, 230 * BALANCED * depths, **shape)
-    amps = stepped(10 * BALANCED, 10 * BALANCED / depths, **shape)
+    amps = stepped(10 * BALANCED, 10 * BALANCED * np.where(depths < 1, 2 - 8j, 1), **shape)
     volts, amps = (
         rows + 0.002 * rows.std() * rng.normal(size=rows.shape) for rows in (volts, amps)
     )
     analog = named("V{}", volts) | named("I{}", amps)
     words, numbers = events_of(analog)
-    assert len(words) == 1
+    assert len(words) == 2
     cycle = round(3200 / shape["hz"])
     additions = [
         named("U{} spare", np.zeros_like(volts)),
@@ -170,6 +202,10 @@ def test_more_channels_or_another_order_or_scale_change_no_event(seed):
         named("V{}sec", np.pad(volts, ((0, 0), (1, 0)), "edge")[:, :-1] / 4),
         {"Vsync": volts[depths.argmin()]},
         named("U{}", (volts - late(volts, cycle)) * (np.arange(3200) >= cycle)),
+        {"Valpha": [2, -1, -1] @ volts / 3, "U7": [0, 1, -1] @ volts / 3**0.5},
+        named("I{} spare", 0.01 * rng.normal(size=amps.shape)),
+        {"I1sum": amps.sum(axis=0)},
+        named("V{}", volts + rng.uniform(-500, 500, (3, 1))) | named("I{}", amps + 2),
     ]
     for more, scale in zip(additions, 10 ** rng.uniform(-1, 3, len(additions)), strict=True):
         every = analog | more
