@@ -48,6 +48,11 @@ def explain(
     currents: StageCurrents,
 ) -> Explanation:
     """Describe a stage by its voltages, and correct the cause by what the currents show."""
+    low = voltages.name(stage.levels.lowest < settings.threshold_pu)
+    if currents.lost_phase and low == currents.lost_phase and not currents.fault:
+        remark = "the load is balanced at the start: check the VT and its fuses"
+        lost = replace(measured_part(stage), cause=LOST_VT, fault_phases=low, remark=remark)
+        return replace(lost, cause_confidence=_LIKELY)
     if _is_switched_off(stage, currents, settings, voltages):
         return _switched_off(stage, earlier, currents)
     # A pole that carries fault current or load is neither open nor dead.

@@ -7,9 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pmutool.arrays import Booleans, Floats
+from pmutool.arrays import Booleans, Complexes, Floats
 from pmutool.channels.groups import PHASES, Group
+from pmutool.dsp.clarke import SEQUENCES
 from pmutool.faults import Fault
+from pmutool.faults.wiring import has_lost_vt
 from pmutool.measure import Measurements
 from pmutool.measure.phasors import phasors_of
 from pmutool.measure.poles import Poles
@@ -23,6 +25,12 @@ _NEUTRAL_PU = 0.1
 _UNCHANGED_PU = 0.04
 
 
+def _unbalance(phasors: Complexes) -> float:
+    """Return negative over positive sequence. A load's currents have at least the voltage's."""
+    smaller, larger = np.sort(np.abs(SEQUENCES[:2] @ phasors))
+    return float(smaller / larger)
+
+
 class StageCurrents(NamedTuple):
     fault: Fault | None = None
     """The fault that lasts through most of the stage."""
@@ -33,6 +41,8 @@ class StageCurrents(NamedTuple):
     """The currents are as they were before the event."""
     grounded: bool | None = None
     """What a recorded 3·V0 says beside line voltages."""
+    lost_phase: str | None = None
+    """The phase whose VT signal is lost from the record's start."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +75,31 @@ class EventCurrents:
             and open_phases == ""
             and all(self._holds(group, before_s, middle_s) for group in self._groups)
         )
-        return StageCurrents(fault, open_phases, bool(earlier), unchanged, self._grounded(middle_s))
+        grounded, lost = self._grounded(middle_s), self._lost_phase
+        return StageCurrents(fault, open_phases, bool(earlier), unchanged, grounded, lost)
+
+    @cached_property
+    def _lost_phase(self) -> str | None:
+        """Judge an event without a start by the load of the first cycles."""
+        group, measured = self.group, self.measured
+        if self.timeline.edges[0].manner != "unseen" or len(group.conductors) < 3:
+            return None
+        if group.wiring != "phases" or not self._groups:
+            return None
+        if not (series := next(measured.phasors([group, *self._groups]), None)):
+            return None
+        voltages = series.phasors[[member.index for member in group.conductors], 0]
+        loads = [
+            currents
+            for each in self._groups
+            if len(currents := series.phasors[[m.index for m in each.conductors], 0]) == 3
+            if np.abs(currents).min() > measured.poles(each).floor_a
+        ]
+        is_lost = bool(loads) and all(
+            has_lost_vt(voltages, load) and _unbalance(load) < _unbalance(voltages) / 2
+            for load in loads
+        )
+        return PHASES[int(np.abs(voltages).argmin())] if is_lost else None
 
     @property
     def _slack_s(self) -> float:

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import pmutool
+from tests.channels import waves
 from tests.faults.test_circuits import LINE, only, tripped
 from tests.faults.test_sketches import GROUND_FAULT, LOAD, causes, circuit, record_of, rows
 from tests.faults.trials import faults_in
@@ -168,3 +169,14 @@ def test_ferroresonance_names_no_phase():
     (fault,) = faults_of(record_of(rows("va vb vc", [(0.3, HEALTHY - 1.4 * HEALTHY[0])])))
     assert (fault["fault_type"], fault["confidence"] < 0.5) == (None, True)
     assert "ferroresonance" in fault["remark"]
+
+
+@pytest.mark.parametrize(("load_pu", "is_lost"), [(1.0, True), (0.3, False), (0.5, False)])
+def test_a_voltage_that_is_low_from_the_start_beside_balanced_load_is_a_lost_vt(load_pu, is_lost):
+    volts, amps = 6350 * HEALTHY * [1, 0.3, 1], 200 * HEALTHY * [1, load_pu, 1]
+    volts, amps = (waves.stepped(rows, rows) for rows in (volts, amps))
+    record = pmutool.Record.from_arrays(
+        waves.named("V{}", volts) | waves.named("I{}", amps), sample_rate_hz=3200
+    )
+    (cause,) = pmutool.find_sags(record).sag_stages["cause"].to_pylist()
+    assert (cause == "lost VT signal") == is_lost
