@@ -4,8 +4,11 @@ from collections import Counter, defaultdict
 from dataclasses import replace
 from itertools import chain, count
 
+import numpy as np
+
 from pmutool.arrays import Floats
 from pmutool.channels.groups import Group
+from pmutool.channels.names import names_a_neutral
 from pmutool.kcl.chance import closes_with_one_gain, views_of
 from pmutool.kcl.differential import CtWiring
 from pmutool.kcl.sample import Sampler
@@ -36,7 +39,7 @@ def discover(measured: Measurements, tolerance_pu: float) -> tuple[list[Zone], l
     notes: list[str] = []
     found: list[Zone] = []
     for pool in pools:
-        found += _search_pool(pool, sampler.sample, tolerance_pu, notes)
+        found += _search_pool(measured, pool, sampler.sample, tolerance_pu, notes)
     closing = [zone for zone in found if zone.kind == "discovered"]
     closing.sort(key=lambda zone: [group.members[0].index for group in zone.groups])
     uses = Counter(group.name for zone in closing for group in zone.groups)
@@ -55,7 +58,11 @@ def discover(measured: Measurements, tolerance_pu: float) -> tuple[list[Zone], l
 
 
 def _search_pool(
-    pool: list[Group], sample: PhasorSeries, tolerance_pu: float, notes: list[str]
+    measured: Measurements,
+    pool: list[Group],
+    sample: PhasorSeries,
+    tolerance_pu: float,
+    notes: list[str],
 ) -> list[Zone]:
     """Return the zones among groups of one kind, still unnamed, or else the nearest set."""
 
@@ -79,10 +86,22 @@ def _search_pool(
             f"{some_of([group.name for group in pool])} add up except for the ratio or the angle"
             " of one, as a transformer's may. If they are a bus, declare it with --bus."
         )
-    if pairs := search.equal_pairs:
+    if pairs := [p for p in search.equal_pairs if _may_be_a_line_end(measured, pool[p[0]])]:
         names = some_of([f"{pool[one].name} and {pool[other].name}" for one, other in pairs])
         notes.append(
             f"These carry equal currents, and are taken for parallel circuits: {names}."
             ' If a pair is the two ends of one line, declare it as --bus "one,-other".'
         )
     return [] if signs is None else [zone(signs, "candidate")]
+
+
+def _may_be_a_line_end(measured: Measurements, group: Group) -> bool:
+    """Rule out a neutral, and a current that has neither a steady load nor a steady fault."""
+    first = group.conductors[0]
+    if names_a_neutral(first.name, measured.record.channels[first.index].phase):
+        return False
+    load_a, fault_a = measured.poles(group).floor_a, group.level * first.to_primary / 2
+    return any(
+        np.abs(span.phasors).max() > (load_a if span.opens_stretch else fault_a)
+        for span in measured.steady_spans(group)
+    )

@@ -95,6 +95,8 @@ def _mismatch(group: Group, wiring: CtWiring, sample: PhasorSeries, factor: floa
         if _matches(replace(scaled, noise_a=as_wired.noise_a)):
             detail = f"{neutral.name} reads {factor:.3g} times the sum of the phases"
             return Assessment("warn", detail, "ratio_error", neutral.name, factor)
+    if not neutral.live:
+        return Assessment("inconclusive", f"{neutral.name} carries no waveform to compare")
     detail = f"{neutral.name} does not match the sum of the phases"
     others = ["it measures another circuit", "a phase CT reads wrongly"]
     return Assessment("warn", detail, "unknown", group.name, alternatives=others)

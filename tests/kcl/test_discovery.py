@@ -173,6 +173,12 @@ def test_parallel_lines_are_no_bus_but_may_be_in_one():
     )
 
 
+def test_equal_neutral_currents_are_not_called_parallel_circuits():
+    currents = noisy([(wave(200) + fault(2000))[:1]] * 2)
+    assert "parallel" in " ".join(checked(record_of(currents, ["I east", "I west"])).notes)
+    assert "parallel" not in " ".join(checked(record_of(currents, ["T1 3I0", "T2 3I0"])).notes)
+
+
 @pytest.mark.parametrize("terms", [(1,), (0, 1), (0, 1, 2, 3, 4)])
 def test_copies_sums_and_differential_currents_are_set_aside(terms):
     currents = noisy(five("wandering"))

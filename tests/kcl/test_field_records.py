@@ -71,3 +71,9 @@ def test_errors_planted_in_real_currents(public_records, error):
     one, other = field.XTZ_BUSES
     for phase, (bus, position) in enumerate(((other, 33), (one, 9), (other, 25))):
         assert field.outcome(record, bus, position, error, phase) == "right"
+
+
+def test_pulses_without_a_waveform_get_no_warning_and_no_advice(public_records):
+    sink = checked(formats.read(public_records / "comtrade-io/ascii_1991.cfg"))
+    assert {row["verdict"] for row in sink.findings["kcl"]} == {"inconclusive"}
+    assert "parallel" not in " ".join(sink.notes)
