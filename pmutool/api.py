@@ -11,11 +11,11 @@ from pmutool.channels.groups import Group
 from pmutool.channels.site import Site, load_sites, parse_buses
 from pmutool.channels.survey import SurveyOptions, survey
 from pmutool.conversion import convert_record
-from pmutool.errors import PmutoolWarning, UsageError
+from pmutool.errors import PmutoolWarning, RecordError, UsageError
 from pmutool.estimators.base import PerformanceClass
 from pmutool.estimators.registry import DEFAULT_METHOD
 from pmutool.estimators.settings import EstimateSettings, Rate
-from pmutool.formats.registry import list_parts
+from pmutool.formats.registry import list_parts, split_part
 from pmutool.kcl.settings import KclSettings
 from pmutool.measure import Measurements
 from pmutool.measure.describe import describe
@@ -88,7 +88,7 @@ def list_records(path: AnyPath) -> list[Path]:
     Parameters
     ----------
     path : str or Path
-        A file.
+        A file, or one record in it.
 
     Returns
     -------
@@ -100,7 +100,12 @@ def list_records(path: AnyPath) -> list[Path]:
     >>> [path.name for path in pmutool.list_records("samples/bus.h5")]
     ['bus.h5']
     """
-    parts = list_parts(as_path(path))
+    file, part = split_part(as_path(path))
+    parts = list_parts(file)
+    if part:
+        if part not in parts:
+            raise RecordError(f"has no record named {part!r}", path=file, remedy=str(file))
+        return [as_path(path)]
     return [as_path(path) / part for part in parts] if len(parts) > 1 else [as_path(path)]
 
 

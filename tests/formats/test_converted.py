@@ -48,6 +48,9 @@ def test_each_sheet_with_a_waveform_is_a_record(tmp_path, ending):
         Trend=[["time [s]", "Va"], *([60 * k, 230 + k % 3] for k in range(20))],
     )
     assert pmutool.list_records(path) == [path / "Framed", path / "Bare"]
+    assert pmutool.list_records(path / "Bare") == [path / "Bare"]
+    with pytest.raises(RecordError, match="no record named 'Notes'"):
+        pmutool.list_records(path / "Notes")
     record = read(path / "Framed")
     assert (names(record), units(record)) == (NAMES, ["kV"] * 3)
     assert record.format == ending[1:].upper()
@@ -137,6 +140,15 @@ def test_matlab_vectors_beside_other_variables(tmp_path):
     assert (names(record), units(record), record.station) == (NAMES, ["kV"] * 3, "North")
     assert [each.name for each in record.status_channels] == ["trip"]
     assert_holds_signal(record)
+
+
+def test_complex_matlab_arrays_are_named(tmp_path):
+    savemat(tmp_path / "a.mat", {"t": TIME_S, "va": VOLTS[0], "vs": VOLTS[0] + 1j * VOLTS[1]})
+    (warning,) = read(tmp_path / "a.mat").warnings
+    assert warning == "Complex arrays are no sampled waveforms, and were left out: vs."
+    savemat(tmp_path / "b.mat", {"vs": 1j * VOLTS})
+    with pytest.raises(NotARecordError, match="only complex arrays"):
+        read(tmp_path / "b.mat")
 
 
 def test_version_4_with_the_time_in_the_first_row(tmp_path):

@@ -49,9 +49,9 @@ def _percent(part: float | None, whole: float | None) -> str:
 
 def _show_groups(console: Console, groups: Sequence[Row], method: str) -> None:
     style.heading(console, "Phasors and frequency", f"{method}; unflagged frequencies only")
-    table = style.new_table(
-        "group", ">pos. seq.", ">neg %", ">zero %", ">mean Hz", ">range Hz", ">good %"
-    )
+    # A single channel has no sequences.
+    size = ">magnitude" if any(group["wiring"] == "single" for group in groups) else ">pos. seq."
+    table = style.new_table("group", size, ">neg %", ">zero %", ">mean Hz", ">range Hz", ">good %")
     for group in groups:
         lowest, highest = group["lowest_frequency_hz"], group["highest_frequency_hz"]
         table.add_row(

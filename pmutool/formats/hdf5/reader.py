@@ -9,7 +9,7 @@ from pmutool.arrays import Floats
 from pmutool.errors import NotARecordError, RecordError
 from pmutool.formats.hdf5.pandas_store import is_store, series_in_store
 from pmutool.formats.hdf5.selection import largest_set
-from pmutool.formats.hdf5.series import Place, Series, series_in
+from pmutool.formats.hdf5.series import Place, Series, is_complex, series_in
 from pmutool.formats.hdf5.storage import check_storage
 from pmutool.formats.hdf5.tree import Node, Tree, opened, walk
 from pmutool.formats.isolated import Converted
@@ -119,7 +119,17 @@ def _nothing_found(tree: Tree) -> RecordError:
             "holds MATLAB objects, such as tables, which only MATLAB can read",
             remedy="save plain arrays, or export CSV with writetable",
         )
+    if names := some_of(_complex_arrays(tree)):
+        return NotARecordError(
+            f"holds only complex arrays, which are no sampled waveforms: {names}",
+            remedy="save real samples",
+        )
     return NotARecordError("holds no dataset of samples")
+
+
+def _complex_arrays(tree: Tree) -> list[str]:
+    datasets = (node for node in tree.nodes if not node.is_group and is_complex(node.item.dtype))
+    return [node.path for node in datasets if (node.item.size or 0) >= _SHORTEST_WAVEFORM]
 
 
 def _left_out(tree: Tree, found: Sequence[Series], chosen: Sequence[Series]) -> Iterator[str]:
@@ -130,6 +140,8 @@ def _left_out(tree: Tree, found: Sequence[Series], chosen: Sequence[Series]) -> 
     if others:
         names = some_of([*dict.fromkeys(others)])
         yield f"Datasets of another length or time base were left out: {names}."
+    if names := some_of(_complex_arrays(tree)):
+        yield f"Complex arrays are no sampled waveforms, and were left out: {names}."
     if tree.external:
         yield f"Data in other files were left out: {some_of(tree.external)}."
 

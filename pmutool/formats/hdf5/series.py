@@ -104,6 +104,11 @@ def is_numeric(dtype: np.dtype[Any]) -> bool:
     return dtype.kind in "fiub"
 
 
+def is_complex(dtype: np.dtype[Any]) -> bool:
+    """MATLAB 7.3 stores a complex number as two fields."""
+    return dtype.kind == "c" or dtype.names == ("real", "imag")
+
+
 def column_of(label: str, own: Metadata, *, is_flag: bool) -> SourceColumn:
     return SourceColumn.of(channels_from_labels([label])[0], label, own, is_flag=is_flag)
 
@@ -127,7 +132,8 @@ def series_in(node: Node, time_lengths: Collection[int], options: ReadOptions) -
 def _holds_no_samples(node: Node) -> bool:
     is_dimension = node.own.text("NAME").startswith("This is a netCDF dimension")
     is_object = node.own.text("MATLAB_empty", "MATLAB_object_decode")
-    return bool(is_dimension or is_object or not node.item.shape or not node.item.size)
+    is_empty = not node.item.shape or not node.item.size
+    return bool(is_dimension or is_object or is_empty or is_complex(node.item.dtype))
 
 
 def _is_flag(node: Node, dtype: np.dtype[Any]) -> bool:

@@ -63,7 +63,7 @@ def _copy(members: Members, group: h5py.Group) -> Iterator[tuple[str, bool]]:
             group.create_group(name).attrs["MATLAB_object_decode"] = 1
         elif not isinstance(value, np.ndarray) or not value.size:
             continue
-        elif value.dtype.kind in "fiub":
+        elif value.dtype.kind in "fiubc":
             group[name] = value.squeeze()
         elif (texts := _texts(value)) is not None:
             group[name] = np.array(texts, h5py.string_dtype())
