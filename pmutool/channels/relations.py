@@ -171,11 +171,11 @@ def find_combinations(compared: Alike, sets: Mapping[str, list[int]]) -> Iterato
     for (name, rows), lag in product(sets.items(), _LAGS):
         shared = compared.products[lag][np.ix_(singles, rows)]
         fitted = shared @ np.linalg.pinv(compared.late_products[lag][np.ix_(rows, rows)], 1e-12)
-        power = compared.power[singles]
-        for target in np.flatnonzero((fitted * shared).sum(axis=1) > (1 - _NEARLY_PU**2) * power):
+        nearly = (fitted * shared).sum(axis=1) > (1 - _NEARLY_PU**2) * compared.power[singles]
+        for target in np.flatnonzero(nearly).tolist():
             weights = np.zeros(len(compared.groups))
             weights[rows] = fitted[target]
-            if compared.is_computed(int(target), weights, lag):
+            if compared.is_computed(target, weights, lag):
                 yield Relation(compared.groups[target], f"a combination of the phases of {name}")
 
 

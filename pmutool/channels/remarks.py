@@ -98,10 +98,8 @@ def _switched_wave(record: Record, usable: list[Stretch], nominal_hz: float) -> 
         return ""
     shares, sizes = seen.share.min(axis=1), seen.magnitude
     is_steady = np.ptp(sizes, axis=1) < _STEADY_PU * sizes.max(axis=1)
-    is_part = (
-        (shares > _LEAST_SHARE) & (shares < 0.5)
+    is_part = (shares > _LEAST_SHARE) & (shares < 0.5)
     is_part &= sizes[:, 0] > np.abs(seen.offset[:, 0]) / 10  # Less is ripple on a DC level.
-    )
     # Noise has the share 2 / n of a window of n samples.
     is_part &= shares > _OVER_NOISE * nominal_hz / usable[0].rate_hz
     if not (rows := np.flatnonzero(is_steady & is_part & seen.symmetric.all(axis=1))).size:

@@ -52,7 +52,7 @@ def find_ramps(row: Floats, cycle: float, crest: float, tolerance: float) -> Int
     fits = (lengths >= max(4, _SHORTEST_CYCLES * cycle)) & (lengths < LONGEST_CYCLES * cycle)
     spans = spans[fits & (rises > tolerance)]
     least = max(_LIVE_SHARE * crest, _FEWEST_TOLERANCES * tolerance)
-    return spans[[_is_fill(row, span, cycle, least, tolerance) for span in spans]]
+    return np.asarray(spans[[_is_fill(row, span, cycle, least, tolerance) for span in spans]])
 
 
 def _is_fill(

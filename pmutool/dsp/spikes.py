@@ -56,7 +56,7 @@ def _pulses(row: Floats, cycle: float, least_step: float) -> Integers:
     repeats = steps_within(firsts - cycle, slack) + steps_within(firsts + cycle, slack) > 0
     kept = (moves[firsts] == moves[lasts]) & (lasts - firsts < cycle) & ~repeats
     kept &= steps_within(firsts, cycle) <= _MOST_STEPS
-    return np.column_stack([firsts, lasts])[kept]
+    return np.column_stack([firsts[kept], lasts[kept]])
 
 
 def _is_wild(

@@ -40,7 +40,7 @@ def find_dropouts(
     if not any(member.is_noisy for member in members) or samples[0].all():
         return
     least = _LEAST_SIGMAS * min(member.noise / abs(member.scale) for member in members)
-    spans = runs(~samples.any(axis=0))
+    spans = runs(np.count_nonzero(samples, axis=0) == 0)
     sizes = np.concatenate([[np.inf], np.abs(samples).max(axis=0), [np.inf]])
     kept = np.maximum(sizes[spans[:, 0]], sizes[spans[:, 1] + 2]) > least
     kept &= np.diff(spans)[:, 0] + 1 >= (_FEWEST_OF_ONE_CHANNEL if is_single else 1)

@@ -80,11 +80,12 @@ class EventCurrents:
 
     @cached_property
     def _lost_phase(self) -> str | None:
-        """Judge an event without a start by the load of the first cycles."""
+        """Judge an event that fills the record by the load of the first cycles."""
         group, measured = self.group, self.measured
-        if self.timeline.edges[0].manner != "unseen" or len(group.conductors) < 3:
+        # An inverter keeps its currents balanced in a fault too, but that voltage returns.
+        if any(self.timeline.edges[end].manner != "unseen" for end in (0, -1)):
             return None
-        if group.wiring != "phases" or not self._groups:
+        if group.wiring != "phases" or group.lacks_a_phase or not self._groups:
             return None
         if not (series := next(measured.phasors([group, *self._groups]), None)):
             return None
