@@ -1,15 +1,18 @@
 """Whole commands, by the clock on the wall: start-up, archives, and growth with size.
 
-python -m benchmarks.commands start archive
+python -m benchmarks.commands start short       (under a minute)
+python -m benchmarks.commands archive
 python -m benchmarks.commands longer     (minutes, and 3 GB of disk)
 """
 
 import compileall
 import shutil
+import statistics
 import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -26,6 +29,7 @@ IMPORTS = (sys.executable, "-c", "import numpy, pyarrow.parquet, typer, rich.tab
 SAMPLE = Path(__file__).parents[1] / "samples" / "record.cfg"
 RECORDS = 1000
 DISTINCT_RECORDS = 100
+FEW_RECORDS = 70
 
 
 class Cost(NamedTuple):
@@ -88,6 +92,31 @@ def start(scratch: Path) -> None:
         print(f"{name}: {best[name]:.2f} s, {ratio:.2f} times the imports; target {target}")
 
 
+def short(scratch: Path) -> None:
+    """Time one more record, which is what a large archive costs. The start-up is taken off."""
+    archives = [make_archive(scratch / f"{count}", count) for count in (1, 1 + FEW_RECORDS)]
+
+    def record_s(command: Callable[[Path, str], tuple[object, ...]]) -> float:
+        one_s, many_s = (
+            seconds_of(*command(each, tempfile.mkdtemp(dir=scratch))) for each in archives
+        )
+        return (many_s - one_s) / FEW_RECORDS
+
+    commands = {
+        "peers": lambda records, out: (sys.executable, "-m", "benchmarks.peer", records, out),
+        "estimate": lambda records, out: (*PMUTOOL, "estimate", records, "-o", out),
+        "kcl-check": lambda records, out: (*PMUTOOL, "kcl-check", records, "-o", out),
+    }
+    rounds = [{name: record_s(each) for name, each in commands.items()} for _ in range(3)]
+    for name in ("estimate", "kcl-check"):
+        lowest, ratio, highest = sorted(each["peers"] / each[name] for each in rounds)
+        record_ms = 1e3 * statistics.median(each[name] for each in rounds)
+        print(
+            f"{name}: {record_ms:.1f} ms a record, {ratio:.1f} times the peers "
+            f"({lowest:.1f} to {highest:.1f}); target 5"
+        )
+
+
 def rows_of(table: Path) -> pa.Table:
     return ds.dataset(table).to_table().sort_by("record")
 
@@ -131,7 +160,7 @@ def longer(scratch: Path) -> None:
 
 if __name__ == "__main__":
     OUT.mkdir(exist_ok=True)
-    parts = {part.__name__: part for part in (start, archive, longer)}
+    parts = {part.__name__: part for part in (start, short, archive, longer)}
     for name in sys.argv[1:] or ("start", "archive"):
         with tempfile.TemporaryDirectory(dir=OUT) as temporary:
             parts[name](Path(temporary))
