@@ -32,8 +32,6 @@ STEADY_PU = 0.03
 _PICKUP_PU = 0.1
 # A growing fault is compared with a steady reading up to this far back: 12 cycles.
 _OLDEST_BASELINE = 24
-# An open pole shows within four cycles of the end.
-_POSTFAULT_READINGS = 8
 # No healthy grid is this far from nominal, so a larger slip belongs to a transient.
 _LARGEST_SLIP_HZ = 5.0
 # A record begins in a fault only if a voltage is this far below the healthy level.
@@ -82,32 +80,8 @@ class PickupSearch:
             if first < max(next_try, self._free_from + 1):
                 continue
             if pickup := self._follow(max(int(self._baselines[first]), self._free_from), first):
-                if self._is_impedance_load(pickup):
-                    next_try = pickup.stop + SETTLING_READINGS + 1
-                    continue
                 yield pickup
                 next_try = first + SETTLING_READINGS + 1
-
-    def _is_impedance_load(self, pickup: Pickup) -> bool:
-        """Tell whether the prefault admittance draws the currents, until well after the end.
-
-        Most feeders of a bus only see its sag like this, and need not be measured and judged.
-        """
-        series, load, healthy = self._series, pickup.prefault_currents, pickup.prefault_voltages
-        if series.voltages is None or healthy is None or not np.abs(healthy).min() > 0:
-            return False
-        places = slice(pickup.baseline, pickup.stop + _POSTFAULT_READINGS)
-        currents, voltages = self._currents[:, places], series.voltages[:, places]
-        # A breaker that opens leaves no current, whichever side the VTs are on.
-        if np.abs(currents[:, -1]).min() < np.abs(load).max() / 2:
-            return False
-        drawn = voltages * np.vdot(healthy, load) / np.vdot(healthy, healthy)
-        # An unearthed load draws no current from the zero-sequence voltage.
-        left_a = np.abs(currents - [drawn, drawn - drawn.mean(axis=0)]).max(axis=1)
-        # A window that holds a step reads the current and the voltage with different errors.
-        moved_a = np.abs(np.gradient(drawn, axis=1)).max(axis=0)
-        allowed_a = (self._threshold_a(np.abs(load).max()) + moved_a) / 2
-        return bool((left_a < allowed_a).all(axis=1).any())
 
     def _threshold_a(self, load_a: Floats) -> Floats:
         return np.maximum(_PICKUP_PU * load_a + self._series.noise_a, self._floor_a)

@@ -18,6 +18,8 @@ LONGEST_FAULT_READINGS = 1200
 _OWN_READINGS, _LEAD_READINGS = 20_000, 40
 # Across a longer pause in the samples, the phasors before it say nothing of those after it.
 _LONGEST_PAUSE_S = 0.1
+# Two readings that each lie within this share of a load's current differ by less than a pickup.
+_UNEXPLAINED_PU = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,16 +42,22 @@ class TerminalSeries:
 
 
 def sections(measured: Measurements, terminal: Terminal) -> Iterator[TerminalSeries]:
+    """Yield the sections in which the terminal may have fed a fault."""
     groups = [each.group for each in (terminal.currents, terminal.voltages) if each]
     neutral = groups[-1].neutral if terminal.voltages else None
+    floor_a = measured.poles(groups[0]).floor_a
     for series, own in _overlapping(_unbroken(measured.phasors(groups), terminal.currents)):
         time_s, half_s = series.time_s, 0.5 / measured.nominal_hz
         turns = np.exp(-2j * np.pi * measured.nominal_hz * time_s)
+        currents = terminal.currents.phasors(series) * turns
+        voltages = terminal.voltages.phasors(series) * turns if terminal.voltages else None
+        if voltages is not None and _is_impedance_load(currents, voltages, floor_a):
+            continue
         last = terminal.currents.samples(time_s[-1], time_s[-1] + 3 * half_s).times_s
         found = TerminalSeries(
             time_s,
-            terminal.currents.phasors(series) * turns,
-            terminal.voltages.phasors(series) * turns if terminal.voltages else None,
+            currents,
+            voltages,
             np.abs(series.phasors[neutral.index]) if neutral and neutral.live else None,
             noise_floor_a(groups[0], series),
             own,
@@ -57,6 +65,24 @@ def sections(measured: Measurements, terminal: Terminal) -> Iterator[TerminalSer
             float(last[-1]),
         )
         yield found if own.start else _with_first_cycle(found, terminal, measured.nominal_hz)
+
+
+def _is_impedance_load(currents: Complexes, voltages: Complexes, floor_a: float) -> bool:
+    """Tell whether one admittance draws the currents throughout, with every pole closed.
+
+    So it is for a quiet record, and for many feeders that only see their bus's sag.
+    """
+    sizes_a, healthy = np.abs(currents), voltages[:, 0]
+    power = complex(np.vdot(healthy, currents[:, 0]))
+    # A three-phase fault is a constant admittance too, but a reactive one.
+    if not (abs(power.imag) < 2 * abs(power.real) and sizes_a.min() > floor_a and sizes_a.size > 3):
+        return False
+    drawn = voltages * (power / np.vdot(healthy, healthy))
+    # An unearthed load draws no current from the zero-sequence voltage.
+    left_a = np.abs(currents - [drawn, drawn - drawn.mean(axis=0)]).max(axis=1)
+    # A window that holds a step reads the current and the voltage with different errors.
+    moved_a = np.abs(np.gradient(drawn, axis=1)).max(axis=0)
+    return bool((left_a < _UNEXPLAINED_PU * sizes_a.max(axis=0) + moved_a / 2).all(axis=1).any())
 
 
 def _unbroken(parts: Iterable[PhasorSeries], currents: Phases) -> Iterator[PhasorSeries | None]:
