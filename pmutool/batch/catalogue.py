@@ -1,24 +1,24 @@
 """The records that a results folder knows: their names, where they are, and which are done."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import count
 
 from pmutool.batch.discover import Found
 from pmutool.batch.job import Job
-from pmutool.batch.moves import Address, Moves, moved_along, moved_unchanged, respelled
+from pmutool.batch.moves import Address, Moves, moved_along, moved_unchanged, renamed, respelled
 from pmutool.batch.sources import Source
 from pmutool.errors import RecordError
 from pmutool.formats.registry import may_hold_many
 from pmutool.results.columns import storable
 from pmutool.results.files import Entry, Origin
+from pmutool.results.gaps import lost_records
 from pmutool.results.migration import outline_of
 from pmutool.results.registry import TABLES
 from pmutool.results.schemas.records import RECORDS, SUMMARIES
 from pmutool.results.shelf import Share, Shelf
 from pmutool.results.writer import FolderWriter
-from pmutool.version import __version__
 from pmutool.wording import counted, some_of
 
 # Under this key, an entry without rows says where a record has moved to, until it is redone there.
@@ -123,9 +123,16 @@ class Catalogue:
         unchanged = moved_unchanged(missing, free, lambda at, how: self._mark(new[at], how))
         paths = {missing[record].file: address.file for record, address in unchanged.items()}
         follow(unchanged)
+        sizes = {at: _sizes(new[at]) for at in free} if missing else {}
+        follow(renames := renamed(missing, sizes, lambda at: self._mark(new[at], False)))
         follow(along := moved_along(missing, free, names, paths))
         # This is stored at once, because a later run may lack the neighbours that show the move.
         self._writer.commit({self.moved: changes})
+        if renames:
+            self._writer.notify(
+                f"The files of these records were renamed: {some_of(list(renames))}. Each keeps"
+                " its first name in `record`, and `source` in the records table names its file."
+            )
         if assumed := [record for record, address in along.items() if address in new]:
             self._writer.notify(
                 "These records are taken to have moved with their folder, though their files may"
@@ -157,23 +164,13 @@ class Catalogue:
                 " file has changed, and holds no record of that name."
             )
 
-    def gaps(self) -> Counter[str]:
-        """Count, for each command and method, the records that lack their rows in some table."""
-        gaps: Counter[str] = Counter()
+    def gaps(self) -> dict[str, set[str]]:
+        """Return, for each command and method, the records that lack their rows in some table."""
         keys = {shelf.key for shelf in self.shelves if shelf.table in (RECORDS, SUMMARIES)}
-        for key in keys - {_MOVED}:
-            command, _, method = key.partition(".")
-            runs, summaries = (self._writer.shelf(table, key) for table in (RECORDS, SUMMARIES))
-            done = {
-                record
-                for shelf in (runs, summaries)
-                for record, entry in shelf.entries.items()
-                if entry.origin.stamp and entry.settings.version == __version__
-            }
-            tables = [table for table in TABLES if command in table.commands]
-            needed = [runs, *(self._writer.shelf(t, method if t.by_method else "") for t in tables)]
-            gaps[key] = len(set().union(*(done - shelf.entries.keys() for shelf in needed)))
-        return gaps
+        return {
+            key: lost_records(key, TABLES, lambda *at: self._writer.shelf(*at).entries)
+            for key in keys - {_MOVED}
+        }
 
 
 def _rank(origin: Origin) -> tuple[bool, int]:
@@ -186,6 +183,13 @@ def _stamp(source: Source) -> str:
         return source.stamp()
     except (OSError, KeyError, RecordError):
         return ""
+
+
+def _sizes(source: Source) -> tuple[int, ...]:
+    try:
+        return source.sizes()
+    except (OSError, KeyError, RecordError):
+        return ()
 
 
 def _names_for(source: Source) -> Iterator[str]:

@@ -116,6 +116,9 @@ class Committer:
             changes[shelf][record] = None
         for name, share in outcome.shares.items():
             changes[own[name]][record] = share
+        if has_failed and last_run and last_run.origin.stamp:
+            removed = "Its files have changed, so the rows of its last run are removed."
+            return {**outcome.summary, "warnings": [removed]}
         return outcome.summary
 
 

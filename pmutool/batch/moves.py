@@ -74,6 +74,27 @@ def moved_unchanged(
     return {record: address for address, record in matched.items()}
 
 
+def renamed(
+    missing: Origins, sizes: Mapping[Address, tuple[int, ...]], content_of: Callable[[Address], str]
+) -> Moves:
+    """Match records that are gone with new files of the same content, whatever their names.
+
+    `sizes` are those of the new records' files. They spare reading those that cannot match.
+    """
+    arrived, wanted = set(sizes.values()), set()
+    gone = defaultdict(list)
+    for record, origin in missing.items():
+        own = tuple(int(word.partition("-")[0]) for word in origin.content.split())
+        if own and own in arrived and not file_on_disk(origin.file):
+            gone[origin.content, origin.part].append(record)
+            wanted.add(own)
+    return {
+        twins.pop(0): address
+        for address, own in sizes.items()
+        if own in wanted and (twins := gone.get((content_of(address), address.part)))
+    }
+
+
 def moved_along(
     missing: Origins, new: Container[Address], taken: Container[Address], paths: Mapping[str, str]
 ) -> Moves:

@@ -14,11 +14,12 @@ from pmutool.batch.job import Job, Outcome, Task
 from pmutool.batch.paths import forget_folders
 from pmutool.batch.sources import Source, release_files
 from pmutool.errors import RecordError, UsageError
+from pmutool.results.gaps import run_name
 from pmutool.results.lock import Notify
 from pmutool.results.schemas.records import SUMMARIES
 from pmutool.results.table import Row
 from pmutool.results.writer import FolderWriter, open_folder, say_nothing
-from pmutool.wording import counted
+from pmutool.wording import counted, some_of
 
 # The stored summaries of so many records are in memory at once, at about 5 kB each.
 _SUMMARIES_AT_ONCE = 5000
@@ -149,12 +150,18 @@ class BatchRun:
         advice = (
             (committer.removed, "are removed for {}, because the files have changed"),
             (committer.outdated, "come from another release for {} of this run"),
-            (self._catalogue.gaps(), "are missing from a table for {}"),
         )
         for counts, words in advice:
             for key, count in sorted((+counts).items()):
-                run, how = key.replace(".", " with ", 1), words.format(counted(count, "record"))
+                run, how = run_name(key), words.format(counted(count, "record"))
                 self._writer.notify(f"The rows of {run} {how}. Run it again to renew them.")
+        for key, lost in sorted(self._catalogue.gaps().items()):
+            if lost:
+                self._writer.notify(
+                    f"The rows of {run_name(key)} are missing from a table for"
+                    f" {counted(len(lost), 'record')}: {some_of(sorted(lost))}. Run it again on"
+                    " those to renew them."
+                )
 
 
 def _failure(name: str, error: RecordError) -> Row:

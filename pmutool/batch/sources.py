@@ -75,6 +75,9 @@ class Source:
         stats = [os.stat(folder + name) for name in self.files]  # noqa: PTH116
         return [(stat.st_size, stat.st_mtime_ns) for stat in stats]
 
+    def sizes(self) -> tuple[int, ...]:
+        return tuple(size for size, _ in self._states())
+
     def content(self) -> str:
         """Return a word for each file, which stays the same when it is moved, copied or packed."""
         return " ".join(f"{size}-{crc:08x}" for size, crc in self._checksums())

@@ -76,6 +76,7 @@ class Archive:
     compliance: Counter[tuple[str, str]] = field(default_factory=Counter)
     """Checks by run and verdict."""
     unreadable: list[str] = field(default_factory=list)
+    gaps: list[str] = field(default_factory=list)
     tables: dict[Table, int | None] = field(default_factory=dict)
     """Each table in the folder, with its number of rows. Series over time are not counted."""
 
@@ -158,6 +159,7 @@ def read_archive(root: Path, on_progress: Progress = ignore) -> Archive:
                 archive.add(table, row, parameters)
         on_progress(done / len(read))
     archive.unreadable = reader.damaged
+    archive.gaps = reader.gaps(t for t in TABLES if t.result or t in _COLUMNS)
     return archive
 
 

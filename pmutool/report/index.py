@@ -173,6 +173,8 @@ def _tell(archive: Archive, listings: Listings) -> Iterator[Statement]:
         headline = f"{counted(len(archive.unreadable), 'file')} of the tables cannot be read"
         text = f"Left out of every count: {some_of(archive.unreadable)}."
         yield Statement("caution", "Results", headline, text)
+    elif archive.gaps:
+        yield Statement("caution", "Results", "Rows are missing", " ".join(archive.gaps))
     if not lines:
         yield Statement("plain", "Records", "No record has been run into this folder")
         return

@@ -15,7 +15,7 @@ from typing import Any, BinaryIO, NamedTuple
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from pmutool.results.folder import Settings
+from pmutool.results.folder import EMPTY, Settings, is_named_for
 from pmutool.results.schemas import SCHEMA_VERSION
 from pmutool.results.table import Table
 from pmutool.version import __version__
@@ -24,6 +24,7 @@ ROW_GROUP_ROWS = 1 << 16
 
 _FILTERED_ON = ["record", "time", "time_s"]
 _RECORDS_KEY = "pmutool.records"
+_SHELF_KEY = "pmutool.key"
 _CHECKSUM_KEY = "pmutool.crc32"
 _NO_CHECKSUM = "00000000"
 # In the footer's Thrift encoding, these two bytes announce a value of eight bytes.
@@ -83,9 +84,9 @@ class FileWriter:
     def write(self, rows: pa.Table) -> None:
         self._writer.write_table(rows, ROW_GROUP_ROWS)
 
-    def finish(self, entries: Sequence[Entry]) -> None:
+    def finish(self, key: str, entries: Sequence[Entry]) -> None:
         """Write the footer. The entries are those of the rows written, in their order."""
-        self._writer.add_key_value_metadata(_metadata(entries))
+        self._writer.add_key_value_metadata({_SHELF_KEY: key, **_metadata(entries)})
         self._close()
         with self.path.open("r+b") as file:
             position, checksum = _checksum(file)
@@ -105,13 +106,13 @@ class FileWriter:
 
 
 def write_file(
-    path: Path, table: Table, rows: Iterable[pa.Table], entries: Sequence[Entry]
+    path: Path, table: Table, key: str, rows: Iterable[pa.Table], entries: Sequence[Entry]
 ) -> None:
     writer = FileWriter(path, table)
     try:
         for each in rows:
             writer.write(each)
-        writer.finish(entries)
+        writer.finish(key, entries)
     except BaseException:
         writer.discard()
         raise
@@ -179,6 +180,13 @@ class FileReader:
             record, origin = once(record, record), once(origin, origin)
             entries.append(Entry(record, rows, settings[index], origin, number))
         return entries
+
+    def is_stray(self, path: Path) -> bool:
+        """Tell whether the file is one of ours under another name, as a sync tool's copy is."""
+        key = self._metadata.get(_SHELF_KEY.encode())
+        if key is None or path.name == EMPTY:
+            return False
+        return not is_named_for(path, key.decode(errors="replace"))
 
     def batches(self, schema: pa.Schema) -> Iterator[pa.Table]:
         """Yield the rows, a bounded number at a time. A column that the file lacks is null."""

@@ -59,6 +59,11 @@ def file_name(number: int, key: str) -> str:
     return f"rows-{number:06}{key and '.'}{key}.parquet"
 
 
+def is_named_for(path: Path, key: str) -> bool:
+    name = _FILE_NAME.fullmatch(path.name)
+    return bool(name and name["number"] and (name["key"] or "") == key)
+
+
 def own_files(directory: Path) -> list[OwnFile]:
     """Return pmutool's files of rows in a table's folder, the oldest first."""
     names = ((_FILE_NAME.fullmatch(path.name), path) for path in visible_files(directory))

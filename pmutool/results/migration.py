@@ -62,7 +62,7 @@ def remove_version_1_bookkeeping(root: Path) -> None:
 
 def write_empty(path: Path, table: Table) -> None:
     # Some readers fail on a file with no row group at all.
-    write_file(path, table, [table.from_rows([])], [])
+    write_file(path, table, "", [table.from_rows([])], [])
 
 
 def rebuild(
@@ -115,7 +115,7 @@ def _shares_in(
             entries = [entries[0]._replace(record=record, origin=origins.get(record, Origin()))]
         if is_long:
             path = scratch_path(scratch)
-            write_file(path, table, reader.batches(table.schema), entries)
+            write_file(path, table, file.key, reader.batches(table.schema), entries)
             yield Share(entries[0], path)
             return
     start = 0

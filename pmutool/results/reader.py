@@ -1,15 +1,21 @@
 """Read the tables of a results folder of any version, without changing the folder."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from itertools import groupby
 from pathlib import Path
 
 import pyarrow as pa
 
 from pmutool.errors import RecordError, UsageError
-from pmutool.results.files import DamagedFileError, open_file
+from pmutool.results.files import DamagedFileError, Entry, open_file
 from pmutool.results.folder import MARKER, own_files, read_version, successor_of, visible_files
+from pmutool.results.gaps import lost_records, run_name
+from pmutool.results.schemas.records import RECORDS, SUMMARIES
 from pmutool.results.table import Table
+from pmutool.wording import counted, some_of
+
+_UNREADABLE = (OSError, DamagedFileError, ValueError, LookupError, TypeError)
 
 
 class FolderReader:
@@ -55,6 +61,37 @@ class FolderReader:
                 if (name := f"{table.name}/{path.name}") not in self.damaged:
                     self.damaged.append(name)
 
+    def losses(self, tables: Iterable[Table]) -> list[str]:
+        """Return a sentence on each loss of rows from these tables, once they have been read."""
+        damaged = (
+            f"Rows are missing, because files are damaged: {some_of(self.damaged)}."
+            " Run the analysis again to restore them."
+        )
+        return [damaged] if self.damaged else self.gaps(tables)
+
+    def gaps(self, tables: Iterable[Table]) -> list[str]:
+        """Return a sentence on each run whose records are not all in these tables."""
+        tables = list(tables)
+        commands = {command for table in tables for command in table.commands}
+        files = (file for t in (RECORDS, SUMMARIES) for file in own_files(self._directory(t)))
+        keys = {file.key for file in files if file.key.partition(".")[0] in commands}
+        return [
+            f"Rows of {run_name(key)} are missing for {counted(len(lost), 'record')}:"
+            f" {some_of(sorted(lost))}. Run it again to restore them."
+            for key in sorted(keys)
+            if (lost := lost_records(key, tables, self._entries))
+        ]
+
+    def _entries(self, table: Table, key: str) -> dict[str, Entry]:
+        entries: dict[str, Entry] = {}
+        for file in own_files(self._directory(table)):
+            if file.number and file.key == key:
+                # The checksum is not verified here, so the list of records may be garbled.
+                with suppress(*_UNREADABLE), open_file(file.path, verify=False) as opened:
+                    if not opened.is_stray(file.path):
+                        entries.update((entry.record, entry) for entry in opened.entries())
+        return entries
+
     def _directory(self, table: Table) -> Path:
         directory = self._root / table.name
         return directory if directory.exists() else successor_of(directory)
@@ -66,6 +103,8 @@ def _schema_of(table: Table, columns: Sequence[str] | None) -> pa.Schema:
 
 def _by_parameters(path: Path, schema: pa.Schema, verify: bool) -> Iterator[tuple[str, pa.Table]]:
     with open_file(path, verify) as file:
+        if file.is_stray(path):
+            return
         batches, rows = file.batches(schema), pa.Table.from_batches([], schema)
         for parameters, entries in groupby(file.entries(), lambda e: e.settings.parameters):
             left = sum(entry.rows for entry in entries)

@@ -97,7 +97,7 @@ class Shelf:
                 draft.scratch = draft.added[0].rows
             elif entries := draft.entries:
                 draft.scratch = scratch_path(scratch)
-                write_file(draft.scratch, self.table, [self._rows_for(draft)], entries)
+                write_file(draft.scratch, self.table, self.key, [self._rows_for(draft)], entries)
             if draft.scratch and draft.number in self._files:
                 force_to_disk(draft.scratch)  # A power cut must not cost the rows of earlier runs.
         return drafts

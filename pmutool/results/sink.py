@@ -119,7 +119,7 @@ class FolderSink(MemorySink):
         if self._pieces[name]:
             self._keep(part.table, self._take(part.table))
         with output_errors(self._scratch):
-            self._files[name].finish([entry])
+            self._files[name].finish(part.key, [entry])
         return Share(entry, self._files.pop(name).path)
 
     def close(self) -> None:

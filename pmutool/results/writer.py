@@ -25,6 +25,7 @@ from pmutool.results.folder import (
     read_version,
     require_ours,
     scratch_path,
+    visible_files,
 )
 from pmutool.results.lock import Notify, locked
 from pmutool.results.registry import TABLES
@@ -142,6 +143,8 @@ class FolderWriter:
 
     def _open_table(self, table: Table, shared: dict[Any, Any]) -> None:
         directory = self.root / table.name
+        for path in filter(_is_stray, visible_files(directory)):
+            self._move_out(path, "is a copy of another file, and would double its rows")
         if not self._load(table, shared):
             has_version_1 = any(not file.number for file in own_files(directory))
             origins = self._version_1_origins if has_version_1 else {}
@@ -191,14 +194,23 @@ class FolderWriter:
             return False
 
     def _set_aside(self, path: Path) -> None:
-        """Take a damaged file out of its table, so that the table opens. It is never deleted."""
+        mending = ", and its rows come back as their records are run again"
+        self._move_out(path, "is damaged, or another program changed it", mending)
+
+    def _move_out(self, path: Path, fault: str, mending: str = "") -> None:
+        """Take a file out of its table, so that the table reads rightly. It is never deleted."""
         folder = scratch_path(self.root / HIDDEN / "damaged")
         folder.mkdir(parents=True)
         patiently(partial(path.rename, folder / path.name))
         self.notify(
-            f"{path.parent.name}/{path.name} is damaged, or another program changed it. It is moved"
-            f" to {HIDDEN}/damaged, and its rows come back as their records are run again."
+            f"{path.parent.name}/{path.name} {fault}. It is moved to {HIDDEN}/damaged{mending}."
         )
+
+
+def _is_stray(path: Path) -> bool:
+    with suppress(OSError, DamagedFileError), open_file(path, verify=False) as file:
+        return file.is_stray(path)
+    return False
 
 
 class _VerifiedFiles:

@@ -22,7 +22,7 @@ from pmutool.results.table import TEXT, TIME, Table
 from pmutool.spreadsheets import xlsx
 from pmutool.spreadsheets.columns import as_text, iso_times, shown_arrays, shown_columns
 from pmutool.spreadsheets.ordered import OrderedRows
-from pmutool.wording import listed, some_of
+from pmutool.wording import listed
 
 
 class Exported(NamedTuple):
@@ -56,12 +56,8 @@ def export_tables(root: Path, target: Path, names: Sequence[str], force: bool) -
             ordered.append(OrderedRows(reader, table, Path(scratch), most))
             if ordered[-1].count > most:
                 raise _too_long(root, table, tables)
-        warnings = []
-        if reader.damaged:
-            warnings.append(
-                f"Rows are missing, because files are damaged: {some_of(reader.damaged)}."
-                " Run the analysis again to restore them."
-            )
+        # A table of findings may have been lost whole.
+        warnings = reader.losses(tables if names else (t for t in TABLES if not t.on_request))
         if ending == ".xlsx":
             warnings += xlsx.write_workbook(ordered, path, Path(scratch), warnings)
         else:

@@ -155,3 +155,28 @@ def test_a_migration_may_be_killed_at_any_step(old, tmp_path):
         for each in (folder, copy):
             with open_folder(each, []):
                 assert all(table_in(each, n)[r.columns].equals(r) for n, r in rows.items())
+
+
+def test_a_sync_tool_s_copies_of_a_file_double_no_rows(archive, tmp_path):
+    out = tmp_path / "out"
+    estimate(archive, out)
+    clean = shutil.copytree(out, tmp_path / "clean")
+    for path in [*out.glob("sags/rows-*"), *out.glob("records/rows-*")]:
+        for mark in (" (1)", "-LAPTOP", ".sync-conflict-20240503"):
+            shutil.copy(path, path.with_stem(path.stem + mark))
+    result = pmutool_cli("export", out, tmp_path / "sags.csv", "--table", "sags")
+    assert (len(pd.read_csv(tmp_path / "sags.csv")), result.stderr) == (5, "")
+    assert estimate(archive, out).stderr.count("is a copy of another file") == 6
+    assert len(list(out.glob(".pmutool/damaged/*/*"))) == 6
+    assert_same_tables(out, clean)
+
+
+@pytest.mark.parametrize("lost", ["sags", "records"])
+def test_readers_tell_of_a_file_that_is_gone(archive, tmp_path, lost):
+    out = tmp_path / "out"
+    estimate(archive, out)
+    next(out.glob(f"{lost}/rows-*")).unlink()
+    told = "Rows of estimate with dft are missing for 5 records: c.h5"
+    assert told in pmutool_cli("export", out, tmp_path / "all.xlsx").stderr
+    pmutool_cli("report", out, "-o", tmp_path / "index.html")
+    assert told in (tmp_path / "index.html").read_text(encoding="utf-8")

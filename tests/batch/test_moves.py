@@ -144,3 +144,28 @@ def test_a_file_of_several_records_may_gain_and_lose_some(tmp_path, out):
     assert pmutool_cli("sags", moved / "c", "-o", out).exit_code == 0
     assert pmutool_cli("sags", moved, "-o", out).exit_code == 0
     assert sorted(table_in(out, "records").record) == ["x.toy/a", "x.toy/c"]
+
+
+def test_a_renamed_record_is_counted_once_and_a_copy_twice(run, archive, out):
+    run(archive)
+    for ending in ("cfg", "dat"):
+        (archive / f"north/trip.{ending}").rename(archive / f"south/2024 storm.{ending}")
+    assert "were renamed: north/trip.cfg" in pmutool_cli("sags", archive, "-o", out).stderr
+    assert run(archive) == NAMES
+    assert table_in(out, "records").source.str.endswith("2024 storm.cfg").sum() == 1
+    shutil.copy(archive / "c.h5", archive / "z.h5")
+    assert run(archive / "z.h5") == [*NAMES, "z.h5"]
+
+
+def test_a_new_record_of_a_deleted_one_s_size_is_another_record(run, archive, record_at):
+    run(archive)
+    (archive / "c.h5").unlink()
+    record_at(archive / "z.h5", 50.4)
+    assert run(archive) == [*NAMES, "z.h5"]
+
+
+def test_a_record_that_was_spoilt_is_said_to_lose_its_rows(run, archive, out):
+    run(archive)
+    (archive / "north/trip.dat").write_bytes(b"")
+    assert "rows of its last run are removed" in pmutool_cli("sags", archive, "-o", out).stderr
+    assert len(table_in(out, "sags")) == 4
