@@ -61,6 +61,8 @@ def study_folder(root: Path, sites: Sequence[Site] = ()) -> ArchiveStudy:
         searched.update(findings.keys())
         if sites:
             ends.declare(recording, record["source"], sites)
+    # Arrow keeps the memory of the tables just read, which the matching needs.
+    pa.default_memory_pool().release_unused()
     grouping = group_shots(recordings, ends.load_w)
     counts = {
         "records": len(recordings),
