@@ -14,6 +14,9 @@ from pmutool.arrays import Booleans, Floats, Integers
 from pmutool.incidents.shots import Shot
 
 _PHASES = (None, "a", "b", "c", "ab", "bc", "ac", "abc")
+_EVOLVED = 0.1
+# One grid has one frequency. This is 1,000 ppm, far beyond the error of a sampling clock.
+_OTHER_FREQUENCY_HZ = 0.05
 
 
 def normal(value: Floats, std: Floats | float) -> Floats:
@@ -28,7 +31,7 @@ def _phase_ratio(one: str | None, other: str | None) -> float:
         return 4.0
     # No transformer makes a balanced fault unbalanced, but a fault can evolve.
     if "abc" in (one, other):
-        return 0.1 if len(one + other) == 5 else 0.03
+        return _EVOLVED if len(one + other) == 5 else 0.03
     # A delta-wye transformer turns one phase into two. Stations may also name phases differently.
     return 0.3 if set(one) & set(other) and len(one) != len(other) else 0.08
 
@@ -68,6 +71,19 @@ class ShotEvidence:
             * self._line(one, other)
         )
         return ratio
+
+    def other_frequency(self, one: Integers, other: Integers) -> Booleans:
+        apart: Booleans = (
+            np.abs(self._prefault_hz[one] - self._prefault_hz[other]) > _OTHER_FREQUENCY_HZ
+        )
+        return apart
+
+    def other_waveform(self, one: Integers, other: Integers) -> Booleans:
+        """Tell where no transformer explains the phases, and one shot lasts twice as long."""
+        is_longer = np.abs(self._log_duration[one] - self._log_duration[other]) > math.log(2)
+        is_unlike = _PHASE_RATIOS[self._phases[one], self._phases[other]] < _EVOLVED
+        differ: Booleans = is_unlike & is_longer & self._is_whole[one] & self._is_whole[other]
+        return differ
 
     def _duration(self, one: Integers, other: Integers) -> Floats:
         """Buses see the same duration. The ends of the faulted line open at their own times."""

@@ -39,10 +39,14 @@ class ArchiveStudy:
     """Of records: all that were analysed, and those with no incident or no usable clock."""
     notes: list[str]
     """What is missing or assumed."""
+    basis: dict[str, str]
+    """It tells later whether the faults and sags have changed."""
 
     def write(self, root: Path, notify: Notify) -> None:
         tables = (INCIDENTS, self.incidents), (SITES, self.sites)
-        replace_rows(root, "", [(Part(table, "", {}), rows) for table, rows in tables], notify)
+        replace_rows(
+            root, "", [(Part(table, "", self.basis), rows) for table, rows in tables], notify
+        )
 
 
 def study_folder(root: Path, sites: Sequence[Site] = ()) -> ArchiveStudy:
@@ -54,11 +58,15 @@ def study_folder(root: Path, sites: Sequence[Site] = ()) -> ArchiveStudy:
             path=root,
             remedy=f"`pmutool faults ARCHIVE -o {root}`, and the same with `sags`",
         )
+    basis = reader.basis()
     ends = StoredEnds(reader.read(FAULT_PHASORS))
-    recordings, searched = [], Counter[str]()
+    recordings, searched, spellings = [], Counter[str](), dict[str, str]()
     for record, findings in _records(reader):
         recordings.append(recording := read_recording(record, findings))
         searched.update(findings.keys())
+        if recording.is_named:
+            name = " ".join(recording.station.casefold().split())
+            recording.station = spellings.setdefault(name, recording.station)
         if sites:
             ends.declare(recording, record["source"], sites)
     # Arrow keeps the memory of the tables just read, which the matching needs.
@@ -69,7 +77,7 @@ def study_folder(root: Path, sites: Sequence[Site] = ()) -> ArchiveStudy:
         "without_incident": sum(not each.shots for each in recordings),
         "without_clock": sum(each.start_ns is None for each in recordings if each.shots),
     }
-    notes = [f"{name} is damaged, and its rows are left out." for name in reader.damaged]
+    notes = reader.losses(table for table in _FINDINGS if reader.has(table))
     for name, needed_for in (("faults", "fault types and distances"), ("sags", "SARFI counts")):
         if left := len(recordings) - searched[name]:
             notes.append(
@@ -84,6 +92,7 @@ def study_folder(root: Path, sites: Sequence[Site] = ()) -> ArchiveStudy:
         _as_table(SITES, site_rows(recordings, grouping)),
         counts,
         notes,
+        basis,
     )
 
 

@@ -73,7 +73,9 @@ def _doubt_two_lines(views: Sequence[Shot], doubts: dict[Shot, str]) -> None:
 def _clock(recording: Recording, load_w: Callable[[Shot], float]) -> object:
     """Return a key that is the same for the records that share a clock."""
     if recording.start_ns is None:
-        return recording.name
+        # No two events give the same figures to the last digit, so such records are copies.
+        figures = attrgetter("start_s", "end_s", "residual_pu", "current_a", "prefault_hz")
+        return recording.station, recording.device, tuple(map(figures, recording.shots))
     # Files that name nothing come from their folder's recorder. A folder may hold both ends of a
     # line, though, and the load enters the line at only one of them.
     return recording.device or (recording.station, any(load_w(s) < 0 for s in recording.shots[:1]))
@@ -88,7 +90,7 @@ def _forget_stuck_clocks(recordings: Iterable[Recording]) -> None:
     for first, *others in by_start.values():
         if not all(_are_copies(first.shots[0], other.shots[0]) for other in others):
             for each in (first, *others):
-                each.start_ns = None
+                each.start_ns, each.has_stuck_clock = None, True
 
 
 def _are_copies(one: Shot, other: Shot) -> bool:

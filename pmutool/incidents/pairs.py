@@ -36,6 +36,8 @@ _MOST_PARTNERS, _PAIRS_AT_ONCE, _NEIGHBOURS = 400, 200_000, 6
 _SUREST = 1e-3
 # This probability is enough for a match, but not for one without a remark.
 _BARE = 0.9
+# This one makes no match, but a remark.
+_NEAR_MISS = 0.4
 # Rounds of learning; the odds below which a pair is dropped; the probability that makes it teach.
 _ROUNDS, _LEAST_ODDS, _LEAST_WEIGHT = 4, 1e-5, 0.2
 
@@ -111,9 +113,13 @@ def find_pairs(shots: TimedShots, evidence: ShotEvidence) -> Pairs:
         density = share * recurring + (1 - share) * prior
         steady = share * recurring / density
         probability = _shared_out(np.minimum(seen, 1) * density * weight_s, rivals)
-    # Hours apart, a likeness alone may be chance. A shared line or a recurring offset is needed.
-    is_bare = (np.abs(offset_s) > CLOCK_ERROR_S) & (steady < 0.5) & ~evidence.share_line(one, other)
-    return Pairs(one, other, np.minimum(probability, np.where(is_bare, _BARE, 1.0)), crowded)
+    # Without a shared line or a recurring offset, a likeness hours apart may be chance, and so may
+    # a near time where the waveforms disagree. A disagreement is never passed over in silence.
+    is_bare = (steady < 0.5) & ~evidence.share_line(one, other)
+    disagree = evidence.other_frequency(one, other) | evidence.other_waveform(one, other)
+    is_far = np.abs(offset_s) > CLOCK_ERROR_S
+    most = np.select([disagree & is_bare, disagree | (is_far & is_bare)], [_NEAR_MISS, _BARE], 1.0)
+    return Pairs(one, other, np.minimum(probability, most), crowded)
 
 
 def _codes(keys: Integers) -> Integers:

@@ -6,10 +6,12 @@ from collections.abc import Iterator, Sequence
 from pmutool.incidents.ends import StoredEnds
 from pmutool.incidents.grouping import Grouping
 from pmutool.incidents.location import Location
+from pmutool.incidents.pairs import CLOCK_ERROR_S
 from pmutool.incidents.shots import Recording, Shot
 from pmutool.results.table import Row
 
-_NO_CLOCK = "the record has no usable clock, so it is matched with no other"
+_NO_CLOCK = "the record has no usable clock, so it is not matched by time"
+_STUCK_CLOCK = "its device gives different events the same start"
 
 
 def incident_rows(grouping: Grouping, ends: StoredEnds) -> Iterator[Row]:
@@ -29,7 +31,8 @@ def incident_rows(grouping: Grouping, ends: StoredEnds) -> Iterator[Row]:
             shots = sorted(by_record[recording], key=lambda shot: shot.start_s)
             doubts = [grouping.doubts[shot] for shot in shots if shot in grouping.doubts][:2]
             line, location = located.get(shots[0]) or (_line_ahead(shots[0]), Location(()))
-            remarks = [*[_NO_CLOCK] * (start_ns is None), *doubts, *location.remarks]
+            clock = [_NO_CLOCK] * (start_ns is None) + [_STUCK_CLOCK] * recording.has_stuck_clock
+            remarks = [*clock, *doubts, *location.remarks]
             yield {
                 "incident": number,
                 "time": time_ns,
@@ -47,7 +50,9 @@ def _reference(views: Sequence[Shot], grouping: Grouping) -> Shot:
 
     def rank(shot: Shot) -> tuple[object, ...]:
         trust = grouping.trust[grouping.recorders[shot.recording]]
-        return not shot.is_whole, -trust, shot.recording.station, shot.recording.name
+        # A clock in another time zone than most is likelier the wrong one.
+        in_zone = sum(abs(each.time_s - shot.time_s) <= CLOCK_ERROR_S for each in views)
+        return not shot.is_whole, -trust, -in_zone, shot.recording.station, shot.recording.name
 
     return min(views, key=rank)
 

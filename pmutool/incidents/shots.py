@@ -66,6 +66,7 @@ class Recording:
     """It was searched for sags."""
     is_named: bool = True
     switched_off: bool = False
+    has_stuck_clock: bool = False
     shots: list["Shot"] = field(default_factory=list)
 
 

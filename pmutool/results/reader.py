@@ -1,5 +1,7 @@
 """Read the tables of a results folder of any version, without changing the folder."""
 
+import json
+import zlib
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from itertools import groupby
@@ -11,7 +13,10 @@ from pmutool.errors import RecordError, UsageError
 from pmutool.results.files import DamagedFileError, Entry, open_file
 from pmutool.results.folder import MARKER, own_files, read_version, successor_of, visible_files
 from pmutool.results.gaps import lost_records, run_name
+from pmutool.results.schemas.faults import FAULTS
+from pmutool.results.schemas.incidents import SITES
 from pmutool.results.schemas.records import RECORDS, SUMMARIES
+from pmutool.results.schemas.sags import SAGS
 from pmutool.results.table import Table
 from pmutool.wording import counted, some_of
 
@@ -81,6 +86,22 @@ class FolderReader:
             for key in sorted(keys)
             if (lost := lost_records(key, tables, self._entries))
         ]
+
+    def basis(self) -> dict[str, str]:
+        """Return checksums of the inputs of `incidents` and `sites`, as their parameters."""
+        basis = {}
+        for table in (FAULTS, SAGS):
+            entries = self._entries(table, "").values()
+            known = (
+                f"{e.record} {e.origin.content} {e.settings}" for e in entries if e.origin.content
+            )
+            basis[table.name] = f"{sum(zlib.crc32(each.encode()) for each in known):x}"
+        return basis
+
+    def has_old_incidents(self) -> bool:
+        """Tell whether faults or sags have changed since `pmutool incidents` ran."""
+        made = [json.loads(e.settings.parameters) for e in self._entries(SITES, "").values()]
+        return any(each and each != self.basis() for each in made)
 
     def _entries(self, table: Table, key: str) -> dict[str, Entry]:
         entries: dict[str, Entry] = {}

@@ -17,6 +17,7 @@ from pmutool.formats.table.labels import escape
 from pmutool.results.folder import is_results_part
 from pmutool.results.reader import FolderReader
 from pmutool.results.registry import TABLES
+from pmutool.results.schemas.incidents import INCIDENTS, SITES
 from pmutool.results.schemas.records import RECORDS
 from pmutool.results.table import TEXT, TIME, Table
 from pmutool.spreadsheets import xlsx
@@ -58,6 +59,11 @@ def export_tables(root: Path, target: Path, names: Sequence[str], force: bool) -
                 raise _too_long(root, table, tables)
         # A table of findings may have been lost whole.
         warnings = reader.losses(tables if names else (t for t in TABLES if not t.on_request))
+        if {INCIDENTS, SITES} & set(tables) and reader.has_old_incidents():
+            warnings.append(
+                "The tables incidents and sites are older than the faults and sags."
+                f" Run `pmutool incidents {root}`, and export again."
+            )
         if ending == ".xlsx":
             warnings += xlsx.write_workbook(ordered, path, Path(scratch), warnings)
         else:
@@ -77,7 +83,7 @@ def _named(reader: FolderReader, root: Path, names: Sequence[str]) -> list[Table
 
 
 def _command_for(table: Table, root: Path) -> str:
-    if table.name in ("incidents", "sites"):
+    if table in (INCIDENTS, SITES):
         return f"pmutool incidents {root}"
     if table.name == "compliance":
         return f"pmutool compliance -o {root}"

@@ -127,3 +127,16 @@ def test_the_two_ends_of_a_real_fault(public_records, tmp_path):
     assert (xtz["incident"], ygz["incident"], xtz["shots"], xtz["doubtful"]) == (1, 1, 2, False)
     assert ygz["clock_offset_s"] - xtz["clock_offset_s"] == pytest.approx(7, abs=0.01)
     assert xtz["distance_km"] == pytest.approx(31.6, abs=0.2)
+
+
+def test_lost_rows_and_old_incidents_are_told(archive, results, tmp_path):
+    def export_errors():
+        return pmutool_cli("export", results, tmp_path / "all.xlsx", "--force").stderr
+
+    pmutool_cli("incidents", results)
+    assert export_errors() == ""
+    next(results.glob("sags/rows-*")).unlink()
+    assert "older than the faults and sags" in export_errors()
+    said = " ".join(pmutool_cli("incidents", results).stdout.split())
+    assert "Rows of sags are missing for 4 records" in said
+    assert "older than" not in export_errors()

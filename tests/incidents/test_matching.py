@@ -150,3 +150,44 @@ def test_a_crowd_at_one_time_is_left_unmatched(study):
     assert set(column(study(archive), "remark")) == {
         "too many records share this time to match them"
     }
+
+
+@pytest.mark.parametrize(
+    "other", [{"prefault_hz": 50.07}, {"fault_phases": "b", "duration_s": 0.3}]
+)
+def test_waveforms_that_disagree_are_never_a_sure_match(study, other):
+    archive = Archive().add("a", "A", START_S, sags=SAG)
+    found = study(archive.add("b", "B", START_S + 3, sags=[SAG[0] | other]))
+    assert (column(found, "incident"), column(found, "doubtful")) == ([1, 2], [True, True])
+    for day in range(1, 4):  # Now the offset of 3 s is known to be that of the clocks.
+        archive.add(f"c{day}", "A", START_S + 90_000 * day, sags=SAG)
+        archive.add(f"d{day}", "B", START_S + 90_000 * day + 3, sags=SAG)
+    found = study(archive)
+    assert (column(found, "incident")[:2], column(found, "doubtful")[:2]) == ([1, 1], [True, True])
+
+
+def test_the_time_comes_from_the_zone_of_most_clocks(study):
+    archive = Archive()
+    for station, offset_s in (("A", 3598), ("B", 0), ("C", 4)):
+        archive.add(station, station, START_S + offset_s, sags=SAG)
+    assert column(study(archive), "clock_offset_s") == pytest.approx([3598, 0, 4])
+
+
+def test_copies_without_a_clock_count_once(study):
+    archive = Archive()
+    for name, residual_pu in (("a", 0.6), ("a copy", 0.6), ("b", 0.6001)):
+        archive.add(name, "A", None, sags=[{"residual_pu": residual_pu}])
+    found = study(archive)
+    assert (column(found, "incident"), sarfi(found)) == ([1, 1, 2], [(2, 2, 0, 0, 2)])
+
+
+def test_a_stuck_clock_is_named(study):
+    archive = Archive().add("a", "A", START_S, sags=[{"residual_pu": 0.3}])
+    found = study(archive.add("b", "A", START_S, sags=[{"residual_pu": 0.6}]))
+    assert all("the same start" in remark for remark in column(found, "remark"))
+
+
+def test_a_station_is_one_site_in_any_letter_case(study):
+    archive = Archive().add("a", "Oak Hill", START_S, sags=SAG)
+    found = study(archive.add("b", "OAK  HILL", START_S + 1, device="meter", sags=SAG))
+    assert (found.sites["station"].to_pylist(), sarfi(found)[0][0]) == (["Oak Hill"], 1)
