@@ -8,7 +8,7 @@ import numpy as np
 from pmutool.arrays import Floats, Integers
 from pmutool.estimators.robust.batch import Batch
 from pmutool.estimators.robust.evaluation import FitValues, evaluate
-from pmutool.estimators.robust.fit import Fits, Placed
+from pmutool.estimators.robust.fit import Fits, PlacedWindows
 from pmutool.estimators.robust.placement import LONGEST_SLIDING_CYCLES, clear_spans, place
 
 # The limits are empirical: see the circuit solutions in benchmarks/robust.py.
@@ -38,7 +38,7 @@ def noisy_cycles(cycles: float) -> float:
     return max(cycles, min(_NOISY_GROWTH * cycles, LONGEST_SLIDING_CYCLES))
 
 
-def _fitted(batch: Batch, placed: Placed, flat: bool) -> FitValues:
+def _fitted(batch: Batch, placed: PlacedWindows, flat: bool) -> FitValues:
     # Dead channels divide zero by zero, and come out as NaN.
     with np.errstate(all="ignore"):
         return evaluate(Fits(batch, placed, flat), placed)
@@ -54,7 +54,7 @@ def best_values(
     sizes = [each.size for each in own]
     group, at = np.arange(len(own)).repeat(sizes), np.concatenate(own)
     offset_pu = np.array([_OFFSET_PU[block.group.quantity] for block in batch.blocks])[group]
-    usual = Placed(group, at, *place(at, spans, cycles, cycle), offset_pu)
+    usual = PlacedWindows(group, at, *place(at, spans, cycles, cycle), offset_pu)
     values = _fitted(batch, usual, flat)
 
     alive = values.magnitude > batch.signal_floor[group]
@@ -63,7 +63,7 @@ def best_values(
     disturbed = alive & after_edge & doubtful & (offset_pu < _FAULT_VOLTAGE_OFFSET_PU)
     disturbed &= usual.length >= (1 + _GUARD_CYCLES) * cycle + _FEWEST_SPARE_SAMPLES
     noisy = alive & (values.std_pu > _NOISY_STD_PU) & (noisy_cycles(cycles) > cycles)
-    tried: list[tuple[Integers, Placed]] = []
+    tried: list[tuple[Integers, PlacedWindows]] = []
     for where, length_cycles, guard_cycles in (
         (noisy, noisy_cycles(cycles), 0.0),
         (disturbed, cycles, 0.0),
@@ -73,9 +73,9 @@ def best_values(
             guard = round(guard_cycles * cycle)
             windows = place(at[rows], spans[:, rows], length_cycles, cycle, guard)
             prior_pu = np.where(disturbed[rows], _FAULT_VOLTAGE_OFFSET_PU, offset_pu[rows])
-            tried.append((rows, Placed(group[rows], at[rows], *windows, prior_pu)))
+            tried.append((rows, PlacedWindows(group[rows], at[rows], *windows, prior_pu)))
     if tried:
-        placed = Placed(*map(np.concatenate, zip(*(each for _, each in tried), strict=True)))
+        placed = PlacedWindows(*map(np.concatenate, zip(*(each for _, each in tried), strict=True)))
         rows = np.concatenate([each for each, _ in tried])
         _keep_best(values, rows, _fitted(batch, placed, flat))
     return [values[start:stop] for start, stop in pairwise(accumulate(sizes, initial=0))]

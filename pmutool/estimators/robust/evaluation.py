@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from pmutool.arrays import Booleans, Complexes, Floats, Integers
 from pmutool.dsp.windows import Sample
 from pmutool.estimators.robust.design import CUBIC_CYCLES, LONG_CYCLES, SHORTEST_CYCLES
-from pmutool.estimators.robust.fit import Fits, Placed
+from pmutool.estimators.robust.fit import Fits, PlacedWindows
 
 STEEPEST_ROCOF_PU = 6e-4
 """1.5 Hz/s at 50 Hz. A grid's frequency seldom moves faster."""
@@ -145,7 +145,7 @@ def _noise_gain(covariance: Floats, *factors: Floats) -> Floats:
     return gain
 
 
-def evaluate(fits: Fits, placed: Placed) -> FitValues:
+def evaluate(fits: Fits, placed: PlacedWindows) -> FitValues:
     """Return the values at each report's position."""
     pooled, window = _pool(fits), fits.window
     t = (2 * (placed.position - placed.start) + 1) / placed.length - 1

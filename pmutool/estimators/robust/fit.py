@@ -102,7 +102,7 @@ def _nearest_steps(frequency_pu: Floats) -> Integers:
     return steps
 
 
-class Placed(NamedTuple):
+class PlacedWindows(NamedTuple):
     """A window for each of some reports, in decimated samples."""
 
     group: Integers
@@ -117,7 +117,7 @@ class Placed(NamedTuple):
 class Fits:
     """The fit of every member in every distinct window. Windows run along the last axis."""
 
-    def __init__(self, batch: Batch, placed: Placed, flat: bool) -> None:
+    def __init__(self, batch: Batch, placed: PlacedWindows, flat: bool) -> None:
         self._batch, self._flat, self.conductors = batch, flat, batch.conductors
         # Near an edge, neighbouring reports share a window.
         starts, lengths = placed.start + batch.pitch * placed.group, placed.length
