@@ -20,6 +20,8 @@ class OverloadFilter:
     def __init__(self, record: Record) -> None:
         self._record = record
         self._firsts: dict[int, int] = {}
+        self._clean_stops = np.zeros(len(record.channels), dtype=np.int64)
+        """Each channel has no mark before this sample, which a later pass need not search."""
 
     def filtered(self) -> Record:
         """Return the record without its marks. A short one is searched at once."""
@@ -30,8 +32,12 @@ class OverloadFilter:
 
     def analog(self, start: int, stop: int, channels: Sequence[int]) -> Floats:
         samples = self._record.source.analog(start, stop, channels)
+        known = self._clean_stops[places := list(channels)]
+        if (stop <= known).all():
+            return samples
         with np.errstate(all="ignore"):
             if np.vecdot(samples, samples).sum() < _LEAST_MARK:
+                self._clean_stops[places] = np.where((start <= known) & (known < stop), stop, known)
                 return samples
         marks = np.abs(samples) >= _LEAST_MARK
         for row in np.flatnonzero(marks.any(axis=1)).tolist():

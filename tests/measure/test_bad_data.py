@@ -3,6 +3,7 @@ import pytest
 
 import pmutool
 from pmutool import Quality, Record
+from pmutool.channels.overloads import OverloadFilter
 from pmutool.measure import measure
 from tests.measure.trials import PEAK, Healthy
 from tests.sags.signals import HEALTHY, found_in, phasors, record_of, sag, stepped, waves
@@ -166,3 +167,13 @@ def test_the_first_crest_of_an_offset_fault_current_is_clipped(rate_hz):
     spans_s = [(0, 0.19), (0.2, 0.22), (0.25, 0.5)]
     assert [measured.is_clipped(measured.groups[0], *s) for s in spans_s] == [False, True, False]
     assert "clipped on i, from 0.20" in measured.bad_data.notes()[0]
+
+
+def test_a_mark_is_hidden_in_whatever_order_the_samples_are_read():
+    samples = stepped([])
+    samples[1, 800] = 9.9e37
+    overloads = OverloadFilter(record_of(samples))
+    for start, stop, channels in [(0, 500, [0, 1]), (900, 1000, [1]), (0, 1000, [0, 2])]:
+        assert np.isfinite(overloads.analog(start, stop, channels)).all()
+    for _ in range(2):
+        assert np.argwhere(np.isnan(overloads.analog(0, 1000, [0, 1]))).tolist() == [[1, 800]]
