@@ -23,6 +23,7 @@ from pmutool.options import DateOrder, ReadOptions, Side, TimeUnit
 from pmutool.reading import open_record
 from pmutool.record import Record
 from pmutool.results.in_memory import Tables
+from pmutool.results.schemas.records import RECORDS
 from pmutool.results.sink import MemorySink
 from pmutool.sags import SagSettings
 
@@ -448,4 +449,4 @@ def _run(analysis: Analysis, record: Record) -> Tables:
     summary = analysis.run(record, sink)
     if summary["status"] == "skipped":
         warnings.warn(f"{record.name}: {summary['message']}", PmutoolWarning, stacklevel=CALLER + 1)
-    return Tables({part.table.name: sink.table(part.table) for part in analysis.parts()})
+    return Tables({table.name: sink.table(table) for table in (*analysis.tables, RECORDS)})
