@@ -78,6 +78,10 @@ class Table:
     def _row_type(self) -> pa.DataType:
         return pa.struct(self.schema)
 
+    @cached_property
+    def _empty(self) -> pa.Table:
+        return self.from_rows([])
+
     def require_known(self, names: Iterable[str]) -> None:
         if not self._names.issuperset(names):
             raise KeyError(f"the table {self.name} has no column {set(names) - self._names}")
@@ -99,4 +103,4 @@ class Table:
                 for column in self.columns
             ]
             return pa.Table.from_arrays(arrays, schema=self.schema)
-        return self.from_rows(pieces)
+        return self.from_rows(pieces) if pieces else self._empty
