@@ -66,8 +66,9 @@ class PhasorFilter:
         hop = int(starts[middle] - starts[middle - 1]) if starts.size >= _FEWEST_SLIDING else 0
         if hop < self.length / _MOST_HOPS or self.length % hop:
             return self._gathered_dft(samples, starts)
-        origin = int(starts[middle]) % hop
-        sliding = self._sliding_dft(samples[..., origin:], hop)
+        first, stop = max(int(starts.min()), 0), max(int(starts.max()) + self.length, 0)
+        origin = first + (int(starts[middle]) - first) % hop
+        sliding = self._sliding_dft(samples[..., origin:stop], hop)
         if not sliding.size:
             return self._gathered_dft(samples, starts)
         hops, rest = np.divmod(starts - origin, hop)
