@@ -118,7 +118,13 @@ class Block:
     def _rms(self) -> tuple[Floats, Floats]:
         half = self.samples_per_cycle / 2
         start = half * math.ceil(self.first / half) - self.first
-        return half_cycle_rms(self.bridged, start, self.stop - self.first, half)
+        bounds = start, self.stop - self.first, half
+        if self.group.wiring != "lines":
+            # The result shows whether there are gaps to bridge, which saves a search for them.
+            rms, offsets = half_cycle_rms(self.samples, *bounds)
+            if not np.isnan(offsets).any():
+                return rms, offsets
+        return half_cycle_rms(self.bridged, *bounds)
 
     @cached_property
     def alpha_beta(self) -> Complexes:
