@@ -82,6 +82,7 @@ class Analysis:
             "samples": record.sample_count,
             "nominal_hz": None if math.isnan(nominal_hz) else nominal_hz,
             "notes": [*study.measured.survey.warnings, *study.notes],
+            "has_voltage": _has_voltage(study.measured),
         }
         sink.add_rows(RECORDS, [row])
         return {
@@ -186,9 +187,13 @@ def _faults(study: Study) -> Iterator[object]:
     yield from faults
 
 
+def _has_voltage(measured: Measurements) -> bool:
+    return any(group.quantity == "voltage" for group in measured.groups)
+
+
 def _sags(study: Study) -> Iterator[object]:
     study.measured.survey.require_waveforms()
-    if not any(group.quantity == "voltage" for group in study.measured.groups):
+    if not _has_voltage(study.measured):
         raise NothingToAnalyseError("no channel carries a voltage waveform")
     for event in study.sags:
         yield from (event, *event.stages)

@@ -35,7 +35,7 @@ class FaultFeed(NamedTuple):
 COLUMNS = {
     "records": (
         *("command", "status", "source", "format", "station", "device"),
-        *("start_time", "duration_s", "nominal_hz"),
+        *("start_time", "duration_s", "nominal_hz", "has_voltage"),
     ),
     "faults": (
         *FaultFeed._fields,
@@ -63,7 +63,7 @@ class Recording:
     """None without a usable clock."""
     nominal_hz: float
     has_sags: bool
-    """It was searched for sags."""
+    """It has voltages, and was searched for sags."""
     is_named: bool = True
     switched_off: bool = False
     has_stuck_clock: bool = False
@@ -130,7 +130,7 @@ def read_recording(record: Row, findings: Mapping[str, Iterable[Row]]) -> Record
         (station.casefold(), device, record["format"]) if station or device else (),
         record["start_time"] if is_usable_clock(record["start_time"]) else None,
         record["nominal_hz"],
-        has_sags="sags" in findings,
+        has_sags="sags" in findings and record.get("has_voltage") is not False,
         is_named=bool(station),
     )
     stages, record_s = list(findings.get("sag_stages", ())), record["duration_s"]

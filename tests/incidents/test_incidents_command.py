@@ -140,3 +140,11 @@ def test_lost_rows_and_old_incidents_are_told(archive, results, tmp_path):
     said = " ".join(pmutool_cli("incidents", results).stdout.split())
     assert "Rows of sags are missing for 4 records" in said
     assert "older than" not in export_errors()
+
+
+def test_a_station_with_no_voltages_has_no_count_of_sags(archive, tmp_path):
+    (site := tmp_path / "site.toml").write_text('[[site]]\nstation = "North"\nignore = ["*v?"]\n')
+    records = archive[0] / "records/two*.cfg"
+    pmutool_cli("estimate", "-m", "dft", records, "--config", site, "-o", tmp_path / "out")
+    pmutool_cli("incidents", tmp_path / "out")
+    assert table_in(tmp_path / "out", "sites")["sarfi_90"].to_pylist() == [None, 1]

@@ -36,7 +36,7 @@ SITES = Table(
         _STATION,
         Column("records", COUNT, "Its analysed records, with or without an event"),
         Column("incidents", COUNT, "The incidents that it saw"),
-        Column("sarfi_90", COUNT, "Sags below 0.9 pu; null if no record was searched for sags"),
+        Column("sarfi_90", COUNT, "Sags below 0.9 pu; null if no voltage was searched for sags"),
         Column("sarfi_70", COUNT, "Sags below 0.7 pu"),
         Column("sarfi_50", COUNT, "Sags below 0.5 pu"),
         Column("sarfi_10", COUNT, "Sags below 0.1 pu"),

@@ -1,6 +1,6 @@
 """The table of what was run on which record, and how it ended."""
 
-from pmutool.results.table import BIG_COUNT, NUMBER, RECORD, TEXT, TEXTS, TIME, Column, Table
+from pmutool.results.table import BIG_COUNT, FLAG, NUMBER, RECORD, TEXT, TEXTS, TIME, Column, Table
 
 RECORDS = Table(
     "records",
@@ -20,6 +20,7 @@ RECORDS = Table(
         Column("samples", BIG_COUNT, "Samples of each channel"),
         Column("nominal_hz", NUMBER, "The nominal frequency that the analysis used"),
         Column("notes", TEXTS, "What was lost, assumed or repaired"),
+        Column("has_voltage", FLAG, "It has a voltage waveform, which a sag needs"),
     ),
 )
 
