@@ -104,7 +104,7 @@ def _orthonormal(rows: Floats, penalty: float) -> tuple[Floats, Floats]:
         lower = np.linalg.cholesky(products)
         if (lower.diagonal() ** 2 > _DISTINCT_SHARE * products.diagonal()).all():
             triangle = np.linalg.inv(lower)
-            return (triangle @ rows).T, triangle
+            return rows.T @ triangle.T, triangle
     basis, upper = np.linalg.qr(np.vstack([rows.T, math.sqrt(penalty) * identity]))
     return basis[: rows.shape[1]], np.linalg.inv(upper).T
 

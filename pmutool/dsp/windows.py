@@ -33,7 +33,7 @@ def gather(samples: NDArray[Sample], starts: Integers, length: int) -> NDArray[S
 
 
 def median(values: Floats) -> Floats:
-    """Return the median along the last axis. `np.median` is slow on a few values, and to import."""
+    """Return the median along the last axis. `np.median` is slow on a few values."""
     ordered, count = np.sort(values), values.shape[-1]
     middle = (ordered[..., (count - 1) // 2] + ordered[..., count // 2]) / 2
     return np.where(np.isnan(ordered[..., -1]), np.nan, middle)

@@ -1,5 +1,6 @@
 """The phasors of a fault, fitted beside its decaying DC offset."""
 
+from bisect import bisect_left
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -29,7 +30,7 @@ def fit_fault(excerpt: Excerpt, frequency_hz: float, reference_s: float) -> Faul
     cycles = count * frequency_hz / excerpt.rate_hz
     if count < 3:
         return None
-    offset = min(int(np.searchsorted([0.7, 1.0, 1.4, 2.2], cycles)), count // 4)
+    offset = min(bisect_left((0.7, 1.0, 1.4, 2.2), cycles), count // 4)
     highest = 2 if cycles > 1.4 and count > 6 * cycles else 1
     centre_s = float(excerpt.times_s[0] + excerpt.times_s[-1]) / 2
     time_cycles = (excerpt.times_s - centre_s) * frequency_hz

@@ -176,7 +176,8 @@ def views_of(wiring: CtWiring, sample: PhasorSeries) -> list[View]:
 
 def are_adjacent(inside: Booleans) -> Booleans:
     """Tell for each row whether its marked groups are adjacent in the record."""
-    return np.asarray(np.diff(inside, axis=1, prepend=False, append=False).sum(axis=1) <= 2)
+    neighbours = (inside[:, 1:] & inside[:, :-1]).sum(axis=1)
+    return np.asarray(inside.sum(axis=1) - neighbours <= 1)
 
 
 def log_priors(sets: Floats, currents: Floats) -> Floats:

@@ -61,6 +61,7 @@ class Trace:
         is_short = first is last and count <= _HELD_SAMPLES
         self._bias = np.zeros((len(levels), 1))
         self._held = self._load(first, self._first, self._first + count) if is_short else None
+        self._whole: Excerpt | None = None
 
     def remove_bias(self, before_s: float) -> None:
         """Subtract the DC offset before a time. A fit of under a cycle cannot separate it."""
@@ -73,9 +74,18 @@ class Trace:
         if pairs.size:
             self._bias = pairs[:, pairs.shape[1] // 2, None] / 2
             self._held = None if self._held is None else self._held - self._bias
+            self._whole = None
 
     def excerpt(self, start_s: float, end_s: float) -> Excerpt:
         """Return the samples from `start_s` up to, but not at, `end_s`."""
+        if self._held is None:
+            return self._gathered(start_s, end_s)
+        whole = self._whole = self._whole or self._gathered(self.start_s, self.end_s)
+        margin_s = _ROUNDING / whole.rate_hz
+        first, stop = whole.times_s.searchsorted((start_s - margin_s, end_s - margin_s)).tolist()
+        return Excerpt(whole.times_s[first:stop], whole.values[:, first:stop], whole.rate_hz)
+
+    def _gathered(self, start_s: float, end_s: float) -> Excerpt:
         parts = []
         for stretch, start, stop in self._positions(start_s, end_s):
             own = range(math.ceil(start - _ROUNDING), math.ceil(stop - _ROUNDING))
