@@ -6,7 +6,8 @@ from hypothesis import strategies as st
 from pmutool.dsp.clarke import SEQUENCES, clarke, noncircularity
 from pmutool.dsp.phasors import phasor_filter
 from pmutool.dsp.resample import interpolate, interpolate_evenly
-from pmutool.dsp.windows import runs, touches
+from pmutool.dsp.sinusoid import SineModel, Terms
+from pmutool.dsp.windows import median, runs, touches
 
 
 def test_clarke_turns_a_balanced_set_into_a_circle_and_drops_the_zero_sequence():
@@ -59,3 +60,19 @@ def test_a_long_series_of_phasors_equals_its_single_readings(hop):
     read = phasor_filter(16.0)
     singly = np.hstack([read(samples, at[None], 1.02) for at in positions])
     assert read(samples, positions, 1.02) == pytest.approx(singly, abs=1e-12, nan_ok=True)
+
+
+@pytest.mark.parametrize("cycles", [0.05, 0.3, 0.7, 1.0, 4.0])
+def test_the_sine_model_is_least_squares_however_short_its_window(cycles):
+    time_cycles = np.linspace(-cycles / 2, cycles / 2, 200)
+    samples = 3 - 2 * time_cycles + np.sqrt(2) * (5j * np.exp(2j * np.pi * time_cycles)).real
+    model = SineModel(time_cycles, Terms(offset=2, highest_harmonic=2))
+    assert model.basis.T @ model.basis == pytest.approx(np.eye(6), abs=1e-11)
+    assert model.fundamental(samples) == pytest.approx(5j, abs=1e-6)
+
+
+@pytest.mark.parametrize("count", [1, 3, 4])
+def test_the_median_is_numpys(count):
+    values = np.random.default_rng(count).normal(size=(3, count))
+    values[1, 0] = np.nan
+    np.testing.assert_array_equal(median(values), np.median(values, axis=1))
