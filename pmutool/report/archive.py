@@ -1,6 +1,7 @@
 """Read what the index shows of a results folder: a line for each record and each event."""
 
 import json
+import math
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -10,22 +11,29 @@ from typing import NamedTuple
 
 import pyarrow as pa
 
+from pmutool.incidents.sags import SWITCHED_OFF
 from pmutool.progress import Progress, ignore
 from pmutool.report import wording
+from pmutool.report.disturbances import was_switched_off, while_connected
 from pmutool.report.findings import cause_of
-from pmutool.results.events import type_of
+from pmutool.results.events import EventRows, type_of
 from pmutool.results.reader import FolderReader
 from pmutool.results.registry import TABLES
 from pmutool.results.schemas.kcl import KCL
 from pmutool.results.schemas.methods import COMPLIANCE
 from pmutool.results.schemas.records import RECORDS
-from pmutool.results.schemas.sags import SAGS
+from pmutool.results.schemas.sags import SAG_STAGES, SAGS
 from pmutool.results.table import Row, Table
 
+_OF_STAGES = (
+    "group event kind time start_s duration_s residual_pu phases sag_type alternative_type"
+    " confidence cause fault_phases"
+)
+# An event needs its record's length and its stages, so the tables are read in this order.
 _COLUMNS = {
     RECORDS: "command method status message station start_time duration_s",
-    SAGS: "group kind time start_s duration_s residual_pu phases sag_type alternative_type"
-    " confidence cause fault_phases open_start open_end itic semi_f47",
+    SAG_STAGES: f"{_OF_STAGES} stage remark",
+    SAGS: f"{_OF_STAGES} open_start open_end itic semi_f47",
     KCL: "bus kind verdict cause suspect",
     COMPLIANCE: "verdict",
 }
@@ -79,6 +87,10 @@ class Archive:
     gaps: list[str] = field(default_factory=list)
     tables: dict[Table, int | None] = field(default_factory=dict)
     """Each table in the folder, with its number of rows. Series over time are not counted."""
+    switched_off: set[str] = field(default_factory=set)
+    """The records with a dead line, an open pole or a lost VT signal."""
+    _stages: list[Row] = field(default_factory=list)
+    _switched_stages: dict[tuple[object, ...], list[Row]] = field(default_factory=dict)
 
     def add(self, table: Table, row: Row, parameters: str) -> None:
         self.tables[table] = (self.tables[table] or 0) + 1
@@ -89,8 +101,15 @@ class Archive:
         self.records[line.record] = line
         if table is RECORDS:
             self._add_run(line, row, parameters)
+        elif table is SAG_STAGES:
+            self._add_stage(row)
         elif table is SAGS:
-            self._add_event(line, row)
+            event = EventRows(row, self._switched_stages.pop(_event_key(row), ()))
+            record_s = line.duration_s or math.inf
+            if was_switched_off(event, record_s):
+                self.switched_off.add(line.record)
+            for each in while_connected(event, record_s):
+                self._add_event(line, each)
         elif table is KCL:
             _add_verdict(line, row)
 
@@ -105,6 +124,14 @@ class Archive:
         if _STATUSES.index(row["status"]) > _STATUSES.index(line.status):
             line.status = _text(row["status"])
             line.message = _text(row["message"] and f"{run}: {row['message']}")
+
+    def _add_stage(self, row: Row) -> None:
+        """Keep the stages of the events that may be switched off. They come in sequence."""
+        if self._stages and _event_key(self._stages[0]) != _event_key(row):
+            self._stages = []
+        self._stages.append(row)
+        if row["cause"] in SWITCHED_OFF:
+            self._switched_stages[_event_key(row)] = self._stages
 
     def _add_event(self, line: RecordLine, row: Row) -> None:
         line.events = (line.events or 0) + 1
@@ -126,6 +153,10 @@ class Archive:
             },
         )
         self.events.append(event)
+
+
+def _event_key(row: Row) -> tuple[object, ...]:
+    return row["record"], row["group"], row["event"]
 
 
 def _add_verdict(line: RecordLine, row: Row) -> None:
@@ -150,7 +181,8 @@ def read_archive(root: Path, on_progress: Progress = ignore) -> Archive:
     """Read a results folder, a batch at a time. A damaged file is named and passed over."""
     reader = FolderReader(root)
     present = list(filter(reader.has, TABLES))
-    read = [table for table in present if table.result or table in _COLUMNS]
+    read = [table for table in _COLUMNS if table in present]
+    read += [table for table in present if table.result and table not in _COLUMNS]
     archive = Archive(tables={table: 0 if table in read else None for table in present})
     for done, table in enumerate(read, 1):
         names = ["record", *_COLUMNS.get(table, "").split()]

@@ -9,7 +9,7 @@ import numpy as np
 
 from pmutool.channels.groups import SINGLE
 from pmutool.report import wording
-from pmutool.report.disturbances import Disturbance, frame_of
+from pmutool.report.disturbances import Disturbance, frame_of, was_switched_off, while_connected
 from pmutool.report.gather import Gathered
 from pmutool.report.status import KEY_ROLES
 from pmutool.report.tracks import Window
@@ -17,7 +17,7 @@ from pmutool.report.wording import number, sentence, with_unit
 from pmutool.results.events import EventRows, type_of
 from pmutool.results.story import SURE_FAULT, by_fault, fault_asides, tell_fault
 from pmutool.results.table import Row
-from pmutool.sags.explanation import GRADUAL_CHANGE
+from pmutool.sags.explanation import DEAD_LINE, GRADUAL_CHANGE
 from pmutool.wording import counted, listed, some_of
 
 Tone = Literal["alarm", "caution", "good", "plain"]
@@ -111,6 +111,8 @@ def _many(disturbances: Sequence[Disturbance]) -> Statement:
 def _disturbance(gathered: Gathered, disturbance: Disturbance) -> Statement:
     event = disturbance.worst
     row, (first, *later) = event.row, event.stages
+    record_s = gathered.survey.record.duration_s
+    is_off = was_switched_off(event, record_s)
     when = "It was already in progress at" if row["open_start"] else "It starts at"
     others = some_of([each.row["group"] for each in disturbance.others])
     sentences = [f"{when} {number(event.start_s, 3)}\xa0s, as measured on {row['group']}."]
@@ -122,13 +124,15 @@ def _disturbance(gathered: Gathered, disturbance: Disturbance) -> Statement:
         sentences.append(f"{verb} {article} {_suggestion(first)}.")
     if row["itic"] == "above" and row["kind"] != "swell":
         sentences.append(f"The highest voltage is {number(row['highest_pu'])}\xa0pu.")
-    if row["interruption_s"]:
+    if row["interruption_s"] and not is_off:
         sentences.append(f"All phases are interrupted for {with_unit(row['interruption_s'], 's')}.")
     if row["open_end"]:
-        sentences.append("It was still in progress at the end of the record.")
+        sentences.append("The voltage is not back to normal at the end of the record.")
     sentences.append(_highest_current(gathered, event.start_s, event.end_s))
-    if crossed := [words for (column, side), words in _CURVES.items() if row[column] == side]:
-        sentences.append(f"The event lies {listed(crossed)}.")
+    judged = while_connected(event, record_s)
+    crossed = [words for (key, side), words in _CURVES.items() if side in (r[key] for r in judged)]
+    if crossed:
+        sentences.append(f"The {'sag alone' if is_off else 'event'} lies {listed(crossed)}.")
     return Statement(
         tone="alarm" if crossed or row["fault_phases"] else "caution",
         topic=f"Event {disturbance.number}",
@@ -168,17 +172,21 @@ def _stage_lines(event: EventRows) -> Iterator[str]:
         is_open = event.row["open_end"] and stage is event.stages[-1]
         lasting = "at least " * is_open + with_unit(stage["duration_s"], "s")
         start, level = number(stage["start_s"], 3), number(stage["residual_pu"])
-        line = f"From {start}\xa0s, {level}\xa0pu for {lasting}"
+        # A dead line's voltage decays, so it has no one level.
+        at_level = f"{level}\xa0pu " * (stage["cause"] != DEAD_LINE)
+        line = f"From {start}\xa0s, {at_level}for {lasting}"
         yield f"{line}: {_suggestion(stage)}." if stage["cause"] else f"{line}."
     if left := len(event.stages[_MOST_STAGES:]):
         yield f"And {counted(left, 'more stage')}."
 
 
 def _highest_current(gathered: Gathered, start_s: float, end_s: float) -> str:
+    currents = [group for group in gathered.survey.groups if group.quantity == "current"]
+    # A relay's differential current flows in no conductor.
+    measured = [group for group in currents if group.summed or not group.derived]
     candidates = [
         (rms, member.name, group.unit)
-        for group in gathered.survey.groups
-        if group.quantity == "current"
+        for group in measured or currents
         for member, rms in zip(
             group.conductors, gathered.rms[group.name].highest(start_s, end_s), strict=False
         )
@@ -187,7 +195,7 @@ def _highest_current(gathered: Gathered, start_s: float, end_s: float) -> str:
     if not candidates:
         return ""
     rms, name, unit = max(candidates)
-    return f"The highest one-cycle RMS current is {with_unit(rms, unit)}, in {name}."
+    return f"The highest one-cycle RMS, with any DC offset, is {with_unit(rms, unit)} in {name}."
 
 
 def _buses(gathered: Gathered) -> Iterator[Statement]:

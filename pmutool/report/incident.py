@@ -96,7 +96,9 @@ def _read(
     stations = [row["station"] for row, _, _ in found]
     records = []
     for (row, gathered, data), first_s in zip(found, firsts_s, strict=True):
-        name = row["station"] if stations.count(row["station"]) == 1 else row["record"]
+        # A folder stands for the station of a record that names none.
+        is_own = stations.count(row["station"]) == 1 and not row["station"].endswith("/")
+        name = row["station"] if is_own else row["record"]
         placed = Placed(gathered, first_s - min(firsts_s), f"{name}: ")
         records.append(IncidentRecord(row, placed, data))
     return records, errors

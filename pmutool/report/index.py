@@ -202,10 +202,15 @@ def _tell(archive: Archive, listings: Listings) -> Iterator[Statement]:
 
 
 def _tell_events(archive: Archive) -> Iterator[Statement]:
-    events = archive.events
+    events, switched = archive.events, ""
+    if archive.switched_off:
+        switched = (
+            f" A voltage was switched off in {counted(len(archive.switched_off), 'record')};"
+            " dead lines and open poles do not count."
+        )
     if not events:
         if any(line.events is not None for line in archive.records.values()):
-            yield Statement("good", "Events", "No sag, swell or interruption")
+            yield Statement("good", "Events", "No sag, swell or interruption", switched.strip())
         return
     records = counted(len({event.of.record for event in events}), "record")
     text = (
@@ -217,5 +222,5 @@ def _tell_events(archive: Archive) -> Iterator[Statement]:
         lasting = "at least " * deepest.is_open + with_unit(deepest.duration_s, "s")
         level = number(deepest.residual_pu)
         text += f" The deepest sag is to {level}\xa0pu for {lasting}, in {deepest.of.record}."
-    text += " An event counts once for each group of voltages that saw it."
+    text += " An event counts once for each group of voltages that saw it." + switched
     yield Statement("caution", "Events", f"{tally(e.kind for e in events)} in {records}", text)

@@ -84,7 +84,10 @@ class Listings:
         text += " A fault counts once in each record that saw it."
         if unsure := pc.sum(pc.less(faults["confidence"], SURE_FAULT)).as_py():
             text += f" Only possibly a fault: {unsure:,}."
-        in_amperes = faults.select(["record", "current_a"]).filter(pc.equal(faults["unit"], "A"))
+        counts = pc.and_(
+            pc.equal(faults["unit"], "A"), pc.greater_equal(faults["confidence"], SURE_FAULT)
+        )
+        in_amperes = faults.select(["record", "current_a"]).filter(counts)
         for row in in_amperes.drop_null().sort_by([("current_a", "descending")])[:1].to_pylist():
             text += (
                 f" The highest current is {with_unit(row['current_a'], 'A')}, in {row['record']}."

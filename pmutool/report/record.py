@@ -17,6 +17,7 @@ from pmutool.report.page import check_target, write_page
 from pmutool.report.timeline import MOST_SHADED_STAGES, MOST_STATUS_ROWS, SCRIPTS, timeline_data
 from pmutool.report.wording import with_unit
 from pmutool.results.table import Row
+from pmutool.sags.explanation import DEAD_LINE
 from pmutool.wording import some_of
 
 # So many stages of the deepest disturbances are listed, and so many drawn.
@@ -39,7 +40,9 @@ def write_record_report(
         (d, e, stage) for d in gathered.disturbances for e in d.distinct for stage in e.stages
     ]
     listed = {each.number: each for each, _, _ in staged[:_MOST_LISTED]}
-    drawn = sorted(staged[:_MOST_DIAGRAMS], key=lambda each: each[0].number)
+    # A dead line rings down at a frequency of its own, so it has no phasors.
+    live = [each for each in staged if each[2]["cause"] != DEAD_LINE]
+    drawn = sorted(live[:_MOST_DIAGRAMS], key=lambda each: each[0].number)
     diagrams = [(d.number, e, stage, _diagram(gathered, stage)) for d, e, stage in drawn]
     buses: dict[str, list[Row]] = {}
     for row in gathered.rows("kcl"):
@@ -62,7 +65,7 @@ def write_record_report(
         disturbances=[listed[number] for number in sorted(listed)],
         disturbance_count=len(gathered.disturbances),
         diagrams=[each for each in diagrams if each[-1]],
-        stages_not_drawn=len(staged) - len(drawn),
+        stages_not_drawn=len(live) - len(drawn),
         buses=buses,
         plotted_buses=list(gathered.residuals),
         neutrals=[row for row in gathered.rows("kcl") if row["kind"] == "neutral"],

@@ -7,6 +7,7 @@ from pmutool.report import wording
 from pmutool.report.gather import Gathered
 from pmutool.report.status import KEY_ROLES
 from pmutool.results.story import fault_name
+from pmutool.sags.explanation import DEAD_LINE, OPEN_POLE
 
 _MOST_EVENTS = 500
 
@@ -36,7 +37,7 @@ def sequence_of_events(gathered: Gathered) -> list[SequenceEntry]:
 
 def _faults(gathered: Gathered) -> Iterator[SequenceEntry]:
     for row in gathered.main_faults[:_MOST_EVENTS]:
-        name = fault_name(row) + (f" on {row['group']}" if row["group"] else "")
+        name = fault_name(row) + (f" ({row['group']})" if row["group"] else "")
         start = "already in progress" if row["open_start"] else "inception"
         yield SequenceEntry(row["start_s"], "fault", name, start)
         if not row["open_end"]:
@@ -51,9 +52,9 @@ def _sags(gathered: Gathered) -> Iterator[SequenceEntry]:
     for disturbance in gathered.disturbances[:_MOST_EVENTS]:
         event = disturbance.worst
         for stage in event.stages:
-            change = (
-                f"{stage['kind'] or 'near normal'} at {wording.number(stage['residual_pu'])} pu"
-            )
+            change = f"{stage['kind'] or 'near normal'}, {wording.number(stage['residual_pu'])} pu"
+            if stage["cause"] in (DEAD_LINE, OPEN_POLE):
+                change = wording.cause(stage)
             yield SequenceEntry(stage["start_s"], "voltage", stage["group"], change)
         if not event.row["open_end"]:
             yield SequenceEntry(event.end_s, "voltage", event.row["group"], "back to normal")

@@ -13,7 +13,7 @@ from pmutool.record import Line
 from pmutool.report.tracks import EvenRun
 from pmutool.results.schemas.kcl import KCL
 from pmutool.results.schemas.records import RECORDS
-from pmutool.results.schemas.sags import SAGS
+from pmutool.results.schemas.sags import SAG_STAGES, SAGS
 from pmutool.results.writer import open_folder
 from pmutool.synth import (
     Flashover,
@@ -77,9 +77,10 @@ def event_row(record, residual_pu=0.5, **more):
     return {"record": record, "residual_pu": residual_pu, **usual, **more}
 
 
-def results_of(root, records=(), sags=(), kcl=()):
+def results_of(root, records=(), sags=(), kcl=(), stages=()):
     """Write a results folder with the tables that have rows, each in one file."""
-    tables = {t: rows for t, rows in ((RECORDS, records), (SAGS, sags), (KCL, kcl)) if rows}
+    given = {RECORDS: records, SAGS: sags, KCL: kcl, SAG_STAGES: stages}
+    tables = {table: rows for table, rows in given.items() if rows}
     with open_folder(root, tables):
         for table, rows in tables.items():
             pq.write_table(table.from_rows(rows), root / table.name / "rows.parquet")

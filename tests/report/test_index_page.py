@@ -42,6 +42,25 @@ def test_several_runs_on_a_record_make_one_line(index_of):
     assert records["diagnosis"] == ["", "b: CT saturation"]
 
 
+def test_a_dead_line_is_no_sag(index_of):
+    dead = {"kind": "interruption", "event": 1, "duration_s": 0.7}
+    judged = {"itic": "below", "semi_f47": "below", "open_end": True}
+    page = index_of(
+        records=[run_row("tripped"), run_row("opened")],
+        sags=[event_row(name, 0.0, **dead, **judged) for name in ("tripped", "opened")],
+        stages=[
+            event_row("tripped", 0.6, event=1, stage=1, cause="phase-to-ground fault"),
+            event_row("tripped", 0.0, **dead, stage=2, start_s=0.3, cause="dead line"),
+            event_row("opened", 0.0, **dead, stage=1, start_s=0.3, cause="dead line"),
+        ],
+    )
+    findings = words_of(page, "findings")
+    assert "1 sag in 1 record Outside the ITIC curves: 1. Below the SEMI F47 curve: 0." in findings
+    assert "The deepest sag is to 0.60 pu for 100 ms, in tripped." in findings
+    assert "switched off in 2 records" in findings
+    assert data_of(page)["records"]["lowest_pu"] == [0.6, None]
+
+
 def test_what_is_left_out_is_said_and_still_counted(index_of, monkeypatch):
     monkeypatch.setattr(index, "MOST_RECORDS", 5)
     monkeypatch.setattr(index, "MOST_EVENTS", 8)

@@ -11,7 +11,7 @@ from pmutool.record import Segment
 from pmutool.report import gather, write_report
 from pmutool.report.diagrams import draw_stage
 from pmutool.synth import Ct, Event, OpenPole, Sag, Scenario, random_bus, synthesize
-from tests.report.pages import data_of, line_of, runs_of, unpacked, words_of
+from tests.report.pages import data_of, line_ends, line_of, runs_of, unpacked, words_of
 from tests.signals import RATE_HZ, phasors_of, record_of, three_phases, tone
 
 FAULT = Event(0.2, (Sag("B", 0.4, "b", duration_s=0.1),))
@@ -37,6 +37,16 @@ def test_the_findings_give_the_fault_and_what_followed(page_of):
     assert "From 0.200 s, 0.40 pu for 100 ms: phase-to-ground fault on phase b (type B)" in words
     assert "below the ITIC curve" in words
     assert "49.900 Hz on average" in words
+
+
+def test_a_dead_line_is_not_judged_as_a_sag(page_of):
+    path = page_of(line_ends()[0].record)
+    findings = words_of(path, "findings")
+    assert "then dead line" in findings
+    # The sag lasts 0.1 s and stays above 0.5 pu, so it is within the SEMI F47 curve.
+    assert "SEMI F47" not in findings
+    assert "fault" in words_of(path, "stages")
+    assert "dead line" not in words_of(path, "stages")
 
 
 def test_a_healthy_record_is_called_so(page_of):

@@ -49,7 +49,12 @@ function distanceColumn({ distance_km, distance_pu, distance_low_km, distance_hi
   return { title: "Distance", values, show, look: "number" };
 }
 
-function buildIncidents(table) {
+function buildIncidents(table, faults) {
+  const isSure = new Map();
+  faults.record.forEach((name, row) =>
+    isSure.set(name, isSure.get(name) || faults.confidence[row] >= data.sure),
+  );
+  const type = (name, row) => [name, ...aside(isSure.get(table.record[row]) === false && "possible")];
   const withDoubt = (name, row) => [
     recordLink(name),
     ...aside(table.station[row]),
@@ -62,7 +67,7 @@ function buildIncidents(table) {
     { title: "Start (UTC)", values: table.time, show: clock, look: "whole" },
     { title: "Record and station", values: table.record, show: withDoubt, look: "wide" },
     { title: "Station", values: table.station, hidden: true, choice: "All stations" },
-    { title: "Type", values: table.fault_type, choice: "All types" },
+    { title: "Type", values: table.fault_type, show: type, choice: "All types" },
     { title: "Current", values: table.current_a, show: (a) => withUnit(a, "A", 3), look: "number" },
     { title: "Lowest (pu)", values: table.residual_pu, show: level, look: "number" },
     { title: "Line", values: table.line, choice: "All lines" },
@@ -116,6 +121,6 @@ function buildSites(table) {
   ]);
 }
 
-if (byId("incidents")) buildIncidents(columnsOf(data.incidents));
+if (byId("incidents")) buildIncidents(columnsOf(data.incidents), columnsOf(data.faults));
 if (byId("faults")) buildFaults(columnsOf(data.faults));
 if (byId("sites")) buildSites(columnsOf(data.sites));

@@ -141,7 +141,7 @@ class LinePanel extends Panel {
     const text = (value) =>
       this.decimals === null
         ? withUnit(value, this.unit)
-        : `${value.toFixed(this.decimals)} ${this.unit}`;
+        : `${fixed(value, this.decimals)} ${this.unit}`;
     return [...new Set((track.at(place, time_s) ?? []).map(text))].join(" … ");
   }
 
