@@ -14,8 +14,8 @@ import pyarrow as pa
 from pmutool.incidents.sags import SWITCHED_OFF
 from pmutool.progress import Progress, ignore
 from pmutool.report import wording
+from pmutool.report.buses import cause_of
 from pmutool.report.disturbances import was_switched_off, while_connected
-from pmutool.report.findings import cause_of
 from pmutool.results.events import EventRows, type_of
 from pmutool.results.reader import FolderReader
 from pmutool.results.registry import TABLES

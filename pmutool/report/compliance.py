@@ -7,8 +7,8 @@ from typing import Any
 from pmutool.arguments import AnyPath, as_path, checked
 from pmutool.compliance import METRICS, Compliance, Curve
 from pmutool.compliance.table import run_name
-from pmutool.report.findings import Statement
 from pmutool.report.page import check_target, packed, write_page
+from pmutool.report.statement import Statement
 from pmutool.report.wording import number
 from pmutool.wording import counted, listed
 

@@ -27,7 +27,7 @@ def while_connected(event: EventRows, record_s: float) -> list[Row]:
     row = event.row
     if row["kind"] == "swell" or not was_switched_off(event, record_s):
         return [row]
-    rows = []
+    rows: list[Row] = []
     for sag in supply_sags(event.stages, record_s):
         is_cut = bool(row["open_start"] and sag.start_s <= event.stages[0]["start_s"])
         goes_on = bool(row["open_end"] and sag.deepest is event.stages[-1])
@@ -57,16 +57,22 @@ class Disturbance:
 
     @property
     def distinct(self) -> list[EventRows]:
-        """The worst event, and those with other stages."""
-        return [self.worst, *(each for each in self.others if not self._is_alike(each))]
+        return [first for first, *_ in self.alike]
 
     @property
-    def alike(self) -> list[EventRows]:
-        return [each for each in self.others if self._is_alike(each)]
+    def alike(self) -> list[list[EventRows]]:
+        """The events in sets with the same depth and stages. The worst leads the first set."""
+        sets = [[self.worst]]
+        for event in self.others:
+            if same := next((each for each in sets if _is_alike(event, each[0])), None):
+                same.append(event)
+            else:
+                sets.append([event])
+        return sets
 
-    def _is_alike(self, event: EventRows) -> bool:
-        as_deep = abs(event.depth_pu - self.worst.depth_pu) < SAME_DEPTH_PU
-        return as_deep and event.has_same_stages(self.worst)
+
+def _is_alike(event: EventRows, other: EventRows) -> bool:
+    return abs(event.depth_pu - other.depth_pu) < SAME_DEPTH_PU and event.has_same_stages(other)
 
 
 def find_disturbances(rows: Sequence[Row], stages: Sequence[Row]) -> list[Disturbance]:

@@ -2,17 +2,16 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 
 from pmutool.channels.groups import SINGLE
 from pmutool.report import wording
+from pmutool.report.buses import tell_buses
 from pmutool.report.disturbances import Disturbance, frame_of, was_switched_off, while_connected
 from pmutool.report.gather import Gathered
+from pmutool.report.statement import Statement
 from pmutool.report.status import KEY_ROLES
-from pmutool.report.tracks import Window
 from pmutool.report.wording import number, sentence, with_unit
 from pmutool.results.events import EventRows, type_of
 from pmutool.results.story import SURE_FAULT, by_fault, fault_asides, tell_fault
@@ -20,31 +19,16 @@ from pmutool.results.table import Row
 from pmutool.sags.explanation import DEAD_LINE, GRADUAL_CHANGE
 from pmutool.wording import counted, listed, some_of
 
-Tone = Literal["alarm", "caution", "good", "plain"]
-
 _MOST_DISTURBANCES, _DEEPEST_OF_MANY = 4, 2
 _MOST_STAGES = 5
-_MOST_FAULTY_BUSES = 4
 _MOST_STATUS = 3
 # An interconnected grid stays within this of its nominal frequency.
 _USUAL_DEVIATION_HZ = 0.2
-_DISCOVERED = " The members were found from the currents, not declared."
 _CURVES = {
     ("itic", "below"): "below the ITIC curve",
     ("itic", "above"): "above the upper ITIC curve",
     ("semi_f47", "below"): "below the SEMI F47 curve",
 }
-
-
-@dataclass(frozen=True)
-class Statement:
-    tone: Tone
-    topic: str
-    headline: str
-    text: str = ""
-    window: Window | None = None
-    """Where on the time axis it can be seen."""
-    stages: tuple[str, ...] = ()
 
 
 def tell(gathered: Gathered) -> list[Statement]:
@@ -60,7 +44,7 @@ def tell(gathered: Gathered) -> list[Statement]:
         findings += [
             *_faults(gathered),
             *_voltage(gathered),
-            *_buses(gathered),
+            *tell_buses(gathered),
             _frequency(gathered),
         ]
     return findings + list(_status(gathered))
@@ -118,17 +102,19 @@ def _disturbance(gathered: Gathered, disturbance: Disturbance) -> Statement:
     sentences = [f"{when} {number(event.start_s, 3)}\xa0s, as measured on {row['group']}."]
     if others:
         sentences.append(f"It is also seen on {others}.")
+    is_dead = not later and is_off and first["cause"] == DEAD_LINE
     if not later and (cause := first["cause"]):
         article = "an" if cause[0] in "aeiou" else "a"
         verb = "It is" if first["cause_confidence"] == 1 else "The voltages suggest"
         sentences.append(f"{verb} {article} {_suggestion(first)}.")
-    if row["itic"] == "above" and row["kind"] != "swell":
+    if row["itic"] == "above" and row["kind"] != "swell" and not is_off:
         sentences.append(f"The highest voltage is {number(row['highest_pu'])}\xa0pu.")
     if row["interruption_s"] and not is_off:
         sentences.append(f"All phases are interrupted for {with_unit(row['interruption_s'], 's')}.")
     if row["open_end"]:
         sentences.append("The voltage is not back to normal at the end of the record.")
-    sentences.append(_highest_current(gathered, event.start_s, event.end_s))
+    if not is_dead:
+        sentences.append(_highest_current(gathered, event.start_s, event.end_s))
     judged = while_connected(event, record_s)
     crossed = [words for (key, side), words in _CURVES.items() if side in (r[key] for r in judged)]
     if crossed:
@@ -136,7 +122,9 @@ def _disturbance(gathered: Gathered, disturbance: Disturbance) -> Statement:
     return Statement(
         tone="alarm" if crossed or row["fault_phases"] else "caution",
         topic=f"Event {disturbance.number}",
-        headline=_headline(event),
+        headline=f"Voltage switched off for {wording.duration(row)}"
+        if is_dead
+        else _headline(event),
         text=" ".join(filter(None, sentences)),
         window=frame_of(event),
         stages=tuple(_stage_lines(event)) if later else (),
@@ -198,72 +186,6 @@ def _highest_current(gathered: Gathered, start_s: float, end_s: float) -> str:
     return f"The highest one-cycle RMS, with any DC offset, is {with_unit(rms, unit)} in {name}."
 
 
-def _buses(gathered: Gathered) -> Iterator[Statement]:
-    rows = gathered.rows("kcl")
-    faulty: dict[tuple[str, str, str], list[Row]] = {}
-    for row in sorted(rows, key=lambda row: row["verdict"]):
-        if row["verdict"] in ("fail", "warn"):
-            faulty.setdefault((row["bus"], row["verdict"], row["cause"]), []).append(row)
-    yield from map(_faulty_bus, list(faulty.values())[:_MOST_FAULTY_BUSES])
-    if left := list(faulty)[_MOST_FAULTY_BUSES:]:
-        names = some_of(list(dict.fromkeys(bus for bus, *_ in left)))
-        yield Statement("caution", "Buses", counted(len(left), "more finding"), f"On {names}.")
-
-    failing = {bus for bus, *_ in faulty}
-    yield from _other_buses([r for r in rows if r["kind"] != "neutral" and r["bus"] not in failing])
-
-
-def _other_buses(rows: Sequence[Row]) -> Iterator[Statement]:
-    def names(chosen: Sequence[Row]) -> str:
-        return listed(list(dict.fromkeys(row["bus"] for row in chosen)))
-
-    unsure = [r for r in rows if r["verdict"] == "inconclusive" and r["kind"] != "candidate"]
-    if passed := [row for row in rows if row["verdict"] == "pass"]:
-        share = number(max(row["residual_pu"] or 0.0 for row in passed), 1, 100)
-        text = f"The differential current is at most {share}\xa0% of the restraint current."
-        text += _DISCOVERED * any(row["kind"] == "discovered" for row in passed)
-        where = " where they can be judged" if unsure else ""
-        yield Statement("good", "Buses", f"The currents of {names(passed)} add up{where}", text)
-    if unsure:
-        headline = f"{names(unsure)} cannot be judged on every phase"
-        detail = unsure[0]["detail"] or ""
-        yield Statement("plain", "Buses", headline, detail and sentence(detail))
-    if any(row["kind"] == "candidate" and row["members"] for row in rows):
-        text = "No set of currents could be shown to add up. Declare a bus with --bus."
-        yield Statement("plain", "Buses", "No bus found", text)
-
-
-def _faulty_bus(rows: Sequence[Row]) -> Statement:
-    first = rows[0]
-    letters = "".join(sorted({row["phase"] for row in rows} - {"n", SINGLE}))
-    where = f" on {wording.phases(letters)}" if letters else ""
-    failed = first["verdict"] == "fail"
-    headline = (
-        f"The currents of {first['bus']} do not add up{'' if failed else ' as recorded'}{where}"
-    )
-    if first["kind"] == "neutral":
-        headline = f"The current of {first['bus']} does not match the sum of the phases"
-    if first["cause"] not in (None, "unknown"):
-        headline += f": {cause_of(first)}"
-    details = list(dict.fromkeys(row["detail"] for row in rows if row["detail"]))[:3]
-    text = " ".join(
-        f"{each}." if _opens_with_name(each, first) else sentence(each) for each in details
-    )
-    text += _DISCOVERED * (first["kind"] == "discovered")
-    window = None if first["start_s"] is None else (first["start_s"], first["end_s"])
-    return Statement("alarm" if failed else "caution", "Buses", headline, text, window)
-
-
-def _opens_with_name(detail: str, row: Row) -> bool:
-    """Tell whether a capital letter would change the name of a channel."""
-    return detail.startswith((row["suspect"] or "\0", *(name[1:] for name in row["members"])))
-
-
-def cause_of(row: Row) -> str:
-    """Return the cause of a row of the table `kcl` in words."""
-    return str(row["cause"] or "").replace("ct_", "CT_").replace("_", " ")
-
-
 def leading_group(gathered: Gathered) -> Row | None:
     """Return the summary of the group whose frequency speaks for the record."""
     worst = [each.worst.row["group"] for each in gathered.disturbances[:1]]
@@ -289,8 +211,9 @@ def _frequency(gathered: Gathered) -> Statement:
         source += f" Flagged and left out: {flagged:,} of {counted(row['reports'], 'report')}."
     nominal_hz = gathered.survey.nominal_hz
     if max(nominal_hz - lowest, highest - nominal_hz) <= _USUAL_DEVIATION_HZ:
-        return Statement("good", "Frequency", f"{mean}\xa0Hz on average", f"From {span}, {source}")
-    headline = f"From {span}, on a {nominal_hz:g}\xa0Hz grid"
+        spread = "Steady" if f"{lowest:.3f}" == f"{highest:.3f}" else f"From {span}"
+        return Statement("good", "Frequency", f"{mean}\xa0Hz on average", f"{spread}, {source}")
+    headline = f"From {span}, against a nominal {nominal_hz:g}\xa0Hz"
     return Statement("caution", "Frequency", headline, f"The mean is {mean}\xa0Hz, {source}")
 
 

@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from pmutool.errors import RecordError
-from pmutool.report.findings import Statement
 from pmutool.report.gather import Gathered
 from pmutool.report.impedance import drawn_faults
 from pmutool.report.page import write_page
 from pmutool.report.sources import RecordSources
+from pmutool.report.statement import Statement
 from pmutool.report.timeline import SCRIPTS, Placed, stages_data, timeline_data
 from pmutool.report.wording import number, sentence, with_unit
 from pmutool.results.story import SURE_FAULT, tell_fault

@@ -9,10 +9,10 @@ from typing import Any
 
 from pmutool.progress import Progress, ignore
 from pmutool.report.archive import Archive, EventLine, RecordLine, describe_parameters, read_archive
-from pmutool.report.findings import Statement
 from pmutool.report.linked import LinkedPages, write_pages
 from pmutool.report.listings import Listings
 from pmutool.report.page import check_target, write_page
+from pmutool.report.statement import Statement
 from pmutool.report.wording import number, tally, with_unit
 from pmutool.results.schemas.incidents import INCIDENTS, SITES
 from pmutool.results.story import SURE_FAULT

@@ -11,11 +11,11 @@ from urllib.parse import quote
 
 from pmutool.errors import OutputError, PmutoolError
 from pmutool.progress import Progress
-from pmutool.report.findings import Statement
 from pmutool.report.incident import write_incident_report
 from pmutool.report.listings import Listings
 from pmutool.report.record import write_record_report
 from pmutool.report.sources import RecordSources
+from pmutool.report.statement import Statement
 from pmutool.wording import counted
 
 _LONGEST_STEM, _MOST_ERRORS = 40, 5

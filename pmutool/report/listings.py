@@ -8,7 +8,7 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pmutool.report.findings import Statement
+from pmutool.report.statement import Statement
 from pmutool.report.wording import with_unit
 from pmutool.results.reader import FolderReader
 from pmutool.results.schemas.faults import FAULTS

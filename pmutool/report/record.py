@@ -8,12 +8,14 @@ from pmutool.analysis import Analysis
 from pmutool.progress import Progress, ignore
 from pmutool.record import Record
 from pmutool.report import wording
+from pmutool.report.buses import cause_of
 from pmutool.report.diagrams import Diagram, draw_stage
 from pmutool.report.disturbances import frame_of
-from pmutool.report.findings import Statement, cause_of, tell
+from pmutool.report.findings import tell
 from pmutool.report.gather import Gathered
 from pmutool.report.impedance import drawn_faults
 from pmutool.report.page import check_target, write_page
+from pmutool.report.statement import Statement
 from pmutool.report.timeline import MOST_SHADED_STAGES, MOST_STATUS_ROWS, SCRIPTS, timeline_data
 from pmutool.report.wording import with_unit
 from pmutool.results.table import Row

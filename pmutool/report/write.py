@@ -14,13 +14,13 @@ from pmutool.kcl.settings import KclSettings
 from pmutool.options import Side
 from pmutool.progress import Progress, ignore
 from pmutool.record import Record
-from pmutool.report.findings import Statement
 from pmutool.report.incident import write_incident_report
 from pmutool.report.index import write_index
 from pmutool.report.listings import Listings
 from pmutool.report.page import check_target
 from pmutool.report.record import write_record_report
 from pmutool.report.sources import RecordSources
+from pmutool.report.statement import Statement
 from pmutool.sags import SagSettings
 
 

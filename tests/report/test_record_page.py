@@ -233,6 +233,8 @@ def test_a_method_that_declines_leaves_the_rest(page_of):
     [
         ("py3comtrade/xtz.cfg", "down to 0.67 pu"),
         ("wisp/3.cfg", "phase-to-ground fault on phase b"),
+        ("comtrade-jl/1991-ascii-sel.cfg", "kA in IC."),
+        ("iosc/osc1.cfg", "Sag on phase a for 460 ms, down to 0.87 pu"),
         ("comtrade-jl/1999-binary-hif-sel.cfg", "Skipped"),
     ],
 )
