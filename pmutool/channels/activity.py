@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -161,15 +162,23 @@ def _window_length(stretch: Stretch, frequency_hz: float) -> int:
     return min(round(cycles * cycle), stretch.count)
 
 
-def _fit(record: Record, probe: Probe, channels: Sequence[int], frequency_hz: float) -> Activity:
+def _windows(record: Record, probe: Probe, channels: Sequence[int], length: int) -> Floats:
     stretch, start, stop = probe
-    length = _window_length(stretch, frequency_hz)
-    model = _model(length, stretch.rate_hz / frequency_hz)
-    basis = model.basis
     samples, _ = stretch.read(record, channels, start, stop, deskew=False)
     if np.isnan(samples).any():  # A few missing samples must not hide a waveform.
         samples = bridge_gaps(samples, longest=length // 10)
-    windows = samples.reshape(len(channels), -1, length)
+    return samples.reshape(len(channels), -1, length)
+
+
+def _fit(
+    record: Record, probes: Sequence[Probe], channels: Sequence[int], frequency_hz: float
+) -> Activity:
+    """Fit the windows of some probes of one stretch, all at once."""
+    stretch = probes[0][0]
+    length = _window_length(stretch, frequency_hz)
+    model = _model(length, stretch.rate_hz / frequency_hz)
+    basis = model.basis
+    windows = np.hstack([_windows(record, probe, channels, length) for probe in probes])
     power = np.einsum("cwn,cwn->cw", windows, windows)
     weights = windows @ basis
     explained = weights**2
@@ -199,7 +208,8 @@ def fit_probes(
     record: Record, probes: Sequence[Probe], channels: Sequence[int], frequency_hz: float
 ) -> Activity:
     """Fit the channels in every window of the probes, of which there may be none."""
-    fits = [_fit(record, probe, channels, frequency_hz) for probe in probes]
+    by_stretch = groupby(probes, key=lambda probe: probe[0])
+    fits = [_fit(record, list(own), channels, frequency_hz) for _, own in by_stretch]
     if len(fits) == 1:
         return fits[0]
     empty: NDArray[Any] = np.empty((len(channels), 0), dtype=np.bool_)
@@ -242,7 +252,7 @@ def search_probes(
         length = _window_length(stretch, frequency_hz)
         windows = max(BLOCK_VALUES // (len(record.channels) * length), 1)
         for probe in _tile(stretch, frequency_hz, windows):
-            fit = _fit(record, probe, channels, frequency_hz)
+            fit = _fit(record, [probe], channels, frequency_hz)
             strength = np.where(fit.share > _DISTORTED_SHARE, fit.magnitude, 0.0)
             for row, window in enumerate(strength.argmax(axis=1)):
                 if strength[row, window] > best.get(row, (0.0,))[0]:
