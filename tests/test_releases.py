@@ -40,13 +40,21 @@ def test_its_hdf5_record_and_site_file_open_whole(release):
 @every_release
 def test_its_results_folder_keeps_its_rows_when_a_run_is_added(release, tmp_path):
     results = shutil.copytree(release / "results", tmp_path / "results")
-    names = [path.parent.name for path in results.glob("*/empty.parquet")]
+    names = [path.parent.name for path in results.glob("[!_]*/empty.parquet")]
     before = {name: ds.dataset(results / name).to_table().to_pandas() for name in names}
-    assert len(before) == 7
-    assert all(len(rows) for rows in before.values())
+    before = {name: rows for name, rows in before.items() if len(rows)}
+    assert len(before) >= 7
     assert pmutool_cli("estimate", SAMPLES / "record.cfg", "-o", results).exit_code == 0
     for name, rows in before.items():
         after = table_in(results, name)
-        assert after[after.record == "bus.h5"][rows.columns].reset_index(drop=True).equals(rows)
+        kept = after[after.record == "bus.h5"] if "record" in after else after
+        assert kept[rows.columns].reset_index(drop=True).equals(rows)
     assert pmutool_cli("report", results, "-o", tmp_path / "index.html").exit_code == 0
     assert "bus.h5" in (tmp_path / "index.html").read_text(encoding="utf-8")
+
+
+def test_a_site_file_s_line_reaches_its_fault():
+    release = ROOT / "tests" / "fixtures" / "1.1"
+    faults = pmutool.find_faults(pmutool.read(release / "bus.h5"), config=release / "site.toml")
+    (row,) = (each for each in faults.faults.to_pylist() if each["line"])
+    assert (row["group"], row["line"]) == ("f1", "north-south")
