@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from selenium.webdriver import ActionChains
-from selenium.webdriver.support.ui import Select
+from selenium.webdriver.support.ui import Select, WebDriverWait
 
 from pmutool.compare import compare
 from pmutool.compliance import run_compliance
@@ -77,8 +77,12 @@ def test_a_record_is_drawn_with_its_names_as_text_and_zooms_as_one(browser, tmp_
     ActionChains(browser, 0).move_to_element(find(browser, ".nsewdrag")).perform()
     assert texts(browser, ".panel output")[3:6] == ["100 V"] * 3
 
-    ActionChains(browser, 0).pause(0.4).double_click().perform()
-    wait_until(browser, "range.start_s === 0")
+    def double_click_goes_back(_):
+        ActionChains(browser, 0).double_click().pause(0.5).perform()
+        return browser.execute_script("return range.start_s === 0")
+
+    # On a busy machine the two clicks may come too far apart to count as one.
+    WebDriverWait(browser, 30).until(double_click_goes_back)
     assert ranges(browser) == {whole}
 
 
