@@ -91,7 +91,8 @@ def test_a_long_record_shows_its_peak_and_no_line_in_its_gap(browser, tmp_path, 
     # A long record's page has its scripts compressed.
     monkeypatch.setattr(page, "_MOST_BYTES_BESIDE_PLAIN_CODE", 0)
     waves = three_phases(duration_s=20)
-    waves["va"][50_001] = 900.0
+    # A value much further from the wave is read as missing.
+    waves["va"][50_001] = 200.0
     segments = (Segment(0, 32_000, 0.0, RATE_HZ), Segment(32_000, 32_000, 15.0, RATE_HZ))
     write_report(replace(record_of(waves), segments=segments), tmp_path / "page.html", method="dft")
     open_page(browser, tmp_path / "page.html")
@@ -101,7 +102,7 @@ def test_a_long_record_shows_its_peak_and_no_line_in_its_gap(browser, tmp_path, 
     not_threshold = "filter((t) => t.line?.dash !== 'dot')"
     traces = browser.execute_script(f"{script}.{not_threshold}.map((t) => [t.x, t.y])")
     lines = [np.array(trace, dtype=float) for trace in traces]
-    assert max(np.nan_to_num(y).max() for _, y in lines) == pytest.approx(900, abs=0.1)
+    assert max(np.nan_to_num(y).max() for _, y in lines) == pytest.approx(200, abs=0.1)
     assert not any((np.abs(np.diff(x)) > 4).any() for x, _ in lines)
 
 
