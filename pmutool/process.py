@@ -5,7 +5,8 @@ import gc
 import os
 import sys
 
-_OBJECTS_PER_COLLECTION = 20_000
+# The imports of a command make about 90,000 objects, so a run on one short record never collects.
+_OBJECTS_AT_START, _OBJECTS_PER_COLLECTION = 110_000, 20_000
 _THREAD_LIMITS = (
     "OMP_NUM_THREADS",
     "OPENBLAS_NUM_THREADS",
@@ -24,9 +25,15 @@ def keep_lean() -> None:
     """Call this before numpy is imported. A library call never does: the process is not ours."""
     limit_threads()
     # Imports make many objects and no garbage, and what is left at the exit needs no collecting.
-    gc.set_threshold(_OBJECTS_PER_COLLECTION)
+    gc.set_threshold(_OBJECTS_AT_START)
+    gc.callbacks.append(_collect_more_often)
     atexit.register(gc.freeze)
     sys.meta_path.insert(0, _WithoutPandas())
+
+
+def _collect_more_often(*_: object) -> None:
+    gc.set_threshold(_OBJECTS_PER_COLLECTION)
+    gc.callbacks.remove(_collect_more_often)
 
 
 def allow_pandas() -> None:

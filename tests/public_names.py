@@ -11,7 +11,7 @@ from pathlib import Path
 from typer.main import get_command
 
 import pmutool
-from pmutool.cli.app import app
+from pmutool.cli.app import make_app
 from pmutool.results.registry import TABLES
 
 PAPERS = ("xia", "routtenberg", "choqueuse", "chen", "fang")
@@ -68,7 +68,7 @@ def array_function_lines():
 
 
 def command_lines():
-    for name, command in get_command(app).commands.items():
+    for name, command in get_command(make_app()).commands.items():
         yield f"command {name}"
         flags = (flag for each in command.params for flag in each.opts if flag.startswith("-"))
         yield from (f"command {name} {flag}" for flag in flags)

@@ -1,31 +1,16 @@
 """The `pmutool` program and its commands."""
 
+from importlib import import_module
 from typing import Annotated
 
 import typer
 
 from pmutool.cli.command import as_command
-from pmutool.cli.commands.compare import compare
-from pmutool.cli.commands.compliance import compliance
-from pmutool.cli.commands.convert import convert
-from pmutool.cli.commands.estimate import estimate
-from pmutool.cli.commands.export import export
-from pmutool.cli.commands.faults import faults
-from pmutool.cli.commands.harmonics import harmonics
-from pmutool.cli.commands.incidents import incidents
-from pmutool.cli.commands.info import info
-from pmutool.cli.commands.kcl_check import kcl_check
-from pmutool.cli.commands.methods import methods
-from pmutool.cli.commands.report import report
-from pmutool.cli.commands.sags import sags
-from pmutool.cli.commands.synth import synth
 from pmutool.version import __version__
 
-app = typer.Typer(
-    no_args_is_help=True,
-    rich_markup_mode=None,
-    pretty_exceptions_enable=False,
-    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+_COMMANDS = (
+    *("info", "estimate", "faults", "sags", "kcl-check", "harmonics", "incidents", "report"),
+    *("export", "compare", "convert", "synth", "compliance", "methods"),
 )
 
 
@@ -35,7 +20,6 @@ def _show_version(wanted: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def pmutool(
     version: Annotated[
         bool,
@@ -57,20 +41,16 @@ def pmutool(
     """
 
 
-for _command in (
-    info,
-    estimate,
-    faults,
-    sags,
-    kcl_check,
-    harmonics,
-    incidents,
-    report,
-    export,
-    compare,
-    convert,
-    synth,
-    compliance,
-    methods,
-):
-    app.command()(as_command(_command))
+def make_app(first_argument: str = "") -> typer.Typer:
+    """Return the program. If its first argument is a command, the others are not even imported."""
+    app = typer.Typer(
+        no_args_is_help=True,
+        rich_markup_mode=None,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    )
+    app.callback()(pmutool)
+    for command in [first_argument] if first_argument in _COMMANDS else _COMMANDS:
+        name = command.replace("-", "_")
+        app.command()(as_command(getattr(import_module(f"pmutool.cli.commands.{name}"), name)))
+    return app

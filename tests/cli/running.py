@@ -8,7 +8,7 @@ import pandas as pd
 import pyarrow.dataset as ds
 from typer.testing import CliRunner
 
-from pmutool.cli.app import app
+from pmutool.cli.app import make_app
 
 ROOT = Path(__file__).parents[2]
 SAMPLES = ROOT / "samples"
@@ -16,7 +16,7 @@ SAMPLES = ROOT / "samples"
 
 def pmutool_cli(*arguments, stdin=None):
     runner = CliRunner(env={"COLUMNS": "80"})
-    return runner.invoke(app, list(map(str, arguments)), input=stdin, catch_exceptions=False)
+    return runner.invoke(make_app(), list(map(str, arguments)), input=stdin, catch_exceptions=False)
 
 
 def start_pmutool(*arguments, **options):

@@ -10,7 +10,7 @@ from rich.cells import cell_len
 from typer.main import get_command
 
 import pmutool
-from pmutool.cli.app import app
+from pmutool.cli.app import make_app
 from pmutool.estimators.registry import METHODS
 from tests.cli.running import SAMPLES, assert_same_tables, pmutool_cli, start_pmutool, table_in
 from tests.signals import record_of, three_phases
@@ -126,7 +126,7 @@ def test_methods_lists_the_registry():
     assert "time_constant_cycles=" in pmutool_cli("methods", "aclms").stdout
 
 
-@pytest.mark.parametrize("command", get_command(app).commands)
+@pytest.mark.parametrize("command", get_command(make_app()).commands)
 def test_help_has_examples(command):
     assert f"  pmutool {command} " in pmutool_cli(command, "--help").stdout
 

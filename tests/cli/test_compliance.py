@@ -6,7 +6,7 @@ import pyarrow.dataset
 import pytest
 from typer.testing import CliRunner
 
-from pmutool.cli.app import app
+from pmutool.cli.app import make_app
 from tests.cli.running import pmutool_cli
 
 
@@ -14,7 +14,7 @@ from tests.cli.running import pmutool_cli
 def compliance(tmp_path):
     def run(arguments):
         quick = ["--sample-rate", "800", "-o", str(tmp_path)]
-        return CliRunner().invoke(app, ["compliance", *quick, *arguments.split()])
+        return CliRunner().invoke(make_app(), ["compliance", *quick, *arguments.split()])
 
     return run
 

@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from typer.testing import CliRunner
 
 import pmutool
-from pmutool.cli.app import app
+from pmutool.cli.app import make_app
 from pmutool.synth import scenario_of
 from pmutool.synth.catalogue import LINE_PRESETS, PRESETS
 
@@ -25,7 +25,7 @@ def _in_an_empty_folder(tmp_path, monkeypatch):
 
 
 def synth(arguments):
-    return CliRunner().invoke(app, ["synth", *shlex.split(arguments)])
+    return CliRunner().invoke(make_app(), ["synth", *shlex.split(arguments)])
 
 
 def commands_in(page):
@@ -45,7 +45,7 @@ def test_a_sample_is_what_its_documented_command_makes(name):
 
 
 def test_the_sample_bus_passes_its_check():
-    result = CliRunner().invoke(app, ["kcl-check", str(ROOT / "samples" / "bus.h5")])
+    result = CliRunner().invoke(make_app(), ["kcl-check", str(ROOT / "samples" / "bus.h5")])
     assert result.exit_code == 0
     assert "pass" in result.stdout
 
