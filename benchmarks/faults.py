@@ -15,7 +15,7 @@ from tests.faults import circuits
 from tests.faults.trials import changes_current_by_a_fifth, faults_in, trial
 
 # Other seeds than those that the thresholds were tried on.
-FIRST_SEED = 20_000
+FIRST_SEED = 30_000
 
 
 def homogeneous_fault(seed):

@@ -84,6 +84,8 @@ def _with_distance(fault: Fault, found: CurrentDisturbance, line: Line) -> Fault
     ).tolist()
     if reach_pu > 0.25:
         fault = fault.remarking("one line end cannot locate this fault accurately")
+        # The solution then grows without bound, and means only that any place on the line fits.
+        value_pu, high_pu = min(value_pu, 1.0), min(high_pu, 2.0)
     if line.length_km is None:
         return replace(fault, distance_pu=value_pu).remarking(
             f"it lies at {low_pu:.2f} to {high_pu:.2f} of the line",

@@ -101,6 +101,12 @@ def is_inrush(found: CurrentDisturbance) -> bool:
         return False
     # A saturated CT gives a second harmonic too, but in a large current that is soon cleared.
     cleared = found.pickup.ending == "abrupt" and state.change_a > 3 * state.load_a
+    # It neither fades nor, at a full voltage, stays on one side of zero as inrush does.
+    is_one_sided = state.voltages is not None and found.offset_a > change_a / 2
+    if state.drop_pu < NOTABLE_DROP_PU and (
+        is_one_sided or found.range_a[0] < found.range_a[1] / 3
+    ):
+        return True
     return state.drop_pu < DEEP_DROP_PU and not (cleared and was_loaded)
 
 

@@ -64,7 +64,7 @@ def test_a_drawn_fault_is_typed_timed_and_located(seed):
     assert found.inside == 1 or end.fault.direction == "reverse"
 
 
-@pytest.mark.parametrize("seed", range(21))
+@pytest.mark.parametrize("seed", [*range(21), 20_080, 20_283])
 def test_load_energising_inrush_and_swings_are_no_faults(seed):
     assert faults_in(circuits.non_fault(seed).solve()[0].record) == []
 
