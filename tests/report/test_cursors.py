@@ -11,7 +11,7 @@ from selenium.webdriver.support.ui import Select
 
 import pmutool
 from pmutool.report import write_report
-from tests.report.browser import find, open_page, saved_csv, texts
+from tests.report.browser import find, open_page, saved_csv, texts, wait_until_drawn
 from tests.report.pages import HOSTILE, line_ends
 from tests.signals import phasors_of, record_of
 
@@ -34,14 +34,16 @@ def end():
 
 
 @pytest.fixture(scope="module")
-def opened(started, end, tmp_path_factory):
+def written(end, tmp_path_factory):
     path = tmp_path_factory.mktemp("cursors") / "page.html"
     write_report(end.record, path)
-    open_page(started, path)
+    return path
 
 
 @pytest.fixture
-def page(opened, browser):
+def page(written, browser):
+    """Each test gets a fresh page, so that none depends on the view that another left."""
+    open_page(browser, written)
     return browser
 
 
@@ -153,6 +155,7 @@ def test_the_events_are_filtered_clicked_and_timed_three_ways(page, tmp_path):
     assert find(page, "#time-A").text == find(page, "#sequence td").text == "0.1000 s"
     choose(page, "#time-base", "Time by the clock (UTC)")
     assert find(page, "#time-A").text == "22:13:20.4500"
+    wait_until_drawn(page)
     assert "22:13:20.40" in texts(page, "#panels .xtick")
 
 
