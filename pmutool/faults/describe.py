@@ -78,7 +78,10 @@ def describe_fault(found: CurrentDisturbance, trips_s: Floats) -> Fault | None:
         reclose_s=reclose_s,
         confidence=min(verdict.confidence * kind.confidence, 0.7 if _starts_early(found) else 1.0),
         remarks=tuple(
-            filter(None, (verdict.remark, kind.remark, *_remarks(found, opened), *_doubts(found)))
+            filter(
+                None,
+                (verdict.remark, kind.remark, *_remarks(found, opened), *_doubts(found, direction)),
+            )
         ),
         change_a=state.change_a,
         neutral_shift=kind.neutral_shift,
@@ -164,7 +167,7 @@ def _starts_early(found: CurrentDisturbance) -> bool:
     return found.pickup.baseline is not None and found.prefault_cycles < _WHOLE_CYCLE
 
 
-def _doubts(found: CurrentDisturbance) -> list[str]:
+def _doubts(found: CurrentDisturbance, direction: Direction | None) -> list[str]:
     terminal = found.terminal
     remarks = [terminal.remark] if terminal.remark else []
     if _starts_early(found):
@@ -177,7 +180,7 @@ def _doubts(found: CurrentDisturbance) -> list[str]:
         remarks.append("the current is distorted, and too low if a CT has saturated")
     if terminal.cts == "two" and not found.state.drop_pu > 0.05:
         remarks.append("with two CTs, a fault to ground can look like one between phases")
-    if terminal.voltages and not terminal.circuit.voltages and _direction(found):
+    if terminal.voltages and not terminal.circuit.voltages and direction:
         remarks.append(f"the direction rests on the voltages {terminal.voltages.group.name}")
     is_loaded = found.state.load_a > found.state.change_a / 50
     if is_loaded and not (terminal.currents.group.regular or terminal.remark):
