@@ -19,6 +19,7 @@ from pmutool.dsp.cycle_difference import (
     quantiles,
 )
 from pmutool.dsp.decimation import Decimated
+from pmutool.dsp.windows import merged
 
 EDGE_REACH_CYCLES = 13.0
 """Whether a sample is at an edge depends on no sample further away than this."""
@@ -80,17 +81,7 @@ def edges_of(groups: Sequence[Decimated]) -> list[Integers]:
     margin = cycle * grid.step * detector.margins_cycles()
     bounds = [np.floor(grid.to_original(onsets) - margin), np.ceil(grid.to_original(ends) + margin)]
     edges = np.array(bounds, dtype=np.int64).T
-    return [merged(edges[detector.group == group]) for group in range(len(groups))]
-
-
-def merged(intervals: Integers) -> Integers:
-    """Return (first, last) rows in order, with those that overlap joined."""
-    if len(intervals) < 2:
-        return intervals
-    ordered = np.sort(intervals, axis=0)
-    apart = np.ones(len(ordered) + 1, dtype=np.bool_)
-    apart[1:-1] = ordered[1:, 0] > ordered[:-1, 1]
-    return np.array([ordered[apart[:-1], 0], ordered[apart[1:], 1]]).T
+    return [merged(edges[detector.group == group], gap=-1) for group in range(len(groups))]
 
 
 def _frames(groups: Sequence[Decimated]) -> tuple[Floats, int]:

@@ -69,7 +69,10 @@ def runs(mask: Booleans) -> Integers:
 
 
 def merged(intervals: Integers, gap: int = 0) -> Integers:
-    """Return (first, last) rows in order, joined where at most `gap` indexes lie between them."""
+    """Return (first, last) rows in order, joined where at most `gap` indexes lie between them.
+
+    A `gap` of -1 joins only those that overlap.
+    """
     if len(intervals) < 2:
         return intervals
     firsts, lasts = np.sort(intervals, axis=0).T

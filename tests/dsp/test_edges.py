@@ -3,7 +3,8 @@ import pytest
 
 from pmutool.dsp.cycle_difference import cycle_difference
 from pmutool.dsp.decimation import Decimated
-from pmutool.dsp.edges import EDGE_REACH_CYCLES, find_edges, merged
+from pmutool.dsp.edges import EDGE_REACH_CYCLES, find_edges
+from pmutool.dsp.windows import merged
 
 RATES = [8, 12, 16, 1000 / 60, 20, 31, 128, 2000]
 
@@ -164,7 +165,7 @@ def test_a_gap_is_no_edge_and_hides_none_after_it():
 
 def test_overlapping_intervals_are_joined():
     intervals = np.array([[20, 30], [0, 10], [2, 4], [10, 12], [31, 31]])
-    assert merged(intervals).tolist() == [[0, 12], [20, 30], [31, 31]]
+    assert merged(intervals, gap=-1).tolist() == [[0, 12], [20, 30], [31, 31]]
 
 
 def test_thinning_keeps_a_tone_in_its_place():

@@ -16,8 +16,8 @@ import numpy as np
 
 from pmutool.arrays import Booleans, Complexes, Floats, Integers
 from pmutool.channels.groups import Group
-from pmutool.dsp.edges import merged
 from pmutool.dsp.phasors import phasor_filter, usable_pu
+from pmutool.dsp.windows import merged
 from pmutool.estimators.base import Estimates, Estimator
 from pmutool.estimators.conditioning.confirmation import BreakCheck
 from pmutool.estimators.parameters import Parameters, parameter
@@ -50,7 +50,7 @@ class Room(NamedTuple):
     def around(cls, blocks: Sequence[Block], positions: Floats) -> Self:
         """A position just inside a break belongs to the nearer side. One deep inside has none."""
         gaps = [gap for block in blocks for gap in block.gaps[: len(block.group.conductors)]]
-        breaks = merged(np.vstack([*(block.edges for block in blocks), *gaps]))
+        breaks = merged(np.vstack([*(block.edges for block in blocks), *gaps]), gap=-1)
         side = np.searchsorted(breaks.sum(axis=1) / 2, positions, side="right")
         first = np.append(0.0, breaks[:, 1] + 1)[side]
         last = np.append(breaks[:, 0], blocks[0].stretch.count)[side] - 1.0

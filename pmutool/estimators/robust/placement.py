@@ -7,8 +7,7 @@ import numpy as np
 
 from pmutool.arrays import Floats, Integers
 from pmutool.dsp.decimation import Decimated
-from pmutool.dsp.edges import merged
-from pmutool.dsp.windows import centred_starts
+from pmutool.dsp.windows import centred_starts, merged
 from pmutool.estimators.robust.design import LONG_CYCLES
 from pmutool.measure.blocks import Block
 
@@ -45,7 +44,7 @@ def _lengths(cycles: float, samples_per_cycle: float) -> tuple[Integers, Integer
 def clear_spans(block: Block, grid: Decimated, positions: Floats) -> Integers:
     """Return the [low, high) around each decimated position that is free of edges and gaps."""
     gaps = block.gaps[: len(block.group.conductors)]
-    barriers = merged(np.concatenate([block.edges, *gaps]) // grid.step)
+    barriers = merged(np.concatenate([block.edges, *gaps]) // grid.step, gap=-1)
     spans = np.empty((2, len(barriers) + 1), dtype=np.int64)
     spans[0, 0], spans[0, 1:] = grid.first, barriers[:, 1] + 1
     spans[1, -1], spans[1, :-1] = grid.stop, barriers[:, 0]
