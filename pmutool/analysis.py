@@ -17,7 +17,7 @@ from pmutool.faults.contacts import contact_changes
 from pmutool.faults.results import Faults
 from pmutool.kcl.settings import KclSettings
 from pmutool.measure import Measurements, measure
-from pmutool.measure.prefault import prefault_of_group
+from pmutool.measure.prefault import prefault_phasors
 from pmutool.options import ReadOptions
 from pmutool.progress import Progress, ignore, part_of
 from pmutool.record import Record
@@ -214,10 +214,8 @@ def _estimates(study: Study) -> Iterator[object]:
     study.note(planned.notes)
     starts_s = [each.start_s for each in study.faults.faults] + [e.start_s for e in study.sags]
     event_s = min(starts_s, default=math.inf)
-    summaries = {
-        group.name: GroupSummary(group, prefault_of_group(study.measured, group, event_s))
-        for group in planned.groups
-    }
+    prefault = prefault_phasors(study.measured, planned.groups, event_s)
+    summaries = {g.name: GroupSummary(g, prefault.get(g.name)) for g in planned.groups}
     for reports in planned.reports(study.progress):
         summaries[reports.group.name].add(reports)
         yield reports

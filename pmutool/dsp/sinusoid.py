@@ -17,15 +17,6 @@ from pmutool.arrays import Complexes, Floats
 _DISTINCT_SHARE = 0.01
 
 
-def harmonic_turns(time_cycles: Floats, highest: int) -> Complexes:
-    """Return exp(j2πht), with a row for each order h from 1 to `highest`."""
-    turns = np.empty((highest, time_cycles.size), dtype=np.complex128)
-    turns[0] = np.exp(2j * np.pi * time_cycles)
-    for row in range(1, highest):
-        np.multiply(turns[row - 1], turns[0], out=turns[row])
-    return turns
-
-
 class Terms(NamedTuple):
     """What a `SineModel` holds beside the fundamental."""
 
@@ -81,15 +72,19 @@ class SineModel:
 
 def _term_rows(time_cycles: Floats, terms: Terms) -> Floats:
     """Return each term of the model over time: the offset's, then a cosine and a sine for each."""
-    waves = harmonic_turns(time_cycles, terms.highest_harmonic)
-    if terms.drift:
-        drifts = [waves[:1] * time_cycles**power for power in range(1, terms.drift + 1)]
-        waves = np.concatenate([waves, *drifts])
-    rows = np.empty((terms.offset + 2 * len(waves), time_cycles.size))
-    for power in range(terms.offset):
+    offset, highest, drift, _ = terms
+    # Re[X·exp(jθ)] = Re X·cos θ − Im X·sin θ, and exp(−jθ) holds both factors.
+    backwards = np.exp(-2j * np.pi * time_cycles)
+    waves = np.empty((highest + drift, time_cycles.size), dtype=np.complex128)
+    wave = np.multiply(backwards, math.sqrt(2), out=waves[0])
+    for row in range(1, highest):
+        wave = np.multiply(wave, backwards, out=waves[row])
+    for power in range(drift):
+        wave = np.multiply(wave if power else waves[0], time_cycles, out=waves[highest + power])
+    rows = np.empty((offset + 2 * len(waves), time_cycles.size))
+    for power in range(offset):
         rows[power] = rows[power - 1] * time_cycles if power else 1.0
-    np.multiply(waves.real, math.sqrt(2), out=rows[terms.offset :: 2])
-    np.multiply(waves.imag, -math.sqrt(2), out=rows[terms.offset + 1 :: 2])
+    rows[offset::2], rows[offset + 1 :: 2] = waves.real, waves.imag
     return rows
 
 
@@ -98,18 +93,20 @@ def _orthonormal(rows: Floats, penalty: float) -> tuple[Floats, Floats]:
 
     The normal equations are several times quicker than QR, but lose twice as many digits.
     """
-    identity = np.eye(len(rows))
-    products = rows @ rows.T + penalty * identity
+    products = rows @ rows.T
+    energies = products.ravel()[:: len(rows) + 1]
+    energies += penalty
     with suppress(np.linalg.LinAlgError):
         lower = np.linalg.cholesky(products)
-        if (lower.diagonal() ** 2 > _DISTINCT_SHARE * products.diagonal()).all():
+        pairs = zip(lower.diagonal().tolist(), energies.tolist(), strict=True)
+        if all(left * left > _DISTINCT_SHARE * energy for left, energy in pairs):
             triangle = np.linalg.inv(lower)
             return rows.T @ triangle.T, triangle
-    basis, upper = np.linalg.qr(np.vstack([rows.T, math.sqrt(penalty) * identity]))
+    basis, upper = np.linalg.qr(np.vstack([rows.T, math.sqrt(penalty) * np.eye(len(rows))]))
     return basis[: rows.shape[1]], np.linalg.inv(upper).T
 
 
 @lru_cache(maxsize=64)
 def even_model(count: int, samples_per_cycle: float, terms: Terms) -> SineModel:
     """Return the model of `count` evenly spaced samples, with t = 0 in their middle."""
-    return SineModel((np.arange(count) - (count - 1) / 2) / samples_per_cycle, terms)
+    return SineModel(np.arange((1 - count) / 2, count / 2) / samples_per_cycle, terms)

@@ -28,7 +28,7 @@ def find_spikes(samples: Floats, cycle: float, least: Floats) -> Iterator[tuple[
     A run is under a cycle long, and stands out by more than the row's `least`.
     """
     ranges = np.fmax.reduce(samples, axis=1) - np.fmin.reduce(samples, axis=1)
-    for row in np.flatnonzero(ranges > least).tolist():
+    for row in (ranges > least).nonzero()[0].tolist():
         spans = _pulses(samples[row], cycle, least[row] * (1 - 1 / FAR_CRESTS))
         if not spans.size:
             continue
@@ -41,22 +41,25 @@ def find_spikes(samples: Floats, cycle: float, least: Floats) -> Iterator[tuple[
 
 def _pulses(row: Floats, cycle: float, least_step: float) -> Integers:
     """Return the runs of one value between two large steps, unless they come in every cycle."""
-    changes = np.diff(row)
-    steps = np.flatnonzero(np.abs(changes) > least_step) + 1
+    changes = row[1:] - row[:-1]
+    steps = (np.abs(changes) > least_step).nonzero()[0] + 1
     if not steps.size:
         return _NONE
     bounds = np.concatenate([[0], steps, [row.size]])
     firsts, lasts = bounds[:-1], bounds[1:] - 1
-    moves = np.append(0, np.cumsum(changes != 0))
+    alike = (lasts - firsts < cycle) & ((row[firsts] == row[lasts]) | (firsts == lasts))
+    if not (firsts := firsts[alike]).size:
+        return _NONE
+    lasts = lasts[alike]
 
     def steps_within(centres: Floats | Integers, reach: float) -> Integers:
-        return np.searchsorted(steps, centres + reach) - np.searchsorted(steps, centres - reach)
+        return steps.searchsorted(centres + reach) - steps.searchsorted(centres - reach)
 
     slack = 1.5 + 0.02 * cycle
     repeats = steps_within(firsts - cycle, slack) + steps_within(firsts + cycle, slack) > 0
-    kept = (moves[firsts] == moves[lasts]) & (lasts - firsts < cycle) & ~repeats
-    kept &= steps_within(firsts, cycle) <= _MOST_STEPS
-    return np.column_stack([firsts[kept], lasts[kept]])
+    kept = ~repeats & (steps_within(firsts, cycle) <= _MOST_STEPS)
+    spans = zip(firsts[kept].tolist(), lasts[kept].tolist(), strict=True)
+    return np.array([(a, b) for a, b in spans if not changes[a:b].any()], np.int64).reshape(-1, 2)
 
 
 def _is_wild(

@@ -54,16 +54,14 @@ def boxcar(span: float) -> Floats:
 
 def touches(first: Floats, last: Floats, intervals: Integers) -> Booleans:
     """Tell which spans [first, last] overlap any of the sorted, disjoint (first, last) rows."""
-    begun = np.searchsorted(intervals[:, 0], last, side="right")
-    ended = np.searchsorted(intervals[:, 1], first, side="left")
-    return begun > ended
+    return intervals[:, 0].searchsorted(last, "right") > intervals[:, 1].searchsorted(first)
 
 
 def runs(mask: Booleans) -> Integers:
     """Return a (first, last) row for each run of True."""
     padded = np.zeros(mask.size + 2, dtype=np.bool_)
     padded[1:-1] = mask
-    found = np.nonzero(padded[1:] != padded[:-1])[0].astype(np.int64).reshape(-1, 2)
+    found: Integers = (padded[1:] != padded[:-1]).nonzero()[0].reshape(-1, 2)
     found[:, 1] -= 1
     return found
 
@@ -76,13 +74,14 @@ def merged(intervals: Integers, gap: int = 0) -> Integers:
     if len(intervals) < 2:
         return intervals
     firsts, lasts = np.sort(intervals, axis=0).T
-    apart = firsts[1:] - lasts[:-1] > gap + 1
-    return np.column_stack([firsts[np.append(True, apart)], lasts[np.append(apart, True)]])
+    apart = np.ones(len(firsts) + 1, dtype=np.bool_)
+    np.greater(firsts[1:] - lasts[:-1], gap + 1, out=apart[1:-1])
+    return np.array([firsts[apart[:-1]], lasts[apart[1:]]]).T
 
 
 def latch(sets: Booleans, resets: Booleans, initial: Booleans | bool) -> Booleans:
     """Return the state after each step of a switch that is set, reset, or left as it is."""
-    latest = np.maximum.accumulate(np.where(sets | resets, np.arange(sets.shape[-1]), -1), axis=-1)
-    return np.where(
-        latest < 0, np.asarray(initial)[..., None], np.take_along_axis(sets, latest, -1)
-    )
+    # Odd counts set and even ones reset, so the highest count so far gives the state.
+    counts = (sets | resets) * np.arange(2, 2 * sets.shape[-1] + 2, 2) + sets
+    counts[..., :1] += np.asarray(initial)[..., None] & (counts[..., :1] == 0)
+    return (np.maximum.accumulate(counts, axis=-1) & 1).astype(np.bool_)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Hashable, Iterator, Sequence
-from functools import cached_property, partial
+from functools import partial
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -69,6 +69,13 @@ class Measurements:
                 self._kept["block", stretch.start_s, block.group.name] = block
         return [self._kept["block", stretch.start_s, g.name].part(start, stop) for g in groups]
 
+    def covering(self, stretch: Stretch, group: Group, start: int, stop: int) -> Block:
+        """Like `read`, but a short record gives its whole block, with what that has measured."""
+        if self._is_short:
+            start, stop = 0, stretch.count
+        kept: Block | None = self._kept.get(("block", stretch.start_s, group.name))
+        return kept or self.read(stretch, [group], start, stop)[0]
+
     def blocks(
         self, stretch: Stretch, groups: Sequence[Group], reach: float = 0.0
     ) -> Iterator[tuple[range, list[Block]]]:
@@ -84,7 +91,7 @@ class Measurements:
             first, last = stretch.positions(np.array([[start_s], [end_s]]))
             own = range(int(max(first[0], 0)), int(min(last[0] + 1, stretch.count)))
             for start in own[::LONGEST_BLOCK]:
-                (block,) = self.read(stretch, [group], start, min(start + LONGEST_BLOCK, own.stop))
+                block = self.covering(stretch, group, start, min(start + LONGEST_BLOCK, own.stop))
                 clipping = block.clipping[: len(group.conductors)]
                 if any(spans.size and touches(first, last, spans)[0] for spans in clipping):
                     return True
@@ -133,15 +140,6 @@ class Measurements:
             for span in find_steady_spans(group, self.phasors_in(stretch, [group]))
         )
         return self._replayed(("spans", group.name), spans)
-
-    @cached_property
-    def prefault(self) -> tuple[float, float] | None:
-        """`Survey.steady_start_s`, continued for as long as every measured group holds still."""
-        if (span_s := self.survey.steady_start_s) is None:
-            return None
-        firsts = [next(self.steady_spans(g), None) for g in self.groups if not g.derived]
-        ends_s = [span.end_s if span and span.opens_stretch else 0.0 for span in firsts]
-        return span_s[0], max(span_s[1], min(ends_s))
 
     def poles(self, group: Group) -> Poles:
         """Return when each conductor of a group of currents carries current."""

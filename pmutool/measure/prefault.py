@@ -1,5 +1,7 @@
 """Each group's phasors in the record's prefault span, and the frequency before an event."""
 
+import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +14,8 @@ from pmutool.measure.trace import Trace
 from pmutool.measure.waves import fit_wave, rough_frequency_hz
 
 _LONGEST_FIT_CYCLES = 4.0
+# Groups share one model if their rough frequencies agree to half of that measure's accuracy.
+_SAME_FREQUENCY = 5e-4
 _FREQUENCY_CYCLES = 8.0
 # A grid's frequency wanders by some 20 mHz, so a rougher value cannot tell two times apart.
 _LARGEST_STD_HZ = 0.02
@@ -23,25 +27,37 @@ class Prefault(NamedTuple):
     """RMS, in the group's unit, of each conductor. A dead input has 0."""
 
 
-def prefault_of_group(measured: Measurements, group: Group, event_s: float) -> Prefault | None:
-    """Fit the first cycles, up to the first event. None if that leaves less than one cycle."""
-    start_s, cycle_s = measured.stretches[0].start_s, 1 / measured.nominal_hz
+def prefault_phasors(
+    measured: Measurements, groups: Sequence[Group], event_s: float
+) -> dict[str, Prefault]:
+    """Fit the first cycles of each group, up to the first event, if that leaves a cycle."""
+    nominal_hz = measured.nominal_hz
+    start_s, cycle_s = measured.stretches[0].start_s, 1 / nominal_hz
     end_s = min(event_s, start_s + _LONGEST_FIT_CYCLES * cycle_s)
     if steady_s := measured.survey.steady_start_s:
         end_s = min(end_s, max(steady_s[1], start_s + cycle_s))
     if end_s - start_s < 0.95 * cycle_s:
-        return None
-    rows = [row for row, member in enumerate(group.conductors) if member.live]
-    trace = Trace(measured, Conductors(group, tuple(rows)), np.ones(len(rows)), start_s, end_s)
-    excerpt = trace.excerpt(start_s, end_s)
-    frequency_hz = rough_frequency_hz(excerpt, measured.nominal_hz) or measured.nominal_hz
-    # The noise of a group that is still dead has no frequency to follow.
-    is_grid = abs(frequency_hz / measured.nominal_hz - 1) < 0.2
-    if not (wave := fit_wave(excerpt, frequency_hz if is_grid else measured.nominal_hz)):
-        return None
-    phasors = np.zeros(len(group.conductors), np.complex128)
-    phasors[rows] = wave.phasors
-    return Prefault(wave.centre_s, phasors)
+        return {}
+    found: dict[str, Prefault] = {}
+    grid_hz = math.nan
+    # The voltages come first, because they give the best frequency.
+    for group in sorted(groups, key=lambda group: group.quantity != "voltage"):
+        rows = [row for row, member in enumerate(group.conductors) if member.live]
+        trace = Trace(measured, Conductors(group, tuple(rows)), np.ones(len(rows)), start_s, end_s)
+        excerpt = trace.excerpt(start_s, end_s)
+        frequency_hz = rough_frequency_hz(excerpt, nominal_hz) or nominal_hz
+        # The noise of a group that is still dead has no frequency to follow.
+        if abs(frequency_hz / nominal_hz - 1) >= 0.2:
+            frequency_hz = nominal_hz
+        elif abs(frequency_hz / grid_hz - 1) < _SAME_FREQUENCY:
+            frequency_hz = grid_hz
+        elif math.isnan(grid_hz):
+            grid_hz = frequency_hz
+        if wave := fit_wave(excerpt, frequency_hz):
+            phasors = np.zeros(len(group.conductors), np.complex128)
+            phasors[rows] = wave.phasors
+            found[group.name] = Prefault(wave.centre_s, phasors)
+    return found
 
 
 def prefault_frequency_hz(

@@ -33,7 +33,7 @@ class Excerpt:
     @property
     def is_even(self) -> bool:
         """Whether they follow each other at that rate, to a hundredth of a sample."""
-        steps = float(self.times_s[-1] - self.times_s[0]) * self.rate_hz
+        steps = (self.times_s.item(-1) - self.times_s.item(0)) * self.rate_hz
         return abs(steps - (self.times_s.size - 1)) < 0.01
 
 
@@ -59,7 +59,7 @@ class Trace:
         self._first = max(int((self.start_s - first.start_s) * first.rate_hz) - 1, 0)
         count = int((self.end_s - self.start_s) * first.rate_hz) + 5
         is_short = first is last and count <= _HELD_SAMPLES
-        self._bias = np.zeros((len(levels), 1))
+        self._bias: Floats | None = None
         self._held = self._load(first, self._first, self._first + count) if is_short else None
         self._whole: Excerpt | None = None
 
@@ -105,7 +105,7 @@ class Trace:
         """Tell which channels have most of their samples in the first part of a span."""
         stretch, start, stop = next(self._positions(start_s, end_s))
         samples = self._read(stretch, int(start), int(min(stop, start + _HELD_SAMPLES / 2)))
-        most: Booleans = 2 * np.count_nonzero(np.isnan(samples), axis=1) < samples.shape[1]
+        most: Booleans = np.isnan(samples).sum(axis=1) < samples.shape[1] / 2
         return most
 
     def rms(
@@ -142,13 +142,16 @@ class Trace:
 
     def _load(self, stretch: Stretch, start: int, stop: int) -> Floats:
         reach = longest_bridge(stretch.rate_hz * self.cycle_s) + 1
-        (block,) = self.measured.read(stretch, [self.conductors.group], start - reach, stop + reach)
+        block = self.measured.covering(stretch, self.conductors.group, start - reach, stop + reach)
         samples = block.bridged[:, start - block.first : stop - block.first]
-        return self.conductors.pick(samples) / self.levels[:, None] - self._bias
+        samples_pu = self.conductors.pick(samples) / self.levels[:, None]
+        return samples_pu if self._bias is None else samples_pu - self._bias
 
 
 def _complete(stretch: Stretch, first: float, step: float, values: Floats) -> Excerpt:
     """Return values that lie `step` samples apart, without the columns in which one is missing."""
-    times_s = stretch.time_s(first + step * np.arange(values.shape[1], dtype=np.float64))
-    kept = ~np.isnan(values).any(axis=0) if math.isnan(values.sum()) else slice(None)
-    return Excerpt(times_s[kept], values[:, kept], stretch.rate_hz)
+    times_s = stretch.time_s(first + step * np.arange(float(values.shape[1])))
+    if math.isnan(values.sum()):
+        kept = ~np.isnan(values).any(axis=0)
+        times_s, values = times_s[kept], values[:, kept]
+    return Excerpt(times_s, values, stretch.rate_hz)

@@ -1,13 +1,13 @@
 """A periodic model of a few steady cycles: DC offset, fundamental and harmonics."""
 
 import math
-from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from pmutool.arrays import Complexes, Floats
 from pmutool.dsp.frequency import rough_frequency_pu
-from pmutool.dsp.sinusoid import SineModel, Terms, even_model, harmonic_turns
+from pmutool.dsp.sinusoid import SineModel, Terms, even_model
 from pmutool.measure.trace import Excerpt
 
 # Higher harmonics are small, and barely leak into the fundamental of a few cycles.
@@ -22,8 +22,7 @@ _EXTRAPOLATION_ERROR_PU = 0.01
 _INDEPENDENT_PER_CYCLE = 8
 
 
-@dataclass(frozen=True)
-class Wave:
+class Wave(NamedTuple):
     """A DC offset, a fundamental and harmonics on each channel, fitted by least squares."""
 
     centre_s: float
@@ -35,9 +34,10 @@ class Wave:
     """The RMS of the samples less the model."""
     error_pu: float
     """The standard error of a fundamental's phasor."""
-    drift_hz: float = 0.0
+    drift_hz: float
     """How far the samples' own frequency lies above `frequency_hz`."""
-    drift_std_hz: float = math.inf
+    drift_std_hz: float
+    """Infinite where the samples are too few to tell."""
 
     @property
     def phasors(self) -> Complexes:
@@ -45,15 +45,16 @@ class Wave:
         return self.harmonics[:, 0]
 
     def at(self, times_s: Floats, *, fundamental: bool = True) -> Floats:
-        turns = harmonic_turns((times_s - self.centre_s) * self.frequency_hz, len(self.harmonics.T))
+        turns = np.empty((self.harmonics.shape[1], times_s.size), dtype=np.complex128)
+        turns[:] = np.exp((times_s - self.centre_s) * (2j * np.pi * self.frequency_hz))
         first = 0 if fundamental else 1
-        return (
-            self.offsets[:, None] + math.sqrt(2) * (self.harmonics[:, first:] @ turns[first:]).real
-        )
+        orders: Complexes = self.harmonics[:, first:] @ turns.cumprod(axis=0)[first:]
+        return self.offsets[:, None] + math.sqrt(2) * orders.real
 
     def misfit(self, excerpt: Excerpt) -> Floats:
         """Return the squared error at each instant, summed over the channels."""
-        misfit: Floats = np.square(excerpt.values - self.at(excerpt.times_s)).sum(axis=0)
+        errors = excerpt.values - self.at(excerpt.times_s)
+        misfit: Floats = (errors * errors).sum(axis=0)
         return misfit
 
     def negative_log_likelihood(self, excerpt: Excerpt) -> Floats:
@@ -67,7 +68,7 @@ def fit_wave(excerpt: Excerpt, frequency_hz: float) -> Wave | None:
     count, samples_per_cycle = excerpt.times_s.size, excerpt.rate_hz / frequency_hz
     if count < 3:
         return None
-    first_s, last_s = excerpt.times_s[[0, -1]].tolist()
+    first_s, last_s = excerpt.times_s.item(0), excerpt.times_s.item(-1)
     centre_s = (first_s + last_s) / 2
     cycles = min(count, (last_s - first_s) * excerpt.rate_hz + 1) / samples_per_cycle
     periodic, drifts = cycles >= _CYCLES_FOR_HARMONICS, cycles >= _CYCLES_FOR_DRIFT
@@ -87,15 +88,16 @@ def fit_wave(excerpt: Excerpt, frequency_hz: float) -> Wave | None:
     independent = min(count, _INDEPENDENT_PER_CYCLE * cycles)
     # In under half a cycle, the cosine and the sine become hard to tell apart.
     error_pu = residual_pu / math.sqrt(independent) / min(2 * cycles, 1.0)
-    wave = Wave(centre_s, frequency_hz, offsets.sum(axis=1), harmonics, residual_pu, error_pu)
-    power = float(np.vdot(wave.phasors, wave.phasors).real)
-    if not drifts or not power > 0:
-        return wave
-    # A phasor X that turns by δ rad a cycle has the drift jδX.
-    to_hz = frequency_hz / (2 * np.pi)
-    drift_rad = float(np.vdot(wave.phasors, model.solve(projections)[1][:, -1]).imag) / power
-    drift_std_hz = to_hz * error_pu * math.sqrt(12 / power) / cycles
-    return replace(wave, drift_hz=to_hz * drift_rad, drift_std_hz=drift_std_hz)
+    offsets = offsets[:, 0] if periodic else np.zeros(len(harmonics))
+    drift_hz, drift_std_hz, phasors = 0.0, math.inf, harmonics[:, 0]
+    if drifts and (power := np.vdot(phasors, phasors).item().real) > 0:
+        # A phasor X that turns by δ rad a cycle has the drift jδX.
+        to_hz = frequency_hz / (2 * math.pi)
+        drift_hz = to_hz * np.vdot(phasors, model.solve(projections)[1][:, -1]).item().imag / power
+        drift_std_hz = to_hz * error_pu * math.sqrt(12 / power) / cycles
+    return Wave(
+        centre_s, frequency_hz, offsets, harmonics, residual_pu, error_pu, drift_hz, drift_std_hz
+    )
 
 
 def rough_frequency_hz(excerpt: Excerpt, nominal_hz: float) -> float | None:

@@ -18,6 +18,9 @@ from pmutool.sags.reference import choose_references
 from pmutool.sags.results import SagEvent, Sags
 from pmutool.sags.settings import SagSettings
 
+# The prefault frequency is measured up to half a cycle before a start, which leaves this room.
+_SAME_START_CYCLES = 0.25
+
 
 def find_sags(
     measured: Measurements,
@@ -83,6 +86,17 @@ def _events(
     for detection, start_s, end_s in zip(detections, starts_s, ends_s, strict=False):
         trace = trace_of(measured, voltages, detection, (start_s, end_s))
         if event := describe_event(trace, detection, len(events) + 1, settings, faults):
-            prefault_hz = prefault_frequency_hz(measured, voltages, event.start_s)
+            prefault_hz = _prefault_hz(measured, voltages, event.start_s, faults)
             events.append(replace(event, prefault_hz=prefault_hz))
     return events
+
+
+def _prefault_hz(
+    measured: Measurements, voltages: Conductors, start_s: float, faults: Sequence[Fault]
+) -> float | None:
+    """Return the frequency before an event. A fault that begins with it has measured that."""
+    for fault in faults:
+        is_same = abs(fault.start_s - start_s) * measured.nominal_hz < _SAME_START_CYCLES
+        if is_same and fault.prefault_hz and fault.voltage_group == voltages.group.name:
+            return fault.prefault_hz
+    return prefault_frequency_hz(measured, voltages, start_s)

@@ -7,7 +7,7 @@ from pmutool.dsp.clarke import SEQUENCES, clarke, noncircularity
 from pmutool.dsp.phasors import phasor_filter
 from pmutool.dsp.resample import interpolate, interpolate_evenly
 from pmutool.dsp.sinusoid import SineModel, Terms
-from pmutool.dsp.windows import median, runs, touches
+from pmutool.dsp.windows import latch, median, runs, touches
 
 
 def test_clarke_turns_a_balanced_set_into_a_circle_and_drops_the_zero_sequence():
@@ -76,3 +76,9 @@ def test_the_median_is_numpys(count):
     values = np.random.default_rng(count).normal(size=(3, count))
     values[1, 0] = np.nan
     np.testing.assert_array_equal(median(values), np.median(values, axis=1))
+
+
+@pytest.mark.parametrize("initial", [False, True])
+def test_a_latch_keeps_its_state_between_sets_and_resets(initial):
+    sets, resets = np.array([[0, 0, 0, 1, 0, 0, 1, 0], [0, 1, 0, 0, 0, 1, 1, 0]], dtype=bool)
+    assert latch(sets, resets, initial).tolist() == [initial, 0, 0, 1, 1, 0, 1, 1]

@@ -8,6 +8,7 @@ import pytest
 import pmutool
 from pmutool import record as record_module
 from pmutool.measure import measure
+from pmutool.measure.prefault import prefault_phasors
 from pmutool.report import write_report
 
 RATE_HZ = 3200
@@ -51,15 +52,22 @@ def test_steady_spans_have_the_phasors_of_voltages_and_currents():
         # A window reaches 0.75 cycles ahead, and the last three readings may go: 45 ms.
         assert start_s - 0.045 < before.end_s < start_s < during.start_s < start_s + 0.03
         assert 0.455 < during.end_s < 0.5 < after.start_s < 0.53
-    # The currents change first, and end the prefault span for the voltages too.
-    start_s, end_s = measured.prefault
-    assert start_s <= 0.02
-    assert 0.25 - 0.045 < end_s < 0.25
+
+
+@pytest.mark.parametrize("current_hz", [49.9, 49.92, 50.2, 47.0])
+def test_each_group_is_fitted_at_its_own_frequency(current_hz):
+    rows = np.sqrt(2) * (100 * BALANCED[:, None] * np.exp(2j * np.pi * current_hz * TIME_S)).real
+    currents = dict(zip(("ia", "ib", "ic"), rows, strict=True))
+    measured = measure(record_of(waves("v{}", 230 * BALANCED, 230 * BALANCED), currents))
+    found = prefault_phasors(measured, measured.groups, event_s=1.0)
+    for group, size in zip(measured.groups, (230, 100), strict=True):
+        assert np.abs(found[group.name].phasors) == pytest.approx(size, rel=3e-4)
 
 
 def test_one_clean_cycle_is_a_prefault_span_and_less_is_none():
     def prefault(start_s):
-        return measure(record_of(waves("i{}", BALANCED, 9 * BALANCED, start_s=start_s))).prefault
+        record = record_of(waves("i{}", BALANCED, 9 * BALANCED, start_s=start_s))
+        return measure(record).survey.steady_start_s
 
     assert prefault(0.02) == pytest.approx((0, 0.02), abs=0.001)
     assert prefault(0.012) is None
