@@ -4,11 +4,13 @@ import numpy as np
 import pytest
 
 from benchmarks.papers import chen as experiments
+from benchmarks.papers import complex_noise
 from benchmarks.papers.chen import AMPLITUDES, PHASE_RAD, RADIANS
 from pmutool import Quality
 from pmutool.errors import NothingToAnalyseError
 from pmutool.estimators.chen import bounds, likelihood, published
 from pmutool.estimators.chen.published import ORDERS
+from pmutool.estimators.chen.subspace import Covariance
 from pmutool.synth import Event, Harmonic, Sag, Scenario
 from tests.estimators.fisher import numerical_bound
 from tests.estimators.outcomes import outcome_of
@@ -37,6 +39,38 @@ def test_every_tone_is_found_without_noise(find, backward):
     np.testing.assert_allclose(tones.radians[0, strongest_first], orders * RADIANS, atol=1e-8)
     expected = AMPLITUDES * np.exp(1j * orders * PHASE_RAD)
     np.testing.assert_allclose(tones.amplitudes[0, strongest_first], expected, atol=1e-6)
+
+
+@pytest.mark.parametrize("backward", [False, True])
+def test_the_subspace_is_the_covariances_above_the_floor(backward):
+    # The clean windows take the low-rank factor, and the noisy ones the whole eigenproblem.
+    rng, size, floor = np.random.default_rng(2), 64, 1e-6
+    tones = np.exp(1j * np.outer(np.arange(80), [0.15, -0.75, 1.05]))
+    windows = np.array([[1, 0, 0], [1, 0.03, 0.02], [1, 1, 0], [1, 0.03, 0]]) @ tones.T
+    windows += complex_noise(rng, windows.shape, 1.0) * np.array([[0], [1e-5], [1e-4], [0.1]])
+    subspace = Covariance(windows, 6, backward, floor).subspace(6)
+    assert subspace.ranks.tolist() == [1, 3, 2, 6]
+    for window, basis, rank in zip(windows, subspace.basis, subspace.ranks, strict=True):
+        rows = np.lib.stride_tricks.sliding_window_view(window, size)
+        rows = np.vstack([rows, rows[:, ::-1].conj()]) if backward else rows
+        expected = np.linalg.svd(rows).Vh[:rank]
+        np.testing.assert_allclose(basis.conj().T @ basis, expected.conj().T @ expected, atol=1e-8)
+
+
+@pytest.mark.parametrize(("length", "backward"), [(20, False), (40, True), (80, True)])
+def test_iwls_is_music_repeated_on_the_residual(length, backward):
+    noise = complex_noise(np.random.default_rng(3), (100, length), experiments.NOISE_VARIANCE)
+    rest = windows = experiments.voltage(length) + noise
+    radians, amplitudes = np.empty((100, 3)), np.empty((100, 3), complex)
+    for step in range(3):
+        tones = published.music(rest, 6 - step, backward=backward)
+        best = np.arange(100), np.abs(tones.amplitudes).argmax(axis=1)
+        radians[:, step], amplitudes[:, step] = tones.radians[best], tones.amplitudes[best]
+        turns = np.exp(1j * np.outer(radians[:, step], np.arange(1, length + 1)))
+        rest = rest - amplitudes[:, [step]] * turns
+    expected = published.wls(published.Tones(radians, amplitudes), RADIANS, length).radians
+    found = published.iwls(windows, RADIANS, backward=backward).radians
+    assert np.abs(found - expected).max() < 0.01 * expected.std()
 
 
 def test_wls_is_equations_12_and_13():

@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pmutool.arrays import Complexes, Floats
-from pmutool.estimators.chen.published import ORDERS, Fundamental, least_squares, steering
+from pmutool.estimators.chen.published import ORDERS, Fundamental
+from pmutool.estimators.chen.subspace import least_squares, steering
 
 # From a subspace estimate, this many steps reach the bound in `benchmarks.papers`.
 _GAUSS_NEWTON_STEPS = 4

@@ -8,18 +8,12 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from pmutool.arrays import Booleans, Complexes, Floats
+from pmutool.estimators.chen.subspace import Covariance, least_squares, steering
 
 ORDERS = (1, -5, 7, -11, 13, -17)
 """The l_k of Section V: the strongest harmonics that balanced three phases leave in αβ."""
-
-# An eigenvalue below this share of the largest is rounding error.
-_ROUNDING = 1e-13
-# From a grid this fine, three Newton steps find a peak of MUSIC's spectrum to the last digits.
-_GRID_POINTS_PER_BIN = 6
-_NEWTON_STEPS = 3
 
 
 class Tones(NamedTuple):
@@ -67,25 +61,8 @@ def music(windows: Complexes, count: int, *, backward: bool = True, floor: float
     >>> print(np.sort(music(windows, 2).radians).round(4))
     [[-0.4   0.08]]
     """
-    basis = _signal_subspace(windows, count, backward, floor)
-    _, count, size = basis.shape
-    # With a(ω) the steering vector, |basisᴴ·a|² = 2·Re Σ c_k·exp(−jωk) − c_0.
-    if backward:
-        # A conjugate-symmetric row has a real spectrum but for a delay, so two share an FFT.
-        basis, others = np.array_split(basis, 2, axis=1)
-        basis[:, : count // 2] += 1j * others
-    spectra = np.fft.fft(basis, 2 * size + -2 * size % 32)
-    c = np.fft.ifft((spectra.real**2 + spectra.imag**2).sum(axis=1))[:, :size]
-    points = 2 ** (_GRID_POINTS_PER_BIN * size).bit_length()
-    heights, spacing = np.fft.fft(c, points).real, 2 * np.pi / points
-    is_peak = (heights > np.roll(heights, 1, axis=1)) & (heights >= np.roll(heights, -1, axis=1))
-    peaks = np.argsort(np.where(is_peak, -heights, np.inf), axis=1)[:, :count]
-    radians, k = peaks.astype(np.float64) * spacing, np.arange(1, size)
-    derivatives = c[:, None, 1:] * np.array([k, k**2])
-    for _ in range(_NEWTON_STEPS):
-        slope, curvature = (derivatives @ steering(-radians, size - 1)).swapaxes(0, 1)
-        radians += np.clip(slope.imag / curvature.real, -spacing, spacing)
-    return _with_amplitudes(windows, radians, np.take_along_axis(is_peak, peaks, axis=1))
+    subspace = Covariance(windows, count, backward, floor).subspace(count)
+    return _with_amplitudes(windows, *subspace.peaks(), subspace.most)
 
 
 def esprit(windows: Complexes, count: int, *, backward: bool = True, floor: float = 0.0) -> Tones:
@@ -117,9 +94,10 @@ def esprit(windows: Complexes, count: int, *, backward: bool = True, floor: floa
     >>> print(np.sort(esprit(windows, 2).radians).round(4))
     [[-0.4   0.08]]
     """
-    basis = _signal_subspace(windows, count, backward, floor).mT
+    subspace = Covariance(windows, count, backward, floor).subspace(count)
+    basis = subspace.basis.mT
     poles = np.linalg.eigvals(least_squares(basis[:, :-1], basis[:, 1:]))
-    return _with_amplitudes(windows, np.angle(poles).astype(np.float64), poles != 0)
+    return _with_amplitudes(windows, np.angle(poles).astype(np.float64), poles != 0, subspace.most)
 
 
 def fundamental(tones: Tones, nominal_rad: float) -> Fundamental:
@@ -226,7 +204,7 @@ def iwls(
     steps : int, default 3
         How many tones are taken out.
     backward, floor
-        As for `music`.
+        As for `music`. In every step the floor is a share of the first step's largest eigenvalue.
 
     Returns
     -------
@@ -247,8 +225,10 @@ def iwls(
     [0.08] [0.5]
     """
     length, rest, kept = windows.shape[1], windows, []
+    covariance = Covariance(windows, len(orders), backward, floor)
     for step in range(min(steps, len(orders))):
-        tones = music(rest, len(orders) - step, backward=backward, floor=floor)
+        subspace = covariance.subspace(len(orders) - step, rest if step else None)
+        tones = _with_amplitudes(rest, *subspace.peaks(), subspace.most)
         eligible = np.abs(tones.radians / nominal_rad - 1) < (np.inf if step else 0.5)
         kept.append(tone := _strongest(tones, eligible))
         rest = rest - tone.amplitudes * steering(np.nan_to_num(tone.radians), length)[..., 0]
@@ -256,49 +236,13 @@ def iwls(
     return wls(strongest, nominal_rad, length, orders)
 
 
-def steering(radians: Floats, length: int) -> Complexes:
-    """Return H of (5): exp(jωn) for n = 1 to `length`, shape (windows, length, tones)."""
-    turns = np.exp(1j * radians)[:, None, :]
-    return np.cumprod(np.broadcast_to(turns, (len(radians), length, radians.shape[1])), axis=1)
-
-
-def least_squares(columns: Complexes, targets: Complexes, *, real: bool = False) -> Complexes:
-    """Return the best x in columns @ x ≈ targets for stacks of matrices; 0 for an empty column."""
-    adjoint = columns.conj().mT
-    gram, projections = adjoint @ columns, adjoint @ targets
-    ridge = _ROUNDING * columns.shape[1] * np.eye(columns.shape[2])
-    sides = (gram.real + ridge, projections.real) if real else (gram + ridge, projections)
-    return np.linalg.solve(*sides).astype(np.complex128)
-
-
-def _signal_subspace(windows: Complexes, count: int, backward: bool, floor: float) -> Complexes:
-    """Return the covariance's leading eigenvectors as rows, all zero beyond its rank."""
-    size = 4 * windows.shape[1] // 5
-    subvectors = sliding_window_view(windows, size, axis=1).copy()
-    # There are fewer subvectors than M, so their products are the smaller eigenproblem.
-    products = subvectors.conj() @ subvectors.mT
-    if backward:
-        # With y the reversed conjugate of a subvector x, the vectors x + y and j(x − y) have the
-        # forward–backward covariance. Their products are real, and follow from those of x and y.
-        crossed = (subvectors[..., ::-1].copy() @ subvectors.mT).conj()
-        sums, differences = 2 * (products + crossed), 2 * (products - crossed)
-        products = np.block([[sums.real, -differences.imag], [sums.imag, differences.real]])
-    values, vectors = np.linalg.eigh(products)
-    count = min(count, size - 1)
-    values, vectors = values[:, None, -count:], vectors[..., -count:]
-    norms = np.sqrt(np.where(values > max(floor, _ROUNDING) * values[..., -1:], values, np.inf))
-    weights = (vectors / norms).mT
-    if backward:
-        of_sums, of_differences = np.split(weights, 2, axis=-1)
-        weights = of_sums + 1j * of_differences
-    basis: Complexes = weights @ subvectors
-    return basis + basis[..., ::-1].conj() if backward else basis
-
-
-def _with_amplitudes(windows: Complexes, radians: Floats, found: Booleans) -> Tones:
-    columns = np.where(found[:, None], steering(radians, windows.shape[1]), 0.0)
-    amplitudes = least_squares(columns, windows[..., None])[..., 0]
-    return Tones(np.where(found, _wrap(radians), np.nan), amplitudes)
+def _with_amplitudes(windows: Complexes, radians: Floats, found: Booleans, count: int) -> Tones:
+    shape, given = (len(windows), count), np.s_[:, : found.shape[1]]
+    tones = Tones(np.full(shape, np.nan), np.zeros(shape, dtype=np.complex128))
+    columns = steering(radians, windows.shape[1]) * found[:, None]
+    tones.radians[given] = np.where(found, _wrap(radians), np.nan)
+    tones.amplitudes[given] = least_squares(columns, windows[..., None])[..., 0]
+    return tones
 
 
 def _strongest(tones: Tones, eligible: Booleans) -> Tones:
