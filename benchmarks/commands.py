@@ -54,27 +54,33 @@ def cost_of(*command: object) -> Cost:
     return Cost(time.perf_counter() - started, peak / 1e6)
 
 
-def make_archive(folder: Path, count: int) -> Path:
-    """Write records of 1 s, with a voltage and three feeders. Each has a fault."""
-    for number in range(count):
+def feeder_fault(number: int) -> Scenario:
+    """Return 1 s of a voltage and three feeders, with a fault."""
+    sag = Sag("ABCDEFG"[number % 7], 0.3 + number / 200, "abc"[number % 3], duration_s=0.1)
+    return Scenario(
+        frequency_hz=49.9 + number / 500,
+        harmonics=(Harmonic(5, 0.03), Harmonic(7, 0.02)),
+        snr_db=60,
+        seed=number,
+        feeders=tuple(Feeder(f"f{k}") for k in (1, 2, 3)),
+        events=(Event(0.4 + number / 3000, (sag,), location="f1", fault_current_a=3000),),
+        start_time_ns=(1_700_000_000 + number) * 10**9,
+    )
+
+
+def make_archive(
+    folder: Path, numbers: range, scenario: Callable[[int], Scenario] = feeder_fault
+) -> Path:
+    """Write a folder of records for each station. Later stations get copies of the first's."""
+    for number in numbers:
         path = folder / f"station {number // DISTINCT_RECORDS}" / f"{number}.cfg"
         path.parent.mkdir(parents=True, exist_ok=True)
-        if number >= DISTINCT_RECORDS:
-            for ending in (".cfg", ".dat"):
-                twin = folder / "station 0" / f"{number % DISTINCT_RECORDS}{ending}"
-                shutil.copy(twin, path.with_suffix(ending))
+        if number < DISTINCT_RECORDS:
+            pmutool.write(synthesize(scenario(number)), path, revision=1999, data_type="BINARY")
             continue
-        sag = Sag("ABCDEFG"[number % 7], 0.3 + number / 200, "abc"[number % 3], duration_s=0.1)
-        scenario = Scenario(
-            frequency_hz=49.9 + number / 500,
-            harmonics=(Harmonic(5, 0.03), Harmonic(7, 0.02)),
-            snr_db=60,
-            seed=number,
-            feeders=tuple(Feeder(f"f{k}") for k in (1, 2, 3)),
-            events=(Event(0.4 + number / 3000, (sag,), location="f1", fault_current_a=3000),),
-            start_time_ns=(1_700_000_000 + number) * 10**9,
-        )
-        pmutool.write(synthesize(scenario), path, revision=1999, data_type="BINARY")
+        for ending in (".cfg", ".dat"):
+            twin = folder / "station 0" / f"{number % DISTINCT_RECORDS}{ending}"
+            shutil.copyfile(twin, path.with_suffix(ending))
     return folder
 
 
@@ -94,7 +100,7 @@ def start(scratch: Path) -> None:
 
 def short(scratch: Path) -> None:
     """Time one more record, which is what a large archive costs. The start-up is taken off."""
-    archives = [make_archive(scratch / f"{count}", count) for count in (1, 1 + FEW_RECORDS)]
+    archives = [make_archive(scratch / f"{count}", range(count)) for count in (1, 1 + FEW_RECORDS)]
 
     def record_s(command: Callable[[Path, str], tuple[object, ...]]) -> float:
         one_s, many_s = (
@@ -122,7 +128,7 @@ def rows_of(table: Path) -> pa.Table:
 
 
 def archive(scratch: Path) -> None:
-    records = make_archive(scratch / "archive", RECORDS)
+    records = make_archive(scratch / "archive", range(RECORDS))
     estimate = (*PMUTOOL, "estimate", records, "-o")
     peer_s = seconds_of(sys.executable, "-m", "benchmarks.peer", records, scratch / "peer")
     one_s = seconds_of(*estimate, scratch / "one")

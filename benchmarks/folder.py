@@ -19,13 +19,11 @@ import psutil
 import pyarrow.dataset as ds
 import pyarrow.parquet as pq
 
-import pmutool
-from benchmarks.commands import PMUTOOL
+from benchmarks.commands import PMUTOOL, make_archive
 from benchmarks.reading import OUT
-from pmutool.synth import Event, Sag, Scenario, synthesize
+from pmutool.synth import Event, Sag, Scenario
 from tests.batch.sequences import Sequence
 
-RECORDS_PER_FOLDER = 100
 STEPS_PER_SEQUENCE = 20
 
 
@@ -53,32 +51,23 @@ def usage_of(*arguments: object, printed: Path) -> Usage:
     return Usage(cpu_s, peak / 1e6, course)
 
 
-def make_small_records(folder: Path, first: int, count: int) -> None:
-    """Write records of three voltages, 0.3 s at 1600 Hz, each with a sag. The first 100 repeat."""
-    for number in range(first, first + count):
-        path = folder / f"station {number // RECORDS_PER_FOLDER}" / f"{number}.cfg"
-        path.parent.mkdir(parents=True, exist_ok=True)
-        if number >= RECORDS_PER_FOLDER:
-            for ending in (".cfg", ".dat"):
-                twin = folder / "station 0" / f"{number % RECORDS_PER_FOLDER}{ending}"
-                shutil.copyfile(twin, path.with_suffix(ending))
-            continue
-        sag = Sag("ABCDEFG"[number % 7], 0.3 + number / 200, "abc"[number % 3], duration_s=0.08)
-        scenario = Scenario(
-            duration_s=0.3,
-            sample_rate_hz=1600,
-            snr_db=60,
-            seed=number,
-            events=(Event(0.12, (sag,)),),
-            start_time_ns=(1_700_000_000 + number) * 10**9,
-        )
-        pmutool.write(synthesize(scenario), path, revision=1999, data_type="BINARY")
+def small_sag(number: int) -> Scenario:
+    """Return 0.3 s of three voltages at 1600 Hz, with a sag."""
+    sag = Sag("ABCDEFG"[number % 7], 0.3 + number / 200, "abc"[number % 3], duration_s=0.08)
+    return Scenario(
+        duration_s=0.3,
+        sample_rate_hz=1600,
+        snr_db=60,
+        seed=number,
+        events=(Event(0.12, (sag,)),),
+        start_time_ns=(1_700_000_000 + number) * 10**9,
+    )
 
 
 def growth(scratch: Path, count: int) -> None:
     """Run `estimate`, run it again, and then with ten more records."""
     archive, results, printed = scratch / "archive", scratch / "results", scratch / "printed"
-    make_small_records(archive, 0, count)
+    make_archive(archive, range(count), small_sag)
     command = ("estimate", archive, "-o", results)
     first = usage_of(*command, printed=printed)
     files = sum(path.is_file() for path in results.rglob("*"))
@@ -88,7 +77,7 @@ def growth(scratch: Path, count: int) -> None:
     paces = [1e3 * (to[0] - at[0]) / (to[1] - at[1]) for at, to in fifths if to[1] > at[1]]
     print("ms a record, by fifths of the run:", *(f"{each:.1f}" for each in paces))
     for what, added in (("rerun", 0), ("with ten more", 10)):
-        make_small_records(archive, count, added)
+        make_archive(archive, range(count, count + added), small_sag)
         again = usage_of(*command, printed=printed)
         share = f"{again.cpu_s / first.cpu_s:.1%} of the first run"
         print(f"{what}: {again.cpu_s:.1f} s, {share}, {again.megabytes:.0f} MB")
@@ -96,7 +85,7 @@ def growth(scratch: Path, count: int) -> None:
 
 
 def opening(scratch: Path, count: int) -> None:
-    make_small_records(scratch / "archive", 0, count)
+    make_archive(scratch / "archive", range(count), small_sag)
     usage_of("sags", scratch / "archive", "-o", scratch / "results", printed=scratch / "printed")
     show_opening(scratch / "results", scratch)
 

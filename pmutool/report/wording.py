@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from pmutool.quality import Quality
+from pmutool.quality import Quality, flag_names
 from pmutool.results.table import Row
 from pmutool.wording import counted, listed, prefixed
 
 NULL = "–"
 
-FLAGS = {int(flag): name.lower().replace("_", " ") for name, flag in Quality.__members__.items()}
+FLAGS = {int(flag): flag_names(flag)[0] for flag in Quality.__members__.values()}
 
 
 def number(value: float | None, decimals: int = 2, factor: float = 1.0) -> str:

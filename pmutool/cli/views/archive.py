@@ -65,7 +65,7 @@ def _show_causes(console: Console, causes: Sequence[Row]) -> None:
 
 def _show_faults(console: Console, totals: Row) -> None:
     style.heading(console, "Largest faults", _one_for_each(totals))
-    table = style.new_table("record", ">at s", ">lasts", "type", ">current", ">km")
+    table = style.new_table("record", ">at s", ">lasts", "type", ">current", ">one-ended km")
     for fault in totals["worst_faults"]:
         table.add_row(
             style.plain(fault["record"]),
