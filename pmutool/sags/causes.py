@@ -12,6 +12,7 @@ from pmutool.sags.currents import StageCurrents
 from pmutool.sags.explanation import (
     DEAD_LINE,
     DOUBLE_GROUND_FAULT,
+    GRADUAL_CHANGE,
     GROUND_FAULT,
     LOST_VT,
     OPEN_POLE,
@@ -38,6 +39,9 @@ from pmutool.sags.suggest import (
 _SURE, _LIKELY, _EITHER = 1.0, 0.8, 0.5
 # A line's voltage has decayed, or shown a frequency of its own, this long after its opening.
 _RING_DOWN_S = 0.2
+# A breaker's poles part, and their arcs go out, within this time.
+_SWITCHING_S = 0.05
+_FAULT_CAUSES = (GROUND_FAULT, PHASE_FAULT, DOUBLE_GROUND_FAULT, THREE_PHASE_FAULT)
 
 
 def explain(
@@ -53,7 +57,7 @@ def explain(
         remark = "the load is balanced at the start: check the VT and its fuses"
         lost = replace(measured_part(stage), cause=LOST_VT, fault_phases=low, remark=remark)
         return replace(lost, cause_confidence=_LIKELY)
-    if _is_switched_off(stage, currents, settings, voltages):
+    if not _is_slipping(stage, earlier) and _is_switched_off(stage, currents, settings, voltages):
         return _switched_off(stage, earlier, currents)
     # A pole that carries fault current or load is neither open nor dead.
     is_fed = currents.fault is not None or currents.open_phases == ""
@@ -70,7 +74,24 @@ def explain(
         return replace(found, cause=LOST_VT, remark=remark, cause_confidence=_LIKELY)
     if currents.grounded is not None and found.alternative_type in ("B", "E"):
         return _by_neutral(found, currents.grounded)
+    if earlier and found.cause in _FAULT_CAUSES:
+        found = found.remarking(_rival_after_a_trip(stage, is_fed))
     return replace(found, cause_confidence=_cause_confidence(found))
+
+
+def _is_slipping(stage: MeasuredStage, earlier: Explanation | None) -> bool:
+    """Tell whether a power swing passes through its trough, where a load's current fades too."""
+    is_smooth = stage.start.manner == stage.end.manner == "gradual"
+    in_swing = earlier is not None and earlier.cause == GRADUAL_CHANGE
+    return in_swing and is_smooth and stage.duration_s < _RING_DOWN_S
+
+
+def _rival_after_a_trip(stage: MeasuredStage, is_fed: bool) -> str | None:
+    """Return what else gives the voltages of a fault that follows another stage."""
+    if not stage.settled and stage.duration_s < _SWITCHING_S:
+        return "or a breaker that opens"
+    stays_down = stage.end.manner == "unseen" and stage.levels.last.max() < INDUCED_PU
+    return "or a dead line" if stays_down and not is_fed else None
 
 
 def _is_lost(stage: MeasuredStage) -> bool:
