@@ -145,7 +145,8 @@ class Study:
             try:
                 self.sink.add(step.results(self), step.tables)
             except NothingToAnalyseError as error:
-                declined |= dict.fromkeys(step.tables, error)
+                # Its traceback would keep the samples alive until the next garbage collection.
+                declined |= dict.fromkeys(step.tables, error.with_traceback(None))
         self.note(self.measured.bad_data.notes())
         return declined
 

@@ -3,7 +3,6 @@
 import math
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -45,7 +44,6 @@ class BadData:
 
     def __init__(self, surveyed: Survey) -> None:
         self._survey, self._raw = surveyed, surveyed.record
-        self.record = replace(self._raw, source=self)
         self._groups = {m.index: g for g in surveyed.groups for m in g.members if m.live}
         self._witness = next((g for g in surveyed.groups if g.quantity == "voltage"), None)
         """A stall of the whole recorder shows best on a voltage. Every search includes this one."""

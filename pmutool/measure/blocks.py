@@ -4,7 +4,6 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import accumulate, pairwise
 
 import numpy as np
 
@@ -18,7 +17,6 @@ from pmutool.dsp.edges import COARSE_SAMPLES_PER_CYCLE, edges_of
 from pmutool.dsp.resample import bridge_gaps
 from pmutool.dsp.rms import OFFSET_REACH_WINDOWS, half_cycle_rms
 from pmutool.dsp.windows import runs, touches
-from pmutool.measure.bad_data import BadData
 
 LONGEST_BLOCK = 1 << 17
 """With no more samples than this, one group stays in the processor's cache."""
@@ -176,27 +174,6 @@ def rms_reach(samples_per_cycle: float) -> float:
     return (
         (1 + OFFSET_REACH_WINDOWS / 2) * samples_per_cycle + longest_bridge(samples_per_cycle) + 2
     )
-
-
-def read_blocks(
-    bad_data: BadData,
-    nominal_hz: float,
-    stretch: Stretch,
-    groups: Sequence[Group],
-    start: int,
-    stop: int,
-) -> list[Block]:
-    """Return a block for each group, over [start, stop) of the stretch."""
-    members = [member for group in groups for member in group.members]
-    samples, _ = stretch.read(bad_data.record, [member.index for member in members], start, stop)
-    scales = np.array([member.scale for member in members])
-    if (scales != 1).any():
-        samples = samples * scales[:, None]
-    bounds = accumulate((len(group.members) for group in groups), initial=0)
-    return [
-        Block(group, stretch, nominal_hz, start, samples[a:b], bad_data.clipping(stretch, group))
-        for group, (a, b) in zip(groups, pairwise(bounds), strict=True)
-    ]
 
 
 def block_ranges(

@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Callable, Hashable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
+from itertools import accumulate, pairwise
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -13,7 +15,7 @@ from pmutool.channels.stretches import Stretch
 from pmutool.channels.survey import Survey, SurveyOptions, survey
 from pmutool.dsp.windows import touches
 from pmutool.measure.bad_data import BadData
-from pmutool.measure.blocks import LONGEST_BLOCK, Block, block_ranges, read_blocks
+from pmutool.measure.blocks import LONGEST_BLOCK, Block, block_ranges
 from pmutool.measure.phasors import (
     REACH_CYCLES,
     READINGS_PER_CYCLE,
@@ -39,7 +41,9 @@ class Measurements:
     def __init__(self, surveyed: Survey) -> None:
         self.survey = surveyed
         self.bad_data = BadData(surveyed)
-        self.record, self.nominal_hz = self.bad_data.record, surveyed.nominal_hz
+        self.record = replace(surveyed.record, source=self.bad_data)
+        """The record with its bad samples missing."""
+        self.nominal_hz = surveyed.nominal_hz
         self.stretches, self.groups = surveyed.stretches, surveyed.groups
         self.clock_offset_s = (self.record.start_time_ns or 0) % 10**9 / 1e9
         """How long after a whole second the first sample lies; 0 where there is no clock."""
@@ -61,13 +65,25 @@ class Measurements:
         """Return a block for each group, over as much of [start, stop) as the stretch has."""
         start, stop = max(start, 0), min(stop, stretch.count)
         if not self._is_short:
-            return read_blocks(self.bad_data, self.nominal_hz, stretch, groups, start, stop)
+            return self._read(stretch, groups, start, stop)
         if new := [g for g in groups if ("block", stretch.start_s, g.name) not in self._kept]:
-            for block in read_blocks(
-                self.bad_data, self.nominal_hz, stretch, new, 0, stretch.count
-            ):
+            for block in self._read(stretch, new, 0, stretch.count):
                 self._kept["block", stretch.start_s, block.group.name] = block
         return [self._kept["block", stretch.start_s, g.name].part(start, stop) for g in groups]
+
+    def _read(
+        self, stretch: Stretch, groups: Sequence[Group], start: int, stop: int
+    ) -> list[Block]:
+        members = [member for group in groups for member in group.members]
+        samples, _ = stretch.read(self.record, [member.index for member in members], start, stop)
+        if any(member.scale != 1 for member in members):
+            samples = samples * np.array([[member.scale] for member in members])
+        bounds = accumulate((len(group.members) for group in groups), initial=0)
+        clipping = self.bad_data.clipping
+        return [
+            Block(group, stretch, self.nominal_hz, start, samples[a:b], clipping(stretch, group))
+            for group, (a, b) in zip(groups, pairwise(bounds), strict=True)
+        ]
 
     def covering(self, stretch: Stretch, group: Group, start: int, stop: int) -> Block:
         """Like `read`, but a short record gives its whole block, with what that has measured."""
