@@ -8,12 +8,12 @@ from functools import lru_cache
 
 import numpy as np
 
-from pmutool.arrays import Floats
+from pmutool.channels.comparison import compare
 from pmutool.channels.groups import SINGLE, Group
 from pmutool.channels.inputs import Inputs
 from pmutool.channels.names import names_a_neutral
 from pmutool.channels.patterns import Pattern
-from pmutool.channels.relations import Alike, Relation, find_combinations, find_relations
+from pmutool.channels.relations import Relation, find_combinations, find_relations
 from pmutool.channels.site import GroupSettings
 from pmutool.channels.start import GroupStart
 from pmutool.record import Record
@@ -45,9 +45,6 @@ _NO_LOAD_PU = 0.2
 _PICKUP_PU = 0.05
 # A supply's noise is far below this share of it. Pickup is a few steps of the converter.
 _NOISY_PU = 0.03
-_COMPARED_CYCLES = 8
-# The median of fewer windows may be one that holds the fault's inception or its clearing.
-_FEWEST_NOISE_WINDOWS = 5
 
 
 def mark_derived(
@@ -148,46 +145,9 @@ def _by_samples(
                     sets[group.name].append(len(alike + phases))
                     single = replace(member, component=SINGLE)
                     phases.append(replace(group, name=member.name, members=(single,)))
-        if len(alike + phases) > 1 and (
-            compared := _comparison(record, alike + phases, inputs, nominal_hz)
-        ):
+        rows = alike + phases
+        if len(rows) > 1 and (compared := compare(record, rows, inputs, nominal_hz)):
             yield from find_relations(compared, sources_only=len(phases))
             # A current that is the sum of three phases is their neutral, and a circuit's own.
             if sets and quantity == "voltage":
                 yield from find_combinations(compared, sets)
-
-
-def _comparison(
-    record: Record, groups: list[Group], inputs: Inputs, nominal_hz: float
-) -> Alike | None:
-    """Read the groups around their largest change. A relay computes on the samples as stored."""
-    members = [member for group in groups for member in group.conductors]
-    sizes = np.abs([inputs.by_place[m.index].phasors for m in members if m.live])
-    changes = np.abs(np.diff(sizes, prepend=sizes[:, :1])) / np.fmax.reduce(sizes, 1)[:, None]
-    stretch, middle = inputs.windows[int(np.nansum(changes, axis=0).argmax())]
-    cycle = stretch.rate_hz / inputs.frequency_hz
-    count = min(round(_COMPARED_CYCLES * cycle), stretch.count)
-    if count < 2 * cycle:
-        return None
-    start = min(max(middle - count // 2, 0), stretch.count - count)
-    places = [member.index for member in members]
-    _, stored = stretch.read(record, places, start, start + count, deskew=False)
-    samples = stored * np.array([[m.scale * m.to_primary] for m in members])
-    if not np.isfinite(samples).all():
-        live = [member.live for member in members]
-        samples = np.nan_to_num(samples) * np.isfinite(samples[live]).all(axis=0)
-    nominal = round(stretch.rate_hz / nominal_hz)
-    return Alike(
-        groups, samples.reshape(len(groups), -1, count), cycle, nominal, _noise(groups, inputs)
-    )
-
-
-def _noise(groups: list[Group], inputs: Inputs) -> Floats:
-    """Return each group's primary noise, without what a fault or the resolution may explain."""
-    noise = np.zeros((len(groups), len(groups[0].conductors)))
-    for row, group in enumerate(groups if len(inputs.windows) >= _FEWEST_NOISE_WINDOWS else ()):
-        for column, member in enumerate(group.conductors):
-            if member.recorded and member.noise > member.resolution:
-                at_start = inputs.start.distortion[member.index, 0] * abs(member.scale)
-                noise[row, column] = member.to_primary * min(member.noise, at_start)
-    return np.asarray(np.sqrt((noise**2).mean(axis=1)))
