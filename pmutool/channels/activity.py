@@ -1,16 +1,19 @@
 """What each channel carries: a waveform, a steady level, or nothing. Judged on short probes."""
 
-from collections.abc import Iterator, Sequence
+import math
+from bisect import bisect
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
-from itertools import groupby
+from itertools import accumulate, groupby
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pmutool.arrays import Booleans, Complexes, Floats
-from pmutool.channels.stretches import Stretch, skew_turns
+from pmutool.channels.groups import Quantity
+from pmutool.channels.stretches import Stretch, deskewed
 from pmutool.dsp.resample import bridge_gaps
 from pmutool.dsp.sinusoid import SineModel, Terms, even_model
 from pmutool.record import BLOCK_VALUES, Record
@@ -64,29 +67,32 @@ class Activity:
     """The standard deviation of what is neither fundamental nor harmonic."""
     tonal: Booleans
     """The fundamental's share is more than noise gives by chance."""
-    alternating: Booleans
-    """The samples swing to both sides of zero, or repeat each cycle. A magnitude does neither."""
+    wavelike: Booleans
+    """It is nearly a sine, or it is distorted but alternates, as no magnitude or spike does."""
     symmetric: Booleans
     """Its half-waves are alike, as a voltage's are. An angle's sawtooth has a second harmonic."""
+    magnitude: Floats
+    """The RMS of the fundamental, or 0 in a window with a gap."""
+
+    @classmethod
+    def joined(cls, parts: Sequence["Activity"]) -> "Activity":
+        if len(parts) == 1:
+            return parts[0]
+        return cls(*(np.hstack([getattr(part, f.name) for part in parts]) for f in fields(cls)))
 
     @cached_property
-    def magnitude(self) -> Floats:
-        return np.fmax(np.abs(self.phasors), 0)
-
-    @cached_property
-    def level(self) -> Floats:
+    def level(self) -> list[float]:
         """The highest RMS of the fundamental, leaving out spikes."""
-        is_wave = self.share > np.where(self.alternating, _DISTORTED_SHARE, _PULSE_SHARE)
-        level: Floats = self.magnitude.max(axis=1, where=is_wave, initial=0)
+        is_wave = self.wavelike | (self.share > _PULSE_SHARE)
+        level: list[float] = (self.magnitude * is_wave).max(axis=1, initial=0.0).tolist()
         return level
 
     @cached_property
-    def noise(self) -> Floats:
+    def noise(self) -> list[float]:
         """The median residual of the windows that have one, or 0."""
-        middle = np.maximum(np.isfinite(self.residual).sum(axis=1, keepdims=True) - 1, 0) // 2
-        order = np.arange(self.residual.shape[1])
-        noise: Floats = np.nansum(np.sort(self.residual), 1, where=middle == order)
-        return noise
+        counts = np.isfinite(self.residual).sum(axis=1).tolist()
+        ordered = np.sort(self.residual)
+        return [ordered.item(row, (n - 1) // 2) if n else 0.0 for row, n in enumerate(counts)]
 
     @cached_property
     def highest_dc(self) -> Floats:
@@ -96,55 +102,57 @@ class Activity:
         highest: Floats = size.max(axis=1, where=alone, initial=0)
         return highest
 
-    def is_filtered_noise(self) -> Booleans:
-        """Tell which channels are narrow-band noise, which passes for a tone in any one window.
+    def is_filtered_noise(self, row: int) -> bool:
+        """Tell whether a channel is narrow-band noise, which passes for a tone in any one window.
 
         Its size fades and its angle wanders all the time. No supply does both.
         """
-        sizes, noise = self.magnitude, np.zeros(len(self.phasors), dtype=np.bool_)
-        if (half := sizes.shape[1] // 2) < _FEWEST_NOISE_WINDOWS / 2:
-            return noise
-        unsteady = np.ptp(sizes[:, :3], axis=1) > _STEADY_PU * sizes[:, 0]
-        if not unsteady.any():
-            return noise
-        early, late = sizes[:, :half].mean(axis=1), sizes[:, half:].mean(axis=1)
+        sizes = self.magnitude[row].tolist()
+        half = len(sizes) // 2
+        if len(sizes) < _FEWEST_NOISE_WINDOWS:
+            return False
+        if max(sizes[:3]) - min(sizes[:3]) <= _STEADY_PU * sizes[0]:
+            return False
         # A fault begins, and a ring-down decays. Noise is the same all the time.
-        stationary = np.maximum(early, late) < 2 * np.minimum(early, late)
-        fades = sizes.min(axis=1) < _FADE_PU * sizes.max(axis=1)
-        if (rows := np.flatnonzero(stationary & unsteady & fades)).size:
-            turns = self.phasors[rows, 1:] * self.phasors[rows, :-1].conj()
-            bends = np.abs(np.angle(turns[:, 1:] * turns[:, :-1].conj()))
-            strong = sizes[rows, 1:-1] > _FADE_PU / 2 * sizes[rows].max(axis=1, keepdims=True)
-            wanders = (strong & (bends > _WANDER_RAD)).sum(axis=1)
-            noise[rows] = 2 * wanders > np.maximum(strong.sum(axis=1), half)
-        return noise
+        early, late = sum(sizes[:half]) / half, sum(sizes[half:]) / (len(sizes) - half)
+        if max(early, late) >= 2 * min(early, late) or min(sizes) >= _FADE_PU * max(sizes):
+            return False
+        turns = self.phasors[row, 1:] * self.phasors[row, :-1].conj()
+        bends = np.abs(np.angle(turns[1:] * turns[:-1].conj()))
+        strong = bends[self.magnitude[row, 1:-1] > _FADE_PU / 2 * max(sizes)]
+        return bool(2 * np.count_nonzero(strong > _WANDER_RAD) > max(strong.size, half))
 
     def live(
-        self, resolutions: Floats, quantities: NDArray[np.str_], first_rms: Floats
-    ) -> Booleans:
+        self,
+        resolutions: Sequence[float],
+        quantities: Sequence[Quantity | None],
+        first_rms: Sequence[float],
+    ) -> list[bool]:
         """Tell which channels carry a waveform in some window, or in a clean first cycle."""
-        is_voltage = quantities == "voltage"
-        steps = np.where(is_voltage, _FEWEST_VOLTAGE_STEPS, _FEWEST_STEPS) * resolutions
-        offset = np.fmin.reduce(np.abs(self.offset), axis=1, initial=np.inf)
-        clean_start: Booleans = first_rms > np.maximum(steps, _RIPPLE_SHARE * offset)
-        if clean_start.all():
-            return clean_start
-        strong = self.magnitude > np.maximum(steps[:, None], _RIPPLE_SHARE * np.abs(self.offset))
-        credible = strong & (self.alternating | (self.share > _PURE_SHARE))
-        distorted = credible & (self.share > _DISTORTED_SHARE)
-        burst = distorted & (self.magnitude > BURST_OVER_NOISE * self.noise[:, None])
-        windows = self.share.shape[1]
-        steadily = distorted.sum(axis=1) > max(4, 0.6 * windows)
-        live = ((credible & self.tonal) | burst).any(axis=1) | steadily
-        # A voltage is nearly a sine at some time. A converter's PWM is not, but it is steady.
-        # A two-level pole voltage has the share m² / 2, so it counts from a modulation of 0.71.
-        sine = (credible & (self.share > _VOLTAGE_SHARE)).any(axis=1)
-        pwm = (distorted & self.symmetric).sum(axis=1)
-        # A channel of unknown quantity may be any of these, or a fault current, but no sawtooth.
-        sawtooth = (distorted & ~self.symmetric).sum(axis=1) > 0.8 * windows
-        live &= sine | np.where(is_voltage, pwm > 0.8 * windows, (quantities != "") | ~sawtooth)
-        alive: Booleans = live | clean_start
-        return alive
+        steps = [
+            resolution * (_FEWEST_VOLTAGE_STEPS if quantity == "voltage" else _FEWEST_STEPS)
+            for resolution, quantity in zip(resolutions, quantities, strict=True)
+        ]
+        ripple = _RIPPLE_SHARE * np.abs(self.offset)
+        floors = map(max, steps, np.fmin.reduce(ripple, axis=1, initial=np.inf).tolist())
+        live = [rms > floor for rms, floor in zip(first_rms, floors, strict=True)]
+        if all(live):
+            return live
+        waves = self.wavelike & (self.magnitude > np.maximum(np.array(steps)[:, None], ripple))
+        bursts = self.magnitude > BURST_OVER_NOISE * np.array(self.noise)[:, None]
+        kinds = np.array([self.tonal | bursts, self.share > _VOLTAGE_SHARE, self.symmetric, waves])
+        windows = waves.shape[1]
+        for row, counts in enumerate((kinds & waves).sum(axis=2).T.tolist()):
+            clear, sines, symmetric, every = counts
+            if quantities[row] == "voltage":
+                # A voltage is nearly a sine at some time. A converter's PWM is not, but is steady.
+                # A two-level pole voltage has the share m² / 2, so it counts from m = 0.71.
+                fits = symmetric > 0.8 * windows
+            else:
+                # An unknown quantity may be any of these, or a fault current, but no sawtooth.
+                fits = quantities[row] is not None or every - symmetric <= 0.8 * windows
+            live[row] |= (clear > 0 or every > max(4, 0.6 * windows)) and (sines > 0 or fits)
+        return live
 
 
 def _model(length: int, samples_per_cycle: float) -> SineModel:
@@ -162,12 +170,21 @@ def _window_length(stretch: Stretch, frequency_hz: float) -> int:
     return min(round(cycles * cycle), stretch.count)
 
 
-def _windows(record: Record, probe: Probe, channels: Sequence[int], length: int) -> Floats:
-    stretch, start, stop = probe
-    samples, _ = stretch.read(record, channels, start, stop, deskew=False)
-    if np.isnan(samples).any():  # A few missing samples must not hide a waveform.
-        samples = bridge_gaps(samples, longest=length // 10)
-    return samples.reshape(len(channels), -1, length)
+def _cut(parts: Sequence[Floats], length: int) -> tuple[Floats, Floats]:
+    """Return the windows, shape (channels, windows, samples), and the energy of each."""
+    samples = parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)
+    windows = samples.reshape(len(samples), -1, length)
+    return windows, np.vecdot(windows, windows)
+
+
+def _alternate(windows: Floats, magnitudes: Floats, varying: Floats, cycle: int) -> Booleans:
+    """Tell which windows swing to both sides of zero, or repeat in each cycle."""
+    alternate: Booleans = np.minimum(windows.max(axis=1), -windows.min(axis=1)) > magnitudes / 2
+    if windows.shape[1] > 1.5 * cycle:
+        # Inrush and half-wave loads stay on one side of zero, but they repeat in each cycle.
+        change = windows[:, cycle:] - windows[:, :-cycle]
+        alternate |= np.vecdot(change, change) < _CHANGING_SHARE * varying
+    return alternate
 
 
 def _fit(
@@ -175,32 +192,34 @@ def _fit(
 ) -> Activity:
     """Fit the windows of some probes of one stretch, all at once."""
     stretch = probes[0][0]
-    length = _window_length(stretch, frequency_hz)
-    model = _model(length, stretch.rate_hz / frequency_hz)
-    basis = model.basis
-    windows = np.hstack([_windows(record, probe, channels, length) for probe in probes])
-    power = np.einsum("cwn,cwn->cw", windows, windows)
-    weights = windows @ basis
-    explained = weights**2
-    varying = power - explained[..., 0] - explained[..., 1]
-    share = (explained[..., 2] + explained[..., 3]) / np.maximum(varying, 1e-12 * power + 1e-300)
+    length, cycle = _window_length(stretch, frequency_hz), stretch.rate_hz / frequency_hz
+    model = _model(length, cycle)
+    parts = [stretch.read(record, channels, *probe[1:], deskew=False)[0] for probe in probes]
+    windows, power = _cut(parts, length)
+    if math.isnan(power.sum()):  # A few missing samples must not hide a waveform.
+        windows, power = _cut([bridge_gaps(part, length // 10) for part in parts], length)
+    weights = windows @ model.basis
+    terms = np.square(weights[..., :6].transpose(2, 0, 1), order="C")
+    varying, fundamental = power - terms[0] - terms[1], terms[2] + terms[3]
+    second = terms[4] + terms[5] if model.terms.highest_harmonic > 1 else 0.0
+    share = fundamental / np.maximum(varying, 1e-12 * power + 1e-300)
     degrees_of_freedom = min(length - 4, _MOST_DEGREES_OF_FREEDOM)
-    left_over = np.maximum(power - explained.sum(axis=2), 0) / (length - basis.shape[1])
+    left_over = np.maximum(power - np.vecdot(weights, weights), 0.0) / (length - weights.shape[2])
     phasors = model.solve(weights[..., :4])[1][..., 0]
-    swing = np.minimum(windows.max(axis=2), -windows.min(axis=2))
-    # Inrush and half-wave loads stay on one side of zero, but they repeat in each cycle.
-    cycle = round(stretch.rate_hz / frequency_hz)
-    change = windows[..., cycle:] - windows[..., : max(length - cycle, 0)]
-    repeats = np.einsum("cwn,cwn->cw", change, change) < _CHANGING_SHARE * varying
-    second = explained[..., 4 : min(6, model.periodic_terms)].sum(axis=2)
+    magnitude, wavelike = np.fmax(np.abs(phasors), 0.0), share > _PURE_SHARE
+    if (doubtful := ((share > _DISTORTED_SHARE) ^ wavelike).nonzero())[0].size:
+        wavelike[doubtful] = _alternate(
+            windows[doubtful], magnitude[doubtful], varying[doubtful], round(cycle)
+        )
     return Activity(
-        phasors=phasors * skew_turns(record, channels, frequency_hz),
-        alternating=(swing > np.abs(phasors) / 2) | (repeats & (length > 1.5 * cycle)),
-        symmetric=second <= _EVEN_SHARE * (explained[..., 2] + explained[..., 3]),
-        offset=weights[..., 0] * basis[0, 0],
+        phasors=deskewed(phasors, record, channels, frequency_hz),
+        offset=weights[..., 0] * model.basis.item(0),
         share=share,
         residual=np.sqrt(left_over),
         tonal=share > 1 - max(_FALSE_ALARM ** (2 / degrees_of_freedom), 0.01),
+        wavelike=wavelike,
+        symmetric=second <= _EVEN_SHARE * fundamental,
+        magnitude=magnitude,
     )
 
 
@@ -208,13 +227,12 @@ def fit_probes(
     record: Record, probes: Sequence[Probe], channels: Sequence[int], frequency_hz: float
 ) -> Activity:
     """Fit the channels in every window of the probes, of which there may be none."""
+    if not probes:
+        empty: NDArray[Any] = np.empty((len(channels), 0), dtype=np.bool_)
+        return Activity(*[empty] * len(fields(Activity)))
     by_stretch = groupby(probes, key=lambda probe: probe[0])
     fits = [_fit(record, list(own), channels, frequency_hz) for _, own in by_stretch]
-    if len(fits) == 1:
-        return fits[0]
-    empty: NDArray[Any] = np.empty((len(channels), 0), dtype=np.bool_)
-    parts = ([empty, *(getattr(fit, each.name) for fit in fits)] for each in fields(Activity))
-    return Activity(*map(np.hstack, parts))
+    return Activity.joined(fits)
 
 
 def window_starts(probes: Sequence[Probe], frequency_hz: float) -> list[tuple[Stretch, int]]:
@@ -225,12 +243,14 @@ def window_starts(probes: Sequence[Probe], frequency_hz: float) -> list[tuple[St
     ]
 
 
-def _tile(stretch: Stretch, frequency_hz: float, windows: int) -> Iterator[Probe]:
-    """Cover a stretch with probes of at most so many windows."""
+def _tiles(stretch: Stretch, frequency_hz: float, windows: int) -> range:
+    """Return the starts of probes of at most so many windows, which cover a stretch."""
     length = _window_length(stretch, frequency_hz)
-    whole = stretch.count - stretch.count % length
-    for start in range(0, whole, windows * length):
-        yield stretch, start, min(start + windows * length, whole)
+    return range(0, stretch.count - stretch.count % length, windows * length)
+
+
+def _probe(stretch: Stretch, tiles: range, start: int) -> Probe:
+    return stretch, start, min(start + tiles.step, tiles.stop)
 
 
 def spread_probes(stretches: Sequence[Stretch], frequency_hz: float) -> tuple[list[Probe], bool]:
@@ -238,9 +258,15 @@ def spread_probes(stretches: Sequence[Stretch], frequency_hz: float) -> tuple[li
     cycles = sum(stretch.count / stretch.rate_hz for stretch in stretches) * frequency_hz
     most_windows = _PROBES * _PROBE_WINDOWS
     if cycles <= most_windows * _WINDOW_CYCLES:
-        return [p for each in stretches for p in _tile(each, frequency_hz, most_windows)], True
-    tiles = [p for each in stretches for p in _tile(each, frequency_hz, _PROBE_WINDOWS)]
-    return [tiles[round(k * (len(tiles) - 1) / (_PROBES - 1))] for k in range(_PROBES)], False
+        whole = [(each, _tiles(each, frequency_hz, most_windows)) for each in stretches]
+        return [_probe(each, tiles, start) for each, tiles in whole for start in tiles], True
+    tiled = [_tiles(each, frequency_hz, _PROBE_WINDOWS) for each in stretches]
+    ends, probes = list(accumulate(map(len, tiled))), []
+    for k in range(_PROBES):
+        number = round(k * (ends[-1] - 1) / (_PROBES - 1))
+        own = bisect(ends, number)
+        probes.append(_probe(stretches[own], tiled[own], tiled[own][number - ends[own]]))
+    return probes, False
 
 
 def search_probes(
@@ -251,12 +277,12 @@ def search_probes(
     for stretch in stretches:
         length = _window_length(stretch, frequency_hz)
         windows = max(BLOCK_VALUES // (len(record.channels) * length), 1)
-        for probe in _tile(stretch, frequency_hz, windows):
-            fit = _fit(record, [probe], channels, frequency_hz)
+        for first in (tiles := _tiles(stretch, frequency_hz, windows)):
+            fit = _fit(record, [_probe(stretch, tiles, first)], channels, frequency_hz)
             strength = np.where(fit.share > _DISTORTED_SHARE, fit.magnitude, 0.0)
             for row, window in enumerate(strength.argmax(axis=1)):
                 if strength[row, window] > best.get(row, (0.0,))[0]:
-                    start = probe[1] + int(window) * length
+                    start = first + int(window) * length
                     best[row] = strength[row, window], (stretch, start, start + length)
     return list(dict.fromkeys(probe for _, probe in best.values()))
 
@@ -282,7 +308,7 @@ def usable_stretches(
     waveforms = fast.tonal.any(axis=1)
 
     def holds_envelopes(slow: Activity) -> bool:
-        raised = slow.highest_dc > 0.1 * fast.level
+        raised = slow.highest_dc > 0.1 * np.array(fast.level)
         return bool((raised & waveforms).any() and not slow.tonal[waveforms].any())
 
     return [s for s in usable if s.rate_hz > fastest_hz / 1.5 or not holds_envelopes(fit(s))]

@@ -145,8 +145,7 @@ def compare(record: Record, groups: list[Group], inputs: Inputs, nominal_hz: flo
     if count < 2 * cycle:
         return None
     start = min(max(middle - count // 2, 0), stretch.count - count)
-    places = [member.index for member in members]
-    _, stored = stretch.read(record, places, start, start + count, deskew=False)
+    stored = stretch.stored(record, [member.index for member in members], start, start + count)
     samples = stored * np.array([member.scale * member.to_primary for member in members])[:, None]
     if not math.isfinite(np.vdot(samples, samples)):
         live = [member.live for member in members]

@@ -6,8 +6,6 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache
 
-import numpy as np
-
 from pmutool.channels.comparison import compare
 from pmutool.channels.groups import SINGLE, Group
 from pmutool.channels.inputs import Inputs
@@ -60,7 +58,7 @@ def mark_derived(
     for found in _by_samples(record, groups, inputs, nominal_hz):
         relations.setdefault(found.group.name, found)
     loads = [
-        float(np.abs(start.phasors).max()) * group.members[0].to_primary
+        max(map(abs, start.phasors)) * group.members[0].to_primary
         for group, start in zip(groups, starts, strict=True)
     ]
     marked = []

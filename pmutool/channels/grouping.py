@@ -49,7 +49,9 @@ class _Grouping:
             quantity=quantity,
             unit=chosen[0].measurand.unit or BASE_UNITS[quantity],
             members=tuple(
-                replace(each.member, component=component)
+                each.member
+                if each.member.component == component
+                else replace(each.member, component=component)
                 for component, each in zip(places, chosen, strict=True)
             ),
             circuit=circuits.pop() if len(circuits) == 1 else "",
@@ -66,11 +68,9 @@ class _Grouping:
             if group.live and Pattern(group, self.inputs).could_be_two_cts():
                 self.accept(group)
             return
-        members = tuple(
-            replace(each, scale=-each.scale) if each.component in found.reversed_lines else each
-            for each in group.members
-        )
-        group = replace(group, members=members) if found.reversed_lines else group
+        if turned := [m for m in group.members if m.component in found.reversed_lines]:
+            members = [replace(m, scale=-m.scale) if m in turned else m for m in group.members]
+            group = replace(group, members=tuple(members))
         if not found.certain and not Pattern(group, self.inputs).could_be_phases():
             self.remarks["split"] += [member.name for member in group.conductors if member.live]
             return
@@ -79,12 +79,12 @@ class _Grouping:
             # It is a sync-check or line VT on one input of three.
             for member in set(group.conductors) - set(wired):
                 unwired = self.free[member.index]
-                unwired = replace(unwired, member=replace(unwired.member, live=False))
+                unwired = unwired._replace(member=replace(unwired.member, live=False))
                 self.inputs.by_place[member.index] = unwired
             return
-        self.remarks["reversed"] += [m.name for m in members if m.component in found.reversed_lines]
+        self.remarks["reversed"] += [member.name for member in turned]
         if group.neutral and group.neutral.live and Pattern(group, self.inputs).has_false_neutral():
-            self.remarks["false neutral"].append(members[-1].name)
+            self.remarks["false neutral"].append(group.neutral.name)
             group = replace(group, members=group.conductors)
         self.accept(group)
 
@@ -97,6 +97,8 @@ class _Grouping:
 
     def take_unnamed(self) -> None:
         """Join each three neighbours of one kind that lie 120° apart."""
+        if len(self.free) < 3:
+            return
         kinds = defaultdict(list)
         uses = Counter(each.channel.circuit for each in self.inputs.by_place.values())
         for place, each in self.free.items():

@@ -1,7 +1,7 @@
 """Groups of channels: three phases, two or three line-to-line voltages, or one channel."""
 
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, field
+from functools import cached_property, lru_cache
 from typing import Literal
 
 import numpy as np
@@ -86,32 +86,30 @@ class Group:
     aligned: bool = False
     """It is the current of a line end, which a relay has delayed to match the other end's."""
 
-    @cached_property
-    def conductors(self) -> tuple[Member, ...]:
-        """The members without the neutral."""
-        return tuple(member for member in self.members if member.component != NEUTRAL)
+    conductors: tuple[Member, ...] = field(init=False, repr=False, compare=False)
+    """The members without the neutral."""
+    wiring: Wiring = field(init=False, repr=False, compare=False)
+    live: bool = field(init=False, repr=False, compare=False)
+    level: float = field(init=False, repr=False, compare=False)
+    """The highest RMS of a conductor."""
+
+    def __post_init__(self) -> None:
+        conductors = self.members[:-1] if self.neutral else self.members
+        component = conductors[0].component
+        vars(self).update(
+            conductors=conductors,
+            wiring="phases" if component in PHASES else "lines" if component in LINES else "single",
+            live=any(member.live for member in conductors),
+            level=max(member.level for member in conductors),
+        )
 
     @property
     def neutral(self) -> Member | None:
         return self.members[-1] if self.members[-1].component == NEUTRAL else None
 
     @property
-    def wiring(self) -> Wiring:
-        component = self.members[0].component
-        return "phases" if component in PHASES else "lines" if component in LINES else "single"
-
-    @property
     def lacks_a_phase(self) -> bool:
         return self.wiring == "phases" and len(self.conductors) == 2
-
-    @property
-    def live(self) -> bool:
-        return any(member.live for member in self.conductors)
-
-    @cached_property
-    def level(self) -> float:
-        """The highest RMS of a conductor."""
-        return max(member.level for member in self.conductors)
 
     @cached_property
     def signal_floor(self) -> float:
@@ -121,36 +119,47 @@ class Group:
         # A noisy group is still alive at its usual level.
         return max(min(2 * noise, self.level / 4), share * self.level)
 
-    @cached_property
+    @property
     def to_phases(self) -> Floats:
         """From the conductors to phases a, b and c. Line voltages give no zero sequence."""
-        if self.wiring != "lines":
-            return np.eye(len(self.conductors))
-        lines_of_phases = np.array([[1.0, -1, 0], [0, 1, -1], [-1, 0, 1]])
-        rows = [LINES.index(member.component) for member in self.conductors]
-        return np.linalg.pinv(lines_of_phases[rows], rcond=1e-9).astype(np.float64)
+        return self._transforms[0]
 
-    @cached_property
+    @property
     def to_sequences(self) -> Complexes:
         """From the conductors' phasors to those of `SEQUENCE_NAMES` that the wiring shows.
 
         The positive sequence is that of the group's own rotation, whatever its labels.
         """
-        if self.wiring == "single":
-            return np.empty((0, 1), dtype=np.complex128)
-        shown = SEQUENCES if self.wiring == "phases" else SEQUENCES[:2]
-        return self._in_rotation(shown) @ self.to_phases
+        return self._transforms[1]
 
-    @cached_property
+    @property
     def to_alpha_beta(self) -> Complexes:
         """The weights of the conductors in α + jβ, which turns forwards. One channel is α."""
-        if self.wiring == "single":
-            return np.ones(1, dtype=np.complex128)
-        return self._in_rotation(CLARKE) @ self.to_phases
+        return self._transforms[2]
 
-    def _in_rotation(self, weights: Complexes) -> Complexes:
-        return weights if self.rotation == "abc" else weights.conj()
+    @cached_property
+    def _transforms(self) -> tuple[Floats, Complexes, Complexes]:
+        return _transforms(tuple(member.component for member in self.conductors), self.rotation)
 
     def answers_to(self, name: str) -> bool:
         """Tell whether `name` is that of the group or of a channel in it."""
         return name == self.name or any(name == member.name for member in self.members)
+
+
+@lru_cache
+def _transforms(
+    components: tuple[str, ...], rotation: Rotation
+) -> tuple[Floats, Complexes, Complexes]:
+    """Return the matrices to phases, sequences and α + jβ, which all such groups share."""
+    if components == (SINGLE,):
+        return np.eye(1), np.empty((0, 1), dtype=np.complex128), np.ones(1, dtype=np.complex128)
+    to_phases: Floats = np.eye(3)
+    sequences, clarke = SEQUENCES, CLARKE
+    if components[0] in LINES:
+        lines_of_phases = np.array([[1.0, -1, 0], [0, 1, -1], [-1, 0, 1]])
+        rows = [LINES.index(each) for each in components]
+        to_phases = np.linalg.pinv(lines_of_phases[rows], rcond=1e-9).astype(np.float64)
+        sequences = SEQUENCES[:2]
+    if rotation == "acb":
+        sequences, clarke = sequences.conj(), clarke.conj()
+    return to_phases, sequences @ to_phases, clarke @ to_phases

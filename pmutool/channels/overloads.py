@@ -20,7 +20,7 @@ class OverloadFilter:
     def __init__(self, record: Record) -> None:
         self._record = record
         self._firsts: dict[int, int] = {}
-        self._clean_stops = np.zeros(len(record.channels), dtype=np.int64)
+        self._clean_stops = [0] * len(record.channels)
         """Each channel has no mark before this sample, which a later pass need not search."""
 
     def filtered(self) -> Record:
@@ -32,13 +32,16 @@ class OverloadFilter:
 
     def analog(self, start: int, stop: int, channels: Sequence[int]) -> Floats:
         samples = self._record.source.analog(start, stop, channels)
-        known = self._clean_stops[places := list(channels)]
-        if (stop <= known).all():
+        clean_stops = self._clean_stops
+        if all(stop <= clean_stops[channel] for channel in channels):
             return samples
         with np.errstate(all="ignore"):
-            if np.vecdot(samples, samples).sum() < _LEAST_MARK:
-                self._clean_stops[places] = np.where((start <= known) & (known < stop), stop, known)
-                return samples
+            energy = sum(np.vecdot(samples, samples).tolist())
+        if energy < _LEAST_MARK:
+            for channel in channels:
+                if start <= clean_stops[channel] < stop:
+                    clean_stops[channel] = stop
+            return samples
         marks = np.abs(samples) >= _LEAST_MARK
         for row in np.flatnonzero(marks.any(axis=1)).tolist():
             first = start + int(marks[row].argmax())

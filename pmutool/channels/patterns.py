@@ -3,11 +3,12 @@
 A fault unbalances any set, so the steady start decides wherever it carries a waveform.
 """
 
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
 
-from pmutool.arrays import Booleans, Complexes, Floats
+from pmutool.arrays import Booleans, Complexes
 from pmutool.channels.groups import Group, Rotation
 from pmutool.channels.inputs import Inputs
 
@@ -19,16 +20,22 @@ _VOLTAGE_ALIVE_PU = 0.3
 # The power factors of single-phase loads put their currents up to this far from 120° apart.
 _ANGLE_TOLERANCE_DEG = 30
 
+Sequences = Sequence[Sequence[float]]
+"""For each window, the magnitudes of the positive, the negative and any zero sequence."""
+
 
 class Pattern:
     """A group, labelled a-b-c, at its steady start and in the surveyed windows."""
 
     def __init__(self, group: Group, inputs: Inputs) -> None:
         self._group, self._inputs = group, inputs
-
-    @cached_property
-    def _start(self) -> Complexes:
-        return self._inputs.start_of(self._group).phasors
+        self._start = inputs.start_of(group).phasors
+        size = max(map(abs, self._start))
+        dead = group.quantity == "voltage" and size < _VOLTAGE_ALIVE_PU * group.level
+        self._start_sequences: Sequences = []
+        """Empty where the start is not steady, or is a dead bus."""
+        if size and not dead and not group.lacks_a_phase:
+            self._start_sequences = [np.abs(group.to_sequences @ self._start).tolist()]
 
     @cached_property
     def _windows(self) -> tuple[Complexes, Booleans]:
@@ -41,15 +48,10 @@ class Pattern:
         return phasors[:, alive], np.asarray(tonal[:, alive].all(axis=0))
 
     @cached_property
-    def _sequences(self) -> Floats:
-        return np.abs(self._group.to_sequences @ self._windows[0][: len(self._group.conductors)])
-
-    @cached_property
-    def _start_sequences(self) -> Floats:
-        """Zeros where the start is not steady, or is a dead bus."""
-        group, phasors = self._group, self._start
-        dead = group.quantity == "voltage" and abs(phasors).max() < _VOLTAGE_ALIVE_PU * group.level
-        return np.abs(group.to_sequences @ phasors)[:, None] * (not dead)
+    def _sequences(self) -> Sequences:
+        phasors = self._windows[0][: len(self._group.conductors)]
+        sequences: Sequences = np.abs(self._group.to_sequences @ phasors).T.tolist()
+        return sequences
 
     def rotation(self, usual: Rotation | None = None) -> Rotation | None:
         """Return the way that the group turns, or else `usual`, that of the record's voltages."""
@@ -85,40 +87,43 @@ class Pattern:
 
     def _deciding(self) -> Complexes:
         """Return the start if every conductor carries a waveform there, or else such windows."""
-        if self._start.all() and self._start_sequences.any():
-            return self._start[:, None]
+        if all(self._start) and self._start_sequences:
+            return np.array(self._start)[:, None]
         return self._windows[0][: len(self._group.conductors), self._windows[1]]
 
     def could_be_phases(self) -> bool:
         """Tell whether the waveforms allow channels with doubtful names to be a set."""
         if self._group.quantity == "voltage":
             return not self._group.live or self.is_balanced()
-        loaded = self._start[self._start != 0, None]
-        phasors = loaded if len(loaded) > 1 else self._deciding()
+        loaded = [[phasor] for phasor in self._start if phasor]
+        phasors = np.array(loaded) if len(loaded) > 1 else self._deciding()
         return not phasors.size or _lie_as_phases(phasors) or self.shows_phases()
 
     def could_be_two_cts(self) -> bool:
         """Tell whether two currents are two phases, and not two feeders of one phase."""
-        return _lie_as_phases(self._start[:, None]) if self._start.all() else True
+        return not all(self._start) or _lie_as_phases(np.array(self._start)[:, None])
 
     def has_false_neutral(self) -> bool:
         """Tell whether the neutral input of balanced voltages carries a full voltage."""
         if self._group.quantity != "voltage" or self._group.wiring != "phases":
             return False
-        dominant = self._sequences[:2].max(axis=0)
-        balanced = self._sequences.sum(axis=0) < (1 + _TIGHT) * dominant
-        full = np.abs(self._windows[0][-1, balanced]) > dominant[balanced] / 2
-        return bool(2 * np.count_nonzero(full) > np.count_nonzero(balanced))
+        full = [
+            neutral > max(each[:2]) / 2
+            for each, neutral in zip(
+                self._sequences, np.abs(self._windows[0][-1]).tolist(), strict=True
+            )
+            if sum(each) < (1 + _TIGHT) * max(each[:2])
+        ]
+        return bool(2 * sum(full) > len(full))
 
 
-def _vote(sequences: Floats, limit: float) -> Rotation | None:
-    forward, backward = sequences[:2]
-    votes = (backward < limit * forward).sum() - (forward < limit * backward).sum()
+def _vote(sequences: Sequences, limit: float) -> Rotation | None:
+    votes = sum((each[1] < limit * each[0]) - (each[0] < limit * each[1]) for each in sequences)
     return None if not votes else "abc" if votes > 0 else "acb"
 
 
-def _is_balanced(sequences: Floats, limit: float) -> bool:
-    return bool((np.sort(sequences, axis=0)[-2] < limit * sequences[:2].max(axis=0)).any())
+def _is_balanced(sequences: Sequences, limit: float) -> bool:
+    return any(sorted(each)[-2] < limit * max(each[:2]) for each in sequences)
 
 
 def _lie_as_phases(phasors: Complexes) -> bool:

@@ -1,6 +1,8 @@
 """The record's steady start, found from one-cycle fits so that a single prefault cycle counts."""
 
+import math
 from collections.abc import Sequence
+from operator import mul
 from typing import NamedTuple
 
 import numpy as np
@@ -38,17 +40,17 @@ class Cycles(NamedTuple):
         windows = samples[:, : count * length].reshape(len(samples), count, length)
         model = even_model(length, samples_per_cycle, Terms())
         weights = windows @ model.basis
-        left = np.einsum("cwn,cwn->cw", windows, windows) - (weights**2).sum(axis=2)
-        distortion = np.sqrt(np.maximum(left, 0) / max(length - 3, 1))
+        left = np.vecdot(windows, windows) - np.vecdot(weights, weights)
+        distortion = np.sqrt(np.maximum(left, 0.0) / max(length - 3, 1))
         return cls(model.solve(weights)[1][..., 0], distortion, length)
 
     @property
     def clean(self) -> Booleans:
         """Whether each channel's first cycle is a sinusoid."""
+        if self.length >= _FEWEST_SAMPLES:
+            return self.distortion[:, 0] < _CLEAN_DISTORTION * np.abs(self.phasors[:, 0])
         limits = _CLEAN_DISTORTION * np.abs(self.phasors[:, :2])
         pure = self.distortion[:, :2] < limits
-        if self.length >= _FEWEST_SAMPLES:
-            return pure[:, 0]
         repeated = np.ptp(limits, axis=1) < _CLEAN_DISTORTION * limits[:, 0]
         return np.asarray(pure.all(axis=1) & repeated & (pure.shape[1] == 2))
 
@@ -63,36 +65,55 @@ def first_change(phasors: Complexes, noise: Floats, quantity: Quantity) -> int |
     return max(int(changed[0]), 1) if changed.size else None
 
 
+def _held_cycles(rows: list[list[complex]], noise: list[float], quantity: Quantity) -> float:
+    """Return for how many cycles the phasors keep their first values, apart from a common turn."""
+    first, *later = zip(*rows, strict=True)
+    sizes, conjugates = list(map(abs, first)), [phasor.conjugate() for phasor in first]
+    shared = _CHANGE_OF_STRONGEST_PU * max(sizes)
+    allowed = [
+        _CHANGE_PU[quantity] * size + shared + n for size, n in zip(sizes, noise, strict=True)
+    ]
+    for passed, phasors in enumerate(later, start=1):
+        common = sum(map(mul, conjugates, phasors))
+        turn = common / abs(common) if common else 1
+        for k, phasor in enumerate(phasors):
+            if not abs(phasor - first[k] * turn) <= allowed[k]:
+                # The inception may lie late in the last cycle that passed, and hardly move it.
+                return max(passed - 0.5, 1)
+    return len(later) + 1
+
+
 class GroupStart(NamedTuple):
     """How a group begins."""
 
     cycles: float
     """How long it holds still from the first sample; 0 if it does not."""
-    phasors: Complexes
+    phasors: list[complex]
     """Of its conductors in the first cycle, in its unit; 0 for one that carries nothing."""
 
     @classmethod
     def of(cls, group: Group, cycles: Cycles) -> "GroupStart":
         """`cycles` has a row for each of the record's channels."""
-        rows = [member.index if member.recorded else 0 for member in group.conductors]
-        scales, noise, steps, live = np.array(
-            [(m.scale, m.noise, m.resolution, m.live) for m in group.conductors]
-        ).T
-        phasors = np.where(live[:, None], cycles.phasors[rows] * scales[:, None], 0)
-        sizes = np.abs(phasors[:, 0])
-        distortion = np.where(live, cycles.distortion[rows, 0] * np.abs(scales), 0)
-        # A fault that rings for most of the record inflates the surveyed noise.
-        noise = np.minimum(noise, distortion)
-        # Noise moves the difference of two phasors by this much once in ten million.
-        floor = np.maximum(4 * noise * np.sqrt(4 / cycles.length), steps)
-        held: float = phasors.shape[1]
-        if change := first_change(phasors, floor[:, None], group.quantity):
-            # The inception may lie late in the last cycle that passed, and hardly move its phasor.
-            held = max(change - 0.5, 1)
-        clean = distortion.max() < _CLEAN_DISTORTION * sizes.max()
-        if held == 1 and not (clean and live.sum() * cycles.length >= _FEWEST_SAMPLES):
-            return cls(0, np.zeros_like(phasors[:, 0]))
-        return cls(held, np.where(sizes > np.maximum(2 * floor, distortion / 2), phasors[:, 0], 0))
+        rows, distortions, floors = [], [], []
+        for member in group.conductors:
+            row, distortion = [0j] * cycles.phasors.shape[1], 0.0
+            if member.live:
+                row = (cycles.phasors[member.index] * member.scale).tolist()
+                distortion = cycles.distortion.item(member.index, 0) * abs(member.scale)
+            # A fault that rings for most of the record inflates the surveyed noise.
+            noise = min(member.noise, distortion)
+            # Noise moves the difference of two phasors by this much once in ten million.
+            floors.append(max(4 * noise * math.sqrt(4 / cycles.length), member.resolution))
+            rows.append(row)
+            distortions.append(distortion)
+        held = _held_cycles(rows, floors, group.quantity)
+        if held == 1:
+            clean = max(distortions) < _CLEAN_DISTORTION * max(abs(row[0]) for row in rows)
+            samples = sum(member.live for member in group.conductors) * cycles.length
+            if not clean or samples < _FEWEST_SAMPLES or math.isnan(sum(distortions)):
+                return cls(0, [0j] * len(rows))
+        limits = zip(rows, floors, distortions, strict=True)
+        return cls(held, [r[0] if abs(r[0]) > max(2 * f, d / 2) else 0j for r, f, d in limits])
 
 
 def steady_cycles(groups: Sequence[Group], starts: Sequence[GroupStart]) -> float:
@@ -105,4 +126,4 @@ def steady_cycles(groups: Sequence[Group], starts: Sequence[GroupStart]) -> floa
     if any(g.quantity == "voltage" and g.wiring != "single" and not s.cycles for g, s in pairs):
         return 0
     steady = [start for _, start in pairs if start.cycles]
-    return min(s.cycles for s in steady) if any(s.phasors.any() for s in steady) else 0
+    return min(s.cycles for s in steady) if any(any(s.phasors) for s in steady) else 0

@@ -68,16 +68,14 @@ class Stretch:
 
         The second array holds the nearest stored samples. It is the first where nothing moved.
         """
-        skews_s = [deskew * record.channels[channel].skew_s for channel in channels]
-        skews_s = [skew_s if abs(skew_s) > _NEGLIGIBLE_SKEW_S else 0.0 for skew_s in skews_s]
+        skews_s = _skews_s(record, channels) if deskew else []
         if len(self.segments) > 1:
+            skews_s = skews_s or [0.0] * len(channels)
             return self._read_uneven(record, channels, skews_s, np.arange(start, stop, 1.0))
-        (segment,) = self.segments
-        offset = segment.first + round((self.start_s - segment.start_s) * self.rate_hz)
-        start, stop = start + offset, stop + offset
         if not any(skews_s):
-            stored = record.source.analog(start, min(stop, record.sample_count), channels)
+            stored = self.stored(record, channels, start, stop)
             return stored, stored
+        start, stop = start + self._offset, stop + self._offset
         first, wider = self._read_around(record, channels, skews_s, start, stop)
         stored = wider[:, start - first : stop - first]
         samples = stored.copy()
@@ -86,6 +84,24 @@ class Stretch:
                 position = start - first - skew_s * self.rate_hz
                 samples[row] = interpolate_evenly(wider[row], position, stop - start)
         return samples, stored
+
+    def stored(self, record: Record, channels: Sequence[int], start: int, stop: int) -> Floats:
+        """Return the stored samples that lie nearest to this grid."""
+        if len(self.segments) == 1:
+            offset = self._offset
+            return record.source.analog(
+                start + offset, min(stop + offset, record.sample_count), channels
+            )
+        positions = np.interp(self.time_s(np.arange(start, stop, 1.0)), *self._knots)
+        nearest = np.rint(positions).astype(np.int64)
+        first, last = nearest.item(0), nearest.item(-1)
+        return record.source.analog(first, last + 1, channels).take(nearest - first, axis=1)
+
+    @property
+    def _offset(self) -> int:
+        """The record's sample at index 0."""
+        segment = self.segments[0]
+        return segment.first + round((self.start_s - segment.start_s) * self.rate_hz)
 
     def _read_around(
         self, record: Record, channels: Sequence[int], skews_s: list[float], start: int, stop: int
@@ -101,10 +117,11 @@ class Stretch:
         positions = np.interp(time_s, *self._knots)
         nearest = np.rint(positions).astype(np.int64)
         first, wider = self._read_around(record, channels, skews_s, nearest[0], nearest[-1] + 1)
-        stored = wider[:, nearest - first]
-        lone = self._lone_losses - first
-        lone = lone[(lone >= 3) & (lone <= wider.shape[1] - 3)]
-        wider = np.insert(wider, lone, wider[:, lone[:, None] + np.arange(-3, 3)] @ _BRIDGE, axis=1)
+        stored = wider.take(nearest - first, axis=1)
+        if (lone := self._lone_losses - first).size:
+            lone = lone[(lone >= 3) & (lone <= wider.shape[1] - 3)]
+            bridges = wider[:, lone[:, None] + np.arange(-3, 3)] @ _BRIDGE
+            wider = np.insert(wider, lone, bridges, axis=1)
         samples = np.empty((len(channels), grid.size))
         for skew_s in set(skews_s):
             rows = [row for row, own_s in enumerate(skews_s) if own_s == skew_s]
@@ -148,11 +165,16 @@ class Stretch:
         return np.array(lone if is_frequent and self.rate_hz >= _BRIDGED_HZ else [], dtype=np.int64)
 
 
-def skew_turns(record: Record, channels: Sequence[int], frequency_hz: float) -> Complexes:
-    """Return the column that takes the skew out of phasors, at less cost than out of samples."""
-    skews_s = np.array([[record.channels[channel].skew_s] for channel in channels])
-    turns: Complexes = np.exp(-2j * np.pi * frequency_hz * skews_s)
-    return turns
+def _skews_s(record: Record, channels: Sequence[int]) -> list[float]:
+    stated_s = [record.channels[channel].skew_s for channel in channels]
+    return [skew_s if abs(skew_s) > _NEGLIGIBLE_SKEW_S else 0.0 for skew_s in stated_s]
+
+
+def deskewed(phasors: Complexes, record: Record, channels: Sequence[int], hz: float) -> Complexes:
+    """Take the skew out of a row of phasors for each channel, at less cost than out of samples."""
+    if any(skews_s := _skews_s(record, channels)):
+        phasors = phasors * np.exp(-2j * np.pi * hz * np.array(skews_s))[:, None]
+    return phasors
 
 
 def _continues(run: list[Segment], segment: Segment) -> bool:

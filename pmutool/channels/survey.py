@@ -118,8 +118,11 @@ def survey(record: Record, options: SurveyOptions | None = None) -> Survey:
     options = options or SurveyOptions()
     where = record.path.absolute().as_posix() if record.path and options.sites else record.name
     site = site_for(options.sites, record.station, where)
-    channels = tuple(corrected(each, site.channels.get(each.name)) for each in record.channels)
-    overloads = OverloadFilter(replace(record, channels=channels).held())
+    channels = record.channels
+    if site.channels:
+        channels = tuple(corrected(each, site.channels.get(each.name)) for each in channels)
+        record = replace(record, channels=channels)
+    overloads = OverloadFilter(record.held())
     record = overloads.filtered()
     declared, notes = _declared_groups(record, site)
     taken = {place for group in declared.values() for place in group.values()}
@@ -128,7 +131,7 @@ def survey(record: Record, options: SurveyOptions | None = None) -> Survey:
         measurand = measurand_of(each.name, each.unit)
         if place in taken:
             measurands[place] = measurand or Measurand(None, each.unit)
-        elif measurand and not site.ignores(each.name):
+        elif measurand and not (site.ignore and site.ignores(each.name)):
             measurands[place] = measurand
             labels.append(Label(place, each.name, each.phase, each.circuit, measurand.quantity))
     stretches = find_stretches(record)
@@ -138,7 +141,7 @@ def survey(record: Record, options: SurveyOptions | None = None) -> Survey:
     given_hz = options.nominal_hz or site.nominal_hz
     tones_hz = find_tones_hz(record, stretches, voltages, others, given_hz or record.nominal_hz)
     nominal_hz, choice_notes = choose_nominal_hz(given_hz, record.nominal_hz, tones_hz)
-    near_hz = sorted(agreeing(tones_hz, nominal_hz).tolist())
+    near_hz = sorted(agreeing(tones_hz, nominal_hz))
     # Rounding lets the records of one archive share their fitting matrices.
     measured_hz = round(near_hz[len(near_hz) // 2], 1) if near_hz else nominal_hz
     usable = activity.usable_stretches(record, stretches, list(measurands), nominal_hz)
@@ -163,7 +166,7 @@ def survey(record: Record, options: SurveyOptions | None = None) -> Survey:
     lines = survey_lines(record.lines, site.lines.values(), groups)
     notes += lines.notes
     return Survey(
-        record=replace(record, lines=lines.lines),
+        record=record if lines.lines == record.lines else replace(record, lines=lines.lines),
         line_error=lines.error,
         site=site,
         overloads=overloads,

@@ -3,8 +3,10 @@
 The steady start decides. Only a record without one is searched for spectral peaks.
 """
 
+import cmath
 import math
 from collections.abc import Iterator, Sequence
+from itertools import compress
 
 import numpy as np
 
@@ -40,25 +42,24 @@ def find_tones_hz(
     voltages: Sequence[int],
     others: Sequence[int],
     stated_hz: float | None,
-) -> Floats:
+) -> list[float]:
     """Return the tones of the voltages or, where they have none, of the other channels."""
     likely_hz = list(dict.fromkeys([*filter(None, [stated_hz]), *STANDARD_HZ[:2]]))
-    tones_hz = np.empty(0)
+    tones_hz: list[float] = []
     for channels in filter(None, (voltages, others) if stretches else ()):
         for cycles, hz in _first_cycles(record, stretches[0], channels, likely_hz):
-            if (tones_hz := _steady_tones_hz(cycles, hz, stretches[0].rate_hz)).size:
+            if tones_hz := _steady_tones_hz(cycles, hz, stretches[0].rate_hz):
                 return tones_hz
-        if (tones_hz := _searched_hz(record, stretches, channels, stated_hz)).size:
+        if tones_hz := _searched_hz(record, stretches, channels, stated_hz):
             break
     # A prefault span of one or two cycles can only choose between the grid's and the tone found.
-    if tones_hz.size:
-        found_hz = round(float(np.sort(tones_hz)[tones_hz.size // 2]), 1)
+    if tones_hz:
+        found_hz = round(sorted(tones_hz)[len(tones_hz) // 2], 1)
         likely_hz = [found_hz, *(hz for hz in likely_hz if abs(hz / found_hz - 1) > _NEAR_GRID_PU)]
     channels = [*voltages, *others]
     fits = list(_first_cycles(record, stretches[0], channels, likely_hz)) if stretches else []
     first_hz = _first_cycle_hz(fits)
-    overrules = first_hz and not (tones_hz.size and first_hz == found_hz)
-    return np.array([first_hz]) if overrules else tones_hz
+    return [first_hz] if first_hz and not (tones_hz and first_hz == found_hz) else tones_hz
 
 
 def _first_cycles(
@@ -70,21 +71,21 @@ def _first_cycles(
         cycle = stretch.rate_hz / hz
         if activity.FEWEST_SAMPLES_PER_CYCLE <= cycle <= stretch.count:
             count = min(_PREFAULT_CYCLES * round(cycle), stretch.count)
-            cycles = Cycles.of(stretch.read(record, channels, 0, count, deskew=False)[1], cycle)
+            cycles = Cycles.of(stretch.stored(record, channels, 0, count), cycle)
             cycles.phasors[np.abs(cycles.phasors) <= _TONE_STEPS * steps] = np.nan
             yield cycles, hz
 
 
-def _steady_tones_hz(cycles: Cycles, hz: float, rate_hz: float) -> Floats:
+def _steady_tones_hz(cycles: Cycles, hz: float, rate_hz: float) -> list[float]:
     """Return the frequency of each channel whose first three cycles are one clean sinusoid."""
     if cycles.phasors.shape[1] < _PREFAULT_CYCLES:
-        return np.empty(0)
-    phasors = cycles.phasors[cycles.clean]
-    with np.errstate(invalid="ignore"):
-        turns = phasors[:, 1:] / phasors[:, :-1]
-    steady = np.abs(np.abs(turns) - 1).max(axis=1) + np.abs(np.diff(turns)[:, 0]) < _STEADY_PU
-    extra = np.angle(turns[steady].sum(axis=1) * np.exp(-2j * np.pi * hz * cycles.length / rate_hz))
-    tones_hz: Floats = hz + extra * rate_hz / (2 * np.pi * cycles.length)
+        return []
+    tones_hz, rad_per_hz = [], math.tau * cycles.length / rate_hz
+    for first, second, third in compress(cycles.phasors.tolist(), cycles.clean.tolist()):
+        one, other = second / first, third / second
+        if max(abs(abs(one) - 1), abs(abs(other) - 1)) + abs(other - one) < _STEADY_PU:
+            extra_rad = cmath.phase((one + other) * cmath.rect(1, -hz * rad_per_hz))
+            tones_hz.append(hz + extra_rad / rad_per_hz)
     return tones_hz
 
 
@@ -134,7 +135,7 @@ def _probes(stretch: Stretch) -> Iterator[tuple[int, int, float]]:
 
 def _searched_hz(
     record: Record, stretches: Sequence[Stretch], channels: Sequence[int], stated_hz: float | None
-) -> Floats:
+) -> list[float]:
     """Return the tones of the channels in the first part of the record where any has one."""
     resolutions = np.array([record.channels[channel].resolution for channel in channels])
     fastest_first = sorted(stretches, key=lambda stretch: -round(math.log2(stretch.rate_hz)))
@@ -142,7 +143,7 @@ def _searched_hz(
     noisy = np.zeros(len(channels), dtype=np.bool_)
     for stretch in fastest_first[:_PROBES]:
         for start, stop, lowest_hz in _probes(stretch):
-            _, stored = stretch.read(record, channels, start, stop, deskew=False)
+            stored = stretch.stored(record, channels, start, stop)
             tones_hz = _peaks_hz(stored, stretch.rate_hz, resolutions)
             if lowest_hz:
                 # A growing current is a fault's, whose DC offset misleads so short a probe.
@@ -152,12 +153,12 @@ def _searched_hz(
             for row in np.flatnonzero(odd & ~noisy & (tones_hz > lowest_hz)).tolist():
                 noisy[row] = _is_noise(record, stretch, channels[row], round(tones_hz[row]))
             if (found := (tones_hz > lowest_hz) & ~noisy).any():
-                return tones_hz[found]
-    return np.empty(0)
+                return [float(hz) for hz in tones_hz[found]]
+    return []
 
 
 def _is_noise(record: Record, stretch: Stretch, channel: int, hz: float) -> bool:
     if not activity.FEWEST_SAMPLES_PER_CYCLE <= stretch.rate_hz / hz <= stretch.count:
         return False
     probes, _ = activity.spread_probes([stretch], hz)
-    return bool(activity.fit_probes(record, probes, [channel], hz).is_filtered_noise()[0])
+    return activity.fit_probes(record, probes, [channel], hz).is_filtered_noise(0)
