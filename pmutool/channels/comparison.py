@@ -12,7 +12,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from pmutool.arrays import Floats
-from pmutool.channels.groups import Group, Member
+from pmutool.channels.groups import ROUNDING_PU, Group, Member
 from pmutool.channels.inputs import Inputs
 from pmutool.record import Record
 
@@ -23,7 +23,7 @@ _COMPARED_CYCLES = 8
 # The median of fewer windows may be one that holds the fault's inception or its clearing.
 _FEWEST_NOISE_WINDOWS = 5
 # Storage in five digits, or in single precision, rounds a sample by up to this share.
-_ROUNDING_PU = 2e-5
+_STORAGE_PU = 2e-5
 # A hidden step is believed up to this share of the RMS: 1 A of a light load of 300 A.
 _COARSEST_STEP_PU = 0.003
 # Separate inputs would leave all of their noise. This much of it is far outside chance.
@@ -75,14 +75,14 @@ class Alike:
         return bool(_COMPUTED_NAME.search(self.groups[row].conductors[0].name))
 
     def noise(self, row: int) -> float:
-        """Return a group's primary noise, without what a fault or the resolution may explain."""
+        """Return a group's primary noise, without what a fault or rounding may explain."""
         if len(self._inputs.windows) < _FEWEST_NOISE_WINDOWS:
             return 0.0
         conductors, distortion = self.groups[row].conductors, self._inputs.start.distortion
         noises = [
             m.to_primary * min(m.noise, distortion.item(m.index, 0) * abs(m.scale))
             for m in conductors
-            if m.recorded and m.noise > m.resolution
+            if m.recorded and m.noise > max(m.resolution, ROUNDING_PU * m.level)
         ]
         return math.hypot(*noises) / math.sqrt(len(conductors))
 
@@ -122,7 +122,7 @@ class Alike:
             steps = map(max, stated, map(min, hidden, (_COARSEST_STEP_PU * rms for rms in sizes)))
             # Rounding to a step leaves step / √12. Half as much again allows for chance.
             parts = zip(weights.values(), steps, sizes, strict=True)
-            return math.hypot(*(w * (1.5 * s / 12**0.5 + _ROUNDING_PU * r) for w, s, r in parts))
+            return math.hypot(*(w * (1.5 * s / 12**0.5 + _STORAGE_PU * r) for w, s, r in parts))
 
         if not (least := of(stated)) < left < of(sizes):
             return least

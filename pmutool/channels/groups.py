@@ -21,8 +21,8 @@ SEQUENCE_NAMES = ("pos", "neg", "zero")
 
 # Below IEC 61000-4-30's usual threshold for an interruption, a voltage is induced or trapped.
 _DEAD_VOLTAGE_PU = 0.05
-# Single-precision samples are rounded to about this share of the channel's level.
-_ROUNDING_PU = 1e-6
+ROUNDING_PU = 1e-6
+"""Single-precision samples are rounded to about this share of the channel's level."""
 # Rounding to three digits, or a fit of harmonics at a rough frequency, leaves less than this.
 _LEAST_NOISE_PU = 1e-3
 
@@ -57,7 +57,7 @@ class Member:
     @property
     def primary_noise(self) -> float:
         """The standard deviation of a primary sample, with a floor for computed samples."""
-        noise = max(self.noise, self.resolution / 2, _ROUNDING_PU * self.level, 1e-12)
+        noise = max(self.noise, self.resolution / 2, ROUNDING_PU * self.level, 1e-12)
         return noise * self.to_primary
 
 
@@ -115,7 +115,7 @@ class Group:
     def signal_floor(self) -> float:
         """The RMS of the strongest conductor below which the group counts as dead."""
         noise = max(max(member.noise, member.resolution) for member in self.conductors)
-        share = _DEAD_VOLTAGE_PU if self.quantity == "voltage" else _ROUNDING_PU
+        share = _DEAD_VOLTAGE_PU if self.quantity == "voltage" else ROUNDING_PU
         # A noisy group is still alive at its usual level.
         return max(min(2 * noise, self.level / 4), share * self.level)
 

@@ -19,7 +19,7 @@ from pmutool.channels.stretches import Stretch
 from pmutool.dsp.frequency import dominant_tones
 from pmutool.errors import NothingToAnalyseError
 from pmutool.record import Record
-from pmutool.wording import some_of
+from pmutool.wording import listed, some_of
 
 _MOST_NAMED = 6
 _TONE_SAMPLES = 1 << 16
@@ -53,6 +53,8 @@ def notes_on_channels(
     if derived := [f"{group.name} ({group.derived})" for group in groups if group.derived]:
         shown = "; ".join(derived[:_MOST_NAMED]) + "; and more" * (len(derived) > _MOST_NAMED)
         notes.append(f"Taken as derived signals, which make no sags and join no bus: {shown}.")
+    if len(ends := [group.name for group in groups if group.aligned]) > 1:
+        notes.append(f"{listed(ends)} are compared only with each other, as the ends of a line.")
     unscaled = [record.channels[p].name for p in sorted(used) if record.channels[p].side is None]
     if unscaled:
         which = "" if len(unscaled) == len(used) else f": {some_of(unscaled)}"

@@ -68,13 +68,16 @@ def test_an_incremental_voltage_makes_no_event(lag):
     assert "U" in pmutool.estimate(record_of(analog), "dft").frequency["group"].to_pylist()
 
 
-def test_a_line_differentials_aligned_currents_leave_the_local_circuit():
-    local, remote = feeders(0.5, 2)
+@pytest.mark.parametrize(("noise_a", "seed"), [(0.5, 0), *((0.0, seed) for seed in range(4))])
+def test_a_line_differentials_aligned_currents_leave_the_local_circuit(noise_a, seed):
+    local, remote = feeders(noise_a, 2, seed)
     aligned = -(late(local, 30) + late(local, 31)) / 2
     analog = named("I{}", local) | named("I{}L", aligned) | named("I{}X", remote)
     analog |= named("I{}T", aligned + remote)
     assert marks(analog).keys() == {"IL", "IX", "IT"}
-    assert [each.currents.name for each in surveyed(analog).circuits] == ["I"]
+    found = surveyed(analog)
+    assert [each.currents.name for each in found.circuits] == ["I"]
+    assert "IL and IX are compared only with each other, as the ends of a line." in found.notes
 
 
 @pytest.mark.parametrize(
