@@ -109,7 +109,7 @@ class WindowEstimator(ConditionedEstimator):
         values = np.full(starts.size, np.nan)
         for stack in self.stacks(starts.size):
             windows = signal.windows(starts[stack], self.length)
-            (usable,) = np.nonzero(np.vecdot(windows, windows).real > 0)
-            if usable.size:
-                values[stack.start + usable] = read(windows[usable])
+            usable = np.vecdot(windows, windows).real > 0
+            if usable.any():
+                values[stack][usable] = read(windows if usable.all() else windows[usable])
         return values[window_of]

@@ -16,10 +16,9 @@ from pmutool.measure.blocks import Block
 
 BAND_PASS_CYCLES = 2.0
 
-# Samples are cut into rows of this many steps, which makes the filter a quick matrix product.
-_VALUES_PER_ROW = 8
-# Rows are multiplied in batches of about this many samples, which stay in the fastest cache.
-_BATCH_SAMPLES = 4096
+# One row of the filter's matrix product gives this many values. More add zeros to the matrix, and
+# fewer leave the processor's vector units idle.
+_VALUES_PER_ROW = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,43 +67,46 @@ class Conditioner:
 
     @cached_property
     def _banded(self) -> Floats:
-        """What each sample of a row adds to each value, as (filter, sample, rows back, value)."""
+        """The weight of each sample in `_VALUES_PER_ROW` values, as (filter, sample, value)."""
         both = [self.taps] if self.quadrature_taps is None else [self.taps, self.quadrature_taps]
-        step, width = self.step, _VALUES_PER_ROW * self.step
-        depth = -(-(self.taps.size + width - step) // width)
-        matrix = np.zeros((len(both), depth * width, _VALUES_PER_ROW))
+        step, size = self.step, self.taps.size
+        matrix = np.zeros((len(both), size + (_VALUES_PER_ROW - 1) * step, _VALUES_PER_ROW))
         for value in range(_VALUES_PER_ROW):
-            matrix[:, value * step : value * step + self.taps.size, value] = both
-        return matrix.reshape(len(both), depth, width, -1).swapaxes(1, 2).copy()
+            matrix[:, value * step : value * step + size, value] = both
+        return matrix
 
     def _filter(self, conductors: Floats, group: Group) -> Complexes:
-        samples, weights = conductors.shape[1], group.to_alpha_beta
-        width = _VALUES_PER_ROW * self.step
-        count = max((samples - self.taps.size) // self.step + 1, 0)
-        batch = max(_BATCH_SAMPLES // width, 1) * width
-        alpha_beta = np.empty((2, (samples + width + batch - 1) // batch * batch))
-        alpha_beta[:, samples:] = 0.0
-        np.matmul([weights.real, weights.imag], conductors, out=alpha_beta[:, :samples])
-        batches = alpha_beta.reshape(-1, batch // width, width)
-        values = _apply(self._banded[0], batches, count)
-        if self.quadrature_taps is not None and (self.forward_only or group.wiring == "single"):
-            values += 1j * _apply(self._banded[1], batches, count)
-            values *= 1.0 if group.wiring == "single" else 0.5
+        alpha, beta, banded = group.to_alpha_beta.real, group.to_alpha_beta.imag, self._banded
+        count = max((conductors.shape[1] - self.taps.size) // self.step + 1, 0)
+        if len(banded) == 2 and group.wiring == "single":
+            real, imag = self._apply(banded, [alpha], conductors)
+        elif self.forward_only:
+            # Three real filters make the complex product (t + jq)·(α + jβ) / 2.
+            t, q = banded / 2
+            both, real, imag = self._apply(
+                np.array([t, -t - q, q - t]), [alpha + beta, beta, alpha], conductors
+            )
+            real, imag = real + both, imag + both
+        else:
+            real, imag = self._apply(banded[:1], [alpha, beta], conductors)
+        values = np.empty(count, dtype=np.complex128)
+        values.real, values.imag = real[:count], imag[:count]
         return values
 
-
-def _apply(banded: Floats, batches: Floats, count: int) -> Complexes:
-    """Return Σ taps[k]·(α + jβ)[n·step + k] for the first `count` n, by one matrix product."""
-    width, depth, _ = banded.shape
-    shares = batches @ banded.reshape(width, -1)
-    shares = shares.reshape(2, -1, depth, _VALUES_PER_ROW)
-    rows = -(-count // _VALUES_PER_ROW)
-    total = shares[:, :rows, 0].copy()
-    for back in range(1, depth):
-        total += shares[:, back : back + rows, back]
-    values = np.empty(count, dtype=np.complex128)
-    values.real, values.imag = total.reshape(2, -1)[:, :count]
-    return values
+    def _apply(self, banded: Floats, weights: list[Floats], conductors: Floats) -> Floats:
+        """Return a row of values for each filter and weighted sum, with some to spare."""
+        samples, span, hop = conductors.shape[1], banded.shape[1], _VALUES_PER_ROW * self.step
+        # BLAS takes rows in place if they do not overlap, so every `depth`-th row forms a matrix.
+        depth = -(-span // hop)
+        count = samples // (depth * hop) + 1
+        sums = np.empty((len(weights), (count + 1) * depth * hop))
+        sums[:, samples:] = 0.0
+        np.matmul(weights, conductors, out=sums[:, :samples])
+        strides = sums.strides[0], hop * sums.itemsize, depth * hop * sums.itemsize, sums.itemsize
+        rows = np.ndarray((len(weights), depth, count, span), buffer=sums, strides=strides)
+        values = np.empty((max(len(banded), len(weights)), count, depth, _VALUES_PER_ROW))
+        np.matmul(rows, banded[:, None], out=values.swapaxes(1, 2))
+        return values.reshape(len(values), -1)
 
 
 UNCONDITIONED = Conditioner(np.ones(1), None, 1)

@@ -50,10 +50,10 @@ class Room(NamedTuple):
     def around(cls, blocks: Sequence[Block], positions: Floats) -> Self:
         """A position just inside a break belongs to the nearer side. One deep inside has none."""
         gaps = [gap for block in blocks for gap in block.gaps[: len(block.group.conductors)]]
-        breaks = merged(np.vstack([*(block.edges for block in blocks), *gaps]), gap=-1)
-        side = np.searchsorted(breaks.sum(axis=1) / 2, positions, side="right")
-        first = np.append(0.0, breaks[:, 1] + 1)[side]
-        last = np.append(breaks[:, 0], blocks[0].stretch.count)[side] - 1.0
+        breaks = merged(np.concatenate([*(block.edges for block in blocks), *gaps]), gap=-1)
+        side = ((breaks[:, 0] + breaks[:, 1]) / 2).searchsorted(positions, side="right")
+        first = np.concatenate([[0.0], breaks[:, 1] + 1])[side]
+        last = np.concatenate([breaks[:, 0], [blocks[0].stretch.count]])[side] - 1.0
         deep = cls(positions, first, last).clearance(positions) < (
             -_FURTHEST_CYCLES * blocks[0].samples_per_cycle
         )

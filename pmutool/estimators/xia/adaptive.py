@@ -135,14 +135,17 @@ class Adaptive(ConditionedEstimator):
 
     def _step_sizes(self, voltage: Complexes, signal_floor: float) -> Floats:
         """Return μ for each step, or 0 where a value is missing or the group is dead."""
-        known = ~np.isnan(voltage)
-        taken = (known[:-1] & known[1:]).reshape(-1, self._cell)
-        cells = np.where(taken, voltage[:-1].reshape(taken.shape), 0.0)
-        power = np.vecdot(cells, cells).real / (taken @ np.ones(self._cell))
+        squares = np.abs(voltage) ** 2
+        known = ~np.isnan(squares)
+        taken = known[:-1] & known[1:]
+        terms = np.array([squares[:-1], taken])
+        terms[0, ~taken] = 0.0
+        sums, counts = terms.reshape(2, -1, self._cell) @ np.ones(self._cell)
+        power = sums / counts
         # Dividing the step size by the power is the same as scaling the voltage to per unit.
         scale = power if self.parameters.condition and not self.scale_free else 1.0
         sizes = np.where(power > signal_floor**2 / 2, 1 / self._time_constant / scale, 0.0)
-        step_sizes: Floats = sizes.repeat(self._cell) * taken.ravel()
+        step_sizes: Floats = sizes.repeat(self._cell) * taken
         return step_sizes
 
     def _restarts(self, block: Block, start: int, taken: Booleans) -> set[int]:
@@ -152,5 +155,5 @@ class Adaptive(ConditionedEstimator):
             first = (start + np.arange(taken.size, dtype=np.float64)) * step
             last = first + step + self.conditioner.taps.size - 1
             clear = taken & ~touches(first, last, block.edges)
-        before, self._was_clear = np.append(self._was_clear, clear[:-1]), bool(clear[-1])
-        return set(np.flatnonzero(clear & ~before).tolist())
+        before, self._was_clear = np.concatenate([[self._was_clear], clear[:-1]]), bool(clear[-1])
+        return set((clear > before).nonzero()[0].tolist())

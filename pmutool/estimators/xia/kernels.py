@@ -62,10 +62,11 @@ def aclms(
     gs = np.empty(voltage.size - 1, dtype=np.complex128)
     for k in range(voltage.size - 1):
         if step_sizes[k] > 0:
-            v = voltage[k]
-            correction = step_sizes[k] * (voltage[k + 1] - h * v - g * v.conjugate())
-            h += correction * v.conjugate()
-            g += correction * v
+            # Each step waits for the last one's weights, so μ·v is formed without them.
+            v, scaled = voltage[k], step_sizes[k] * voltage[k]
+            error = voltage[k + 1] - (h * v + g * v.conjugate())
+            h += error * scaled.conjugate()
+            g += error * scaled
         hs[k] = h
         gs[k] = g
     return hs, gs

@@ -228,8 +228,7 @@ def strictly_linear_frequency_hz(
     50.000
     """
     with np.errstate(invalid="ignore"):
-        radians: Floats = np.angle(w) if by_angle else np.arcsin(w.imag)
-    return radians * (sample_rate_hz / (2 * np.pi))
+        return _in_hertz(w.real, w.imag, sample_rate_hz, by_angle)
 
 
 def widely_linear_frequency_hz(
@@ -264,10 +263,13 @@ def widely_linear_frequency_hz(
     >>> print(f"{widely_linear_frequency_hz(0.8 + 0.5j, 0.4j, 1000):.2f}")
     48.49
     """
-    w = np.array(h)
     with np.errstate(invalid="ignore"):
-        w.imag = np.sqrt(h.imag**2 - g.real**2 - g.imag**2)
-    return strictly_linear_frequency_hz(w, sample_rate_hz, by_angle=by_angle)
+        return _in_hertz(h.real, np.sqrt(h.imag**2 - np.abs(g) ** 2), sample_rate_hz, by_angle)
+
+
+def _in_hertz(real: Floats, imag: Floats, sample_rate_hz: float, by_angle: bool) -> Floats:
+    radians: Floats = np.arctan2(imag, real) if by_angle else np.arcsin(imag)
+    return radians * (sample_rate_hz / (2 * np.pi))
 
 
 def _signal(voltage: ArrayLike) -> Complexes:
