@@ -8,6 +8,7 @@ which is known as the Taylor–Fourier model. For a given ω the fit is linear, 
 once for each length and each ω on a fine grid.
 """
 
+import math
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
@@ -42,6 +43,7 @@ _FLAT_TERMS, _FLAT_TERM_PU = 6, 100.0
 # Noise is measured by probes: mixtures of low sines, of which the model leaves this share or more.
 _MOST_PROBES, _PROBE_CANDIDATES, _FREE_SHARE = 16, 48, 0.25
 _HIGHEST_PROBE_PU, _LOWEST_LONG_PROBE_PU = 9.0, 2.25
+_IDENTITY = np.eye(2 * TERMS)
 
 
 class Needs(NamedTuple):
@@ -85,80 +87,102 @@ def _tukey(t: Floats, cycles: float) -> Floats:
     return weights
 
 
-def _unwanted(waves: Floats, t: Floats, cycles: float, needs: Needs) -> Floats:
-    """Return a column for each term that must not disturb the fundamental, at its prior size."""
-    decays = np.exp(-np.outer((t + 1) * cycles / 2, 1 / _TIME_CONSTANTS_CYCLES))
-    columns = [np.ones((t.size, 1)), needs.offset_pu * decays, _HARMONIC_PU * waves[:, 2:]]
-    if cycles >= CUBIC_CYCLES:
-        # The true ω lies between the grid's points, so a harmonic's phasor drifts.
-        columns.append(_DRIFT_PU * t[:, None] * waves[:, 2 : 2 * _HIGHEST_DRIFTING_HARMONIC])
-    if cycles > LONG_CYCLES and needs.flat:
-        columns += [
-            _FLAT_TERM_PU * waves[:, :2] * t[:, None] ** k for k in range(TERMS, _FLAT_TERMS)
-        ]
-    return np.hstack(columns)
-
-
-def _harmonic_curvature(waves: Floats, t: Floats, cycles: float) -> Floats:
-    """Return the t² terms of the strongest harmonics, which the probes must not take for noise."""
-    orders = _STRONGEST_HARMONICS if cycles >= CUBIC_CYCLES else ()
-    columns = [2 * order - part for order in orders for part in (1, 2) if 2 * order <= len(waves.T)]
-    return _DRIFT_PU * t[:, None] ** 2 * waves[:, columns]
-
-
-def _without(columns: Floats, unwanted: Floats, weights: Floats) -> Floats:
-    """Return the part of each column that the unwanted ones cannot explain at their sizes."""
-    weighted = unwanted.T * weights
-    gram = weighted @ unwanted + _NOISE_PU**2 * np.eye(len(weighted))
-    rest: Floats = columns - unwanted @ np.linalg.solve(gram, weighted @ columns)
-    return rest
-
-
-def _probes(model: Floats, cycles: float) -> Floats:
-    """Return orthonormal columns of low frequency that are orthogonal to the model.
+def _sines(length: int, cycles: float) -> Floats:
+    """Return the orthonormal rows of which the probes are mixed.
 
     Only noise near the fundamental disturbs its estimate. A long window rejects tones near the
     fundamental, so its probes lie higher.
     """
-    length = len(model)
     # Sine k makes k/2 turns in the window.
     lowest = round(2 * _LOWEST_LONG_PROBE_PU * cycles) if cycles > LONG_CYCLES else 0
     count = min(_PROBE_CANDIDATES, round(2 * _HIGHEST_PROBE_PU * cycles), length - lowest)
-    angles = np.pi * np.arange(1, length + 1) / (length + 1)
-    sines = np.sin(np.outer(angles, lowest + np.arange(1, count + 1))) * np.sqrt(2 / (length + 1))
-    free = _without(sines, model, np.ones(length))
-    shares, directions = np.linalg.eigh(free.T @ free)
-    kept = np.flatnonzero(shares > _FREE_SHARE)[-_MOST_PROBES:]
-    probes: Floats = free @ (directions[:, kept] / np.sqrt(shares[kept]))
+    turn = np.sin(np.pi / (length + 1) * np.arange(2 * length + 2)) * math.sqrt(2 / (length + 1))
+    halves = np.arange(lowest + 1, lowest + count + 1)[:, None] * np.arange(1, length + 1)
+    sines: Floats = turn[halves - halves // turn.size * turn.size]
+    return sines
+
+
+class _Shape:
+    """The parts of a design that do not depend on its frequency. Time runs along each row."""
+
+    def __init__(self, length: int, cycles: float) -> None:
+        t = (2 * np.arange(length) - (length - 1)) / length
+        self.powers = np.vander(t, _FLAT_TERMS, increasing=True).T[:, None].copy()
+        weights = np.kaiser(length, _LONG_KAISER_BETA) if cycles > LONG_CYCLES else _tukey(t, cycles)
+        self.root_weights = np.sqrt(weights)
+        self.decays = np.exp((t + 1) * (-cycles / 2 / _TIME_CONSTANTS_CYCLES[:, None]))
+        self.sines = _sines(length, cycles)
+        used = np.arange(2 * TERMS) // 2 <= np.array(_degrees(cycles))[:, None]
+        self.in_model = used[:, None] & used[..., None]
+        """For each model, where both the row and the column of a matrix are among its terms."""
+
+
+_shape = lru_cache(maxsize=32)(_Shape)
+
+
+def _waves(angles: Floats, highest: int) -> Floats:
+    """Return a cosine and a negative sine row for each harmonic order."""
+    turns = np.empty((highest, angles.size), np.complex128)
+    turns[0], known = np.exp(-1j * angles), 1
+    while more := min(known, highest - known):
+        np.multiply(turns[:more], turns[known - 1], out=turns[known : known + more])
+        known += more
+    return np.concatenate([turns.real, turns.imag], axis=1).reshape(-1, angles.size)
+
+
+def _unwanted(waves: Floats, shape: _Shape, cycles: float, needs: Needs) -> list[Floats]:
+    """Return a row for each term that must not disturb the fundamental, at its prior size."""
+    rows = [shape.powers[0], needs.offset_pu * shape.decays, _HARMONIC_PU * waves[2:]]
+    if cycles >= CUBIC_CYCLES:
+        # The true ω lies between the grid's points, so a harmonic's phasor drifts.
+        rows.append(_DRIFT_PU * shape.powers[1] * waves[2 : 2 * _HIGHEST_DRIFTING_HARMONIC])
+    if cycles > LONG_CYCLES and needs.flat:
+        rows += [*(_FLAT_TERM_PU * shape.powers[TERMS:] * waves[:2])]
+    return rows
+
+
+def _harmonic_curvature(waves: Floats, shape: _Shape, cycles: float) -> list[Floats]:
+    """Return the t² terms of the strongest harmonics, which the probes must not take for noise."""
+    orders = _STRONGEST_HARMONICS if cycles >= CUBIC_CYCLES else ()
+    return [_DRIFT_PU * shape.powers[2] * waves[2 * order - 2 : 2 * order] for order in orders]
+
+
+def _without(rows: Floats, unwanted: Floats) -> Floats:
+    """Return the part of each row that the unwanted ones cannot explain at their sizes."""
+    gram = unwanted @ unwanted.T
+    gram.ravel()[:: len(gram) + 1] += _NOISE_PU**2
+    rest: Floats = rows - np.linalg.solve(gram, unwanted @ rows.T).T @ unwanted
+    return rest
+
+
+def _probes(sines: Floats, model: Floats) -> Floats:
+    """Return orthonormal rows of low frequency that are orthogonal to the model."""
+    free = _without(sines, model)
+    shares, directions = np.linalg.eigh(free @ free.T)
+    first = max(int(shares.searchsorted(_FREE_SHARE, "right")), shares.size - _MOST_PROBES)
+    probes: Floats = (directions[:, first:] / np.sqrt(shares[first:])).T @ free
     return probes
 
 
 @lru_cache(maxsize=256)
 def design(length: int, samples_per_cycle: float, frequency_pu: float, needs: Needs) -> Design:
     """Return the fit of `length` samples."""
-    cycles = length / samples_per_cycle
-    is_long, degrees = cycles > LONG_CYCLES, _degrees(cycles)
-    period = samples_per_cycle / frequency_pu
-    t = (2 * np.arange(length) - (length - 1)) / length
-    highest = min(_HIGHEST_LONG_HARMONIC if is_long else _HIGHEST_HARMONIC, int(period / 2))
-    # Each harmonic order has a cosine and a sine column.
-    turns = np.exp(-1j * (np.pi * length / period * t))
-    waves = np.cumprod(np.repeat(turns[:, None], highest, axis=1), axis=1).view(np.float64)
-    taylor = np.hstack([np.sqrt(2) * waves[:, :2] * t[:, None] ** k for k in range(TERMS)])
-    unwanted = _unwanted(waves, t, cycles, needs)
+    cycles, period = length / samples_per_cycle, samples_per_cycle / frequency_pu
+    shape = _shape(length, cycles)
+    highest = _HIGHEST_LONG_HARMONIC if cycles > LONG_CYCLES else _HIGHEST_HARMONIC
+    waves = _waves(np.pi * length / period * shape.powers[1, 0], min(highest, int(period / 2)))
+    taylor = (math.sqrt(2) * waves[:2] * shape.powers[:TERMS]).reshape(-1, length)
+    unwanted = _unwanted(waves, shape, cycles, needs)
+    fitted = taylor[: 2 * _degrees(cycles)[-1] + 2]
+    model = np.concatenate([*unwanted, fitted, *_harmonic_curvature(waves, shape, cycles)])
 
-    weights = np.kaiser(length, _LONG_KAISER_BETA) if is_long else _tukey(t, cycles)
-    taps = weights[:, None] * _without(taylor, unwanted, weights)
-    response = taylor.T @ taps
-    to_polynomials = np.zeros((2 * TERMS, MODELS, 2 * TERMS))
-    for model, degree in enumerate(degrees):
-        used = slice(2 * degree + 2)
-        to_polynomials[used, model, used] = np.linalg.inv(response[used, used])
-    both = np.einsum("ami,ab,bmj->mij", to_polynomials, taps.T @ taps, to_polynomials)
-
-    known = [taylor[:, : 2 * degrees[-1] + 2], unwanted, _harmonic_curvature(waves, t, cycles)]
+    root = shape.root_weights
+    taps = root * _without(root * taylor, root * model[: sum(map(len, unwanted))])
+    responses = np.where(shape.in_model, taylor @ taps.T, _IDENTITY)
+    to_polynomials = np.linalg.inv(responses) * shape.in_model
+    both = to_polynomials.swapaxes(1, 2) @ (taps @ taps.T) @ to_polynomials
     return Design(
-        taps=np.hstack([taps, _probes(np.hstack(known), cycles)]),
-        to_polynomials=to_polynomials.reshape(2 * TERMS, -1),
+        taps=np.concatenate([taps, _probes(shape.sines, model)]).T.copy(),
+        to_polynomials=to_polynomials.swapaxes(0, 1).reshape(2 * TERMS, -1),
         covariance=(both[:, ::2, ::2] + both[:, 1::2, 1::2]) / 2,
     )
