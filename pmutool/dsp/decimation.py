@@ -9,16 +9,24 @@ import numpy as np
 from pmutool.arrays import Floats
 
 
-def decimate(samples: Floats, step: int) -> Floats:
+def decimate(samples: Floats, step: int, out: Floats | None = None) -> Floats:
     """Return the mean of each `step` samples of each row. An incomplete last set is dropped."""
     if step == 1:
-        return samples
+        return samples if out is None else np.positive(samples, out=out)
     count = samples.shape[1] // step
     sets = samples[:, : count * step].reshape(len(samples), count, step)
     # numpy's matrix product is slow over an axis of length two.
-    means: Floats = sets[..., 0] + sets[..., 1] if step == 2 else sets @ np.ones(step)
+    if step == 2:
+        means: Floats = np.add(sets[..., 0], sets[..., 1], out=out)
+    else:
+        means = np.matmul(sets, np.ones(step), out=out)
     means *= 1 / step
     return means
+
+
+def decimation_step(samples_per_cycle: float, fewest: int) -> int:
+    """Return the largest step that keeps at least `fewest` samples a cycle."""
+    return max(int(samples_per_cycle / fewest + 0.01), 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +42,7 @@ class Decimated:
     @classmethod
     def of(cls, samples: Floats, first: int, samples_per_cycle: float, fewest: int) -> Self:
         """Decimate rows that start at the index `first`, keeping at least `fewest` a cycle."""
-        step = max(int(samples_per_cycle / fewest + 0.01), 1)
+        step = decimation_step(samples_per_cycle, fewest)
         means = decimate(samples[:, -first % step :], step)
         return cls(means, -(-first // step), step, samples_per_cycle / step)
 

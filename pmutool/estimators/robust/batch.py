@@ -2,53 +2,89 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
-from pmutool.dsp.decimation import Decimated
+from pmutool.arrays import Floats, Integers
+from pmutool.channels.groups import Group
+from pmutool.dsp.decimation import Decimated, decimate, decimation_step
 from pmutool.dsp.edges import COARSE_SAMPLES_PER_CYCLE
+from pmutool.dsp.windows import merged
 from pmutool.measure.blocks import Block
 
 # At this rate, no harmonic up to the 50th has an alias near the fundamental.
 _FEWEST_SAMPLES_PER_CYCLE = 64
 # No fit is better than the rounding of a 32-bit float.
 _ROUNDING_PU = 1e-7
+# A window around a position may leave the samples by less than this.
+_PADDING_CYCLES = 2
+# The edges of all groups are searched in one list, where each group's are moved on by this many
+# decimated samples. The list begins and ends with an edge that is as far from any position.
+_APART = 1 << 36
 
 
 class Batch:
-    """The decimated samples of blocks of one shape, laid end to end with NaN between them.
+    """The decimated samples of blocks of one shape, laid end to end with NaN around each.
 
     Sample `k` of group `g` has the index `k + g·pitch`. The arrays have a column for each group.
     """
 
     def __init__(self, blocks: Sequence[Block]) -> None:
-        parts = [
-            Decimated.of(
-                each.samples, each.first, each.samples_per_cycle, _FEWEST_SAMPLES_PER_CYCLE
-            )
-            for each in blocks
-        ]
-        self.blocks, groups = blocks, [block.group for block in blocks]
-        self.grid = self.joined = parts[0]
-        self.conductors = len(groups[0].conductors)
-        (members, count), cycle = self.grid.samples.shape, self.grid.samples_per_cycle
-        # A window may leave its samples by half a cycle. Each group is decimated on the same grid.
-        coarse_step = Decimated.grid(cycle, COARSE_SAMPLES_PER_CYCLE).step
-        self.pitch = math.ceil((count + 2 * cycle) / coarse_step) * coarse_step
-        if len(parts) > 1:
-            samples = np.empty((members, len(parts), self.pitch))
-            samples[..., count:] = np.nan
-            for number, part in enumerate(parts):
-                samples[:, number, :count] = part.samples
-            self.joined = replace(self.grid, samples=samples.reshape(members, -1))
-        rows = self.joined.samples[: self.conductors]
-        self.coarse = Decimated.of(rows, self.grid.first, cycle, COARSE_SAMPLES_PER_CYCLE)
+        self.blocks, groups, block = blocks, [each.group for each in blocks], blocks[0]
+        self.conductors = len(block.group.conductors)
+        step = decimation_step(block.samples_per_cycle, _FEWEST_SAMPLES_PER_CYCLE)
+        cycle = block.samples_per_cycle / step
+        self.first = -(-block.first // step)
+        self.stop = max(block.stop // step, self.first)
+        count, padding = self.stop - self.first, math.ceil(_PADDING_CYCLES * cycle)
+        # Each group is decimated again on the same grid.
+        coarse_step = decimation_step(cycle, COARSE_SAMPLES_PER_CYCLE)
+        self.pitch = math.ceil((count + padding) / coarse_step) * coarse_step
+        samples = np.empty((len(block.samples), padding + len(blocks) * self.pitch))
+        parts = samples[:, padding:].reshape(len(samples), len(blocks), self.pitch)
+        samples[:, :padding] = parts[..., count:] = np.nan
+        for number, each in enumerate(blocks):
+            decimate(each.samples[:, -block.first % step :], step, out=parts[:, number, :count])
+        self.joined = Decimated(samples, self.first - padding, step, cycle)
+        rows = samples[: self.conductors]
+        self.coarse = Decimated.of(rows, self.joined.first, cycle, COARSE_SAMPLES_PER_CYCLE)
 
-        step = self.grid.step
-        self.signal_floor = np.array([group.signal_floor for group in groups])
-        self.usual_noise = np.array([[c.noise**2 / step for c in g.conductors] for g in groups]).T
-        """The variance of each conductor's decimated samples, as the survey found it."""
-        resolution = np.array([max(c.resolution for c in group.conductors) for group in groups])
-        rounding = _ROUNDING_PU * np.array([group.level for group in groups])
-        self.least_noise = np.maximum(resolution**2 / (12 * step), rounding**2)
+        limits = np.array([_limits(group, step) for group in groups]).T
+        self.signal_floor, self.least_noise, self.usual_noise = limits[0], limits[1], limits[2:]
+
+        apart = self._apart = step * _APART
+        edges = [each.edges + number * apart for number, each in enumerate(blocks)]
+        self._edges = np.concatenate([[[-apart] * 2], *edges, [[len(blocks) * apart] * 2]])
+        gaps = [
+            each + number * apart
+            for number, block in enumerate(blocks)
+            for each in block.gaps[: self.conductors]
+            if each.size
+        ]
+        self._barriers = merged(np.concatenate([self._edges, *gaps]) // step, gap=-1)
+
+    def edges_around(self, group: Integers, positions: Floats) -> tuple[Integers, ...]:
+        """Return the first and last sample of the edge that began last, and the first of the next.
+
+        They count original samples, as the positions do. An edge that is absent lies far away.
+        """
+        shift, (firsts, lasts) = group * self._apart, self._edges.T
+        coming = firsts.searchsorted(np.floor(positions).astype(np.int64) + shift, "right")
+        begun = coming - 1
+        return firsts[begun] - shift, lasts[begun] - shift, firsts[coming] - shift
+
+    def clear_spans(self, group: Integers, positions: Floats) -> tuple[Integers, Integers]:
+        """Return the [low, high) around each decimated position that is free of edges and gaps."""
+        shift, (firsts, lasts) = group * _APART, self._barriers.T
+        # A position inside an edge or a gap belongs to the nearer side.
+        doubled = np.floor(2 * positions).astype(np.int64) + 2 * shift
+        coming = (firsts + lasts).searchsorted(doubled, "right")
+        low, high = (lasts + 1)[coming - 1] - shift, firsts[coming] - shift
+        return np.maximum(low, self.first), np.minimum(high, self.stop)
+
+
+def _limits(group: Group, step: int) -> list[float]:
+    """Return the signal floor, then the least variance of the noise, and each conductor's usual."""
+    resolution = max(each.resolution for each in group.conductors)
+    least = max(resolution**2 / (12 * step), (_ROUNDING_PU * group.level) ** 2)
+    return [group.signal_floor, least, *(each.noise**2 / step for each in group.conductors)]

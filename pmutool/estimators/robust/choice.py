@@ -1,15 +1,12 @@
 """Fit each report's usual window, try others where that fit is doubtful, and keep the best."""
 
-from collections.abc import Sequence
-from itertools import accumulate, pairwise
-
 import numpy as np
 
 from pmutool.arrays import Floats, Integers
 from pmutool.estimators.robust.batch import Batch
 from pmutool.estimators.robust.evaluation import FitValues, evaluate
 from pmutool.estimators.robust.fit import Fits, PlacedWindows
-from pmutool.estimators.robust.placement import LONGEST_SLIDING_CYCLES, clear_spans, place
+from pmutool.estimators.robust.placement import LONGEST_SLIDING_CYCLES, place
 
 # The limits are empirical: see the circuit solutions in benchmarks/robust.py.
 # A fault current may be fully offset. A healthy voltage has only its transformer's transient.
@@ -38,47 +35,39 @@ def noisy_cycles(cycles: float) -> float:
     return max(cycles, min(_NOISY_GROWTH * cycles, LONGEST_SLIDING_CYCLES))
 
 
-def _fitted(batch: Batch, placed: PlacedWindows, flat: bool) -> FitValues:
-    # Dead channels divide zero by zero, and come out as NaN.
-    with np.errstate(all="ignore"):
-        return evaluate(Fits(batch, placed, flat), placed)
-
-
+# Dead channels divide zero by zero, and come out as NaN.
+@np.errstate(all="ignore")
 def best_values(
-    batch: Batch, positions: Sequence[Floats], cycles: float, flat: bool
-) -> list[FitValues]:
-    """Return each group's values at its positions, from windows clear of edges and gaps."""
-    grid, cycle = batch.grid, batch.grid.samples_per_cycle
-    own = [grid.from_original(each) for each in positions]
-    spans = np.hstack([clear_spans(b, grid, at) for b, at in zip(batch.blocks, own, strict=True)])
-    sizes = [each.size for each in own]
-    group, at = np.arange(len(own)).repeat(sizes), np.concatenate(own)
+    batch: Batch, group: Integers, positions: Floats, cycles: float, flat: bool
+) -> FitValues:
+    """Return the values for each group and position, from windows clear of edges and gaps."""
+    at, cycle = batch.joined.from_original(positions), batch.joined.samples_per_cycle
+    low, high = batch.clear_spans(group, at)
     offset_pu = np.array([_OFFSET_PU[block.group.quantity] for block in batch.blocks])[group]
-    usual = PlacedWindows(group, at, *place(at, spans, cycles, cycle), offset_pu)
-    values = _fitted(batch, usual, flat)
+    usual = PlacedWindows(group, at, *place(at, low, high, cycles, cycle), offset_pu)
+    values = evaluate(Fits(batch, usual, flat), usual)
 
-    alive = values.magnitude > batch.signal_floor[group]
-    after_edge = (spans[0] > grid.first) & (usual.start < spans[0] + _OFFSET_CYCLES * cycle)
-    doubtful = ~values.proven & (values.std_pu > _NEGLIGIBLE_STD_PU)
-    disturbed = alive & after_edge & doubtful & (offset_pu < _FAULT_VOLTAGE_OFFSET_PU)
-    disturbed &= usual.length >= (1 + _GUARD_CYCLES) * cycle + _FEWEST_SPARE_SAMPLES
-    noisy = alive & (values.std_pu > _NOISY_STD_PU) & (noisy_cycles(cycles) > cycles)
-    tried: list[tuple[Integers, PlacedWindows]] = []
-    for where, length_cycles, guard_cycles in (
-        (noisy, noisy_cycles(cycles), 0.0),
-        (disturbed, cycles, 0.0),
-        (disturbed, cycles, _GUARD_CYCLES),
-    ):
-        if (rows := np.nonzero(where)[0]).size:
-            guard = round(guard_cycles * cycle)
-            windows = place(at[rows], spans[:, rows], length_cycles, cycle, guard)
-            prior_pu = np.where(disturbed[rows], _FAULT_VOLTAGE_OFFSET_PU, offset_pu[rows])
-            tried.append((rows, PlacedWindows(group[rows], at[rows], *windows, prior_pu)))
+    doubtful = ~values.proven & (values.magnitude > batch.signal_floor[group])
+    noisy = doubtful & (values.std_pu > _NOISY_STD_PU)
+    disturbed = doubtful & (low > batch.first) & (offset_pu < _FAULT_VOLTAGE_OFFSET_PU)
+    if disturbed.any():
+        disturbed &= usual.start < low + _OFFSET_CYCLES * cycle
+        disturbed &= usual.length >= (1 + _GUARD_CYCLES) * cycle + _FEWEST_SPARE_SAMPLES
+        disturbed &= values.std_pu > _NEGLIGIBLE_STD_PU
+    tried: list[tuple[Integers, ...]] = []
+    if noisy_cycles(cycles) > cycles and (rows := noisy.nonzero()[0]).size:
+        tried.append((rows, *place(at[rows], low[rows], high[rows], noisy_cycles(cycles), cycle)))
+    if (rows := disturbed.nonzero()[0]).size:
+        guarded = place(
+            at[rows], low[rows], high[rows], cycles, cycle, round(_GUARD_CYCLES * cycle)
+        )
+        tried += [(rows, usual.start[rows], usual.length[rows]), (rows, *guarded)]
     if tried:
-        placed = PlacedWindows(*map(np.concatenate, zip(*(each for _, each in tried), strict=True)))
-        rows = np.concatenate([each for each, _ in tried])
-        _keep_best(values, rows, _fitted(batch, placed, flat))
-    return [values[start:stop] for start, stop in pairwise(accumulate(sizes, initial=0))]
+        rows, starts, lengths = np.concatenate(tried, axis=1)
+        prior_pu = np.where(disturbed, _FAULT_VOLTAGE_OFFSET_PU, offset_pu)[rows]
+        placed = PlacedWindows(group[rows], at[rows], starts, lengths, prior_pu)
+        _keep_best(values, rows, evaluate(Fits(batch, placed, flat), placed))
+    return values
 
 
 def _score(values: FitValues) -> Floats:
@@ -94,5 +83,6 @@ def _keep_best(values: FitValues, rows: Integers, others: FitValues) -> None:
     score[~biased & (values.std_pu[rows] <= _NOISY_STD_PU)] = np.inf
     np.fmin.at(lowest, rows, score)
     better = np.nonzero((score == lowest[rows]) & (score < np.inf))[0]
-    for name, column in vars(values).items():
-        column[..., rows[better]] = getattr(others, name)[..., better]
+    if (rows := rows[better]).size:
+        for column, other in zip(values, others, strict=True):
+            column.T[rows] = other.T[better]

@@ -6,6 +6,7 @@ modes may beat, so it counts as one until it is back at the grid's frequency or 
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -32,6 +33,7 @@ _RING_JUMP_PU = 0.01
 _SLOWEST_DECAY_PU = 0.005
 # A waveform that grows by this factor, or lasts 10 s, has a source of its own.
 _REENERGISED_RATIO, _LONGEST_RING_CYCLES = 1.2, 500.0
+_TRANSIENT, _OFF_GRID = int(Quality.TRANSIENT), int(Quality.OFF_GRID)
 
 
 class _Report(NamedTuple):
@@ -49,7 +51,7 @@ class _Report(NamedTuple):
     decaying: bool = False
     """It lies just after an edge, and its magnitude is falling."""
     unproven: bool = False
-    """It is a voltage's, near an edge, and its own fit does not prove it."""
+    """It is valid and near an edge, and its own fit does not prove it."""
 
 
 class Continuity:
@@ -61,44 +63,16 @@ class Continuity:
         """The last valid report that lay away from edges, or was very certain."""
         self._grid = _Report()
         """The last report that was valid and settled; at first, the nominal frequency."""
-        self._ring_magnitude, self._ring_until = 0.0, -math.inf
+        self._ring_magnitude, self.ring_until = 0.0, -math.inf
 
-    def flags(
-        self, values: FitValues, cycles: Floats, valid: Booleans, near: Booleans, after: Booleans
-    ) -> Integers:
-        """Return two rows: the flags of whole reports, and those of their frequencies alone.
-
-        The reports are at times in `cycles`, and some lie `near` an edge or just `after` one.
-        """
-        rocof_pu, growth_pu = np.abs(values.rocof_pu), values.growth_pu
-        unsettled = (rocof_pu > STEEPEST_ROCOF_PU) | (np.abs(growth_pu) > _SETTLED_PU)
-        decaying = after & (growth_pu < -_SLOWEST_DECAY_PU)
-        margin_pu = _SIGNIFICANT_STDS * values.rocof_std_pu
-        slope_pu = np.fmax(rocof_pu - margin_pu, 0)
-        drift_pu = np.where(values.curved, rocof_pu + margin_pu, 0)
-        unproven = near & valid & ~values.proven & self._is_voltage
-        columns = (
-            *(cycles, values.frequency_pu, values.std_pu, slope_pu, drift_pu),
-            *(values.magnitude, valid, near, unsettled, decaying, unproven),
-        )
-        # Away from edges and ring-downs, only the last valid report of a run is needed.
-        watched = near | np.logical_or.accumulate(decaying) | (cycles < self._ring_until)
-        usable = np.nonzero(valid)[0]
-        watched[usable[np.append(watched[usable[1:]], True)[: usable.size]]] = True
-        rows = np.nonzero(watched)[0]
-        reports = zip(*(column[rows].tolist() for column in columns), strict=True)
-        quality = np.zeros((cycles.size, 2), np.int64)
-        if rows.size:
-            quality[rows] = [self._both_flags(_Report(*report)) for report in reports]
-        return quality.T
-
-    def _both_flags(self, report: _Report) -> tuple[int, int]:
+    def flags(self, report: _Report) -> tuple[int, int]:
+        """Return the flags of the whole report, and those of its frequency alone."""
         flags, proven = self._step(report), self._proven
-        if report.unproven and proven:
+        if report.unproven and self._is_voltage and proven:
             agreement_pu = max(_AGREEMENT_PU, _AGREEMENT_STDS * proven.std_pu)
             agreement_pu += proven.drift_pu * (report.cycles - proven.cycles)
             agrees = abs(report.frequency_pu - proven.frequency_pu) <= agreement_pu
-            return flags, 0 if agrees else Quality.TRANSIENT
+            return flags, 0 if agrees else _TRANSIENT
         if report is self._grid and (not report.near_edge or report.std_pu < PROVEN_STD_PU / 2):
             self._proven = report
         return flags, 0
@@ -109,18 +83,58 @@ class Continuity:
         jump_pu = abs(report.frequency_pu - grid.frequency_pu) - grid.slope_pu * elapsed
         reenergised = report.magnitude > _REENERGISED_RATIO * self._ring_magnitude
         if reenergised or (valid and jump_pu < _RING_JUMP_PU):
-            self._ring_until = -math.inf
-        if report.cycles < self._ring_until:
-            return Quality.OFF_GRID
+            self.ring_until = -math.inf
+        if report.cycles < self.ring_until:
+            return _OFF_GRID
         # A power swing's ROCOF explains its jump, whereas a line rings at one frequency.
         explained_pu = _SIGNIFICANT_STDS * report.std_pu + valid * report.slope_pu * elapsed
         if report.decaying and jump_pu > _RING_JUMP_PU + explained_pu:
             self._ring_magnitude = report.magnitude
-            self._ring_until = report.cycles + _LONGEST_RING_CYCLES
-            return Quality.OFF_GRID
+            self.ring_until = report.cycles + _LONGEST_RING_CYCLES
+            return _OFF_GRID
         measured = grid.cycles > -1
         if report.near_edge and jump_pu > _TRANSIENT_JUMP_PU and (measured or report.unsettled):
-            return Quality.TRANSIENT
+            return _TRANSIENT
         if valid and not (report.near_edge and report.unsettled):
             self._grid = report
         return 0
+
+
+def continuity_flags(
+    groups: Sequence[Continuity],
+    values: FitValues,
+    cycles: Floats,
+    valid: Booleans,
+    near: Booleans,
+    after: Booleans,
+) -> Integers:
+    """Return two rows: the flags of whole reports, and those of their frequencies alone.
+
+    The arrays hold one group's reports after another's, as many for each. The reports are at times
+    in `cycles`, and some lie `near` an edge or just `after` one.
+    """
+    count = cycles.size // len(groups)
+    decaying = after & (values.growth_pu < -_SLOWEST_DECAY_PU)
+    ringing = np.logical_or.accumulate(decaying.reshape(-1, count), axis=1)
+    ringing |= cycles[:count] < [[group.ring_until] for group in groups]
+    watched = near | ringing.ravel()
+    # Away from edges and ring-downs, only the last valid report of a run is needed.
+    watched[count - 1 :: count] = True
+    listed = (valid | watched).nonzero()[0]
+    watched[listed[:-1][watched[listed[1:]]]] = True
+    rows = watched.nonzero()[0]
+
+    rocof_pu, margin_pu = np.abs(values.rocof_pu), _SIGNIFICANT_STDS * values.rocof_std_pu
+    unsettled = (rocof_pu > STEEPEST_ROCOF_PU) | (np.abs(values.growth_pu) > _SETTLED_PU)
+    slope_pu = np.fmax(rocof_pu - margin_pu, 0)
+    drift_pu = np.where(values.curved, rocof_pu + margin_pu, 0)
+    columns = (
+        *(cycles, values.frequency_pu, values.std_pu, slope_pu, drift_pu, values.magnitude),
+        *(valid, near, unsettled, decaying, near & valid & ~values.proven),
+    )
+    reports = map(_Report._make, zip(*[column[rows].tolist() for column in columns], strict=True))
+    quality = np.zeros((2, cycles.size), np.int64)
+    for row, report in zip(rows.tolist(), reports, strict=True):
+        if (flags := groups[row // count].flags(report)) != (0, 0):
+            quality[0, row], quality[1, row] = flags
+    return quality

@@ -11,6 +11,7 @@ once for each length and each ω on a fine grid.
 import math
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -63,12 +64,32 @@ class Design:
     """Shape (length, 2·TERMS + probes). Each probe gives white noise its own variance."""
     to_polynomials: Floats
     """From the first 2·TERMS outputs to (MODELS, TERMS) pairs of real and imaginary parts."""
-    covariance: Floats
-    """Shape (MODELS, TERMS, TERMS): of either part, in white noise of variance 1."""
+    term_gains: Floats
+    """The variance of either part of the line's c1, the parabola's c2 and the cubic's c3.
+
+    Like `gains`, it holds in white noise of variance 1.
+    """
+    gains: Floats
+    """Shape (3, 2·TERMS − 1, MODELS): the variances of a polynomial and of its two derivatives.
+
+    Each is a polynomial in t. The line has no second derivative, and takes the parabola's.
+    """
 
     @property
     def probes(self) -> int:
         return int(self.taps.shape[1]) - 2 * TERMS
+
+
+def _to_gains() -> Floats:
+    """Return the map from the terms' covariance to `Design.gains`."""
+    gains = np.zeros((3, 2 * TERMS - 1, TERMS, TERMS))
+    for order in range(3):
+        for j, k in product(range(order, TERMS), repeat=2):
+            gains[order, j + k - 2 * order, j, k] = math.perm(j, order) * math.perm(k, order)
+    return gains.reshape(3, 2 * TERMS - 1, -1)
+
+
+_TO_GAINS = _to_gains()
 
 
 def _degrees(cycles: float) -> tuple[int, int, int]:
@@ -108,7 +129,9 @@ class _Shape:
     def __init__(self, length: int, cycles: float) -> None:
         t = (2 * np.arange(length) - (length - 1)) / length
         self.powers = np.vander(t, _FLAT_TERMS, increasing=True).T[:, None].copy()
-        weights = np.kaiser(length, _LONG_KAISER_BETA) if cycles > LONG_CYCLES else _tukey(t, cycles)
+        weights = (
+            np.kaiser(length, _LONG_KAISER_BETA) if cycles > LONG_CYCLES else _tukey(t, cycles)
+        )
         self.root_weights = np.sqrt(weights)
         self.decays = np.exp((t + 1) * (-cycles / 2 / _TIME_CONSTANTS_CYCLES[:, None]))
         self.sines = _sines(length, cycles)
@@ -181,8 +204,12 @@ def design(length: int, samples_per_cycle: float, frequency_pu: float, needs: Ne
     responses = np.where(shape.in_model, taylor @ taps.T, _IDENTITY)
     to_polynomials = np.linalg.inv(responses) * shape.in_model
     both = to_polynomials.swapaxes(1, 2) @ (taps @ taps.T) @ to_polynomials
+    covariance = (both[:, ::2, ::2] + both[:, 1::2, 1::2]) / 2
+    gains = _TO_GAINS @ covariance.reshape(MODELS, -1).T
+    gains[2, :, 0] = gains[2, :, 1]
     return Design(
         taps=np.concatenate([taps, _probes(shape.sines, model)]).T.copy(),
         to_polynomials=to_polynomials.swapaxes(0, 1).reshape(2 * TERMS, -1),
-        covariance=(both[:, ::2, ::2] + both[:, 1::2, 1::2]) / 2,
+        term_gains=covariance[:, 1:, 1:].diagonal().diagonal(),
+        gains=gains,
     )

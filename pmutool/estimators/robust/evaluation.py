@@ -1,13 +1,11 @@
 """From the fitted polynomials to phasors, one frequency for the group, and its uncertainty."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pmutool.arrays import Booleans, Complexes, Floats, Integers
-from pmutool.dsp.windows import Sample
-from pmutool.estimators.robust.design import CUBIC_CYCLES, LONG_CYCLES, SHORTEST_CYCLES
+from pmutool.estimators.robust.design import LONG_CYCLES, SHORTEST_CYCLES, TERMS
 from pmutool.estimators.robust.fit import Fits, PlacedWindows
 
 STEEPEST_ROCOF_PU = 6e-4
@@ -26,10 +24,10 @@ _UNSTEADY_CURVE, _UNSTEADY_SPREAD_RATIO = 1e-3, 6.0
 # An interharmonic ripples the ROCOF, and shows in the phasor's third derivative. At 10 Hz from the
 # fundamental that is 2.5 times the ripple's peak, so this share of it is a third of the peak.
 _RIPPLE_SHARE = 0.13
+_TINY = np.finfo(float).tiny
 
 
-@dataclass(frozen=True, eq=False)
-class FitValues:
+class FitValues(NamedTuple):
     """The fits' values at the reports. Frequencies are in pu of nominal, and time is in cycles."""
 
     phasors: Complexes
@@ -49,25 +47,22 @@ class FitValues:
     """The F test has shown a curve or a cubic."""
     unsteady: Booleans
     """The fit is poor or curved, the phases differ, or the window is too short to show these."""
-    span: Integers
-    """The window's start and stop, in decimated samples."""
-
-    @property
-    def proven(self) -> Booleans:
-        return ~self.unsteady & (self.std_pu <= PROVEN_STD_PU)
-
-    def __getitem__(self, reports: slice) -> "FitValues":
-        return FitValues(*(column[..., reports] for column in vars(self).values()))
+    proven: Booleans
+    """The fit is steady, and its standard deviation is at most `PROVEN_STD_PU`."""
+    start: Integers
+    stop: Integers
+    """The window's bounds, in decimated samples."""
 
 
-@dataclass(frozen=True, eq=False)
-class _Pooled:
+class _Pooled(NamedTuple):
     """The weighted mean of the conductors' polynomials, each scaled to 1 at its window's middle."""
 
     polynomials: Complexes
     noise: Floats
     spread: Floats
     """The variance of the slope that shows only in the spread between phases."""
+    ripple: Floats
+    """The variance of the second derivative that an interharmonic may cause."""
     model: Integers
     """The lowest degree that the F test accepts: 0 is a line, 1 a parabola and 2 a cubic."""
     maybe_cubic: Booleans
@@ -75,117 +70,118 @@ class _Pooled:
 
 
 def _squared(values: Complexes) -> Floats:
-    return values.real**2 + values.imag**2
+    return np.abs(values) ** 2
 
 
 def _weights(fits: Fits) -> Floats:
     """Return each conductor's weight: low for one that is noisy, or wanders like an open phase."""
     curve = _squared(fits.polynomials[2, 1, : fits.conductors])
-    curve_gain = np.maximum(fits.covariance[2, 2, 1], np.finfo(float).tiny)
-    residual = fits.noise + curve / curve_gain / fits.probes
+    residual = fits.noise + curve / np.maximum(fits.term_gains[1], _TINY) / fits.probes
     # The residual has few degrees of freedom, so no conductor outweighs the median one.
-    weights: Floats = 1 / np.maximum(
-        residual, np.sort(residual, axis=0)[(fits.conductors - 1) // 2]
-    )
+    if len(residual) == 3:
+        a, b, c = residual
+        median = np.maximum(np.minimum(a, b), np.minimum(np.maximum(a, b), c))
+    else:
+        median = np.sort(residual, axis=0)[(len(residual) - 1) // 2]
+    weights: Floats = 1 / np.maximum(residual, median)
     return weights
 
 
 def _pool(fits: Fits) -> _Pooled:
-    conductors, covariance = fits.polynomials[:, :, : fits.conductors], fits.covariance
+    conductors = fits.polynomials[:, :, : fits.conductors]
     levels, weights = conductors[0, 0], _weights(fits)
-    power = _squared(levels)
-    weights /= (weights * power).sum(axis=0)
-    shares, parts = weights * power, weights * levels.conj() * conductors
+    shares = weights * _squared(levels)
+    total = shares.sum(axis=0)
+    weights /= total
+    shares /= total
+    parts = weights * levels.conj() * conductors
     polynomials = parts.sum(axis=2)
     noise = (shares * weights * fits.noise).sum(axis=0)
+    variances = noise * fits.term_gains
 
     scatter = ((parts[1, 0].imag - shares * polynomials[1, 0].imag) ** 2).sum(axis=0)
-    spread = np.maximum(scatter - _SPREAD_RATIO * noise * covariance[1, 1, 0], 0)
+    spread = _SPREAD_SHARE * np.maximum(scatter - _SPREAD_RATIO * variances[0], 0)
 
     # The chance that each model's highest term is noise: an F test, in closed form for two parts.
-    freedom = fits.probes / (shares**2).sum(axis=0)
-    quadratic, cubic = (
-        (1 + _squared(polynomials[k, k - 1]) / (covariance[k, k, k - 1] * noise * freedom))
-        ** (-freedom / 2)
-        for k in (2, 3)
-    )
-    model = np.maximum(quadratic < _FOLLOWED_CURVE, 2 * (cubic < _FOLLOWED_CURVE))
+    freedom = fits.probes / (shares * shares).sum(axis=0)
+    highest = _squared(polynomials[2:, 1:].diagonal().T)
+    quadratic, cubic = (1 + highest / (variances[1:] * freedom)) ** (freedom * -0.5)
+    model = np.where(cubic < _FOLLOWED_CURVE, 2, quadratic < _FOLLOWED_CURVE)
     # In a short window with a poor fit, a curve comes from the transient, and is not followed.
-    model[fits.poor_fit & (fits.cycles < CUBIC_CYCLES)] = 0
-    unsteady = np.minimum(quadratic, cubic) < _UNSTEADY_CURVE
-    unsteady |= scatter > _UNSTEADY_SPREAD_RATIO * noise * covariance[1, 1, 0]
-    return _Pooled(
-        polynomials, noise, _SPREAD_SHARE * spread, model, cubic < _POSSIBLE_CURVE, unsteady
-    )
+    model[fits.poor_fit & fits.is_short] = 0
+    unsteady = fits.poor_fit | fits.is_short | (np.minimum(quadratic, cubic) < _UNSTEADY_CURVE)
+    unsteady |= scatter > _UNSTEADY_SPREAD_RATIO * variances[0]
+    # A long window rejects interharmonics, so its third derivative is the signal's own.
+    ripple = (6 * _RIPPLE_SHARE) ** 2 * highest[1] * (fits.cycles <= LONG_CYCLES)
+    return _Pooled(polynomials, noise, spread, ripple, model, cubic < _POSSIBLE_CURVE, unsteady)
 
 
-def _chosen(values: NDArray[Sample], model: Integers, window: Integers) -> NDArray[Sample]:
-    """Return `values[..., model, window]`, laid out so that what follows is ten times quicker."""
-    flat = values.reshape(*values.shape[:-2], -1)
-    chosen: NDArray[Sample] = flat.take(model * values.shape[-1] + window, axis=-1)
-    return chosen
+def _log_derivatives(c: Complexes, t: Complexes) -> tuple[Complexes, Floats]:
+    """Return the derivative of a cubic's logarithm, and the second derivative of its angle."""
+    # Horner's scheme, repeated for the derivatives.
+    top = t * c[3]
+    inner = c[2] + top
+    middle = c[1] + t * inner
+    inverse = np.reciprocal(c[0] + t * middle)
+    inner += top
+    rate = (middle + t * inner) * inverse
+    return rate, 2 * (((inner + top) * inverse).imag - rate.real * rate.imag)
 
 
-def _value(c: Complexes, t: Floats) -> Complexes:
-    value: Complexes = c[0] + t * (c[1] + t * (c[2] + t * c[3]))
-    return value
+def _envelopes(fits: Fits, model: Integers, t: Complexes) -> Complexes:
+    """Return each member's polynomial of each report's model, at its t."""
+    members, count = fits.polynomials.shape[2:]
+    at = np.arange(0, members * count, count)[:, None] + (model * (members * count) + fits.window)
+    c = fits.polynomials.reshape(TERMS, -1).take(at, axis=1)
+    envelopes: Complexes = c[0] + t * (c[1] + t * (c[2] + t * c[3]))
+    return envelopes
 
 
-def _log_derivatives(c: Complexes, t: Floats) -> tuple[Complexes, Complexes]:
-    """Return two derivatives of a cubic's logarithm, whose imaginary part is the angle."""
-    inverse = 1 / _value(c, t)
-    rate = (c[1] + t * (2 * c[2] + 3 * t * c[3])) * inverse
-    return rate, (2 * c[2] + 6 * t * c[3]) * inverse - rate * rate
-
-
-def _noise_gain(covariance: Floats, *factors: Floats) -> Floats:
-    """Return the variance of the sum of the highest terms, each times its factor."""
-    stacked, highest = np.array(factors), slice(-len(factors), None)
-    gain: Floats = np.einsum("kr,klr,lr->r", stacked, covariance[highest, highest], stacked)
-    return gain
+def _noise_gains(fits: Fits, model: Integers, t: Floats) -> Floats:
+    """Return the variances of a polynomial and its two derivatives, in noise of variance 1."""
+    powers = np.empty((2 * TERMS - 1, t.size))
+    powers[0], powers[1:] = 1, t
+    gains: Floats = np.einsum("dkr,kr->dr", fits.gains(model), np.multiply.accumulate(powers))
+    return gains
 
 
 def evaluate(fits: Fits, placed: PlacedWindows) -> FitValues:
     """Return the values at each report's position."""
     pooled, window = _pool(fits), fits.window
     t = (2 * (placed.position - placed.start) + 1) / placed.length - 1
-    model, rows, ones = pooled.model[window], np.arange(t.size), np.ones(t.size)
-    curved = np.maximum(model, 1)
-    rates, curves = _log_derivatives(pooled.polynomials.take(window, axis=-1), t)
-    rate, curved_rate = rates[model, rows], rates[curved, rows]
-    envelopes = _value(_chosen(fits.polynomials.swapaxes(1, 2), model, window), t)
+    model, complex_t = pooled.model[window], t.astype(np.complex128)
+    curved, cubic = model > 0, model > 1
+    rates, curves = _log_derivatives(pooled.polynomials.take(window, axis=-1), complex_t)
+    curved_rate, curve = np.where(cubic, rates[2], rates[1]), np.where(cubic, curves[2], curves[1])
+    rate = np.where(curved, curved_rate, rates[0])
+    envelopes = _envelopes(fits, model, complex_t)
 
-    half_cycles, tuned_pu = fits.cycles[window] / 2, fits.tuned_pu[window]
-    radians = 2 * np.pi * half_cycles
-    per_radian = np.where(2 * half_cycles < SHORTEST_CYCLES, np.nan, 1 / radians)
+    cycles, tuned_pu = fits.cycles[window], fits.tuned_pu[window]
+    half_cycles, radians = cycles / 2, np.pi * cycles
+    per_radian = np.where(cycles < SHORTEST_CYCLES, np.nan, 1 / radians)
     # A curve that failed the F test may still be real, so it adds to the standard deviation.
     unfollowed = np.minimum(
         np.abs(curved_rate.imag - rate.imag), STEEPEST_ROCOF_PU * radians * half_cycles * np.abs(t)
     )
     maybe_cubic = pooled.maybe_cubic[window]
-    unfollowed += maybe_cubic * np.abs(rates[-1].imag - curved_rate.imag)
-    noise, covariance = pooled.noise[window], fits.covariance
-    chosen = _chosen(covariance, model, window)
-    variance = noise * _noise_gain(chosen, ones, 2 * t, 3 * t * t)
-    curve_variance = noise * _noise_gain(_chosen(covariance, curved, window), 2 * ones, 6 * t)
-    curve = curves[curved, rows].imag
-    # A long window rejects interharmonics, so its third derivative is the signal's own.
-    ripple = (6 * _RIPPLE_SHARE) ** 2 * _squared(pooled.polynomials[3, -1])
-    ripple = (ripple * (fits.cycles <= LONG_CYCLES))[window]
-    curve_variance += maybe_cubic * ((curves[-1].imag - curve) ** 2 + ripple)
+    unfollowed += maybe_cubic * np.abs(rates[2].imag - curved_rate.imag)
+    noise, gains = pooled.noise[window], _noise_gains(fits, model, t)
+    std_pu = np.sqrt(noise * gains[1] + pooled.spread[window] + unfollowed**2) * per_radian
+    curve_variance = maybe_cubic * ((curves[2] - curve) ** 2 + pooled.ripple[window])
+    to_rocof, unsteady = per_radian / half_cycles, pooled.unsteady[window]
     return FitValues(
         phasors=envelopes * np.exp(1j * (radians * tuned_pu * t)),
         magnitude=np.abs(envelopes[: fits.conductors]).max(axis=0),
-        phasor_std=np.sqrt(
-            2 * fits.noise.max(axis=0)[window] * _noise_gain(chosen, ones, t, t * t, t**3)
-        ),
+        phasor_std=np.sqrt(2 * fits.noise.max(axis=0)[window] * gains[0]),
         frequency_pu=tuned_pu + rate.imag * per_radian,
-        std_pu=np.sqrt(variance + pooled.spread[window] + unfollowed**2) * per_radian,
-        rocof_pu=curve * per_radian / half_cycles,
-        rocof_std_pu=np.sqrt(curve_variance) * per_radian / half_cycles,
+        std_pu=std_pu,
+        rocof_pu=curve * to_rocof,
+        rocof_std_pu=np.sqrt(noise * gains[2] + curve_variance) * to_rocof,
         growth_pu=rate.real / half_cycles,
         poor_fit=fits.poor_fit[window],
-        curved=model > 0,
-        unsteady=(fits.poor_fit | pooled.unsteady | (fits.cycles < CUBIC_CYCLES))[window],
-        span=np.array([placed.start, placed.start + placed.length]),
+        curved=curved,
+        unsteady=unsteady,
+        proven=~unsteady & (std_pu <= PROVEN_STD_PU),
+        start=placed.start,
+        stop=placed.start + placed.length,
     )

@@ -1,25 +1,22 @@
 """The default method."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from pmutool.arrays import Booleans, Floats, Integers
-from pmutool.dsp.windows import touches
 from pmutool.estimators.base import About, Estimates, Estimator, Setup
 from pmutool.estimators.parameters import Parameters, parameter
 from pmutool.estimators.robust.batch import Batch
 from pmutool.estimators.robust.choice import best_values, noisy_cycles
-from pmutool.estimators.robust.continuity import Continuity
+from pmutool.estimators.robust.continuity import Continuity, continuity_flags
 from pmutool.estimators.robust.design import SHORTEST_CYCLES
 from pmutool.estimators.robust.evaluation import FitValues
 from pmutool.estimators.robust.placement import USUAL_CYCLES, sliding_cycles
 from pmutool.estimators.rocof import ROCOF_STDS
 from pmutool.measure.blocks import Block, batches
 from pmutool.quality import Quality
-
-Span = tuple[Floats, Floats]
 
 # Class M must reject a tone half the report rate away, which takes this many report intervals.
 _CLASS_M_REPORTS = 11.0
@@ -34,7 +31,7 @@ _LARGEST_ROCOF_STD_PU = 2e-3
 _LARGEST_STD_PU = {"voltage": 1e-3, "current": 7e-4}
 # A load that changes turns the current by about this share of its relative growth. For a dimmer
 # whose firing angle moves around 90°, the share is tan 32°.
-_LOAD_TURN_SHARE = 0.6
+_LOAD_TURN_SHARE = {"voltage": 0.0, "current": 0.6}
 # A phasor is uncertain beyond the standard's 1 % vector error. A transient that also spoils the
 # frequency lies near the fundamental, where the residual shows only a part of it.
 _LARGEST_PHASOR_STD, _TRANSIENT_PHASOR_STD = 0.01, 0.005
@@ -61,39 +58,27 @@ def _phasor_flags(values: FitValues, uncertain: Booleans, on_edge: Booleans) -> 
     return flags
 
 
-def _with_load_change(values: FitValues) -> Floats:
-    """Return a current's standard deviation, with the turn that a changing load may give it."""
+def _with_load_change(values: FitValues, turn_share: Floats) -> Floats:
+    """Return the standard deviation, with the turn that a changing load may give a current."""
     # The growth in radians is as noisy as the frequency. Four standard deviations are left out.
     excess = np.maximum((values.growth_pu / (2 * np.pi)) ** 2 - (4 * values.std_pu) ** 2, 0)
-    std_pu: Floats = np.sqrt(values.std_pu**2 + _LOAD_TURN_SHARE**2 * excess)
+    std_pu: Floats = np.sqrt(values.std_pu**2 + turn_share**2 * excess)
     return std_pu
 
 
-def _far_sides(block: Block, positions: Floats) -> Floats:
-    """Return the sample beyond the far end of the edge in which each position lies."""
-    first, last = block.edges[block.edges[:, 1].searchsorted(positions)].T
-    far: Floats = np.where(2 * positions < first + last, last + 1.0, first - 1.0)
-    return far
-
-
 def _span(
-    block: Block, values: FitValues, step: int, at: Floats, on_edge: Booleans, far_pu: Floats
-) -> Span:
+    batch: Batch, values: FitValues, positions: Floats, bridged: Integers
+) -> tuple[Floats, Floats]:
     """Return each window's first and last sample, widened to take in what should flag its report.
 
-    That is the edge or gap in which the report lies, and whatever leaves no room for a window. An
-    edge flags nothing if it is a single step, and the frequency at its far side is the same.
+    That is the edge or gap in which the report lies, unless the report is among those `bridged`,
+    and whatever leaves no room for a window.
     """
-    first, stop = values.span * step
-    inner, cycle = at, block.samples_per_cycle
-    if far_pu.size:
-        rows, inner = np.nonzero(on_edge)[0], at.copy()
-        edges = block.edges[block.edges[:, 1].searchsorted(at[rows])]
-        is_step = edges[:, 1] - edges[:, 0] < _LONGEST_STEP_CYCLES * cycle
-        bridged = rows[is_step & (np.abs(far_pu - values.frequency_pu[rows]) < _SAME_PU)]
-        inner[bridged] = first[bridged]
-    around = np.isnan(values.frequency_pu) * (SHORTEST_CYCLES * cycle)
-    return np.minimum(first, inner - around), np.maximum(stop - 1, inner + around)
+    first, last = values.start * batch.joined.step, values.stop * batch.joined.step - 1
+    inner = positions.copy()
+    inner[bridged] = first[bridged]
+    around = np.isnan(values.frequency_pu) * (SHORTEST_CYCLES * batch.blocks[0].samples_per_cycle)
+    return np.minimum(first, inner - around), np.maximum(last, inner + around)
 
 
 class Robust(Estimator[RobustParameters]):
@@ -137,47 +122,71 @@ class Robust(Estimator[RobustParameters]):
         return max(self.look_ahead, back_cycles * self.setup.samples_per_cycle)
 
     def estimate(self, blocks: Sequence[Block], positions: Floats) -> Sequence[Estimates]:
-        found = {}
+        found: dict[Block, Estimates] = {}
         for alike in batches(blocks):
-            on_edge = [touches(positions, positions, block.edges) for block in alike]
-            wanted = [
-                np.concatenate([positions, _far_sides(block, positions[on])])
-                for block, on in zip(alike, on_edge, strict=True)
-            ]
-            batch = Batch(alike)
-            fitted = best_values(batch, wanted, self._cycles, self._flat)
-            for block, on, values in zip(alike, on_edge, fitted, strict=True):
-                own, far_pu = values[: positions.size], values.frequency_pu[positions.size :]
-                span = _span(block, own, batch.grid.step, positions, on, far_pu)
-                found[block.group.name] = self._judged(block, own, positions, on, span)
-        return [found[block.group.name] for block in blocks]
+            found.update(zip(alike, self._estimate_alike(Batch(alike), positions), strict=True))
+        return [found[block] for block in blocks]
 
-    def _judged(
-        self, block: Block, values: FitValues, positions: Floats, on_edge: Booleans, span: Span
-    ) -> Estimates:
-        """Return one group's values in hertz, with their flags."""
-        quantity = block.group.quantity
-        cycle, nominal_hz = block.samples_per_cycle, block.nominal_hz
-        since = positions - _AFTER_EDGE_CYCLES[quantity] * cycle
-        near_edge = touches(since, positions + _BEFORE_EDGE_CYCLES * cycle, block.edges)
-        after_edge = touches(positions - self._ring_start_cycles * cycle, positions, block.edges)
-        largest_pu = _LARGEST_STD_PU[quantity]
+    def _fit(
+        self, batch: Batch, group: Integers, at: Floats, first: Integers, last: Integers
+    ) -> tuple[FitValues, Integers]:
+        """Return the values, and the reports that lie on an edge and yet keep their frequency.
+
+        That edge, from `first` to `last`, is a single step with the same frequency on its far side.
+        """
+        is_step = last - first < _LONGEST_STEP_CYCLES * self.setup.samples_per_cycle
+        rows, count = (is_step & (at <= last)).nonzero()[0], at.size
+        if not rows.size:
+            return best_values(batch, group, at, self._cycles, self._flat), rows
+        far = np.where(2 * at < first + last, last + 1, first - 1)[rows]
+        group, at = np.concatenate([group, group[rows]]), np.concatenate([at, far])
+        both = best_values(batch, group, at, self._cycles, self._flat)
+        same = np.abs(both.frequency_pu[count:] - both.frequency_pu[rows]) < _SAME_PU
+        return FitValues._make(column[..., :count] for column in both), rows[same]
+
+    def _estimate_alike(self, batch: Batch, positions: Floats) -> Iterator[Estimates]:
+        """Yield each group's values in hertz, with their flags. All are worked out in one array."""
+        groups, count = [block.group for block in batch.blocks], positions.size
+        cycle, nominal_hz = self.setup.samples_per_cycle, self.setup.nominal_hz
+        group, at = np.arange(len(groups)).repeat(count), np.concatenate([positions] * len(groups))
+        edge_first, edge_last, next_edge = batch.edges_around(group, at)
+        values, bridged = self._fit(batch, group, at, edge_first, edge_last)
+        first, last = _span(batch, values, at, bridged)
+
+        after_cycles, largest_pu, turn_share = np.array(
+            [
+                [limit[each.quantity] for each in groups]
+                for limit in (_AFTER_EDGE_CYCLES, _LARGEST_STD_PU, _LOAD_TURN_SHARE)
+            ]
+        ).repeat(count, axis=1)
+        near_edge = edge_last >= at - after_cycles * cycle
+        near_edge |= next_edge <= at + _BEFORE_EDGE_CYCLES * cycle
+        after_edge = edge_last >= at - self._ring_start_cycles * cycle
         valid, uncertain = values.std_pu <= largest_pu, values.std_pu > largest_pu
-        std_pu = _with_load_change(values) if quantity == "current" else values.std_pu
-        continuity = self._continuity[block.group.name]
-        quality, jumps = continuity.flags(values, positions / cycle, valid, near_edge, after_edge)
+        followed = [self._continuity[each.name] for each in groups]
+        quality, jumps = continuity_flags(
+            followed, values, at / cycle, valid, near_edge, after_edge
+        )
+        std_pu = _with_load_change(values, turn_share)
+        frequency_quality = (std_pu > largest_pu) * int(Quality.POOR_FIT) | jumps
+        phasor_quality = _phasor_flags(values, uncertain, on_edge=at <= edge_last)
+
         rocof_pu = np.where(values.rocof_std_pu < _LARGEST_ROCOF_STD_PU, values.rocof_pu, np.nan)
         # Near an edge or in a poor fit, the whole ROCOF may be a transient's.
         transient_pu = (near_edge | values.poor_fit) * values.rocof_pu / ROCOF_STDS
-        rocof_std_pu = np.sqrt(values.rocof_std_pu**2 + transient_pu**2)
-        return Estimates(
-            frequency_hz=values.frequency_pu * nominal_hz,
-            phasors=values.phasors,
-            rocof_hz_per_s=rocof_pu * nominal_hz**2,
-            frequency_std_hz=std_pu * nominal_hz,
-            rocof_std_hz_per_s=rocof_std_pu * nominal_hz**2,
-            quality=quality,
-            frequency_quality=(std_pu > largest_pu) * int(Quality.POOR_FIT) | jumps,
-            phasor_quality=_phasor_flags(values, uncertain, on_edge),
-            span=span,
-        )
+        rocof_std = np.sqrt(values.rocof_std_pu**2 + transient_pu**2) * nominal_hz**2
+        frequency_hz, std_hz = values.frequency_pu * nominal_hz, std_pu * nominal_hz
+        rocof = rocof_pu * nominal_hz**2
+        for start in range(0, at.size, count):
+            own = slice(start, start + count)
+            yield Estimates(
+                frequency_hz=frequency_hz[own],
+                phasors=values.phasors[:, own],
+                rocof_hz_per_s=rocof[own],
+                frequency_std_hz=std_hz[own],
+                rocof_std_hz_per_s=rocof_std[own],
+                quality=quality[own],
+                frequency_quality=frequency_quality[own],
+                phasor_quality=phasor_quality[own],
+                span=(first[own], last[own]),
+            )

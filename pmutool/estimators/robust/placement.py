@@ -6,10 +6,8 @@ from functools import lru_cache
 import numpy as np
 
 from pmutool.arrays import Floats, Integers
-from pmutool.dsp.decimation import Decimated
-from pmutool.dsp.windows import centred_starts, merged
+from pmutool.dsp.windows import centred_starts
 from pmutool.estimators.robust.design import LONG_CYCLES
-from pmutool.measure.blocks import Block
 
 USUAL_CYCLES = 4.0
 LONGEST_SLIDING_CYCLES = LONG_CYCLES - 0.25
@@ -41,32 +39,24 @@ def _lengths(cycles: float, samples_per_cycle: float) -> tuple[Integers, Integer
     return sliding.astype(np.int64), np.array(long[::-1], dtype=np.int64)
 
 
-def clear_spans(block: Block, grid: Decimated, positions: Floats) -> Integers:
-    """Return the [low, high) around each decimated position that is free of edges and gaps."""
-    gaps = block.gaps[: len(block.group.conductors)]
-    barriers = merged(np.concatenate([block.edges, *gaps]) // grid.step, gap=-1)
-    spans = np.empty((2, len(barriers) + 1), dtype=np.int64)
-    spans[0, 0], spans[0, 1:] = grid.first, barriers[:, 1] + 1
-    spans[1, -1], spans[1, :-1] = grid.stop, barriers[:, 0]
-    # A position inside an edge or a gap belongs to the nearer side.
-    side: Integers = barriers.sum(axis=1).searchsorted(2 * positions, side="right")
-    return np.take(spans, side, axis=1)
-
-
 def place(
-    positions: Floats, spans: Integers, cycles: float, samples_per_cycle: float, guard: int = 0
+    positions: Floats,
+    low: Integers,
+    high: Integers,
+    cycles: float,
+    samples_per_cycle: float,
+    guard: int = 0,
 ) -> tuple[Integers, Integers]:
-    """Return the start and length of the longest window of up to `cycles` in each span.
+    """Return the start and length of the longest window of up to `cycles` in each [low, high).
 
-    It is centred if it can be, and keeps `guard` samples from the span's start. Where not even one
+    It is centred if it can be, and keeps `guard` samples from `low`. Where not even one
     cycle fits, it is one cycle around the position.
     """
-    low, high = spans
     sliding, long = _lengths(cycles, samples_per_cycle)
     outside = np.maximum(low - positions, positions - high) > _FURTHEST_CYCLES * samples_per_cycle
     low = low + guard
     room = np.where(outside, 0, high - low)
-    lengths = sliding[np.maximum(sliding.searchsorted(room, side="right") - 1, 0)]
+    lengths = sliding[sliding[1:].searchsorted(room, "right")]
     for length in long:
         lengths[(positions - length / 2 >= low) & (positions + length / 2 <= high - 1)] = length
     stride = max(int(samples_per_cycle / _STARTS_PER_CYCLE), 1)
