@@ -8,7 +8,6 @@ import numpy as np
 from pmutool.arrays import Floats, Integers
 from pmutool.channels.groups import Group
 from pmutool.dsp.decimation import Decimated, decimate, decimation_step
-from pmutool.dsp.edges import COARSE_SAMPLES_PER_CYCLE
 from pmutool.dsp.windows import merged
 from pmutool.measure.blocks import Block
 
@@ -37,17 +36,18 @@ class Batch:
         self.first = -(-block.first // step)
         self.stop = max(block.stop // step, self.first)
         count, padding = self.stop - self.first, math.ceil(_PADDING_CYCLES * cycle)
-        # Each group is decimated again on the same grid.
-        coarse_step = decimation_step(cycle, COARSE_SAMPLES_PER_CYCLE)
-        self.pitch = math.ceil((count + padding) / coarse_step) * coarse_step
+        self.pitch = count + padding
         samples = np.empty((len(block.samples), padding + len(blocks) * self.pitch))
         parts = samples[:, padding:].reshape(len(samples), len(blocks), self.pitch)
         samples[:, :padding] = parts[..., count:] = np.nan
         for number, each in enumerate(blocks):
             decimate(each.samples[:, -block.first % step :], step, out=parts[:, number, :count])
         self.joined = Decimated(samples, self.first - padding, step, cycle)
-        rows = samples[: self.conductors]
-        self.coarse = Decimated.of(rows, self.joined.first, cycle, COARSE_SAMPLES_PER_CYCLE)
+        coarse = block.coarse
+        rows = np.concatenate([each.coarse.samples for each in blocks], axis=1)
+        self.coarse = Decimated(rows, coarse.first, coarse.step, coarse.samples_per_cycle)
+        """`Block.coarse` of each group, end to end."""
+        self.coarse_pitch = coarse.samples.shape[1]
 
         limits = np.array([_limits(group, step) for group in groups]).T
         self.signal_floor, self.least_noise, self.usual_noise = limits[0], limits[1], limits[2:]

@@ -139,9 +139,10 @@ def _envelopes(fits: Fits, model: Integers, t: Complexes) -> Complexes:
 
 def _noise_gains(fits: Fits, model: Integers, t: Floats) -> Floats:
     """Return the variances of a polynomial and its two derivatives, in noise of variance 1."""
-    powers = np.empty((2 * TERMS - 1, t.size))
-    powers[0], powers[1:] = 1, t
-    gains: Floats = np.einsum("dkr,kr->dr", fits.gains(model), np.multiply.accumulate(powers))
+    square = t * t
+    cube = square * t
+    powers = np.array([np.ones(t.size), t, square, cube, cube * t, cube * square, cube * cube])
+    gains: Floats = np.einsum("dkr,kr->dr", fits.gains(model), powers)
     return gains
 
 

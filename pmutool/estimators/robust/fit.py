@@ -1,5 +1,6 @@
 """Fit windows of a group's samples, each with taps that are tuned to its own frequency."""
 
+import math
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -8,7 +9,7 @@ import numpy as np
 from pmutool.arrays import Booleans, Complexes, Floats, Integers
 from pmutool.dsp.frequency import phase_advances
 from pmutool.dsp.phasors import FREQUENCY_RANGE_PU
-from pmutool.dsp.windows import hann
+from pmutool.dsp.windows import hann, runs
 from pmutool.estimators.robust.batch import Batch
 from pmutool.estimators.robust.design import (
     CUBIC_CYCLES,
@@ -31,6 +32,8 @@ _POOR_FIT_RATIO = 5.0
 _ABSORBED_RATIO = 8.0
 # This many values, gathered at a time, stay in the processor's cache.
 _CHUNK_VALUES = 1 << 15
+# At a report a cycle, the usual window spans four reports. A stack of 64 stays in the cache too.
+_INTERLEAVED, _STACK = 4, 64
 
 
 def _equal_sets(keys: Integers | Floats) -> list[Integers]:
@@ -40,17 +43,37 @@ def _equal_sets(keys: Integers | Floats) -> list[Integers]:
     return [(keys == key).nonzero()[0] for key in {keys[0], *firsts}]
 
 
+def _even_runs(starts: Integers, length: int) -> list[tuple[int, int]]:
+    """Return the [first, stop) of each run of windows that can be multiplied where they lie."""
+    if starts.size < 2 * _STACK:
+        return []
+    hops = starts[1:] - starts[:-1]
+    hop = hops.item(hops.size // 2)
+    found = runs(hops == hop).tolist() if length <= _INTERLEAVED * hop else []
+    return [(a, b + 2 - (b + 2 - a) % _STACK) for a, b in found if b + 2 - a >= _STACK]
+
+
 def _filtered(samples: Floats, starts: Integers, taps: Floats) -> Floats:
     """Return shape (starts, rows, columns): each row's windows times the columns of `taps`."""
     (rows, size), (length, columns) = samples.shape, taps.shape
     strides = (samples.strides[1], *samples.strides)
     windows = np.ndarray((size - length + 1, rows, length), float, samples, 0, strides)
-    outputs = np.empty((starts.size * rows, columns))
+    outputs, done = np.empty((starts.size, rows, columns)), 0
     chunk = max(_CHUNK_VALUES // (rows * length), 1)
-    for at in range(0, starts.size, chunk):
-        own = windows[starts[at : at + chunk]].reshape(-1, length)
-        np.dot(own, taps, out=outputs[at * rows : (at + chunk) * rows])
-    return outputs.reshape(-1, rows, columns)
+    for first, stop in (*_even_runs(starts, length), (starts.size, starts.size)):
+        for at in range(done, first, chunk):
+            own = slice(at, min(at + chunk, first))
+            windows[starts[own]].reshape(-1, length).dot(taps, outputs[own].reshape(-1, columns))
+        if first < (done := stop):
+            # Every fourth of these windows is clear of the last, so they form a matrix.
+            even = windows[starts[first] : starts[stop - 1] + 1 : starts[first + 1] - starts[first]]
+            np.matmul(_stacked(even), taps, out=_stacked(outputs[first:stop]))
+    return outputs
+
+
+def _stacked(windows: Floats) -> Floats:
+    shape = (-1, _STACK // _INTERLEAVED, _INTERLEAVED, *windows.shape[1:])
+    return windows.reshape(shape).transpose(0, 3, 2, 1, 4)
 
 
 @lru_cache(maxsize=64)
@@ -68,16 +91,20 @@ def _dfts(length: int, samples_per_cycle: float) -> tuple[Floats, float]:
     return np.sqrt(2) * taps.view(np.float64), hop / samples_per_cycle
 
 
-def _rough_pu(batch: Batch, starts: Integers, lengths: Integers, floor: Floats) -> Floats:
+def _rough_pu(
+    batch: Batch, group: Integers, starts: Integers, lengths: Integers, floor: Floats
+) -> Floats:
     """Return each window's rough frequency from its phase advance, or 1 where the group is dead."""
-    coarse, rough_pu = batch.coarse, np.ones(starts.size)
-    inside = (starts + (coarse.step - 1)) // coarse.step - coarse.first
+    coarse, step, rough_pu = batch.coarse, batch.joined.step, np.ones(starts.size)
+    inside = (starts * step + (coarse.step - 1)) // coarse.step
+    inside += group * batch.coarse_pitch - coarse.first
     for which in _equal_sets(lengths):
         length = int(lengths[which[0]])
         if length < SHORTEST_CYCLES * batch.joined.samples_per_cycle:
             continue
         # This many coarse samples lie within the window, wherever it starts.
-        taps, hop_cycles = _dfts((length + 1) // coarse.step - 1, coarse.samples_per_cycle)
+        count = (length * step + math.gcd(step, coarse.step)) // coarse.step - 1
+        taps, hop_cycles = _dfts(count, coarse.samples_per_cycle)
         phasors = _filtered(coarse.samples, inside[which], taps).view(np.complex128)
         # With the windows next to each other in memory, numpy's inner loops are long.
         advance = phase_advances(np.asfortranarray(phasors).swapaxes(0, 1)).sum(axis=1)
@@ -129,9 +156,9 @@ class Fits:
         fresh[0], fresh[1:] = True, (starts[1:] != starts[:-1]) | (kinds[1:] != kinds[:-1])
         self.window: Integers = fresh.cumsum() - 1
         """The index of each report's window."""
-        starts, self._kinds, self._lengths = starts[fresh], kinds[fresh], placed.length[fresh]
+        self._kinds, self._lengths = kinds[fresh], placed.length[fresh]
         self._offsets_pu, group = placed.offset_pu[fresh], placed.group[fresh]
-        self._starts = starts - batch.joined.first
+        self._starts = starts[fresh] - batch.joined.first
         self._floor, self._usual_noise = batch.signal_floor[group], batch.usual_noise.take(group, 1)
         self.cycles = self._lengths / batch.joined.samples_per_cycle
         self.is_short = self.cycles < CUBIC_CYCLES
@@ -140,7 +167,8 @@ class Fits:
         self._design = np.empty(group.size, np.int64)
         self._pairs = np.empty((group.size, len(batch.joined.samples), 2 * MODELS * TERMS))
         self._energy = np.empty((group.size, self.conductors))
-        self._steps = _nearest_steps(_rough_pu(batch, starts, self._lengths, self._floor))
+        rough_pu = _rough_pu(batch, group, placed.start[fresh], self._lengths, self._floor)
+        self._steps = _nearest_steps(rough_pu)
         self._fit(np.arange(group.size))
         for _ in range(_RETUNINGS):
             if not (moved := self._retune()).size:
