@@ -6,11 +6,13 @@ periods earlier, which cancels what is periodic. Each comparison repeats the pul
 at a different time, so the smallest of the three differences has the pulse and no echo.
 """
 
+import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from pmutool.arrays import Floats
+from pmutool.arrays import Floats, Integers
 from pmutool.dsp.frequency import phase_advances
 from pmutool.dsp.sinusoid import Terms, even_model
 
@@ -30,7 +32,7 @@ _STEADY_CHANGE, _UNUSUAL_RATIO = 0.005, 4.0**2
 _LARGEST_SLIP_TURNS = 0.3
 # Off nominal, one phase's period errs with slip², and the comb leaks with slip: 50·slip³ in all.
 _LEAKAGE_PER_SLIP_CUBED, _LARGEST_LEAKAGE_PU = 50.0, 0.3
-_ROUNDING_PU = 1e-12
+_ROUNDING_PU, _TINY = 1e-12, np.finfo(float).tiny
 # Cubic interpolation: from the powers of a fraction to the weights of the four samples around it.
 _CUBIC = np.linalg.inv(np.vander(np.arange(-1.0, 3.0), increasing=True)).T
 
@@ -48,37 +50,52 @@ class CycleDifference(NamedTuple):
     """For each frame, the difference that an error in its period may cause."""
 
 
-def neighbourhoods(values: Floats) -> Floats:
-    """Return each frame's value with those of the frames around it, on a new last axis."""
-    count = values.shape[-1]
+@lru_cache(maxsize=16)
+def _neighbours(count: int) -> Integers:
     width = min(_NEIGHBOURS, count)
     starts = np.minimum(np.maximum(np.arange(count) - width // 2, 0), count - width)
-    rows: Floats = values.take(starts[:, None] + np.arange(width), axis=-1)
-    return rows
+    return starts[:, None] + np.arange(width)
 
 
-def quantiles(values: Floats, *shares: float) -> Floats:
+def neighbourhoods(values: Floats) -> Floats:
+    """Return each frame's value with those of the frames around it, on a new last axis."""
+    return values.take(_neighbours(values.shape[-1]), axis=-1)
+
+
+def quantiles(values: Floats, *shares: float) -> list[Floats]:
     """Return the last axis's quantile for each share, without NaNs. numpy's is slow."""
-    rows = values.reshape(-1, values.shape[-1])
-    known = np.isfinite(rows) @ np.ones(rows.shape[1])
-    ranks = np.multiply.outer(shares, known - 1).astype(np.int64)
-    found: Floats = np.sort(rows, axis=1)[np.arange(len(rows)), ranks]
-    return found.reshape(len(shares), *values.shape[:-1], 1)
+    ordered, width = values.copy(), values.shape[-1]
+    ordered.sort()
+    highest = np.isfinite(ordered).dot(np.ones(width)) - 1
+    firsts = np.arange(0, values.size, width).reshape(highest.shape)
+    return [
+        ordered.take(firsts + (share * highest).astype(np.int64))[..., None] for share in shares
+    ]
+
+
+@lru_cache(maxsize=16)
+def _phasor_taps(length: int, samples_per_cycle: float) -> Floats:
+    taps = even_model(length, samples_per_cycle, Terms()).fundamental(np.eye(length))
+    return np.column_stack([taps.real, taps.imag])
 
 
 def _periods(frames: Floats, samples_per_cycle: float) -> Floats:
     """Return the waveform's period around each frame, in samples."""
     length = frames.shape[-1]
-    phasors = even_model(length, samples_per_cycle, Terms()).fundamental(frames)
+    pairs = frames.reshape(-1, length).dot(_phasor_taps(length, samples_per_cycle))
+    phasors = pairs.view(np.complex128).reshape(frames.shape[:-1])
+    sizes = np.abs(phasors)
     # A constant frame has no phasor, and the angle of its rounding error must not count.
-    phasors[np.abs(phasors) < _ROUNDING_PU * np.abs(frames[..., 0])] = 0
-    advances = phase_advances(phasors)
-    energy = (phasors.real**2 + phasors.imag**2).sum(axis=0) + np.finfo(float).tiny
-    pairs = np.full((2, *energy.shape), np.nan)
-    pairs[..., 1:] = 1 - 2 * np.abs(advances) / (energy[:, 1:] + energy[:, :-1]), np.angle(advances)
-    changes, turns = neighbourhoods(pairs)
+    constant = sizes < _ROUNDING_PU * np.abs(frames[..., 0])
+    phasors[constant] = sizes[constant] = 0
+    advances, energy = phase_advances(phasors), (sizes * sizes).sum(axis=0) + _TINY
+    steps = np.empty((2, *energy.shape))
+    steps[..., 0] = np.nan
+    steps[0, :, 1:] = 1 - 2 * np.abs(advances) / (energy[:, 1:] + energy[:, :-1])
+    steps[1, :, 1:] = np.arctan2(advances.imag, advances.real) / (2 * np.pi)
+    changes, turns = neighbourhoods(steps)
     steady = changes <= _STEADY_CHANGE + _UNUSUAL_RATIO * quantiles(changes, 0.25)[0]
-    slips = quantiles(np.where(steady, turns, np.nan), 0.5)[0, ..., 0] / (2 * np.pi)
+    slips = quantiles(np.where(steady, turns, np.nan), 0.5)[0][..., 0]
     periods: Floats = length / (1 + np.where(np.abs(slips) < _LARGEST_SLIP_TURNS, slips, 0))
     return periods
 
@@ -91,34 +108,42 @@ def pulse_length(samples_per_cycle: float) -> int:
 
 
 def _combed(samples: Floats, samples_per_cycle: float) -> Floats:
-    """Return the comb's output, and a last column of NaN for indices beyond the end."""
-    pulse = pulse_length(samples_per_cycle)
+    """Return the comb's output, which is NaN until it has filled."""
+    pulse, x = pulse_length(samples_per_cycle), samples.ravel()
     lag, damped = divmod(pulse, 3)
-    x = samples[..., 1:] + samples[..., :-1] if damped else samples
-    combed = np.empty((*samples.shape[:-1], samples.shape[-1] + 1))
-    combed[..., :pulse] = combed[..., -1] = np.nan
-    output = np.subtract(x[..., lag : -2 * lag], x[..., 2 * lag : -lag], out=combed[..., pulse:-1])
-    output *= 1 + 2 * np.cos(2 * np.pi * lag / samples_per_cycle)
-    output += x[..., 3 * lag :]
-    output -= x[..., : -3 * lag]
-    output *= 0.5 if damped else 1.0
+    if damped:
+        x = x[1:] + x[:-1]
+        x *= 0.5
+    # All rows are filtered as one, and what mixes two of them is overwritten.
+    combed = np.empty(samples.shape)
+    output = np.subtract(x[lag : -2 * lag], x[2 * lag : -lag], out=combed.ravel()[pulse:])
+    output *= 1 + 2 * math.cos(2 * math.pi * lag / samples_per_cycle)
+    output += x[3 * lag :]
+    output -= x[: -3 * lag]
+    combed[..., :pulse] = np.nan
     return combed
 
 
-def _squared_differences(combed: Floats, now: Floats, starts: Floats) -> Floats:
-    """Return Σ (now − frame)² over the channels, for frames that start between samples.
+def _stencils(starts: Floats, size: int) -> tuple[Integers, Floats]:
+    """Return the first of the four samples around each start, and their weights.
 
-    `starts` has the shape (lags, groups, frames). In `now` and in the result, the frames of all
-    groups run along the last axis, so that numpy's inner loops are long.
+    `starts` has the shape (lags, groups, frames). In the results, the frames of all groups run
+    along the last axis, so that numpy's inner loops are long. Each group has `size` samples.
     """
-    (channels, groups, size), length = combed.shape, now.shape[1]
+    lags, groups, _ = starts.shape
     whole = np.floor(starts)
-    part = (starts - whole).reshape(len(starts), 1, -1)
-    weights = _CUBIC @ np.concatenate([np.ones_like(part), part, part**2, part * part**2], axis=1)
-    indices = whole.astype(np.int64)[:, None] + np.arange(-1, length + 2)[:, None, None]
-    indices = np.minimum(np.maximum(indices, 0), size - 1) + size * np.arange(groups)[:, None]
-    around = combed.reshape(channels, -1).take(indices.reshape(len(starts), length + 3, -1), axis=1)
-    shape = (channels, len(starts), length, now.shape[2], 4)
+    part = (starts - whole).reshape(lags, 1, -1)
+    square = part * part
+    weights = _CUBIC[:, :1] + _CUBIC[:, 1:] @ np.concatenate([part, square, part * square], axis=1)
+    firsts = whole.astype(np.int64) + np.arange(-1, groups * size - 1, size)[:, None]
+    return firsts.reshape(lags, 1, -1), weights
+
+
+def _squared_differences(padded: Floats, now: Floats, firsts: Integers, weights: Floats) -> Floats:
+    """Return Σ (now − frame)² over the channels, for the frames that `_stencils` describes."""
+    channels, length, frames = now.shape
+    around = padded.take(firsts + np.arange(length + 3)[:, None], axis=1)
+    shape = (channels, len(firsts), length, frames, 4)
     stencils = np.ndarray(shape, float, around, 0, (*around.strides, around.strides[2]))
     differences = np.einsum("clsfn,lnf->clsf", stencils, weights)
     differences -= now[:, None]
@@ -148,20 +173,22 @@ def cycle_difference(
     if _is_negligible(np.einsum("cgs,cgs->gs", plain, plain), negligible, length):
         return None
     periods = _periods(frames, samples_per_cycle)
-    own, lags = length * np.arange(count), _CYCLES_BACK * periods
+    own, lags = np.arange(0.0, count * length, length), _CYCLES_BACK * periods
     # The first frames have no past, and are compared with the cycles after them.
-    lags[own - lags <= pulse_length(samples_per_cycle)] *= -1
-    now = combed[..., :-1].reshape(frames.shape).transpose(0, 3, 1, 2).reshape(channels, length, -1)
-    now = np.ascontiguousarray(now)
-    starts = own - lags
-    (last,) = _squared_differences(combed, now, starts[:1])
+    ahead = own - lags <= pulse_length(samples_per_cycle)
+    starts = np.where(ahead, np.minimum(own + lags, count * length), own - lags)
+    padded = np.concatenate([combed, np.full((channels, groups, length + 2), np.nan)], axis=2)
+    firsts, weights = _stencils(starts, padded.shape[2])
+    padded = padded.reshape(channels, -1)
+    now = combed.reshape(channels, -1, length).swapaxes(1, 2).copy()
+    (last,) = _squared_differences(padded, now, firsts[:1], weights[:1])
     if _is_negligible(last.T.reshape(groups, -1), negligible, length):
         return None
-    second, third = _squared_differences(combed, now, starts[1:])
+    second, third = _squared_differences(padded, now, firsts[1:], weights[1:])
     nearer = np.fmin(last, second)
     median = np.maximum(nearer, np.minimum(np.maximum(last, second), third))
     # Where two of the three cycles compared are later ones, no earlier step can have cancelled.
-    median[:, lags[1].ravel() < 0] = 0
+    median[:, ahead[1].ravel()] = 0
     comb_energy = np.einsum("csf,csf->sf", now, now)
     least = np.fmax(np.fmin(nearer, third), _REPEATED_SHARE * np.minimum(median, comb_energy))
     slip_pu = samples_per_cycle / periods - 1

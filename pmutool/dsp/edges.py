@@ -7,6 +7,7 @@ This search is coarser, and also finds phase jumps, steps of 0.5 % and the edges
 """
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -81,7 +82,10 @@ def edges_of(groups: Sequence[Decimated]) -> list[Integers]:
     margin = cycle * grid.step * detector.margins_cycles()
     bounds = [np.floor(grid.to_original(onsets) - margin), np.ceil(grid.to_original(ends) + margin)]
     edges = np.array(bounds, dtype=np.int64).T
-    return [merged(edges[detector.group == group], gap=-1) for group in range(len(groups))]
+    cuts = detector.group.searchsorted(np.arange(len(groups) + 1)).tolist()
+    overlaps = (edges[1:, 0] <= edges[:-1, 1]) & (detector.group[1:] == detector.group[:-1])
+    apart = [edges[start:stop] for start, stop in pairwise(cuts)]
+    return [merged(each, gap=-1) for each in apart] if overlaps.any() else apart
 
 
 def _frames(groups: Sequence[Decimated]) -> tuple[Floats, int]:
@@ -117,13 +121,13 @@ class _Detector:
         self._half, self._pulse = half, pulse_length(samples_per_cycle)
         self._energy = found.least
         # Each row starts with NaN for longer than the mean reaches, so the rows do not mix.
-        recent = np.convolve(self._energy.ravel(), np.ones(half) / half)[: 1 - half]
+        recent = np.correlate(self._energy.ravel(), np.full(half, 1 / half), "full")[: 1 - half]
         self._recent = recent.reshape(self._energy.shape)
         ratio = _THRESHOLD_RATIO + _THRESHOLD_RATIO_PER_VALUE / (channels * half)
         thresholds = self._thresholds(found, power[..., None], ratio).ravel()
 
         above = recent > thresholds
-        pickups = np.nonzero(above[1:] & ~above[:-1])[0] + 1
+        pickups = (above[1:] > above[:-1]).nonzero()[0] + 1
         is_new = np.ones(pickups.size, dtype=np.bool_)
         is_new[1:] = pickups[1:] - pickups[:-1] > self._pulse
         pickups = pickups[is_new]
@@ -138,7 +142,7 @@ class _Detector:
             padded[:, 4 * length - lag : -lag].reshape(groups, count, -1) for lag in (half, length)
         )
         peaks = np.fmax(padded[:, half - 1 :: length], padded[:, length - 1 :: length])
-        recent_peak = np.fmax.reduce([peaks[:, lag : lag + count, None] for lag in range(3)])
+        recent_peak = np.fmax(np.fmax(peaks[:, :count], peaks[:, 1:-3]), peaks[:, 2:-2])[..., None]
         lowest, quartile, median = quantiles(neighbourhoods(found.means), 0, 0.25, 0.5)
         after_step = recent_peak > _LARGE_STEP_PU**2 * power + _STEP_OVER_QUARTILE * quartile
         allowance = np.minimum(np.maximum((slip_pu / _FULL_SLIP_PU) ** 2, _LEAST_ALLOWANCE), 1)
@@ -154,8 +158,11 @@ class _Detector:
         later = np.fmax.reduce(self._recent[:, 2 * length : 5 * length], axis=1, keepdims=True)
         early = echo.reshape(groups, -1)[:, : 2 * length + half]
         np.fmax(early, _FIRST_ECHO_SHARE * later, out=early)
-        step = np.where(np.isnan(before), _SMALLEST_FIRST_STEP_PU**2, _SMALLEST_STEP_PU**2) * power
-        thresholds: Floats = np.fmax(ratio * noise_floor, echo) + step + leakage
+        first, other = (
+            pu**2 * power + leakage for pu in (_SMALLEST_FIRST_STEP_PU, _SMALLEST_STEP_PU)
+        )
+        thresholds: Floats = np.fmax(ratio * noise_floor, echo)
+        thresholds += np.where(np.isnan(before), first, other)
         return thresholds
 
     def _around(self, values: Floats, offsets: Integers) -> Floats:
