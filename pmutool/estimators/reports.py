@@ -2,14 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, reduce
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from pmutool.arrays import Booleans, Complexes, Floats, Integers
 from pmutool.channels.groups import Group
-from pmutool.dsp.phasors import FREQUENCY_RANGE_PU, phasor_filter
+from pmutool.dsp.phasors import FREQUENCY_RANGE_PU, phasor_filter, usable_pu
 from pmutool.dsp.windows import touches
 from pmutool.estimators.base import Estimates, Estimator
 from pmutool.estimators.rocof import LARGEST_STD_HZ_PER_S, rocof_std
@@ -57,7 +57,10 @@ class Reports:
 
 
 def _joined(quality: Integers, *more: Integers | None) -> Integers:
-    return reduce(np.bitwise_or, (flags for flags in more if flags is not None), quality)
+    for flags in more:
+        if flags is not None:
+            quality = quality | flags
+    return quality
 
 
 def _at(estimates: Estimates, index: Integers) -> Estimates:
@@ -88,17 +91,13 @@ def _with_rocof(
 
 
 def _flag(flag: Quality, where: Booleans) -> Integers:
-    return where * np.int64(flag)
+    return where * int(flag)
 
 
-def _bad_sample_flags(block: Block, rows: range, first: Floats, last: Floats) -> Integers:
-    """Return the flags for missing and clipped samples of some members in each span."""
-    quality = np.zeros(first.size, dtype=np.int64)
-    for flag, found in ((Quality.MISSING_SAMPLES, block.gaps), (Quality.CLIPPED, block.clipping)):
-        for row in rows:
-            if found[row].size:
-                quality |= _flag(flag, touches(first, last, found[row]))
-    return quality
+def _bad_samples(block: Block, rows: range) -> list[tuple[Quality, Integers]]:
+    """Return the runs of missing and of clipped samples in some members, with their flags."""
+    kinds = (Quality.MISSING_SAMPLES, block.gaps), (Quality.CLIPPED, block.clipping)
+    return [(flag, found[row]) for flag, found in kinds for row in rows if found[row].size]
 
 
 def _span(estimator: Estimator[Any], estimates: Estimates, positions: Floats) -> tuple[Floats, ...]:
@@ -112,77 +111,107 @@ def _span(estimator: Estimator[Any], estimates: Estimates, positions: Floats) ->
 
 
 def _window_flags(estimator: Estimator[Any], block: Block, first: Floats, last: Floats) -> Integers:
-    quality = _bad_sample_flags(block, range(len(block.group.conductors)), first, last)
-    quality |= _flag(Quality.SETTLING, (first < -1) | (last > block.stretch.count))
-    if block.edges.size:
-        lag = 0.0 if estimator.gives_rocof else estimator.rocof_lag
-        quality |= _flag(Quality.TRANSIENT, touches(first - lag, last + lag, block.edges))
+    quality = _flag(Quality.SETTLING, (first < -1) | (last > block.stretch.count))
+    for flag, found in _bad_samples(block, range(len(block.group.conductors))):
+        quality |= _flag(flag, touches(first, last, found))
     if block.lifted.size:
         quality |= _flag(Quality.KCL_LIFTED, touches(first, last, block.lifted))
+    if block.edges.size:
+        if not estimator.gives_rocof:
+            first, last = first - estimator.rocof_lag, last + estimator.rocof_lag
+        quality |= _flag(Quality.TRANSIENT, touches(first, last, block.edges))
     return quality
 
 
-def _is_low(block: Block, magnitudes: Floats, positions: Floats) -> Booleans:
+def _is_low(block: Block, strongest: Floats, positions: Floats) -> Booleans:
     """Tell where the group is dead, also where the method gave no phasors."""
-    strongest = magnitudes[: len(block.group.conductors)].max(axis=0)
+    low: Booleans = strongest < block.group.signal_floor
     if (unknown := np.isnan(strongest)).any():
         one_cycle = phasor_filter(block.samples_per_cycle, 1.0)
         phasors = one_cycle(block.conductors, positions[unknown] - block.first)
-        strongest[unknown] = np.abs(phasors).max(axis=0)
-    low: Booleans = strongest < block.group.signal_floor
+        low[unknown] = np.abs(phasors).max(axis=0) < block.group.signal_floor
     return low
 
 
 def _member_flags(block: Block, magnitudes: Floats, first: Floats, last: Floats) -> Integers:
     """Return the flags that each member has beyond those of its group."""
     group = block.group
-    floors = np.array([max(member.noise, member.resolution) / 2 for member in group.members])
-    quality = _flag(Quality.LOW_SIGNAL, magnitudes <= floors[:, None])
+    floors = [[max(member.noise, member.resolution) / 2] for member in group.members]
+    quality = _flag(Quality.LOW_SIGNAL, magnitudes <= floors)
     if group.neutral:
         # A neutral at zero is a valid measurement, and gets no flag for low signal.
         row = len(group.conductors)
-        quality[row] = _bad_sample_flags(block, range(row, row + 1), first, last)
+        quality[row] = 0
+        for flag, found in _bad_samples(block, range(row, row + 1)):
+            quality[row] |= _flag(flag, touches(first, last, found))
     return quality
 
 
-def _report(
-    estimator: Estimator[Any], block: Block, estimates: Estimates, time_s: Floats, shift: Complexes
-) -> Reports:
-    group, positions = block.group, block.stretch.positions(time_s)
-    frequency_pu = estimates.frequency_hz / block.nominal_hz
-    known = (frequency_pu >= FREQUENCY_RANGE_PU[0]) & (frequency_pu <= FREQUENCY_RANGE_PU[1])
-    phasors = estimates.phasors
-    if phasors is None:
-        shared = phasor_filter(block.samples_per_cycle, estimator.phasor_cycles)
-        phasors = shared(block.samples, positions - block.first, np.where(known, frequency_pu, 1.0))
-    magnitudes = np.abs(phasors)
-    low = _is_low(block, magnitudes, positions)
-    known &= ~low
+def _known_only(
+    block: Block,
+    estimates: Estimates,
+    magnitudes: Floats,
+    at: tuple[Floats, ...],
+    quality: Integers,
+) -> Estimates:
+    """Return the estimates with NaN where the frequency is unknown, and add to `quality` why.
 
-    first, last = _span(estimator, estimates, positions)
-    quality = _window_flags(estimator, block, first, last) | _flag(Quality.LOW_SIGNAL, low)
-    quality = _joined(quality, estimates.quality)
+    `at` holds the reports' positions, and the first and the last sample that each rests on.
+    """
+    positions, first, last = at
+    frequency_pu = estimates.frequency_hz / block.nominal_hz
+    off_pu = np.abs(frequency_pu - 1)
+    strongest = magnitudes[: len(block.group.conductors)].max(axis=0)
+    if off_pu.max() <= OFF_GRID_PU and strongest.min() >= block.group.signal_floor:
+        return estimates
+    low = _is_low(block, strongest, positions)
+    known = (frequency_pu >= FREQUENCY_RANGE_PU[0]) & (frequency_pu <= FREQUENCY_RANGE_PU[1]) & ~low
+    quality |= _flag(Quality.LOW_SIGNAL, low)
     measured = known & (_joined(quality, estimates.frequency_quality) & int(Quality.POOR_FIT) == 0)
-    quality |= _flag(Quality.OFF_GRID, measured & (np.abs(frequency_pu - 1) > OFF_GRID_PU))
-    no_phasors = np.isnan(magnitudes[: len(group.conductors)]).any(axis=0)
-    unknown = ~known | (no_phasors & (_joined(quality, estimates.phasor_quality) == 0))
+    quality |= _flag(Quality.OFF_GRID, measured & (off_pu > OFF_GRID_PU))
+    unknown = ~known | (np.isnan(strongest) & (_joined(quality, estimates.phasor_quality) == 0))
     at_an_end = (first < 2) | (last > block.stretch.count - 3)
     unexplained = np.where(at_an_end, int(Quality.SETTLING), int(Quality.POOR_FIT))
     quality |= unexplained * (unknown & (quality == 0))
+
+    def if_known(values: Floats | None) -> Floats | None:
+        return None if values is None else np.where(known, values, np.nan)
+
+    return Estimates(
+        frequency_hz=np.where(known, estimates.frequency_hz, np.nan),
+        rocof_hz_per_s=if_known(estimates.rocof_hz_per_s),
+        frequency_std_hz=if_known(estimates.frequency_std_hz),
+    )
+
+
+def _report(
+    estimator: Estimator[Any],
+    block: Block,
+    estimates: Estimates,
+    positions: Floats,
+    time_s: Floats,
+    shift: Complexes,
+) -> Reports:
+    phasors = estimates.phasors
+    if phasors is None:
+        shared = phasor_filter(block.samples_per_cycle, estimator.phasor_cycles)
+        frequency_pu = usable_pu(estimates.frequency_hz / block.nominal_hz)
+        phasors = shared(block.samples, positions - block.first, frequency_pu)
+    magnitudes = np.abs(phasors)
+    first, last = _span(estimator, estimates, positions)
+    quality = _joined(_window_flags(estimator, block, first, last), estimates.quality)
+    known = _known_only(block, estimates, magnitudes, (positions, first, last), quality)
     phasor_quality = _joined(quality, estimates.phasor_quality)
-
-    def if_known(values: Floats | None) -> Floats:
-        return np.where(known, np.nan if values is None else values, np.nan)
-
-    std_hz = None if estimates.frequency_std_hz is None else if_known(estimates.frequency_std_hz)
-    rocof = if_known(estimates.rocof_hz_per_s)
+    rocof = known.rocof_hz_per_s
+    if rocof is None:
+        rocof = np.full(positions.size, np.nan)
     return Reports(
-        group=group,
+        group=block.group,
         time_s=time_s,
-        frequency_hz=if_known(estimates.frequency_hz),
+        frequency_hz=known.frequency_hz,
         own_rocof_hz_per_s=rocof,
         rocof_std_hz_per_s=rocof_std(block, positions, rocof, estimates.rocof_std_hz_per_s),
-        frequency_std_hz=std_hz,
+        frequency_std_hz=known.frequency_std_hz,
         frequency_quality=_joined(quality, estimates.frequency_quality),
         phasors=phasors * shift,
         phasor_quality=phasor_quality,
@@ -194,10 +223,11 @@ def make_reports(
     estimator: Estimator[Any], blocks: Sequence[Block], time_s: Floats, clock_offset_s: float
 ) -> list[Reports]:
     """Return the reports of each group that an estimator serves."""
-    estimates = _with_rocof(estimator, blocks, blocks[0].stretch.positions(time_s))
+    positions = blocks[0].stretch.positions(time_s)
+    estimates = _with_rocof(estimator, blocks, positions)
     # The reference is a nominal cosine that peaks on the second.
     shift = np.exp(-2j * np.pi * (estimator.setup.nominal_hz * (time_s + clock_offset_s) % 1))
     return [
-        _report(estimator, block, each, time_s, shift)
+        _report(estimator, block, each, positions, time_s, shift)
         for block, each in zip(blocks, estimates, strict=True)
     ]
