@@ -19,12 +19,12 @@ from pmutool.version import __version__
 PASSED_OVER = "passed_over"
 """The status of a file that a search took up, and that holds no record. It gets no row."""
 
-# A kill costs the work since the last commit. The first commits come sooner, so that a run shows
-# its first rows and errors at once.
-_FIRST_INTERVAL_S = 0.25
-_LONGEST_INTERVAL_S = 5.0
+# A kill costs the work since the last commit. The first commit comes sooner, so that a run soon
+# shows its first rows and errors.
+_FIRST_INTERVAL_S = 1.0
+_INTERVAL_S = 5.0
 _MOST_WAITING_ROWS = 2 * FULL_ROWS
-_BAD_VALUE = (pa.ArrowException, OverflowError, TypeError, ValueError)
+_BAD_VALUE = (pa.ArrowException, LookupError, OverflowError, TypeError, ValueError)
 
 
 class Committer:
@@ -35,8 +35,7 @@ class Committer:
         self._waiting: list[Outcome | Row] = []
         self._waiting_rows = 0
         self._stored: deque[Row] = deque()
-        self._interval_s = _FIRST_INTERVAL_S
-        self._due_s = time.monotonic() + self._interval_s
+        self._due_s = time.monotonic() + _FIRST_INTERVAL_S
         self.removed: Counter[str] = Counter()
         """For each other command and method, the records that lost its rows as they changed."""
         self.outdated: Counter[str] = Counter()
@@ -69,8 +68,7 @@ class Committer:
             self._store(results)
         except _BAD_VALUE:
             self._store([self._checked(r) if isinstance(r, Outcome) else r for r in results])
-        self._interval_s = min(2 * self._interval_s, _LONGEST_INTERVAL_S)
-        self._due_s = time.monotonic() + self._interval_s
+        self._due_s = time.monotonic() + _INTERVAL_S
 
     def _checked(self, outcome: Outcome) -> Outcome:
         """Turn the outcome into a failure if it has a value that its column cannot hold."""

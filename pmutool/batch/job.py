@@ -19,6 +19,8 @@ from pmutool.results.shelf import Share
 from pmutool.results.sink import FolderSink
 from pmutool.results.table import Row
 
+_as_json = json.JSONEncoder(separators=(",", ":"), check_circular=False).encode
+
 
 class Task(NamedTuple):
     source: Source
@@ -81,7 +83,7 @@ class Job:
             with closing(FolderSink(source.name, self.scratch)) as sink:
                 with source.open(self.analysis.reading, self.analysis.options.sites) as record:
                     summary = self.analysis.run(record, sink, on_progress)
-                sink.add_rows(SUMMARIES, [{"json": json.dumps(summary, separators=(",", ":"))}])
+                sink.add_rows(SUMMARIES, [{"json": _as_json(summary)}])
                 shares = {part.table.name: sink.share(part, origin) for part in self.parts}
         except OutputError:
             raise

@@ -1,26 +1,20 @@
 """From the values that an analysis has to an Arrow column."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import lru_cache
-from itertools import groupby
-from types import NoneType
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
+from pmutool.formats.table.arrow import to_arrow
 
-@dataclass(frozen=True)
-class Repeat:
-    """Texts that follow each other in turn down a column."""
+Texts = tuple[str | None, ...]
+"""Texts that follow each other in turn down the rows of one series."""
 
-    texts: Sequence[str | None]
-
-
-Values = NDArray[Any] | Repeat | None
-"""A column: numbers with NaN for null, repeated texts, or all null."""
+Values = NDArray[Any] | list[Texts]
+"""A column of several series: numbers with NaN for null, or the texts of each series."""
 
 
 def storable(value: Any) -> Any:
@@ -32,32 +26,43 @@ def storable(value: Any) -> Any:
     return [storable(each) for each in value] if isinstance(value, list) else value
 
 
-# Consecutive blocks repeat the same names, so their columns are cached.
-@lru_cache(maxsize=256)
-def _repeated(texts: tuple[str | None, ...], count: int) -> pa.Array:
-    column = pa.array(storable(list(texts)), pa.string())
-    while len(column) < count:
-        column = pa.concat_arrays([column] * min(-(-count // len(column)), 16))
-    return column.slice(0, count)
-
-
-def to_arrow(kind: pa.DataType, values: NDArray[Any] | Sequence[Any]) -> pa.Array:
-    """Return numbers or Python values as a column, with NaN and None as null."""
+def from_python(kind: pa.DataType, values: Sequence[Any]) -> pa.Array:
+    """Return Python values as a column, with NaN and None as null."""
     try:
         return pa.array(values, kind, from_pandas=True)
     except UnicodeEncodeError:
         return pa.array(storable(list(values)), kind, from_pandas=True)
 
 
-def joined(kind: pa.DataType, pieces: Sequence[Values], counts: Sequence[int]) -> pa.Array:
-    """Return one column from its pieces, each of which has so many rows."""
-    arrays = []
-    for form, run in groupby(zip(pieces, counts, strict=True), lambda pair: type(pair[0])):
-        alike: list[tuple[Any, int]] = list(run)
-        if form is Repeat:
-            arrays += [_repeated(tuple(repeat.texts), count) for repeat, count in alike]
-        elif form is NoneType:
-            arrays.append(pa.nulls(sum(count for _, count in alike), kind))
-        else:
-            arrays.append(to_arrow(kind, np.concatenate([numbers for numbers, _ in alike])))
-    return arrays[0] if len(arrays) == 1 else pa.concat_arrays(arrays)
+def from_values(kind: pa.DataType, values: Values, counts: Sequence[int]) -> pa.Array:
+    """Return the column of several series, each of which has so many rows."""
+    if isinstance(values, list):
+        return _from_texts(values, counts)
+    known = ~np.isnan(values) if values.dtype.kind == "f" else None
+    if pa.types.is_floating(kind):
+        values = values.astype(np.float64, casting="same_kind", copy=False)
+    elif not pa.types.is_boolean(kind):
+        whole = values if known is None else np.where(known, values, 0)
+        values = whole.astype(f"i{kind.byte_width}", copy=False)
+    return to_arrow(values, kind, known)
+
+
+def _from_texts(values: list[Texts], counts: Sequence[int]) -> pa.Array:
+    runs, before, total = [], values[0], 0
+    for texts, count in zip(values, counts, strict=True):
+        if texts != before:
+            runs.append(_repeated(before, total))
+            before, total = texts, 0
+        total += count
+    return pa.concat_arrays([*runs, _repeated(before, total)])
+
+
+# The records of a station repeat the same names, so their columns are cached.
+@lru_cache(maxsize=256)
+def _repeated(texts: Texts, count: int) -> pa.Array:
+    if len(texts) == 1:
+        return pa.repeat(pa.scalar(storable(texts[0]), pa.string()), count)
+    turn = from_python(pa.string(), texts)
+    while len(turn) < count:
+        turn = pa.concat_arrays([turn] * min(-(-count // len(turn)), 16))
+    return turn.slice(0, count)

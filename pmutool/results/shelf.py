@@ -7,7 +7,7 @@ they leave it before they show in the next.
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cached_property, partial
 from itertools import groupby
 from pathlib import Path
 from typing import NamedTuple
@@ -48,14 +48,14 @@ class Draft:
     scratch: Path | None = None
     """The new file, once it is written. It stays None if no record is left."""
 
-    @property
+    @cached_property
     def entries(self) -> list[Entry]:
-        added = (share.entry._replace(file=self.number) for share in self.added)
+        added = [Entry(*share.entry[:-1], self.number) for share in self.added]
         return [*self.kept.values(), *added]
 
     def has_room(self, share: Share, most_rows: int) -> bool:
         records = len(self.kept) + len(self.added)
-        if any(isinstance(each.rows, Path) for each in (share, *self.added[:1])):
+        if isinstance(share.rows, Path) or (self.added and isinstance(self.added[0].rows, Path)):
             return not records
         return not records or (records < FULL_RECORDS and self.rows + share.entry.rows <= most_rows)
 
@@ -71,7 +71,7 @@ class Shelf:
 
     @property
     def last(self) -> int:
-        """The number of the file that takes new records."""
+        """The number of the latest file."""
         return max(self._files, default=1)
 
     def path_of(self, number: int) -> Path:
@@ -119,6 +119,8 @@ class Shelf:
             return drafts[number]
 
         last = self.last
+        # A file that is a quarter full is left alone, so most rows of a series are written once.
+        last += draft_of(last).rows >= FULL_ROWS // 4
         for record, share in changes.items():
             home = None
             if old := self.entries.get(record):

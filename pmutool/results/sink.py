@@ -5,15 +5,13 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-import numpy as np
 import pyarrow as pa
 
 from pmutool.atomic import output_errors
-from pmutool.results.columns import Repeat
 from pmutool.results.files import ROW_GROUP_ROWS, Entry, FileWriter, Origin
 from pmutool.results.folder import Part, scratch_path
 from pmutool.results.registry import tables_of_findings
-from pmutool.results.rows import Series, columns_of, row_of
+from pmutool.results.rows import Series, row_of, tables_of
 from pmutool.results.shelf import Share
 from pmutool.results.table import Piece, Row, SeriesRows, Table
 
@@ -43,16 +41,10 @@ class Sink(ABC):
                 self.add_rows(table, rows[table.name])
 
     def add_series(self, series: Series) -> None:
-        for table, values in columns_of(series):
-            filled, time_s = {**values, "record": Repeat([self.record])}, values["time_s"]
-            assert isinstance(time_s, np.ndarray)
-            if table.by_method:
-                filled["method"] = Repeat([self.method])
-            if self.start_time_ns is not None:
-                filled["time"] = self.start_time_ns + np.rint(time_s * 1e9).astype(np.int64)
-            if time_s.size:
-                table.require_known(filled)
-                self._write(table, [SeriesRows(filled, time_s.size)], time_s.size)
+        for table, columns, count in tables_of(series):
+            if count:
+                filled = self.record, self.method, self.start_time_ns
+                self._write(table, [SeriesRows(series, columns, count, *filled)], count)
 
     def add_rows(self, table: Table, rows: Sequence[Row]) -> None:
         if rows:

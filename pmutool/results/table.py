@@ -1,13 +1,15 @@
 """The definition of a table: its columns, what they mean, and how rows become Arrow."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
+import numpy as np
 import pyarrow as pa
 
-from pmutool.results.columns import Values, joined, to_arrow
+from pmutool.formats.table.arrow import to_arrow
+from pmutool.results.columns import Values, from_python, from_values
 
 TEXT = pa.string()
 TEXTS = pa.list_(pa.field("element", pa.string()))
@@ -22,11 +24,19 @@ Row = Mapping[str, Any]
 """Plain Python values, which JSON can hold, by column name."""
 
 
-class SeriesRows(NamedTuple):
-    """Rows of a series over time, by column. A column that is not given is null."""
+SeriesColumns = Callable[[Sequence[Any]], Mapping[str, Values]]
+"""Makes a table's columns of many series at once, but for `record`, `method` and `time`."""
 
-    values: Mapping[str, Values]
+
+class SeriesRows(NamedTuple):
+    """The rows of a series over time, still as the analysis gave them."""
+
+    series: object
+    columns: SeriesColumns
     rows: int
+    record: str
+    method: str | None
+    start_time_ns: int | None
 
 
 Piece = Row | SeriesRows | pa.Table
@@ -71,10 +81,6 @@ class Table:
         return pa.schema([(column.name, column.kind) for column in self.columns])
 
     @cached_property
-    def _names(self) -> frozenset[str]:
-        return frozenset(self.schema.names)
-
-    @cached_property
     def _row_type(self) -> pa.DataType:
         return pa.struct(self.schema)
 
@@ -82,14 +88,9 @@ class Table:
     def _empty(self) -> pa.Table:
         return self.from_rows([])
 
-    def require_known(self, names: Iterable[str]) -> None:
-        if not self._names.issuperset(names):
-            raise KeyError(f"the table {self.name} has no column {set(names) - self._names}")
-
     def from_rows(self, rows: Sequence[Row]) -> pa.Table:
-        for row in rows:
-            self.require_known(row)
-        structs = to_arrow(self._row_type, rows)
+        self._require_known(set().union(*rows))
+        structs = from_python(self._row_type, rows)
         return pa.Table.from_batches([pa.RecordBatch.from_struct_array(structs)])
 
     def from_pieces(self, pieces: Sequence[Any]) -> pa.Table:
@@ -97,10 +98,26 @@ class Table:
         if pieces and isinstance(pieces[0], pa.Table):
             return pa.concat_tables(pieces).combine_chunks()
         if pieces and isinstance(pieces[0], SeriesRows):
-            counts = [piece.rows for piece in pieces]
-            arrays = [
-                joined(column.kind, [piece.values.get(column.name) for piece in pieces], counts)
-                for column in self.columns
-            ]
-            return pa.Table.from_arrays(arrays, schema=self.schema)
+            return self._from_series(pieces)
         return self.from_rows(pieces) if pieces else self._empty
+
+    def _from_series(self, pieces: Sequence[SeriesRows]) -> pa.Table:
+        series, columns, counts, records, methods, starts_ns = zip(*pieces, strict=True)
+        values = {**columns[0](series), "record": [(each,) for each in records]}
+        if self.by_method:
+            values["method"] = [(each,) for each in methods]
+        self._require_known(values)
+        time_ns = np.rint(np.multiply(values["time_s"], 1e9)).astype(np.int64)
+        time_ns += np.repeat(np.array([each or 0 for each in starts_ns], np.int64), counts)
+        has_clock = np.repeat([each is not None for each in starts_ns], counts)
+        arrays = [
+            to_arrow(time_ns, kind, has_clock)
+            if name == "time"
+            else from_values(kind, values[name], counts)
+            for name, kind, _ in self.columns
+        ]
+        return pa.Table.from_arrays(arrays, schema=self.schema)
+
+    def _require_known(self, names: Iterable[str]) -> None:
+        if unknown := set(names).difference(self.schema.names):
+            raise KeyError(f"the table {self.name} has no column {unknown}")

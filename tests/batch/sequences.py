@@ -41,7 +41,7 @@ def run(analysis, path, results, fatal_step=None, records_per_commit=2):
     shelf.FULL_RECORDS = migration.FULL_RECORDS = 3
     shelf.FULL_ROWS, sink.ROW_GROUP_ROWS, migration.ROW_GROUP_ROWS = 200, 500, 500
     commits.FULL_RECORDS = records_per_commit
-    commits._FIRST_INTERVAL_S = commits._LONGEST_INTERVAL_S = 1e6  # No step depends on the clock.
+    commits._FIRST_INTERVAL_S = commits._INTERVAL_S = 1e6  # No step depends on the clock.
     steps = itertools.count()
 
     def kill_before_a_step(event, arguments):

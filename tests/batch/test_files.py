@@ -6,9 +6,11 @@ from dataclasses import replace
 
 import duckdb
 import pandas as pd
+import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
+import pmutool
 from pmutool.errors import OutputError
 from pmutool.results import shelf
 from pmutool.results.folder import Part
@@ -17,6 +19,7 @@ from pmutool.results.table import COUNT, Column
 from pmutool.results.writer import open_folder, replace_rows
 from tests.batch import sequences
 from tests.cli.running import ROOT, SAMPLES, assert_same_tables, pmutool_cli, table_in
+from tests.signals import record_of, three_phases
 
 RELEASE = ROOT / "tests/fixtures/1.0"
 
@@ -48,6 +51,35 @@ def test_records_share_files_and_stay_in_them(archive, tmp_path, record_at, monk
     record_at(archive / "south/trip.cfg", 50.4)
     assert redone(estimate(archive, out)) == ["trip.cfg"]
     assert homes(out / "phasors") == before
+
+
+def test_a_file_with_many_rows_is_not_rewritten_for_new_records(archive, tmp_path, monkeypatch):
+    out = tmp_path / "out"
+    estimate(archive / "south", out)
+    (first,) = (out / "phasors").glob("rows-*")
+    before = first.read_bytes()
+    monkeypatch.setattr(shelf, "FULL_ROWS", 4 * pq.read_table(first).num_rows)
+    estimate(archive, out)
+    assert first.read_bytes() == before
+    assert len(set(homes(out / "phasors").values())) == 2
+    assert len(set(homes(out / "sags").values())) == 1
+
+
+def test_records_that_are_stored_together_keep_their_own_rows(tmp_path):
+    phases = three_phases(duration_s=0.3)
+    records = {
+        "a.h5": replace(record_of(phases, nominal_hz=50), start_time_ns=1_700_000_000 * 10**9 + 7),
+        "b.h5": replace(record_of({"ia": phases["vb"][:900]}, nominal_hz=50), start_time_ns=None),
+        "c.h5": replace(record_of(phases, nominal_hz=50), start_time_ns=10**18),
+    }
+    for name, record in records.items():
+        pmutool.write(record, tmp_path / "archive" / name)
+    estimate(tmp_path / "archive", tmp_path / "out")
+    alone = [pmutool.estimate(pmutool.read(tmp_path / "archive" / name), "dft") for name in records]
+    assert alone[1].phasors["time"].null_count == alone[1].phasors.num_rows > 0
+    for name in ("frequency", "phasors"):
+        stored = pq.read_table(tmp_path / "out" / name).sort_by("record")
+        assert stored.equals(pa.concat_tables(each[name] for each in alone))
 
 
 def test_a_record_that_grows_long_gets_a_file_of_its_own(archive, tmp_path, record_at):

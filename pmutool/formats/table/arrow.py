@@ -45,9 +45,12 @@ def _bits(buffer: pa.Buffer, array: pa.Array) -> Booleans:
     return bits[array.offset : array.offset + len(array)].view(np.bool_)
 
 
-def to_arrow(values: NDArray[Any], kind: pa.DataType) -> pa.Array:
-    """Wrap values whose memory layout is that of `kind`."""
-    data = np.packbits(values, bitorder="little") if pa.types.is_boolean(kind) else values
-    return pa.Array.from_buffers(
-        kind, len(values), [None, pa.py_buffer(np.ascontiguousarray(data))]
-    )
+def to_arrow(values: NDArray[Any], kind: pa.DataType, known: Booleans | None = None) -> pa.Array:
+    """Wrap values whose memory layout is that of `kind`. Those that are not `known` are null."""
+    data = _packed(values) if pa.types.is_boolean(kind) else np.ascontiguousarray(values)
+    validity = None if known is None else pa.py_buffer(_packed(known))
+    return pa.Array.from_buffers(kind, len(values), [validity, pa.py_buffer(data)])
+
+
+def _packed(flags: NDArray[Any]) -> NDArray[np.uint8]:
+    return np.packbits(flags, bitorder="little")
