@@ -6,7 +6,10 @@ import os
 import sys
 
 # The imports of a command make about 90,000 objects, so a run on one short record never collects.
-_OBJECTS_AT_START, _OBJECTS_PER_COLLECTION = 110_000, 20_000
+_OBJECTS_AT_START, _OBJECTS_PER_COLLECTION = 110_000, 5000
+# Once glibc has freed a block, it keeps twice that much memory for reuse. Otherwise it returns each
+# record's arrays to the system, which costs a page fault for every 4 kB of the next record's.
+_REUSED_BLOCK_BYTES = 16 << 20
 _THREAD_LIMITS = (
     "OMP_NUM_THREADS",
     "OPENBLAS_NUM_THREADS",
@@ -24,6 +27,9 @@ def limit_threads() -> None:
 def keep_lean() -> None:
     """Call this before numpy is imported. A library call never does: the process is not ours."""
     limit_threads()
+    bytes(_REUSED_BLOCK_BYTES)
+    # With one pool for numpy and Arrow, each reuses what the other frees.
+    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
     # Imports make many objects and no garbage, and what is left at the exit needs no collecting.
     gc.set_threshold(_OBJECTS_AT_START)
     gc.callbacks.append(_collect_more_often)
@@ -31,9 +37,11 @@ def keep_lean() -> None:
     sys.meta_path.insert(0, _WithoutPandas())
 
 
-def _collect_more_often(*_: object) -> None:
-    gc.set_threshold(_OBJECTS_PER_COLLECTION)
-    gc.callbacks.remove(_collect_more_often)
+def _collect_more_often(phase: str, _: object) -> None:
+    if phase == "stop":
+        gc.freeze()  # Later collections need not look at the modules again.
+        gc.set_threshold(_OBJECTS_PER_COLLECTION)
+        gc.callbacks.remove(_collect_more_often)
 
 
 def allow_pandas() -> None:
