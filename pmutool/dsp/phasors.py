@@ -1,7 +1,7 @@
 """The phasor of a real tone of known frequency, from a window of any length."""
 
 from collections.abc import Callable
-from functools import lru_cache, reduce
+from functools import cached_property, lru_cache, reduce
 
 import numpy as np
 
@@ -35,12 +35,22 @@ class PhasorFilter:
     def __init__(self, window: Floats, samples_per_cycle: float) -> None:
         self.length = window.size
         self._nominal_rad = 2 * np.pi / samples_per_cycle
-        weights = window / window.sum()
-        angles = self._nominal_rad * (np.arange(self.length) - (self.length - 1) / 2)
-        self._taps = np.sqrt(2) * (weights * np.array([np.cos(angles), -np.sin(angles)])).T
-        self._grid_pu = np.linspace(*FREQUENCY_RANGE_PU, _RESPONSE_POINTS)
-        self._gain = np.cos(np.outer(self._grid_pu - 1, angles)) @ weights
-        self._image = np.cos(np.outer(self._grid_pu + 1, angles)) @ weights
+        self._weights = window / window.sum()
+        self._angles = self._nominal_rad * (np.arange(self.length) - (self.length - 1) / 2)
+        waves = np.array([np.cos(self._angles), -np.sin(self._angles)])
+        self._taps = np.sqrt(2) * (self._weights * waves).T
+        self._nominal_image = float(self._response(2.0))
+
+    def _response(self, frequency_pu: Floats | float) -> Floats:
+        response: Floats = np.cos(np.multiply.outer(frequency_pu, self._angles)) @ self._weights
+        return response
+
+    @cached_property
+    def _table(self) -> tuple[Floats, Floats, Floats]:
+        """Frequencies, and at each the gain of a phasor's real and of its imaginary part."""
+        grid_pu = np.linspace(*FREQUENCY_RANGE_PU, _RESPONSE_POINTS)
+        gain, image = self._response(grid_pu - 1), self._response(grid_pu + 1)
+        return grid_pu, gain + image, gain - image
 
     def __call__(
         self, samples: Floats, positions: Floats, frequency_pu: Floats | float = 1.0
@@ -52,10 +62,13 @@ class PhasorFilter:
         """
         starts = centred_starts(positions, self.length)
         parts = self._dft(samples, starts)
-        gain = np.interp(frequency_pu, self._grid_pu, self._gain)
-        image = np.interp(frequency_pu, self._grid_pu, self._image)
-        parts.real /= gain + image
-        parts.imag /= gain - image
+        if isinstance(frequency_pu, float) and frequency_pu == 1:
+            parts.real /= 1 + self._nominal_image
+            parts.imag /= 1 - self._nominal_image
+        else:
+            grid_pu, real_gain, imaginary_gain = self._table
+            parts.real /= np.interp(frequency_pu, grid_pu, real_gain)
+            parts.imag /= np.interp(frequency_pu, grid_pu, imaginary_gain)
         from_middle = positions - starts - (self.length - 1) / 2
         parts *= np.exp(1j * self._nominal_rad * frequency_pu * from_middle)
         return parts

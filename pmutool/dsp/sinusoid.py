@@ -1,7 +1,8 @@
 """The least-squares fit of a sinusoid of known frequency.
 
-Every analysis fits with this model. Only `robust` has its own, because it also needs a taper and
-prior sizes for terms that a short window cannot tell apart.
+Every analysis fits with this model. The fault analysis solves for its terms in several tapered
+windows at once. Only `robust` has its own terms, with prior sizes for those that a short window
+cannot tell apart.
 """
 
 import math
@@ -36,12 +37,9 @@ class SineModel:
     of the whole model and of each leading part of it.
     """
 
-    def __init__(self, time_cycles: Floats, terms: Terms, taper: Floats | None = None) -> None:
-        """With a taper, the samples must be multiplied by it too."""
+    def __init__(self, time_cycles: Floats, terms: Terms) -> None:
         self.terms = terms
-        rows = _term_rows(time_cycles, terms)
-        if taper is not None:
-            rows *= taper
+        rows = term_rows(time_cycles, terms)
         basis, self._to_coefficients = _orthonormal(rows, terms.ridge * time_cycles.size)
         self.basis: Floats = basis
         """Orthonormal columns. The squares of `samples @ basis` are the energy of each term."""
@@ -70,7 +68,7 @@ class SineModel:
         return samples - samples @ self.basis @ self.basis.T
 
 
-def _term_rows(time_cycles: Floats, terms: Terms) -> Floats:
+def term_rows(time_cycles: Floats, terms: Terms) -> Floats:
     """Return each term of the model over time: the offset's, then a cosine and a sine for each."""
     offset, highest, drift, _ = terms
     # Re[X·exp(jθ)] = Re X·cos θ − Im X·sin θ, and exp(−jθ) holds both factors.

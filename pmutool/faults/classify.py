@@ -7,14 +7,21 @@ fault. Each other choice of phases turns it by a multiple of 60°.
 
 import cmath
 import math
+import operator
 from dataclasses import dataclass, replace
-from functools import cached_property
 
-import numpy as np
-
-from pmutool.arrays import Booleans, Complexes, Floats
-from pmutool.dsp.clarke import SEQUENCES
-from pmutool.dsp.windows import median
+from pmutool.faults.triple import (
+    ALL_PHASES,
+    NO_PHASE,
+    PhaseSet,
+    Triple,
+    difference,
+    largest,
+    magnitudes,
+    middle,
+    scaled,
+    sequences,
+)
 
 # A three-phase fault on an untransposed line leaves a ratio of up to 0.1. A two-phase-to-ground
 # fault gives Z0 / (Z0 + Z2), which is above 0.25 even beside a well earthed transformer.
@@ -32,53 +39,35 @@ _LINE_SHARE, _LEAST_SHIFT_PU = 0.25, 0.08
 _MOST_SHIFT_PU = 1.25
 _SECTOR_RAD = math.pi / 3
 
-BALANCED = 3 * SEQUENCES[0].conj()
-"""Three phasors of positive sequence, with the first at 1."""
 
-
-@dataclass(frozen=True, eq=False)
 class FaultState:
     """Primary RMS phasors before and in one stage of a fault, in the order of rotation."""
 
-    currents: Complexes
-    prefault_currents: Complexes
-    voltages: Complexes | None
-    prefault_voltages: Complexes | None
-    neutral_rise_v: float | None = None
-    """Of the recorded 3·V0 or neutral voltage, where there is one."""
-
-    @cached_property
-    def current_change(self) -> Complexes:
-        return self.currents - self.prefault_currents
-
-    @cached_property
-    def load_a(self) -> float:
-        return float(np.abs(self.prefault_currents).max())
-
-    @cached_property
-    def change_a(self) -> float:
-        return float(np.abs(self.current_change).max())
-
-    @cached_property
-    def level_v(self) -> float:
+    def __init__(
+        self,
+        currents: Triple,
+        prefault_currents: Triple,
+        voltages: Triple | None = None,
+        prefault_voltages: Triple | None = None,
+        neutral_rise_v: float | None = None,
+    ) -> None:
+        self.currents, self.prefault_currents = currents, prefault_currents
+        self.voltages, self.prefault_voltages = voltages, prefault_voltages
+        self.neutral_rise_v = neutral_rise_v
+        """Of the recorded 3·V0 or neutral voltage, where there is one."""
+        self.current_change = difference(currents, prefault_currents)
+        self.current_a, self.load_a = largest(currents), largest(prefault_currents)
+        self.change_a = largest(self.current_change)
+        self.level_v = middle(prefault_voltages) if prefault_voltages else 0.0
         """The healthy phase voltage, as far as the prefault state shows it."""
-        if self.prefault_voltages is None:
-            return 0.0
-        return float(median(np.abs(self.prefault_voltages)))
-
-    @cached_property
-    def voltage_change_pu(self) -> Complexes | None:
-        if self.voltages is None or self.prefault_voltages is None or not self.level_v:
-            return None
-        return (self.voltages - self.prefault_voltages) / self.level_v
-
-    @cached_property
-    def drop_pu(self) -> float:
+        self.voltage_change_pu: Triple | None = None
+        self.drop_pu = 0.0
         """The largest fall of a phase or line voltage; 0 where there are no voltages."""
-        if self.voltages is None or self.prefault_voltages is None or not self.level_v:
-            return 0.0
-        falls_v = loop_sizes(self.prefault_voltages) - loop_sizes(self.voltages)
-        return float(falls_v.max()) / self.level_v
+        if voltages and prefault_voltages and self.level_v:
+            change_v = difference(voltages, prefault_voltages)
+            self.voltage_change_pu = scaled(change_v, 1 / self.level_v)
+            falls_v = map(operator.sub, _loop_sizes(prefault_voltages), _loop_sizes(voltages))
+            self.drop_pu = max(falls_v) / self.level_v
 
     @property
     def neutral_rise_pu(self) -> float | None:
@@ -86,11 +75,22 @@ class FaultState:
             return None
         return self.neutral_rise_v / self.level_v
 
+    def with_phasors(self, currents: Triple, voltages: Triple | None) -> "FaultState":
+        """Return the state at another time in the same fault."""
+        return FaultState(
+            currents, self.prefault_currents, voltages, self.prefault_voltages, self.neutral_rise_v
+        )
+
+    def with_voltages(self, during: Triple | None, before: Triple | None) -> "FaultState":
+        return FaultState(
+            self.currents, self.prefault_currents, during, before, self.neutral_rise_v
+        )
+
 
 @dataclass(frozen=True, eq=False)
 class FaultKind:
-    phases: Booleans
-    """In the order of rotation. None is set where the phases cannot be named."""
+    phases: PhaseSet
+    """Empty where the phases cannot be named."""
     ground: bool | None
     confidence: float
     remark: str | None = None
@@ -101,14 +101,13 @@ class FaultKind:
 
     @property
     def width(self) -> tuple[int, bool]:
-        return int(self.phases.sum()), bool(self.ground)
+        return len(self.phases), bool(self.ground)
 
 
-def loop_sizes(voltages: Complexes) -> Floats:
+def _loop_sizes(voltages: Triple) -> list[float]:
     """Return the magnitudes of the three phase voltages, and of the line voltages over √3."""
-    lines = (voltages - voltages[[2, 0, 1]]) / math.sqrt(3)
-    sizes: Floats = np.abs(np.concatenate([voltages, lines]))
-    return sizes
+    a, b, c = voltages
+    return magnitudes(voltages) + magnitudes(scaled((a - b, b - c, c - a), 3**-0.5))
 
 
 def is_neutral_shift(positive_pu: complex, negative_pu: complex, zero_pu: complex) -> bool:
@@ -117,17 +116,17 @@ def is_neutral_shift(positive_pu: complex, negative_pu: complex, zero_pu: comple
     return bool(abs(zero_pu) > _LEAST_SHIFT_PU and line_change_pu < _LINE_SHARE * abs(zero_pu))
 
 
-def shifted_phase(voltages: Complexes) -> FaultKind:
+def shifted_phase(voltages: Triple) -> FaultKind:
     """Name the grounded phase of an unearthed network: the one that the neutral moves towards."""
-    sizes = np.abs(voltages) / abs(SEQUENCES[0] @ voltages)
-    if abs(SEQUENCES[2] @ voltages) > _MOST_SHIFT_PU * abs(SEQUENCES[0] @ voltages):
+    sizes_v, (positive_v, _, zero_v) = magnitudes(voltages), magnitudes(sequences(voltages))
+    if zero_v > _MOST_SHIFT_PU * positive_v:
         remark = "the neutral moves further than a fault can pull it, as in ferroresonance"
-        return FaultKind(np.zeros(3, np.bool_), True, 0.4, remark, neutral_shift=True)
+        return FaultKind(NO_PHASE, True, 0.4, remark, neutral_shift=True)
     # Through a high resistance the neutral moves sideways, and the lowest phase may be healthy.
-    if np.sort(sizes)[1] < 1:
+    if middle(voltages) < positive_v:
         remark = "the neutral has not moved towards one phase"
-        return FaultKind(np.zeros(3, np.bool_), True, 0.7, remark, neutral_shift=True)
-    return FaultKind(sizes == sizes.min(), True, 1.0, neutral_shift=True)
+        return FaultKind(NO_PHASE, True, 0.7, remark, neutral_shift=True)
+    return FaultKind(PhaseSet({sizes_v.index(min(sizes_v))}), True, 1.0, neutral_shift=True)
 
 
 def classify(state: FaultState, *, all_cts: bool, zero_voltage: bool) -> FaultKind:
@@ -135,44 +134,35 @@ def classify(state: FaultState, *, all_cts: bool, zero_voltage: bool) -> FaultKi
     kind = _by_sequences(state, all_cts, zero_voltage)
     if not all_cts or state.prefault_voltages is None or state.change_a < 3 * state.load_a:
         return kind
-    positive, negative, zero = (SEQUENCES @ state.prefault_voltages).tolist()
-    carries = np.abs(state.current_change) > state.change_a / 4
+    positive, negative, zero = sequences(state.prefault_voltages)
+    carries = PhaseSet(p for p in range(3) if abs(state.current_change[p]) > state.change_a / 4)
     if abs(zero) > abs(positive) / 2 and is_neutral_shift(0, negative / positive, zero / positive):
         confidence, remark = 1.0, "the neutral was already shifted, as in a cross-country fault"
-    elif kind.neutral_shift and carries.sum() == 1 and (kind.phases != carries).any():
+    elif kind.neutral_shift and len(carries) == 1 and kind.phases != carries:
         return replace(kind, phases=carries, confidence=0.7)
-    elif (kind.phases & ~carries).any() and not kind.neutral_shift:
+    elif kind.phases - carries and not kind.neutral_shift:
         confidence, remark = 0.7, "the voltages show other phases than the currents do"
     else:
         return kind
-    kind = _by_sequences(
-        FaultState(state.currents, state.prefault_currents, None, None), True, False
-    )
+    kind = _by_sequences(state.with_voltages(None, None), True, False)
     return FaultKind(kind.phases, kind.ground, confidence * kind.confidence, remark, False, False)
 
 
 def _by_sequences(state: FaultState, all_cts: bool, zero_voltage: bool) -> FaultKind:
-    currents = SEQUENCES @ state.current_change
-    change_pu = state.voltage_change_pu
-    voltages = None if change_pu is None else SEQUENCES @ change_pu
-    if (
-        change_pu is not None
-        and state.voltages is not None
-        and is_neutral_shift(*SEQUENCES @ change_pu)
-    ):
-        if abs(state.voltages.sum()) < abs(change_pu.sum()) * state.level_v / 2:
-            return FaultKind(np.zeros(3, np.bool_), False, 0.0)  # The neutral has moved back.
+    currents = sequences(state.current_change)
+    voltages = sequences(state.voltage_change_pu) if state.voltage_change_pu else None
+    if voltages and state.voltages and is_neutral_shift(*voltages):
+        if abs(sum(state.voltages)) < 3 * abs(voltages[2]) * state.level_v / 2:
+            return FaultKind(NO_PHASE, False, 0.0)  # The neutral has moved back.
         return shifted_phase(state.voltages)
     # The load and the zero-sequence current disturb ΔI1, as the prefault voltage does ΔV1.
     clarity = abs(currents[0]) / (state.load_a + abs(currents[2]) + 0.1 * state.change_a)
     least_pu = min(max(clarity / 2 * all_cts, _LEAST_CHANGE_PU), _DEEP_CHANGE_PU)
     by_voltages = voltages is not None and abs(voltages[0]) > least_pu
-    positive, negative, _ = (
-        voltages if by_voltages and voltages is not None else currents
-    ).tolist()
+    positive, negative, _ = voltages if by_voltages and voltages else currents
     ratio = negative / positive if positive else 0j
     if abs(ratio) < _BALANCED_RATIO:
-        return FaultKind(np.ones(3, np.bool_), False, _margin(1 - abs(ratio) / _BALANCED_RATIO))
+        return FaultKind(ALL_PHASES, False, _margin(1 - abs(ratio) / _BALANCED_RATIO))
 
     # The sectors are A-G, A-B, B-G, B-C, C-G and C-A.
     angle = cmath.phase(ratio) / _SECTOR_RAD
@@ -189,24 +179,27 @@ def _by_sequences(state: FaultState, all_cts: bool, zero_voltage: bool) -> Fault
             apart = abs(math.remainder(angle - 2 * round(thirds), 6))
             sector, margin = 2 * round(thirds) + 3 * (apart > 1.5), abs(apart - 1.5) / 1.5
     confidence = _margin(margin) * _margin(abs(ratio) / _BALANCED_RATIO - 1)
-    special = np.arange(3) == (sector * 2) % 3
-    residual = 3 * abs(complex(currents[2])) / state.change_a if all_cts else None
+    special = PhaseSet({sector * 2 % 3})
+    residual = 3 * abs(currents[2]) / state.change_a if all_cts else None
     ground = _is_grounded(residual, voltages if zero_voltage else None, state.neutral_rise_pu)
     if sector % 2 and residual and _GROUND_SHARE / 2 < residual < _GROUND_SHARE * 1.5:
         remark = "the residual current is about what CT errors leave, so ground is uncertain"
-        return FaultKind(~special, ground, min(confidence, 0.8), remark)
+        return FaultKind(ALL_PHASES - special, ground, min(confidence, 0.8), remark)
     if sector % 2:
         if ground is None:
             return FaultKind(
-                ~special, None, confidence / 2, "the record cannot show whether ground is involved"
+                ALL_PHASES - special,
+                None,
+                confidence / 2,
+                "the record cannot show whether ground is involved",
             )
-        return FaultKind(~special, ground, confidence)
+        return FaultKind(ALL_PHASES - special, ground, confidence)
     if ground is not False:
         return FaultKind(special, True, confidence)
     # Without its zero sequence, a ground fault leaves at least a third of its phase's voltage.
     if state.drop_pu > 2 / 3 + _LEAST_CHANGE_PU:
         remark = "a phase-to-phase fault beyond a delta-wye transformer"
-        return FaultKind(np.zeros(3, np.bool_), False, confidence, remark)
+        return FaultKind(NO_PHASE, False, confidence, remark)
     remark = (
         "no zero sequence reaches here: or a phase-to-phase fault beyond a delta-wye transformer"
     )
@@ -214,14 +207,14 @@ def _by_sequences(state: FaultState, all_cts: bool, zero_voltage: bool) -> Fault
 
 
 def _is_grounded(
-    residual_share: float | None, voltages: Complexes | None, neutral_pu: float | None
+    residual_share: float | None, voltages: Triple | None, neutral_pu: float | None
 ) -> bool | None:
     """Weigh the residual current, the change of the sequence voltages and the recorded neutral."""
     if (residual_share or 0.0) > _SURE_GROUND_SHARE or (neutral_pu or 0.0) > _LEAST_SHIFT_PU:
         return True
     if voltages is None or abs(voltages[1]) < _LEAST_CHANGE_PU:
         return None if residual_share is None else residual_share > _GROUND_SHARE
-    negative_pu, zero_pu = np.abs(voltages[1:]).tolist()
+    _, negative_pu, zero_pu = magnitudes(voltages)
     if zero_pu > max(_SURE_ZERO_SHARE * negative_pu, _LEAST_CHANGE_PU):
         return True
     # A recorded neutral voltage of U0 or 3·U0 that is far below V0 shows V0 to be the VTs' error.

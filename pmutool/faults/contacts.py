@@ -1,12 +1,11 @@
 """The status changes with their channels' roles, and the trips among them."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from pmutool.arrays import Floats
 from pmutool.faults.results import ContactChanges
 from pmutool.measure import Measurements
 
@@ -24,24 +23,26 @@ def contact_changes(measured: Measurements) -> Iterator[ContactChanges]:
 class Trips(NamedTuple):
     """The times at which a trip channel is set, and that channel's name for each."""
 
-    times_s: Floats
+    times_s: list[float]
     channels: list[str]
 
-    def of_circuit(self, name: str, others: Iterable[str]) -> Floats:
+    def of_circuit(self, name: str, others: Sequence[str]) -> list[float]:
         """Return the trips that are named after a circuit or, if there are none, all of them."""
+        if not (others and self.channels):
+            return self.times_s
         own = _words(name).difference(*map(_words, others))
-        is_own = np.array([not own.isdisjoint(_words(each)) for each in self.channels], np.bool_)
-        return self.times_s[is_own] if is_own.any() else self.times_s
+        trips = zip(self.times_s, self.channels, strict=True)
+        return [time_s for time_s, channel in trips if own & _words(channel)] or self.times_s
 
 
 def find_trips(measured: Measurements) -> Trips:
-    is_trip = np.array([role == "trip" for role in measured.survey.status_roles], dtype=np.bool_)
-    times_s, names = [np.empty(0)], list[str]()
-    for changes in measured.status_changes() if is_trip.any() else ():
-        is_set = is_trip[changes.channel] & changes.state
-        times_s.append(changes.time_s[is_set])
-        names += [measured.record.status_channels[at].name for at in changes.channel[is_set]]
-    return Trips(np.concatenate(times_s), names)
+    roles, trips = measured.survey.status_roles, Trips([], [])
+    for changes in measured.status_changes() if "trip" in roles else ():
+        is_set = np.array([role == "trip" for role in roles])[changes.channel] & changes.state
+        channels = measured.record.status_channels
+        trips.times_s.extend(changes.time_s[is_set].tolist())
+        trips.channels.extend(channels[at].name for at in changes.channel[is_set])
+    return trips
 
 
 def _words(name: str) -> set[str]:

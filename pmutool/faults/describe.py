@@ -1,17 +1,17 @@
 """From a measured disturbance to a fault: its direction, its breaker and its remarks."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from pmutool.arrays import Booleans, Floats
+from pmutool.arrays import Booleans
 from pmutool.faults.direction import Direction, find_direction
 from pmutool.faults.distance import with_location
 from pmutool.faults.disturbance import CurrentDisturbance
 from pmutool.faults.judge import judge
 from pmutool.faults.location import SATURATED_SHARE
-from pmutool.faults.lookalikes import Circumstances
+from pmutool.faults.lookalikes import Circumstances, is_lookalike
 from pmutool.faults.phasors import fault_phasors
 from pmutool.faults.residual import ground_direction
 from pmutool.faults.results import Fault, fault_type_of
@@ -26,12 +26,16 @@ _WHOLE_CYCLE = 0.98
 _SLOWEST_BREAKER_S = 0.15
 
 
-def describe_fault(found: CurrentDisturbance, trips_s: Floats) -> Fault | None:
+def describe_fault(found: CurrentDisturbance, trips_s: Sequence[float]) -> Fault | None:
     """Return the fault, or None if the disturbance is none."""
+    if is_lookalike(found):
+        return None
     terminal, state, kind = found.terminal, found.state, found.kind
     cycle_s = 1 / found.frequency_hz
-    near = trips_s[(trips_s > found.start_s - cycle_s / 2) & (trips_s < found.end_s + cycle_s)]
-    trip_s = float(near[0]) if near.size else None
+    near_s = (
+        each for each in trips_s if found.start_s - cycle_s / 2 < each < found.end_s + cycle_s
+    )
+    trip_s = next(near_s, None)
     direction = _direction(found)
     opened = _opened_poles(found)
     conductors = terminal.currents.group.conductors
@@ -47,10 +51,9 @@ def describe_fault(found: CurrentDisturbance, trips_s: Floats) -> Fault | None:
     phases, ground = terminal.letters(kind.phases), kind.ground
     if terminal.cts == "one" and not phases:
         ground = terminal.is_residual or None
-    poles = terminal.currents.measured.poles(terminal.currents.group)
     reclose_s = None
     if opened.any():
-        reclose_s = poles.next_change_s(
+        reclose_s = terminal.poles.next_change_s(
             found.end_s + _OPENED_AFTER_CYCLES[1] * cycle_s, opened, True
         )
     prefault_hz = None
@@ -76,6 +79,7 @@ def describe_fault(found: CurrentDisturbance, trips_s: Floats) -> Fault | None:
         trip_s=trip_s,
         opened_phases=opened_phases if opened_phases and terminal.cts != "one" else None,
         reclose_s=reclose_s,
+        line=terminal.circuit.line.name if terminal.circuit.line else None,
         confidence=min(verdict.confidence * kind.confidence, 0.7 if _starts_early(found) else 1.0),
         remarks=tuple(
             filter(
@@ -94,9 +98,9 @@ def describe_fault(found: CurrentDisturbance, trips_s: Floats) -> Fault | None:
 def _current_a(found: CurrentDisturbance) -> float | None:
     """Return the largest measured current; None if the fault is on a phase without a CT."""
     terminal, phases = found.terminal, found.kind.phases
-    if terminal.cts == "two" and phases.any() and not (phases & terminal.measured_phases).any():
+    if terminal.cts == "two" and phases and not phases & terminal.measured_phases:
         return None
-    return float(np.abs(found.state.currents[terminal.measured_phases]).max())
+    return max(abs(found.state.currents[phase]) for phase in terminal.measured_phases)
 
 
 def _direction(found: CurrentDisturbance) -> Direction | None:
@@ -105,19 +109,21 @@ def _direction(found: CurrentDisturbance) -> Direction | None:
         return ground_direction(terminal, found.state, found.start_s)
     # With two CTs, the third current is wrong by the residual, which a weak infeed mostly is.
     is_strong = found.state.change_a > (5 if kind.ground else 0) * found.state.load_a
-    is_seen = terminal.cts == "three" or (is_strong and kind.phases[terminal.measured_phases].any())
+    is_seen = terminal.cts == "three" or (is_strong and kind.phases & terminal.measured_phases)
     usable = terminal.cts != "one" and is_seen and kind.voltages_agree
     return find_direction(found.state, kind) if usable else None
 
 
 def _opened_poles(found: CurrentDisturbance) -> Booleans:
     """Return the conductors that opened. Without a load, an open pole cannot be seen."""
-    group, cycle_s = found.terminal.currents.group, 1 / found.frequency_hz
-    poles = found.terminal.currents.measured.poles(group)
+    poles, cycle_s = found.terminal.poles, 1 / found.frequency_hz
+    # The poles' times hold only the changes, so with one time none has opened.
+    if found.pickup.ending != "abrupt" or poles.times_s.size == 1:
+        return np.zeros(len(poles.closed), np.bool_)
     loaded = poles.closed[:, : max(poles.times_s.searchsorted(found.start_s - cycle_s), 1)]
     # The load must stand well above the level at which a pole counts as open.
     is_known = found.pickup.baseline is None or found.state.load_a > 6 * poles.floor_a
-    if found.pickup.ending != "abrupt" or not (loaded.any() and is_known):
+    if not (loaded.any() and is_known):
         return np.zeros(len(poles.closed), np.bool_)
     first_s, last_s = (found.end_s + cycles * cycle_s for cycles in _OPENED_AFTER_CYCLES)
     carried = poles.share_closed(found.start_s - cycle_s, found.end_s) > 0.3
@@ -133,18 +139,18 @@ def _opened_poles(found: CurrentDisturbance) -> Booleans:
 
 def _remarks(found: CurrentDisturbance, opened: Booleans) -> list[str]:
     terminal, remarks = found.terminal, []
-    if first := found.first_kind:
+    if (first := found.earliest_kind) and first.width < found.kind.width:
         remarks.append(f"it began as {fault_type_of(terminal.letters(first.phases), first.ground)}")
     if found.grew and found.kind.voltages_agree:
         remarks.append("the current had been growing for some cycles before")
-    if found.range_a[1] > 1.2 * np.abs(found.state.currents).max():
+    if found.range_a[1] > 1.2 * found.state.current_a:
         value, unit = prefixed(found.range_a[1], terminal.currents.group.unit, 3)
         remarks.append(f"the current reached {value:g} {unit}")
     if found.restrike_s is not None:
         remarks.append(f"restrikes follow until {found.restrike_s:.3f} s")
     if found.pickup.ending == "gradual":
         remarks.append("the current fades, and is not interrupted")
-    poles = terminal.currents.measured.poles(terminal.currents.group)
+    poles = terminal.poles
     if opened.any() and not opened.all():
         later_s = poles.next_change_s(found.end_s, np.ones_like(opened), closed=False)
         if later_s and later_s < (

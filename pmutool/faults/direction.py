@@ -4,11 +4,9 @@ import cmath
 import math
 from typing import Literal
 
-import numpy as np
-
-from pmutool.arrays import Complexes
 from pmutool.dsp.clarke import SEQUENCES
 from pmutool.faults.classify import FaultKind, FaultState
+from pmutool.faults.triple import ALL_PHASES, Triple, magnitudes, sequences, weighted
 
 Direction = Literal["forward", "reverse"]
 
@@ -21,44 +19,52 @@ _LEAST_CHANGE_PU = 0.01
 # Within about 15° of the border between the directions, an element gives no answer.
 _LEAST_COSINE = 0.25
 
+_POSITIVE: Triple = SEQUENCES[0].tolist()
+_NEGATIVE: Triple = (3 * SEQUENCES[1]).tolist()
 
-def loop_weights(kind: FaultKind) -> Complexes:
+
+def loop_weights(kind: FaultKind) -> Triple:
     """Return the phases' weights in the fault loop: one to ground, or the first less the second."""
-    if kind.phases.sum() == 1:
-        return kind.phases.astype(np.complex128)
-    if kind.phases.all():
-        return np.asarray(SEQUENCES[0])
-    return np.roll([0, 1, -1], int(kind.phases.argmin())).astype(np.complex128)
+    if len(kind.phases) == 1:
+        return [phase in kind.phases for phase in range(3)]
+    if kind.phases == ALL_PHASES:
+        return _POSITIVE
+    return _from_phase((0, 1, -1), min(ALL_PHASES - kind.phases))
 
 
-def polarising_weights(state: FaultState, kind: FaultKind) -> Complexes:
+def polarising_weights(state: FaultState, kind: FaultKind) -> Triple:
     """Return the weights of the phases' changes in a current in phase with the fault's.
 
     For one phase to ground it is the negative sequence, which does not depend on Z0.
     """
-    if kind.phases.sum() > 1:
+    if len(kind.phases) > 1:
         return loop_weights(kind)
     if _lacks_negative_sequence(state, kind):
-        return np.ones(3, np.complex128)
-    return np.asarray(np.roll(3 * SEQUENCES[1], int(kind.phases.argmax())))
+        return 1, 1, 1
+    return _from_phase(_NEGATIVE, min(kind.phases))
+
+
+def _from_phase(weights: Triple, phase: int) -> Triple:
+    """Return weights that are given for the first phase as the reference, for another."""
+    return [weights[at - phase] for at in range(3)]
 
 
 def _lacks_negative_sequence(state: FaultState, kind: FaultKind) -> bool:
     """An earthed transformer with no source behind it feeds none, and nor do most inverters."""
-    positive_a, negative_a, zero_a = np.abs(SEQUENCES @ state.current_change).tolist()
-    return not kind.phases.all() and negative_a < max(zero_a / 4, positive_a / 10)
+    positive_a, negative_a, zero_a = magnitudes(sequences(state.current_change))
+    return kind.phases != ALL_PHASES and negative_a < max(zero_a / 4, positive_a / 10)
 
 
 def source_impedance_ohm(state: FaultState, kind: FaultKind) -> complex | None:
     """Return −ΔV/ΔI: the impedance behind the terminal if the fault is ahead."""
-    return _impedance_ohm(state, SEQUENCES[0 if kind.phases.all() else 1])
+    return _impedance_ohm(state, 0 if kind.phases == ALL_PHASES else 1)
 
 
-def _impedance_ohm(state: FaultState, sequence: Complexes) -> complex | None:
-    change_pu = state.voltage_change_pu
-    if change_pu is None:
+def _impedance_ohm(state: FaultState, sequence: int) -> complex | None:
+    if state.voltage_change_pu is None:
         return None
-    voltage_pu, current = complex(sequence @ change_pu), complex(sequence @ state.current_change)
+    voltage_pu = sequences(state.voltage_change_pu)[sequence]
+    current = sequences(state.current_change)[sequence]
     if abs(voltage_pu) < _LEAST_CHANGE_PU or not current:
         return None
     return -voltage_pu * state.level_v / current
@@ -68,15 +74,15 @@ def find_direction(state: FaultState, kind: FaultKind) -> Direction | None:
     """Ask the source's impedance and the prefault voltage. If they disagree there is no answer."""
     if state.voltages is None or state.prefault_voltages is None:
         return None
-    source_ohm, is_polarised = source_impedance_ohm(state, kind), bool(kind.phases.any())
+    source_ohm, is_polarised = source_impedance_ohm(state, kind), bool(kind.phases)
     if _lacks_negative_sequence(state, kind):
-        has_residual = abs(state.current_change.sum()) > state.change_a / 2
-        source_ohm = _impedance_ohm(state, SEQUENCES[2]) if has_residual else None
-        is_polarised = has_residual and kind.phases.sum() == 1
+        has_residual = abs(sum(state.current_change)) > state.change_a / 2
+        source_ohm = _impedance_ohm(state, 2) if has_residual else None
+        is_polarised = has_residual and len(kind.phases) == 1
     cosines = [math.cos(cmath.phase(source_ohm) - _SOURCE_ANGLE_RAD)] if source_ohm else []
     if is_polarised:
-        prefault_v = complex(loop_weights(kind) @ state.prefault_voltages)
-        current = complex(polarising_weights(state, kind) @ state.current_change)
+        prefault_v = weighted(loop_weights(kind), state.prefault_voltages)
+        current = weighted(polarising_weights(state, kind), state.current_change)
         lag_rad = cmath.phase(prefault_v * current.conjugate())
         cosines.append(math.cos(lag_rad - _FAULT_ANGLE_RAD))
     votes = {cosine > 0 for cosine in cosines if abs(cosine) > _LEAST_COSINE}

@@ -25,15 +25,14 @@ _FULL_WINDOW_CYCLES, _SHORT_WINDOW_STD = 1.5, 0.1
 def with_location(fault: Fault, found: CurrentDisturbance) -> Fault:
     """Add the loop's impedance and the distance, or a remark on why there is none."""
     terminal, kind, line = found.terminal, found.kind, found.terminal.circuit.line
-    fault = replace(fault, line=line.name if line else None)
-    to_ground = kind.phases.sum() == 1
-    usable = terminal.voltages and terminal.circuit.voltages and kind.phases.any()
+    to_ground = len(kind.phases) == 1
+    usable = terminal.voltages and terminal.circuit.voltages and kind.phases
     if not usable or terminal.cts == "one" or kind.neutral_shift or not kind.voltages_agree:
         return fault
     assert terminal.voltages
     if (terminal.voltages.group.unit, terminal.currents.group.unit) != ("V", "A"):
         return fault
-    if to_ground and not line and abs(found.state.currents.sum()) < found.state.change_a / 10:
+    if to_ground and not line and abs(sum(found.state.currents)) < found.state.change_a / 10:
         return fault  # A transformer lies between the CTs and the fault.
     if to_ground and not (terminal.shows_zero_voltage and terminal.cts == "three"):
         return fault.remarking("a ground loop needs three CTs and phase voltages")
@@ -55,13 +54,12 @@ def _with_distance(fault: Fault, found: CurrentDisturbance, line: Line) -> Fault
     states = [found.state]
     if cycles > _FULL_WINDOW_CYCLES:
         part_s = max(1.25 / found.frequency_hz, (last_s - first_s) / 2)
-        parts = found.state_in(first_s, first_s + part_s), found.state_in(last_s - part_s, last_s)
-        states += [each for each in parts if each and each.voltages is not None]
+        states += found.states_in([(first_s, first_s + part_s), (last_s - part_s, last_s)])
     whole, *others = (locate(s, found.kind, line, found.frequency_hz, nominal_hz) for s in states)
     if whole is None:
         return fault
     value_pu = whole.value_pu
-    uses_odd_z0 = found.kind.phases.sum() == 1 and _has_odd_z0(line)
+    uses_odd_z0 = len(found.kind.phases) == 1 and _has_odd_z0(line)
     doubts_pu = {
         "the distance drifts during the fault": max(
             (abs(each.value_pu - value_pu) / 2 for each in others if each), default=0.0

@@ -5,7 +5,6 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
-from pmutool.arrays import Floats
 from pmutool.faults.contacts import Trips, find_trips
 from pmutool.faults.describe import describe_fault
 from pmutool.faults.disturbance import measure_disturbance
@@ -13,7 +12,7 @@ from pmutool.faults.ground import find_neutral_shifts
 from pmutool.faults.pickup import PickupSearch
 from pmutool.faults.results import Fault, Faults
 from pmutool.faults.series import sections
-from pmutool.faults.terminal import Terminal
+from pmutool.faults.terminal import Terminal, find_terminals
 from pmutool.measure import Measurements
 from pmutool.measure.conductors import Conductors
 from pmutool.progress import Progress, ignore
@@ -30,14 +29,10 @@ def find_faults(measured: Measurements, progress: Progress = ignore) -> Faults:
         for group in measured.groups
         if group.quantity == "voltage" and not group.derived and Conductors.of(group).three_phase
     ]
-    circuits = measured.survey.circuits
-    # Single currents, such as a transformer's neutral, add nothing to three-phase ones.
-    circuits = tuple(each for each in circuits if each.currents.wiring != "single") or circuits
-    terminals = [Terminal.of(measured, each, voltages) for each in circuits]
+    terminals = find_terminals(measured, voltages)
     trips, found, cycle_s = find_trips(measured), list[Fault](), 1 / measured.nominal_hz
     for done, terminal in enumerate(terminals, 1):
-        others = [each.name for each in terminals if each is not terminal]
-        trips_s = trips.of_circuit(terminal.name, others) if others else trips.times_s
+        trips_s = trips.of_circuit(terminal.name, [t.name for t in terminals if t is not terminal])
         found += _faults_at(measured, terminal, trips_s)
         progress(done / len(terminals))
     for group in voltages:
@@ -72,11 +67,12 @@ def _notes(faults: Sequence[Fault], trips: Trips) -> Iterator[str]:
         yield _NO_LINE.format(unlocated[0])
 
 
-def _faults_at(measured: Measurements, terminal: Terminal, trips_s: Floats) -> Iterator[Fault]:
-    floor_a = measured.poles(terminal.currents.group).floor_a
+def _faults_at(
+    measured: Measurements, terminal: Terminal, trips_s: Sequence[float]
+) -> Iterator[Fault]:
     free_from_s = -math.inf
     for series in sections(measured, terminal):
-        search = PickupSearch(series, floor_a)
+        search = PickupSearch(series, terminal.poles.floor_a)
         for pickup in search:
             found = measure_disturbance(terminal, series, pickup, measured.nominal_hz)
             if found and (fault := describe_fault(found, trips_s)):

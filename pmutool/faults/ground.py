@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pmutool.arrays import Complexes, Floats
+from pmutool.arrays import Floats
 from pmutool.channels.groups import Group
 from pmutool.dsp.clarke import SEQUENCES
 from pmutool.dsp.windows import runs
@@ -16,8 +16,10 @@ from pmutool.faults.classify import FaultState, shifted_phase
 from pmutool.faults.fit import fit_fault
 from pmutool.faults.residual import first_strike, ground_direction
 from pmutool.faults.results import Fault, fault_type_of
-from pmutool.faults.terminal import Terminal, phase_voltages
+from pmutool.faults.terminal import Phases, Terminal, phase_voltages
+from pmutool.faults.triple import Triple, norm, sequences
 from pmutool.measure import Measurements
+from pmutool.measure.conductors import Conductors
 
 # Relays for the neutral's displacement are commonly set to 20 to 30 % of the phase voltage.
 _SHIFT_PU = 0.25
@@ -36,7 +38,7 @@ class _Shift:
     start_s: float
     end_s: float
     readings: int
-    voltages: Complexes
+    voltages: Triple
     """The phase voltages where the shift is largest."""
     shift_pu: float
     open_start: bool
@@ -44,14 +46,14 @@ class _Shift:
 
 
 def find_neutral_shifts(
-    measured: Measurements, group: Group, terminals: Sequence[Terminal], trips_s: Floats
+    measured: Measurements, group: Group, terminals: Sequence[Terminal], trips_s: Sequence[float]
 ) -> Iterator[Fault]:
     """Yield each shift of a group's neutral, for the terminals that it lies ahead of."""
     for shift in _shifts(measured, group):
         if shift.readings < _FEWEST_READINGS:
             continue
         kind, steady = shifted_phase(shift.voltages), _is_steady(measured, group, shift)
-        level_v = abs(SEQUENCES[0] @ shift.voltages)
+        level_v = abs(sequences(shift.voltages)[0])
         if not steady:
             strike = first_strike(phase_voltages(measured, group), shift.start_s, level_v)
             kind = replace(kind, confidence=0.7, remark=_INTERMITTENT)
@@ -61,8 +63,7 @@ def find_neutral_shifts(
         if group.wiring == "lines":
             remark = f"the phase is named from {group.members[-1].name}, taken as 3·V0"
             kind = replace(kind, confidence=0.7, remark=kind.remark or remark)
-        phases = "".join(p for p, low in zip(group.rotation, kind.phases, strict=True) if low)
-        later_s = trips_s[trips_s > shift.start_s]
+        phases = "".join(group.rotation[phase] for phase in sorted(kind.phases))
         fault = Fault(
             group=None,
             start_s=shift.start_s,
@@ -73,7 +74,7 @@ def find_neutral_shifts(
             phases=phases or None,
             ground=True,
             voltage_group=group.name,
-            trip_s=float(later_s[0]) if later_s.size and later_s[0] < shift.end_s else None,
+            trip_s=next((each for each in trips_s if shift.start_s < each < shift.end_s), None),
             confidence=kind.confidence,
             remarks=tuple(filter(None, ["it shows in the neutral's voltage", kind.remark])),
             neutral_shift=True,
@@ -91,10 +92,9 @@ def _is_steady(measured: Measurements, group: Group, shift: _Shift) -> bool:
         shift.start_s + 0.75 * cycle_s,
         min(shift.start_s + 4 * cycle_s, shift.end_s - cycle_s / 2),
     )
-    excerpt = phase_voltages(measured, group).samples(*span_s)
-    zero = replace(excerpt, values=excerpt.values.mean(axis=0, keepdims=True))
-    fit = fit_fault(zero, measured.nominal_hz, shift.start_s)
-    return fit is None or bool(fit.distortion < abs(fit.phasors[0]) / 2)
+    zero = Phases(measured, Conductors(group, (0, 1, 2)), np.full((3, 3), 1 / 3))
+    ((fit,),) = fit_fault([zero], [span_s], measured.nominal_hz, shift.start_s)
+    return fit is None or fit.distortion < norm(fit.phasors) / 2
 
 
 def _neutral_stays_below(measured: Measurements, group: Group, limit_v: float) -> bool:
@@ -111,11 +111,11 @@ def _neutral_stays_below(measured: Measurements, group: Group, limit_v: float) -
 
 
 def _shifts(measured: Measurements, group: Group) -> list[_Shift]:
-    phases, shifts = phase_voltages(measured, group), list[_Shift]()
     first_s, last_s, half_s = None, 0.0, 0.5 / measured.nominal_hz
     level_v = group.level * group.members[0].to_primary / 3
     if _neutral_stays_below(measured, group, _SHIFT_PU * level_v):
         return []
+    phases, shifts = phase_voltages(measured, group), list[_Shift]()
     for series in measured.phasors([group]):
         voltages = np.nan_to_num(phases.phasors(series))
         if group.wiring == "lines":
@@ -132,7 +132,13 @@ def _shifts(measured: Measurements, group: Group) -> list[_Shift]:
                 end_s = float(series.time_s[first + knee])
             is_first = float(series.time_s[first]) == first_s
             new = _Shift(
-                start_s, end_s, last - first + 1, voltages[:, top], shift_pu[top], is_first, False
+                start_s,
+                end_s,
+                last - first + 1,
+                voltages[:, top].tolist(),
+                shift_pu[top],
+                is_first,
+                False,
             )
             if shifts and start_s - shifts[-1].end_s < _PAUSE_CYCLES * 2 * half_s:
                 old = shifts.pop()
@@ -180,10 +186,8 @@ def _as_fed_by(terminal: Terminal, fault: Fault, steady: bool) -> Fault | None:
     cycle_s, start_s = 1 / nominal_hz, fault.start_s
     spans_s = [(start_s - 2.5 * cycle_s, start_s - 0.5 * cycle_s)]
     spans_s.append((start_s + cycle_s / 2, min(start_s + 3 * cycle_s, fault.end_s)))
-    before, during, healthy, voltages = (
-        fit_fault(phases.samples(*span_s), nominal_hz, start_s)
-        for phases in (terminal.currents, terminal.voltages)
-        for span_s in spans_s
+    (before, during), (healthy, voltages) = fit_fault(
+        terminal.quantities, spans_s, nominal_hz, start_s
     )
     if not (before and during and healthy and voltages):
         return None
@@ -193,7 +197,7 @@ def _as_fed_by(terminal: Terminal, fault: Fault, steady: bool) -> Fault | None:
     return replace(
         fault,
         group=terminal.name,
-        current_a=float(np.abs(state.currents).max()),
+        current_a=state.current_a,
         prefault_current_a=state.load_a,
         unit=terminal.currents.group.unit,
         direction="forward",

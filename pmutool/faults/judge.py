@@ -2,8 +2,6 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from pmutool.faults.disturbance import CurrentDisturbance
 from pmutool.faults.lookalikes import (
     DEEP_DROP_PU,
@@ -11,12 +9,10 @@ from pmutool.faults.lookalikes import (
     NOTABLE_DROP_PU,
     SLOW_CLEARING_S,
     Circumstances,
-    is_inrush,
     is_passive,
     is_swing,
-    is_switching,
-    is_transient,
 )
+from pmutool.faults.triple import ALL_PHASES, magnitudes, middle, power
 
 # A motor starts with up to this many times its rated current.
 _MOTOR_START_RATIO = 6.5
@@ -31,9 +27,12 @@ class Judgement(NamedTuple):
 
 
 def judge(found: CurrentDisturbance, around: Circumstances) -> Judgement | None:
-    """Return how sure it is that a disturbance is a fault that this terminal feeds, or None."""
+    """Return how sure it is that a disturbance is a fault that this terminal feeds, or None.
+
+    `is_lookalike` must have been asked first.
+    """
     state = found.state
-    if not found.kind.confidence or is_switching(found) or is_transient(found) or is_inrush(found):
+    if not found.kind.confidence:
         return None
     if found.kind.neutral_shift:
         # The neutral's voltage tells of the others. Only a breaker or a large current adds to it.
@@ -41,7 +40,10 @@ def judge(found: CurrentDisturbance, around: Circumstances) -> Judgement | None:
         return Judgement(1.0) if is_own or state.change_a > 2 * state.load_a else None
     if found.pickup.baseline is None:
         return _judge_under_way(found, around)
-    if found.terminal.cts == "two" and (found.kind.phases != found.terminal.measured_phases).all():
+    if (
+        found.terminal.cts == "two"
+        and found.kind.phases == ALL_PHASES - found.terminal.measured_phases
+    ):
         return _judge_unmeasured(found, around)
     if _raises_neutral(found):
         return Judgement(1.0)
@@ -49,11 +51,11 @@ def judge(found: CurrentDisturbance, around: Circumstances) -> Judgement | None:
         return None
     if found.terminal.cts == "one":
         return _judge_one_current(found, around)
-    if found.kind.phases.all() and is_swing(found):
+    if found.kind.phases == ALL_PHASES and is_swing(found):
         return None
     if state.drop_pu > DEEP_DROP_PU:
         return Judgement(1.0)
-    if found.kind.phases.all():
+    if found.kind.phases == ALL_PHASES:
         return _judge_balanced(found, around)
     return _judge_unbalanced(found, around)
 
@@ -61,9 +63,7 @@ def judge(found: CurrentDisturbance, around: Circumstances) -> Judgement | None:
 def _raises_neutral(found: CurrentDisturbance) -> bool:
     """Tell whether residual current comes with a recorded neutral voltage, as at a generator."""
     state = found.state
-    has_residual = (
-        abs(state.current_change.sum()) > state.change_a and found.terminal.cts == "three"
-    )
+    has_residual = abs(sum(state.current_change)) > state.change_a and found.terminal.cts == "three"
     return bool(has_residual and (state.neutral_rise_pu or 0.0) > DEEP_DROP_PU)
 
 
@@ -83,8 +83,8 @@ def _holds_still(found: CurrentDisturbance) -> bool:
 def _may_be_short_circuit(found: CurrentDisturbance) -> bool:
     """A fault's current is limited by reactance, and a load's by resistance."""
     state = found.state
-    power = 1j if state.voltages is None else complex(np.vdot(state.currents, state.voltages))
-    return abs(power.imag) > abs(power.real)
+    power_va = 1j if state.voltages is None else power(state.voltages, state.currents)
+    return abs(power_va.imag) > abs(power_va.real)
 
 
 def _rose(found: CurrentDisturbance) -> bool:
@@ -119,7 +119,7 @@ def _judge_unbalanced(found: CurrentDisturbance, around: Circumstances) -> Judge
         return Judgement(0.9)
     if sagged and clean and found.range_a[1] > 1.5 * state.load_a and around.direction == "forward":
         return Judgement(0.7, _UNCLEARED.format("an unbalanced load"))
-    is_unlike_load = _may_be_short_circuit(found) or found.kind.phases.sum() == 2
+    is_unlike_load = _may_be_short_circuit(found) or len(found.kind.phases) == 2
     if is_unlike_load and state.change_a > 4 * state.load_a > 0.04 * state.change_a:
         return Judgement(0.7, _UNCLEARED.format("an unbalanced load"))
     return None
@@ -158,7 +158,7 @@ def _judge_balanced(found: CurrentDisturbance, around: Circumstances) -> Judgeme
 
 def _judge_one_current(found: CurrentDisturbance, around: Circumstances) -> Judgement | None:
     state = found.state
-    if np.abs(state.currents).max() < 3 * state.load_a:
+    if state.current_a < 3 * state.load_a:
         return None
     if around.tripped or state.drop_pu > NOTABLE_DROP_PU:
         return Judgement(1.0)
@@ -170,24 +170,24 @@ def _judge_one_current(found: CurrentDisturbance, around: Circumstances) -> Judg
 def _judge_under_way(found: CurrentDisturbance, around: Circumstances) -> Judgement | None:
     """Judge with no prefault state: the sagged phases must be those that carry the most current."""
     state, phases = found.state, found.kind.phases
-    sizes_a = np.abs(state.currents)
+    sizes_a, others = magnitudes(state.currents), ALL_PHASES - phases
     cleared = _cleared_within(found, SLOW_CLEARING_S)
-    if found.terminal.cts != "three" or not phases.any():
+    if found.terminal.cts != "three" or not phases:
         return None
-    stands_out = phases.all() or sizes_a[phases].min() > 2 * sizes_a[~phases].max()
+    stands_out = all(sizes_a[own] > 2 * sizes_a[other] for own in phases for other in others)
     if state.voltages is None:
         # An open pole leaves two large currents too, but next to nothing in its own phase.
-        is_closed = sizes_a.min() > 0.03 * sizes_a.max()
-        is_offset = found.offset_a > 0.2 * sizes_a.max()
-        is_fault = (cleared or is_offset) and stands_out and not phases.all() and is_closed
+        is_closed = min(sizes_a) > 0.03 * state.current_a
+        is_offset = found.offset_a > 0.2 * state.current_a
+        is_fault = (cleared or is_offset) and stands_out and others and is_closed
         return Judgement(0.6, "or load with an open pole") if is_fault else None
     if not stands_out:
         return None
     if state.drop_pu < 2 * NOTABLE_DROP_PU:
-        is_large = sizes_a.max() > 3 * np.median(sizes_a)
+        is_large = state.current_a > 3 * middle(state.currents)
         is_fault = cleared and is_large and (around.tripped or _may_be_short_circuit(found))
         return Judgement(0.9 if around.tripped else 0.7, _NO_PREFAULT) if is_fault else None
-    if phases.all():
+    if not others:
         is_short = state.drop_pu > DEEP_DROP_PU and _may_be_short_circuit(found)
         is_fault = cleared and is_short and _holds_still(found)
         return Judgement(0.9 if around.tripped else 0.7, _NO_PREFAULT) if is_fault else None

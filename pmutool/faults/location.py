@@ -15,6 +15,7 @@ from pmutool.arrays import Complexes, Floats
 from pmutool.dsp.clarke import SEQUENCES
 from pmutool.faults.classify import FaultKind, FaultState
 from pmutool.faults.direction import loop_weights, polarising_weights, source_impedance_ohm
+from pmutool.faults.triple import weighted
 from pmutool.record import Line
 
 # The speed of the positive, negative and zero sequence waves on an overhead line.
@@ -47,13 +48,13 @@ def loop_impedance_ohm(state: FaultState, kind: FaultKind, line: Line | None) ->
     if state.voltages is None:
         return None
     weights = loop_weights(kind)
-    current = complex(weights @ state.currents)
-    if kind.phases.sum() == 1 and line and line.z0_ohm:
-        current += (line.z0_ohm - line.z1_ohm) / (3 * line.z1_ohm) * complex(state.currents.sum())
+    current = weighted(weights, state.currents)
+    if len(kind.phases) == 1 and line and line.z0_ohm:
+        current += (line.z0_ohm - line.z1_ohm) / (3 * line.z1_ohm) * sum(state.currents)
     # At a weak infeed, two faulted phases may carry the same current, and their loop none.
-    if abs(current) < 0.2 * np.abs(state.currents).max():
+    if abs(current) < 0.2 * state.current_a:
         return None
-    return complex(weights @ state.voltages) / current
+    return weighted(weights, state.voltages) / current
 
 
 def propagation(line: Line, impedances_ohm: Complexes, frequency_hz: float) -> Complexes:
@@ -86,11 +87,11 @@ def locate(
 
     voltages = (gains[:, :3] * state.voltages) @ SEQUENCES.T
     currents = (gains[:, 3:] * state.currents) @ SEQUENCES.T
-    polarising = (gains[:, 3:] * state.current_change) @ polarising_weights(state, kind)
+    polarising = (gains[:, 3:] * state.current_change) @ np.array(polarising_weights(state, kind))
     impedances_ohm = np.column_stack([z1_ohm, z1_ohm, z0_ohm])
     gamma, to_loop = (
         propagation(line, impedances_ohm, frequency_hz),
-        loop_weights(kind) @ _TO_PHASES,
+        np.array(loop_weights(kind)) @ _TO_PHASES,
     )
 
     def mismatch(distance_pu: Floats) -> Floats:

@@ -3,12 +3,10 @@
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from pmutool.faults.direction import Direction
 from pmutool.faults.disturbance import CurrentDisturbance
-from pmutool.faults.dropout import unbalance
 from pmutool.faults.location import WAVE_SPEEDS_KM_PER_S
+from pmutool.faults.triple import largest, magnitudes, norm, power, unbalance
 
 # Transformer protection restrains from 15 % of second harmonic on.
 _INRUSH_SECOND_HARMONIC = 0.15
@@ -34,24 +32,27 @@ class Circumstances(NamedTuple):
     direction: Direction | None
 
 
-def is_switching(found: CurrentDisturbance) -> bool:
+def is_lookalike(found: CurrentDisturbance) -> bool:
+    """Tell whether it is no fault, whatever its type, its direction and the breaker may say."""
+    return _is_switching(found) or _is_transient(found) or _is_inrush(found)
+
+
+def _is_switching(found: CurrentDisturbance) -> bool:
     """Tell whether the largest change is a pole that opens or closes, at either end."""
     state = found.state
-    phase = int(np.abs(state.current_change).argmax())
+    phase = magnitudes(state.current_change).index(state.change_a)
     now_a, before_a = abs(state.currents[phase]), abs(state.prefault_currents[phase])
     # An open pole changes the residual current by little more than its own current.
-    if abs(state.current_change.sum()) > 1.8 * state.change_a:
+    if abs(sum(state.current_change)) > 1.8 * state.change_a:
         return False
     if now_a < (0.35 if state.voltages is None else 0.08) * before_a:
         return True
     if _is_charging_current(found, phase):
         return True
-    before, after = (
-        unbalance(each[:, None])[0] for each in (state.prefault_currents, state.currents)
-    )
+    before, after = unbalance(state.prefault_currents), unbalance(state.currents)
     # Closing the last pole, or unloading a phase, leaves the currents better balanced.
     rebalanced = found.terminal.cts != "one" and before - after > state.change_a / 4
-    return bool(rebalanced and now_a < 2 * state.load_a)
+    return rebalanced and now_a < 2 * state.load_a
 
 
 def _is_charging_current(found: CurrentDisturbance, phase: int) -> bool:
@@ -59,26 +60,25 @@ def _is_charging_current(found: CurrentDisturbance, phase: int) -> bool:
     state, line = found.state, found.terminal.circuit.line
     if state.voltages is None or state.drop_pu > NOTABLE_DROP_PU:
         return False
-    current, voltage = complex(state.currents[phase]), complex(state.voltages[phase])
-    power, most_a = current * voltage.conjugate(), 1.5 * state.load_a
+    current, voltage = state.currents[phase], state.voltages[phase]
+    power_va, most_a = current * voltage.conjugate(), 1.5 * state.load_a
     if line and line.length_km:  # B·X = (ω·length / speed)², and a cable has ten times as much.
         angle_rad = 2 * math.pi * found.frequency_hz * line.length_km / WAVE_SPEEDS_KM_PER_S[0]
         is_cable = line.z1_ohm.imag / line.length_km < 0.22
         most_a = most_a if is_cable else 2 * abs(voltage) * angle_rad**2 / line.z1_ohm.imag
-    return abs(power.imag) > 8 * abs(power.real) and abs(current) < most_a
+    return abs(power_va.imag) > 8 * abs(power_va.real) and abs(current) < most_a
 
 
-def is_transient(found: CurrentDisturbance) -> bool:
+def _is_transient(found: CurrentDisturbance) -> bool:
     """Tell whether it is too brief or too distorted to be current at the power frequency."""
     state = found.state
-    change_a = float(np.linalg.norm(state.current_change))
-    currents = found.terminal.currents
-    if found.range_a[1] < 2 * currents.measured.poles(currents.group).floor_a:
+    change_a = norm(state.current_change)
+    if found.range_a[1] < 2 * found.terminal.poles.floor_a:
         return True  # It is noise on a dead line.
     if state.drop_pu > DEEP_DROP_PU and found.cycles > _SHORTEST_CYCLES:
         return found.fit.distortion > max(1.5 * change_a, state.load_a)
     # A fault's DC offset is at most the peak of its alternating current.
-    first_a = change_a * found.range_a[1] / float(np.abs(state.currents).max() + 1e-30)
+    first_a = change_a * found.range_a[1] / (state.current_a + 1e-30)
     if found.fit.distortion > change_a or found.offset_a > 1.6 * first_a:
         return True
     # A fuse, or an incipient fault in a cable, gives less than a cycle of a large, clean current.
@@ -91,9 +91,9 @@ def is_transient(found: CurrentDisturbance) -> bool:
     return found.cycles < (0.25 if brief_fault else _SHORTEST_CYCLES)
 
 
-def is_inrush(found: CurrentDisturbance) -> bool:
+def _is_inrush(found: CurrentDisturbance) -> bool:
     state = found.state
-    change_a = float(np.linalg.norm(state.current_change))
+    change_a = norm(state.current_change)
     was_loaded = state.load_a > 0.01 * state.change_a
     # A window under 1.4 cycles cannot tell the second harmonic from other distortion.
     is_pulsed = not was_loaded and found.fit.distortion > change_a / 2
@@ -115,17 +115,17 @@ def is_passive(found: CurrentDisturbance, around: Circumstances) -> bool:
     state, change_pu = found.state, found.state.voltage_change_pu
     if change_pu is None or found.terminal.cts == "one":
         return False
-    follows = state.change_a < _PASSIVE_RATIO * float(np.abs(change_pu).max()) * state.load_a
+    follows = state.change_a < _PASSIVE_RATIO * largest(change_pu) * state.load_a
     # A weak infeed follows the voltage too, but its breaker opens for the fault ahead of it.
     if around.direction == "forward" and around.opened:
         return False
     # Even with two phases lost, a load's residual current is no more than its phase current.
-    if found.terminal.cts == "three" and abs(state.currents.sum()) > 1.5 * state.load_a:
+    if found.terminal.cts == "three" and abs(sum(state.currents)) > 1.5 * state.load_a:
         return False
     if around.direction == "reverse" and _is_source(found):
         return False
     most_pu = 1.5 if around.direction == "reverse" else 2.0
-    return bool(follows and np.abs(state.currents).max() < most_pu * state.load_a)
+    return follows and state.current_a < most_pu * state.load_a
 
 
 def _is_source(found: CurrentDisturbance) -> bool:
@@ -133,10 +133,10 @@ def _is_source(found: CurrentDisturbance) -> bool:
     state = found.state
     if state.voltage_change_pu is None or state.prefault_voltages is None:
         return False
-    change = complex(np.vdot(state.current_change, state.voltage_change_pu))
-    load = complex(np.vdot(state.prefault_currents, state.prefault_voltages))
+    change = power(state.voltage_change_pu, state.current_change)
+    load = power(state.prefault_voltages, state.prefault_currents)
     # Motors draw no residual current, and an earthed transformer does.
-    is_earthed = abs(state.current_change.sum()) > state.change_a / 2
+    is_earthed = abs(sum(state.current_change)) > state.change_a / 2
     least = _SOURCE_X_OVER_R / (2 if is_earthed else 1)
     return change.imag > least * abs(change.real) and load.imag < 2 * abs(load.real)
 
@@ -144,8 +144,8 @@ def _is_source(found: CurrentDisturbance) -> bool:
 def is_swing(found: CurrentDisturbance) -> bool:
     """Tell whether a balanced step, as when another line trips, lies within a power swing."""
     state = found.state
-    rises_on = found.range_a[1] > 1.3 * np.abs(state.currents).max()
+    rises_on = found.range_a[1] > 1.3 * state.current_a
     lasts = found.end_s - found.start_s > FAST_CLEARING_S
     if found.steady_before:
-        return bool(lasts and rises_on and state.drop_pu < 0.7)
+        return lasts and rises_on and state.drop_pu < 0.7
     return state.change_a < 5 * state.load_a or state.load_a < found.fit.distortion

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from pmutool.faults.classify import FaultKind, FaultState
@@ -52,16 +52,15 @@ class FaultLoop:
 
     def _point(self, start_s: float, end_s: float, *, settled: bool) -> PathPoint | None:
         terminal, line = self.terminal, self.terminal.circuit.line
-        currents, voltages = (
-            each and fit_fault(each.samples(start_s, end_s), self.frequency_hz, self.inception_s)
-            for each in (terminal.currents, terminal.voltages)
+        (currents,), (voltages,) = fit_fault(
+            terminal.quantities, [(start_s, end_s)], self.frequency_hz, self.inception_s
         )
         measured = terminal.currents.measured
-        if not (currents and voltages and currents.phasors.any()):
+        if not (currents and voltages and any(currents.phasors)):
             return None
         if start_s < measured.stretches[0].start_s:
             return None
-        state = replace(self.state, currents=currents.phasors, voltages=voltages.phasors)
+        state = self.state.with_phasors(currents.phasors, voltages.phasors)
         if (impedance_ohm := loop_impedance_ohm(state, self.kind, line)) is None:
             return None
         distance = None

@@ -3,27 +3,37 @@
 This works on the phasors alone, and errs towards picking up. `judge` then decides what is a fault.
 """
 
+import math
 from collections.abc import Iterator
-from dataclasses import dataclass
-from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from pmutool.arrays import Booleans, Complexes, Floats, Integers
+from pmutool.arrays import Complexes, Floats, Integers
 from pmutool.dsp.clarke import SEQUENCES
 from pmutool.dsp.frequency import phase_advances
-from pmutool.dsp.windows import median
-from pmutool.faults.classify import BALANCED, is_neutral_shift
+from pmutool.faults.classify import is_neutral_shift
 from pmutool.faults.dropout import (
     SETTLING_READINGS,
     UNBALANCED_SHARE,
     Ending,
-    excess,
     find_dropout,
-    unbalance,
     voltage_drop_pu,
 )
 from pmutool.faults.series import LONGEST_FAULT_READINGS, TerminalSeries
+from pmutool.faults.triple import (
+    PhaseSet,
+    Triple,
+    balanced,
+    difference,
+    largest,
+    magnitudes,
+    middle,
+    scaled,
+    sequences,
+    turned,
+    unbalance,
+)
 
 STEADY_PU = 0.03
 """A load wanders by less than this in a cycle."""
@@ -38,8 +48,7 @@ _LARGEST_SLIP_HZ = 5.0
 _SAGGED_PU = 0.85
 
 
-@dataclass(frozen=True, eq=False)
-class Pickup:
+class Pickup(NamedTuple):
     """The readings of one disturbance, by their places in the series."""
 
     baseline: int | None
@@ -48,11 +57,11 @@ class Pickup:
     stop: int
     """The first reading after it."""
     ending: Ending
-    phases: Booleans
+    phases: PhaseSet
     slip_hz: float
     """How far the prefault frequency is from nominal."""
-    prefault_currents: Complexes
-    prefault_voltages: Complexes | None
+    prefault_currents: Triple
+    prefault_voltages: Triple | None
     """At the baseline's time. With no baseline: no current, and a balanced voltage."""
 
 
@@ -61,45 +70,44 @@ class PickupSearch:
 
     def __init__(self, series: TerminalSeries, floor_a: float) -> None:
         self._series, self._floor_a = series, floor_a
-        self._currents, self._time_s = series.currents, series.time_s
-        self._load_a: Floats = np.abs(series.currents).max(axis=0)
-        self._places = np.arange(series.time_s.size)
         self._free_from = 0
+        self._sizes_a = np.abs(series.currents)
+        self._load_a: Floats = self._sizes_a.max(axis=0)
+        self._slips_hz = _slips_hz(series, float(self._load_a.max()))
+        first = sorted(self._slips_hz[:_OLDEST_BASELINE].tolist())
+        self._usual_slip_hz: float = first[len(first) // 2] if first else 0.0
+        self._currents = series.currents * self._turns(slice(None), 0, self._usual_slip_hz)
+        """Turned so that a steady load holds still."""
+        change_a = np.abs(self._currents[:, 2:] - self._currents[:, :-2]).max(axis=0)
+        self._steady = np.zeros(series.time_s.size, np.bool_)
+        """Which readings equal the one a cycle earlier."""
+        self._steady[2:] = change_a <= STEADY_PU * self._load_a[2:] + series.noise_a
 
     def accept(self, pickup: Pickup) -> None:
         self._free_from = pickup.stop + 1
 
     def __iter__(self) -> Iterator[Pickup]:
-        if self._series.start_s is not None and (under_way := self._under_way()):
+        series, baselines = self._series, self._baselines()
+        if series.start_s is not None and (under_way := self._under_way()):
             yield under_way
-        prefault = self._carried(self._baselines)
-        threshold_a = self._threshold_a(self._load_a[self._baselines])
-        picked_up = excess(self._currents, prefault).max(axis=0) > threshold_a
-        next_try = self._series.own.start
-        for first in np.flatnonzero(picked_up[: self._series.own.stop]).tolist():
-            if first < max(next_try, self._free_from + 1):
+        change_a = np.abs(self._currents - self._currents.take(baselines, axis=1))
+        excess_a = np.minimum(change_a, self._sizes_a).max(axis=0)
+        threshold_a = _PICKUP_PU * self._load_a[baselines] + series.noise_a
+        picked_up = excess_a > np.maximum(threshold_a, self._floor_a)
+        next_try = series.own.start
+        for first in picked_up[: series.own.stop].nonzero()[0].tolist():
+            if first < next_try or first <= self._free_from:
                 continue
-            if pickup := self._follow(max(int(self._baselines[first]), self._free_from), first):
+            if pickup := self._follow(max(baselines.item(first), self._free_from), first):
                 yield pickup
                 next_try = first + SETTLING_READINGS + 1
 
-    def _threshold_a(self, load_a: Floats) -> Floats:
-        return np.maximum(_PICKUP_PU * load_a + self._series.noise_a, self._floor_a)
-
-    @cached_property
-    def _slips_hz(self) -> Floats:
-        """From each reading to the next. Voltages count for more, as their angle is steadier."""
-        advances = phase_advances(self._currents) / (self._load_a.max() ** 2 + 1e-300)
-        if (voltages := self._series.voltages) is not None:
-            voltages = np.nan_to_num(voltages)
-            advances += 100 * phase_advances(voltages) / (np.abs(voltages).max() ** 2 + 1e-300)
-        slips_hz = np.angle(advances) / (2 * np.pi * np.maximum(np.diff(self._time_s), 1e-9))
-        return np.where(np.abs(slips_hz) < _LARGEST_SLIP_HZ, slips_hz, 0.0)
-
-    @cached_property
-    def _usual_slip_hz(self) -> float:
-        first = self._slips_hz[:_OLDEST_BASELINE]
-        return float(np.sort(first)[first.size // 2]) if first.size else 0.0
+    def _baselines(self) -> Integers:
+        """For each reading, the last steady one whose window ends before its own begins."""
+        places = np.arange(self._steady.size)
+        recent = np.maximum(places - SETTLING_READINGS, 0)
+        steady = np.maximum.accumulate(places * self._steady)[recent]
+        return np.where((steady > 0) & (places - steady <= _OLDEST_BASELINE), steady, recent)
 
     def _slip_hz(self, baseline: int) -> float:
         """Return the slip over the steady readings up to the baseline, four cycles at most."""
@@ -108,103 +116,96 @@ class PickupSearch:
             start -= 1
         if start == baseline:
             return self._usual_slip_hz if baseline > 8 else 0.0
-        return float(self._slips_hz[start:baseline].mean())
+        return math.fsum(self._slips_hz[start:baseline].tolist()) / (baseline - start)
 
-    def _carried(self, source: Integers) -> Complexes:
-        """Return the currents of the readings `source`, turned on to the time of each reading."""
-        turns = np.exp(2j * np.pi * self._usual_slip_hz * (self._time_s - self._time_s[source]))
-        carried: Complexes = self._currents[:, source] * turns
-        return carried
-
-    @cached_property
-    def _steady(self) -> Booleans:
-        """Which readings equal the one a cycle earlier."""
-        change_a = np.abs(self._currents - self._carried(np.maximum(self._places - 2, 0)))
-        steady: Booleans = change_a.max(axis=0) <= STEADY_PU * self._load_a + self._series.noise_a
-        return steady
-
-    @cached_property
-    def _baselines(self) -> Integers:
-        """For each reading, the last steady one whose window ends before its own begins."""
-        places = self._places
-        recent = np.maximum(places - SETTLING_READINGS, 0)
-        known = np.where(self._steady & (places > 1), places, -2 * _OLDEST_BASELINE)
-        steady = np.maximum.accumulate(known)[recent]
-        return np.where(places - steady <= _OLDEST_BASELINE, steady, recent)
+    def _turns(self, readings: slice, baseline: int, slip_hz: float) -> Complexes:
+        """Return the factors that turn some readings back to the baseline's time."""
+        time_s = self._series.time_s
+        turns: Complexes = np.exp(
+            (time_s.item(baseline) - time_s[readings]) * (2j * math.pi * slip_hz)
+        )
+        return turns
 
     def _under_way(self) -> Pickup | None:
         """Return the first readings as a pickup from no load, if they may be a fault's."""
-        places = [0, min(1, self._time_s.size - 1)]
-        currents, load_a = self._currents[:, places], self._load_a[places]
-        if load_a.min() <= self._floor_a:
+        series, healthy = self._series, None
+        currents = [series.currents_at(0), series.currents_at(1)]
+        if min(map(largest, currents)) <= self._floor_a:
             return None
-        voltages, healthy = self._series.voltages, None
-        if voltages is None:
-            suspect = (unbalance(currents) > UNBALANCED_SHARE * load_a).all()
+        if series.voltages is None:
+            suspect = all(unbalance(each) > UNBALANCED_SHARE * largest(each) for each in currents)
         else:
-            sizes_v, sequences = np.abs(voltages[:, places]), SEQUENCES @ np.nan_to_num(voltages)
-            level_v = float(np.abs(sequences[0]).max()) + 1e-30
-            shifted = is_neutral_shift(0, *sequences[1:, 0] / level_v)
-            level_v = level_v if shifted else max(level_v, float(median(sizes_v[:, 0])))
-            healthy = level_v * np.exp(1j * np.angle(sequences[0, 0])) * BALANCED
+            first, second = (series.voltages_at(at) or (0, 0, 0) for at in (0, 1))
+            level_v = float(np.fmax.reduce(np.abs(SEQUENCES[0] @ series.voltages), initial=1e-30))
+            shifted = is_neutral_shift(0, *scaled(sequences(first), 1 / level_v)[1:])
+            level_v = level_v if shifted else max(level_v, middle(first))
+            healthy, sizes_v = balanced(level_v, like=first), magnitudes(first)
             # A phase that is low and carries little current is an open pole.
-            is_fed = shifted or abs(currents[sizes_v[:, 0].argmin(), 0]) > load_a[0] / 2
-            is_sagged = sizes_v.min(axis=0).max() < _SAGGED_PU * level_v
-            one_leads = (load_a > 3 * median(np.abs(currents).T)).all()
+            low_a = abs(currents[0][sizes_v.index(min(sizes_v))])
+            is_fed = shifted or low_a > largest(currents[0]) / 2
+            is_sagged = max(min(sizes_v), min(magnitudes(second))) < _SAGGED_PU * level_v
+            is_sagged &= bool(series.voltages_at(0) and series.voltages_at(1))
+            one_leads = all(largest(each) > 3 * middle(each) for each in currents)
             suspect = is_fed and (is_sagged or one_leads)
-        no_load = np.zeros(3, np.complex128)
         if not suspect:
             return None
-        pickup = self._pickup(None, 0, self._usual_slip_hz, no_load, healthy)
+        pickup = self._pickup(None, 0, self._usual_slip_hz, (0j, 0j, 0j), healthy)
         # If a far larger current follows, the start was load, and the fault begins there.
-        return pickup if load_a[0] > self._load_a[: pickup.stop].max(initial=0.0) / 5 else None
+        highest_a = self._load_a[: pickup.stop].max(initial=0.0)
+        return pickup if self._load_a[0] > highest_a / 5 else None
 
     def _follow(self, baseline: int, first: int) -> Pickup | None:
         """Return the pickup that starts at a reading, unless it is a swing or a mere forerunner."""
-        slip_hz, load = self._slip_hz(baseline), self._currents[:, baseline]
-        places = [baseline - 4, *(first + np.array([-SETTLING_READINGS, -2, SETTLING_READINGS, 7]))]
-        change = (
-            self._turned(np.clip(places, 0, self._places[-1]), baseline, slip_hz) - load[:, None]
-        )
-        before_a, earlier_a, drift_a, step_a, later_a = np.abs(change).max(axis=0).tolist()
-        unbalanced = unbalance(change[:, 3]) > UNBALANCED_SHARE * step_a
+        series, time_s = self._series, self._series.time_s
+        slip_hz, load = self._slip_hz(baseline), series.currents_at(baseline)
+
+        def change(reading: int) -> Triple:
+            reading = min(max(reading, 0), time_s.size - 1)
+            cycles = slip_hz * (time_s.item(baseline) - time_s.item(reading))
+            return difference(turned(series.currents_at(reading), cycles), load)
+
+        step = change(first + SETTLING_READINGS)
+        step_a, later_a = largest(step), largest(change(first + 7))
+        unbalanced = unbalance(step) > UNBALANCED_SHARE * step_a
         # A swing goes on changing at the rate at which it began. A fault is a step.
-        is_step = max(before_a, drift_a) < step_a / 4 and later_a < 1.5 * step_a
+        is_step = later_a < 1.5 * step_a and all(
+            largest(change(reading)) < step_a / 4 for reading in (first - 2, baseline - 4)
+        )
         if not (unbalanced or is_step):
             return None
         # The tail of a disturbance that was no fault is none either.
-        if first - SETTLING_READINGS > baseline and earlier_a > max(step_a, later_a) / 2:
+        earlier = first - SETTLING_READINGS
+        if earlier > baseline and largest(change(earlier)) > max(step_a, later_a) / 2:
             return None
-        voltages = self._series.voltages
-        healthy = None if voltages is None else voltages[:, baseline]
-        pickup = self._pickup(baseline, first, slip_hz, load, healthy)
+        pickup = self._pickup(baseline, first, slip_hz, load, series.voltages_at(baseline))
+        if pickup.stop <= first + 5:
+            return pickup
         # A small change before a far larger one starts the fault only if it is an unbalanced step.
-        highest_a = np.abs(self._currents[:, first : pickup.stop] - load[:, None]).max(initial=0.0)
+        highest_a = np.abs(series.currents[:, first : pickup.stop].T - load).max()
         least_a = highest_a / (20 if unbalanced and is_step and baseline > 1 else 5)
-        return pickup if step_a >= least_a or pickup.stop <= first + 5 else None
-
-    def _turned(self, places: Integers, baseline: int, slip_hz: float) -> Complexes:
-        """Return some readings' currents, turned back to the baseline's time."""
-        turns = np.exp(2j * np.pi * slip_hz * (self._time_s[baseline] - self._time_s[places]))
-        turned: Complexes = self._currents[:, places] * turns
-        return turned
+        return pickup if step_a >= least_a else None
 
     def _pickup(
-        self,
-        baseline: int | None,
-        first: int,
-        slip_hz: float,
-        load: Complexes,
-        healthy: Complexes | None,
+        self, baseline: int | None, first: int, slip_hz: float, load: Triple, healthy: Triple | None
     ) -> Pickup:
-        places, voltages = (
-            self._places[first : first + LONGEST_FAULT_READINGS],
-            self._series.voltages,
-        )
+        series, readings = self._series, slice(first, first + LONGEST_FAULT_READINGS)
         drop_pu = None
-        if voltages is not None and healthy is not None and np.isfinite(healthy).all():
-            drop_pu = voltage_drop_pu(voltages[:, places], healthy)
-        faded_a = float(self._threshold_a(np.abs(load).max())) / 2
-        currents = self._turned(places, baseline or 0, slip_hz)
+        if series.voltages is not None and healthy:
+            drop_pu = voltage_drop_pu(series.voltages[:, readings], healthy)
+        faded_a = max(_PICKUP_PU * largest(load) + series.noise_a, self._floor_a) / 2
+        currents = series.currents[:, readings] * self._turns(readings, baseline or 0, slip_hz)
         count, ending, phases = find_dropout(currents, load, drop_pu, self._floor_a, faded_a)
         return Pickup(baseline, first, first + count, ending, phases, slip_hz, load, healthy)
+
+
+def _slips_hz(series: TerminalSeries, highest_a: float) -> Floats:
+    """From each reading to the next. Voltages count for more, as their angle is steadier."""
+    advances = phase_advances(series.currents) / (highest_a**2 + 1e-300)
+    if (voltages := series.voltages) is not None:
+        if math.isnan(highest_v := np.abs(voltages).max()):
+            highest_v = np.abs(voltages := np.nan_to_num(voltages)).max()
+        advances += phase_advances(voltages) * (100 / (highest_v**2 + 1e-300))
+    steps_s = np.maximum(series.time_s[1:] - series.time_s[:-1], 1e-9)
+    slips_hz = np.arctan2(advances.imag, advances.real) / (2 * math.pi * steps_s)
+    usable: Floats = slips_hz * (np.abs(slips_hz) < _LARGEST_SLIP_HZ)
+    return usable

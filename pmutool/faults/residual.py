@@ -5,11 +5,11 @@ import math
 
 import numpy as np
 
-from pmutool.arrays import Booleans, Floats
-from pmutool.dsp.clarke import SEQUENCES
+from pmutool.arrays import Floats
 from pmutool.faults.classify import FaultState
 from pmutool.faults.direction import Direction
 from pmutool.faults.terminal import Phases, Terminal
+from pmutool.faults.triple import PhaseSet, sequences
 
 # A healthy feeder's residual current is its own charging current, which lags −V0 by 90°. So may
 # that of the faulted feeder in a compensated network, but for a few degrees of losses.
@@ -28,12 +28,12 @@ def ground_direction(
     """
     if state.voltages is None or terminal.cts != "three":
         return None
-    _, negative, zero = (SEQUENCES @ state.current_change).tolist()
+    _, negative, zero = sequences(state.current_change)
     if not steady:
         return _by_energy(terminal, start_s, 0.0)
-    if 3 * abs(zero) < _LEAST_RESIDUAL_SHARE * float(np.abs(state.currents).max()):
+    if 3 * abs(zero) < _LEAST_RESIDUAL_SHARE * state.current_a:
         return None
-    power = -zero * complex(SEQUENCES[2] @ state.voltages).conjugate()
+    power = -zero * sequences(state.voltages)[2].conjugate()
     lead_rad = cmath.phase(power)
     if _CAPACITIVE_RAD[1] < lead_rad < _MOST_LEAD_RAD:
         return "forward"
@@ -72,7 +72,7 @@ def _zero_sequence_change(phases: Phases, start_s: float, cycle_s: float) -> Flo
     return change
 
 
-def first_strike(voltages: Phases, start_s: float, level_v: float) -> tuple[float, Booleans] | None:
+def first_strike(voltages: Phases, start_s: float, level_v: float) -> tuple[float, PhaseSet] | None:
     """Return when the neutral first jumps near a time, and the phase that is pulled to ground."""
     cycle_s = 1 / voltages.measured.nominal_hz
     excerpt = voltages.samples(start_s - 1.5 * cycle_s, start_s + 1.5 * cycle_s)
@@ -85,4 +85,5 @@ def first_strike(voltages: Phases, start_s: float, level_v: float) -> tuple[floa
     left_pu = np.abs(values_pu[:, at : at + lag]).mean(axis=1)
     pulled = (np.abs(values_pu[:, at - lag]) - left_pu > 0.3) & (left_pu == left_pu.min())
     onset = at - int((zero_pu[at - lag : at + 1][::-1] <= 0.15).argmax())
-    return (float(excerpt.times_s[onset : onset + 2].mean()), pulled) if pulled.any() else None
+    phases = PhaseSet(pulled.nonzero()[0].tolist())
+    return (float(excerpt.times_s[onset : onset + 2].mean()), phases) if phases else None

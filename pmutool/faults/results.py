@@ -89,7 +89,8 @@ class Fault:
         return "; ".join(self.remarks) or None
 
     def remarking(self, *remarks: str) -> Self:
-        return replace(self, remarks=(*self.remarks, *filter(None, remarks)))
+        added = tuple(filter(None, remarks))
+        return replace(self, remarks=self.remarks + added) if added else self
 
 
 def fault_type_of(phases: str, ground: bool | None) -> str | None:

@@ -1,12 +1,15 @@
 """A terminal's phasors over time, in sections that fit in memory."""
 
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+import cmath
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from pmutool.arrays import Complexes, Floats
 from pmutool.faults.terminal import Phases, Terminal
+from pmutool.faults.triple import Triple, turned
 from pmutool.measure import Measurements
 from pmutool.measure.phasors import PhasorSeries, joined
 from pmutool.measure.poles import noise_floor_a
@@ -37,34 +40,43 @@ class TerminalSeries:
     """The readings at which a fault belongs to this section. The others are its surroundings."""
     start_s: float | None
     """The first sample, if the samples begin with this section."""
-    end_s: float
-    """The last sample."""
+
+    def currents_at(self, reading: int) -> Triple:
+        currents: Triple = self.currents[:, reading].tolist()
+        return currents
+
+    def voltages_at(self, reading: int) -> Triple | None:
+        """Return None if there are no voltages, or one is missing."""
+        voltages = None if self.voltages is None else self.voltages[:, reading].tolist()
+        return None if voltages is None or cmath.isnan(sum(voltages)) else voltages
 
 
 def sections(measured: Measurements, terminal: Terminal) -> Iterator[TerminalSeries]:
-    """Yield the sections in which the terminal may have fed a fault."""
-    groups = [each.group for each in (terminal.currents, terminal.voltages) if each]
+    """Yield a terminal's phasors, in sections that overlap."""
+    quantities, nominal_hz = terminal.quantities, measured.nominal_hz
+    groups = [each.group for each in quantities]
     neutral = groups[-1].neutral if terminal.voltages else None
-    floor_a = measured.poles(groups[0]).floor_a
     for series, own in _overlapping(_unbroken(measured.phasors(groups), terminal.currents)):
-        time_s, half_s = series.time_s, 0.5 / measured.nominal_hz
-        turns = np.exp(-2j * np.pi * measured.nominal_hz * time_s)
-        currents = terminal.currents.phasors(series) * turns
-        voltages = terminal.voltages.phasors(series) * turns if terminal.voltages else None
-        if voltages is not None and _is_impedance_load(currents, voltages, floor_a):
+        time_s, start_s = series.time_s, None
+        phasors = np.concatenate([each.phasors(series) for each in quantities])
+        phasors *= np.exp(time_s * (-2j * math.pi * nominal_hz))
+        if terminal.voltages and _is_impedance_load(
+            phasors[:3], phasors[3:], terminal.poles.floor_a
+        ):
             continue
-        last = terminal.currents.samples(time_s[-1], time_s[-1] + 3 * half_s).times_s
-        found = TerminalSeries(
-            time_s,
-            currents,
-            voltages,
-            np.abs(series.phasors[neutral.index]) if neutral and neutral.live else None,
+        neutral_v = np.abs(series.phasors[neutral.index]) if neutral and neutral.live else None
+        if not own.start:
+            # A reading takes 1.5 cycles, and the prefault may be one. So that cycle goes in front.
+            start_s, first = _first_cycle(quantities, time_s.item(0), phasors[:, 0].tolist())
+            time_s = np.concatenate([[start_s + 0.5 / nominal_hz], time_s])
+            phasors = np.concatenate([np.array(first)[:, None], phasors], axis=1)
+            neutral_v = None if neutral_v is None else np.concatenate([neutral_v[:1], neutral_v])
+            own = range(own.stop + 1)
+        voltages, noise_a = (
+            phasors[3:] if terminal.voltages else None,
             noise_floor_a(groups[0], series),
-            own,
-            None,
-            float(last[-1]),
         )
-        yield found if own.start else _with_first_cycle(found, terminal, measured.nominal_hz)
+        yield TerminalSeries(time_s, phasors[:3], voltages, neutral_v, noise_a, own, start_s)
 
 
 def _is_impedance_load(currents: Complexes, voltages: Complexes, floor_a: float) -> bool:
@@ -87,15 +99,19 @@ def _is_impedance_load(currents: Complexes, voltages: Complexes, floor_a: float)
 
 def _unbroken(parts: Iterable[PhasorSeries], currents: Phases) -> Iterator[PhasorSeries | None]:
     """Yield the readings that have currents, and None for each pause between them."""
-    last_s = np.inf
+    last_s = math.inf
     for part in parts:
-        part = part[np.flatnonzero(np.isfinite(currents.phasors(part).sum(axis=0)))]
-        pauses = np.flatnonzero(np.diff(part.time_s, prepend=last_s) > _LONGEST_PAUSE_S).tolist()
-        for number, (start, stop) in enumerate(zip([0, *pauses], [*pauses, None], strict=True)):
-            if number:
-                yield None
-            yield part[start:stop]
-        last_s = part.time_s[-1] if len(part) else last_s
+        if cmath.isnan((phasors := currents.phasors(part)).sum()):
+            part = part[np.isfinite(phasors.sum(axis=0))]
+        if not (time_s := part.time_s).size:
+            continue
+        if time_s.item(0) - last_s > _LONGEST_PAUSE_S:
+            yield None
+        start, last_s = 0, time_s.item(-1)
+        for last in (time_s[1:] - time_s[:-1] > _LONGEST_PAUSE_S).nonzero()[0].tolist():
+            yield from (part[start : last + 1], None)
+            start = last + 1
+        yield part[start:] if start else part
     yield None
 
 
@@ -113,27 +129,15 @@ def _overlapping(parts: Iterable[PhasorSeries | None]) -> Iterator[tuple[PhasorS
             held, first = held[stop - _LEAD_READINGS :], _LEAD_READINGS
 
 
-def _with_first_cycle(
-    series: TerminalSeries, terminal: Terminal, nominal_hz: float
-) -> TerminalSeries:
-    """Put the first cycle's phasors in front. A reading takes 1.5, and the prefault may be one."""
-    first_s = float(series.time_s[0])
-    start_s = float(terminal.currents.samples(first_s - 1.5 / nominal_hz, first_s).times_s[0])
-
-    def prepended(phases: Phases, phasors: Complexes) -> Complexes:
-        wave = fit_wave(phases.samples(start_s, start_s + 1 / nominal_hz), nominal_hz)
-        turn = np.exp(-2j * np.pi * nominal_hz * wave.centre_s) if wave else 1
-        return np.column_stack([wave.phasors * turn if wave else phasors[:, 0], phasors])
-
-    voltages, count = series.voltages, series.time_s.size
-    if terminal.voltages and voltages is not None:
-        voltages = prepended(terminal.voltages, voltages)
-    return replace(
-        series,
-        time_s=np.append(start_s + 0.5 / nominal_hz, series.time_s),
-        currents=prepended(terminal.currents, series.currents),
-        voltages=voltages,
-        neutral_v=None if series.neutral_v is None else series.neutral_v[[0, *range(count)]],
-        own=range(series.own.stop + 1),
-        start_s=start_s,
-    )
+def _first_cycle(
+    quantities: Sequence[Phases], reading_s: float, reading: list[complex]
+) -> tuple[float, list[complex]]:
+    """Return the first sample's time and the first cycle's phasors, given the first reading."""
+    nominal_hz = quantities[0].measured.nominal_hz
+    start_s = quantities[0].samples(reading_s - 1.5 / nominal_hz, reading_s).times_s.item(0)
+    for at, phases in enumerate(quantities):
+        if wave := fit_wave(phases.samples(start_s, start_s + 1 / nominal_hz), nominal_hz):
+            reading[3 * at : 3 * at + 3] = turned(
+                wave.phasors.tolist(), -nominal_hz * wave.centre_s
+            )
+    return start_s, reading

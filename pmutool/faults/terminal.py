@@ -1,54 +1,90 @@
 """A circuit's channels as three phase currents and voltages, in primary units."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Literal, Self
+from typing import Literal
 
 import numpy as np
 
-from pmutool.arrays import Booleans, Complexes, Floats
+from pmutool.arrays import Complexes, Floats
 from pmutool.channels.circuits import Circuit, is_other_winding
 from pmutool.channels.groups import Group
 from pmutool.channels.names import names_a_neutral
+from pmutool.channels.stretches import Stretch
+from pmutool.faults.triple import PhaseSet
 from pmutool.faults.wiring import check_load
 from pmutool.measure import Measurements
+from pmutool.measure.blocks import longest_bridge
 from pmutool.measure.conductors import Conductors
 from pmutool.measure.phasors import PhasorSeries
-from pmutool.measure.trace import Excerpt, Trace
+from pmutool.measure.poles import Poles
+from pmutool.measure.trace import Excerpt
 
 CtSet = Literal["three", "two", "one"]
 """How many phase currents are measured. A residual current alone counts as one."""
 
+# A fault's windows lie within some cycles of each other, so this many are read on each side.
+_HELD_CYCLES = 10
+ROUNDING_SAMPLES = 1e-6
+"""A time that lies on a sample must not miss it by rounding."""
 
-@dataclass(frozen=True, eq=False)
+
 class Phases:
     """Gives a group's three phases, in the order of rotation."""
 
-    measured: Measurements
-    conductors: Conductors
-    weights: Floats
-    """A row for each phase, and a column for each of `conductors.rows`."""
-
-    @property
-    def group(self) -> Group:
-        return self.conductors.group
+    def __init__(self, measured: Measurements, conductors: Conductors, weights: Floats) -> None:
+        """`weights` has a row for each phase, and a column for each of `conductors.rows`."""
+        self.measured, self.conductors, self.group = measured, conductors, conductors.group
+        members = [self.group.conductors[row] for row in conductors.rows]
+        self._channels = np.array([member.index for member in members], dtype=np.intp)
+        self._weights, self._to_primary = weights, [member.to_primary for member in members]
+        self._held: dict[float, tuple[int, Floats, Floats, bool]] = {}
+        """By stretch: the first index, the times, the samples, and whether any is missing."""
 
     def phasors(self, series: PhasorSeries) -> Complexes:
-        rows = [self.group.conductors[row].index for row in self.conductors.rows]
-        return self.weights @ series.phasors[rows]
+        return self._weights @ series.phasors.take(self._channels, axis=0)
 
     def samples(self, start_s: float, end_s: float) -> Excerpt:
-        stretches = self.measured.stretches
-        if not any(each.start_s < end_s and each.end_s > start_s for each in stretches):
-            return Excerpt(np.empty(0), np.empty((3, 0)), stretches[0].rate_hz)
-        found = self._trace.excerpt(start_s, end_s)
-        return Excerpt(found.times_s, self.weights @ found.values, found.rate_hz)
+        """Return the primary samples from `start_s` up to, but not at, `end_s`."""
+        parts, stretches = [], self.measured.stretches
+        for each in stretches:
+            if each.start_s < end_s and each.end_s >= start_s - ROUNDING_SAMPLES / each.rate_hz:
+                first = math.ceil((start_s - each.start_s) * each.rate_hz - ROUNDING_SAMPLES)
+                stop = math.ceil((end_s - each.start_s) * each.rate_hz - ROUNDING_SAMPLES)
+                if (first := max(first, 0)) < (stop := min(stop, each.count)):
+                    parts.append(self._part(each, first, stop))
+        if len(parts) == 1:
+            return parts[0]
+        return Excerpt(
+            np.concatenate([np.empty(0), *(part.times_s for part in parts)]),
+            np.concatenate([np.empty((3, 0)), *(part.values for part in parts)], axis=1),
+            min(each.rate_hz for each in parts or stretches),
+        )
 
-    @cached_property
-    def _trace(self) -> Trace:
-        levels = np.array([1 / self.group.conductors[r].to_primary for r in self.conductors.rows])
-        return Trace(self.measured, self.conductors, levels, -np.inf, np.inf)
+    def _part(self, stretch: Stretch, first: int, stop: int) -> Excerpt:
+        held = self._held.get(stretch.start_s)
+        if not (held and held[0] <= first and stop <= held[0] + held[1].size):
+            held = self._held[stretch.start_s] = self._read_around(stretch, first, stop)
+        origin, times_s, values, has_gaps = held
+        first, stop = first - origin, stop - origin
+        times_s, values = times_s[first:stop], values[:, first:stop]
+        if has_gaps:
+            kept = ~np.isnan(values).any(axis=0)
+            times_s, values = times_s[kept], values[:, kept]
+        return Excerpt(times_s, values, stretch.rate_hz)
+
+    def _read_around(
+        self, stretch: Stretch, first: int, stop: int
+    ) -> tuple[int, Floats, Floats, bool]:
+        cycle = stretch.rate_hz / self.measured.nominal_hz
+        margin, reach = round(_HELD_CYCLES * cycle), longest_bridge(cycle) + 1
+        first, stop = max(first - margin, 0), min(stop + margin, stretch.count)
+        block = self.measured.covering(stretch, self.group, first - reach, stop + reach)
+        rows = self.conductors.pick(block.bridged[:, first - block.first : stop - block.first])
+        values = (self._weights * self._to_primary) @ rows
+        times_s = stretch.time_s(np.arange(float(first), stop))
+        return first, times_s, values, math.isnan(values.sum())
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,51 +97,15 @@ class Terminal:
     rotation: str
     """The phases' letters in their order here: abc or acb."""
     cts: CtSet
-    remark: str | None = None
+    measured_phases: PhaseSet
+    """The phases whose current is measured, and not inferred."""
+    poles: Poles
+    remark: str | None
     """What is wrong with its wiring."""
-
-    @classmethod
-    def of(cls, measured: Measurements, circuit: Circuit, supplies: Sequence[Group]) -> Self:
-        """The first of `supplies` serves where the record ties no voltages to the circuit."""
-        group = circuit.currents
-        near = (each for each in supplies if not is_other_winding(group, each))
-        voltages = circuit.voltages or next(near, None)
-        if voltages and not Conductors.of(voltages).three_phase:
-            voltages = None
-        conductors, wiring, remark = Conductors.of(group), check_load(measured, group), None
-        weights = np.eye(3)[:, list(conductors.rows)]
-        if (row := wiring.reversed_row) is not None:
-            weights[row] *= -1
-            remark = f"the load shows {group.conductors[row].name} reversed, so it was negated"
-        if voltages and wiring.rotation not in (None, voltages.rotation):
-            remark = f"the voltages {voltages.name} rotate the other way, so they are not used"
-            voltages = None
-        rotation = voltages.rotation if voltages else wiring.rotation or group.rotation
-        order = ["abc".index(phase) for phase in rotation]
-        cts: CtSet = "three"
-        if len(conductors.rows) < 3 and _lacks_cts(measured, group):
-            cts = "two" if len(conductors.rows) == 2 else "one"
-        if cts == "two":  # The third current follows if no current flows to ground.
-            weights[~weights.any(axis=1)] = -1.0
-        sign = -1 if circuit.line and circuit.line.currents_reversed else 1
-        currents = Phases(measured, conductors, sign * weights[order])
-        return cls(
-            circuit,
-            currents,
-            phase_voltages(measured, voltages) if voltages else None,
-            rotation,
-            cts,
-            remark,
-        )
 
     @property
     def name(self) -> str:
         return self.circuit.currents.name
-
-    @cached_property
-    def measured_phases(self) -> Booleans:
-        """The phases whose current is measured, and not inferred."""
-        return np.asarray(np.count_nonzero(self.currents.weights, axis=1) == 1)
 
     @property
     def highest_v(self) -> float:
@@ -129,18 +129,69 @@ class Terminal:
     def shows_zero_voltage(self) -> bool:
         return self.voltages is not None and self.voltages.group.wiring == "phases"
 
-    def letters(self, phases: Booleans) -> str:
-        return "".join(sorted(p for p, chosen in zip(self.rotation, phases, strict=True) if chosen))
+    def letters(self, phases: PhaseSet) -> str:
+        return "".join(sorted(self.rotation[phase] for phase in phases))
+
+    @property
+    def quantities(self) -> list[Phases]:
+        """The currents and, if there are any, the voltages."""
+        return [self.currents, self.voltages] if self.voltages else [self.currents]
+
+
+def find_terminals(measured: Measurements, supplies: Sequence[Group]) -> list[Terminal]:
+    """Return a terminal for each circuit. `supplies` are the three-phase voltages."""
+    circuits = measured.survey.circuits
+    # Single currents, such as a transformer's neutral, add nothing to three-phase ones.
+    circuits = tuple(each for each in circuits if each.currents.wiring != "single") or circuits
+    if not circuits:
+        return []
+    first = next(measured.phasors([*supplies, *(each.currents for each in circuits)]), None)
+    voltages: dict[str, Phases] = {}
+    terminals = []
+    for circuit in circuits:
+        # The first supply serves where the record ties no voltages to the circuit.
+        near = (each for each in supplies if not is_other_winding(circuit.currents, each))
+        group = circuit.voltages or next(near, None)
+        if group and group.name not in voltages and Conductors.of(group).three_phase:
+            voltages[group.name] = phase_voltages(measured, group)
+        own = voltages.get(group.name) if group else None
+        terminals.append(_terminal(measured, circuit, own, first))
+    return terminals
+
+
+def _terminal(
+    measured: Measurements, circuit: Circuit, voltages: Phases | None, first: PhasorSeries | None
+) -> Terminal:
+    group, poles = circuit.currents, measured.poles(circuit.currents)
+    conductors, wiring, remark = Conductors.of(group), check_load(group, first, poles.floor_a), None
+    sign = -1.0 if circuit.line and circuit.line.currents_reversed else 1.0
+    signs = [-sign if row == wiring.reversed_row else sign for row in range(3)]
+    if (row := wiring.reversed_row) is not None:
+        remark = f"the load shows {group.conductors[row].name} reversed, so it was negated"
+    if voltages and wiring.rotation not in (None, voltages.group.rotation):
+        remark = f"the voltages {voltages.group.name} rotate the other way, so they are not used"
+        voltages = None
+    rotation = voltages.group.rotation if voltages else wiring.rotation or group.rotation
+    order, live = ["abc".index(phase) for phase in rotation], conductors.rows
+    cts: CtSet = "three"
+    if len(live) < 3 and _lacks_cts(group, poles):
+        cts = "two" if len(live) == 2 else "one"
+    # With two CTs, the third current follows if no current flows to ground.
+    inferred = [-sign * (cts == "two")] * len(live)
+    weights = [[signs[r] * (r == own) for own in live] if r in live else inferred for r in order]
+    currents = Phases(measured, conductors, np.array(weights))
+    measured_phases = PhaseSet(phase for phase, row in enumerate(order) if row in live)
+    return Terminal(circuit, currents, voltages, rotation, cts, measured_phases, poles, remark)
 
 
 def phase_voltages(measured: Measurements, group: Group) -> Phases:
     order = ["abc".index(phase) for phase in group.rotation]
     conductors = Conductors(group, tuple(range(len(group.conductors))))
-    return Phases(measured, conductors, group.to_phases[order])
+    return Phases(measured, conductors, group.to_phases.take(order, axis=0))
 
 
-def _lacks_cts(measured: Measurements, group: Group) -> bool:
+def _lacks_cts(group: Group, poles: Poles) -> bool:
     """Tell whether silent phases are not measured. With no load, they may just not be faulted."""
     if group.wiring == "single" or not all(member.recorded for member in group.conductors):
         return True
-    return bool(measured.poles(group).closed[:, 0].any())
+    return bool(poles.closed[:, 0].any())

@@ -1,14 +1,11 @@
 """Wiring errors and lost VT signals, which the load shows before a fault."""
 
+import cmath
 from typing import NamedTuple
 
-import numpy as np
-
-from pmutool.arrays import Complexes
 from pmutool.channels.groups import Group, Rotation
-from pmutool.dsp.clarke import SEQUENCES
-from pmutool.dsp.windows import median
-from pmutool.measure import Measurements
+from pmutool.faults.triple import Triple, magnitudes, middle, sequences
+from pmutool.measure.phasors import PhasorSeries
 
 # A feeder's load has less negative and zero sequence than this share of its positive sequence.
 _BALANCED_SHARE = 0.3
@@ -22,34 +19,34 @@ class LoadCheck(NamedTuple):
     reversed_row: int | None = None
 
 
-def check_load(measured: Measurements, group: Group) -> LoadCheck:
-    """Judge three CTs by the record's first cycles."""
-    rows = [member.index for member in group.conductors]
-    series = next(iter(measured.phasors([group])), None)
-    if series is None or len(rows) < 3:
+def check_load(group: Group, first: PhasorSeries | None, floor_a: float) -> LoadCheck:
+    """Judge three CTs by the record's first readings, if they are well above an open pole's."""
+    if first is None or len(group.conductors) < 3:
         return LoadCheck()
-    currents = series.phasors[rows, :3]
-    if not np.abs(currents).min() > 4 * measured.poles(group).floor_a:
+    phases = [first.phasors[member.index, :3].tolist() for member in group.conductors]
+    if not all(abs(current) > 4 * floor_a for phase in phases for current in phase):
         return LoadCheck()
     for row in (None, 0, 1, 2):
-        if rotation := _rotation_of(np.where(np.arange(3) == row, -1, 1)[:, None] * currents):
+        mended = [[-c for c in phase] if at == row else phase for at, phase in enumerate(phases)]
+        rotations = {_rotation_of(currents) for currents in zip(*mended, strict=True)}
+        if len(rotations) == 1 and (rotation := rotations.pop()):
             return LoadCheck(rotation, row)
     return LoadCheck()
 
 
-def has_lost_vt(voltages: Complexes, currents: Complexes) -> bool:
+def has_lost_vt(voltages: Triple, currents: Triple) -> bool:
     """Tell whether one phase has lost its voltage, while the others and the load are normal."""
-    sizes_v = np.abs(voltages)
-    low = int(sizes_v.argmin())
-    if not sizes_v[low] < LOST_VT_PU * median(sizes_v) or not _rotation_of(currents):
+    sizes_v = magnitudes(voltages)
+    low = sizes_v.index(min(sizes_v))
+    if cmath.isnan(sum(voltages)) or not sizes_v[low] < LOST_VT_PU * middle(voltages):
         return False
     # The healthy phases of an unearthed network close in to 60° in a ground fault.
-    first, second = np.delete(voltages, low).tolist()
-    return bool(abs(first - second) > 1.6 * sizes_v.max())
+    is_apart = abs(voltages[low - 1] - voltages[low - 2]) > 1.6 * max(sizes_v)
+    return is_apart and _rotation_of(currents) is not None
 
 
-def _rotation_of(currents: Complexes) -> Rotation | None:
-    positive, negative, zero = np.abs(SEQUENCES @ currents)
-    if np.all(negative + zero < _BALANCED_SHARE * positive):
+def _rotation_of(currents: Triple) -> Rotation | None:
+    positive, negative, zero = magnitudes(sequences(currents))
+    if negative + zero < _BALANCED_SHARE * positive:
         return "abc"
-    return "acb" if np.all(positive + zero < _BALANCED_SHARE * negative) else None
+    return "acb" if positive + zero < _BALANCED_SHARE * negative else None

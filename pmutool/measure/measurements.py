@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import replace
-from functools import partial
 from itertools import accumulate, pairwise
 from typing import Any, TypeVar, cast
 
@@ -21,7 +20,8 @@ from pmutool.measure.phasors import (
     READINGS_PER_CYCLE,
     WINDOW_CYCLES,
     PhasorSeries,
-    phasors_of,
+    of_groups,
+    phasors_of_each,
 )
 from pmutool.measure.poles import Poles, find_poles
 from pmutool.measure.spans import SteadySpan, find_steady_spans
@@ -128,8 +128,16 @@ class Measurements:
             yield from self.phasors_in(stretch, groups)
 
     def phasors_in(self, stretch: Stretch, groups: Sequence[Group]) -> Iterator[PhasorSeries]:
-        key = "series", stretch.start_s, *(group.name for group in groups)
-        return self._replayed(key, self._read_phasors(stretch, groups))
+        if not self._is_short:
+            return self._read_phasors(stretch, groups)
+        kept = self._kept.setdefault(("phasors", stretch.start_s), {})
+        if new := [group for group in groups if group.name not in kept]:
+            series = next(self._read_phasors(stretch, new), None)
+            kept.update((group.name, series) for group in new)
+            if len(new) == len(groups):
+                return iter([series] if series else [])
+        sources = [kept[group.name] for group in groups]
+        return iter([of_groups(groups, sources)] if any(sources) else [])
 
     def _read_phasors(self, stretch: Stretch, groups: Sequence[Group]) -> Iterator[PhasorSeries]:
         cycle = stretch.rate_hz / self.nominal_hz
@@ -138,15 +146,9 @@ class Measurements:
             time_s = self.report_times_s(stretch, own, READINGS_PER_CYCLE * self.nominal_hz)
             positions = stretch.positions(time_s)
             inside = (positions > half - 0.25) & (positions < stretch.count - 0.75 - half)
-            if inside.any():
-                rows = [
-                    self._once(
-                        ("phasors", stretch.start_s, block.group.name),
-                        partial(phasors_of, block, positions[inside]),
-                    )
-                    for block in blocks
-                ]
-                yield PhasorSeries.of(blocks, rows, time_s[inside], len(self.record.channels))
+            if (time_s := time_s[inside]).size:
+                rows = phasors_of_each(blocks, positions[inside])
+                yield PhasorSeries.of(blocks, rows, time_s, len(self.record.channels))
 
     def steady_spans(self, group: Group) -> Iterator[SteadySpan]:
         """Yield the spans in which a group's phasors hold still, in time order."""

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import accumulate, pairwise
 
 import numpy as np
 
@@ -17,6 +18,9 @@ REACH_CYCLES = 1.0
 """A reading depends on no sample further away than this."""
 NOISE_SIGMAS = 4.0
 """Noise exceeds this many of its standard deviations in one reading of ten million."""
+
+# Blocks up to this long are copied into one array, which costs less than a DFT for each.
+_LONGEST_STACKED = 1 << 14
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +58,16 @@ def joined(parts: Sequence[PhasorSeries]) -> PhasorSeries:
     )
 
 
+def of_groups(groups: Sequence[Group], sources: Sequence[PhasorSeries]) -> PhasorSeries:
+    """Return the series of these groups alone, given for each a series that holds it."""
+    first = sources[0]
+    phasors = np.zeros(first.phasors.shape, dtype=np.complex128)
+    for group, source in zip(groups, sources, strict=True):
+        for member in group.members:
+            phasors[member.index] = source.phasors[member.index]
+    return PhasorSeries(first.time_s, phasors, first.noise_gain)
+
+
 def _staircase(span: float) -> Floats:
     """Return the sum of two one-cycle windows, half a cycle apart.
 
@@ -69,6 +83,17 @@ def phasors_of(block: Block, positions: Floats, frequency_pu: Floats | float = 1
     """Return the RMS phasors of a block's members at some positions of its stretch."""
     window = phasor_filter(block.samples_per_cycle, WINDOW_CYCLES, _staircase)
     return window(block.samples, positions - block.first, frequency_pu)
+
+
+def phasors_of_each(blocks: Sequence[Block], positions: Floats) -> list[Complexes]:
+    """Return `phasors_of` for blocks of one range."""
+    first = blocks[0]
+    if len(blocks) == 1 or first.samples.shape[1] > _LONGEST_STACKED:
+        return [phasors_of(block, positions) for block in blocks]
+    window = phasor_filter(first.samples_per_cycle, WINDOW_CYCLES, _staircase)
+    phasors = window(np.concatenate([block.samples for block in blocks]), positions - first.first)
+    bounds = accumulate((len(block.samples) for block in blocks), initial=0)
+    return [phasors[start:stop] for start, stop in pairwise(bounds)]
 
 
 def place(rows: Floats | Complexes, group: Group, values: Floats | Complexes) -> None:

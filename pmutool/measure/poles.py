@@ -1,5 +1,6 @@
 """Which conductors of a current group carry current, and when."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -33,8 +34,8 @@ class Poles:
 
     def share_closed(self, start_s: float, end_s: float) -> Floats:
         """Return the share of a span in which each conductor carries current."""
-        bounds_s = np.clip([-np.inf, *self.times_s[1:], np.inf], start_s, end_s)
-        shares: Floats = self.closed @ np.diff(bounds_s) / (end_s - start_s)
+        bounds_s = np.concatenate([[start_s], self.times_s[1:], [end_s]]).clip(start_s, end_s)
+        shares: Floats = self.closed @ (bounds_s[1:] - bounds_s[:-1]) / (end_s - start_s)
         return shares
 
     def next_change_s(self, after_s: float, rows: Booleans, closed: bool) -> float | None:
@@ -55,35 +56,40 @@ def _load_a(currents_a: Floats, noise_a: float) -> float:
 
     A record may start inside a fault, whose current is no measure of the load.
     """
-    first, last = np.sort(np.nan_to_num(currents_a[:, [0, -1]]), axis=0).T.tolist()
+    first, last = (
+        sorted([0.0 if math.isnan(each) else each for each in currents_a[:, at].tolist()])
+        for at in (0, -1)
+    )
     # One phase that far exceeds the others is faulted.
     is_faulted = len(first) == 3 and first[2] > 2 * first[1] and first[0] > 4 * noise_a
-    first_a, last_a = first[0] if is_faulted else first[-1], float(last[-1])
-    return last_a if max(4 * noise_a, 0.03 * first_a) < last_a < first_a else float(first_a)
+    first_a, last_a = first[0] if is_faulted else first[-1], last[-1]
+    return last_a if max(4 * noise_a, 0.03 * first_a) < last_a < first_a else first_a
 
 
 def find_poles(group: Group, parts: Iterable[PhasorSeries], nominal_hz: float) -> Poles:
     rows = [member.index for member in group.conductors]
-    floor_a, times_s, states = 0.0, [np.zeros(0)], [np.zeros((len(rows), 0), np.bool_)]
+    floor_a, times_s, states = 0.0, list[float](), list[list[bool]]()
     for series in parts:
-        currents_a = np.abs(series.phasors[rows])
+        time_s, currents_a = series.time_s, np.abs(series.phasors.take(rows, axis=0))
         if not floor_a:
             noise_a = noise_floor_a(group, series)
             floor_a = max(noise_a, OPEN_SHARE_OF_LOAD * _load_a(currents_a, noise_a))
         # Where samples are missing, the state stays as it was.
-        known = np.isfinite(currents_a).all(axis=0)
-        currents_a = currents_a[:, known]
-        if not currents_a.size:
+        if math.isnan(lowest_a := currents_a.min()):
+            known = np.isfinite(currents_a).all(axis=0)
+            time_s, currents_a = time_s[known], currents_a[:, known]
+        if not time_s.size:
             continue
-        before = states[-1][:, -1] if states[-1].size else currents_a[:, 0] > floor_a
-        closed = latch(currents_a > 2 * floor_a, currents_a < floor_a, before)
-        changes = np.ones(closed.shape[1], np.bool_)
-        changes[1:] = (closed[:, 1:] != closed[:, :-1]).any(axis=0)
-        times_s.append(series.time_s[known][changes])
-        states.append(closed[:, changes])
-    if not sum(each.size for each in times_s):
-        return Poles(floor_a, np.zeros(1), np.ones((len(rows), 1), np.bool_))
-    closed = np.hstack(states)
-    opens = np.diff(closed.sum(axis=0), prepend=0) < 0
-    lags_s = np.where(opens, _OPENING_LAG_CYCLES, _CLOSING_LAG_CYCLES) / nominal_hz
-    return Poles(floor_a, np.maximum.accumulate(np.concatenate(times_s) - lags_s), closed)
+        if not states:
+            times_s.append(time_s.item(0) - _CLOSING_LAG_CYCLES / nominal_hz)
+            states.append([each > floor_a for each in currents_a[:, 0].tolist()])
+        if lowest_a >= floor_a and all(states[-1]):
+            continue
+        closed = latch(currents_a > 2 * floor_a, currents_a < floor_a, np.array(states[-1]))
+        changes = 1 + (closed[:, 1:] != closed[:, :-1]).any(axis=0).nonzero()[0]
+        for at in (0, *changes.tolist()):
+            if (state := closed[:, at].tolist()) != states[-1]:
+                lag = _OPENING_LAG_CYCLES if sum(state) < sum(states[-1]) else _CLOSING_LAG_CYCLES
+                times_s.append(max(time_s.item(at) - lag / nominal_hz, times_s[-1]))
+                states.append(state)
+    return Poles(floor_a, np.array(times_s or [0.0]), np.array(states or [[True] * len(rows)]).T)

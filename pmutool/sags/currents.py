@@ -97,7 +97,8 @@ class EventCurrents:
             if np.abs(currents).min() > measured.poles(each).floor_a
         ]
         is_lost = bool(loads) and all(
-            has_lost_vt(voltages, load) and _unbalance(load) < _unbalance(voltages) / 2
+            has_lost_vt(voltages.tolist(), load.tolist())
+            and _unbalance(load) < _unbalance(voltages) / 2
             for load in loads
         )
         return PHASES[int(np.abs(voltages).argmin())] if is_lost else None
