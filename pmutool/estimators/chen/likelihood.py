@@ -10,7 +10,7 @@ import numpy as np
 
 from pmutool.arrays import Complexes, Floats
 from pmutool.estimators.chen.published import ORDERS, Fundamental
-from pmutool.estimators.chen.subspace import least_squares, steering
+from pmutool.estimators.chen.subspace import LeastSquares, steering
 
 # From a subspace estimate, this many steps reach the bound in `benchmarks.papers`.
 _GAUSS_NEWTON_STEPS = 4
@@ -69,15 +69,16 @@ def harmonic_ml(
         phase_rad = at_middle - radians * middle
         tones = steering(radians[:, None] * order, length)
         tones *= np.exp(1j * phase_rad[:, None, None] * order)
-        amplitudes = least_squares(tones, target, real=locked)
+        fit = LeastSquares(tones, real=locked)
+        amplitudes = fit(target)
         residual = target - tones @ amplitudes
         if step == _GAUSS_NEWTON_STEPS:
             break
         by_phase = tones @ (1j * order[:, None] * amplitudes)
         slopes = np.concatenate([time * by_phase, by_phase][: 1 + locked], axis=2)
         # The amplitudes take up what they can of each slope.
-        slopes -= tones @ least_squares(tones, slopes, real=locked)
-        change = least_squares(slopes, residual, real=True)[..., 0].real
+        slopes -= tones @ fit(slopes)
+        change = LeastSquares(slopes, real=True)(residual)[..., 0].real
         radians += change[:, 0] / length
         at_middle += change[:, 1] if locked else 0.0
     unknowns = len(orders) + 2 if locked else 2 * len(orders) + 1

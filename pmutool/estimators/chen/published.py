@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pmutool.arrays import Booleans, Complexes, Floats
-from pmutool.estimators.chen.subspace import Covariance, least_squares, steering
+from pmutool.estimators.chen.subspace import Covariance, LeastSquares, steering
 
 ORDERS = (1, -5, 7, -11, 13, -17)
 """The l_k of Section V: the strongest harmonics that balanced three phases leave in αβ."""
@@ -96,7 +96,7 @@ def esprit(windows: Complexes, count: int, *, backward: bool = True, floor: floa
     """
     subspace = Covariance(windows, count, backward, floor).subspace(count)
     basis = subspace.basis.mT
-    poles = np.linalg.eigvals(least_squares(basis[:, :-1], basis[:, 1:]))
+    poles = np.linalg.eigvals(LeastSquares(basis[:, :-1])(basis[:, 1:]))
     return _with_amplitudes(windows, np.angle(poles).astype(np.float64), poles != 0, subspace.most)
 
 
@@ -241,7 +241,7 @@ def _with_amplitudes(windows: Complexes, radians: Floats, found: Booleans, count
     tones = Tones(np.full(shape, np.nan), np.zeros(shape, dtype=np.complex128))
     columns = steering(radians, windows.shape[1]) * found[:, None]
     tones.radians[given] = np.where(found, _wrap(radians), np.nan)
-    tones.amplitudes[given] = least_squares(columns, windows[..., None])[..., 0]
+    tones.amplitudes[given] = LeastSquares(columns)(windows[..., None])[..., 0]
     return tones
 
 

@@ -74,7 +74,7 @@ class Covariance:
             values, vectors = _eigenvectors(self._mixes @ _subvectors(residual, self._backward))
         most = min(count, self._mixes.shape[2], vectors.shape[2] - 1)
         ranks = np.count_nonzero(values[:, :most] > self._noise, axis=1)
-        used = slice(max(ranks.max(), 1))
+        used = slice(ranks.max(initial=1))
         norms = np.sqrt(np.where(values > self._noise, values, np.inf))
         basis: Rows = vectors[:, used] * (1 / norms[:, used, None])
         if self._backward:
@@ -94,13 +94,18 @@ def steering(radians: Floats, length: int) -> Complexes:
     return powers.swapaxes(0, 1)
 
 
-def least_squares(columns: Complexes, targets: Complexes, *, real: bool = False) -> Complexes:
-    """Return the best x in columns @ x ≈ targets for stacks of matrices; 0 for an empty column."""
-    adjoint = columns.conj().mT
-    gram, projections = adjoint @ columns, adjoint @ targets
-    ridge = _ROUNDING * columns.shape[1] * np.eye(columns.shape[2])
-    sides = (gram.real + ridge, projections.real) if real else (gram + ridge, projections)
-    return np.linalg.solve(*sides).astype(np.complex128)
+class LeastSquares:
+    """Finds the best x in columns @ x ≈ targets for stacks of matrices; 0 for an empty column."""
+
+    def __init__(self, columns: Complexes, *, real: bool = False) -> None:
+        self._adjoint, self._real = columns.conj().mT, real
+        self._gram = self._adjoint @ columns
+        self._gram += _ROUNDING * columns.shape[1] * np.eye(columns.shape[2])
+
+    def __call__(self, targets: Complexes) -> Complexes:
+        gram, projections = self._gram, self._adjoint @ targets
+        sides = (gram.real, projections.real) if self._real else (gram, projections)
+        return np.linalg.solve(*sides).astype(np.complex128, copy=False)
 
 
 def _subvectors(windows: Complexes, backward: bool) -> Rows:
@@ -109,14 +114,14 @@ def _subvectors(windows: Complexes, backward: bool) -> Rows:
     With y the reversed conjugate of a subvector x, the rows x + y and j(x − y) have that
     covariance. Their real part is even and their imaginary part odd, so the sum loses nothing.
     """
-    size = 4 * windows.shape[1] // 5
+    windows, size = np.asarray(windows, dtype=np.complex128), 4 * windows.shape[1] // 5
     if not backward:
         return sliding_window_view(windows, size, axis=1).copy()
     plus, minus = windows.real + windows.imag, windows.real - windows.imag
     parts = np.stack([plus, minus, minus[:, ::-1], -plus[:, ::-1]], axis=1)
     rows = sliding_window_view(parts, size, axis=2)
     summed: Floats = np.add(rows[:, :2], rows[:, 2:, ::-1], order="C")
-    return summed.reshape(len(windows), -1, size)
+    return summed.reshape(len(windows), 2 * rows.shape[2], size)
 
 
 def _leading_span(products: Rows, count: int, floor: float) -> Rows:
@@ -142,7 +147,7 @@ def _low_rank_factor(products: Rows, most: int, floor: float) -> tuple[Rows, Boo
     each = np.arange(len(products))
     factor = np.zeros((each.size, most, products.shape[1]), dtype=products.dtype)
     left = np.einsum("wii->wi", products).real.copy()
-    flat = products.reshape(each.size, -1)
+    flat = products.reshape(each.size, products.shape[1] ** 2)
     # The sum of the squared eigenvalues over their sum is at most the largest.
     noise = floor * np.vecdot(flat, flat).real / left.sum(axis=1).clip(np.finfo(float).tiny)
     for row in range(most):
@@ -167,7 +172,7 @@ def _highest_peaks(heights: Floats, counts: Integers) -> tuple[Floats, Booleans]
     """Return the places of `counts` peaks in each periodic row, and which of them exist."""
     wrapped = np.hstack([heights[:, -1:], heights, heights[:, :1]])
     tops = np.where((heights > wrapped[:, :-2]) & (heights >= wrapped[:, 2:]), heights, -np.inf)
-    each, shape = np.arange(counts.size), (counts.size, max(counts.max(), 1))
+    each, shape = np.arange(counts.size), (counts.size, counts.max(initial=1))
     places, found = np.empty(shape), np.arange(shape[1]) < counts[:, None]
     for column in range(shape[1]):
         places[:, column] = place = tops.argmax(axis=1)
