@@ -17,7 +17,10 @@ from benchmarks.robust import (
 )
 from pmutool import record as record_module
 from pmutool.compliance import Conditions, run_compliance
+from pmutool.estimators.base import Setup
+from pmutool.estimators.robust.method import Robust
 from pmutool.estimators.settings import EstimateSettings
+from pmutool.measure import measure
 from pmutool.quality import Quality
 from pmutool.synth import (
     DeadLine,
@@ -33,7 +36,7 @@ from pmutool.synth import (
     synthesize,
     truth_at,
 )
-from tests.signals import record_of
+from tests.signals import phasors_of, record_of, three_phases
 
 SAG = Event(0.303, (Sag("C", 0.5, "b", phase_jump_deg=-15, duration_s=0.113),))
 GRID = Scenario(
@@ -235,6 +238,38 @@ def test_a_group_gets_the_same_values_alone_as_beside_others():
         beside = together[together.group == alone.group[0]]
         for column in ("quality", "frequency_hz", "frequency_std_hz", "rocof_std_hz_per_s"):
             np.testing.assert_allclose(beside[column], alone[column], rtol=1e-6)
+
+
+def test_a_group_with_a_neutral_shares_its_fit_with_one_without():
+    currents = three_phases(("ia", "ib", "ic"), 10.0, frequency_hz=49.6)
+    currents["ia"] = 2 * currents["ia"]
+    channels = three_phases(frequency_hz=50.3) | currents | {"in": sum(currents.values())}
+    tables = pmutool.estimate(record_of(channels, nominal_hz=50))
+    magnitudes = tables.phasors.to_pandas().groupby("channel").magnitude
+    expected = {"ia": 20, "ib": 10, "ic": 10, "in": 10, "va": 100, "vb": 100, "vc": 100}
+    assert magnitudes.min().to_dict() == pytest.approx(expected, rel=1e-4)
+    assert magnitudes.max().to_dict() == pytest.approx(expected, rel=1e-4)
+
+
+def test_long_runs_of_windows_between_edges_have_the_right_phasors():
+    index = np.arange(9 * 3200)
+    rms = np.where((index >= 9000) & (index < 9700), 50.0, 100.0)
+    channels = three_phases(rms=rms, frequency_hz=50.05, duration_s=9)
+    time_s, phasors = phasors_of(pmutool.estimate(record_of(channels, nominal_hz=50)), "a")
+    assert time_s.size > 440
+    true = rms[np.rint(time_s * 3200).astype(int)] * np.exp(2j * np.pi * 0.05 * time_s)
+    np.testing.assert_allclose(phasors, true, rtol=1e-4)
+
+
+def test_positions_far_outside_the_samples_have_no_values():
+    channels = three_phases() | three_phases(("ia", "ib", "ic"))
+    measured = measure(record_of(channels, nominal_hz=50))
+    (stretch,), groups = measured.stretches, measured.groups
+    robust = Robust(Setup(tuple(groups), 3200.0, 50.0, 50.0, "P"), Robust.defaults)
+    blocks = measured.read(stretch, groups, 0, stretch.count)
+    for found in robust.estimate(blocks, np.array([-700.0, 600.0, 2000.0])):
+        np.testing.assert_allclose(found.frequency_hz, [np.nan, 50, np.nan], rtol=1e-6)
+        np.testing.assert_allclose(abs(found.phasors[0]), [np.nan, 100, np.nan], rtol=1e-4)
 
 
 def flags_of(scenario, **options):

@@ -15,7 +15,7 @@ from pmutool.measure.blocks import Block
 _FEWEST_SAMPLES_PER_CYCLE = 64
 # No fit is better than the rounding of a 32-bit float.
 _ROUNDING_PU = 1e-7
-# A window around a position may leave the samples by less than this.
+# Only a window of one cycle ever leaves the samples, and it fits into this much NaN.
 _PADDING_CYCLES = 2
 # The edges of all groups are searched in one list, where each group's are moved on by this many
 # decimated samples. The list begins and ends with an edge that is as far from any position.
@@ -23,9 +23,10 @@ _APART = 1 << 36
 
 
 class Batch:
-    """The decimated samples of blocks of one shape, laid end to end with NaN around each.
+    """The decimated samples of groups with as many conductors, end to end with NaN around each.
 
-    Sample `k` of group `g` has the index `k + g·pitch`. The arrays have a column for each group.
+    Sample `k` of group `g` has the index `k + g·pitch`. A group that lacks the neutral of another
+    gets a row of zeros. The other arrays have a column for each group.
     """
 
     def __init__(self, blocks: Sequence[Block]) -> None:
@@ -37,15 +38,18 @@ class Batch:
         self.stop = max(block.stop // step, self.first)
         count, padding = self.stop - self.first, math.ceil(_PADDING_CYCLES * cycle)
         self.pitch = count + padding
-        samples = np.empty((len(block.samples), padding + len(blocks) * self.pitch))
-        parts = samples[:, padding:].reshape(len(samples), len(blocks), self.pitch)
+        members = max(len(each.samples) for each in blocks)
+        samples = np.empty((members, padding + len(blocks) * self.pitch))
+        parts = samples[:, padding:].reshape(members, len(blocks), self.pitch)
         samples[:, :padding] = parts[..., count:] = np.nan
         for number, each in enumerate(blocks):
-            decimate(each.samples[:, -block.first % step :], step, out=parts[:, number, :count])
+            own, rows = parts[:, number, :count], len(each.samples)
+            decimate(each.samples[:, -block.first % step :], step, out=own[:rows])
+            own[rows:] = 0
         self.joined = Decimated(samples, self.first - padding, step, cycle)
         coarse = block.coarse
-        rows = np.concatenate([each.coarse.samples for each in blocks], axis=1)
-        self.coarse = Decimated(rows, coarse.first, coarse.step, coarse.samples_per_cycle)
+        joined = np.concatenate([each.coarse.samples for each in blocks], axis=1)
+        self.coarse = Decimated(joined, coarse.first, coarse.step, coarse.samples_per_cycle)
         """`Block.coarse` of each group, end to end."""
         self.coarse_pitch = coarse.samples.shape[1]
 

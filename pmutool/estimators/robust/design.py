@@ -62,9 +62,10 @@ class Design:
 
     taps: Floats
     """Shape (length, 2·TERMS + probes). Each probe gives white noise its own variance."""
+    probes: int
     to_polynomials: Floats
     """From the first 2·TERMS outputs to (MODELS, TERMS) pairs of real and imaginary parts."""
-    term_gains: Floats
+    term_gains: list[float]
     """The variance of either part of the line's c1, the parabola's c2 and the cubic's c3.
 
     Like `gains`, it holds in white noise of variance 1.
@@ -74,10 +75,6 @@ class Design:
 
     Each is a polynomial in t. The line has no second derivative, and takes the parabola's.
     """
-
-    @property
-    def probes(self) -> int:
-        return int(self.taps.shape[1]) - 2 * TERMS
 
 
 def _to_gains() -> Floats:
@@ -207,9 +204,11 @@ def design(length: int, samples_per_cycle: float, frequency_pu: float, needs: Ne
     covariance = (both[:, ::2, ::2] + both[:, 1::2, 1::2]) / 2
     gains = _TO_GAINS @ covariance.reshape(MODELS, -1).T
     gains[2, :, 0] = gains[2, :, 1]
+    probes = _probes(shape.sines, model)
     return Design(
-        taps=np.concatenate([taps, _probes(shape.sines, model)]).T.copy(),
+        taps=np.concatenate([taps, probes]).T.copy(),
+        probes=len(probes),
         to_polynomials=to_polynomials.swapaxes(0, 1).reshape(2 * TERMS, -1),
-        term_gains=covariance[:, 1:, 1:].diagonal().diagonal(),
+        term_gains=covariance[:, 1:, 1:].diagonal().diagonal().tolist(),
         gains=gains,
     )

@@ -64,7 +64,8 @@ def _filtered(samples: Floats, starts: Integers, taps: Floats) -> Floats:
         for at in range(done, first, chunk):
             own = slice(at, min(at + chunk, first))
             windows[starts[own]].reshape(-1, length).dot(taps, outputs[own].reshape(-1, columns))
-        if first < (done := stop):
+        done = stop
+        if first < stop:
             # Every fourth of these windows is clear of the last, so they form a matrix.
             even = windows[starts[first] : starts[stop - 1] + 1 : starts[first + 1] - starts[first]]
             np.matmul(_stacked(even), taps, out=_stacked(outputs[first:stop]))
@@ -72,6 +73,7 @@ def _filtered(samples: Floats, starts: Integers, taps: Floats) -> Floats:
 
 
 def _stacked(windows: Floats) -> Floats:
+    """Return a view with a matrix for each stack and row, and each of its interleaved sets."""
     shape = (-1, _STACK // _INTERLEAVED, _INTERLEAVED, *windows.shape[1:])
     return windows.reshape(shape).transpose(0, 3, 2, 1, 4)
 
@@ -148,7 +150,9 @@ class Fits:
 
     def __init__(self, batch: Batch, placed: PlacedWindows, flat: bool) -> None:
         self._samples, self._flat, self.conductors = batch.joined, flat, batch.conductors
-        starts = placed.start + batch.pitch * placed.group
+        # A window far outside its group's samples is moved into the NaN beside them.
+        starts = np.minimum(np.maximum(placed.start, batch.joined.first), batch.stop)
+        starts += batch.pitch * placed.group
         # The offset's prior is too small to carry into the length.
         kinds = (placed.length << 4) + placed.offset_pu
         # Near an edge, neighbouring reports share a window.

@@ -177,11 +177,11 @@ class Robust(Estimator[RobustParameters]):
         rocof_std = np.sqrt(values.rocof_std_pu**2 + transient_pu**2) * nominal_hz**2
         frequency_hz, std_hz = values.frequency_pu * nominal_hz, std_pu * nominal_hz
         rocof = rocof_pu * nominal_hz**2
-        for start in range(0, at.size, count):
-            own = slice(start, start + count)
+        for number, block in enumerate(batch.blocks):
+            own = slice(number * count, (number + 1) * count)
             yield Estimates(
                 frequency_hz=frequency_hz[own],
-                phasors=values.phasors[:, own],
+                phasors=values.phasors[: len(block.samples), own],
                 rocof_hz_per_s=rocof[own],
                 frequency_std_hz=std_hz[own],
                 rocof_std_hz_per_s=rocof_std[own],
