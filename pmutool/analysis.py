@@ -16,6 +16,7 @@ from pmutool.faults import find_faults
 from pmutool.faults.contacts import contact_changes
 from pmutool.faults.results import Faults
 from pmutool.kcl.settings import KclSettings
+from pmutool.lockstep import Steps, alone
 from pmutool.measure import Measurements, measure
 from pmutool.measure.prefault import prefault_phasors
 from pmutool.options import ReadOptions
@@ -29,6 +30,9 @@ from pmutool.results.schemas.records import RECORDS
 from pmutool.results.sink import Sink
 from pmutool.results.table import Row, Table
 from pmutool.sags import SagEvent, SagSettings, find_sags
+
+Declined = dict[str, NothingToAnalyseError]
+"""By table, why its step found nothing to analyse."""
 
 
 @dataclass(frozen=True)
@@ -69,8 +73,13 @@ class Analysis:
 
     def run(self, record: Record, sink: Sink, progress: Progress = ignore) -> Row:
         """Analyse a record into the sink, and return its summary."""
-        study = Study(self, measure(record, self.options), sink)
-        declined = study.run(self.tables, progress).get(self.tables[0].name)
+        return alone(self.steps(record, sink, progress))
+
+    def steps(self, record: Record, sink: Sink, progress: Progress) -> Steps[Row]:
+        """`run`, a step at a time."""
+        study, tables = Study(self, measure(record, self.options), sink), self.tables
+        yield
+        declined = (yield from study.steps(tables, progress)).get(tables[0].name)
         nominal_hz, stretches = study.measured.nominal_hz, study.measured.stretches
         row = {
             **self._outcome(record.path, "skipped" if declined else "ok", declined),
@@ -134,11 +143,15 @@ class Study:
     def note(self, notes: Iterable[str]) -> None:
         self.notes = list(dict.fromkeys([*self.notes, *notes]))
 
-    def run(self, tables: Iterable[Table], progress: Progress) -> dict[str, NothingToAnalyseError]:
-        """Fill these tables. Return, by table, why a step found nothing to analyse."""
+    def run(self, tables: Iterable[Table], progress: Progress) -> Declined:
+        """Fill these tables."""
+        return alone(self.steps(tables, progress))
+
+    def steps(self, tables: Iterable[Table], progress: Progress) -> Steps[Declined]:
+        """`run`, a step at a time."""
         names = {table.name for table in tables}
         steps = [step for step in STEPS if names.intersection(step.tables)]
-        declined: dict[str, NothingToAnalyseError] = {}
+        declined: Declined = {}
         done, total = 0.0, sum(step.cost for step in steps)
         for step in steps:
             self.progress = part_of(progress, done / total, (done := done + step.cost) / total)
@@ -147,6 +160,7 @@ class Study:
             except NothingToAnalyseError as error:
                 # Its traceback would keep the samples alive until the next garbage collection.
                 declined |= dict.fromkeys(step.tables, error.with_traceback(None))
+            yield
         self.note(self.measured.bad_data.notes())
         return declined
 

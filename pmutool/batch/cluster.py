@@ -40,9 +40,9 @@ class ClusterWorkers:
         self._threads: dict[str, int] = {}
         self._recount_s = 0.0
 
-    def submit(self, job: Job, task: Task) -> Future[Outcome]:
+    def submit(self, job: Job, tasks: list[Task]) -> Future[list[Outcome]]:
         with _while_connected():
-            return self._executor.submit(_run_on_worker, __version__, job, task)
+            return self._executor.submit(_run_on_worker, __version__, job, tasks)
 
     def capacity(self, job: Job, task: Task) -> int:
         if time.monotonic() >= self._recount_s:
@@ -105,11 +105,11 @@ def _require_fit(worker: str, ours: str, theirs: str | None, unseen: list[str]) 
         raise cannot_see(worker, unseen[0])
 
 
-def _run_on_worker(version: str, job: Job, task: Task) -> Outcome:
-    """Run a task. A worker that has just arrived may get one before it has been checked."""
+def _run_on_worker(version: str, job: Job, tasks: list[Task]) -> list[Outcome]:
+    """Run a batch. A worker that has just arrived may get one before it has been checked."""
     from distributed import get_worker
 
     worker = get_worker().address
     _require_fit(worker, version, *_viewer()([str(job.scratch)]))
     forget_folders()  # A worker outlives the run.
-    return job.run(task)._replace(worker=worker)
+    return [outcome._replace(worker=worker) for outcome in job.run(tasks)]

@@ -25,11 +25,11 @@ class Workers(Protocol):
     lost: tuple[type[BaseException], ...]
     """What a future raises when the worker died under it."""
 
-    def submit(self, job: "Job", task: "Task") -> "Future[Outcome]":
-        """Start a task, or queue it."""
+    def submit(self, job: "Job", tasks: "list[Task]") -> "Future[list[Outcome]]":
+        """Start a batch, or queue it."""
 
     def capacity(self, job: "Job", task: "Task") -> int:
-        """Return how many records can run at once. Raise if a worker is unfit for the task."""
+        """Return how many batches can run at once. Raise if a worker is unfit for the task."""
 
     def recover(self) -> None:
         """Get ready to go on after a worker died."""
@@ -98,12 +98,12 @@ class LocalWorkers:
         context = multiprocessing.get_context("spawn")
         self._pool = ProcessPoolExecutor(self._jobs, context, _start_worker, (self._temporary,))
 
-    def submit(self, job: "Job", task: "Task") -> "Future[Outcome]":
+    def submit(self, job: "Job", tasks: "list[Task]") -> "Future[list[Outcome]]":
         try:
             with _ctrl_c_held_back():
-                return self._pool.submit(job.run, task)
+                return self._pool.submit(job.run, tasks)
         except BrokenExecutor as error:
-            lost: Future[Outcome] = Future()
+            lost: Future[list[Outcome]] = Future()
             lost.set_exception(error)
             return lost
 

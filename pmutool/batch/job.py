@@ -1,7 +1,9 @@
-"""One record to its rows: the unit of work, here or on a worker. It changes no table."""
+"""Records to their rows: the unit of work, here or on a worker. It changes no table."""
 
 import json
 import os
+import time
+from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -11,6 +13,7 @@ from typing import Any, NamedTuple
 from pmutool.analysis import Analysis
 from pmutool.batch.sources import Source
 from pmutool.errors import NotARecordError, OutputError, PmutoolError, RecordError
+from pmutool.lockstep import Steps, in_lockstep
 from pmutool.progress import Progress, ignore
 from pmutool.results.files import Origin
 from pmutool.results.folder import Part
@@ -38,6 +41,8 @@ class Outcome(NamedTuple):
     is_no_record: bool = False
     worker: str = ""
     """The address of the Dask worker that ran it."""
+    seconds: float = 0.0
+    """Its even share of its batch's time."""
 
 
 def as_failure(error: Exception, source: Source) -> PmutoolError:
@@ -76,13 +81,21 @@ class Job:
         parts = self.analysis.parts()
         return [*parts, replace(parts[-1], table=SUMMARIES)]
 
-    def run(self, task: Task, on_progress: Progress = ignore) -> Outcome:
-        """Analyse a record. Only a folder that cannot be written raises."""
+    def run(self, tasks: Sequence[Task], on_progress: Progress = ignore) -> list[Outcome]:
+        """Analyse records. Only a folder that cannot be written raises."""
+        started_s = time.monotonic()
+        outcomes = in_lockstep([self._steps(task, on_progress) for task in tasks])
+        seconds = (time.monotonic() - started_s) / len(tasks)
+        return [outcome._replace(seconds=seconds) for outcome in outcomes]
+
+    def _steps(self, task: Task, on_progress: Progress) -> Steps[Outcome]:
         source, origin = task = with_content(task)
+        yield
         try:
             with closing(FolderSink(source.name, self.scratch)) as sink:
                 with source.open(self.analysis.reading, self.analysis.options.sites) as record:
-                    summary = self.analysis.run(record, sink, on_progress)
+                    yield
+                    summary = yield from self.analysis.steps(record, sink, on_progress)
                 sink.add_rows(SUMMARIES, [{"json": _as_json(summary)}])
                 shares = {part.table.name: sink.share(part, origin) for part in self.parts}
         except OutputError:

@@ -7,6 +7,7 @@ from itertools import chain
 from pathlib import Path
 
 from pmutool.analysis import Analysis
+from pmutool.batch.batches import Batcher
 from pmutool.batch.catalogue import Catalogue
 from pmutool.batch.commits import PASSED_OVER, Committer
 from pmutool.batch.discover import Discovery, Found, Unreachable
@@ -14,6 +15,7 @@ from pmutool.batch.job import Job, Outcome, Task
 from pmutool.batch.paths import forget_folders
 from pmutool.batch.sources import Source, release_files
 from pmutool.errors import RecordError, UsageError
+from pmutool.progress import Progress
 from pmutool.results.gaps import run_name
 from pmutool.results.lock import Notify
 from pmutool.results.schemas.records import SUMMARIES
@@ -81,7 +83,7 @@ class BatchRun:
         if scheduler or (jobs != 1 and len(self.found) > 1):
             results = self._on_workers(work, jobs, scheduler, tick)
         else:
-            results = (self._job.run(w, tick) if isinstance(w, Task) else w for w in work)
+            results = self._here(work, tick)
         try:
             with closing(results):
                 for result in results:
@@ -131,6 +133,17 @@ class BatchRun:
             pairs = zip(rows["record"].to_pylist(), rows["json"].to_pylist(), strict=True)
             texts |= {record: text for record, text in pairs if record in records}
         return texts
+
+    def _here(
+        self, work: Iterator[Task | Row], tick: Progress
+    ) -> Generator[Outcome | Row, None, None]:
+        batcher = Batcher()
+        for each in batcher.batches(work):
+            if isinstance(each, list):
+                batcher.learn(outcomes := self._job.run(each, tick))
+                yield from outcomes
+            else:
+                yield each
 
     def _on_workers(
         self, work: Iterator[Task | Row], jobs: int, scheduler: str | None, tick: Callable[[], None]

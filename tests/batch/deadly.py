@@ -6,7 +6,7 @@ from pmutool.analysis import Analysis
 
 
 class Deadly(Analysis):
-    def run(self, record, *more):
+    def steps(self, record, *more):
         if record.name == "07.cfg":
             os._exit(1)
-        return super().run(record, *more)
+        return super().steps(record, *more)

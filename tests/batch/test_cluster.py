@@ -100,7 +100,7 @@ def test_workers_may_come_late_be_killed_or_be_unfit(cluster, command, tmp_path)
     wait_for((tmp_path / "out/records").exists)
     workers = [cluster.add_worker(name, wait="") for name in ("one", "two")]
     wait_for(lambda: (tmp_path / "one/busy").exists() and (tmp_path / "two/busy").exists())
-    wait_for(lambda: tasks_under_way() == 32)  # It has a queue for both.
+    wait_for(lambda: tasks_under_way() == 8)  # It has a queue for both.
     workers[0].kill()
     (tmp_path / "two/wait").unlink()
     errors_of(process, 0)

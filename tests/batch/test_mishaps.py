@@ -133,10 +133,10 @@ def test_rows_are_stored_every_five_seconds(command, tmp_path, monkeypatch):
 
 def test_a_value_that_no_column_can_hold_costs_its_record_alone(command, tmp_path, monkeypatch):
     class Overflowing(Analysis):
-        def run(self, record, sink, progress):
+        def steps(self, record, sink, progress):
             if record.name == "03.cfg":
                 sink.add_rows(SAGS, [{"event": 1 << 40}])
-            return super().run(record, sink, progress)
+            return super().steps(record, sink, progress)
 
     monkeypatch.delenv("PMUTOOL_DEBUG", raising=False)
     with open_run(Overflowing("sags"), tmp_path) as run:
