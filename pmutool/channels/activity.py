@@ -1,11 +1,10 @@
 """What each channel carries: a waveform, a steady level, or nothing. Judged on short probes."""
 
 import math
-from bisect import bisect
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
-from itertools import accumulate, groupby
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -13,6 +12,7 @@ from numpy.typing import NDArray
 
 from pmutool.arrays import Booleans, Complexes, Floats
 from pmutool.channels.groups import Quantity
+from pmutool.channels.probes import Probe, covering_probes, spread_probes, window_length
 from pmutool.channels.stretches import Stretch, deskewed
 from pmutool.dsp.resample import bridge_gaps
 from pmutool.dsp.sinusoid import SineModel, Terms, even_model
@@ -23,10 +23,6 @@ FEWEST_SAMPLES_PER_CYCLE = 3.8
 FEWEST_CYCLES = 1.2
 """A record of about one cycle has no room for a frequency, or for a change."""
 
-# A window has two cycles, or four if it needs them for enough samples to tell a tone from noise.
-_WINDOW_CYCLES, _FEWEST_WINDOW_SAMPLES = 2, 12
-# A long record is surveyed in 8 probes of 8 windows, which bounds the cost of `info`.
-_PROBES, _PROBE_WINDOWS = 8, 8
 _HIGHEST_HARMONIC = 25  # The highest order that EN 50160 limits.
 # The chance that a window of noise passes for a waveform. Filtered noise has fewer degrees of
 # freedom than samples, so no more than this many are counted.
@@ -50,9 +46,6 @@ _RIPPLE_SHARE = 0.1
 # of its highest. From one window to the next its frequency changes by tenths of a radian, where a
 # grid's at 1 Hz/s changes by 0.01.
 _FEWEST_NOISE_WINDOWS, _FADE_PU, _WANDER_RAD, _STEADY_PU = 8, 0.5, 0.1, 0.02
-
-Probe = tuple[Stretch, int, int]
-"""A stretch, and the start and stop of some whole windows in it."""
 
 
 @dataclass(frozen=True)
@@ -78,7 +71,12 @@ class Activity:
     def joined(cls, parts: Sequence["Activity"]) -> "Activity":
         if len(parts) == 1:
             return parts[0]
-        return cls(*(np.hstack([getattr(part, f.name) for part in parts]) for f in fields(cls)))
+        return cls(
+            *(
+                np.concatenate([getattr(part, f.name) for part in parts], axis=1)
+                for f in fields(cls)
+            )
+        )
 
     @cached_property
     def level(self) -> list[float]:
@@ -164,12 +162,6 @@ def _model(length: int, samples_per_cycle: float) -> SineModel:
     return even_model(length, samples_per_cycle, Terms(2, highest, drift))
 
 
-def _window_length(stretch: Stretch, frequency_hz: float) -> int:
-    cycle = stretch.rate_hz / frequency_hz
-    cycles = _WINDOW_CYCLES if _WINDOW_CYCLES * cycle >= _FEWEST_WINDOW_SAMPLES else 4
-    return min(round(cycles * cycle), stretch.count)
-
-
 def _cut(parts: Sequence[Floats], length: int) -> tuple[Floats, Floats]:
     """Return the windows, shape (channels, windows, samples), and the energy of each."""
     samples = parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)
@@ -192,7 +184,7 @@ def _fit(
 ) -> Activity:
     """Fit the windows of some probes of one stretch, all at once."""
     stretch = probes[0][0]
-    length, cycle = _window_length(stretch, frequency_hz), stretch.rate_hz / frequency_hz
+    length, cycle = window_length(stretch, frequency_hz), stretch.rate_hz / frequency_hz
     model = _model(length, cycle)
     parts = [stretch.read(record, channels, *probe[1:], deskew=False)[0] for probe in probes]
     windows, power = _cut(parts, length)
@@ -235,54 +227,20 @@ def fit_probes(
     return Activity.joined(fits)
 
 
-def window_starts(probes: Sequence[Probe], frequency_hz: float) -> list[tuple[Stretch, int]]:
-    return [
-        (stretch, first)
-        for stretch, start, stop in probes
-        for first in range(start, stop, _window_length(stretch, frequency_hz))
-    ]
-
-
-def _tiles(stretch: Stretch, frequency_hz: float, windows: int) -> range:
-    """Return the starts of probes of at most so many windows, which cover a stretch."""
-    length = _window_length(stretch, frequency_hz)
-    return range(0, stretch.count - stretch.count % length, windows * length)
-
-
-def _probe(stretch: Stretch, tiles: range, start: int) -> Probe:
-    return stretch, start, min(start + tiles.step, tiles.stop)
-
-
-def spread_probes(stretches: Sequence[Stretch], frequency_hz: float) -> tuple[list[Probe], bool]:
-    """Return probes spread evenly over the record, and whether they cover all of it."""
-    cycles = sum(stretch.count / stretch.rate_hz for stretch in stretches) * frequency_hz
-    most_windows = _PROBES * _PROBE_WINDOWS
-    if cycles <= most_windows * _WINDOW_CYCLES:
-        whole = [(each, _tiles(each, frequency_hz, most_windows)) for each in stretches]
-        return [_probe(each, tiles, start) for each, tiles in whole for start in tiles], True
-    tiled = [_tiles(each, frequency_hz, _PROBE_WINDOWS) for each in stretches]
-    ends, probes = list(accumulate(map(len, tiled))), []
-    for k in range(_PROBES):
-        number = round(k * (ends[-1] - 1) / (_PROBES - 1))
-        own = bisect(ends, number)
-        probes.append(_probe(stretches[own], tiled[own], tiled[own][number - ends[own]]))
-    return probes, False
-
-
 def search_probes(
     record: Record, stretches: Sequence[Stretch], channels: Sequence[int], frequency_hz: float
 ) -> list[Probe]:
     """Read the whole record, and return a probe on each channel's strongest waveform."""
     best: dict[int, tuple[float, Probe]] = {}
     for stretch in stretches:
-        length = _window_length(stretch, frequency_hz)
+        length = window_length(stretch, frequency_hz)
         windows = max(BLOCK_VALUES // (len(record.channels) * length), 1)
-        for first in (tiles := _tiles(stretch, frequency_hz, windows)):
-            fit = _fit(record, [_probe(stretch, tiles, first)], channels, frequency_hz)
+        for probe in covering_probes(stretch, frequency_hz, windows):
+            fit = _fit(record, [probe], channels, frequency_hz)
             strength = np.where(fit.share > _DISTORTED_SHARE, fit.magnitude, 0.0)
             for row, window in enumerate(strength.argmax(axis=1)):
                 if strength[row, window] > best.get(row, (0.0,))[0]:
-                    start = first + int(window) * length
+                    start = probe[1] + int(window) * length
                     best[row] = strength[row, window], (stretch, start, start + length)
     return list(dict.fromkeys(probe for _, probe in best.values()))
 

@@ -64,7 +64,7 @@ def mark_derived(
     marked = []
     for group, start, load in zip(groups, starts, loads, strict=True):
         peers = [k for k, g in enumerate(groups) if g.quantity == group.quantity and g is not group]
-        unloaded = start.cycles > 0 and any(load < _NO_LOAD_PU * loads[k] for k in peers)
+        unloaded = start.is_steady and any(load < _NO_LOAD_PU * loads[k] for k in peers)
         reason = _by_name(group, unloaded, has_peers=bool(peers))
         relation = relations.get(group.name)
         summed = bool(relation and relation.summed and not reason)

@@ -151,15 +151,18 @@ def _transforms(
     components: tuple[str, ...], rotation: Rotation
 ) -> tuple[Floats, Complexes, Complexes]:
     """Return the matrices to phases, sequences and α + jβ, which all such groups share."""
-    if components == (SINGLE,):
-        return np.eye(1), np.empty((0, 1), dtype=np.complex128), np.ones(1, dtype=np.complex128)
-    to_phases: Floats = np.eye(3)
+    to_phases: Floats = np.eye(len(components))
     sequences, clarke = SEQUENCES, CLARKE
-    if components[0] in LINES:
+    if components == (SINGLE,):
+        sequences, clarke = np.empty((0, 1), dtype=np.complex128), np.ones(1, dtype=np.complex128)
+    elif components[0] in LINES:
         lines_of_phases = np.array([[1.0, -1, 0], [0, 1, -1], [-1, 0, 1]])
         rows = [LINES.index(each) for each in components]
         to_phases = np.linalg.pinv(lines_of_phases[rows], rcond=1e-9).astype(np.float64)
         sequences = SEQUENCES[:2]
     if rotation == "acb":
         sequences, clarke = sequences.conj(), clarke.conj()
-    return to_phases, sequences @ to_phases, clarke @ to_phases
+    matrices = to_phases, sequences @ to_phases, clarke @ to_phases
+    for matrix in matrices:
+        matrix.flags.writeable = False
+    return matrices

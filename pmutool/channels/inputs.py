@@ -12,6 +12,7 @@ from pmutool.arrays import Booleans, Complexes
 from pmutool.channels import activity
 from pmutool.channels.groups import NEUTRAL, SINGLE, Group, Member
 from pmutool.channels.names import NamedSet
+from pmutool.channels.probes import Probe, spread_probes, window_starts
 from pmutool.channels.site import ChannelSettings, Site
 from pmutool.channels.start import START_CYCLES, Cycles, GroupStart
 from pmutool.channels.stretches import Stretch, deskewed
@@ -120,12 +121,12 @@ def _look(
     named: Sequence[NamedSet],
     frequency_hz: float,
     start: Cycles,
-) -> tuple[list[activity.Probe], activity.Activity, list[bool], list[float]]:
+) -> tuple[list[Probe], activity.Activity, list[bool], list[float]]:
     """Return the probes and their fits, which channels are live, and their stored levels."""
     places = list(measurands)
     resolutions = [record.channels[place].resolution for place in places]
     quantities = [each.quantity for each in measurands.values()]
-    probes, complete = activity.spread_probes(stretches, frequency_hz) if stretches else ([], True)
+    probes, complete = spread_probes(stretches, frequency_hz) if stretches else ([], True)
     seen = activity.fit_probes(record, probes, places, frequency_hz)
     clean, firsts = start.clean.tolist(), start.phasors[:, 0].tolist()
     first_rms = [abs(firsts[place]) if clean[place] else 0.0 for place in places]
@@ -220,4 +221,4 @@ def find_inputs(
         )
         is_idle = not live[row] and _is_idle(seen, row, channel.resolution)
         inputs[place] = Input(member, channel, measurand, seen.phasors[row], tonal[row], is_idle)
-    return Inputs(inputs, start, activity.window_starts(probes, frequency_hz), frequency_hz)
+    return Inputs(inputs, start, window_starts(probes, frequency_hz), frequency_hz)

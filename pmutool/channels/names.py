@@ -8,7 +8,6 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from functools import lru_cache
 from itertools import product
 from typing import NamedTuple
 
@@ -276,7 +275,6 @@ def _neutral_of(found: NamedSet, by_place: dict[int, Label], free: Iterable[Labe
     return min(ranked)[-1] if ranked else None
 
 
-@lru_cache(maxsize=64)
 def named_sets(labels: tuple[Label, ...]) -> tuple[NamedSet, ...]:
     """Return the sets among these channels, in the record's order. No channel is in two."""
     by_place = {label.place: label for label in labels}

@@ -5,15 +5,11 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from pmutool.channels.activity import (
-    FEWEST_CYCLES,
-    FEWEST_SAMPLES_PER_CYCLE,
-    fit_probes,
-    spread_probes,
-)
+from pmutool.channels.activity import FEWEST_CYCLES, FEWEST_SAMPLES_PER_CYCLE, fit_probes
 from pmutool.channels.groups import Group
 from pmutool.channels.inputs import Input
 from pmutool.channels.nominal import STANDARD_HZ
+from pmutool.channels.probes import spread_probes
 from pmutool.channels.site import Site
 from pmutool.channels.stretches import Stretch
 from pmutool.dsp.frequency import dominant_tones

@@ -118,7 +118,7 @@ class Site:
         return any(_matches(each, pattern) or _matches(each, f"*/{pattern}") for each in paths)
 
 
-NO_SITE = Site()
+_NO_SITE = Site()
 
 
 def _matches(text: str, pattern: str) -> bool:
@@ -148,7 +148,7 @@ def _overlay_tables(
 
 def site_for(sites: Iterable[Site], station: str | None, path: str) -> Site:
     """Merge the sites that apply to a record. A later one overrides an earlier one."""
-    merged = NO_SITE
+    merged = _NO_SITE
     for site in sites:
         if site.applies_to(station, path):
             merged = Site(

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from operator import mul
 from typing import NamedTuple
 
 import numpy as np
@@ -57,73 +56,80 @@ class Cycles(NamedTuple):
 
 def first_change(phasors: Complexes, noise: Floats, quantity: Quantity) -> int | None:
     """Return the first column that differs from column 0 by more than `noise` and a common turn."""
-    first = phasors[:, :1]
-    turns = np.exp(1j * np.angle((first.conj() * phasors).sum(axis=0)))
-    sizes = np.abs(first)
-    allowed = _CHANGE_PU[quantity] * sizes + _CHANGE_OF_STRONGEST_PU * sizes.max() + noise
-    changed = np.flatnonzero(~(np.abs(phasors - first * turns) <= allowed).all(axis=0))
-    return max(int(changed[0]), 1) if changed.size else None
+    return _first_change(phasors, noise, _CHANGE_PU[quantity])
 
 
-def _held_cycles(rows: list[list[complex]], noise: list[float], quantity: Quantity) -> float:
-    """Return for how many cycles the phasors keep their first values, apart from a common turn."""
-    first, *later = zip(*rows, strict=True)
-    sizes, conjugates = list(map(abs, first)), [phasor.conjugate() for phasor in first]
-    shared = _CHANGE_OF_STRONGEST_PU * max(sizes)
-    allowed = [
-        _CHANGE_PU[quantity] * size + shared + n for size, n in zip(sizes, noise, strict=True)
-    ]
-    for passed, phasors in enumerate(later, start=1):
-        common = sum(map(mul, conjugates, phasors))
-        turn = common / abs(common) if common else 1
-        for k, phasor in enumerate(phasors):
-            if not abs(phasor - first[k] * turn) <= allowed[k]:
-                # The inception may lie late in the last cycle that passed, and hardly move it.
-                return max(passed - 0.5, 1)
-    return len(later) + 1
+def _first_change(phasors: Complexes, noise: Floats, change_pu: float | Floats) -> int | None:
+    """The same for a stack of groups too, of shape (groups, conductors, columns)."""
+    first = phasors[..., :1]
+    common, sizes = first.conj().mT @ phasors, np.abs(first)
+    turns = np.exp(1j * np.arctan2(common.imag, common.real))
+    allowed = change_pu * sizes + _CHANGE_OF_STRONGEST_PU * sizes.max(-2, keepdims=True) + noise
+    held = (np.abs(phasors - first * turns) <= allowed).reshape(-1, phasors.shape[-1]).all(axis=0)
+    return None if held[changed := int(held.argmin())] else max(changed, 1)
 
 
 class GroupStart(NamedTuple):
     """How a group begins."""
 
-    cycles: float
-    """How long it holds still from the first sample; 0 if it does not."""
+    group: Group
+    is_steady: bool
+    """Its first cycle is a clean sinusoid, or repeats in the second."""
     phasors: list[complex]
-    """Of its conductors in the first cycle, in its unit; 0 for one that carries nothing."""
+    """Of its conductors in that cycle, in its unit; 0 for one that carries nothing."""
+    floors: list[float]
+    """How far noise may move each phasor."""
 
     @classmethod
     def of(cls, group: Group, cycles: Cycles) -> "GroupStart":
         """`cycles` has a row for each of the record's channels."""
-        rows, distortions, floors = [], [], []
+        # Noise moves the difference of two phasors by this much once in ten million.
+        noise_gain = 4 * math.sqrt(4 / cycles.length)
+        phasors, floors, distortions, strongest, samples = [], [], [], 0.0, 0
         for member in group.conductors:
-            row, distortion = [0j] * cycles.phasors.shape[1], 0.0
+            phasor, distortion = 0j, 0.0
             if member.live:
-                row = (cycles.phasors[member.index] * member.scale).tolist()
+                phasor = cycles.phasors.item(member.index, 0) * member.scale
                 distortion = cycles.distortion.item(member.index, 0) * abs(member.scale)
+                strongest, samples = max(strongest, abs(phasor)), samples + cycles.length
             # A fault that rings for most of the record inflates the surveyed noise.
-            noise = min(member.noise, distortion)
-            # Noise moves the difference of two phasors by this much once in ten million.
-            floors.append(max(4 * noise * math.sqrt(4 / cycles.length), member.resolution))
-            rows.append(row)
+            floor = max(noise_gain * min(member.noise, distortion), member.resolution)
+            phasors.append(phasor if abs(phasor) > max(2 * floor, distortion / 2) else 0j)
+            floors.append(floor)
             distortions.append(distortion)
-        held = _held_cycles(rows, floors, group.quantity)
-        if held == 1:
-            clean = max(distortions) < _CLEAN_DISTORTION * max(abs(row[0]) for row in rows)
-            samples = sum(member.live for member in group.conductors) * cycles.length
-            if not clean or samples < _FEWEST_SAMPLES or math.isnan(sum(distortions)):
-                return cls(0, [0j] * len(rows))
-        limits = zip(rows, floors, distortions, strict=True)
-        return cls(held, [r[0] if abs(r[0]) > max(2 * f, d / 2) else 0j for r, f, d in limits])
+        start = cls(group, True, phasors, floors)
+        clean = all(each < _CLEAN_DISTORTION * strongest for each in distortions)
+        if (clean and samples >= _FEWEST_SAMPLES) or (
+            samples and _held_cycles([start], cycles) > 1
+        ):
+            return start
+        return cls(group, False, [0j] * len(phasors), floors)
 
 
-def steady_cycles(groups: Sequence[Group], starts: Sequence[GroupStart]) -> float:
-    """Return for how many cycles the whole record holds still from its first sample.
+def _held_cycles(starts: Sequence[GroupStart], cycles: Cycles) -> float:
+    """Return for how many cycles all these groups keep their first phasors."""
+    rows = []
+    for start in starts:
+        pairs = zip(start.group.conductors, start.floors, strict=True)
+        own = [(member.index, member.scale, floor) for member, floor in pairs if member.live]
+        # A repeated row with a scale of 0 fills each group up to three.
+        rows.append(own + [(own[0][0], 0, 0)] * (3 - len(own)))
+    places, scales, floors = np.array(rows).transpose(2, 0, 1)
+    phasors = cycles.phasors.take(places.astype(np.int64), axis=0) * scales[..., None]
+    change_pu = np.array([_CHANGE_PU[start.group.quantity] for start in starts])
+    change = _first_change(phasors, floors[..., None], change_pu[:, None, None])
+    # The inception may lie late in the last cycle that passed, and hardly move its phasor.
+    return max(change - 0.5, 1) if change else phasors.shape[2]
+
+
+def steady_cycles(starts: Sequence[GroupStart], cycles: Cycles) -> float:
+    """Return for how many cycles some groups hold still from the record's first sample.
 
     Three-phase voltages must be steady. Any other group that is not, such as an arc furnace's
     current, has no say.
     """
-    pairs = [(g, start) for g, start in zip(groups, starts, strict=True) if not g.derived]
-    if any(g.quantity == "voltage" and g.wiring != "single" and not s.cycles for g, s in pairs):
+    unsteady = [start.group for start in starts if not start.is_steady]
+    if any(group.quantity == "voltage" and group.wiring != "single" for group in unsteady):
         return 0
-    steady = [start for _, start in pairs if start.cycles]
-    return min(s.cycles for s in steady) if any(any(s.phasors) for s in steady) else 0
+    steady = [start for start in starts if start.is_steady]
+    return _held_cycles(steady, cycles) if any(any(start.phasors) for start in steady) else 0

@@ -97,7 +97,7 @@ class Stretch:
         first, last = nearest.item(0), nearest.item(-1)
         return record.source.analog(first, last + 1, channels).take(nearest - first, axis=1)
 
-    @property
+    @cached_property
     def _offset(self) -> int:
         """The record's sample at index 0."""
         segment = self.segments[0]
@@ -108,7 +108,7 @@ class Stretch:
     ) -> tuple[int, Floats]:
         margin = STENCIL + math.ceil(max(map(abs, skews_s)) * self.rate_hz * _RATE_DRIFT)
         first = max(start - margin, self.first)
-        return first, record.analog(first, min(stop + margin, self.stop), channels)
+        return first, record.source.analog(first, min(stop + margin, self.stop), channels)
 
     def _read_uneven(
         self, record: Record, channels: Sequence[int], skews_s: list[float], grid: Floats
@@ -116,7 +116,9 @@ class Stretch:
         time_s = self.time_s(grid)
         positions = np.interp(time_s, *self._knots)
         nearest = np.rint(positions).astype(np.int64)
-        first, wider = self._read_around(record, channels, skews_s, nearest[0], nearest[-1] + 1)
+        first, wider = self._read_around(
+            record, channels, skews_s, nearest.item(0), nearest.item(-1) + 1
+        )
         stored = wider.take(nearest - first, axis=1)
         if (lone := self._lone_losses - first).size:
             lone = lone[(lone >= 3) & (lone <= wider.shape[1] - 3)]
@@ -125,13 +127,16 @@ class Stretch:
         samples = np.empty((len(channels), grid.size))
         for skew_s in set(skews_s):
             rows = [row for row, own_s in enumerate(skews_s) if own_s == skew_s]
-            moved = np.interp(time_s - skew_s, *self._knots)
-            across_gap = touches(moved - STENCIL / 2 + 1, moved + STENCIL / 2 - 1, self._gaps)
-            moved -= first
+            moved = np.interp(time_s - skew_s, *self._knots) if skew_s else positions
+            inside = moved - first
             if lone.size:  # Each inserted sample moves the later ones on by one place.
                 edges = np.column_stack([lone - 1, lone]).ravel()
-                moved += np.interp(moved, edges, np.arange(1, edges.size + 1) // 2)
-            samples[rows] = np.where(across_gap, np.nan, interpolate(wider[rows], moved))
+                inside += np.interp(inside, edges, np.arange(1, edges.size + 1) // 2)
+            values = interpolate(wider[rows], inside)
+            if self._gaps.size:
+                reach = STENCIL / 2 - 1
+                values[:, touches(moved - reach, moved + reach, self._gaps)] = np.nan
+            samples[rows] = values
         return samples, stored
 
     @cached_property
@@ -143,14 +148,13 @@ class Stretch:
 
     @cached_property
     def _gaps(self) -> Integers:
+        bridged = set(self._lone_losses.tolist())
         gaps = [
             (before.stop - 1, after.first)
             for before, after in pairwise(self.segments)
-            if (after.start_s - before.end_s) * after.rate_hz > 1.5
+            if (after.start_s - before.end_s) * after.rate_hz > 1.5 and after.first not in bridged
         ]
-        rows = np.array(gaps, dtype=np.int64).reshape(-1, 2)
-        unbridged: Integers = rows[~np.isin(rows[:, 1], self._lone_losses)]
-        return unbridged
+        return np.array(gaps, dtype=np.int64).reshape(-1, 2)
 
     @cached_property
     def _lone_losses(self) -> Integers:

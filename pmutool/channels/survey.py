@@ -1,8 +1,9 @@
 """The survey of a record: its nominal frequency, its usable stretches and its groups."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 from pmutool.channels import activity, remarks
 from pmutool.channels.circuits import Circuit, find_circuits
@@ -10,9 +11,9 @@ from pmutool.channels.contacts import Role, usual_roles
 from pmutool.channels.derived import mark_derived
 from pmutool.channels.grouping import find_groups
 from pmutool.channels.groups import Group
-from pmutool.channels.inputs import corrected, find_inputs
+from pmutool.channels.inputs import Inputs, corrected, find_inputs
 from pmutool.channels.lines import survey_lines
-from pmutool.channels.names import Label, named_sets
+from pmutool.channels.names import Label, NamedSet, named_sets
 from pmutool.channels.nominal import agreeing, choose_nominal_hz
 from pmutool.channels.overloads import OverloadFilter
 from pmutool.channels.site import Site, site_for
@@ -125,15 +126,11 @@ def survey(record: Record, options: SurveyOptions | None = None) -> Survey:
     overloads = OverloadFilter(record.held())
     record = overloads.filtered()
     declared, notes = _declared_groups(record, site)
-    taken = {place for group in declared.values() for place in group.values()}
-    measurands, labels = {}, []
-    for place, each in enumerate(channels):
-        measurand = measurand_of(each.name, each.unit)
-        if place in taken:
-            measurands[place] = measurand or Measurand(None, each.unit)
-        elif measurand and not (site.ignore and site.ignores(each.name)):
-            measurands[place] = measurand
-            labels.append(Label(place, each.name, each.phase, each.circuit, measurand.quantity))
+    measurands, named = _read_labels(
+        tuple((each.name, each.unit, each.phase, each.circuit) for each in channels),
+        frozenset(place for group in declared.values() for place in group.values()),
+        site.ignore,
+    )
     stretches = find_stretches(record)
 
     voltages = [place for place, each in measurands.items() if each.quantity == "voltage"]
@@ -146,7 +143,6 @@ def survey(record: Record, options: SurveyOptions | None = None) -> Survey:
     measured_hz = round(near_hz[len(near_hz) // 2], 1) if near_hz else nominal_hz
     usable = activity.usable_stretches(record, stretches, list(measurands), nominal_hz)
 
-    named = named_sets(tuple(labels))
     inputs = find_inputs(record, usable, measurands, named, measured_hz, site, options.side)
     groups, grouping_notes = find_groups(inputs, declared, named, site.groups)
     absent = [each.channel for place, each in inputs.by_place.items() if place >= len(channels)]
@@ -154,6 +150,7 @@ def survey(record: Record, options: SurveyOptions | None = None) -> Survey:
     live = [group for group in groups if group.live]
     starts = [inputs.start_of(group) for group in live]
     live = mark_derived(record, live, starts, inputs, nominal_hz, site.groups)
+    measured = [start for start, group in zip(starts, live, strict=True) if not group.derived]
     notes += choice_notes
     if live:
         notes += remarks.notes_on_time(stretches, usable) + grouping_notes
@@ -173,7 +170,7 @@ def survey(record: Record, options: SurveyOptions | None = None) -> Survey:
         nominal_hz=nominal_hz,
         stretches=tuple(usable),
         groups=tuple(live),
-        steady_start_s=_steady_start_s(live, starts, usable, measured_hz),
+        steady_start_s=_steady_start_s(measured, inputs, usable),
         idle_groups=tuple(group for group in groups if not group.live),
         buses=tuple(site.buses.values()) or record.buses,
         notes=(*record.notes, *notes),
@@ -181,13 +178,29 @@ def survey(record: Record, options: SurveyOptions | None = None) -> Survey:
     )
 
 
+@lru_cache(maxsize=64)
+def _read_labels(
+    header: tuple[tuple[str, str, str, str], ...], declared: frozenset[int], ignore: tuple[str, ...]
+) -> tuple[Mapping[int, Measurand], tuple[NamedSet, ...]]:
+    """Return what each channel measures, and the named sets. One device's records share them."""
+    measurands, labels, site = {}, [], Site(ignore=ignore)
+    for place, (name, unit, phase, circuit) in enumerate(header):
+        measurand = measurand_of(name, unit)
+        if place in declared:
+            measurands[place] = measurand or Measurand(None, unit)
+        elif measurand and not site.ignores(name):
+            measurands[place] = measurand
+            labels.append(Label(place, name, phase, circuit, measurand.quantity))
+    return measurands, named_sets(tuple(labels))
+
+
 def _steady_start_s(
-    groups: list[Group], starts: list[GroupStart], stretches: list[Stretch], frequency_hz: float
+    starts: list[GroupStart], inputs: Inputs, stretches: list[Stretch]
 ) -> tuple[float, float] | None:
-    if not (cycles := steady_cycles(groups, starts)):
+    if not (cycles := steady_cycles(starts, inputs.start)):
         return None
     first = stretches[0]
-    last = math.floor(cycles * round(first.rate_hz / frequency_hz)) - 1
+    last = math.floor(cycles * inputs.start.length) - 1
     return first.start_s, first.start_s + last / first.rate_hz
 
 

@@ -13,6 +13,7 @@ import numpy as np
 from pmutool.arrays import Floats
 from pmutool.channels import activity
 from pmutool.channels.nominal import STANDARD_HZ
+from pmutool.channels.probes import spread_probes
 from pmutool.channels.start import Cycles
 from pmutool.channels.stretches import Stretch
 from pmutool.dsp.decimation import decimate
@@ -105,13 +106,17 @@ def _peaks_hz(samples: Floats, rate_hz: float, resolutions: Floats) -> Floats:
     """Return the frequency of each row's dominant tone, or NaN where it has none."""
     stride = max(int(rate_hz // _PROBE_RATE_HZ), 1)
     samples, rate_hz = decimate(np.nan_to_num(samples), stride), rate_hz / stride
-    count, offset = samples.shape[1], samples.mean(axis=1)
+    count, sizes = samples.shape[1], samples.std(axis=1)
+    swings = sizes > np.maximum(_GRID_TONE_STEPS * resolutions, 0.1 * np.abs(samples.mean(axis=1)))
+    if not swings.any():
+        return np.full(len(samples), np.nan)
     tones_hz, shares = dominant_tones(samples, rate_hz)
     on_grid = (np.abs(tones_hz[:, None] / STANDARD_HZ[:2] - 1) < _NEAR_GRID_PU).any(axis=1)
     steps = np.where(on_grid, _GRID_TONE_STEPS, _TONE_STEPS) * resolutions
     is_tone = (
-        (shares > np.where(on_grid, _GRID_TONE_SHARE, _TONE_SHARE))
-        & (samples.std(axis=1) > np.maximum(steps, 0.1 * np.abs(offset)))
+        swings
+        & (sizes > steps)
+        & (shares > np.where(on_grid, _GRID_TONE_SHARE, _TONE_SHARE))
         & (tones_hz > max(_SEARCH_BAND_HZ[0], 1.5 * rate_hz / count))
         & (tones_hz < _SEARCH_BAND_HZ[1])
     )
@@ -160,5 +165,5 @@ def _searched_hz(
 def _is_noise(record: Record, stretch: Stretch, channel: int, hz: float) -> bool:
     if not activity.FEWEST_SAMPLES_PER_CYCLE <= stretch.rate_hz / hz <= stretch.count:
         return False
-    probes, _ = activity.spread_probes([stretch], hz)
+    probes, _ = spread_probes([stretch], hz)
     return activity.fit_probes(record, probes, [channel], hz).is_filtered_noise(0)
