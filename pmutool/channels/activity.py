@@ -191,6 +191,7 @@ def _fit(
     if math.isnan(power.sum()):  # A few missing samples must not hide a waveform.
         windows, power = _cut([bridge_gaps(part, length // 10) for part in parts], length)
     weights = windows @ model.basis
+    # These are the energies of the offset, its slope, the fundamental and the second harmonic.
     terms = np.square(weights[..., :6].transpose(2, 0, 1), order="C")
     varying, fundamental = power - terms[0] - terms[1], terms[2] + terms[3]
     second = terms[4] + terms[5] if model.terms.highest_harmonic > 1 else 0.0

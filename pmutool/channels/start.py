@@ -98,10 +98,9 @@ class GroupStart(NamedTuple):
             floors.append(floor)
             distortions.append(distortion)
         start = cls(group, True, phasors, floors)
-        clean = all(each < _CLEAN_DISTORTION * strongest for each in distortions)
-        if (clean and samples >= _FEWEST_SAMPLES) or (
-            samples and _held_cycles([start], cycles) > 1
-        ):
+        limit = _CLEAN_DISTORTION * strongest
+        clean = samples >= _FEWEST_SAMPLES and all(each < limit for each in distortions)
+        if clean or (group.live and _held_cycles([start], cycles) > 1):
             return start
         return cls(group, False, [0j] * len(phasors), floors)
 
