@@ -30,7 +30,7 @@ def interpolate(samples: Floats, positions: Floats) -> Floats:
     starts = np.clip(np.floor(positions).astype(np.int64) - _BEFORE, 0, count - STENCIL)
     values = np.zeros((*samples.shape[:-1], positions.size))
     for node, weight in enumerate(_weights(positions - starts)):
-        values += weight * samples[..., starts + node]
+        values += weight * samples.take(starts + node, axis=-1)
     return values
 
 
@@ -58,8 +58,10 @@ def interpolation_gain(position: float, cycles_per_sample: Floats) -> Floats:
 def bridge_gaps(samples: Floats, longest: int) -> Floats:
     """Return the rows with a straight line across each gap of up to `longest` missing samples."""
     bridged = samples.copy()
-    for row in bridged:
-        known, wanted = np.flatnonzero(~np.isnan(row)), np.flatnonzero(np.isnan(row))
+    for row, missing in zip(bridged, np.isnan(samples), strict=True):
+        if not missing.any():
+            continue
+        known, wanted = np.flatnonzero(~missing), np.flatnonzero(missing)
         lengths = np.diff(known, prepend=-np.inf, append=np.inf) - 1
         if (wanted := wanted[lengths[np.searchsorted(known, wanted)] <= longest]).size:
             row[wanted] = np.interp(wanted, known, row[known])

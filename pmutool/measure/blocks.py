@@ -150,11 +150,11 @@ class Block:
 
 
 def batches(blocks: Sequence[Block]) -> Iterator[list[Block]]:
-    """Yield blocks of one range in sets of one shape, each small enough to be worked on at once."""
-    by_shape: dict[tuple[int, int], list[Block]] = {}
+    """Yield blocks of one range in sets with as many conductors, each small enough to join."""
+    by_conductors: dict[int, list[Block]] = {}
     for block in blocks:
-        by_shape.setdefault((len(block.samples), len(block.group.conductors)), []).append(block)
-    for alike in by_shape.values():
+        by_conductors.setdefault(len(block.group.conductors), []).append(block)
+    for alike in by_conductors.values():
         count = max(LONGEST_BLOCK // max(alike[0].samples.shape[1], 1), 1)
         yield from (alike[start : start + count] for start in range(0, len(alike), count))
 

@@ -118,8 +118,8 @@ class Measurements:
         if rate_hz is None:
             return stretch.time_s(np.arange(own.start, own.stop, dtype=np.float64))
         # Each report goes to the range of its nearest sample, so none is lost or doubled.
-        bounds = np.clip([own.start - 0.5, own.stop - 0.5], -1e-6, stretch.count - 1 + 1e-6)
-        first, stop = np.ceil((stretch.time_s(bounds) + self.clock_offset_s) * rate_hz)
+        bounds = max(own.start - 0.5, -1e-6), min(own.stop - 0.5, stretch.count - 1 + 1e-6)
+        first, stop = np.ceil((stretch.time_s(np.array(bounds)) + self.clock_offset_s) * rate_hz)
         return np.arange(first, stop) / rate_hz - self.clock_offset_s
 
     def phasors(self, groups: Sequence[Group]) -> Iterator[PhasorSeries]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from pmutool.arrays import Complexes, Floats
 from pmutool.dsp.frequency import rough_frequency_pu
-from pmutool.dsp.sinusoid import SineModel, Terms, even_model
+from pmutool.dsp.sinusoid import SineModel, Terms, even_model, term_rows
 from pmutool.measure.trace import Excerpt
 
 # Higher harmonics are small, and barely leak into the fundamental of a few cycles.
@@ -45,11 +45,10 @@ class Wave(NamedTuple):
         return self.harmonics[:, 0]
 
     def at(self, times_s: Floats, *, fundamental: bool = True) -> Floats:
-        turns = np.empty((self.harmonics.shape[1], times_s.size), dtype=np.complex128)
-        turns[:] = np.exp((times_s - self.centre_s) * (2j * np.pi * self.frequency_hz))
-        first = 0 if fundamental else 1
-        orders: Complexes = self.harmonics[:, first:] @ turns.cumprod(axis=0)[first:]
-        return self.offsets[:, None] + math.sqrt(2) * orders.real
+        terms = Terms(offset=0, highest_harmonic=self.harmonics.shape[1])
+        rows = term_rows((times_s - self.centre_s) * self.frequency_hz, terms)
+        first = 0 if fundamental else 2
+        return self.offsets[:, None] + self.harmonics.view(np.float64)[:, first:] @ rows[first:]
 
     def misfit(self, excerpt: Excerpt) -> Floats:
         """Return the squared error at each instant, summed over the channels."""

@@ -69,7 +69,7 @@ def find_normal(
     """
     is_whole_record = rms.shape[1] < SEARCHED_WINDOWS
     windows = np.flatnonzero(~np.isnan(rms).any(axis=0))
-    if not (rms := rms[:, windows]).size:
+    if not (rms := rms.take(windows, axis=1)).size:
         return None
     start, steady = _starting_level(rms)
     surveyed = [member.level for member in voltages.group.conductors if member.live]
