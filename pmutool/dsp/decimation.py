@@ -18,9 +18,9 @@ def decimate(samples: Floats, step: int, out: Floats | None = None) -> Floats:
     # numpy's matrix product is slow over an axis of length two.
     if step == 2:
         means: Floats = np.add(sets[..., 0], sets[..., 1], out=out)
+        means *= 0.5
     else:
-        means = np.matmul(sets, np.ones(step), out=out)
-    means *= 1 / step
+        means = np.matmul(sets, np.full(step, 1 / step), out=out)
     return means
 
 

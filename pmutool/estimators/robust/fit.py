@@ -137,8 +137,6 @@ class PlacedWindows(NamedTuple):
 class Fits:
     """The fit of every member in every distinct window. Windows run along the last axis."""
 
-    polynomials: Complexes
-    """Shape (TERMS, MODELS, members, windows)."""
     noise: Floats
     """The variance of white noise that is as strong near the fundamental as each residual."""
     probes: Floats
@@ -169,8 +167,9 @@ class Fits:
 
         self._designs: list[Design] = []
         self._design = np.empty(group.size, np.int64)
-        self._pairs = np.empty((group.size, len(batch.joined.samples), 2 * MODELS * TERMS))
-        self._energy = np.empty((group.size, self.conductors))
+        shape = (TERMS, MODELS, len(batch.joined.samples), group.size)
+        self.polynomials: Complexes = np.empty(shape, np.complex128)
+        self._energy = np.empty((self.conductors, group.size))
         rough_pu = _rough_pu(batch, group, placed.start[fresh], self._lengths, self._floor)
         self._steps = _nearest_steps(rough_pu)
         self._fit(np.arange(group.size))
@@ -212,26 +211,28 @@ class Fits:
         decimated = self._samples
         for same in _equal_sets(((self._steps << 32) + self._kinds)[chosen]):
             which = chosen[same]
+            first, stop = which.item(0), which.item(-1) + 1
             fit = design(
-                self._lengths.item(which[0]),
+                self._lengths.item(first),
                 decimated.samples_per_cycle,
-                1 + _TUNING_STEP_PU * self._steps.item(which[0]),
-                Needs(self._offsets_pu.item(which[0]), self._flat),
+                1 + _TUNING_STEP_PU * self._steps.item(first),
+                Needs(self._offsets_pu.item(first), self._flat),
             )
             outputs = _filtered(decimated.samples, self._starts[which], fit.taps)
             terms = outputs.reshape(-1, outputs.shape[2])[:, : 2 * TERMS]
             pairs = terms @ (fit.to_polynomials / decimated.gain)
-            self._pairs[which] = pairs.reshape(which.size, -1, pairs.shape[1])
+            polynomials = pairs.view(np.complex128).reshape(which.size, -1, MODELS, TERMS)
+            # A slice is several times quicker to write to, and most sets are one run.
+            into = slice(first, stop) if stop - first == which.size else which
+            self.polynomials[..., into] = polynomials.T
             probes = outputs[:, : self.conductors, 2 * TERMS :]
-            self._energy[which] = np.einsum("wck,wck->wc", probes, probes)
-            self._design[which] = len(self._designs)
+            self._energy[:, into] = np.einsum("wck,wck->wc", probes, probes).T
+            self._design[into] = len(self._designs)
             self._designs.append(fit)
 
-        every = self._pairs.view(np.complex128).reshape(self._design.size, -1, MODELS, TERMS)
-        self.polynomials = every.T.copy()
         self.tuned_pu = 1 + _TUNING_STEP_PU * self._steps
         table = np.array([(each.probes, *each.term_gains) for each in self._designs])
         by_window = table.T.take(self._design, axis=1)
         self.probes, self.term_gains = np.maximum(by_window[0], _FEWEST_PROBES), by_window[1:]
         lacking = self.probes - by_window[0]
-        self.noise = (lacking * self._usual_noise + self._energy.T.copy()) / self.probes
+        self.noise = (lacking * self._usual_noise + self._energy) / self.probes
