@@ -18,6 +18,8 @@ from benchmarks.robust import (
 from pmutool import record as record_module
 from pmutool.compliance import Conditions, run_compliance
 from pmutool.estimators.base import Setup
+from pmutool.estimators.robust.continuity import Continuity, continuity_flags
+from pmutool.estimators.robust.evaluation import FitValues
 from pmutool.estimators.robust.method import Robust
 from pmutool.estimators.settings import EstimateSettings
 from pmutool.measure import measure
@@ -270,6 +272,15 @@ def test_positions_far_outside_the_samples_have_no_values():
     for found in robust.estimate(blocks, np.array([-700.0, 600.0, 2000.0])):
         np.testing.assert_allclose(found.frequency_hz, [np.nan, 50, np.nan], rtol=1e-6)
         np.testing.assert_allclose(abs(found.phasors[0]), [np.nan, 100, np.nan], rtol=1e-4)
+
+
+def test_uncertain_reports_near_an_edge_are_compared_with_the_last_valid_one():
+    near = np.isin(np.arange(12), [5, 6])
+    zeros = FitValues._make([np.zeros(12)] * len(FitValues._fields))
+    frequency_pu = np.where(near, 1.01, 1.0)
+    values = zeros._replace(frequency_pu=frequency_pu, curved=near, proven=~near)
+    quality, _ = continuity_flags([Continuity(True)], values, np.arange(12.0), ~near, near, near)
+    assert quality.tolist() == (near * int(Quality.TRANSIENT)).tolist()
 
 
 def flags_of(scenario, **options):
