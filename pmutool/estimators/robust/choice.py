@@ -58,9 +58,8 @@ def best_values(
     if noisy_cycles(cycles) > cycles and (rows := noisy.nonzero()[0]).size:
         tried.append((rows, *place(at[rows], low[rows], high[rows], noisy_cycles(cycles), cycle)))
     if (rows := disturbed.nonzero()[0]).size:
-        guarded = place(
-            at[rows], low[rows], high[rows], cycles, cycle, round(_GUARD_CYCLES * cycle)
-        )
+        guard = round(_GUARD_CYCLES * cycle)
+        guarded = place(at[rows], low[rows], high[rows], cycles, cycle, guard)
         tried += [(rows, usual.start[rows], usual.length[rows]), (rows, *guarded)]
     if tried:
         rows, starts, lengths = np.concatenate(tried, axis=1)

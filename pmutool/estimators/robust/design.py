@@ -114,9 +114,10 @@ def _sines(length: int, cycles: float) -> Floats:
     # Sine k makes k/2 turns in the window.
     lowest = round(2 * _LOWEST_LONG_PROBE_PU * cycles) if cycles > LONG_CYCLES else 0
     count = min(_PROBE_CANDIDATES, round(2 * _HIGHEST_PROBE_PU * cycles), length - lowest)
+    # All values are looked up in one turn of a sine, which is quicker than computing each.
     turn = np.sin(np.pi / (length + 1) * np.arange(2 * length + 2)) * math.sqrt(2 / (length + 1))
-    halves = np.arange(lowest + 1, lowest + count + 1)[:, None] * np.arange(1, length + 1)
-    sines: Floats = turn[halves - halves // turn.size * turn.size]
+    multiples = np.arange(lowest + 1, lowest + count + 1)[:, None] * np.arange(1, length + 1)
+    sines: Floats = turn[multiples % turn.size]
     return sines
 
 
@@ -126,9 +127,9 @@ class _Shape:
     def __init__(self, length: int, cycles: float) -> None:
         t = (2 * np.arange(length) - (length - 1)) / length
         self.powers = np.vander(t, _FLAT_TERMS, increasing=True).T[:, None].copy()
-        weights = (
-            np.kaiser(length, _LONG_KAISER_BETA) if cycles > LONG_CYCLES else _tukey(t, cycles)
-        )
+        """Shape (terms, 1, length): 1, t, t² and so on."""
+        is_long = cycles > LONG_CYCLES
+        weights = np.kaiser(length, _LONG_KAISER_BETA) if is_long else _tukey(t, cycles)
         self.root_weights = np.sqrt(weights)
         self.decays = np.exp((t + 1) * (-cycles / 2 / _TIME_CONSTANTS_CYCLES[:, None]))
         self.sines = _sines(length, cycles)
@@ -144,6 +145,7 @@ def _waves(angles: Floats, highest: int) -> Floats:
     """Return a cosine and a negative sine row for each harmonic order."""
     turns = np.empty((highest, angles.size), np.complex128)
     turns[0], known = np.exp(-1j * angles), 1
+    # Each step doubles the orders that are known.
     while more := min(known, highest - known):
         np.multiply(turns[:more], turns[known - 1], out=turns[known : known + more])
         known += more

@@ -78,7 +78,7 @@ def _weights(fits: Fits) -> Floats:
     curve = _squared(fits.polynomials[2, 1, : fits.conductors])
     residual = fits.noise + curve / np.maximum(fits.term_gains[1], _TINY) / fits.probes
     # The residual has few degrees of freedom, so no conductor outweighs the median one.
-    if len(residual) == 3:
+    if len(residual) == 3:  # Sorting many columns of three is slow.
         a, b, c = residual
         median = np.maximum(np.minimum(a, b), np.minimum(np.maximum(a, b), c))
     else:
