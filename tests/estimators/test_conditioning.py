@@ -21,7 +21,8 @@ def block_of(scenario, start=0):
 
 @pytest.mark.parametrize("conditioner", [UNCONDITIONED, block_means(3), band_pass(73.3)])
 @pytest.mark.parametrize("start", [0, 1, 700, 1050])
-def test_it_is_a_plain_filter_also_around_a_gap(conditioner, start):
+def test_it_is_a_plain_filter_also_around_a_gap(conditioner, start, monkeypatch):
+    monkeypatch.setattr("pmutool.estimators.conditioning.filters._BATCH_SAMPLES", 300)
     scenario = Scenario(duration_s=0.3, sample_rate_hz=3665, snr_db=20)
     whole, block = block_of(scenario), block_of(scenario, start)
     damaged = whole.samples.copy()

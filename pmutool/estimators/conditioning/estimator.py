@@ -105,7 +105,10 @@ class WindowEstimator(ConditionedEstimator):
     ) -> Floats:
         """Return what `read` makes of the window at each position, or NaN where there is none."""
         # Reports that come faster than the signal's values share their windows.
-        starts, window_of = np.unique(self.starts(positions), return_inverse=True)
+        starts, is_new = self.starts(positions), np.ones(positions.size, dtype=np.bool_)
+        is_new[1:] = starts[1:] != starts[:-1]
+        window_of: Integers = is_new.cumsum() - 1
+        starts = starts[is_new]
         values = np.full(starts.size, np.nan)
         for stack in self.stacks(starts.size):
             windows = signal.windows(starts[stack], self.length)

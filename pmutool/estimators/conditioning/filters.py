@@ -19,6 +19,8 @@ BAND_PASS_CYCLES = 2.0
 # One row of the filter's matrix product gives this many values. More add zeros to the matrix, and
 # fewer leave the processor's vector units idle.
 _VALUES_PER_ROW = 4
+# OpenBLAS copies the operands of a product with over a million terms, which is slower.
+_BATCH_SAMPLES = 1 << 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,7 +103,9 @@ class Conditioner:
         count = samples // (depth * hop) + 1
         sums = np.empty((len(weights), (count + 1) * depth * hop))
         sums[:, samples:] = 0.0
-        np.matmul(weights, conductors, out=sums[:, :samples])
+        for first in range(0, samples, _BATCH_SAMPLES):
+            batch = np.s_[:, first : min(first + _BATCH_SAMPLES, samples)]
+            np.matmul(weights, conductors[batch], out=sums[batch])
         strides = sums.strides[0], hop * sums.itemsize, depth * hop * sums.itemsize, sums.itemsize
         rows = np.ndarray((len(weights), depth, count, span), buffer=sums, strides=strides)
         values = np.empty((max(len(banded), len(weights)), count, depth, _VALUES_PER_ROW))

@@ -96,4 +96,5 @@ def _around_peak(spectra: Complexes) -> tuple[Integers, Complexes]:
 
 def _in_hertz(bins: Floats, size: int, sample_rate_hz: float) -> Floats:
     """The upper half of the bins holds the tones that turn backwards."""
-    return ((bins / size + 0.5) % 1 - 0.5) * sample_rate_hz
+    turns = bins / size
+    return (turns - np.floor(turns + 0.5)) * sample_rate_hz
