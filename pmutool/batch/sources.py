@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from io import FileIO
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -24,7 +25,7 @@ if TYPE_CHECKING:
 
     from pmutool.formats.zipped import Unpacked
 
-_CHUNK_BYTES = 1 << 16
+_CHUNK_BYTES = 1 << 18
 
 
 @dataclass(frozen=True, slots=True)
@@ -45,12 +46,15 @@ class Source:
 
     @property
     def path(self) -> Path:
-        return self.folder.joinpath(self.files[0], self.part)
+        return self._path_in(self.folder)
 
     @property
     def absolute_path(self) -> Path:
         """The same from every working directory."""
-        return replace(self, folder=absolute(self.folder)).path
+        return self._path_in(absolute(self.folder))
+
+    def _path_in(self, folder: Path) -> Path:
+        return folder.joinpath(self.files[0], self.part)
 
     def real_file(self) -> str:
         """Return the main file's path, which is the same through every link."""
@@ -83,8 +87,8 @@ class Source:
         return " ".join(f"{size}-{crc:08x}" for size, crc in self._checksums())
 
     def _checksums(self) -> list[tuple[int, int]]:
-        states = zip(self.files, self._states(), strict=True)
-        return [_checksum(self.folder / name, state) for name, state in states]
+        folder, states = real_folder(self.folder), zip(self.files, self._states(), strict=True)
+        return [_checksum(folder + name, state) for name, state in states]
 
     @contextmanager
     def _on_disk(self) -> Iterator[Path]:
@@ -102,7 +106,7 @@ class Source:
         path, known_as = None, self.absolute_path
         try:
             with self._on_disk() as file:
-                path = file / self.part
+                path = file / self.part if self.part else file
                 record = open_record(path, options, sites, known_as.as_posix())
                 yield replace(record, name=self.name, path=known_as)
         except RecordError as error:
@@ -118,9 +122,8 @@ class ZippedSource(Source):
     member: str = ""
     """The decoded path of the main file within the ZIP file."""
 
-    @property
-    def path(self) -> Path:
-        return self.folder.joinpath(self.member, self.part)
+    def _path_in(self, folder: Path) -> Path:
+        return folder.joinpath(self.member, self.part)
 
     def real_file(self) -> str:
         return str(real_path(self.folder) / self.member)
@@ -146,9 +149,9 @@ class ZippedSource(Source):
 
 
 @lru_cache(maxsize=1)  # The records of one file follow each other.
-def _checksum(path: Path, _state: object) -> tuple[int, int]:
+def _checksum(path: str, _state: object) -> tuple[int, int]:
     crc = 0
-    with path.open("rb", buffering=0) as file:
+    with FileIO(path) as file:
         while chunk := file.read(_CHUNK_BYTES):
             crc = zlib.crc32(chunk, crc)
         return file.tell(), crc

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache, partial
 from pathlib import Path
+from stat import S_ISREG
 
 from pmutool.errors import NotARecordError, OutputError, RecordError, UsageError
 from pmutool.formats import foreign
@@ -106,10 +107,10 @@ def read(path: Path, options: ReadOptions | None = None) -> Record:
 
 def _readers(file: Path, encoding: str | None) -> Mapping[str, RecordReader]:
     """Return the reader of each record in a file, by the name of its part."""
-    if file.exists() and not file.is_file():
+    if not S_ISREG((stat := file.stat()).st_mode):
         raise NotARecordError("is a folder or device, not a file")
     with file.open("rb") as stream:
-        start, stat = stream.read(_START_BYTES), os.fstat(stream.fileno())
+        start = stream.read(_START_BYTES)
     found = _recognise(file, start, encoding)
     if not found.holds_many:
         return {"": partial(found.module("reader").read, file)}

@@ -56,7 +56,7 @@ def detect_encoding(sample: bytes, declared: str | None) -> tuple[str, str | Non
         return "utf-8", None
     found = (match[0] for match in _FOREIGN_WORD.finditer(sample, 0, _last_break(sample)))
     words = list(islice(dict.fromkeys(found), _WORDS_SCORED))
-    codec = max(_CODE_PAGES, key=lambda each: _score(words, each))
+    codec = _likeliest_code_page(words)
     if codec == "cp1252" and re.search(rb"[\x81\x8d\x8f\x90\x9d]", sample):
         codec = "latin-1"  # It has a character for every byte, where cp1252 has five holes.
     return codec, f"The text was read as {codec}; if names look wrong, give --encoding."
@@ -91,10 +91,23 @@ def _last_break(sample: bytes) -> int:
     return len(sample) if end < 0 or sample[:end].isascii() else end
 
 
-def _score(words: list[bytes], codec: str) -> float:
-    """Return the log-likelihood of the words' non-ASCII characters in one code page."""
+def _likeliest_code_page(words: list[bytes]) -> str:
+    """Each word lowers a score, so a code page is given up once it falls below the best."""
+    best, best_score = "", -math.inf
+    for codec in sorted(_CODE_PAGES, key=lambda each: -_score(words[:3], each)):
+        if (score := _score(words, codec, best_score)) > best_score:
+            best, best_score = codec, score
+    return best
+
+
+def _score(words: list[bytes], codec: str, floor: float = -math.inf) -> float:
+    """Return the log-likelihood of the words' non-ASCII characters, or any value below `floor`."""
     language, share = _CODE_PAGES[codec]
-    return math.log(share) + sum(language(word.decode(codec, "replace")) for word in words)
+    score = math.log(share)
+    for word in words:
+        if (score := score + language(word.decode(codec, "replace"))) < floor:
+            break
+    return score
 
 
 def _chinese(word: str) -> float:

@@ -1,5 +1,7 @@
 """COMTRADE: IEEE C37.111 of 1991, 1999 and 2013."""
 
+import re
+
 from pmutool.formats.base import Format
 from pmutool.formats.comtrade import files
 
@@ -13,6 +15,9 @@ class ComtradeFormat(Format):
 
     def claims(self, name: str) -> bool:
         return bool(files.split_name(name)[1])
+
+    def resembles(self, start: bytes, encoding: str | None) -> bool:
+        return re.match(CFG_START, start) is not None
 
     def record_files(self, name: str, siblings: frozenset[str]) -> list[str]:
         return files.record_files(name, siblings)

@@ -3,11 +3,14 @@
 import re
 from bisect import bisect_right
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from itertools import chain
 from typing import TypeVar
 
 import numpy as np
 import pyarrow as pa
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from pyarrow import csv
 
@@ -15,7 +18,7 @@ from pmutool.arrays import Booleans, Floats
 from pmutool.errors import RecordError
 from pmutool.formats.comtrade.dialect import SAMPLE_BYTES, find_dialect
 from pmutool.formats.comtrade.header import CfgHeader
-from pmutool.formats.comtrade.samples import NO_STAMP, PAIR_REMEDY, Samples, scale
+from pmutool.formats.comtrade.samples import NO_STAMP, PAIR_REMEDY, Samples, as_index, scale
 from pmutool.formats.comtrade.sections import DatBytes
 from pmutool.formats.table.arrow import copy_column
 
@@ -58,30 +61,33 @@ class AsciiSamples(Samples):
         self.holds_integers = self._index()
 
     def analog(self, start: int, stop: int, channels: Sequence[int]) -> Floats:
-        wanted = list(channels)
-        raw = np.empty((len(wanted), stop - start))
-        self._gather(raw, start, lambda chunk: [chunk.numbers[2 + each] for each in wanted])
-        return scale(raw, self._header, wanted)
+        wanted = as_index(channels)
+        raw = np.empty((len(channels), stop - start))
+        self._gather(raw, start, lambda chunk, taken: chunk.numbers[2:][wanted, taken])
+        scale(raw, self._header, wanted, may_be_huge=True)
+        return raw
 
     def status(self, start: int, stop: int) -> Booleans:
         status = np.empty((self._width - self._numeric, stop - start), dtype=np.bool_)
-        return self._gather(status, start, lambda chunk: chunk.status)
+        return self._gather(status, start, lambda chunk, taken: chunk.status[:, taken])
 
     def counters(self, start: int, stop: int) -> Floats:
-        return self._gather(np.empty((2, stop - start)), start, lambda chunk: chunk.numbers[:2])
+        return self._gather(
+            np.empty((2, stop - start)), start, lambda chunk, taken: chunk.numbers[:2, taken]
+        )
 
     def _gather(
         self,
         out: NDArray[_Scalar],
         start: int,
-        rows_of: Callable[[_Chunk], Sequence[NDArray[_Scalar]] | NDArray[_Scalar]],
+        rows_of: Callable[[_Chunk, slice], NDArray[_Scalar]],
     ) -> NDArray[_Scalar]:
         row, stop = start, start + out.shape[1]
         while row < stop and len(out):
             at = bisect_right(self._firsts, row) - 1
             first, end = self._firsts[at], min(self._firsts[at + 1], stop)
-            for target, source in zip(out, rows_of(self._chunk(at)), strict=True):
-                target[row - start : end - start] = source[row - first : end - first]
+            taken = slice(row - first, end - first)
+            out[:, row - start : end - start] = rows_of(self._chunk(at), taken)
             row = end
         return out
 
@@ -157,36 +163,39 @@ class AsciiSamples(Samples):
         return columns
 
     def _parse(self, text: bytes) -> _Chunk:
-        text, damaged = self._dialect.plain(text), 0
-        try:
-            table = self._read_csv(text, self._columns)
-            is_regular = not any(
-                each.null_count for each in (table[0], *table.columns[self._numeric :])
-            )
-        except pa.ArrowInvalid:
-            is_regular = False
-        if not is_regular:
-            text, damaged = self._regular(text)
-            table = self._read_csv(text, self._width) if text else None
+        text = self._dialect.plain(text)
+        is_full = self._columns == self._width > self._numeric
+        status = _trailing_states(text, self._width - self._numeric) if is_full else None
+        with suppress(pa.ArrowInvalid):
+            table = self._read_csv(text, self._columns, with_status=status is None)
+            if not any(each.null_count for each in (table[0], *table.columns[self._numeric :])):
+                return self._as_chunk(table, status, damaged=0)
+        text, damaged = self._regular(text)
+        table = self._read_csv(text, self._width, with_status=True) if text else None
+        return self._as_chunk(table, None, damaged)
+
+    def _as_chunk(self, table: pa.Table | None, status: Booleans | None, damaged: int) -> _Chunk:
         count = 0 if table is None else table.num_rows
         numbers = np.empty((self._numeric, count))
-        status = np.empty((self._width - self._numeric, count), dtype=np.bool_)
-        if count:
-            for target, column in zip((*numbers, *status), table.columns, strict=True):
+        if status is None:
+            status = np.empty((self._width - self._numeric, count), dtype=np.bool_)
+        if table:
+            for target, column in zip(chain(numbers, status), table.columns, strict=False):
                 copy_column(column, target)
         self._mark_missing(numbers)
         return _Chunk(numbers, status, damaged)
 
-    def _read_csv(self, text: bytes, columns: int) -> pa.Table:
+    def _read_csv(self, text: bytes, columns: int, with_status: bool) -> pa.Table:
         names = [str(each) for each in range(columns)]
-        types = [pa.float64()] * self._numeric + [pa.uint8()] * (self._width - self._numeric)
+        types = [pa.float64()] * self._numeric
+        types += [pa.uint8()] * (self._width - self._numeric) if with_status else []
         return csv.read_csv(
             pa.py_buffer(text),
             csv.ReadOptions(column_names=names, block_size=max(1 << 20, 1024 * columns)),
             csv.ParseOptions(quote_char=False),
             csv.ConvertOptions(
                 column_types=dict(zip(names, types, strict=False)),
-                include_columns=names[: self._width],
+                include_columns=names[: len(types)],
                 null_values=[""],
             ),
         )
@@ -225,6 +234,23 @@ class AsciiSamples(Samples):
                 row[row == 99_999] = np.nan
             if header.revision == 1991 or highest < 999_999:
                 row[row == 999_999] = np.nan
+
+
+def _trailing_states(text: bytes, count: int) -> Booleans | None:
+    """Return the last fields of all lines, if each is 0 or 1. Arrow takes far longer over them."""
+    line_end = b"\r\n" if b"\r" in text else b"\n"
+    codes = np.frombuffer(text if text.endswith(line_end) else text + line_end, np.uint8)
+    pattern = np.frombuffer(b",1" * count + line_end, np.uint8)
+    firsts = np.flatnonzero(codes == ord("\n")) + 1 - len(pattern)
+    has_lone_return = np.count_nonzero(codes == ord("\r")) > len(firsts)
+    if firsts[0] < 0 or has_lone_return:
+        return None
+    tails = sliding_window_view(codes, len(pattern))[firsts]
+    # A 0 differs from a 1 in its lowest bit alone.
+    if ((tails | (pattern == ord("1"))) != pattern).any():
+        return None
+    states: Booleans = tails[:, 1 : 2 * count : 2].T.copy() == ord("1")
+    return states
 
 
 def _mark_missing_except_peaks(raw: Floats) -> None:

@@ -2,6 +2,8 @@
 
 from bisect import bisect_left
 from collections.abc import Sequence
+from functools import cached_property, lru_cache
+from operator import sub
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,7 +11,7 @@ from numpy.typing import NDArray
 from pmutool.arrays import Booleans, Floats
 from pmutool.errors import RecordError
 from pmutool.formats.comtrade.header import CfgHeader
-from pmutool.formats.comtrade.samples import NO_STAMP, PAIR_REMEDY, Samples, scale
+from pmutool.formats.comtrade.samples import NO_STAMP, PAIR_REMEDY, Samples, as_index, scale
 from pmutool.formats.comtrade.sections import DatBytes
 
 VALUE_TYPES = {"BINARY": "<i2", "BINARY32": "<i4", "FLOAT32": "<f4"}
@@ -21,6 +23,7 @@ _SCAN_BYTES = 4 << 20
 _BIT_PLACES = np.arange(8, dtype=np.uint8)[:, None]
 
 
+@lru_cache(maxsize=16)
 def row_type(data_type: str, analog_count: int, status_count: int) -> np.dtype[np.void]:
     """Return the layout of a row. Status channels fill whole 16-bit words, lowest bit first."""
     return np.dtype(
@@ -63,13 +66,13 @@ class BinarySamples(Samples):
             self._missing[header.lowest >= 0] = -1
 
     def analog(self, start: int, stop: int, channels: Sequence[int]) -> Floats:
-        wanted = list(channels)
-        rows = self._rows(start, stop)
-        raw = rows["analog"].T[wanted]
-        values = scale(raw, self._header, wanted)
+        wanted, rows = as_index(channels), self._rows(start, stop)
+        with np.errstate(invalid="ignore"):  # Damage can leave a signalling NaN.
+            values = rows["analog"].T[wanted].astype(np.float64, order="C")
         missing = self._missing[wanted, None]
-        if not (raw.min(axis=1, keepdims=True, initial=0) > missing).all():
-            values[raw == missing] = np.nan
+        if not (values.min(axis=1, keepdims=True, initial=0) > missing).all():
+            values[values == missing] = np.nan
+        scale(values, self._header, wanted, may_be_huge=self.data_type == "FLOAT32")
         if self._has_zero_rows:
             values[:, _zero_rows(rows, start)] = np.nan
         return values
@@ -82,15 +85,18 @@ class BinarySamples(Samples):
         return status[: len(self._header.status_channels)]
 
     def counters(self, start: int, stop: int) -> Floats:
-        counters = self._rows(start, stop)["counters"].T.astype(np.float64, order="C")
+        counters = self.stored_counters(start, stop).astype(np.float64)
         counters[1, counters[1] == NO_STAMP] = np.nan
         return counters
+
+    def stored_counters(self, start: int, stop: int) -> NDArray[np.uint32]:
+        return self._rows(start, stop)["counters"].T.copy()
 
     def mismatch(self) -> str | None:
         """Say how the rows contradict the CFG, if they do."""
         if not self.count:
             return None
-        if not self._counts_up(0) and not self._is_oddly_numbered():
+        if not self._starts_counting and not self._is_oddly_numbered():
             width = self._row.itemsize
             return f"does not fit the CFG's rows of {width} bytes ({self.data_type})"
         if self.data_type != "BINARY":
@@ -106,7 +112,7 @@ class BinarySamples(Samples):
         """
         header = self._header
         is_other_width = (self.data_type == "BINARY") != (header.data_type == "BINARY")
-        if not (is_other_width and self.count >= _PROBE_ROWS and self._counts_up(0)):
+        if not (is_other_width and self.count >= _PROBE_ROWS and self._starts_counting):
             return False
         raw = self._rows(0, min(self.count, 8 * _PROBE_ROWS))["analog"]
         in_range = ((raw >= header.lowest) & (raw <= header.highest)).mean() > 0.9
@@ -119,7 +125,7 @@ class BinarySamples(Samples):
         width, content = self._row.itemsize, self._data.unpadded_size()
         if self._data.read(self.count * width, content).strip():
             self.notes.append("Bytes after the last whole row of data were left out.")
-        if not self._counts_up(0):
+        if not self._starts_counting:
             return self
         # A valid row may end in zeros. In a short, padded file, such a row may have been cut.
         count = min(self.count, -(-content // width))
@@ -153,12 +159,17 @@ class BinarySamples(Samples):
         width = self._row.itemsize
         return np.frombuffer(self._data.view(start * width, stop * width), self._row)
 
+    @cached_property
+    def _starts_counting(self) -> bool:
+        return self._counts_up(0)
+
     def _counts_up(self, start: int, count: int = _PROBE_ROWS) -> bool:
         """Tell whether most sample numbers from a row on count up by one."""
-        numbers = self._rows(start, min(start + count, self.count))["counters"][:, 0]
+        rows = self._rows(start, min(start + count, self.count))
+        numbers: list[int] = rows["counters"][:, 0].tolist()
         if len(numbers) == 1:
-            return int(numbers[0]) <= start + 1
-        return bool(2 * np.count_nonzero(numbers[1:] - numbers[:-1] == 1) >= len(numbers))
+            return numbers[0] <= start + 1
+        return 2 * [*map(sub, numbers[1:], numbers)].count(1) >= len(numbers)
 
     def _only_stamps_advance(self, start: int) -> bool:
         """Tell whether the sample numbers from a row on stand still while the stamps advance."""

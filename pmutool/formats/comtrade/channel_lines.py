@@ -1,5 +1,6 @@
 """Rewrite the line of an analog or a status channel with the fields that the standard lists."""
 
+import math
 import re
 from functools import lru_cache
 from typing import NamedTuple
@@ -19,6 +20,8 @@ class ChannelLine(NamedTuple):
 
 @lru_cache(maxsize=LINES_KEPT)
 def repair_analog(line: CfgLine) -> ChannelLine:
+    if _is_standard(line.fields):
+        return ChannelLine(",".join(("0", *line.fields[1:])), ())
     given = filled(line.fields)
     fields = given[:_SKEW_FIELD] + ["" if _UNKNOWN.fullmatch(e) else e for e in given[_SKEW_FIELD:]]
     repairs = ["words for unknown numbers"] if fields != given else []
@@ -54,6 +57,15 @@ def repair_status(line: CfgLine) -> ChannelLine:
     *name, phase, circuit = fields + [""] * (3 - len(fields))
     repairs = () if len(line.fields) in (3, 5) else ("missing or extra fields",)
     return ChannelLine(f"0,{COMMA.join(name)},{phase},{circuit},{normal}", repairs)
+
+
+def _is_standard(fields: tuple[str, ...]) -> bool:
+    """Tell whether an analog channel's line has every field of the 1999 form."""
+    try:
+        has_side = len(fields) == 13 and fields[12] in ("P", "S", "p", "s")
+        return has_side and math.isfinite(sum(map(float, fields[5:12])))
+    except ValueError:
+        return False
 
 
 def _numeric_fields(line: CfgLine, fields: list[str]) -> tuple[int, int]:

@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass
-from datetime import UTC, timedelta, timezone, tzinfo
+from datetime import timedelta, timezone, tzinfo
 
 from pmutool.formats.dates import Timestamp, parse_timestamp, time_quality_notes
 from pmutool.options import DateOrder, ReadOptions
@@ -13,6 +13,9 @@ _TIMESTAMP = re.compile(
     re.ASCII,
 )
 _TIME_CODE = re.compile(r"(?:utc|gmt)?([+-]?)(\d\d?)(?:[h:]?([0-5]\d)|h0?)?t?", re.ASCII)
+_QUALITY_CODES = {code: int(code, 16) for code in "0123456789ABF"}
+_LONG_YEAR = re.compile(r"[^:]*\d{4}")
+_NANOSECONDS = re.compile(r":\d\d?[.,]\d{7}")
 _TRIGGER_WITHIN_S = 86_400
 """A trigger further from the start than this is a placeholder, such as 1970."""
 
@@ -42,18 +45,18 @@ class Clock:
 
 def read_clock(lines: ClockLines, options: ReadOptions) -> Clock:
     """Read the two dates in the order that makes sense of them, and in their zone."""
-    nanoseconds = re.search(r":\d\d?[.,]\d{7}", f"{lines.start} {lines.trigger}")
+    nanoseconds = _NANOSECONDS.search(f"{lines.start} {lines.trigger}")
     unit_s = 1e-9 if nanoseconds else 1e-6
     start, trigger_s, notes = _settle_order(lines, options.date_order)
     if start is None:
         return Clock(None, None, unit_s, ("The CFG gives no readable start time.",))
     if start.ns == 0:  # Writers, ours too, put 1970 where there is no clock.
         return Clock(None, trigger_s, unit_s, ())
-    zone = _zone_of(lines.time_code) or options.zone()
+    zone = (lines.time_code and _zone_of(lines.time_code)) or options.zone()
     if zone is None:
         notes.append("The record names no time zone and was read as UTC; see --timezone.")
-    quality = int(lines.quality, 16) if re.fullmatch("[0-9ABFabf]", lines.quality) else None
-    start_ns = start.in_zone(zone or UTC)
+    quality = _QUALITY_CODES.get(lines.quality.upper())
+    start_ns = start.in_zone(zone) if zone else start.ns
     offset_s = None if zone is None else (start.ns - start_ns) // 10**9
     notes += time_quality_notes(quality)
     return Clock(start_ns, trigger_s, unit_s, tuple(notes), offset_s, quality)
@@ -76,15 +79,16 @@ def _settle_order(
     preferred = chosen or standard
     other: DateOrder = "day-first" if preferred == "month-first" else "month-first"
     texts = _normalised(lines.start), _normalised(lines.trigger)
-    (start, trigger_s), (swapped, swapped_trigger_s) = (
-        _both(*texts, order) for order in (preferred, other)
-    )
+    start, trigger_s = _both(*texts, preferred)
+    # Writers of the 1991 form, and of its short years, use both orders.
+    doubtful = not chosen and (lines.revision == 1991 or not _LONG_YEAR.match(lines.start))
+    if trigger_s is not None and not doubtful:
+        return start, trigger_s, []
+    swapped, swapped_trigger_s = _both(*texts, other)
     # A record that passes midnight shows its order by the trigger's date.
     if swapped and (start is None or (trigger_s is None and swapped_trigger_s is not None)):
         return swapped, swapped_trigger_s, [f"The date was read {other}, as only that fits."]
-    # Writers of the 1991 form, and of its short years, use both orders.
-    doubtful = lines.revision == 1991 or not re.match(r"[^:]*\d{4}", lines.start)
-    if start and swapped and start != swapped and doubtful and not chosen:
+    if start and swapped and start != swapped and doubtful:
         return start, trigger_s, [f"The date was read {preferred}; see --date-order."]
     return start, trigger_s, []
 

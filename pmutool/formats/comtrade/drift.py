@@ -5,24 +5,32 @@ from collections.abc import Sequence
 import numpy as np
 
 from pmutool.arrays import Floats
-from pmutool.formats.comtrade.samples import STAMP_WRAP
+from pmutool.formats.comtrade.samples import NO_STAMP, STAMP_WRAP
 from pmutool.record import Segment
 
 COMPARED_STAMPS = 4096
 """Drift adds up, so this many stamps show it wherever it arises, and memory stays flat."""
 _RATE_TOLERANCE = 1e-4
 """A rate that is written with five digits may be off by this share."""
+_SHORTEST_PERIOD_S = 1e-7
+"""Even travelling-wave recorders sample no faster than 10 MHz."""
 
 
-def drift_notes(kept: list[Floats], segments: Sequence[Segment], tick_s: float) -> list[str]:
+def drift_notes(
+    kept: list[Floats], stride: int, segments: Sequence[Segment], tick_s: float
+) -> list[str]:
     """Note where the stamps drift from the CFG's rates, since either may be the wrong one.
 
-    Each block in `kept` has row numbers in its first row, and their stamps in its second.
+    The blocks in `kept` have the stored stamps of every `stride`-th row.
     """
-    rows, stamps = np.concatenate([np.empty((2, 0)), *kept], axis=1)
+    if not kept:
+        return []
+    stamps = np.concatenate(kept)
+    stamps[stamps == NO_STAMP] = np.nan
+    rows = np.arange(0.0, stride * len(stamps), stride)
     starts_s, largest = [], 0.0
     for segment in segments:
-        own = slice(*np.searchsorted(rows, [segment.first, segment.stop]))
+        own = slice(-(-segment.first // stride), -(-segment.stop // stride))
         period = 1 / segment.rate_hz / tick_s
         if found := _disagreement(rows[own] - segment.first, stamps[own], period):
             starts_s.append(segment.start_s + found[0] / segment.rate_hz)
@@ -31,7 +39,8 @@ def drift_notes(kept: list[Floats], segments: Sequence[Segment], tick_s: float) 
         return []
     extent = f"from {starts_s[0]:.3g} s on, by up to {tick_s * largest:.3g} s"
     note = f"The time stamps disagree with the CFG's rate, which was used: {extent}."
-    if len(segments) == 1 and (ticks := _even_period(rows, stamps)):
+    ticks = _even_period(rows, stamps) if len(segments) == 1 else None
+    if ticks and ticks * tick_s >= _SHORTEST_PERIOD_S:
         note += f" They give {1 / (ticks * tick_s):.6g} Hz; if that is right, give --sample-rate."
     return [note]
 
@@ -44,7 +53,8 @@ def _even_period(rows: Floats, stamps: Floats) -> float | None:
 
 def _disagreement(counts: Floats, stamps: Floats, period: float) -> tuple[float, float] | None:
     """Return the first sample whose stamp is off, and the largest drift in ticks, if any is."""
-    if len(stamps) < 5 or np.ptp(stamps - period * counts) <= period / 2:
+    errors = stamps - period * counts
+    if len(stamps) < 5 or errors.max() - errors.min() <= period / 2:
         return None
     counts, stamps = counts[np.isfinite(stamps)], stamps[np.isfinite(stamps)]
     if len(stamps) < 5:

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import TYPE_CHECKING
@@ -36,13 +37,15 @@ class CfgHeader:
     revision: int
     """The layout: 1991, 1999 or 2013."""
     channels: tuple[Channel, ...]
-    """Without their resolution, which follows from the data."""
+    """Each has the resolution of whole raw values, which the data may not have."""
     status_channels: tuple[StatusChannel, ...]
     gain: Floats
     offset: Floats
     lowest: Floats
     highest: Floats
     """A value is gain · raw + offset, and raw lies from lowest to highest, for each channel."""
+    has_huge_scaling: bool
+    """Scaling may overflow even a 32-bit raw value."""
     nominal_hz: float | None
     rates: tuple[tuple[float, int], ...]
     """Each rate with the number of its last sample, as the CFG has them."""
@@ -62,22 +65,20 @@ def parse(standard_text: str, revision: int) -> CfgHeader:
     return header_of(cfg, revision)
 
 
-@lru_cache(maxsize=_HEADERS_KEPT)
-def resolved_channels(header: CfgHeader, holds_integers: tuple[bool, ...]) -> tuple[Channel, ...]:
-    """Return the channels, with a resolution for those whose raw values are whole."""
-    steps = np.where(holds_integers, np.abs(header.gain), 0.0).tolist()
-    return tuple(
-        replace(each, resolution=step) for each, step in zip(header.channels, steps, strict=True)
-    )
+def resolved_channels(header: CfgHeader, holds_integers: Sequence[bool]) -> tuple[Channel, ...]:
+    """Return the channels, with a resolution only for those whose raw values are whole."""
+    pairs = zip(header.channels, holds_integers, strict=True)
+    return tuple(each if is_whole else replace(each, resolution=0.0) for each, is_whole in pairs)
 
 
 def header_of(cfg: "comtrade.Cfg", revision: int) -> CfgHeader:
     """Return what a parsed CFG says, with unique channel names."""
     analog, status = cfg.analog_channels, cfg.status_channels
     given = [_text(each.name) for each in (*analog, *status)]
-    counts = {"A": len(analog), "D": len(status)}
-    fallbacks = [f"{kind}{n + 1}" for kind, count in counts.items() for n in range(count)]
-    names = unique(name or fallback for name, fallback in zip(given, fallbacks, strict=True))
+    names = unique(
+        name or (f"A{at}" if at <= len(analog) else f"D{at - len(analog)}")
+        for at, name in enumerate(given, 1)
+    )
     scales = [(each.a, each.b, each.cmin, each.cmax) for each in analog]
     gain, offset, lowest, highest = np.array(scales, dtype=np.float64).reshape(-1, 4).T
     nominal_hz, notes = _nominal(cfg.frequency)
@@ -104,6 +105,7 @@ def header_of(cfg: "comtrade.Cfg", revision: int) -> CfgHeader:
         offset=offset,
         lowest=lowest,
         highest=highest,
+        has_huge_scaling=any(abs(each.a) + abs(each.b) > 1e200 for each in analog),
         nominal_hz=nominal_hz,
         rates=tuple((rate_hz, last) for rate_hz, last in cfg.sample_rates),
         timed_by_stamps=cfg.timestamp_critical or not any(rate for rate, _ in cfg.sample_rates),
@@ -121,7 +123,7 @@ def _channel(name: str, parsed: "comtrade.AnalogChannel") -> Channel:
     has_ratio = 0 < parsed.primary < math.inf and 0 < parsed.secondary < math.inf
     side, unit, primary = _SIDES.get(parsed.pors.lower()), _text(parsed.uu), parsed.primary
     # "V/kV" says that the secondary rating is in V and the primary one in kV.
-    if side and (units := _UNIT_OF_EACH_SIDE.fullmatch(unit)):
+    if side and "/" in unit and (units := _UNIT_OF_EACH_SIDE.fullmatch(unit)):
         unit, primary = units[side], 1e3 * primary
     return Channel(
         name,
@@ -132,15 +134,17 @@ def _channel(name: str, parsed: "comtrade.AnalogChannel") -> Channel:
         primary=primary if has_ratio else None,
         secondary=parsed.secondary if has_ratio else None,
         side=side,
+        resolution=abs(parsed.a),
     )
 
 
 def _may_mix_units(channel: Channel) -> bool:
     """Detect a VT ratio such as 220:100, whose primary is probably in kV."""
+    if channel.side != "secondary" or channel.unit not in ("V", "В"):
+        return False
     primary, secondary = channel.primary or math.inf, round(channel.secondary or 0)
-    is_in_use = channel.side == "secondary" and channel.unit in ("V", "В")
     is_small = primary <= _HIGHEST_GRID_KV and round(primary) != secondary
-    return is_in_use and is_small and secondary in _VT_SECONDARIES_V
+    return is_small and secondary in _VT_SECONDARIES_V
 
 
 def _nominal(declared_hz: float) -> tuple[float | None, list[str]]:

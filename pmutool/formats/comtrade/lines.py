@@ -5,6 +5,7 @@ import math
 import re
 from collections.abc import Sequence
 from functools import lru_cache
+from itertools import count, repeat
 from typing import NamedTuple
 
 from pmutool.errors import RecordError
@@ -52,17 +53,17 @@ def is_text(field: str) -> bool:
 
 def filled(fields: Sequence[str]) -> list[str]:
     """Drop the empty fields at the end."""
-    count = len(fields)
-    while count and not fields[count - 1]:
-        count -= 1
-    return list(fields[:count])
+    kept = list(fields)
+    while kept and not kept[-1]:
+        kept.pop()
+    return kept
 
 
 def split(text: str, separator: str, first_position: int) -> list[CfgLine]:
     """Return the lines that are not blank."""
     if text.count("\n") > MAX_LINES:
         raise RecordError(f"the CFG has over {MAX_LINES:,} lines")
-    lines = (_line(at, each, separator) for at, each in enumerate(text.split("\n"), first_position))
+    lines = map(_line, count(first_position), text.split("\n"), repeat(separator))
     return [line for line in lines if any(line.fields)]
 
 
@@ -75,4 +76,4 @@ def _line(position: int, text: str, separator: str) -> CfgLine:
     if '"' in text and text.count('"') % 2 == 0:
         quoted = next(csv.reader([text], delimiter=separator, skipinitialspace=True))
         return CfgLine(position, tuple(each.strip().replace(",", COMMA) for each in quoted))
-    return CfgLine(position, tuple(each.strip() for each in text.split(separator)))
+    return CfgLine(position, tuple(map(str.strip, text.split(separator))))

@@ -58,7 +58,7 @@ def build_record(
         format=f"COMTRADE {header.revision} {samples.data_type}",
         station=header.station,
         device=header.device,
-        channels=resolved_channels(header, tuple(samples.holds_integers)),
+        channels=resolved_channels(header, samples.holds_integers),
         status_channels=header.status_channels,
         segments=timing.segments,
         source=samples,

@@ -31,15 +31,26 @@ class Samples(SampleSource):
     def counters(self, start: int, stop: int) -> Floats:
         """Return two rows: the sample numbers and the time stamps, with NaN for a blank."""
 
+    def stored_counters(self, start: int, stop: int) -> NDArray[np.number]:
+        """Return `counters` in the type that is quickest to scan. A blank may be `NO_STAMP`."""
+        return self.counters(start, stop)
 
-def scale(raw: NDArray[np.number], header: CfgHeader, channels: Sequence[int]) -> Floats:
-    """Return gain · raw + offset for the rows of some channels, with NaN for what overflows."""
+
+def as_index(channels: Sequence[int]) -> list[int] | slice:
+    """Return neighbouring channels as a slice, which picks them without a copy."""
+    places = list(channels)
+    is_run = places and places == list(range(places[0], places[-1] + 1))
+    return slice(places[0], places[-1] + 1) if is_run else places
+
+
+def scale(
+    values: Floats, header: CfgHeader, channels: list[int] | slice, may_be_huge: bool
+) -> None:
+    """Turn the raw rows of some channels into gain · raw + offset, with NaN for what overflows."""
     gain, offset = header.gain[channels, None], header.offset[channels, None]
     with np.errstate(over="ignore", invalid="ignore"):
-        values = raw.astype(np.float64, copy=False)  # Damage can leave a signalling NaN.
         values *= gain
         if offset.any():
             values += offset
-    if raw.dtype.kind == "f" or max(abs(gain).max(initial=0), abs(offset).max(initial=0)) > 1e200:
+    if may_be_huge or header.has_huge_scaling:
         values[np.isinf(values)] = np.nan
-    return values

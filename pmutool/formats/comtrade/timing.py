@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from itertools import accumulate, pairwise
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pmutool.arrays import Floats
 from pmutool.errors import RecordError
@@ -15,7 +16,7 @@ from pmutool.formats.comtrade.header import CfgHeader
 from pmutool.formats.comtrade.samples import STAMP_WRAP, Samples
 from pmutool.record import BLOCK_VALUES, Segment
 
-_BLOCK_ROWS = 1 << 13
+_BLOCK_ROWS = 1 << 14
 """Counters are scanned in blocks that stay in the processor's cache."""
 _PAUSE_STEPS = 2.5
 """A stamp's step is a pause at this many times its neighbours. Rounding can double a step."""
@@ -56,7 +57,8 @@ class _Breaks:
     paused: set[int] = field(default_factory=set)
     are_too_many: bool = False
     stamps: list[Floats] = field(default_factory=list)
-    """Row numbers with their stamps, evenly spread over the whole record."""
+    stride: int = 1
+    """The stamps are those of every `stride`-th row, block by block."""
 
 
 def time_base(header: CfgHeader, samples: Samples, clock: Clock, given_hz: float | None) -> Timing:
@@ -76,7 +78,7 @@ def time_base(header: CfgHeader, samples: Samples, clock: Clock, given_hz: float
         lost = sum(breaks.lost.values())
         _note_breaks(breaks, timing)
         tick_s = clock.stamp_unit_s * header.time_multiplier
-        timing.notes += drift_notes(breaks.stamps, timing.segments, tick_s)
+        timing.notes += drift_notes(breaks.stamps, breaks.stride, timing.segments, tick_s)
     timing.note_count(samples.count, rates[-1][1], lost)
     return timing
 
@@ -113,7 +115,7 @@ def _follow_stamps(
         tick_s = unit_s * header.time_multiplier
         ticks = samples.counters(0, min(count, 1024))[1]
         resolution_s = 0.0 if (ticks > np.floor(ticks)).any() else tick_s
-        stamps = _unwrapped(_blocks(header, samples, count, overlap=0))
+        stamps = _unwrapped(samples.counters(*rows)[1] for rows in _blocks(header, count, 0))
         return segments_from_stamps((each * tick_s for each in stamps), resolution_s)
 
     try:
@@ -133,19 +135,17 @@ def _follow_stamps(
     return True
 
 
-def _blocks(
-    header: CfgHeader, samples: Samples, count: int, overlap: int
-) -> Iterator[tuple[int, Floats]]:
+def _blocks(header: CfgHeader, count: int, overlap: int) -> Iterator[tuple[int, int]]:
     width = len(header.channels) + len(header.status_channels)
     length = min(_BLOCK_ROWS, max(BLOCK_VALUES // width, 64))
     for start in range(0, count, length):
-        yield start, samples.counters(start, min(start + length + overlap, count))
+        yield start, min(start + length + overlap, count)
 
 
-def _unwrapped(blocks: Iterator[tuple[int, Floats]]) -> Iterator[Floats]:
+def _unwrapped(blocks: Iterator[Floats]) -> Iterator[Floats]:
     """Undo the overflow of a 32-bit counter, which comes after 71 minutes in µs or 4 s in ns."""
     previous, turns = np.nan, 0.0
-    for _, (_, stamps) in blocks:
+    for stamps in blocks:
         known = np.flatnonzero(np.isfinite(stamps))
         if len(known):
             steps = np.diff(stamps[known], prepend=previous)
@@ -158,15 +158,16 @@ def _unwrapped(blocks: Iterator[tuple[int, Floats]]) -> Iterator[Floats]:
 
 def _find_breaks(header: CfgHeader, samples: Samples, count: int, boundaries: set[int]) -> _Breaks:
     """Find where the sample numbers skip, and where the stamps alone jump."""
-    breaks, stride, next_row = _Breaks(), -(-count // COMPARED_STAMPS), 0
-    for start, counters in _blocks(header, samples, count, overlap=3):
-        kept = np.arange(next_row, start + counters.shape[1], stride)
-        breaks.stamps.append(np.array([kept, counters[1, next_row - start :: stride]]))
-        next_row += stride * len(kept)
-        counted, steps = counters[:, 1:] - counters[:, :-1]
-        if (counted == 1).all() and 0 < steps.max(initial=0) < 2 * steps.min(initial=np.inf):
+    stride, next_row = -(-count // COMPARED_STAMPS), 0
+    breaks = _Breaks(stride=stride)
+    for start, stop in _blocks(header, count, overlap=3):
+        stored = samples.stored_counters(start, stop)
+        breaks.stamps.append(stored[1, next_row - start :: stride].astype(np.float64))
+        next_row += stride * len(breaks.stamps[-1])
+        if _is_steady(stored):
             continue
-        counted = np.diff(_filled_numbers(counters[0]))
+        numbers, stamps = samples.counters(start, stop)
+        counted, steps = np.diff(_filled_numbers(numbers)), np.diff(stamps)
         steps[steps < -STAMP_WRAP / 2] += STAMP_WRAP
         before, step, after = steps[:-2], steps[1:-1], steps[2:]
         steady = (before > 0) & (after > 0)
@@ -184,6 +185,15 @@ def _find_breaks(header: CfgHeader, samples: Samples, count: int, boundaries: se
         if len(breaks.lost) + len(breaks.paused) > _MOST_BREAKS:
             return _Breaks(are_too_many=True)
     return breaks
+
+
+def _is_steady(counters: NDArray[np.number]) -> bool:
+    """Tell whether the sample numbers count up by one, and no stamp's step doubles another."""
+    if counters.shape[1] < 2:
+        return True
+    steps = counters[:, 1:] - counters[:, :-1]
+    (least, shortest), (most, longest) = steps.min(axis=1).tolist(), steps.max(axis=1).tolist()
+    return bool(least == most == 1 and 0 < longest < min(2 * shortest, STAMP_WRAP / 2))
 
 
 def _filled_numbers(numbers: Floats) -> Floats:

@@ -260,3 +260,11 @@ def test_twice_the_channels_do_not_pass_for_32_bits(tmp_path):
     rows = (struct.pack("<II6hH", *row[:5], *row[2:5], 0) for row in Made().rows)
     with pytest.raises(RecordError, match="does not fit"):
         Made().stored_as("BINARY").read(tmp_path, dat=b"".join(rows))
+
+
+@pytest.mark.parametrize("line_end", [b"\n", b"\r\n", b"\r", b"\n\n", b",\n"])
+@pytest.mark.parametrize("one", [b"1", b"01", b"3"])
+def test_states_are_read_however_lines_end(tmp_path, line_end, one):
+    made = Made()
+    dat = made.dat().replace(b",1\n", b"," + one + b"\n").replace(b"\n", line_end, 30)
+    np.testing.assert_array_equal(made.read(tmp_path, dat=dat).status(), STATUS)

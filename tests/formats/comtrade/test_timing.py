@@ -157,6 +157,13 @@ def test_even_stamps_at_another_rate_are_named_with_it(tmp_path):
     assert "They give 1199.04 Hz" in told(long_record(tmp_path, 834 * np.arange(4000)))
 
 
+def test_a_rate_that_no_recorder_has_is_not_offered(tmp_path):
+    made = Made(rows=table(np.arange(COUNT))).edit("ASCII\n1", "ASCII\n0.01")
+    note = told(made.read(tmp_path))
+    assert "disagree" in note
+    assert "They give" not in note
+
+
 def test_stamps_are_compared_with_each_rate(tmp_path):
     stamps = np.cumsum(np.repeat([1e6 / 1200, 1e6 / 600], 2000))
     assert not long_record(tmp_path, stamps, "2\n1200,2000\n600,{}").notes
