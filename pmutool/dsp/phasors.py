@@ -39,18 +39,19 @@ class PhasorFilter:
         self._angles = self._nominal_rad * (np.arange(self.length) - (self.length - 1) / 2)
         waves = np.array([np.cos(self._angles), -np.sin(self._angles)])
         self._taps = np.sqrt(2) * (self._weights * waves).T
-        self._nominal_image = float(self._response(2.0))
+        self._nominal_gains = self._gains(np.ones(1))
 
-    def _response(self, frequency_pu: Floats | float) -> Floats:
-        response: Floats = np.cos(np.multiply.outer(frequency_pu, self._angles)) @ self._weights
-        return response
+    def _gains(self, frequency_pu: Floats) -> Complexes:
+        """Return the gain of a phasor's real part, + j times that of its imaginary part."""
+        offsets_pu = np.array([frequency_pu - 1, frequency_pu + 1])
+        gain, image = np.cos(offsets_pu[..., None] * self._angles) @ self._weights
+        gains: Complexes = gain + image + 1j * (gain - image)
+        return gains
 
     @cached_property
-    def _table(self) -> tuple[Floats, Floats, Floats]:
-        """Frequencies, and at each the gain of a phasor's real and of its imaginary part."""
+    def _table(self) -> tuple[Floats, Complexes]:
         grid_pu = np.linspace(*FREQUENCY_RANGE_PU, _RESPONSE_POINTS)
-        gain, image = self._response(grid_pu - 1), self._response(grid_pu + 1)
-        return grid_pu, gain + image, gain - image
+        return grid_pu, self._gains(grid_pu)
 
     def __call__(
         self, samples: Floats, positions: Floats, frequency_pu: Floats | float = 1.0
@@ -62,13 +63,10 @@ class PhasorFilter:
         """
         starts = centred_starts(positions, self.length)
         parts = self._dft(samples, starts)
-        if isinstance(frequency_pu, float) and frequency_pu == 1:
-            parts.real /= 1 + self._nominal_image
-            parts.imag /= 1 - self._nominal_image
-        else:
-            grid_pu, real_gain, imaginary_gain = self._table
-            parts.real /= np.interp(frequency_pu, grid_pu, real_gain)
-            parts.imag /= np.interp(frequency_pu, grid_pu, imaginary_gain)
+        is_nominal = isinstance(frequency_pu, float) and frequency_pu == 1
+        gains = self._nominal_gains if is_nominal else np.interp(frequency_pu, *self._table)
+        parts.real /= gains.real
+        parts.imag /= gains.imag
         from_middle = positions - starts - (self.length - 1) / 2
         parts *= np.exp(1j * self._nominal_rad * frequency_pu * from_middle)
         return parts
@@ -84,6 +82,8 @@ class PhasorFilter:
         sliding = self._sliding_dft(samples[..., origin:stop], hop)
         if not sliding.size:
             return self._gathered_dft(samples, starts)
+        if np.array_equal(starts, np.arange(origin, origin + hop * sliding.shape[-1], hop)):
+            return sliding
         hops, rest = np.divmod(starts - origin, hop)
         dft = sliding.take(hops, axis=-1, mode="clip")
         if (others := (rest != 0) | (hops < 0) | (hops >= sliding.shape[-1])).any():

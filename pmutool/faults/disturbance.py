@@ -12,14 +12,15 @@ from pmutool.dsp.windows import median
 from pmutool.faults.classify import FaultKind, FaultState
 from pmutool.faults.dropout import SETTLING_READINGS, excess
 from pmutool.faults.fit import FILTER_CYCLES, RINGING_CYCLES, FaultFit, Span, fit_fault
-from pmutool.faults.pickup import STEADY_PU, Pickup
+from pmutool.faults.pickup import Pickup
+from pmutool.faults.scan import STEADY_PU
 from pmutool.faults.series import TerminalSeries
 from pmutool.faults.stages import classify_at, main_stage, with_healthy_prefault
-from pmutool.faults.terminal import Phases, Terminal
+from pmutool.faults.terminal import Phases, Terminal, phasors_at
 from pmutool.faults.timing import clearing_s, inception_s, late_clearing_s
 from pmutool.faults.triple import Triple, difference, largest, magnitudes, norm, turned, unbalance
 from pmutool.measure.phasors import WINDOW_CYCLES
-from pmutool.measure.waves import Wave, fit_wave
+from pmutool.measure.waves import fit_wave
 
 _PREFAULT_CYCLES, _LONGEST_FIT_CYCLES = 3.0, 6.0
 # The poles interrupt at their own current zeros, so the first is up to this long before the last.
@@ -201,7 +202,11 @@ def _inception(
     voltages = terminal.voltages and fit_wave(
         terminal.voltages.samples(start_s, end_s), frequency_hz
     )
-    return inception, _at(currents, inception), _at(voltages, inception) if voltages else None
+    return (
+        inception,
+        phasors_at(currents, inception),
+        phasors_at(voltages, inception) if voltages else None,
+    )
 
 
 def _neutral_rise_v(series: TerminalSeries, pickup: Pickup, readings: range) -> float | None:
@@ -228,10 +233,6 @@ def _was_steady(series: TerminalSeries, pickup: Pickup) -> bool:
         return True
     moved_v, highest_v = moved_and_highest(earlier, later)
     return moved_v <= STEADY_PU / 2 * highest_v
-
-
-def _at(wave: Wave, time_s: float) -> Triple:
-    return turned(wave.phasors.tolist(), wave.frequency_hz * (time_s - wave.centre_s))
 
 
 def _clear_span_s(terminal: Terminal, pickup: Pickup, fault_s: Span, cycle_s: float) -> Span:

@@ -11,7 +11,8 @@ from pmutool.faults.disturbance import measure_disturbance
 from pmutool.faults.ground import find_neutral_shifts
 from pmutool.faults.pickup import PickupSearch
 from pmutool.faults.results import Fault, Faults
-from pmutool.faults.series import sections
+from pmutool.faults.scan import Scan, scan
+from pmutool.faults.series import TerminalSeries, sections, with_same_readings
 from pmutool.faults.terminal import Terminal, find_terminals
 from pmutool.measure import Measurements
 from pmutool.measure.conductors import Conductors
@@ -30,11 +31,8 @@ def find_faults(measured: Measurements, progress: Progress = ignore) -> Faults:
         if group.quantity == "voltage" and not group.derived and Conductors.of(group).three_phase
     ]
     terminals = find_terminals(measured, voltages)
-    trips, found, cycle_s = find_trips(measured), list[Fault](), 1 / measured.nominal_hz
-    for done, terminal in enumerate(terminals, 1):
-        trips_s = trips.of_circuit(terminal.name, [t.name for t in terminals if t is not terminal])
-        found += _faults_at(measured, terminal, trips_s)
-        progress(done / len(terminals))
+    trips, cycle_s = find_trips(measured), 1 / measured.nominal_hz
+    found = _fed_faults(measured, terminals, trips, progress)
     for group in voltages:
         if group.wiring == "phases" or (group.neutral and group.neutral.live):
             own = [each for each in terminals if each.voltages and each.voltages.group is group]
@@ -67,20 +65,36 @@ def _notes(faults: Sequence[Fault], trips: Trips) -> Iterator[str]:
         yield _NO_LINE.format(unlocated[0])
 
 
-def _faults_at(
-    measured: Measurements, terminal: Terminal, trips_s: Sequence[float]
+def _fed_faults(
+    measured: Measurements, terminals: Sequence[Terminal], trips: Trips, progress: Progress
+) -> list[Fault]:
+    """Return the faults that each terminal's currents show, terminal by terminal."""
+    fed: dict[Terminal, list[Fault]] = {terminal: [] for terminal in terminals}
+    trips_s = {
+        t: trips.of_circuit(t.name, [o.name for o in terminals if o is not t]) for t in terminals
+    }
+    sets = with_same_readings(terminals)
+    for done, together in enumerate(sets, 1):
+        for section in sections(measured, together):
+            scans = scan(section, [terminal.poles.floor_a for terminal in together])
+            for terminal, series, scanned in zip(together, section.series, scans, strict=True):
+                for fault in _faults_in(terminal, series, scanned, trips_s[terminal]):
+                    # The end of a fault lies in the next section too.
+                    if not fed[terminal] or fault.start_s > fed[terminal][-1].end_s:
+                        fed[terminal].append(fault)
+        progress(done / len(sets))
+    return [fault for faults in fed.values() for fault in faults]
+
+
+def _faults_in(
+    terminal: Terminal, series: TerminalSeries, scanned: Scan, trips_s: Sequence[float]
 ) -> Iterator[Fault]:
-    free_from_s = -math.inf
-    for series in sections(measured, terminal):
-        search = PickupSearch(series, terminal.poles.floor_a)
-        for pickup in search:
-            found = measure_disturbance(terminal, series, pickup, measured.nominal_hz)
-            if found and (fault := describe_fault(found, trips_s)):
-                search.accept(pickup)
-                # The end of a fault lies in the next section too.
-                if fault.start_s > free_from_s:
-                    free_from_s = fault.end_s
-                    yield fault
+    search = PickupSearch(series, scanned, terminal.poles.floor_a)
+    for pickup in search:
+        found = measure_disturbance(terminal, series, pickup, terminal.currents.measured.nominal_hz)
+        if found and (fault := describe_fault(found, trips_s)):
+            search.accept(pickup)
+            yield fault
 
 
 def _overlap(one: Fault, other: Fault) -> bool:

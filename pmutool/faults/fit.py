@@ -97,12 +97,11 @@ def _solve(windows: list[Floats], samples_per_cycle: float) -> tuple[Complexes, 
         offset = min(bisect_left(_OFFSET_CYCLES, cycles), count // 4)
         used.append(_used_terms(offset, cycles > 1.4 and count > 6 * cycles))
     products, kept = np.array(means), np.array(used)
+    # Each window is solved with and without the second harmonic, which counts as distortion.
     # A term that is left out gets the equation x = 0.
     equations = products[:, :, :_SIZE] * kept
-    matrices, sides = (
-        equations[..., :_SIZE] + _IDENTITY * (1 - kept + _RIDGE),
-        equations[..., _SIZE:],
-    )
+    matrices = equations[..., :_SIZE] + _IDENTITY * (1 + _RIDGE - kept)
+    sides = equations[..., _SIZE:]
     solved = np.linalg.solve(matrices, sides)
     left = products.diagonal(0, 2, 3)[:, 0, _SIZE:] - (solved[:, 1] * sides[:, 1]).sum(axis=1)
     waves = solved[:, 0, _TERMS.offset :]

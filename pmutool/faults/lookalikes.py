@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from pmutool.faults.direction import Direction
 from pmutool.faults.disturbance import CurrentDisturbance
+from pmutool.faults.loads import HIGHEST_LOAD_PU, PASSIVE_RATIO
 from pmutool.faults.location import WAVE_SPEEDS_KM_PER_S
 from pmutool.faults.triple import largest, magnitudes, norm, power, unbalance
 
@@ -13,8 +14,6 @@ _INRUSH_SECOND_HARMONIC = 0.15
 # Motor starts and inrush seldom pull a voltage down by more than the first. Below the second, the
 # fall says little, as any large load causes as much.
 DEEP_DROP_PU, NOTABLE_DROP_PU = 0.25, 0.07
-# A passive load's current changes by its voltage's share. A constant-power load's by twice that.
-_PASSIVE_RATIO = 3.0
 # A transmission source's X/R is above this. A load with its motors shows about 3 in a sag.
 _SOURCE_X_OVER_R = 5.0
 # No relay and breaker clear a fault sooner, and a switching transient is over by then.
@@ -115,16 +114,16 @@ def is_passive(found: CurrentDisturbance, around: Circumstances) -> bool:
     state, change_pu = found.state, found.state.voltage_change_pu
     if change_pu is None or found.terminal.cts == "one":
         return False
-    follows = state.change_a < _PASSIVE_RATIO * largest(change_pu) * state.load_a
+    follows = state.change_a < PASSIVE_RATIO * largest(change_pu) * state.load_a
     # A weak infeed follows the voltage too, but its breaker opens for the fault ahead of it.
     if around.direction == "forward" and around.opened:
         return False
     # Even with two phases lost, a load's residual current is no more than its phase current.
-    if found.terminal.cts == "three" and abs(sum(state.currents)) > 1.5 * state.load_a:
+    if found.terminal.cts == "three" and abs(sum(state.currents)) > HIGHEST_LOAD_PU * state.load_a:
         return False
     if around.direction == "reverse" and _is_source(found):
         return False
-    most_pu = 1.5 if around.direction == "reverse" else 2.0
+    most_pu = HIGHEST_LOAD_PU if around.direction == "reverse" else 2.0
     return follows and state.current_a < most_pu * state.load_a
 
 

@@ -1,6 +1,5 @@
 """The steady stages of a disturbance, and the one that describes it."""
 
-import math
 from itertools import pairwise
 
 import numpy as np
@@ -11,7 +10,7 @@ from pmutool.faults.dropout import excess
 from pmutool.faults.pickup import Pickup
 from pmutool.faults.series import TerminalSeries
 from pmutool.faults.terminal import Terminal
-from pmutool.faults.triple import NO_PHASE, balanced, largest, magnitudes, scaled
+from pmutool.faults.triple import NO_PHASE, balanced, largest, magnitudes, turned
 from pmutool.faults.wiring import has_lost_vt
 from pmutool.measure.poles import OPEN_SHARE_OF_LOAD
 
@@ -28,9 +27,8 @@ def main_stage(
     """Return the readings of the fault's widest steady stage, and the type of its first one."""
     if len(inside) < 2:
         return inside[:0], None
-    own, base_s = slice(inside.start, inside.stop), series.time_s.item(pickup.baseline or 0)
-    turns = np.exp((series.time_s[own] - base_s) * (-2j * math.pi * pickup.slip_hz))
-    currents, load = series.currents[:, own] * turns, pickup.prefault_currents
+    baseline, load = pickup.baseline or 0, pickup.prefault_currents
+    currents = series.turned_currents(slice(inside.start, inside.stop), baseline, pickup.slip_hz)
     level_a = excess(currents, np.array(load)[:, None]).max(axis=0)
     alike = np.abs(currents[:, 1:] - currents[:, :-1]).max(axis=0) < _SAME_STAGE_PU * level_a[1:]
     stages = runs(alike).tolist()
@@ -47,7 +45,8 @@ def main_stage(
     def state_of(stage: list[int]) -> FaultState:
         at = stage[0] + 1
         voltages = series.voltages_at(inside[at])
-        voltages = voltages and scaled(voltages, turns.item(at))
+        back_s = series.time_s.item(baseline) - series.time_s.item(inside[at])
+        voltages = voltages and turned(voltages, pickup.slip_hz * back_s)
         state = FaultState(currents[:, at].tolist(), load, voltages, pickup.prefault_voltages)
         return with_healthy_prefault(state, terminal)
 

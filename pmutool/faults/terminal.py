@@ -12,7 +12,7 @@ from pmutool.channels.circuits import Circuit, is_other_winding
 from pmutool.channels.groups import Group
 from pmutool.channels.names import names_a_neutral
 from pmutool.channels.stretches import Stretch
-from pmutool.faults.triple import PhaseSet
+from pmutool.faults.triple import PhaseSet, Triple, turned
 from pmutool.faults.wiring import check_load
 from pmutool.measure import Measurements
 from pmutool.measure.blocks import longest_bridge
@@ -20,6 +20,7 @@ from pmutool.measure.conductors import Conductors
 from pmutool.measure.phasors import PhasorSeries
 from pmutool.measure.poles import Poles
 from pmutool.measure.trace import Excerpt
+from pmutool.measure.waves import Wave, fit_wave
 
 CtSet = Literal["three", "two", "one"]
 """How many phase currents are measured. A residual current alone counts as one."""
@@ -41,6 +42,7 @@ class Phases:
         self._weights, self._to_primary = weights, [member.to_primary for member in members]
         self._held: dict[float, tuple[int, Floats, Floats, bool]] = {}
         """By stretch: the first index, the times, the samples, and whether any is missing."""
+        self._first_cycles: dict[float, Triple | None] = {}
 
     def phasors(self, series: PhasorSeries) -> Complexes:
         return self._weights @ series.phasors.take(self._channels, axis=0)
@@ -61,6 +63,14 @@ class Phases:
             np.concatenate([np.empty((3, 0)), *(part.values for part in parts)], axis=1),
             min(each.rate_hz for each in parts or stretches),
         )
+
+    def first_cycle(self, start_s: float) -> Triple | None:
+        """Return the phasors of the cycle from a time on, with their angles at time 0."""
+        if start_s not in self._first_cycles:
+            nominal_hz = self.measured.nominal_hz
+            wave = fit_wave(self.samples(start_s, start_s + 1 / nominal_hz), nominal_hz)
+            self._first_cycles[start_s] = wave and phasors_at(wave, 0.0)
+        return self._first_cycles[start_s]
 
     def _part(self, stretch: Stretch, first: int, stop: int) -> Excerpt:
         held = self._held.get(stretch.start_s)
@@ -182,6 +192,10 @@ def _terminal(
     currents = Phases(measured, conductors, np.array(weights))
     measured_phases = PhaseSet(phase for phase, row in enumerate(order) if row in live)
     return Terminal(circuit, currents, voltages, rotation, cts, measured_phases, poles, remark)
+
+
+def phasors_at(wave: Wave, time_s: float) -> Triple:
+    return turned(wave.phasors.tolist(), wave.frequency_hz * (time_s - wave.centre_s))
 
 
 def phase_voltages(measured: Measurements, group: Group) -> Phases:

@@ -28,6 +28,8 @@ class Poles:
     times_s: Floats
     closed: Booleans
     """Shape (conductors, times)."""
+    has_gaps: bool
+    """Whether a reading lacks one of the currents."""
 
     def at(self, time_s: float) -> Booleans:
         return self.closed[:, max(int(self.times_s.searchsorted(time_s, "right")) - 1, 0)]
@@ -69,6 +71,7 @@ def _load_a(currents_a: Floats, noise_a: float) -> float:
 def find_poles(group: Group, parts: Iterable[PhasorSeries], nominal_hz: float) -> Poles:
     rows = [member.index for member in group.conductors]
     floor_a, times_s, states = 0.0, list[float](), list[list[bool]]()
+    has_gaps = False
     for series in parts:
         time_s, currents_a = series.time_s, np.abs(series.phasors.take(rows, axis=0))
         if not floor_a:
@@ -76,7 +79,7 @@ def find_poles(group: Group, parts: Iterable[PhasorSeries], nominal_hz: float) -
             floor_a = max(noise_a, OPEN_SHARE_OF_LOAD * _load_a(currents_a, noise_a))
         # Where samples are missing, the state stays as it was.
         if math.isnan(lowest_a := currents_a.min()):
-            known = np.isfinite(currents_a).all(axis=0)
+            known, has_gaps = np.isfinite(currents_a).all(axis=0), True
             time_s, currents_a = time_s[known], currents_a[:, known]
         if not time_s.size:
             continue
@@ -92,4 +95,5 @@ def find_poles(group: Group, parts: Iterable[PhasorSeries], nominal_hz: float) -
                 lag = _OPENING_LAG_CYCLES if sum(state) < sum(states[-1]) else _CLOSING_LAG_CYCLES
                 times_s.append(max(time_s.item(at) - lag / nominal_hz, times_s[-1]))
                 states.append(state)
-    return Poles(floor_a, np.array(times_s or [0.0]), np.array(states or [[True] * len(rows)]).T)
+    closed = np.array(states or [[True] * len(rows)]).T
+    return Poles(floor_a, np.array(times_s or [0.0]), closed, has_gaps)

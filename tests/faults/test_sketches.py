@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import pmutool
+from pmutool.faults import find
 from tests.cli.running import pmutool_cli, table_in
 from tests.sags.signals import HEALTHY, phasors, waves
 
@@ -46,6 +47,27 @@ def test_a_load_that_follows_a_sag_feeds_no_fault():
     assert tables.faults.num_rows == 0
     assert causes(tables) == [("phase-to-phase fault", "bc")]
     assert tables.sags["cause_confidence"].to_pylist() == [0.5]
+
+
+def constant_power(voltages):
+    return LOAD * (HEALTHY / voltages).conj()
+
+
+@pytest.mark.parametrize("load", [constant_power, lambda voltages: LOAD * voltages / HEALTHY])
+def test_a_plain_load_in_a_sag_is_not_even_measured(load, monkeypatch):
+    sag, measured = phasors("A", 0.8), []
+    monkeypatch.setattr(find, "measure_disturbance", lambda *given: measured.append(given))
+    pmutool.find_faults(circuit([(0.3, sag), (0.4, HEALTHY)], [(0.3, load(sag)), (0.4, LOAD)]))
+    assert not measured
+    pmutool.find_faults(circuit([(0.3, sag), (0.4, HEALTHY)], [(0.3, load(sag)), (0.4, 0)]))
+    assert measured
+
+
+def test_a_feeder_that_first_follows_a_sag_can_still_have_its_own_fault():
+    sag = phasors("A", 0.7)
+    currents = [(0.3, 0.7 * LOAD), (0.4, LOAD), (0.6, GROUND_FAULT), (0.7, LOAD)]
+    faults = pmutool.find_faults(circuit([(0.3, sag), (0.4, HEALTHY)], currents)).faults
+    assert faults["start_s"].to_pylist() == [pytest.approx(0.6, abs=0.002)]
 
 
 def test_a_pole_that_carries_fault_current_is_not_open():
