@@ -4,15 +4,16 @@ A set is a row of -1, 0 and 1. Among 32 groups of steady load, millions of sets 
 has a prior, higher for simple ones, and its expected false discoveries are its p-value over that.
 """
 
+import cmath
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
-from itertools import combinations
+from functools import cache, cached_property, lru_cache, reduce
+from itertools import compress, product
 
 import numpy as np
 
-from pmutool.arrays import Booleans, Floats, Integers
+from pmutool.arrays import Booleans, Complexes, Floats, Integers
 from pmutool.kcl.differential import CtWiring
 from pmutool.kcl.repairs import LARGEST_SKEW_RAD, USUAL_RATIOS
 from pmutool.kcl.sample import principal_components
@@ -53,68 +54,91 @@ _FITTED_PRIOR, _LARGEST_RATIO = 0.1, 10.0
 
 
 @dataclass(frozen=True, eq=False)
-class View:
-    """Some phases over part of the record, with each group's components as a real vector."""
+class PoolCurrents:
+    """The principal components of some groups' currents over part of the record."""
 
-    by_phase: Floats
-    """Shape (phases, groups, parts), for all the phases."""
+    phasors: Complexes
+    """Shape (phases, groups, components)."""
     noise: Floats
-    """The variance that noise adds to a vector's square, shape (phases, groups)."""
-    phases: tuple[int, ...]
-    omissions: int
+    """The variance that noise adds to the square of a norm, shape (phases, groups)."""
     tolerance_pu: float
 
     @cached_property
+    def norms(self) -> Floats:
+        return _norms(self.phasors)
+
+    @cached_property
+    def equal(self) -> Booleans:
+        """For each phase and each of the `pairs_of` the groups, whether they carry one current."""
+        first, second = pairs_of(self.phasors.shape[1])
+        unit = np.eye(self.phasors.shape[1])
+        return self.closed(unit[first] - unit[second])
+
+    def closed(self, sets: Floats | Complexes, tolerance_pu: float | None = None) -> Booleans:
+        """Tell for each phase which sets close. A member may have a gain in place of its sign."""
+        restraint = self.norms @ np.abs(sets).T
+        noise = 2 * np.sqrt(self.noise @ (sets != 0).T)
+        allowed = (tolerance_pu or self.tolerance_pu) * restraint + noise
+        return np.asarray(_norms(sets @ self.phasors) <= allowed)
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    """Some phases over part of the record."""
+
+    currents: PoolCurrents
+    phases: tuple[bool, ...]
+    """Whether it has each phase."""
+    omissions: int
+
+    @cached_property
     def vectors(self) -> Floats:
-        """A row for each group, in no more dimensions than there are groups."""
-        stacked = np.hstack(list(self.by_phase[list(self.phases)]))
-        return np.asarray(np.linalg.qr(stacked.T).R.T)
+        """Each group's components as a real vector."""
+        chosen = list(compress(self.currents.phasors, self.phases))
+        return np.concatenate(chosen, axis=1).view(np.float64)
 
     @cached_property
     def sizes(self) -> Floats:
-        return np.asarray(np.linalg.norm(self.vectors, axis=1) + 1e-30)
+        return _norms(self.vectors) + 1e-30
+
+    @cached_property
+    def _units(self) -> Floats:
+        return self.vectors / self.sizes[:, None]
 
     @cached_property
     def _spreads(self) -> Floats:
-        units = self.vectors / self.sizes[:, None]
-        return np.linalg.svd(units, compute_uv=False) / math.sqrt(len(units))
+        return np.linalg.svd(self._units, compute_uv=False) / math.sqrt(len(self._units))
 
     @cached_property
-    def equal_pairs(self) -> tuple[Integers, Integers]:
-        """The pairs that carry equal currents: parallel lines, or one current measured twice."""
-        first, second = np.triu_indices(len(self.vectors), 1)
-        unit = np.eye(len(self.vectors))
-        equal = self.holds(unit[first] - unit[second])
-        return first[equal], second[equal]
+    def equal_pairs(self) -> Integers:
+        """Two rows: pairs with equal currents, as parallel lines or a current measured twice."""
+        return pairs_of(len(self.sizes))[:, self._on_each_phase(self.currents.equal)]
 
     @cached_property
     def loaded(self) -> Booleans:
         """For each group, whether its current stands far above its noise."""
-        return np.asarray(self.sizes > _CARRIES_OVER_NOISE * np.sqrt(self.noise.sum(axis=0)))
+        noise = np.sqrt(self.currents.noise.sum(axis=0))
+        return np.asarray(self.sizes > _CARRIES_OVER_NOISE * noise)
 
     def closes(self, sets: Floats) -> Booleans:
         """Tell which sets close on just this view's phases."""
-        wanted = np.array([[phase in self.phases] for phase in range(len(self.by_phase))])
-        closes: Booleans = (self._closed(sets) == wanted).all(axis=0)
+        closes = np.asarray(np.equal(self.currents.closed(sets).T, self.phases).all(axis=1))
         # Currents that have stopped add up whatever their circuits.
         if closes.any():
-            closes &= np.count_nonzero(sets[:, self.loaded], axis=1) > 1
+            closes &= np.abs(sets) @ self.loaded > 1
         return closes
 
-    def holds(self, sets: Floats) -> Booleans:
+    def holds(self, sets: Floats | Complexes, tolerance_pu: float | None = None) -> Booleans:
         """Tell which sets close on this view's phases, whatever they do on the others."""
-        return np.asarray(self._closed(sets)[list(self.phases)].all(axis=0))
+        return self._on_each_phase(self.currents.closed(sets, tolerance_pu))
 
-    def _closed(self, sets: Floats) -> Booleans:
-        operate = np.linalg.norm(sets @ self.by_phase, axis=2)
-        restraint = np.linalg.norm(self.by_phase, axis=2) @ np.abs(sets).T
-        noise = 2 * np.sqrt(self.noise @ np.abs(sets).T)
-        return np.asarray(operate <= self.tolerance_pu * restraint + noise)
+    def _on_each_phase(self, flags: Booleans) -> Booleans:
+        return reduce(np.logical_and, compress(flags, self.phases))
 
     def mismatch_pu(self, sets: Floats) -> Floats:
         """Return each set's differential current over the root sum square of its currents."""
         scale = np.sqrt(np.abs(sets) @ self.sizes**2)
-        return np.asarray(np.linalg.norm(sets @ self.vectors, axis=-1) / scale).clip(_EXACT_PU)
+        return np.maximum(_norms(sets @ self.vectors) / scale, _EXACT_PU)
 
     def rough_log_p(self, sets: Floats) -> Floats:
         """Return `log_p` for many sets at once, as if all groups were alike."""
@@ -122,32 +146,50 @@ class View:
 
     def log_p(self, signs: Floats) -> float:
         """Return the log p-value: the chance that unrelated groups like these close as well."""
-        inside = signs != 0
-        members = self.vectors[inside] / np.linalg.norm(self.sizes[inside])
-        others = self.vectors[~inside] / self.sizes[~inside, None]
-        mismatch_pu = self.mismatch_pu(signs)
-        _, sizes, axes = np.linalg.svd(members, full_matrices=False)
-        span = axes[sizes > mismatch_pu]
-        likeness = np.linalg.norm(others @ span.T, axis=1)
-        references = others[np.argsort(-likeness)[:_REFERENCE_GROUPS]]
-        rows = np.vstack([members, references / math.sqrt(len(members))])
-        spreads = np.linalg.svd(rows, compute_uv=False) / np.linalg.norm(rows)
+        inside, mismatch_pu = signs != 0, float(self.mismatch_pu(signs))
+        sizes = self.sizes[inside].tolist()
+        members, others = self.vectors[inside] / math.hypot(*sizes), self._units[~inside]
+        references = others
+        if len(others) > _REFERENCE_GROUPS:
+            _, extents, axes = np.linalg.svd(members, full_matrices=False)
+            likeness = _norms(others @ axes[extents > mismatch_pu].T)
+            references = others[np.argsort(-likeness)[:_REFERENCE_GROUPS]]
+        rows = np.concatenate([members, references / math.sqrt(len(members))])
+        extents = np.linalg.svd(rows, compute_uv=False).tolist()
+        spreads = [each / math.hypot(*extents) for each in extents]
         if len(members) == 2 and len(others) < 2:
-            spreads = np.append(spreads, _ANGLE_SPREAD_RAD)
-        loose = math.log1p((mismatch_pu / (_LOOSE_SHARE * self.tolerance_pu)) ** _LOOSE_POWER)
+            spreads = sorted([*spreads, _ANGLE_SPREAD_RAD], reverse=True)
+        loosest_pu = _LOOSE_SHARE * self.currents.tolerance_pu
+        loose = math.log1p((mismatch_pu / loosest_pu) ** _LOOSE_POWER)
         penalty = -self.omissions * math.log(_EACH_OMISSION)
-        if self.sizes[inside].max() < _ONE_SOURCE_SHARE * self.sizes[inside].sum():
-            penalty += math.log(_FEW_DIMENSIONS.get(int((spreads > _SMALLEST_DIMENSION).sum()), 1))
+        if max(sizes) < _ONE_SOURCE_SHARE * sum(sizes):
+            dimensions = sum(each > _SMALLEST_DIMENSION for each in spreads)
+            penalty += math.log(_FEW_DIMENSIONS.get(dimensions, 1))
         return float(_log_within(mismatch_pu, spreads)) + loose + penalty
 
 
-def _log_within(mismatch_pu: Floats, spreads: Floats) -> Floats:
-    """Bound the log of the chance that a normal vector with these spreads is that short."""
-    dimensions = np.arange(1, spreads.size + 1)
+def _norms(vectors: Floats | Complexes) -> Floats:
+    norms: Floats = np.sqrt(np.vecdot(vectors, vectors).real)
+    return norms
+
+
+@lru_cache(maxsize=8)
+def pairs_of(count: int) -> Integers:
+    """Return two rows: the first and the second of each pair of so many groups."""
+    return np.array(np.triu_indices(count, 1))
+
+
+def _log_within(mismatch_pu: Floats | float, spreads: Floats | list[float]) -> Floats:
+    """Bound the log of the chance that a normal vector with these falling spreads is that short."""
     # In its k widest dimensions, the chance is at most the peak density times the ball's volume.
-    balls = dimensions / 2 * math.log(2) + [math.lgamma(each / 2 + 1) for each in dimensions]
-    bounds = np.log(mismatch_pu / np.maximum(np.sort(spreads)[::-1], 1e-30)).cumsum(axis=-1) - balls
-    return np.asarray(np.minimum(bounds.min(axis=-1), 0.0))
+    ratios = np.log(mismatch_pu / np.maximum(spreads, 1e-30))
+    bounds: Floats = (ratios.cumsum(axis=-1) - _log_balls(len(spreads))).min(axis=-1, initial=0.0)
+    return bounds
+
+
+@cache
+def _log_balls(most: int) -> Floats:
+    return np.array([k / 2 * math.log(2) + math.lgamma(k / 2 + 1) for k in range(1, most + 1)])
 
 
 def views_of(wiring: CtWiring, sample: PhasorSeries) -> list[View]:
@@ -157,20 +199,17 @@ def views_of(wiring: CtWiring, sample: PhasorSeries) -> list[View]:
     noise_a = wiring.noise_a.ravel()
     ends = (prefault_of(each, wiring.rows, noise_a) for each in (sample, sample[::-1]))
     parts = [sample, *(part for part in ends if len(part) < len(sample))]
-    width = wiring.rows.shape[1]
+    choices = sorted(product((True, False), repeat=wiring.rows.shape[1]), key=sum, reverse=True)
     views = []
     for part in parts:
         components = principal_components(part, wiring, _SMALLEST_COMPONENT_PU)
-        by_phase = np.ascontiguousarray(components.phasors[wiring.rows.T]).view(np.float64)
-        noise = wiring.noise_a.T**2 * (components.noise_gain**2).sum()
-        for count in range(width, 0, -1):
-            omissions = width - count
+        noise = wiring.noise_a.T**2 * (components.noise_gain @ components.noise_gain)
+        currents = PoolCurrents(components.phasors[wiring.rows.T], noise, wiring.tolerance_pu)
+        for phases in choices[:-1]:
+            omissions = phases.count(False)
             if part is not sample:
                 omissions += _OMISSIONS_FOR_BOTH if omissions else 1
-            views += [
-                View(by_phase, noise, phases, omissions, wiring.tolerance_pu)
-                for phases in combinations(range(width), count)
-            ]
+            views.append(View(currents, phases, omissions))
     return views
 
 
@@ -182,21 +221,23 @@ def are_adjacent(inside: Booleans) -> Booleans:
 
 def log_priors(sets: Floats, currents: Floats) -> Floats:
     """Return the log prior of each set, which is higher for simple members and polarities."""
-    groups = sets.shape[1]
-    sizes = np.count_nonzero(sets, axis=1)
-    flipped = np.minimum((sets > 0).sum(axis=1), (sets < 0).sum(axis=1))
-    ways = _binomials(groups)
-    of_members = (_WHOLE * _EACH_LEFT_OUT ** (groups - sizes) + _ANY / groups) / ways[groups, sizes]
-    of_members += _ADJACENT * are_adjacent(sets != 0) / ways[groups, 2]
-    of_signs = _ONE_SIGN * _EACH_REVERSED**flipped / ways[sizes, flipped]
-    largest = sets[np.arange(len(sets)), (np.abs(sets) * currents).argmax(axis=1)]
-    of_signs += _INCOMER * (largest * sets.sum(axis=1) == 2 - sizes)
+    inside, groups = sets != 0, sets.shape[1]
+    sizes, totals = inside.sum(axis=1), sets.sum(axis=1)
+    flipped = (sizes - np.abs(totals).astype(np.int64)) // 2
+    by_size, by_flipped = _prior_tables(groups)
+    of_members = by_size[sizes] + _ADJACENT / math.comb(groups, 2) * are_adjacent(inside)
+    largest = sets[np.arange(len(sets)), (inside * currents).argmax(axis=1)]
+    of_signs = by_flipped[sizes, flipped] + _INCOMER * (largest * totals == 2 - sizes)
     return np.asarray(np.log(of_members * of_signs))
 
 
 @lru_cache(maxsize=8)
-def _binomials(most: int) -> Floats:
-    return np.array([[float(math.comb(n, k)) for k in range(most + 1)] for n in range(most + 1)])
+def _prior_tables(groups: int) -> tuple[Floats, Floats]:
+    """Return the priors of the members by their number, and of the signs by that and the flips."""
+    counts = np.arange(groups + 1)
+    ways = np.array([[max(math.comb(n, k), 1) for k in counts] for n in counts], dtype=np.float64)
+    by_size = (_WHOLE * _EACH_LEFT_OUT ** (groups - counts) + _ANY / groups) / ways[groups]
+    return by_size, _ONE_SIGN * _EACH_REVERSED**counts / ways
 
 
 def closes_with_one_gain(view: View) -> Floats | None:
@@ -208,28 +249,30 @@ def closes_with_one_gain(view: View) -> Floats | None:
     count = len(view.sizes)
     sets = np.ones((2, count))
     sets[1, view.sizes.argmax()] = -1
-    log_false = [
-        min(_log_false_with_gain(view, signs), default=math.inf) + math.log(count) - prior
-        for signs, prior in zip(sets, log_priors(sets, view.sizes), strict=True)
-    ]
-    best: Floats = sets[np.argmin(log_false)]
-    return best if min(log_false) < math.log(FALSE_DISCOVERIES) else None
+    trials = [(signs, *trial) for signs in sets for trial in _gains_to_try(view, signs)]
+    weights = np.array([signs for signs, *_ in trials], dtype=np.complex128).reshape(-1, count)
+    for row, (_, member, gain, _) in zip(weights, trials, strict=True):
+        row[member] *= gain
+    best, least = None, math.log(FALSE_DISCOVERIES / count)
+    for signs, member, gain, usual_prior in compress(trials, view.holds(weights)):
+        phasors = view.currents.phasors.copy()
+        phasors[:, member] *= gain
+        repaired = replace(view, currents=replace(view.currents, phasors=phasors))
+        # A fitted gain is the best of about 1 / mismatch distinguishable values.
+        prior = usual_prior or _FITTED_PRIOR * float(repaired.mismatch_pu(signs))
+        log_prior = math.log(prior) + log_priors(signs[None], view.sizes)[0]
+        if (log_false := repaired.log_p(signs) - log_prior) < least:
+            best, least = signs, log_false
+    return best
 
 
-def _log_false_with_gain(view: View, signs: Floats) -> Iterator[float]:
-    """Yield, for each gain that closes the set, the log of its p-value over its prior."""
-    currents = view.by_phase.view(np.complex128) * signs[:, None]
-    for member in range(len(signs)):
-        own = currents[:, member]
-        fitted = complex(1 - np.vdot(own, currents.sum(axis=1)) / np.vdot(own, own))
-        for gain, usual_prior in _gains_near(fitted):
-            repaired = view.by_phase.copy()
-            repaired.view(np.complex128)[:, member] *= gain
-            trial = replace(view, by_phase=repaired)
-            if trial.holds(signs[None])[0]:
-                # A fitted gain is the best of about 1 / mismatch distinguishable values.
-                prior = usual_prior or _FITTED_PRIOR * float(trial.mismatch_pu(signs))
-                yield trial.log_p(signs) - math.log(prior)
+def _gains_to_try(view: View, signs: Floats) -> Iterator[tuple[int, complex, float | None]]:
+    """Yield each member with the gains near the one that closes the set best, and their priors."""
+    currents = view.vectors.view(np.complex128) * signs[:, None]
+    fitted = 1 - np.vecdot(currents, currents.sum(axis=0)) / view.sizes**2
+    for member, each in enumerate(fitted.tolist()):
+        for gain, prior in _gains_near(each):
+            yield member, gain, prior
 
 
 def _gains_near(fitted: complex) -> Iterator[tuple[complex, float | None]]:
@@ -239,5 +282,5 @@ def _gains_near(fitted: complex) -> Iterator[tuple[complex, float | None]]:
         size = max(fitted.real, 1 / fitted.real)
         usual = min(USUAL_RATIOS, key=lambda ratio: abs(math.log(size / ratio)))
         yield usual if fitted.real > 1 else 1 / usual, USUAL_RATIOS[usual]
-    if fitted and abs(np.angle(fitted)) < LARGEST_SKEW_RAD:
+    if fitted and abs(cmath.phase(fitted)) < LARGEST_SKEW_RAD:
         yield fitted / abs(fitted), None

@@ -53,14 +53,15 @@ class Differential:
         """The differential current that CT error and noise explain: the column `restraint_a`."""
         error_a = self.tolerance_pu * self.restraint_a
         if len(error_a) > 1:
-            others_a = np.fmax(np.roll(self.operate_a, 1, 0), np.roll(self.operate_a, -1, 0))
-            error_a = np.maximum(error_a, _CROSS_RESTRAINT_PU * np.nan_to_num(others_a))
+            around_a = np.concatenate([self.operate_a[-1:], self.operate_a, self.operate_a[:1]])
+            others_a = np.fmax(np.fmax(around_a[:-2], around_a[2:]), 0)
+            error_a = np.maximum(error_a, _CROSS_RESTRAINT_PU * others_a)
         return error_a + self.noise_a
 
     @cached_property
     def multiple(self) -> Floats:
         """The differential current as a multiple of the threshold; 0 where samples are missing."""
-        return np.nan_to_num(self.operate_a / self.threshold_a)
+        return np.fmax(self.operate_a / self.threshold_a, 0)
 
     @cached_property
     def loaded(self) -> Booleans:
@@ -70,7 +71,7 @@ class Differential:
     @cached_property
     def steady(self) -> Booleans:
         """For each reading, whether the restraint current is the same before and after it."""
-        padded_a = np.pad(self.restraint_a, ((0, 0), (1, 1)), mode="edge")
+        padded_a = np.hstack([self.restraint_a[:, :1], self.restraint_a, self.restraint_a[:, -1:]])
         change_a = np.abs(padded_a[:, 2:] - padded_a[:, :-2])
         return np.asarray((change_a < _STEADY_PU * self.restraint_a + self.noise_a).all(axis=0))
 
@@ -102,10 +103,10 @@ class CtWiring:
         )
 
     def differential(self, readings: PhasorSeries) -> Differential:
-        noise_a = np.linalg.norm(np.abs(self.gains) * self.noise_a, axis=0)
+        noise_a = np.hypot.reduce(np.abs(self.gains) * self.noise_a)
         return Differential(
             self.gains[..., None] * readings.phasors[self.rows],
-            NOISE_SIGMAS * np.outer(noise_a, readings.noise_gain),
+            NOISE_SIGMAS * noise_a[:, None] * readings.noise_gain,
             self.tolerance_pu,
         )
 

@@ -1,6 +1,7 @@
 """Log when the differential current of one phase exceeds its threshold."""
 
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 from typing import Self
 
 import numpy as np
@@ -41,12 +42,12 @@ class Episode:
         self.start_s = min(self.start_s, float(time_s[chosen[0]]))
         self.end_s = float(time_s[chosen[-1]])
         self.count += chosen.size
-        worst = chosen[sums.multiple[phase, chosen].argmax()]
+        worst = chosen[sums.multiple[phase][chosen].argmax()]
         if sums.multiple[phase, worst] > self.multiple:
             self.multiple = float(sums.multiple[phase, worst])
             self.restraint_a = float(sums.restraint_a[phase, worst])
             self.operate_pu = float(sums.operate_a[phase, worst]) / self.restraint_a
-        self.peak_a = max(self.peak_a, float(sums.operate_a[phase, chosen].max()))
+        self.peak_a = max(self.peak_a, float(sums.operate_a[phase][chosen].max()))
 
     @property
     def brief(self) -> bool:
@@ -56,8 +57,13 @@ class Episode:
         """Return the assessment with this episode's times and currents, if it has readings."""
         if not self.count:
             return found
-        timed = replace(found, start_s=self.start_s, end_s=self.end_s)
-        return replace(timed, residual_pu=self.operate_pu, current_a=self.peak_a)
+        return replace(
+            found,
+            start_s=self.start_s,
+            end_s=self.end_s,
+            residual_pu=self.operate_pu,
+            current_a=self.peak_a,
+        )
 
 
 @dataclass
@@ -83,15 +89,18 @@ class PhaseLog:
 
     def add(self, time_s: Floats, sums: Differential) -> None:
         exceeds = sums.multiple[self.phase] > 1
-        passing = np.flatnonzero(sums.loaded[self.phase] & ~exceeds)
+        (passing,) = (sums.loaded[self.phase] & ~exceeds).nonzero()
         self.passed.add(time_s, sums, self.phase, passing)
-        failing = np.flatnonzero(exceeds & (sums.restraint_a[self.phase] > self.least_a))
+        (failing,) = (exceeds & (sums.restraint_a[self.phase] > self.least_a)).nonzero()
+        if not failing.size:
+            return
         self.failed.add(time_s, sums, self.phase, failing)
-        pause_s = _LONGEST_PAUSE_CYCLES / self.nominal_hz
-        for run in np.split(failing, np.flatnonzero(np.diff(time_s[failing]) > pause_s) + 1):
-            if run.size and time_s[run[0]] - self._running.end_s > pause_s:
+        pause_s, failing_s = _LONGEST_PAUSE_CYCLES / self.nominal_hz, time_s[failing]
+        (pauses,) = (failing_s[1:] - failing_s[:-1] > pause_s).nonzero()
+        for start, stop in pairwise([0, *(pauses + 1).tolist(), failing.size]):
+            if failing_s[start] - self._running.end_s > pause_s:
                 self._end_episode()
-            self._running.add(time_s, sums, self.phase, run)
+            self._running.add(time_s, sums, self.phase, failing[start:stop])
 
     @property
     def overall(self) -> Episode:

@@ -1,7 +1,7 @@
 """Check a measured neutral or residual current against the sum of its phases."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,10 +11,10 @@ from pmutool.kcl.differential import DEAD_PU, CtWiring, Differential
 from pmutool.kcl.episodes import Episode
 from pmutool.kcl.findings import Assessment, BusFinding
 from pmutool.kcl.likelihood import BALANCED, unbalance
-from pmutool.kcl.sample import samples_around
+from pmutool.kcl.sample import is_clipped_around
 from pmutool.kcl.zone import signed
 from pmutool.measure import Measurements
-from pmutool.measure.phasors import NOISE_SIGMAS, REACH_CYCLES, PhasorSeries
+from pmutool.measure.phasors import NOISE_SIGMAS, PhasorSeries
 
 # A neutral often has a CT of another class, and the sum holds the errors of three phase CTs.
 _TOLERANCE_TIMES = 2.0
@@ -47,8 +47,7 @@ def check_neutral(
     # Clipping is looked up only where it could be mistaken for a mismatch.
     differs = np.abs(np.abs(computed) - np.abs(neutral)) > sums.threshold_a[0] / _TOLERANCE_TIMES
     for at in np.flatnonzero(differs & flows):
-        _, _, clipped, _ = samples_around(measured, [group], sample.time_s[at], *[REACH_CYCLES] * 2)
-        if clipped.any():
+        if is_clipped_around(measured, group, sample.time_s[at]):
             flows[at], found = False, Assessment("inconclusive", "the currents are clipped")
     sample, computed, neutral = sample[flows], computed[flows], neutral[flows]
     factor = float(np.vdot(computed, neutral).real / (np.vdot(computed, computed).real + 1e-30))
@@ -66,7 +65,7 @@ def check_neutral(
         found = episode.stamp(Assessment("pass", detail, factor=factor))
     members = [signed(s, m.name) for s, m in zip((1, 1, 1, sign), group.members, strict=True)]
     name = f"{group.name} neutral"
-    return BusFinding(**asdict(found), bus=name, kind="neutral", members=members, phase=NEUTRAL)
+    return BusFinding(**vars(found), bus=name, kind="neutral", members=members, phase=NEUTRAL)
 
 
 def _matches(sums: Differential) -> bool:

@@ -10,7 +10,8 @@ from pmutool.channels.groups import Group
 from pmutool.dsp.windows import touches
 from pmutool.kcl.differential import CtWiring
 from pmutool.measure import Measurements
-from pmutool.measure.phasors import READINGS_PER_CYCLE, PhasorSeries, joined, place
+from pmutool.measure.blocks import Block
+from pmutool.measure.phasors import REACH_CYCLES, READINGS_PER_CYCLE, PhasorSeries, joined, place
 
 # The sample keeps this many evenly spread readings, and this many at the top of each ranking.
 _SPREAD_READINGS = 192
@@ -35,6 +36,9 @@ class Sampler:
 
     def add(self, readings: PhasorSeries, *rankings: Floats) -> None:
         """Take the next readings. They are always ranked by the sum of their magnitudes too."""
+        if self._stride == 1:  # Every reading is kept, so none needs a rank.
+            self.sample = joined([self.sample, readings]) if len(self.sample) else readings
+            return
         numbers = self._seen + np.arange(len(readings))
         self._seen += len(readings)
         # The first cycles are all kept: they may be the only prefault ones.
@@ -56,13 +60,15 @@ def principal_components(
     A steady load is one component, and a fault adds one or two. Each is a weighted sum of readings,
     so currents that add up in every reading add up in every component, with less noise.
     """
-    currents, noise_a = readings.phasors[wiring.rows.ravel()], wiring.noise_a
-    weights = 1 / (np.abs(currents).sum(axis=0) * math.sqrt(len(readings)))
+    currents, noise_a = readings.phasors[wiring.rows.ravel()], wiring.noise_a.ravel().tolist()
+    root_count = math.sqrt(len(readings))
+    weights = 1 / (np.abs(currents).sum(axis=0) * root_count)
     _, sizes, axes = np.linalg.svd(currents * weights, full_matrices=False)
-    noise_gain = _OVERLAP_GAIN * math.sqrt(np.mean((weights * readings.noise_gain) ** 2))
-    of_noise = noise_gain * (np.linalg.norm(noise_a) + noise_a.max() * math.sqrt(len(readings)))
+    noise_gain = _OVERLAP_GAIN * math.hypot(*(weights * readings.noise_gain).tolist()) / root_count
+    of_noise = noise_gain * (math.hypot(*noise_a) + max(noise_a) * root_count)
     count = max(int((sizes > max(smallest_pu * sizes[0], of_noise)).sum()), 1)
-    phasors = (np.nan_to_num(readings.phasors) * weights) @ axes[:count].conj().T
+    known = np.where(np.isnan(readings.phasors), 0, readings.phasors)
+    phasors = known @ (axes[:count].conj() * weights).T
     return PhasorSeries(np.full(count, np.nan), phasors, np.full(count, noise_gain))
 
 
@@ -73,11 +79,7 @@ def samples_around(
 
     `before` and `after` are in cycles. Each channel of the record has a row, as in the readings.
     """
-    stretch = next(each for each in measured.stretches if each.end_s >= time_s)
-    cycle = stretch.rate_hz / measured.nominal_hz
-    position = (time_s - stretch.start_s) * stretch.rate_hz
-    start, stop = round(position - before * cycle), round(position + after * cycle)
-    blocks = measured.read(stretch, groups, start, stop)
+    blocks = _blocks_around(measured, groups, time_s, before, after)
     positions = np.arange(blocks[0].first, blocks[0].stop, dtype=np.float64)
     samples = np.zeros((len(measured.record.channels), positions.size))
     clipped = np.zeros(samples.shape, dtype=np.bool_)
@@ -89,4 +91,21 @@ def samples_around(
                 own = np.nan_to_num(samples[member.index]) * inside
                 rails = np.where(own > 0, own.max(), -own.min())
                 clipped[member.index] = np.abs(own) > _AT_RAIL_PU * rails
-    return stretch.time_s(positions), samples, clipped, cycle
+    return blocks[0].stretch.time_s(positions), samples, clipped, blocks[0].samples_per_cycle
+
+
+def is_clipped_around(measured: Measurements, group: Group, time_s: float) -> bool:
+    """Tell whether a group's reading at some time rests on a clipped sample."""
+    where = measured, [group], time_s, REACH_CYCLES, REACH_CYCLES
+    (block,) = _blocks_around(*where)
+    return any(spans.size for spans in block.clipping) and bool(samples_around(*where)[2].any())
+
+
+def _blocks_around(
+    measured: Measurements, groups: Sequence[Group], time_s: float, before: float, after: float
+) -> list[Block]:
+    stretch = next(each for each in measured.stretches if each.end_s >= time_s)
+    cycle = stretch.rate_hz / measured.nominal_hz
+    position = (time_s - stretch.start_s) * stretch.rate_hz
+    start, stop = round(position - before * cycle), round(position + after * cycle)
+    return measured.read(stretch, groups, start, stop)

@@ -2,14 +2,21 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from dataclasses import dataclass
+from functools import cache, cached_property, partial
 from itertools import product
 
 import numpy as np
 
 from pmutool.arrays import Booleans, Floats
-from pmutool.kcl.chance import CONVINCING, FALSE_DISCOVERIES, View, are_adjacent, log_priors
+from pmutool.kcl.chance import (
+    CONVINCING,
+    FALSE_DISCOVERIES,
+    View,
+    are_adjacent,
+    log_priors,
+    pairs_of,
+)
 from pmutool.kcl.lattice import reduced
 
 # Lattice reduction looks for relations that close to these shares of the median current.
@@ -36,7 +43,7 @@ class Search:
         pairs = [
             (first, second)
             for view in self._all_phases[:2]
-            for first, second in np.transpose(view.equal_pairs).tolist()
+            for first, second in view.equal_pairs.T.tolist()
             if view.loaded[first]
         ]
         return list(dict.fromkeys(pairs))
@@ -45,15 +52,13 @@ class Search:
         """Return zones that share only couplers, each with whether it closes convincingly."""
         found: list[Floats] = []
         convincing: list[bool] = []
-        while self._count - np.count_nonzero(np.any(found, axis=0)) > 1:
+        while self._promising and self._count - np.count_nonzero(np.any(found, axis=0)) > 1:
             priors = partial(self._priors, found=found)
-            scored = []
-            for view in self.views:
-                if self._tries_all and not view.closes(self._seeds).any():
-                    continue
+            scored: list[tuple[float, Floats]] = []
+            for view in self._promising:
                 sets = self._climb(view, self._seeds, priors)
-                sets = sets[view.closes(sets)]
-                scored += list(zip(_log_false(view, sets, priors), sets, strict=True))
+                if len(sets := sets[view.closes(sets)]):
+                    scored += zip(_log_false(view, sets, priors), sets, strict=True)
             log_false, signs = min(scored, key=lambda pair: pair[0], default=(0.0, self._unit))
             if log_false >= math.log(FALSE_DISCOVERIES):
                 break
@@ -64,9 +69,9 @@ class Search:
 
     def nearest(self) -> Floats | None:
         """Return the set that comes nearest to being a zone, unless none is near."""
-        view, loose = self.views[0], [replace(v, tolerance_pu=_NEAR_PU) for v in self._all_phases]
+        view = self.views[0]
         sets = self._climb(view, self._seeds, self._priors)
-        sets = sets[np.any([each.holds(sets) for each in loose], axis=0)]
+        sets = sets[np.any([each.holds(sets, _NEAR_PU) for each in self._all_phases], axis=0)]
         return sets[_log_false(view, sets, self._priors).argmin()] if len(sets) else None
 
     def _priors(self, sets: Floats, found: Sequence[Floats] = ()) -> Floats:
@@ -81,15 +86,31 @@ class Search:
 
     @property
     def _all_phases(self) -> list[View]:
-        return [view for view in self.views if len(view.phases) == len(view.by_phase)]
+        return [view for view in self.views if all(view.phases)]
 
     @property
     def _count(self) -> int:
-        return len(self.views[0].vectors)
+        return len(self.views[0].sizes)
 
     @property
     def _tries_all(self) -> bool:
         return self._count <= _MOST_GROUPS_TRIED_IN_FULL
+
+    @cached_property
+    def _promising(self) -> Sequence[View]:
+        """The views in which a set may close. Where all sets are tried, that is known at once."""
+        if not self._tries_all:
+            return self.views
+        closed_phases = {
+            view.currents: set(map(tuple, view.currents.closed(self._seeds).T.tolist()))
+            for view in self._all_phases
+        }
+        return [
+            view
+            for view in self.views
+            if view.phases in closed_phases[view.currents]
+            and view.closes(_without_equal_opposed(view, self._seeds)).any()
+        ]
 
     @cached_property
     def _unit(self) -> Floats:
@@ -99,19 +120,18 @@ class Search:
     def _seeds(self) -> Floats:
         """Runs of adjacent groups, pairs, and the short relations that lattice reduction finds."""
         if self._tries_all:
-            every = np.array(list(product((-1.0, 0.0, 1.0), repeat=self._count)))
-            return _distinct(every[np.count_nonzero(every, axis=1) > 1])
-        first, last = np.triu_indices(self._count, 1)
+            return _every_set(self._count)
+        first, last = pairs_of(self._count)
         places = np.arange(self._count)
         seeds = [1.0 * ((first[:, None] <= places) & (places <= last[:, None]))]
         seeds.append(self._unit[first] + self._unit[last])
         for view in self.views:
-            if len(view.phases) not in (1, len(view.by_phase)):
+            if sum(view.phases) not in (1, len(view.phases)):
                 continue
-            basis = self._unit
+            basis, vectors = self._unit, np.linalg.qr(view.vectors.T).R.T
             usual = max(float(np.median(view.sizes)), 1e-3 * view.sizes.max())
             for scale_pu in _SCALES_PU:
-                basis = reduced(basis, view.vectors / (scale_pu * usual))
+                basis = reduced(basis, vectors / (scale_pu * usual))
                 near = np.vstack([basis, basis[first] + basis[last], basis[first] - basis[last]])
                 near = near[np.abs(near).max(axis=1) == 1]
                 seeds.append(near[np.argsort(view.mismatch_pu(near))[: 4 * self._count]])
@@ -198,13 +218,24 @@ def _log_false(view: View, sets: Floats, priors: LogPriors) -> Floats:
 
 
 def _best(view: View, sets: Floats, priors: LogPriors) -> Floats:
-    """Return the few likeliest zones. None may subtract one of two equal currents."""
-    first, second = view.equal_pairs
-    sets = sets[np.count_nonzero(sets, axis=1) > 1]
-    sets = sets[(sets[:, first] * sets[:, second] >= 0).all(axis=1)]
+    """Return the few likeliest zones."""
+    sets = _without_equal_opposed(view, sets[(sets != 0).sum(axis=1) > 1])
     log_prior = priors(sets)
-    sets, log_prior = sets[np.isfinite(log_prior)], log_prior[np.isfinite(log_prior)]
+    possible = np.isfinite(log_prior)
+    sets, log_prior = sets[possible], log_prior[possible]
     return np.asarray(sets[np.argsort(view.rough_log_p(sets) - log_prior)[:_BEAM]])
+
+
+def _without_equal_opposed(view: View, sets: Floats) -> Floats:
+    """Leave out the sets that subtract one of two equal currents from the other."""
+    first, second = view.equal_pairs
+    return sets[(sets[:, first] * sets[:, second] >= 0).all(axis=1)] if len(first) else sets
+
+
+@cache
+def _every_set(count: int) -> Floats:
+    every = np.array(list(product((-1.0, 0.0, 1.0), repeat=count)))
+    return _distinct(every[np.count_nonzero(every, axis=1) > 1])
 
 
 def _distinct(sets: Floats) -> Floats:

@@ -1,7 +1,7 @@
 """Turn the logs and the sampled readings of one zone into findings on each phase."""
 
 from collections.abc import Iterable
-from dataclasses import asdict, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -47,7 +47,7 @@ def assess(
         found = {phase: [*map(_unproven, own)] for phase, own in found.items()}
     members = zone.signed_names
     return [
-        BusFinding(**asdict(each), bus=zone.name, kind=zone.kind, members=members, phase=phase)
+        BusFinding(**vars(each), bus=zone.name, kind=zone.kind, members=members, phase=phase)
         for index, phase in enumerate(zone.phases)
         for each in found[index]
     ]
