@@ -55,7 +55,7 @@ def _with_distance(fault: Fault, found: CurrentDisturbance, line: Line) -> Fault
     if cycles > _FULL_WINDOW_CYCLES:
         part_s = max(1.25 / found.frequency_hz, (last_s - first_s) / 2)
         states += found.states_in([(first_s, first_s + part_s), (last_s - part_s, last_s)])
-    whole, *others = (locate(s, found.kind, line, found.frequency_hz, nominal_hz) for s in states)
+    whole, *others = locate(states, found.kind, line, found.frequency_hz, nominal_hz)
     if whole is None:
         return fault
     value_pu = whole.value_pu

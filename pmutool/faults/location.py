@@ -6,7 +6,9 @@ in phase with the fault's (Takagi). P is turned by the angle at which the fault 
 between the two ends, which needs the far source. That is unknown, and a range of them is tried.
 """
 
+import cmath
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -32,6 +34,10 @@ SATURATED_SHARE = 0.1
 # A series capacitor makes the distance swing by up to a fifth of the line.
 SERIES_CAPACITOR_STD_PU = 0.1
 _TO_PHASES = np.linalg.inv(SEQUENCES)
+# Row 0 is the measured case. Each later row has one of the errors at one deviation.
+_ERRORS = np.eye(19, 18, k=-1)
+# Newton's method takes the slope from two distances this far apart.
+_SLOPE_STEP_PU = 1e-4
 
 
 @dataclass(frozen=True)
@@ -65,51 +71,60 @@ def propagation(line: Line, impedances_ohm: Complexes, frequency_hz: float) -> C
 
 
 def locate(
-    state: FaultState, kind: FaultKind, line: Line, frequency_hz: float, nominal_hz: float
-) -> Distance | None:
-    """Solve once with the values as measured, and once more for each error at one deviation."""
-    assert state.voltages is not None
-    errors = np.vstack([np.zeros(18), np.eye(18)])
-    gains = (1 + RATIO_ERROR * errors[:, :6]) * np.exp(1j * ANGLE_ERROR_RAD * errors[:, 6:12])
+    states: Sequence[FaultState],
+    kind: FaultKind,
+    line: Line,
+    frequency_hz: float,
+    nominal_hz: float,
+) -> list[Distance | None]:
+    """Solve each state with the values as measured, and once more for each error.
+
+    The arrays have the shape (states, errors), and some have the sequences after that.
+    """
+    gains = (1 + RATIO_ERROR * _ERRORS[:, :6]) * np.exp(1j * ANGLE_ERROR_RAD * _ERRORS[:, 6:12])
     z1_ohm, z0_ohm = (
         complex(z.real, z.imag * frequency_hz / nominal_hz)
-        * (1 + size * errors[:, column])
-        * np.exp(1j * angle_rad * errors[:, column + 1])
+        * (1 + size * _ERRORS[:, column])
+        * np.exp(1j * angle_rad * _ERRORS[:, column + 1])
         for z, size, angle_rad, column in (
             (line.z1_ohm, Z1_ERROR, Z1_ANGLE_ERROR_RAD, 12),
             (line.z0_ohm or line.z1_ohm, _Z0_ERROR, _Z0_ANGLE_ERROR_RAD, 14),
         )
     )
-    near_ohm = _near_source_ohm(state, kind, line)
-    far_angle_rad = (np.angle([near_ohm, line.z1_ohm]).sum() + _USUAL_SOURCE_ANGLE_RAD) / 3
-    far_ohm = math.sqrt(abs(near_ohm * line.z1_ohm)) * _SOURCE_SPREAD ** errors[:, 16]
-    far_ohm = far_ohm * np.exp(1j * (far_angle_rad + _SOURCE_ANGLE_SPREAD_RAD * errors[:, 17]))
+    near_ohm = np.array([[_near_source_ohm(state, kind, line)] for state in states])
+    far_angle_rad = (np.angle(near_ohm) + cmath.phase(line.z1_ohm) + _USUAL_SOURCE_ANGLE_RAD) / 3
+    far_ohm = np.sqrt(np.abs(near_ohm * line.z1_ohm)) * _SOURCE_SPREAD ** _ERRORS[:, 16]
+    far_ohm = far_ohm * np.exp(1j * (far_angle_rad + _SOURCE_ANGLE_SPREAD_RAD * _ERRORS[:, 17]))
+    total_ohm = near_ohm + z1_ohm + far_ohm
 
-    voltages = (gains[:, :3] * state.voltages) @ SEQUENCES.T
-    currents = (gains[:, 3:] * state.currents) @ SEQUENCES.T
-    polarising = (gains[:, 3:] * state.current_change) @ np.array(polarising_weights(state, kind))
+    voltages, currents, changes, weights = np.array(
+        [(s.voltages, s.currents, s.current_change, polarising_weights(s, kind)) for s in states]
+    ).swapaxes(0, 1)[:, :, None]
     impedances_ohm = np.column_stack([z1_ohm, z1_ohm, z0_ohm])
-    gamma, to_loop = (
-        propagation(line, impedances_ohm, frequency_hz),
-        np.array(loop_weights(kind)) @ _TO_PHASES,
-    )
+    gamma = propagation(line, impedances_ohm, frequency_hz)
+    to_loop = np.array(loop_weights(kind)) @ _TO_PHASES
+    loop_v = (gains[:, :3] * voltages) @ SEQUENCES.T * to_loop
+    surge_v = (gains[:, 3:] * currents) @ SEQUENCES.T * (impedances_ohm / gamma * to_loop)
+    polarising = (gains[:, 3:] * changes * weights).sum(axis=-1)
 
     def mismatch(distance_pu: Floats) -> Floats:
-        along = gamma * distance_pu[:, None]
-        at_fault = voltages * np.cosh(along) - impedances_ohm / gamma * currents * np.sinh(along)
-        within = np.clip(distance_pu, 0, 1)
-        share = ((1 - within) * z1_ohm + far_ohm) / (near_ohm + z1_ohm + far_ohm)
-        found: Floats = (at_fault @ to_loop * (polarising / share).conj() * np.abs(share)).imag
+        along = gamma * distance_pu[..., None]
+        at_fault = (loop_v * np.cosh(along) - surge_v * np.sinh(along)).sum(axis=-1)
+        share = ((1 - distance_pu.clip(0, 1)) * z1_ohm + far_ohm) / total_ohm
+        found: Floats = (at_fault * (polarising / share).conj()).imag * np.abs(share)
         return found
 
-    distance_pu = np.full(len(errors), 0.5)
+    distance_pu = np.full(polarising.shape, 0.5)
     with np.errstate(all="ignore"):
-        for _ in range(5):  # Newton's method
-            value = mismatch(distance_pu)
-            distance_pu = distance_pu - value * 1e-4 / (mismatch(distance_pu + 1e-4) - value)
-    if not np.isfinite(distance_pu).all():
-        return None
-    return Distance(float(distance_pu[0]), float(np.linalg.norm(distance_pu[1:] - distance_pu[0])))
+        for _ in range(5):
+            here, beyond = mismatch(np.array([distance_pu, distance_pu + _SLOPE_STEP_PU]))
+            distance_pu = distance_pu - here * _SLOPE_STEP_PU / (beyond - here)
+    return [
+        Distance(value_pu, math.hypot(*(each - value_pu for each in others)))
+        if math.isfinite(value_pu + sum(others))
+        else None
+        for value_pu, *others in distance_pu.tolist()
+    ]
 
 
 def _near_source_ohm(state: FaultState, kind: FaultKind, line: Line) -> complex:
@@ -117,4 +132,4 @@ def _near_source_ohm(state: FaultState, kind: FaultKind, line: Line) -> complex:
     measured = source_impedance_ohm(state, kind)
     if measured and measured.imag > 0:
         return measured
-    return 0.2 * abs(line.z1_ohm) * complex(np.exp(1j * _USUAL_SOURCE_ANGLE_RAD))
+    return cmath.rect(0.2 * abs(line.z1_ohm), _USUAL_SOURCE_ANGLE_RAD)

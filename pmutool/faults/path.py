@@ -65,6 +65,6 @@ class FaultLoop:
             return None
         distance = None
         if settled and line:
-            distance = locate(state, self.kind, line, self.frequency_hz, measured.nominal_hz)
+            (distance,) = locate([state], self.kind, line, self.frequency_hz, measured.nominal_hz)
         distance_pu = distance.value_pu if distance else math.nan
         return PathPoint((start_s + end_s) / 2, impedance_ohm, settled, distance_pu)
