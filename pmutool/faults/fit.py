@@ -11,9 +11,9 @@ import numpy as np
 
 from pmutool.arrays import Complexes, Floats
 from pmutool.dsp.sinusoid import Terms, term_rows
-from pmutool.faults.terminal import ROUNDING_SAMPLES, Phases
+from pmutool.faults.terminal import Phases
 from pmutool.faults.triple import Triple, norm
-from pmutool.measure.trace import Excerpt
+from pmutool.measure.trace import ROUNDING_SAMPLES, Excerpt
 
 Span = tuple[float, float]
 

@@ -19,7 +19,7 @@ from pmutool.measure.blocks import longest_bridge
 from pmutool.measure.conductors import Conductors
 from pmutool.measure.phasors import PhasorSeries
 from pmutool.measure.poles import Poles
-from pmutool.measure.trace import Excerpt
+from pmutool.measure.trace import ROUNDING_SAMPLES, Excerpt
 from pmutool.measure.waves import Wave, fit_wave
 
 CtSet = Literal["three", "two", "one"]
@@ -27,8 +27,8 @@ CtSet = Literal["three", "two", "one"]
 
 # A fault's windows lie within some cycles of each other, so this many are read on each side.
 _HELD_CYCLES = 10
-ROUNDING_SAMPLES = 1e-6
-"""A time that lies on a sample must not miss it by rounding."""
+# A window may reach into the next stretch. No more than this many are held, so memory stays flat.
+_HELD_STRETCHES = 4
 
 
 class Phases:
@@ -75,6 +75,8 @@ class Phases:
     def _part(self, stretch: Stretch, first: int, stop: int) -> Excerpt:
         held = self._held.get(stretch.start_s)
         if not (held and held[0] <= first and stop <= held[0] + held[1].size):
+            if len(self._held) >= _HELD_STRETCHES:
+                self._held.clear()
             held = self._held[stretch.start_s] = self._read_around(stretch, first, stop)
         origin, times_s, values, has_gaps = held
         first, stop = first - origin, stop - origin

@@ -16,7 +16,7 @@ from pmutool.measure.measurements import Measurements
 # An ordinary event has fewer samples than this, and is read once. A longer one is read in parts.
 _HELD_SAMPLES = 1 << 15
 # A time that lies on a sample must not miss it by rounding.
-_ROUNDING = 1e-6
+ROUNDING_SAMPLES = 1e-6
 # The median of this many cycles passes over one step in the amplitude.
 _BIAS_CYCLES = 4.6
 
@@ -81,14 +81,14 @@ class Trace:
         if self._held is None:
             return self._gathered(start_s, end_s)
         whole = self._whole = self._whole or self._gathered(self.start_s, self.end_s)
-        margin_s = _ROUNDING / whole.rate_hz
+        margin_s = ROUNDING_SAMPLES / whole.rate_hz
         first, stop = whole.times_s.searchsorted((start_s - margin_s, end_s - margin_s)).tolist()
         return Excerpt(whole.times_s[first:stop], whole.values[:, first:stop], whole.rate_hz)
 
     def _gathered(self, start_s: float, end_s: float) -> Excerpt:
         parts = []
         for stretch, start, stop in self._positions(start_s, end_s):
-            own = range(math.ceil(start - _ROUNDING), math.ceil(stop - _ROUNDING))
+            own = range(math.ceil(start - ROUNDING_SAMPLES), math.ceil(stop - ROUNDING_SAMPLES))
             # A span that is mostly a gap may be long, so it is read in parts.
             for first in own[::_HELD_SAMPLES]:
                 values = self._read(stretch, first, min(first + _HELD_SAMPLES, own.stop))
