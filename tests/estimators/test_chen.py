@@ -57,20 +57,48 @@ def test_the_subspace_is_the_covariances_above_the_floor(backward):
         np.testing.assert_allclose(basis.conj().T @ basis, expected.conj().T @ expected, atol=1e-8)
 
 
-@pytest.mark.parametrize(("length", "backward"), [(20, False), (40, True), (80, True)])
-def test_iwls_is_music_repeated_on_the_residual(length, backward):
-    noise = complex_noise(np.random.default_rng(3), (100, length), experiments.NOISE_VARIANCE)
-    rest = windows = experiments.voltage(length) + noise
-    radians, amplitudes = np.empty((100, 3)), np.empty((100, 3), complex)
+def music_repeated(windows, nominal_rad, orders, **options):
+    """Return the frequency of Section IV, with a whole MUSIC in each step."""
+    (count, length), rest = windows.shape, windows
+    radians, amplitudes = np.empty((count, 3)), np.empty((count, 3), complex)
     for step in range(3):
-        tones = published.music(rest, 6 - step, backward=backward)
-        best = np.arange(100), np.abs(tones.amplitudes).argmax(axis=1)
+        tones = published.music(rest, len(orders) - step, **options)
+        eligible = step > 0 or np.abs(tones.radians / nominal_rad - 1) < 0.5
+        best = np.arange(count), np.abs(tones.amplitudes * eligible).argmax(axis=1)
         radians[:, step], amplitudes[:, step] = tones.radians[best], tones.amplitudes[best]
         turns = np.exp(1j * np.outer(radians[:, step], np.arange(1, length + 1)))
         rest = rest - amplitudes[:, [step]] * turns
-    expected = published.wls(published.Tones(radians, amplitudes), RADIANS, length).radians
+    return published.wls(published.Tones(radians, amplitudes), nominal_rad, length, orders).radians
+
+
+@pytest.mark.parametrize(("length", "backward"), [(20, False), (40, True), (80, True)])
+def test_iwls_is_music_repeated_on_the_residual(length, backward):
+    noise = complex_noise(np.random.default_rng(3), (100, length), experiments.NOISE_VARIANCE)
+    windows = experiments.voltage(length) + noise
+    expected = music_repeated(windows, RADIANS, ORDERS, backward=backward)
     found = published.iwls(windows, RADIANS, backward=backward).radians
     assert np.abs(found - expected).max() < 0.01 * expected.std()
+
+
+def test_iwls_is_music_repeated_also_on_an_offset_fault_current():
+    n, radians, orders = np.arange(1, 81), 2 * np.pi / 40, (*ORDERS, -1, 0, 2, -2, 3, -3)
+    turning = np.exp(1j * (radians * n + np.linspace(0, 6, 40)[:, None]))
+    windows = turning + 0.9 * turning.conj() + 2 * np.exp(-n / np.linspace(60, 400, 40)[:, None])
+    expected = music_repeated(windows, radians, orders, floor=1.6e-6)
+    found = published.iwls(windows, radians, orders, floor=1.6e-6).radians
+    np.testing.assert_allclose(found, expected, rtol=1e-5)
+
+
+@pytest.mark.parametrize("backward", [False, True])
+def test_taking_out_a_tone_that_the_window_lacks_gives_the_residuals_subspace(backward):
+    n = np.arange(1, 81)
+    window = (np.exp(0.15j * n) + 0.8 * np.exp(-0.15j * n) + 1.5 * np.exp(-n / 60))[None]
+    covariance = Covariance(window, 8, backward, 1e-10)
+    covariance.take_out(np.array([[0.01]]), np.array([[0.9 + 0.1j]]))
+    residual = window - (0.9 + 0.1j) * np.exp(0.01j * n)
+    (basis,) = covariance.subspace(8).basis
+    (expected,) = Covariance(residual, 8, backward, 1e-10).subspace(8).basis
+    np.testing.assert_allclose(basis.conj().T @ basis, expected.conj().T @ expected, atol=1e-7)
 
 
 def test_wls_is_equations_12_and_13():

@@ -204,7 +204,7 @@ def iwls(
     steps : int, default 3
         How many tones are taken out.
     backward, floor
-        As for `music`. In every step the floor is a share of the first step's largest eigenvalue.
+        As for `music`. What the floor leaves out of the first step stays out of the later ones.
 
     Returns
     -------
@@ -224,16 +224,17 @@ def iwls(
     >>> print(found.radians.round(4), found.phase_rad.round(4))
     [0.08] [0.5]
     """
-    length, rest, kept = windows.shape[1], windows, []
     covariance = Covariance(windows, len(orders), backward, floor)
+    kept: list[Tones] = []
     for step in range(min(steps, len(orders))):
-        subspace = covariance.subspace(len(orders) - step, rest if step else None)
-        tones = _with_amplitudes(rest, *subspace.peaks(), subspace.most)
+        if kept:
+            covariance.take_out(np.nan_to_num(kept[-1].radians), kept[-1].amplitudes)
+        subspace = covariance.subspace(len(orders) - step)
+        tones = _with_amplitudes(covariance.windows, *subspace.peaks(), subspace.most)
         eligible = np.abs(tones.radians / nominal_rad - 1) < (np.inf if step else 0.5)
-        kept.append(tone := _strongest(tones, eligible))
-        rest = rest - tone.amplitudes * steering(np.nan_to_num(tone.radians), length)[..., 0]
+        kept.append(_strongest(tones, eligible))
     strongest = Tones(*(np.hstack(columns) for columns in zip(*kept, strict=True)))
-    return wls(strongest, nominal_rad, length, orders)
+    return wls(strongest, nominal_rad, windows.shape[1], orders)
 
 
 def _with_amplitudes(windows: Complexes, radians: Floats, found: Booleans, count: int) -> Tones:

@@ -56,26 +56,40 @@ class Covariance:
     """The covariance of the subvectors of each window, with the noise taken out.
 
     There are fewer subvectors than M, so their products are the smaller eigenproblem. Its leading
-    eigenvectors mix the subvectors into a few, which hold every tone. They also hold the tones that
-    are left when one is taken out of the window, so that large problem is solved only once.
+    eigenvectors mix the subvectors into a few, which hold every tone. Taking a tone out of the
+    windows needs only one more mix, so that problem is solved just once.
     """
 
     def __init__(self, windows: Complexes, count: int, backward: bool, floor: float) -> None:
-        self._backward, subvectors = backward, _subvectors(windows, backward)
-        products, floor = subvectors.conj() @ subvectors.mT, max(floor, _ROUNDING)
-        self._mixes = _leading_span(products, count, floor)
+        self.windows, self._backward = np.asarray(windows, dtype=np.complex128), backward
+        subvectors = _subvectors(self.windows, backward)
+        self._floor = max(floor, _ROUNDING)
+        self._mixes = _leading_span(subvectors.conj() @ subvectors.mT, count, self._floor)
         self._values, self._vectors = _eigenvectors(self._mixes @ subvectors)
-        self._noise = floor * self._values[:, :1]
 
-    def subspace(self, count: int, residual: Complexes | None = None) -> Subspace:
-        """Return the subspace of `count` tones, in the windows or in what is left of them."""
+    def take_out(self, radians: Floats, amplitudes: Complexes) -> None:
+        """Subtract a tone from each window. Both arguments have one column."""
+        length, size = self.windows.shape[1], self._vectors.shape[2]
+        tone = amplitudes * steering(radians, length)[..., 0]
+        self.windows = self.windows - tone
+        # The new mix is the tone at the middle of each subvector. The old ones lack it if the tone
+        # differs from what the window holds, as a constant does from a decaying DC offset.
+        mix = (tone[:, : length - size + 1] * np.exp(0.5j * radians * (size - 1))).conj()
+        whole: Rows = (np.hstack([mix.real, mix.imag]) if self._backward else mix)[:, None]
+        new = whole - whole @ self._mixes.conj().mT @ self._mixes
+        energy = np.vecdot(new, new).real
+        norms = np.sqrt(np.where(energy > _ROUNDING * np.vecdot(whole, whole).real, energy, np.inf))
+        self._mixes = np.hstack([self._mixes, new / norms[..., None]])
+        subvectors = _subvectors(self.windows, self._backward)
+        self._values, self._vectors = _eigenvectors(self._mixes @ subvectors)
+
+    def subspace(self, count: int) -> Subspace:
         values, vectors = self._values, self._vectors
-        if residual is not None:
-            values, vectors = _eigenvectors(self._mixes @ _subvectors(residual, self._backward))
         most = min(count, self._mixes.shape[2], vectors.shape[2] - 1)
-        ranks = np.count_nonzero(values[:, :most] > self._noise, axis=1)
+        is_signal = values > self._floor * values[:, :1]
+        ranks = np.count_nonzero(is_signal[:, :most], axis=1)
         used = slice(ranks.max(initial=1))
-        norms = np.sqrt(np.where(values > self._noise, values, np.inf))
+        norms = np.sqrt(np.where(is_signal, values, np.inf))
         basis: Rows = vectors[:, used] * (1 / norms[:, used, None])
         if self._backward:
             # The even part of each row is real again, and the odd part imaginary.
@@ -114,7 +128,7 @@ def _subvectors(windows: Complexes, backward: bool) -> Rows:
     With y the reversed conjugate of a subvector x, the rows x + y and j(x − y) have that
     covariance. Their real part is even and their imaginary part odd, so the sum loses nothing.
     """
-    windows, size = np.asarray(windows, dtype=np.complex128), 4 * windows.shape[1] // 5
+    size = 4 * windows.shape[1] // 5
     if not backward:
         return sliding_window_view(windows, size, axis=1).copy()
     plus, minus = windows.real + windows.imag, windows.real - windows.imag
