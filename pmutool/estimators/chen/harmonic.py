@@ -59,7 +59,7 @@ class HarmonicEstimator(WindowEstimator):
 
     defaults = HarmonicParameters()
     parameters: HarmonicParameters
-    stack_values = 1 << 12
+    stack_values = 1 << 13
     # A shorter window cannot tell DC offset from the fundamental.
     shortest_cycles = 1.0
 
