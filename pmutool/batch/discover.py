@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import NamedTuple
 
 from pmutool import formats
 from pmutool.batch.paths import (
@@ -23,8 +24,7 @@ from pmutool.results.folder import MARKER, is_results_part
 _COMPANIONS = (".hdr", ".inf", ".dmf")
 
 
-@dataclass(frozen=True)
-class Unreachable:
+class Unreachable(NamedTuple):
     """A path that leads to nothing that can be listed."""
 
     name: str
@@ -34,7 +34,7 @@ class Unreachable:
 Found = Source | Unreachable
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class Discovery:
     """One pass over the inputs, in a fixed order. It finds each record once."""
 

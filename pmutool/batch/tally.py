@@ -31,7 +31,7 @@ def worst_of_each_bus(summary: Row) -> list[Row]:
     return list(worst.values())
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class Tally:
     statuses: Counter[str] = field(default_factory=Counter)
     unchanged: int = 0

@@ -145,11 +145,12 @@ def _totals(run: BatchRun, tally: Tally, running: Running) -> dict[str, Any]:
 
 
 def _show(listed: list[Row], totals: Row) -> None:
-    from pmutool.cli.views.archive import show_archive
     from pmutool.cli.views.record import show_record, show_tables
 
     console = style.stdout()
     if len(listed) != 1 or not totals["complete"]:
+        from pmutool.cli.views.archive import show_archive
+
         show_archive(console, listed, totals)
     elif listed[0]["status"] == "failed":
         return

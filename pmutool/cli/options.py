@@ -1,4 +1,7 @@
-"""Options that several commands take."""
+"""Options that several commands take.
+
+The bundles have only a constructor: each method that a dataclass generates delays every start.
+"""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -78,7 +81,7 @@ def parse_params(texts: list[str] | None) -> dict[str, str]:
     return {key.strip().replace("-", "_"): value for key, value in pairs}
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False, repr=False)
 class Estimating:
     """The estimator and its settings."""
 
@@ -106,7 +109,7 @@ class Estimating:
         return reading.analysis("estimate", settings=settings, **own)
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False, repr=False)
 class Reading:
     """How records are read and their channels understood."""
 
@@ -166,7 +169,7 @@ class Reading:
         return record
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False, repr=False)
 class Thresholds:
     """What counts as a sag, a swell or an interruption."""
 
@@ -194,7 +197,7 @@ class Thresholds:
         )
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False, repr=False)
 class Buses:
     """Which currents must add up, and how closely."""
 
@@ -221,7 +224,7 @@ class Buses:
         return KclSettings(buses, self.tolerance)
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False, repr=False)
 class Running:
     """Where results go, and how the work is shared out."""
 

@@ -1,9 +1,9 @@
 """What a format tells the registry. docs/architecture.md has the recipe for adding one."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from importlib import import_module
 from types import ModuleType
+from typing import NamedTuple
 
 from pmutool.options import ReadOptions
 from pmutool.record import Record
@@ -11,8 +11,7 @@ from pmutool.record import Record
 RecordReader = Callable[[ReadOptions], Record]
 
 
-@dataclass(frozen=True)
-class Contents:
+class Contents(NamedTuple):
     """The records in one file. It is kept while they are read, so it must leave no file open."""
 
     records: Sequence[tuple[str, RecordReader]]

@@ -3,10 +3,9 @@
 import math
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass
 from datetime import date, datetime, timedelta, tzinfo
 from functools import lru_cache
-from typing import Literal, Self
+from typing import Literal, NamedTuple, Self
 
 import numpy as np
 
@@ -33,8 +32,7 @@ _TIMESTAMP = re.compile(rf"(?:{_DATE})?(?:(?:^|[ t_,/-]+){_TIME})?", re.ASCII)
 _FRACTION = re.compile(r"(?<=:\d\d)[.,](\d+)|(?<=:\d\d:\d\d):(\d+)|(?<=:\d)[.,](\d+)", re.ASCII)
 
 
-@dataclass(frozen=True)
-class Timestamp:
+class Timestamp(NamedTuple):
     ns: int
     """Since 1970, or since midnight for a time of day."""
     clock: Literal["utc", "local", "time of day"]
@@ -134,8 +132,7 @@ def date_order_of(text: str, options: ReadOptions) -> DateOrder:
     )
 
 
-@dataclass(frozen=True)
-class TextClock:
+class TextClock(NamedTuple):
     """Turns a column of dates and times into seconds since its first one."""
 
     origin: Timestamp

@@ -3,10 +3,12 @@
 import os
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from functools import lru_cache, partial
 from pathlib import Path
 from stat import S_ISREG
+from types import MappingProxyType
+from typing import NamedTuple
 
 from pmutool.errors import NotARecordError, OutputError, RecordError, UsageError
 from pmutool.formats import foreign
@@ -42,13 +44,12 @@ _START_BYTES = 8192
 _MOST_NAMES_SHOWN = 30
 
 
-@dataclass(frozen=True)
-class WriteOptions:
+class WriteOptions(NamedTuple):
     """Choices that a format leaves open. None picks the one that loses least."""
 
     revision: int | None = None
     data_type: str | None = None
-    datasets: Mapping[str, str] = field(default_factory=dict)
+    datasets: Mapping[str, str] = MappingProxyType({})
     """Where in an HDF5 file to store a channel, if not under its name, which is kept either way."""
 
 

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from pmutool.results.table import Row
 from pmutool.sags.classify import SURE
@@ -24,8 +24,7 @@ def type_of(row: Row) -> str:
     return f"{row['sag_type']}{'?' * is_unsure(row)}" if row["sag_type"] else ""
 
 
-@dataclass(frozen=True)
-class EventRows:
+class EventRows(NamedTuple):
     """A row of `sags` with its rows of `sag_stages`."""
 
     row: Row

@@ -37,7 +37,7 @@ Changes = Mapping[str, Share | None]
 """By record. None removes the record."""
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class Draft:
     """What one file will hold."""
 

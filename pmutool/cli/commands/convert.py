@@ -12,7 +12,7 @@ from pmutool.options import Side
 from pmutool.wording import counted
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False, repr=False)
 class ReadingAsStored(options.Reading):
     """The reading options without --side: values stay primary or secondary, as stored."""
 

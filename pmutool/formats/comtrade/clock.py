@@ -1,8 +1,8 @@
 """The start and trigger times of a CFG, to the nanosecond."""
 
 import re
-from dataclasses import dataclass
 from datetime import timedelta, timezone, tzinfo
+from typing import NamedTuple
 
 from pmutool.formats.dates import Timestamp, parse_timestamp, time_quality_notes
 from pmutool.options import DateOrder, ReadOptions
@@ -20,8 +20,7 @@ _TRIGGER_WITHIN_S = 86_400
 """A trigger further from the start than this is a placeholder, such as 1970."""
 
 
-@dataclass(frozen=True)
-class ClockLines:
+class ClockLines(NamedTuple):
     """What a CFG says about the time, as text."""
 
     revision: int
@@ -31,8 +30,7 @@ class ClockLines:
     quality: str = ""
 
 
-@dataclass(frozen=True)
-class Clock:
+class Clock(NamedTuple):
     """When a record was taken, and the unit of its time stamps before the multiplier."""
 
     start_time_ns: int | None

@@ -23,7 +23,7 @@ _MEASURED_WITHIN = 0.05
 """A nominal frequency this close to 50 or 60 Hz is the recorder's measurement of it."""
 _HEADERS_KEPT = 16
 """The CFGs of one station mostly differ only in their dates, which are parsed separately."""
-_UNIT_OF_EACH_SIDE = re.compile(r"(?P<secondary>[VAВА])/(?P<primary>[kKкК][VAВА])")
+_UNIT_OF_EACH_SIDE = r"(?P<secondary>[VAВА])/(?P<primary>[kKкК][VAВА])"
 _VT_SECONDARIES_V = (58, 100)
 _HIGHEST_GRID_KV = 1200
 
@@ -123,7 +123,7 @@ def _channel(name: str, parsed: "comtrade.AnalogChannel") -> Channel:
     has_ratio = 0 < parsed.primary < math.inf and 0 < parsed.secondary < math.inf
     side, unit, primary = _SIDES.get(parsed.pors.lower()), _text(parsed.uu), parsed.primary
     # "V/kV" says that the secondary rating is in V and the primary one in kV.
-    if side and "/" in unit and (units := _UNIT_OF_EACH_SIDE.fullmatch(unit)):
+    if side and "/" in unit and (units := re.fullmatch(_UNIT_OF_EACH_SIDE, unit)):
         unit, primary = units[side], 1e3 * primary
     return Channel(
         name,

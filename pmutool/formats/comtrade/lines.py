@@ -18,7 +18,7 @@ COMMA = "\ue000"
 """Stands for a comma inside a name, at which the parser would split it."""
 DASHES = "\u2010\u2011\u2012\u2013\u2014\u2015\u2212\ufe58\ufe63\uff0d"
 """A word processor or a PDF puts one of these in place of a minus sign."""
-DASH_AS_MINUS = re.compile(rf'(?:(?<=[,;\t\n"]) *|(?<=\d[eE]))[{DASHES}](?=[\d.])')
+DASH_AS_MINUS = rf'(?:(?<=[,;\t\n"]) *|(?<=\d[eE]))[{DASHES}](?=[\d.])'
 _REMEDY = "correct that line, or export the record again"
 
 

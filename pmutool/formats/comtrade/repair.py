@@ -5,7 +5,7 @@ do no harm. What can be read in two ways is refused.
 """
 
 import re
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from pmutool.errors import RecordError
 from pmutool.formats.comtrade.channel_lines import repair_analog, repair_status
@@ -36,8 +36,7 @@ _YEAR = re.compile(r"(?:199|20[0-4])[0-9]")
 _CLOCK = re.compile(r"\d ?: ?\d|\d ?[/.-] ?\w{1,9} ?[/.-] ?\d|^/")
 
 
-@dataclass(frozen=True)
-class RepairedCfg:
+class RepairedCfg(NamedTuple):
     """A CFG in the standard's form, and beside it what the parser would lose."""
 
     text: str
@@ -50,7 +49,7 @@ def repair(text: str) -> RepairedCfg | None:
     """Return the repaired CFG, or None for a text without channel counts, which is no CFG."""
     text, dashes = plain(text), 0
     if not text.isascii():
-        text, dashes = DASH_AS_MINUS.subn("-", text)
+        text, dashes = re.subn(DASH_AS_MINUS, "-", text)
     for counts in _COUNTS.finditer(text, 0, _COUNTS_WITHIN):
         analog, status = int(counts["analog"]), int(counts["status"] or 0)
         # Without this check, station 11 with device 311A would pass for the counts.

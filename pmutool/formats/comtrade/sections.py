@@ -3,8 +3,8 @@
 import os
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 from pmutool.errors import NotARecordError, RecordError
 from pmutool.formats.access import reading
@@ -16,10 +16,9 @@ MAX_HEADER_BYTES = 8 << 20
 _HELD_BYTES = 4 << 20
 """Data up to this size is read once and kept."""
 _STEP_BYTES = 1 << 16
-_MARKER = re.compile(
-    r"(?<![^\r\n])(?:\xef\xbb\xbf)?[ \t\0\x1a]*+--++[ \t]*file[ _]?type[ \t:]*"
-    r"(cfg|inf|hdr|dmf|dat)\b[^\r\n]{0,80}(?:\r?\r?\n|\r|\Z)",
-    re.IGNORECASE,
+_MARKER = (
+    r"(?i)(?<![^\r\n])(?:\xef\xbb\xbf)?[ \t\0\x1a]*+--++[ \t]*file[ _]?type[ \t:]*"
+    r"(cfg|inf|hdr|dmf|dat)\b[^\r\n]{0,80}(?:\r?\r?\n|\r|\Z)"
 )
 
 
@@ -71,8 +70,7 @@ def _read_exactly(path: Path, offset: int, count: int) -> bytes:
     return content
 
 
-@dataclass(frozen=True)
-class Sections:
+class Sections(NamedTuple):
     """What was found of a record."""
 
     main: Path
@@ -122,7 +120,7 @@ def _split_cff(path: Path) -> Sections:
         # Latin-1 maps bytes to characters one to one, so that offsets survive any code page.
         codec = detect_encoding(head[:512], "latin-1")[0].replace("utf-8-sig", "latin-1")
         text = head.decode(codec, "replace")
-        markers = list(_MARKER.finditer(text))
+        markers = list(re.finditer(_MARKER, text))
         data = next((each for each in markers if each[1].lower() == "dat"), None)
         if data and (data.end() < len(text) or len(head) == size):
             break

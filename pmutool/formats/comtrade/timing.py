@@ -28,7 +28,7 @@ SAME_RATE = 0.01
 """Rates closer than this are one rate that tracks the grid."""
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class Timing:
     """The segments of a record, and what was found on the way."""
 
@@ -46,7 +46,7 @@ class Timing:
             messages.append(f"The data has {found:,} rows; the CFG's {declared:,} were read.")
 
 
-@dataclass
+@dataclass(eq=False, repr=False)
 class _Breaks:
     """Rows that do not simply follow the row before them."""
 
