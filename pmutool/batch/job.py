@@ -22,7 +22,19 @@ from pmutool.results.shelf import Share
 from pmutool.results.sink import FolderSink
 from pmutool.results.table import Row
 
-_as_json = json.JSONEncoder(separators=(",", ":"), check_circular=False).encode
+_encode = json.JSONEncoder(check_circular=False).encode
+
+
+class StoredSummary(dict[str, Any]):
+    """The summary of an unchanged record. It keeps its JSON, which a rerun need not make again."""
+
+    def __init__(self, text: str) -> None:
+        self.text = text.removesuffix("}") + ', "unchanged": true}'
+        super().__init__(json.loads(self.text))
+
+
+def as_json(summary: Row) -> str:
+    return summary.text if isinstance(summary, StoredSummary) else _encode(summary)
 
 
 class Task(NamedTuple):
@@ -96,7 +108,7 @@ class Job:
                 with source.open(self.analysis.reading, self.analysis.options.sites) as record:
                     yield
                     summary = yield from self.analysis.steps(record, sink, on_progress)
-                sink.add_rows(SUMMARIES, [{"json": _as_json(summary)}])
+                sink.add_rows(SUMMARIES, [{"json": as_json(summary)}])
                 shares = {part.table.name: sink.share(part, origin) for part in self.parts}
         except OutputError:
             raise

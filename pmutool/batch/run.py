@@ -1,6 +1,5 @@
 """Run an analysis over many records: skip what is done, and let no record take another down."""
 
-import json
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing, contextmanager
 from itertools import chain
@@ -11,7 +10,7 @@ from pmutool.batch.batches import Batcher
 from pmutool.batch.catalogue import Catalogue
 from pmutool.batch.commits import PASSED_OVER, Committer
 from pmutool.batch.discover import Discovery, Found, Unreachable
-from pmutool.batch.job import Job, Outcome, Task
+from pmutool.batch.job import Job, Outcome, StoredSummary, Task
 from pmutool.batch.paths import forget_folders
 from pmutool.batch.sources import Source, release_files
 from pmutool.errors import RecordError, UsageError
@@ -121,7 +120,7 @@ class BatchRun:
                 if isinstance(each, Unreachable):
                     yield _failure(each.name, each.error)
                 elif each.name in texts:
-                    yield {**json.loads(texts.pop(each.name)), "unchanged": True}
+                    yield StoredSummary(texts.pop(each.name))
                 else:
                     yield Task(each, self._catalogue.origin_of(each))
 

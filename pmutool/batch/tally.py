@@ -50,17 +50,18 @@ class Tally:
         self.with_warnings += bool(summary.get("warnings"))
         if summary["status"] != "ok":
             self._add_cause(summary)
-        names = [table.name for table in tables_of_findings() if table.name in summary]
-        self.rows.update({name: len(summary[name]) for name in names})
-        record = {"record": summary["record"]}
-        self.events.update(event["kind"] for event in summary.get("sags", ()))
+        for table in tables_of_findings():
+            if table.name in summary:
+                self.rows[table.name] += len(summary[table.name])
+        for event in summary.get("sags", ()):
+            self.events[event["kind"]] += 1
         self.ranking.add(summary)
         for worst in worst_of_each_bus(summary):
             self.verdicts[worst["verdict"]] += 1
             if worst["verdict"] == "fail":
-                self.failed_buses.append({**record, **worst})
-        self.failed_buses.sort(key=lambda row: row["record"])
-        del self.failed_buses[LISTED:]
+                self.failed_buses.append({"record": summary["record"], **worst})
+                self.failed_buses.sort(key=lambda row: row["record"])
+                del self.failed_buses[LISTED:]
 
     def _add_cause(self, summary: Row) -> None:
         key = (summary["status"], _kind_of(summary["message"]))

@@ -11,8 +11,10 @@ from pathlib import PurePath
 from typing import Any
 
 from pmutool.analysis import Analysis
+from pmutool.batch.job import as_json
 from pmutool.batch.run import BatchRun, open_run, require_job_count
 from pmutool.batch.tally import Tally
+from pmutool.channels.site import Site
 from pmutool.cli.command import Exit
 from pmutool.cli.options import Running
 from pmutool.cli.views import style
@@ -73,14 +75,11 @@ def _run_and_show(run: BatchRun, paths: list[str], running: Running) -> Exit:
         with closing(_summaries(run, running)) as summaries:
             for summary in summaries:
                 if running.as_json:
-                    sys.stdout.write(("," if tally.statuses else "") + "\n" + json.dumps(summary))
+                    sys.stdout.write(("," if tally.statuses else "") + "\n" + as_json(summary))
                 if len(run.found) <= _MOST_RECORDS_LISTED:
                     listed.append(summary)
                 tally.add(summary)
-                where = PurePath(summary.get("source") or summary["record"]).as_posix()
-                unmatched = [
-                    s for s in unmatched if not s.applies_to(summary.get("station"), where)
-                ]
+                unmatched = [site for site in unmatched if not _applies(site, summary)]
         complete = True
     except (OutputError, RecordError) as error:
         style.show_error(style.stderr(), error.path, error.cause, error.remedy)
@@ -102,6 +101,11 @@ def _run_and_show(run: BatchRun, paths: list[str], running: Running) -> Exit:
     if tally.statuses["failed"] or not complete:
         return Exit.NOT_PROCESSED
     return Exit.CHECK_FAILED if tally.verdicts["fail"] else Exit.DONE
+
+
+def _applies(site: Site, summary: Row) -> bool:
+    where = PurePath(summary.get("source") or summary["record"]).as_posix()
+    return site.applies_to(summary.get("station"), where)
 
 
 def warn_of_no_records(paths: list[str]) -> None:

@@ -70,7 +70,7 @@ def _known_files(name: str, siblings: frozenset[str]) -> list[str]:
 
 def may_hold_many(name: str) -> bool:
     """Tell from its ending whether a search has to look inside a file."""
-    return any(each.holds_many and name.lower().endswith(each.endings) for each in FORMATS.values())
+    return any(name.lower().endswith(each.endings) for each in FORMATS.values() if each.holds_many)
 
 
 def split_part(path: Path) -> tuple[Path, str]:
