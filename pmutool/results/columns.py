@@ -16,6 +16,10 @@ Texts = tuple[str | None, ...]
 Values = NDArray[Any] | list[Texts]
 """A column of several series: numbers with NaN for null, or the texts of each series."""
 
+# The records of a station repeat the same names, so their columns are cached. Long ones are not,
+# or memory would grow with a record's length.
+_MOST_CACHED_ROWS = 4096
+
 
 def storable(value: Any) -> Any:
     """Return a value with the bytes of any file name that were no UTF-8 spelled out."""
@@ -51,14 +55,15 @@ def _from_texts(values: list[Texts], counts: Sequence[int]) -> pa.Array:
     runs, before, total = [], values[0], 0
     for texts, count in zip(values, counts, strict=True):
         if texts != before:
-            runs.append(_repeated(before, total))
+            runs.append((before, total))
             before, total = texts, 0
         total += count
-    return pa.concat_arrays([*runs, _repeated(before, total)])
+    runs.append((before, total))
+    return pa.concat_arrays(
+        [(_cached if rows <= _MOST_CACHED_ROWS else _repeated)(texts, rows) for texts, rows in runs]
+    )
 
 
-# The records of a station repeat the same names, so their columns are cached.
-@lru_cache(maxsize=256)
 def _repeated(texts: Texts, count: int) -> pa.Array:
     if len(texts) == 1:
         return pa.repeat(pa.scalar(storable(texts[0]), pa.string()), count)
@@ -66,3 +71,6 @@ def _repeated(texts: Texts, count: int) -> pa.Array:
     while len(turn) < count:
         turn = pa.concat_arrays([turn] * min(-(-count // len(turn)), 16))
     return turn.slice(0, count)
+
+
+_cached = lru_cache(maxsize=256)(_repeated)
