@@ -144,8 +144,8 @@ class Block:
     def gaps(self) -> tuple[Integers, ...]:
         """For each member, a (first, last) row for each run of missing samples."""
         return tuple(
-            runs(np.isnan(row)) + self.first if np.isnan(total) else _NO_INTERVALS
-            for row, total in zip(self.samples, self.samples.sum(axis=1), strict=True)
+            runs(np.isnan(row)) + self.first if math.isnan(highest) else _NO_INTERVALS
+            for row, highest in zip(self.samples, self.samples.max(axis=1, initial=0), strict=True)
         )
 
 

@@ -59,14 +59,14 @@ def _from_texts(values: list[Texts], counts: Sequence[int]) -> pa.Array:
             before, total = texts, 0
         total += count
     runs.append((before, total))
-    return pa.concat_arrays(
-        [(_cached if rows <= _MOST_CACHED_ROWS else _repeated)(texts, rows) for texts, rows in runs]
-    )
+    parts = [
+        (_cached if rows <= _MOST_CACHED_ROWS else _repeated)(texts, rows) for texts, rows in runs
+    ]
+    return pa.concat_arrays(parts) if parts[1:] else parts[0]
 
 
 def _repeated(texts: Texts, count: int) -> pa.Array:
-    if len(texts) == 1:
-        return pa.repeat(pa.scalar(storable(texts[0]), pa.string()), count)
+    """Return so many rows of the texts in turn. On many rows `pa.repeat` takes twice as long."""
     turn = from_python(pa.string(), texts)
     while len(turn) < count:
         turn = pa.concat_arrays([turn] * min(-(-count // len(turn)), 16))
