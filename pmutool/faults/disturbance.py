@@ -90,8 +90,8 @@ class CurrentDisturbance:
     def offset_a(self) -> float:
         """How far the mean of the first two cycles lies from that of the cycle before."""
         currents, start_s, cycle_s = self.terminal.currents, self.start_s, 1 / self.frequency_hz
-        before = currents.samples(start_s - cycle_s, start_s).values
-        during = currents.samples(start_s, start_s + 2 * cycle_s).values
+        before = currents.excerpt(start_s - cycle_s, start_s).values
+        during = currents.excerpt(start_s, start_s + 2 * cycle_s).values
         means_a = [(each.sum(axis=1) / max(each.shape[1], 1)).tolist() for each in (before, during)]
         return math.dist(*means_a) if during.size else 0.0
 
@@ -138,7 +138,7 @@ def measure_disturbance(
         end_s = time_s.item(pickup.stop)
     else:
         last_s = time_s.item(-1)
-        end_s = terminal.currents.samples(last_s, last_s + 1.5 / nominal_hz).times_s.item(-1)
+        end_s = terminal.currents.excerpt(last_s, last_s + 1.5 / nominal_hz).times_s.item(-1)
     if pickup.ending == "abrupt":
         end_s, restrike_s = clearing_s(
             terminal.currents, pickup.phases, end_s, start_s, frequency_hz
@@ -187,7 +187,7 @@ def _inception(
     end_s = time_s.item(baseline) + (0.25 if baseline > 1 else 0.5) * cycle_s
     # Only the baseline's own window is known to be clean if the currents had just changed.
     start_s = end_s - (_PREFAULT_CYCLES if is_steady else 1.0) * cycle_s
-    currents = fit_wave(terminal.currents.samples(start_s, end_s), frequency_hz)
+    currents = fit_wave(terminal.currents.excerpt(start_s, end_s), frequency_hz)
     if currents is None:
         return None
     # The search takes in the first full loops, so that a slow start does not pass for the fault.
@@ -200,7 +200,7 @@ def _inception(
     if inception is None:
         return None
     voltages = terminal.voltages and fit_wave(
-        terminal.voltages.samples(start_s, end_s), frequency_hz
+        terminal.voltages.excerpt(start_s, end_s), frequency_hz
     )
     return (
         inception,
@@ -262,7 +262,7 @@ def _before_saturation(
     kind: FaultKind, currents: Phases, start_s: float, cycle_s: float
 ) -> FaultKind:
     """A saturated CT leaves a residual current too, but not in a fault's first quarter cycle."""
-    values = currents.samples(start_s, start_s + cycle_s / 4).values
+    values = currents.excerpt(start_s, start_s + cycle_s / 4).values
     if (
         kind.width != (2, True)
         or np.abs(values.sum(axis=0)).max(initial=0) > np.abs(values).max(initial=0) / 5

@@ -13,7 +13,7 @@ from pmutool.arrays import Complexes, Floats
 from pmutool.dsp.sinusoid import Terms, term_rows
 from pmutool.faults.terminal import Phases
 from pmutool.faults.triple import Triple, norm
-from pmutool.measure.trace import ROUNDING_SAMPLES, Excerpt
+from pmutool.measure.excerpts import ROUNDING_SAMPLES, Excerpt
 
 Span = tuple[float, float]
 
@@ -49,7 +49,7 @@ def fit_fault(
     spans share the terms of one model, so they must lie within some cycles of each other.
     """
     starts_s, ends_s = zip(*spans_s, strict=True)
-    excerpts = [each.samples(min(starts_s), max(ends_s)) for each in quantities]
+    excerpts = [each.excerpt(min(starts_s), max(ends_s)) for each in quantities]
     if len(quantities) * len(spans_s) > 1 and not _on_one_grid(excerpts):
         return [
             [fit_fault([each], [span_s], frequency_hz, reference_s)[0][0] for span_s in spans_s]

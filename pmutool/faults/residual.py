@@ -64,7 +64,7 @@ def _by_energy(terminal: Terminal, start_s: float, reactive_var: float) -> Direc
 
 def _zero_sequence_change(phases: Phases, start_s: float, cycle_s: float) -> Floats:
     """Return a cycle of the zero sequence less the cycle before; nothing if that is not there."""
-    excerpt = phases.samples(start_s - 1.1 * cycle_s, start_s + cycle_s)
+    excerpt = phases.excerpt(start_s - 1.1 * cycle_s, start_s + cycle_s)
     times_s, zero = excerpt.times_s, excerpt.values.mean(axis=0)
     if not times_s.size or times_s[0] > start_s - cycle_s:
         return np.empty(0)
@@ -75,7 +75,7 @@ def _zero_sequence_change(phases: Phases, start_s: float, cycle_s: float) -> Flo
 def first_strike(voltages: Phases, start_s: float, level_v: float) -> tuple[float, PhaseSet] | None:
     """Return when the neutral first jumps near a time, and the phase that is pulled to ground."""
     cycle_s = 1 / voltages.measured.nominal_hz
-    excerpt = voltages.samples(start_s - 1.5 * cycle_s, start_s + 1.5 * cycle_s)
+    excerpt = voltages.excerpt(start_s - 1.5 * cycle_s, start_s + 1.5 * cycle_s)
     values_pu = excerpt.values / (math.sqrt(2) * level_v)
     zero_pu, lag = np.abs(values_pu.mean(axis=0)), math.ceil(excerpt.rate_hz * cycle_s / 10)
     at = int((zero_pu > 0.5).argmax()) if zero_pu.size else 0

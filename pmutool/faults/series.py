@@ -112,7 +112,7 @@ def sections(measured: Measurements, terminals: Sequence[Terminal]) -> Iterator[
 def _put_first_cycle(terminal: Terminal, time_s: Floats, phasors: Complexes) -> float:
     """Replace the first reading by the first cycle's, and return the time of the first sample."""
     cycle_s, first_s = 1 / terminal.currents.measured.nominal_hz, time_s.item(0)
-    start_s: float = terminal.currents.samples(first_s - 1.5 * cycle_s, first_s).times_s.item(0)
+    start_s: float = terminal.currents.excerpt(first_s - 1.5 * cycle_s, first_s).times_s.item(0)
     time_s[0] = start_s + cycle_s / 2
     for rows, each in zip(_ROWS, terminal.quantities, strict=False):
         if cycle := each.first_cycle(start_s):

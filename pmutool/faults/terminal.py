@@ -1,6 +1,5 @@
 """A circuit's channels as three phase currents and voltages, in primary units."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
@@ -11,92 +10,47 @@ from pmutool.arrays import Complexes, Floats
 from pmutool.channels.circuits import Circuit, is_other_winding
 from pmutool.channels.groups import Group
 from pmutool.channels.names import names_a_neutral
-from pmutool.channels.stretches import Stretch
 from pmutool.faults.triple import PhaseSet, Triple, turned
 from pmutool.faults.wiring import check_load
 from pmutool.measure import Measurements
-from pmutool.measure.blocks import longest_bridge
 from pmutool.measure.conductors import Conductors
+from pmutool.measure.excerpts import ExcerptSource
 from pmutool.measure.phasors import PhasorSeries
 from pmutool.measure.poles import Poles
-from pmutool.measure.trace import ROUNDING_SAMPLES, Excerpt
 from pmutool.measure.waves import Wave, fit_wave
 
 CtSet = Literal["three", "two", "one"]
 """How many phase currents are measured. A residual current alone counts as one."""
 
-# A fault's windows lie within some cycles of each other, so this many are read on each side.
-_HELD_CYCLES = 10
-# A window may reach into the next stretch. No more than this many are held, so memory stays flat.
-_HELD_STRETCHES = 4
 
+class Phases(ExcerptSource):
+    """Gives a group's three phases in primary units, in the order of rotation."""
 
-class Phases:
-    """Gives a group's three phases, in the order of rotation."""
+    # A fault's windows lie within some cycles of each other.
+    margin_cycles = 10
 
     def __init__(self, measured: Measurements, conductors: Conductors, weights: Floats) -> None:
         """`weights` has a row for each phase, and a column for each of `conductors.rows`."""
-        self.measured, self.conductors, self.group = measured, conductors, conductors.group
+        super().__init__(measured, conductors, measured.stretches)
+        self.group = conductors.group
         members = [self.group.conductors[row] for row in conductors.rows]
         self._channels = np.array([member.index for member in members], dtype=np.intp)
         self._weights, self._to_primary = weights, [member.to_primary for member in members]
-        self._held: dict[float, tuple[int, Floats, Floats, bool]] = {}
-        """By stretch: the first index, the times, the samples, and whether any is missing."""
         self._first_cycles: dict[float, Triple | None] = {}
 
     def phasors(self, series: PhasorSeries) -> Complexes:
         return self._weights @ series.phasors.take(self._channels, axis=0)
 
-    def samples(self, start_s: float, end_s: float) -> Excerpt:
-        """Return the primary samples from `start_s` up to, but not at, `end_s`."""
-        parts, stretches = [], self.measured.stretches
-        for each in stretches:
-            if each.start_s < end_s and each.end_s >= start_s - ROUNDING_SAMPLES / each.rate_hz:
-                first = math.ceil((start_s - each.start_s) * each.rate_hz - ROUNDING_SAMPLES)
-                stop = math.ceil((end_s - each.start_s) * each.rate_hz - ROUNDING_SAMPLES)
-                if (first := max(first, 0)) < (stop := min(stop, each.count)):
-                    parts.append(self._part(each, first, stop))
-        if len(parts) == 1:
-            return parts[0]
-        return Excerpt(
-            np.concatenate([np.empty(0), *(part.times_s for part in parts)]),
-            np.concatenate([np.empty((3, 0)), *(part.values for part in parts)], axis=1),
-            min(each.rate_hz for each in parts or stretches),
-        )
+    def _converted(self, rows: Floats) -> Floats:
+        return (self._weights * self._to_primary) @ rows
 
     def first_cycle(self, start_s: float) -> Triple | None:
         """Return the phasors of the cycle from a time on, with their angles at time 0."""
         if start_s not in self._first_cycles:
             nominal_hz = self.measured.nominal_hz
-            wave = fit_wave(self.samples(start_s, start_s + 1 / nominal_hz), nominal_hz)
+            wave = fit_wave(self.excerpt(start_s, start_s + 1 / nominal_hz), nominal_hz)
             self._first_cycles[start_s] = wave and phasors_at(wave, 0.0)
         return self._first_cycles[start_s]
-
-    def _part(self, stretch: Stretch, first: int, stop: int) -> Excerpt:
-        held = self._held.get(stretch.start_s)
-        if not (held and held[0] <= first and stop <= held[0] + held[1].size):
-            if len(self._held) >= _HELD_STRETCHES:
-                self._held.clear()
-            held = self._held[stretch.start_s] = self._read_around(stretch, first, stop)
-        origin, times_s, values, has_gaps = held
-        first, stop = first - origin, stop - origin
-        times_s, values = times_s[first:stop], values[:, first:stop]
-        if has_gaps:
-            kept = ~np.isnan(values).any(axis=0)
-            times_s, values = times_s[kept], values[:, kept]
-        return Excerpt(times_s, values, stretch.rate_hz)
-
-    def _read_around(
-        self, stretch: Stretch, first: int, stop: int
-    ) -> tuple[int, Floats, Floats, bool]:
-        cycle = stretch.rate_hz / self.measured.nominal_hz
-        margin, reach = round(_HELD_CYCLES * cycle), longest_bridge(cycle) + 1
-        first, stop = max(first - margin, 0), min(stop + margin, stretch.count)
-        block = self.measured.covering(stretch, self.group, first - reach, stop + reach)
-        rows = self.conductors.pick(block.bridged[:, first - block.first : stop - block.first])
-        values = (self._weights * self._to_primary) @ rows
-        times_s = stretch.time_s(np.arange(float(first), stop))
-        return first, times_s, values, math.isnan(values.sum())
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,7 @@ from pmutool.arrays import Floats
 from pmutool.dsp.windows import median, runs
 from pmutool.faults.terminal import Phases
 from pmutool.faults.triple import PhaseSet
-from pmutool.measure.trace import Excerpt
+from pmutool.measure.excerpts import Excerpt
 from pmutool.measure.waves import Wave, fit_wave
 
 # The first or last loop of fault current exceeds this share of the peak.
@@ -40,7 +40,7 @@ def _time_s(excerpt: Excerpt, position: float) -> float:
 
 
 def _samples(currents: Phases, phases: PhaseSet, start_s: float, end_s: float) -> Excerpt:
-    found = currents.samples(start_s, end_s)
+    found = currents.excerpt(start_s, end_s)
     return Excerpt(found.times_s, found.values.take(sorted(phases), axis=0), found.rate_hz)
 
 
@@ -49,7 +49,7 @@ def inception_s(
 ) -> float | None:
     """Return when, between two times, the currents of these phases leave their prefault state."""
     cycle_s = 1 / prefault.frequency_hz
-    excerpt = currents.samples(first_s - 1.5 * cycle_s, last_s)
+    excerpt = currents.excerpt(first_s - 1.5 * cycle_s, last_s)
     times_s, cycle = excerpt.times_s, excerpt.rate_hz * cycle_s
     first = int(times_s.searchsorted(first_s))
     if first >= times_s.size:

@@ -8,7 +8,7 @@ import numpy as np
 from pmutool.arrays import Complexes, Floats
 from pmutool.dsp.frequency import rough_frequency_pu
 from pmutool.dsp.sinusoid import SineModel, Terms, even_model, term_rows
-from pmutool.measure.trace import Excerpt
+from pmutool.measure.excerpts import Excerpt
 
 # Higher harmonics are small, and barely leak into the fundamental of a few cycles.
 _HIGHEST_HARMONIC = 7

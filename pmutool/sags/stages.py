@@ -8,8 +8,9 @@ from functools import cached_property
 import numpy as np
 
 from pmutool.arrays import Complexes, Floats
+from pmutool.measure.excerpts import Excerpt
 from pmutool.measure.timeline import Core, Edge, Timeline
-from pmutool.measure.trace import Excerpt, Trace
+from pmutool.measure.trace import Trace
 from pmutool.measure.waves import Wave, fit_wave, pooled_frequency_hz, rough_frequency_hz
 from pmutool.sags.classify import Sequences
 
