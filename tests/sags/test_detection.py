@@ -157,7 +157,8 @@ def test_the_block_size_changes_nothing(monkeypatch):
     record = synthesize(Scenario(duration_s=80, sample_rate_hz=830, snr_db=50, events=events))
     usual = found_in(record)
     monkeypatch.setattr("pmutool.record.BLOCK_VALUES", 3001)
-    monkeypatch.setattr("pmutool.measure.trace._HELD_SAMPLES", 999)
+    for module in ("excerpts", "trace"):
+        monkeypatch.setattr(f"pmutool.measure.{module}.PART_SAMPLES", 999)
     small = found_in(record)
     assert [stage["sag_type"] for stage in usual.stages] == ["C", "B", "E"]
     for one, other in zip(usual.events + usual.stages, small.events + small.stages, strict=True):
