@@ -71,12 +71,14 @@ def prefault_frequency_hz(
         return None
     levels = np.full(len(voltages.rows), voltages.group.level or 1.0)
     excerpt = Trace(measured, voltages, levels, start_s, end_s).excerpt(start_s, end_s)
-    # The fit is linear in the drift, so a second one is needed away from nominal.
+    # The fit is linear in the drift. A large drift counts as misfit, so it gets another fit.
     for _ in range(3):
         wave = fit_wave(excerpt, frequency_hz)
         if wave is None or not abs(wave.drift_hz) < 0.1 * frequency_hz:
             return None
         frequency_hz += wave.drift_hz
+        if wave.drift_std_hz < _LARGEST_STD_HZ:
+            return frequency_hz
         if abs(wave.drift_hz) < _LARGEST_STD_HZ:
-            return frequency_hz if wave.drift_std_hz < _LARGEST_STD_HZ else None
+            break
     return None
