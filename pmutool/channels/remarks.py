@@ -1,7 +1,7 @@
 """What a survey tells the user: what it left out, and why there is nothing to analyse."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from pmutool.channels.stretches import Stretch
 from pmutool.dsp.frequency import dominant_tones
 from pmutool.errors import NothingToAnalyseError
 from pmutool.record import Record
-from pmutool.wording import listed, some_of
+from pmutool.wording import some_of
 
 _MOST_NAMED = 6
 _TONE_SAMPLES = 1 << 16
@@ -46,16 +46,25 @@ def notes_on_channels(
             left_out[place in inputs and inputs[place].is_idle].append(channel.name)
     kinds = {True: "dead inputs", False: "no voltage or current waveforms"}
     notes = [f"Left out as {kinds[k]}: {some_of(left_out[k])}." for k in kinds if left_out[k]]
-    if derived := [f"{group.name} ({group.derived})" for group in groups if group.derived]:
-        shown = "; ".join(derived[:_MOST_NAMED]) + "; and more" * (len(derived) > _MOST_NAMED)
-        notes.append(f"Taken as derived signals, which make no sags and join no bus: {shown}.")
-    if len(ends := [group.name for group in groups if group.aligned]) > 1:
-        notes.append(f"{listed(ends)} are compared only with each other, as the ends of a line.")
+    notes += _notes_on_derived(groups)
     unscaled = [record.channels[p].name for p in sorted(used) if record.channels[p].side is None]
     if unscaled:
         which = "" if len(unscaled) == len(used) else f": {some_of(unscaled)}"
         notes.append(f"No side or ratio is given, so magnitudes are as stored{which}.")
     return notes
+
+
+def _notes_on_derived(groups: Sequence[Group]) -> Iterator[str]:
+    has_both_ends = sum(group.aligned for group in groups) > 1
+    ends = [group for group in groups if group.aligned and has_both_ends]
+    others = [group for group in groups if group.derived and group not in ends]
+    for kind, own in (
+        ("derived signals, which make no sags and join no bus", others),
+        ("the currents of a line's ends, which are compared only with each other", ends),
+    ):
+        if own:
+            shown = "; ".join(f"{group.name} ({group.derived})" for group in own[:_MOST_NAMED])
+            yield f"Taken as {kind}: {shown}{'; and more' * (len(own) > _MOST_NAMED)}."
 
 
 def skip_reason(

@@ -77,7 +77,12 @@ def test_a_line_differentials_aligned_currents_leave_the_local_circuit(noise_a, 
     assert marks(analog).keys() == {"IL", "IX", "IT"}
     found = surveyed(analog)
     assert [each.currents.name for each in found.circuits] == ["I"]
-    assert "IL and IX are compared only with each other, as the ends of a line." in found.notes
+    derived, ends = (note for note in found.notes if note.startswith("Taken as"))
+    assert derived.endswith("join no bus: IT (the differential current of IL and IX).")
+    assert ends.endswith(
+        "compared only with each other: IL (a delayed copy of I); "
+        "IX (a remote current, delayed for a differential)."
+    )
 
 
 @pytest.mark.parametrize(
