@@ -64,7 +64,7 @@ def _with_distance(fault: Fault, found: CurrentDisturbance, line: Line) -> Fault
         "the distance drifts during the fault": max(
             (abs(each.value_pu - value_pu) / 2 for each in others if each), default=0.0
         ),
-        "the fault is too short for an accurate distance": _SHORT_WINDOW_STD
+        "the fault's short duration widens the interval": _SHORT_WINDOW_STD
         * max(_FULL_WINDOW_CYCLES / cycles - 1, 0.0),
         "": abs(value_pu) * found.distortion_pu * (found.distortion_pu > SATURATED_SHARE),
         "the line's Z0 does not fit its Z1, so check both": abs(value_pu) / 3 * uses_odd_z0,

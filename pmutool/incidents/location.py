@@ -96,7 +96,7 @@ def locate_between(near: MeasuredEnd, far: MeasuredEnd) -> Location:
     earlier_pu = _solve(model, *changes(order, windows[-2])) if windows[1:] else None
     doubts_pu = {
         "the distance drifts during the fault": abs((earlier_pu or value_pu) - value_pu) / 2,
-        "the fault is too short for an accurate distance": _SHORT_WINDOW_STD_PU
+        "the fault's short duration widens the interval": _SHORT_WINDOW_STD_PU
         * max(_FULL_WINDOW_CYCLES / windows[-1] - 1, 0.0),
         # An error in one end's current moves the point by up to a quarter of that share.
         "a current is distorted or clipped": saturation / 4,
