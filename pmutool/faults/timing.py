@@ -119,7 +119,7 @@ def late_clearing_s(
     excerpt = _samples(currents, phases, max(start_s, last_s - 3.5 * cycle_s), last_s)
     sizes_a = np.abs(excerpt.values).max(axis=0)
     tail = excerpt.times_s > last_s - 0.6 * cycle_s
-    if tail.all() or not tail.any() or sizes_a[tail].max() > sizes_a.max() / 4:
+    if tail.all() or not tail.any() or sizes_a[tail].max() >= sizes_a.max() / 4:
         return None
     least_a = max(1.5 * sizes_a[tail].max(), _LOOP_SHARE * sizes_a.max())
     return _time_s(excerpt, (sizes_a > least_a).nonzero()[0].item(-1) + 1.0)
