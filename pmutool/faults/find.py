@@ -16,7 +16,7 @@ from pmutool.faults.series import TerminalSeries, sections, with_same_readings
 from pmutool.faults.terminal import Terminal, find_terminals
 from pmutool.measure import Measurements
 from pmutool.measure.conductors import Conductors
-from pmutool.progress import Progress, ignore
+from pmutool.progress import Progress, ignore, part_of
 from pmutool.record import DeviceFinding
 
 _LONE_TRIP = "{} tripped at {:.3f} s, though no short circuit is seen."
@@ -74,7 +74,8 @@ def _fed_faults(
         t: trips.of_circuit(t.name, [o.name for o in terminals if o is not t]) for t in terminals
     }
     sets = with_same_readings(terminals)
-    for done, together in enumerate(sets, 1):
+    for done, together in enumerate(sets):
+        report = part_of(progress, done / len(sets), (done + 1) / len(sets))
         for section in sections(measured, together):
             scans = scan(section, [terminal.poles.floor_a for terminal in together])
             for terminal, series, scanned in zip(together, section.series, scans, strict=True):
@@ -82,7 +83,8 @@ def _fed_faults(
                     # The end of a fault lies in the next section too.
                     if not fed[terminal] or fault.start_s > fed[terminal][-1].end_s:
                         fed[terminal].append(fault)
-        progress(done / len(sets))
+            report(section.time_s.item(-1) / measured.record.duration_s)
+        report(1.0)
     return [fault for faults in fed.values() for fault in faults]
 
 

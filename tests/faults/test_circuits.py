@@ -8,6 +8,8 @@ import pytest
 import pmutool
 from pmutool import record as record_module
 from pmutool.faults import series
+from pmutool.faults.find import find_faults
+from pmutool.measure import measure
 from pmutool.synth import (
     Closing,
     Flashover,
@@ -249,6 +251,17 @@ def test_no_result_depends_on_blocks_or_sections(monkeypatch):
         assert one.opened_phases == other.opened_phases
         for name in ("start_s", "duration_s", "current_a", "distance_km"):
             assert getattr(one, name) == pytest.approx(getattr(other, name), rel=1e-4)
+
+
+def test_progress_is_reported_for_each_section(monkeypatch):
+    monkeypatch.setattr(series, "_OWN_READINGS", 10)
+    monkeypatch.setattr(series, "_LEAD_READINGS", 5)
+    monkeypatch.setattr(series, "LONGEST_FAULT_READINGS", 10)
+    shares = []
+    find_faults(measure(tripped().record), shares.append)
+    steps = np.diff([0, *shares])
+    assert 0 <= steps.min() <= steps.max() < 0.5
+    assert shares[-1] == 1
 
 
 @pytest.mark.parametrize(("poles", "cause"), [("b", "open pole"), ("abc", "dead line")])
