@@ -136,6 +136,13 @@ def cut(end, first_s, last_s):
     return only(end.record, ALL, lambda name, row: row[kept])
 
 
+@pytest.mark.parametrize("zeros", [56, 64, 72])
+def test_a_current_that_is_zero_for_the_last_cycle_is_no_fault(zeros):
+    channels = rows("va vb vc", []) | rows("ia ib ic", [], LOAD, seed=1)
+    channels["ic"][-zeros:] = 0
+    assert faults_of(record_of(channels)) == []
+
+
 @pytest.mark.parametrize("cycles_after", [0.8, 1.25, 1.75, 2.5, 5])
 def test_a_record_may_end_soon_after_the_clearing(cycles_after):
     end = tripped("CG")
