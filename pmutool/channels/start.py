@@ -1,5 +1,6 @@
 """The record's steady start, found from one-cycle fits so that a single prefault cycle counts."""
 
+import cmath
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -78,7 +79,7 @@ class GroupStart(NamedTuple):
     phasors: list[complex]
     """Of its conductors in that cycle, in its unit; 0 for one that carries nothing."""
     floors: list[float]
-    """How far noise may move each phasor."""
+    """How far noise may move each phasor of a steady start."""
 
     @classmethod
     def of(cls, group: Group, cycles: Cycles) -> "GroupStart":
@@ -90,6 +91,8 @@ class GroupStart(NamedTuple):
             phasor, distortion = 0j, 0.0
             if member.live:
                 phasor = cycles.phasors.item(member.index, 0) * member.scale
+                if cmath.isnan(phasor):  # The first cycle has a gap.
+                    return cls._unsteady(group)
                 distortion = cycles.distortion.item(member.index, 0) * abs(member.scale)
                 strongest, samples = max(strongest, abs(phasor)), samples + cycles.length
             # A fault that rings for most of the record inflates the surveyed noise.
@@ -102,7 +105,11 @@ class GroupStart(NamedTuple):
         clean = samples >= _FEWEST_SAMPLES and all(each < limit for each in distortions)
         if clean or (group.live and _held_cycles([start], cycles) > 1):
             return start
-        return cls(group, False, [0j] * len(phasors), floors)
+        return cls._unsteady(group)
+
+    @classmethod
+    def _unsteady(cls, group: Group) -> "GroupStart":
+        return cls(group, False, [0j] * len(group.conductors), [])
 
 
 def _held_cycles(starts: Sequence[GroupStart], cycles: Cycles) -> float:

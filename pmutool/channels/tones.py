@@ -84,6 +84,8 @@ def _steady_tones_hz(cycles: Cycles, hz: float, rate_hz: float) -> list[float]:
     tones_hz, rad_per_hz = [], math.tau * cycles.length / rate_hz
     for first, second, third in compress(cycles.phasors.tolist(), cycles.clean.tolist()):
         one, other = second / first, third / second
+        if cmath.isnan(other):  # A later cycle has a gap, or no waveform.
+            continue
         if max(abs(abs(one) - 1), abs(abs(other) - 1)) + abs(other - one) < _STEADY_PU:
             extra_rad = cmath.phase((one + other) * cmath.rect(1, -hz * rad_per_hz))
             tones_hz.append(hz + extra_rad / rad_per_hz)

@@ -1,6 +1,5 @@
 """The terminals' phasors over time, in sections that fit in memory."""
 
-import cmath
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
@@ -9,7 +8,7 @@ import numpy as np
 
 from pmutool.arrays import Complexes, Floats
 from pmutool.faults.terminal import Terminal
-from pmutool.faults.triple import Triple
+from pmutool.faults.triple import Triple, has_gap
 from pmutool.measure import Measurements
 from pmutool.measure.phasors import PhasorSeries, joined
 from pmutool.measure.poles import noise_floor_a
@@ -47,7 +46,7 @@ class TerminalSeries(NamedTuple):
     def voltages_at(self, reading: int) -> Triple | None:
         """Return None if there are no voltages, or one is missing."""
         voltages = None if self.voltages is None else self.voltages[:, reading].tolist()
-        return None if voltages is None or cmath.isnan(sum(voltages)) else voltages
+        return None if voltages is None or has_gap(voltages) else voltages
 
     def turned_currents(self, readings: slice, baseline: int, slip_hz: float) -> Complexes:
         """Return some readings' currents, turned back to the baseline's time."""

@@ -15,6 +15,14 @@ NO_PHASE, ALL_PHASES = PhaseSet(), PhaseSet({0, 1, 2})
 _TURN, _TURN_BACK = complex(clarke.TURN), complex(clarke.TURN).conjugate()
 
 
+def has_gap(phasors: Sequence[complex]) -> bool:
+    """Tell whether a phasor is NaN, which none of the other functions may be given.
+
+    `max` passes over a NaN, and `abs` raises OverflowError for it after any earlier C range error.
+    """
+    return cmath.isnan(sum(phasors))
+
+
 def sequences(phasors: Triple) -> tuple[complex, complex, complex]:
     """Return the positive, negative and zero sequence."""
     a, b, c = phasors

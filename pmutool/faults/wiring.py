@@ -1,10 +1,9 @@
 """Wiring errors and lost VT signals, which the load shows before a fault."""
 
-import cmath
 from typing import NamedTuple
 
 from pmutool.channels.groups import Group, Rotation
-from pmutool.faults.triple import Triple, magnitudes, middle, sequences
+from pmutool.faults.triple import Triple, has_gap, magnitudes, middle, sequences
 from pmutool.measure.phasors import PhasorSeries
 
 # A feeder's load has less negative and zero sequence than this share of its positive sequence.
@@ -24,7 +23,7 @@ def check_load(group: Group, first: PhasorSeries | None, floor_a: float) -> Load
     if first is None or len(group.conductors) < 3:
         return LoadCheck()
     phases = [first.phasors[member.index, :3].tolist() for member in group.conductors]
-    if not all(abs(current) > 4 * floor_a for phase in phases for current in phase):
+    if any(map(has_gap, phases)) or min(abs(c) for phase in phases for c in phase) <= 4 * floor_a:
         return LoadCheck()
     for row in (None, 0, 1, 2):
         mended = [[-c for c in phase] if at == row else phase for at, phase in enumerate(phases)]
@@ -36,9 +35,11 @@ def check_load(group: Group, first: PhasorSeries | None, floor_a: float) -> Load
 
 def has_lost_vt(voltages: Triple, currents: Triple) -> bool:
     """Tell whether one phase has lost its voltage, while the others and the load are normal."""
+    if has_gap(voltages):
+        return False
     sizes_v = magnitudes(voltages)
     low = sizes_v.index(min(sizes_v))
-    if cmath.isnan(sum(voltages)) or not sizes_v[low] < LOST_VT_PU * middle(voltages):
+    if sizes_v[low] >= LOST_VT_PU * middle(voltages):
         return False
     # The healthy phases of an unearthed network close in to 60° in a ground fault.
     is_apart = abs(voltages[low - 1] - voltages[low - 2]) > 1.6 * max(sizes_v)

@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 import pmutool
+from pmutool.faults.wiring import LoadCheck, check_load, has_lost_vt
+from pmutool.measure import measure
 from tests.channels import waves
 from tests.faults.test_circuits import LINE, only, tripped
 from tests.faults.test_sketches import GROUND_FAULT, LOAD, causes, circuit, record_of, rows
@@ -187,3 +189,16 @@ def test_a_voltage_that_is_low_from_the_start_beside_balanced_load_is_a_lost_vt(
     )
     (cause,) = pmutool.find_sags(record).sag_stages["cause"].to_pylist()
     assert (cause == "lost VT signal") == is_lost
+
+
+def test_a_missing_first_reading_shows_no_wiring_error():
+    channels = rows("ia ib ic", [], LOAD)
+    channels["ia"][:100] = np.nan
+    measured = measure(record_of(channels))
+    (group,), first = measured.groups, next(measured.phasors(measured.groups))
+    # Each overflow leaves C's errno set, and then `abs` of a complex NaN raises OverflowError.
+    float("1e999")
+    assert check_load(group, first, 1.0) == LoadCheck()
+    voltages, load = [complex("nan"), 0.1, 1], LOAD.tolist()
+    float("1e999")
+    assert not has_lost_vt(voltages, load)
