@@ -1,5 +1,6 @@
 """A circuit's channels as three phase currents and voltages, in primary units."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
@@ -36,7 +37,8 @@ class Phases(ExcerptSource):
         members = [self.group.conductors[row] for row in conductors.rows]
         self._channels = np.array([member.index for member in members], dtype=np.intp)
         self._weights, self._to_primary = weights, [member.to_primary for member in members]
-        self._first_cycles: dict[float, Triple | None] = {}
+        self._first_cycle: tuple[float, Triple | None] = math.nan, None
+        """The latest one with its start, as the terminals on a bus ask for the same voltages."""
 
     def phasors(self, series: PhasorSeries) -> Complexes:
         return self._weights @ series.phasors.take(self._channels, axis=0)
@@ -46,11 +48,11 @@ class Phases(ExcerptSource):
 
     def first_cycle(self, start_s: float) -> Triple | None:
         """Return the phasors of the cycle from a time on, with their angles at time 0."""
-        if start_s not in self._first_cycles:
+        if start_s != self._first_cycle[0]:
             nominal_hz = self.measured.nominal_hz
             wave = fit_wave(self.excerpt(start_s, start_s + 1 / nominal_hz), nominal_hz)
-            self._first_cycles[start_s] = wave and phasors_at(wave, 0.0)
-        return self._first_cycles[start_s]
+            self._first_cycle = start_s, wave and phasors_at(wave, 0.0)
+        return self._first_cycle[1]
 
 
 @dataclass(frozen=True, eq=False)
