@@ -45,7 +45,7 @@ def polarising_weights(state: FaultState, kind: FaultKind) -> Triple:
 
 
 def _from_phase(weights: Triple, phase: int) -> Triple:
-    """Return weights that are given for the first phase as the reference, for another."""
+    """Shift weights that refer to the first phase, so that they refer to this one."""
     return [weights[at - phase] for at in range(3)]
 
 

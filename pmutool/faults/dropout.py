@@ -63,13 +63,15 @@ def find_dropout(
     change, sizes_a = currents - prefault, np.abs(currents)
     excess_a = np.minimum(np.abs(change), sizes_a)
     phases = _disturbed_phases(excess_a, sizes_a > 2 * np.abs(prefault))
-    # Four quantities are watched together, with zeros before the first reading and after the last.
+    # The rows are the excess, the current, the unbalance and the voltage's drop. Each has zeros
+    # before the first reading and after the last.
     padded = np.zeros((4, currents.shape[1] + 2 * _COLLAPSE_READINGS))
     watched = padded[:, _COLLAPSE_READINGS:-_COLLAPSE_READINGS]
     level_a = (excess_a * phases).max(axis=0, out=watched[0])
     (sizes_a * phases).max(axis=0, out=watched[1])
     np.abs(SEQUENCES[1:] @ change).sum(axis=0, out=watched[2])
     watched[3] = 0.0 if drop_pu is None else drop_pu
+    # `recent` and `ahead` are the highest values in the two cycles before and after each reading.
     pairs = np.maximum(padded[:, 1:], padded[:, :-1])
     highest = np.maximum(pairs[:, 2:], pairs[:, :-2])
     recent, ahead = highest[:, : level_a.size], highest[:, _COLLAPSE_READINGS + 1 :]

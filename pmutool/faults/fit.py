@@ -110,7 +110,7 @@ def _solve(windows: list[Floats], samples_per_cycle: float) -> tuple[Complexes, 
 
 @cache
 def _used_terms(offset: int, second_harmonic: bool) -> Floats:
-    """Return a column with 1 for each term in the fit, and one without the second harmonic."""
+    """Return two masks of the terms: those in the fit, and the same less the second harmonic."""
     common = [power < offset for power in range(_TERMS.offset)] + [True] * 2
     return np.array([common + [second_harmonic] * 2, common + [False] * 2], np.float64)[..., None]
 
@@ -118,5 +118,6 @@ def _used_terms(offset: int, second_harmonic: bool) -> Floats:
 @lru_cache(maxsize=64)
 def _weights(count: int, tapered: bool) -> Floats:
     """Return the samples' weights. The taper keeps the line's ringing out of the fundamental."""
-    weights: Floats = np.sin(np.pi * (np.arange(count) + 0.5) / max(count, 1)) ** (1.5 * tapered)
+    arch = np.sin(np.pi * (np.arange(count) + 0.5) / max(count, 1))
+    weights: Floats = arch**1.5 if tapered else np.ones(count)
     return weights / float(weights.sum())

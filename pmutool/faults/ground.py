@@ -92,6 +92,7 @@ def _is_steady(measured: Measurements, group: Group, shift: _Shift) -> bool:
         shift.start_s + 0.75 * cycle_s,
         min(shift.start_s + 4 * cycle_s, shift.end_s - cycle_s / 2),
     )
+    # Each of these three phases is the zero-sequence voltage.
     zero = Phases(measured, Conductors(group, (0, 1, 2)), np.full((3, 3), 1 / 3))
     ((fit,),) = fit_fault([zero], [span_s], measured.nominal_hz, shift.start_s)
     return fit is None or fit.distortion < norm(fit.phasors) / 2

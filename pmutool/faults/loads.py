@@ -8,13 +8,16 @@ from pmutool.faults.classify import is_neutral_shift
 from pmutool.faults.triple import Triple, largest, power, scaled, sequences
 
 PASSIVE_RATIO = 3.0
-"""A passive load's current changes by its voltage's share, and one of constant power by twice."""
-HIGHEST_LOAD_PU = 1.5
-"""In a sag, a load's phase and residual currents stay below this share of the prefault one."""
-MARGIN = 0.9
-"""By judgement, a reading and the fit of a fault's window differ by less than a tenth."""
+"""A load's current changes by less than this many times its voltage's change, both in per unit.
 
-# A load's change has less X/R than this. Sources and lines have more, from 60° on.
+The ratio is 1 at constant impedance, and up to 2 at constant power.
+"""
+HIGHEST_LOAD_PU = 1.5
+"""In a sag, a load's phase and residual currents stay below this multiple of its prefault one."""
+MARGIN = 0.9
+"""Narrows those limits, as a reading may differ from a fault's fit. The tenth is a judgement."""
+
+# A load's change has an X/R below this, which is 56°. Sources and lines lie above 60°.
 _LOAD_X_OVER_R = 1.5
 
 

@@ -32,7 +32,7 @@ class Circumstances(NamedTuple):
 
 
 def is_lookalike(found: CurrentDisturbance) -> bool:
-    """Tell whether it is no fault, whatever its type, its direction and the breaker may say."""
+    """Tell whether it is switching, a transient or inrush. These tests need no fault type."""
     return _is_switching(found) or _is_transient(found) or _is_inrush(found)
 
 

@@ -135,7 +135,7 @@ class PickupSearch:
         if not follows_voltage(load, healthy, change_a, change_v):
             return False
         scan, ahead = self._scan, slice(baseline, first + LONGEST_FAULT_READINGS)
-        # At the end of a sag, the current returns to what it was at the start.
+        # At the end of a sag, the current may rise as far as the load at the section's start.
         most_a = MARGIN * HIGHEST_LOAD_PU * max(largest(load), scan.highest_a.item(1))
         stays_low = max(scan.highest_a[ahead].max(), scan.residual_a[ahead].max()) < most_a
         return bool(stays_low and scan.lowest_a[ahead].min() > self._floor_a)

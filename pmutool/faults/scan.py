@@ -52,7 +52,7 @@ def scan(section: Section, floors_a: Sequence[float]) -> list[Scan]:
     slips_hz = _slips_hz(section, sizes)
     first_hz = np.sort(slips_hz[:, :_OLDEST_BASELINE])
     usual_hz = first_hz[:, first_hz.shape[1] // 2]
-    # So turned, a steady load holds still.
+    # With the usual slip taken out, a steady load's phasors hold still.
     currents = phasors[:3] * np.exp((time_s[:, :1] - time_s) * (2j * math.pi * usual_hz[:, None]))
     steady = np.zeros(time_s.shape, np.bool_)
     change_a = np.abs(currents[..., 2:] - currents[..., :-2]).max(axis=0)
@@ -62,6 +62,7 @@ def scan(section: Section, floors_a: Sequence[float]) -> list[Scan]:
     recent = np.maximum(places - SETTLING_READINGS, 0)
     last = np.maximum.accumulate(places * steady, axis=1).take(recent, axis=1)
     baselines = np.where(last >= np.maximum(places - _OLDEST_BASELINE, 1), last, recent)
+    # These are the baselines' places in an array with all terminals end to end.
     flat = baselines + np.arange(0, terminals * count, count)[:, None]
     change_a = np.abs(currents - currents.reshape(3, -1).take(flat, axis=1))
     threshold_a = np.maximum(PICKUP_PU * highest_a.take(flat) + noise_a, floor_a)

@@ -21,6 +21,7 @@ _OWN_READINGS, _LEAD_READINGS = 20_000, 40
 _LONGEST_PAUSE_S = 0.1
 # A section of this many terminals takes 16 MB.
 _MOST_TOGETHER = 8
+# The currents and the voltages take these rows of a section.
 _ROWS = slice(0, 3), slice(3, 6)
 
 
@@ -77,8 +78,8 @@ def sections(measured: Measurements, terminals: Sequence[Terminal]) -> Iterator[
     quantities = dict.fromkeys(each for terminal in terminals for each in terminal.quantities)
     parts = measured.phasors([each.group for each in quantities])
     for readings, own in _overlapping(_unbroken(parts, terminals[0])):
-        # A reading takes 1.5 cycles, and the prefault may be one. So the first cycle goes in front.
-        # Its place is held by a copy of the first reading.
+        # A reading takes 1.5 cycles, but a record may have only one prefault cycle. So the first
+        # reading is repeated, and `_put_first_cycle` overwrites the copy with that cycle's phasors.
         lead = 0 if own.start else 1
         columns = np.maximum(np.arange(-lead, len(readings)), 0)
         readings, own = readings[columns], range(own.start, own.stop + lead)
