@@ -200,7 +200,7 @@ def _fit(
     left_over = np.maximum(power - np.vecdot(weights, weights), 0.0) / (length - weights.shape[2])
     phasors = model.solve(weights[..., :4])[1][..., 0]
     magnitude, wavelike = np.fmax(np.abs(phasors), 0.0), share > _PURE_SHARE
-    if (doubtful := ((share > _DISTORTED_SHARE) ^ wavelike).nonzero())[0].size:
+    if (doubtful := ((share > _DISTORTED_SHARE) & ~wavelike).nonzero())[0].size:
         wavelike[doubtful] = _alternate(
             windows[doubtful], magnitude[doubtful], varying[doubtful], round(cycle)
         )

@@ -96,7 +96,7 @@ class Group:
     def __post_init__(self) -> None:
         conductors = self.members[:-1] if self.neutral else self.members
         component = conductors[0].component
-        vars(self).update(
+        vars(self).update(  # The class is frozen, so its fields cannot be assigned.
             conductors=conductors,
             wiring="phases" if component in PHASES else "lines" if component in LINES else "single",
             live=any(member.live for member in conductors),

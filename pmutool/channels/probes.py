@@ -30,6 +30,7 @@ def window_starts(probes: Sequence[Probe], frequency_hz: float) -> list[tuple[St
 
 
 def _tiles(stretch: Stretch, frequency_hz: float, windows: int) -> range:
+    """Return the starts of the probes that cover a stretch. A range keeps a long one cheap."""
     length = window_length(stretch, frequency_hz)
     return range(0, stretch.count - stretch.count % length, windows * length)
 
@@ -55,5 +56,6 @@ def spread_probes(stretches: Sequence[Stretch], frequency_hz: float) -> tuple[li
     for k in range(_PROBES):
         number = round(k * (ends[-1] - 1) / (_PROBES - 1))
         own = bisect(ends, number)
-        probes.append(_probe(stretches[own], tiled[own], tiled[own][number - ends[own]]))
+        start = tiled[own][number - ends[own]]  # The index counts from that stretch's end.
+        probes.append(_probe(stretches[own], tiled[own], start))
     return probes, False

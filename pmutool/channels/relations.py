@@ -142,7 +142,10 @@ def _increments(compared: Alike, targets: int) -> Iterator[Relation]:
 
 @lru_cache(maxsize=8)
 def _signed_pairs(count: int) -> tuple[Floats, Floats]:
-    """Return every pair of rows with their signs, and infinity where a row is in a pair."""
+    """Return a row of -1, 0 and 1 for each signed pair of groups, and a cost by group and pair.
+
+    The cost is infinite where the group is in the pair, as no group is a term of its own sum.
+    """
     signs = np.vstack([np.eye(count), -np.eye(count)])
     pairs = [(i, j) for i, j in combinations(range(2 * count), 2) if j - i != count]
     signs = signs[pairs].sum(axis=1)

@@ -61,7 +61,7 @@ def first_change(phasors: Complexes, noise: Floats, quantity: Quantity) -> int |
 
 
 def _first_change(phasors: Complexes, noise: Floats, change_pu: float | Floats) -> int | None:
-    """The same for a stack of groups too, of shape (groups, conductors, columns)."""
+    """As `first_change`, but `phasors` may have the shape (groups, conductors, columns) too."""
     first = phasors[..., :1]
     common, sizes = first.conj().mT @ phasors, np.abs(first)
     turns = np.exp(1j * np.arctan2(common.imag, common.real))

@@ -111,7 +111,7 @@ class View:
 
     @cached_property
     def equal_pairs(self) -> Integers:
-        """Two rows: pairs with equal currents, as parallel lines or a current measured twice."""
+        """A column for each pair with equal currents, such as parallel lines or a copy."""
         return pairs_of(len(self.sizes))[:, self._on_each_phase(self.currents.equal)]
 
     @cached_property
@@ -199,13 +199,14 @@ def views_of(wiring: CtWiring, sample: PhasorSeries) -> list[View]:
     noise_a = wiring.noise_a.ravel()
     ends = (prefault_of(each, wiring.rows, noise_a) for each in (sample, sample[::-1]))
     parts = [sample, *(part for part in ends if len(part) < len(sample))]
-    choices = sorted(product((True, False), repeat=wiring.rows.shape[1]), key=sum, reverse=True)
+    masks = filter(any, product((True, False), repeat=wiring.rows.shape[1]))
+    choices = sorted(masks, key=sum, reverse=True)
     views = []
     for part in parts:
         components = principal_components(part, wiring, _SMALLEST_COMPONENT_PU)
         noise = wiring.noise_a.T**2 * (components.noise_gain @ components.noise_gain)
         currents = PoolCurrents(components.phasors[wiring.rows.T], noise, wiring.tolerance_pu)
-        for phases in choices[:-1]:
+        for phases in choices:
             omissions = phases.count(False)
             if part is not sample:
                 omissions += _OMISSIONS_FOR_BOTH if omissions else 1

@@ -96,9 +96,11 @@ def samples_around(
 
 def is_clipped_around(measured: Measurements, group: Group, time_s: float) -> bool:
     """Tell whether a group's reading at some time rests on a clipped sample."""
-    where = measured, [group], time_s, REACH_CYCLES, REACH_CYCLES
-    (block,) = _blocks_around(*where)
-    return any(spans.size for spans in block.clipping) and bool(samples_around(*where)[2].any())
+    (block,) = _blocks_around(measured, [group], time_s, REACH_CYCLES, REACH_CYCLES)
+    if not any(spans.size for spans in block.clipping):
+        return False
+    _, _, clipped, _ = samples_around(measured, [group], time_s, REACH_CYCLES, REACH_CYCLES)
+    return bool(clipped.any())
 
 
 def _blocks_around(

@@ -50,7 +50,8 @@ class Draft:
 
     @cached_property
     def entries(self) -> list[Entry]:
-        added = [Entry(*share.entry[:-1], self.number) for share in self.added]
+        """These are kept, so they may be read only once the draft is complete."""
+        added = [share.entry._replace(file=self.number) for share in self.added]
         return [*self.kept.values(), *added]
 
     def has_room(self, share: Share, most_rows: int) -> bool:

@@ -25,7 +25,7 @@ Row = Mapping[str, Any]
 
 
 SeriesColumns = Callable[[Sequence[Any]], Mapping[str, Values]]
-"""Makes a table's columns of many series at once, but for `record`, `method` and `time`."""
+"""Makes a table's columns of many series at once, except `record`, `method` and `time`."""
 
 
 class SeriesRows(NamedTuple):

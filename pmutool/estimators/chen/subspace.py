@@ -99,6 +99,7 @@ class Covariance:
 
 def steering(radians: Floats, length: int) -> Complexes:
     """Return H of (5): exp(jωn) for n = 1 to `length`, shape (windows, length, tones)."""
+    # Each product doubles the known powers, which is quicker than a running product.
     powers, known = np.empty((length, *radians.shape), dtype=np.complex128), 1
     powers[0] = np.exp(1j * radians)
     while known < length:

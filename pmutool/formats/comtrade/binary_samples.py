@@ -3,7 +3,7 @@
 from bisect import bisect_left
 from collections.abc import Sequence
 from functools import cached_property, lru_cache
-from operator import sub
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -169,7 +169,7 @@ class BinarySamples(Samples):
         numbers: list[int] = rows["counters"][:, 0].tolist()
         if len(numbers) == 1:
             return numbers[0] <= start + 1
-        return 2 * [*map(sub, numbers[1:], numbers)].count(1) >= len(numbers)
+        return 2 * sum(b == a + 1 for a, b in pairwise(numbers)) >= len(numbers)
 
     def _only_stamps_advance(self, start: int) -> bool:
         """Tell whether the sample numbers from a row on stand still while the stamps advance."""

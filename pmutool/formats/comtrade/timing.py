@@ -57,8 +57,8 @@ class _Breaks:
     paused: set[int] = field(default_factory=set)
     are_too_many: bool = False
     stamps: list[Floats] = field(default_factory=list)
+    """Those of every `stride`-th row, block by block."""
     stride: int = 1
-    """The stamps are those of every `stride`-th row, block by block."""
 
 
 def time_base(header: CfgHeader, samples: Samples, clock: Clock, given_hz: float | None) -> Timing:
@@ -191,6 +191,7 @@ def _is_steady(counters: NDArray[np.number]) -> bool:
     """Tell whether the sample numbers count up by one, and no stamp's step doubles another."""
     if counters.shape[1] < 2:
         return True
+    # Unsigned counters that fall give a step of over half their range.
     steps = counters[:, 1:] - counters[:, :-1]
     (least, shortest), (most, longest) = steps.min(axis=1).tolist(), steps.max(axis=1).tolist()
     return bool(least == most == 1 and 0 < longest < min(2 * shortest, STAMP_WRAP / 2))
