@@ -53,9 +53,9 @@ def describe_fault(found: CurrentDisturbance, trips_s: Sequence[float]) -> Fault
         ground = terminal.is_residual or None
     reclose_s = None
     if opened.any():
-        reclose_s = terminal.poles.next_change_s(
-            found.end_s + _OPENED_AFTER_CYCLES[1] * cycle_s, opened, True
-        )
+        open_s = found.end_s + _OPENED_AFTER_CYCLES[1] * cycle_s
+        # No breaker closes and opens again within a cycle, so a briefer current is noise.
+        reclose_s = terminal.poles.next_change_s(open_s, opened, closed=True, lasting_s=cycle_s)
     prefault_hz = None
     if terminal.voltages:
         prefault_hz = prefault_frequency_hz(
@@ -130,6 +130,11 @@ def _opened_poles(found: CurrentDisturbance) -> Booleans:
     opened: Booleans = carried & ~(poles.at(first_s) & poles.at(last_s))
     if found.terminal.cts == "two" and opened.sum() == 2:
         return np.ones_like(opened)
+    # An open pole carries next to nothing. A line that stays energised draws its charging current.
+    after = (found.series.time_s > found.end_s) & (found.series.time_s < last_s)
+    lowest_a = np.abs(found.series.currents[:, after]).min(initial=np.inf)
+    if lowest_a > max(found.series.noise_a, poles.floor_a / 4):
+        return np.zeros_like(opened)
     is_cut_short = found.terminal.currents.measured.stretches[-1].end_s < last_s + cycle_s / 2
     if is_cut_short or found.pickup.baseline is None:
         return opened & (opened.all() and not is_cut_short)

@@ -8,7 +8,7 @@ import numpy as np
 
 from pmutool.arrays import Booleans, Floats
 from pmutool.channels.groups import Group
-from pmutool.dsp.windows import latch
+from pmutool.dsp.windows import latch, runs
 from pmutool.measure.phasors import NOISE_SIGMAS, PhasorSeries
 
 # An open pole still shows induced current and crosstalk, and a line that is open at its far end
@@ -40,10 +40,16 @@ class Poles:
         shares: Floats = self.closed @ (bounds_s[1:] - bounds_s[:-1]) / (end_s - start_s)
         return shares
 
-    def next_change_s(self, after_s: float, rows: Booleans, closed: bool) -> float | None:
-        """Return when one of these conductors next carries current, or when none does."""
-        reached = (self.closed[rows].any(axis=0) == closed) & (self.times_s > after_s)
-        return float(self.times_s[reached.argmax()]) if reached.any() else None
+    def next_change_s(
+        self, after_s: float, rows: Booleans, closed: bool, lasting_s: float = 0.0
+    ) -> float | None:
+        """Return when one of these conductors next carries current, or none does, for so long."""
+        times_s = np.append(self.times_s, math.inf)
+        for first, last in runs(self.closed[rows].any(axis=0) == closed).tolist():
+            later_s = [each for each in times_s[first : last + 1].tolist() if each > after_s]
+            if later_s and times_s[last + 1] - times_s[first] >= lasting_s:
+                return float(later_s[0])
+        return None
 
 
 def noise_floor_a(group: Group, series: PhasorSeries) -> float:

@@ -77,6 +77,23 @@ def test_a_pole_that_carries_fault_current_is_not_open():
     assert tables.faults["open_end"].to_pylist() == [True]
 
 
+@pytest.mark.parametrize(("left", "opened"), [(0, "abc"), (0.06j * HEALTHY, None)])
+def test_a_line_that_keeps_its_charging_current_was_not_opened_here(left, opened):
+    sag = [(0.3, phasors("B", 0.6)), (0.4, HEALTHY)]
+    record = circuit(sag, [(0.3, GROUND_FAULT), (0.4, left), (0.8, 0)])
+    (fault,) = pmutool.find_faults(record).faults.to_pylist()
+    assert (fault["fault_type"], fault["opened_phases"]) == ("AG", opened)
+
+
+@pytest.mark.parametrize(("size", "end_s", "reclose_s"), [(1, 1.0, 0.7), (0.2, 0.725, None)])
+def test_a_flicker_of_current_in_an_open_pole_is_no_reclosing(size, end_s, reclose_s):
+    opened = LOAD * [0, 1, 1]
+    currents = [(0.3, GROUND_FAULT), (0.4, opened), (0.7, LOAD * [size, 1, 1]), (end_s, opened)]
+    (fault,) = pmutool.find_faults(circuit([], currents)).faults.to_pylist()
+    assert fault["opened_phases"] == "a"
+    assert fault["reclose_s"] == pytest.approx(reclose_s, abs=0.01)
+
+
 def test_a_phase_that_loses_its_voltage_and_keeps_its_load_has_lost_its_vt():
     tables = pmutool.estimate(circuit([(0.3, phasors("B", 0.01))], []))
     assert (causes(tables)[0][0], tables.faults.num_rows) == ("lost VT signal", 0)
