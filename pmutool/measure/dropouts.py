@@ -59,7 +59,9 @@ def _is_lost(
         return np.abs(surveyed.record.analog(max(start, 0), stop, [m.index for m in chosen]))
 
     sides = sizes(begin - cycle, begin, members)[:, ::-1], sizes(end + 1, end + 1 + cycle, members)
-    abrupt = [side[:, 0].max() > max(least, _ABRUPT_SHARE * side.max()) for side in sides]
+    abrupt = [
+        side[:, 0].max() > max(least, _ABRUPT_SHARE * np.fmax.reduce(side, None)) for side in sides
+    ]
     if not (any if len(members) == 1 else all)(abrupt):
         return False
     currents = [g for g in surveyed.groups if g.quantity == "current" and not g.derived]
