@@ -88,9 +88,10 @@ def _is_slipping(stage: MeasuredStage, earlier: Explanation | None) -> bool:
 
 def _rival_after_a_trip(stage: MeasuredStage, is_fed: bool) -> str | None:
     """Return what else gives the voltages of a fault that follows another stage."""
-    if not stage.settled and stage.duration_s < _SWITCHING_S:
+    is_last = stage.end.manner == "unseen"
+    if stage.duration_s < _SWITCHING_S and (is_last or not stage.settled):
         return "or a breaker that opens"
-    stays_down = stage.end.manner == "unseen" and stage.levels.last.max() < INDUCED_PU
+    stays_down = is_last and stage.levels.last.max() < INDUCED_PU
     return "or a dead line" if stays_down and not is_fed else None
 
 

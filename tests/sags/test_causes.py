@@ -40,3 +40,9 @@ def test_a_fading_voltage_at_the_records_end_is_no_sure_fault():
     first, last = found_in(record_of(samples)).stages
     assert pick(first, "cause", "cause_confidence") == ("phase-to-ground fault", 0.8)
     assert pick(last, "cause_confidence", "remark") == (0.5, "or a breaker that opens")
+
+
+def test_a_phase_that_drops_further_just_before_the_records_end_is_no_sure_fault():
+    samples = stepped([(0.2, phasors("B", 0.7)), (0.3, phasors("B", 0.2))], duration_s=0.34)
+    _, last = found_in(record_of(samples)).stages
+    assert pick(last, "cause_confidence", "remark") == (0.5, "or a breaker that opens")
