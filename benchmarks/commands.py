@@ -1,7 +1,7 @@
 """Whole commands, by the clock on the wall: start-up, archives, and growth with size.
 
-python -m benchmarks.commands start short       (under a minute)
-python -m benchmarks.commands archive
+python -m benchmarks.commands start
+python -m benchmarks.commands archive    (five minutes)
 python -m benchmarks.commands longer     (minutes, and 3 GB of disk)
 """
 
@@ -29,7 +29,6 @@ IMPORTS = (sys.executable, "-c", "import numpy, pyarrow.parquet, typer, rich.tab
 SAMPLE = Path(__file__).parents[1] / "samples" / "record.cfg"
 RECORDS = 1000
 DISTINCT_RECORDS = 100
-FEW_RECORDS = 70
 
 
 class Cost(NamedTuple):
@@ -98,52 +97,42 @@ def start(scratch: Path) -> None:
         print(f"{name}: {best[name]:.2f} s, {ratio:.2f} times the imports; target {target}")
 
 
-def short(scratch: Path) -> None:
-    """Time one more record, which is what a large archive costs. The start-up is taken off."""
-    archives = [make_archive(scratch / f"{count}", range(count)) for count in (1, 1 + FEW_RECORDS)]
-
-    def record_s(command: Callable[[Path, str], tuple[object, ...]]) -> float:
-        one_s, many_s = (
-            seconds_of(*command(each, tempfile.mkdtemp(dir=scratch))) for each in archives
-        )
-        return (many_s - one_s) / FEW_RECORDS
-
-    commands = {
-        "peers": lambda records, out: (sys.executable, "-m", "benchmarks.peer", records, out),
-        "estimate": lambda records, out: (*PMUTOOL, "estimate", records, "-o", out),
-        "kcl-check": lambda records, out: (*PMUTOOL, "kcl-check", records, "-o", out),
-    }
-    rounds = [{name: record_s(each) for name, each in commands.items()} for _ in range(3)]
-    for name in ("estimate", "kcl-check"):
-        lowest, ratio, highest = sorted(each["peers"] / each[name] for each in rounds)
-        record_ms = 1e3 * statistics.median(each[name] for each in rounds)
-        print(
-            f"{name}: {record_ms:.1f} ms a record, {ratio:.1f} times the peers "
-            f"({lowest:.1f} to {highest:.1f}); target 5"
-        )
-
-
 def rows_of(table: Path) -> pa.Table:
     return ds.dataset(table).to_table().sort_by("record")
 
 
-def archive(scratch: Path) -> None:
-    records = make_archive(scratch / "archive", range(RECORDS))
+def archive_seconds(records: Path, output: Path) -> dict[str, float]:
     estimate = (*PMUTOOL, "estimate", records, "-o")
-    peer_s = seconds_of(sys.executable, "-m", "benchmarks.peer", records, scratch / "peer")
-    one_s = seconds_of(*estimate, scratch / "one")
-    two_s = seconds_of(*estimate, scratch / "two", "-j", 2)
-    again_s = seconds_of(*estimate, scratch / "one")
-    equal = all(
-        rows_of(scratch / "one" / name).equals(rows_of(scratch / "two" / name))
-        for name in ("frequency", "phasors", "sags", "sag_stages", "records")
-    )
-    print(
-        f"one core: {one_s:.1f} s, {peer_s / one_s:.1f} times the peers ({peer_s:.0f} s); target 5"
-    )
-    print(f"-j 2: {one_s / two_s:.2f} times -j 1, tables equal: {equal}; target 1.7")
-    print(f"files: {sum(path.is_file() for path in (scratch / 'one').rglob('*'))}; target 100")
-    print(f"rerun: {again_s:.2f} s, {again_s / one_s:.3f} of the first run; target 0.05")
+    return {
+        "estimate": seconds_of(*estimate, output / "one"),
+        "peers": seconds_of(sys.executable, "-m", "benchmarks.peer", records, output / "peer"),
+        "kcl-check": seconds_of(*PMUTOOL, "kcl-check", records, "-o", output / "kcl"),
+        "-j 1": seconds_of(*estimate, output / "again"),
+        "-j 2": seconds_of(*estimate, output / "two", "-j", 2),
+        "rerun": seconds_of(*estimate, output / "one"),
+    }
+
+
+def archive(scratch: Path) -> None:
+    """Print each ratio as the median and range of three runs."""
+    records = make_archive(scratch / "archive", range(RECORDS))
+    runs = [archive_seconds(records, scratch / f"run {run}") for run in range(3)]
+    for ours, other, target in (
+        ("estimate", "peers", 5),
+        ("kcl-check", "peers", 5),
+        ("-j 2", "-j 1", 1.7),
+        ("rerun", "estimate", 20),
+    ):
+        lowest, ratio, highest = sorted(run[other] / run[ours] for run in runs)
+        print(
+            f"{ours}: {statistics.median(run[ours] for run in runs):.1f} s, {ratio:.2f} times as "
+            f"fast as {other} ({lowest:.2f} to {highest:.2f}); target {target}"
+        )
+    one, two = scratch / "run 0" / "one", scratch / "run 0" / "two"
+    tables = [path.name for path in one.iterdir() if any(path.glob("*.parquet"))]
+    equal = [name for name in tables if rows_of(one / name).equals(rows_of(two / name))]
+    print(f"tables that -j 2 gives exactly alike: {len(equal)} of {len(tables)}")
+    print(f"files: {sum(path.is_file() for path in one.rglob('*'))}; target 100")
 
 
 def show_growth(what: str, small: Cost, large: Cost) -> None:
@@ -166,7 +155,7 @@ def longer(scratch: Path) -> None:
 
 if __name__ == "__main__":
     OUT.mkdir(exist_ok=True)
-    parts = {part.__name__: part for part in (start, short, archive, longer)}
+    parts = {part.__name__: part for part in (start, archive, longer)}
     for name in sys.argv[1:] or ("start", "archive"):
         with tempfile.TemporaryDirectory(dir=OUT) as temporary:
             parts[name](Path(temporary))

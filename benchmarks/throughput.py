@@ -23,15 +23,17 @@ DURATION_S = 60.0
 # Enough for the recursions to be compiled, as they are in any long run.
 WARM_UP_RUNS = 8
 BESIDE_PQOPEN = ("aclms", "zpdft", "robust")
+# Their time grows with the noise, which adds to the subspace that they must search.
+SUBSPACE_METHODS = ("iwls", "music", "esprit", "wls-music", "wls-esprit")
 
 
-def in_memory(duration_s: float, with_bus: bool) -> pmutool.Record:
+def in_memory(duration_s: float, with_bus: bool, snr_db: float = 60) -> pmutool.Record:
     scenario = Scenario(
         duration_s=duration_s,
         sample_rate_hz=RATE_HZ,
         frequency_hz=49.93,
         harmonics=(Harmonic(5, 0.03), Harmonic(7, 0.02)),
-        snr_db=60,
+        snr_db=snr_db,
         buses=(random_bus(3, seed=1),) if with_bus else (),
     )
     made = synthesize(scenario)
@@ -74,7 +76,11 @@ def estimating(method: str, voltages: pmutool.Record) -> str:
     if method_named(method).imposes_kcl:
         what = "a voltage and three feeders"
         ours = partial(pmutool.estimate, in_memory(DURATION_S, True), method, buses="f1,f2,f3")
-    return f"{of_three_runs(partial(times_real_time, ours))} times real time on {what}"
+    text = f"{of_three_runs(partial(times_real_time, ours))} times real time on {what}"
+    if method in SUBSPACE_METHODS:
+        noisy = partial(pmutool.estimate, in_memory(DURATION_S, False, snr_db=40), method)
+        text += f", and {of_three_runs(partial(times_real_time, noisy))} at 40 dB"
+    return text
 
 
 def main(names: list[str]) -> None:
