@@ -55,7 +55,7 @@ class Dispatcher:
             raise connection_lost() from None
         except Exception as error:
             raise as_failure(error, tasks[0].source) from None
-        for task, outcome in zip(tasks, outcomes, strict=True):
+        for task, outcome in zip(tasks, outcomes, strict=False):
             is_unread = outcome.worker and not outcome.task.origin.content
             if is_unread and with_content(task).origin.content:
                 raise cannot_see(outcome.worker, task.source.path)
@@ -68,17 +68,20 @@ class Dispatcher:
         self._on_wait()
         if not all(self._outcomes(future, self._under_way[future]) for future in ended):
             ended = wait(self._under_way).done
-        suspects = []
+        suspects, left = [], []
         for future in ended:
             tasks = self._under_way.pop(future)
             if outcomes := self._outcomes(future, tasks):
                 self._batcher.learn(outcomes)
+                left += tasks[len(outcomes) :]
                 yield from outcomes
             else:
                 suspects += tasks
         if suspects:
             self._workers.recover()
             yield from map(self._run_alone, suspects)
+        for task in left:
+            self._under_way[self._workers.submit(self._job, [task])] = [task]
 
     def _run_alone(self, task: Task) -> Outcome:
         """Tell the record that kills its worker from those that only went down with it."""

@@ -22,6 +22,9 @@ from pmutool.results.shelf import Share
 from pmutool.results.sink import FolderSink
 from pmutool.results.table import Row
 
+# A batch that takes longer holds back its first rows, and may hold long records in memory together.
+_PATIENCE_S = 0.5
+
 _encode = json.JSONEncoder(check_circular=False).encode
 
 
@@ -94,10 +97,13 @@ class Job:
         return [*parts, replace(parts[-1], table=SUMMARIES)]
 
     def run(self, tasks: Sequence[Task], on_progress: Progress = ignore) -> list[Outcome]:
-        """Analyse records. Only a folder that cannot be written raises."""
+        """Analyse records. Only a folder that cannot be written raises.
+
+        If they prove slow, just the first ones get an outcome, and the rest must be run again.
+        """
         started_s = time.monotonic()
-        outcomes = in_lockstep([self._steps(task, on_progress) for task in tasks])
-        seconds = (time.monotonic() - started_s) / len(tasks)
+        outcomes = in_lockstep([self._steps(task, on_progress) for task in tasks], _PATIENCE_S)
+        seconds = (time.monotonic() - started_s) / len(outcomes)
         return [outcome._replace(seconds=seconds) for outcome in outcomes]
 
     def _steps(self, task: Task, on_progress: Progress) -> Steps[Outcome]:

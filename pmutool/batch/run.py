@@ -138,11 +138,13 @@ class BatchRun:
     ) -> Generator[Outcome | Row, None, None]:
         batcher = Batcher()
         for each in batcher.batches(work):
-            if isinstance(each, list):
-                batcher.learn(outcomes := self._job.run(each, tick))
-                yield from outcomes
-            else:
+            if not isinstance(each, list):
                 yield each
+                continue
+            batcher.learn(outcomes := self._job.run(each, tick))
+            yield from outcomes
+            for task in each[len(outcomes) :]:
+                yield from self._job.run([task], tick)
 
     def _on_workers(
         self, work: Iterator[Task | Row], jobs: int, scheduler: str | None, tick: Callable[[], None]

@@ -1,16 +1,22 @@
 """Small records run in batches, and each gives what it gives alone."""
 
 from contextlib import closing
+from types import SimpleNamespace
 
 import pytest
 
+from pmutool import lockstep
 from pmutool.analysis import Analysis
 from pmutool.batch.batches import Batcher
 from pmutool.batch.job import Job, Outcome, Task
+from pmutool.batch.run import open_run
 from pmutool.batch.sources import Source
 from pmutool.lockstep import in_lockstep
 from pmutool.results.files import Origin
 from pmutool.results.registry import TABLES
+from tests.batch.conftest import write_record
+from tests.batch.deadly import Slow
+from tests.cli.running import table_in
 
 
 def task_of(path):
@@ -31,6 +37,20 @@ def test_works_take_each_step_in_turn_and_may_differ_in_length():
     assert taken == ["a0", "c0", "a1", "c1", "a2"]
 
 
+def test_works_that_outlast_the_patience_leave_only_the_first_to_finish(monkeypatch):
+    clock = SimpleNamespace(now_s=0.0, monotonic=lambda: clock.now_s)
+    monkeypatch.setattr(lockstep, "time", clock)
+
+    def work(name, steps):
+        for _ in range(steps):
+            clock.now_s += 1
+            yield
+        return name
+
+    assert in_lockstep([work("a", 3), work("b", 0), work("c", 9), work("d", 0)], 2.5) == ["a", "b"]
+    assert clock.now_s == 4
+
+
 def test_an_interruption_closes_what_the_other_works_have_open(tmp_path):
     file = (tmp_path / "open").open("w")
 
@@ -49,7 +69,10 @@ def test_an_interruption_closes_what_the_other_works_have_open(tmp_path):
     assert file.closed
 
 
-def test_a_batch_with_a_damaged_record_gives_the_rows_of_single_runs(archive, tmp_path):
+def test_a_batch_with_a_damaged_record_gives_the_rows_of_single_runs(
+    archive, tmp_path, monkeypatch
+):
+    monkeypatch.setattr("pmutool.batch.job._PATIENCE_S", 600)
     (archive / "bad.csv").write_text("no record")
     paths = sorted(p for p in archive.rglob("*.*") if p.suffix != ".dat")
     job, tasks = Job(Analysis("estimate"), tmp_path), [*map(task_of, paths)]
@@ -92,3 +115,14 @@ def test_batches_keep_the_order_of_the_work(tmp_path):
     work = [quick, quick, done, quick, untried, missing, quick]
     expected = [[quick, quick], done, [quick], [untried], [missing], [quick]]
     assert list(batcher.batches(work)) == expected
+
+
+@pytest.mark.parametrize("jobs", [1, 2])
+def test_the_records_that_share_a_batch_with_a_slow_one_are_all_stored(tmp_path, jobs):
+    names = [f"{number:02}.cfg" for number in range(40)]
+    for name in names:
+        write_record(tmp_path / "archive" / name)
+    with open_run(Slow("sags"), tmp_path / "out") as run:
+        run.find([str(tmp_path / "archive")])
+        assert sorted(each["record"] for each in run.summaries(jobs=jobs)) == names
+    assert sorted(table_in(tmp_path / "out", "sags").record) == names
