@@ -134,8 +134,9 @@ def estimator_of(method: UserMethod) -> type[UserEstimator]:
 def described(error: BaseException) -> str:
     """Return an error of a user's code, with the deepest line of the first file of that code."""
     ours = ("pmutool.", "importlib", "runpy")
+    # Code that was sent to a worker may lose its file name, which its globals keep.
     places = [
-        (frame.f_code.co_filename, line)
+        (frame.f_globals.get("__file__", frame.f_code.co_filename), line)
         for frame, line in traceback.walk_tb(error.__traceback__)
         if not frame.f_globals.get("__name__", "").startswith(ours)
     ]
