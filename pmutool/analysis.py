@@ -31,6 +31,9 @@ from pmutool.results.sink import Sink
 from pmutool.results.table import Row, Table
 from pmutool.sags import SagEvent, SagSettings, find_sags
 
+# A column of times in nanoseconds ends in the year 2262.
+_LAST_NS = 2**63 - 1
+
 Declined = dict[str, NothingToAnalyseError]
 """By table, why its step found nothing to analyse."""
 
@@ -139,6 +142,10 @@ class Study:
         self.progress: Progress = ignore
         """Of the step that is running."""
         sink.start_time_ns, sink.method = measured.record.start_time_ns, analysis.method
+        start_ns = sink.start_time_ns
+        if start_ns is not None and max(start_ns, 0) + measured.record.duration_s * 1e9 > _LAST_NS:
+            sink.start_time_ns = None
+            self.note(["The samples' times span centuries, so the rows have no clock time."])
 
     def note(self, notes: Iterable[str]) -> None:
         self.notes = list(dict.fromkeys([*self.notes, *notes]))

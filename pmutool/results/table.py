@@ -107,9 +107,9 @@ class Table:
         if self.by_method:
             values["method"] = [(each,) for each in methods]
         self._require_known(values)
-        time_ns = np.rint(np.multiply(values["time_s"], 1e9)).astype(np.int64)
-        time_ns += np.repeat(np.array([each or 0 for each in starts_ns], np.int64), counts)
         has_clock = np.repeat([each is not None for each in starts_ns], counts)
+        time_ns = np.rint(np.multiply(values["time_s"], 1e9 * has_clock)).astype(np.int64)
+        time_ns += np.repeat(np.array([each or 0 for each in starts_ns], np.int64), counts)
         arrays = [
             to_arrow(time_ns, kind, has_clock)
             if name == "time"

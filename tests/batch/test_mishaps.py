@@ -7,6 +7,8 @@ import signal
 import time
 from types import SimpleNamespace
 
+import h5py
+import numpy as np
 import pytest
 
 from pmutool.analysis import Analysis
@@ -175,3 +177,14 @@ def test_a_worker_that_dies_costs_its_record_alone(command, tmp_path):
     records = table_in(tmp_path, "records").set_index("record")
     assert list(records.index[records.status != "ok"]) == ["07.cfg"]
     assert "worker process died" in records.message["07.cfg"]
+
+
+def test_times_that_leave_the_clocks_range_give_rows_without_a_clock_time(tmp_path):
+    time_s = np.arange(1600) / 1600
+    with h5py.File(tmp_path / "jump.h5", "w") as file:
+        file.attrs.update(sample_rate_hz=1600, nominal_hz=50, start_time="2024-01-01T00:00:00Z")
+        file["time_s"] = time_s + 1e10 * (time_s >= 0.5)
+        file["bus/va"] = 325 * np.cos(2 * np.pi * 50 * time_s)
+    assert pmutool_cli("estimate", tmp_path / "jump.h5", "-o", tmp_path / "out").exit_code == 0
+    assert set(table_in(tmp_path / "out", "frequency").time.isna()) == {True}
+    assert "no clock time" in " ".join(table_in(tmp_path / "out", "records").notes[0])
