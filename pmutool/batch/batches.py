@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Iterator, Sequence
 
 from pmutool.batch.job import Outcome, Task
-from pmutool.errors import RecordError
 from pmutool.results.table import Row
 
 # Larger batches are no quicker for each record.
@@ -43,12 +42,10 @@ class Batcher:
 
     def _share(self, task: Task) -> float:
         """Return how much of a batch a task takes up."""
-        try:
-            size = sum(task.source.sizes())
-        except (OSError, KeyError, RecordError):  # Opening the record meets the same error.
+        if not (sizes := task.source.sizes()):
             return 1.0
         seconds = self._record_s.get(_ending(task), _LONGEST_S)
-        return max(1 / _MOST_RECORDS, size / _MOST_BYTES, seconds / _LONGEST_S)
+        return max(1 / _MOST_RECORDS, sum(sizes) / _MOST_BYTES, seconds / _LONGEST_S)
 
 
 def _ending(task: Task) -> str:

@@ -123,7 +123,7 @@ class Catalogue:
         unchanged = moved_unchanged(missing, free, lambda at, how: self._mark(new[at], how))
         paths = {missing[record].file: address.file for record, address in unchanged.items()}
         follow(unchanged)
-        sizes = {at: _sizes(new[at]) for at in free} if missing else {}
+        sizes = {at: new[at].sizes() for at in free} if missing else {}
         follow(renames := renamed(missing, sizes, lambda at: self._mark(new[at], False)))
         follow(along := moved_along(missing, free, names, paths))
         # This is stored at once, because a later run may lack the neighbours that show the move.
@@ -183,13 +183,6 @@ def _stamp(source: Source) -> str:
         return source.stamp()
     except (OSError, KeyError, RecordError):
         return ""
-
-
-def _sizes(source: Source) -> tuple[int, ...]:
-    try:
-        return source.sizes()
-    except (OSError, KeyError, RecordError):
-        return ()
 
 
 def _names_for(source: Source) -> Iterator[str]:

@@ -80,7 +80,11 @@ class Source:
         return [(stat.st_size, stat.st_mtime_ns) for stat in stats]
 
     def sizes(self) -> tuple[int, ...]:
-        return tuple(size for size, _ in self._states())
+        """Return the size of each file, or none if one cannot be reached."""
+        try:
+            return tuple(size for size, _ in self._states())
+        except (OSError, KeyError, RecordError):  # Opening the record meets the same error.
+            return ()
 
     def content(self) -> str:
         """Return a word for each file, which stays the same when it is moved, copied or packed."""
