@@ -34,13 +34,11 @@ def rough_frequency_pu(samples: Floats, samples_per_cycle: float) -> float | Non
     lag = round(samples_per_cycle / 4)
     if samples.shape[1] < max(1.4 * samples_per_cycle, 4 * lag + 2):
         return None
-    changes = samples[:, 2 * lag :] - samples[:, : -2 * lag]
-    middle = changes[:, lag:-lag]
-    energies = np.vecdot(middle, middle).tolist()
-    arounds = np.vecdot(middle, changes[:, : -2 * lag] + changes[:, 2 * lag :]).tolist()
-    if not (live := [row for row, energy in enumerate(energies) if energy > 0]):
+    with np.errstate(all="ignore"):
+        cosines, energy = lag_cosine((samples[:, 2 * lag :] - samples[:, : -2 * lag]).T, lag)
+    if not (live := energy > 0).any():
         return None
-    cosine = sum(arounds[row] for row in live) / (2 * sum(energies[row] for row in live))
+    cosine = float(cosines[live] @ energy[live] / energy[live].sum())
     return math.acos(max(-1.0, min(cosine, 1.0))) * samples_per_cycle / (2 * math.pi * lag)
 
 
