@@ -68,6 +68,17 @@ class SineModel:
         return samples - samples @ self.basis @ self.basis.T
 
 
+def powers_of(turns: Complexes, highest: int) -> Complexes:
+    """Return the powers from 1 to `highest`, along a new first axis."""
+    powers = np.empty((highest, *turns.shape), dtype=np.complex128)
+    powers[0], known = turns, 1
+    # Each product doubles the known powers, which for many is quicker than a running product.
+    while more := min(known, highest - known):
+        np.multiply(powers[:more], powers[known - 1], out=powers[known : known + more])
+        known += more
+    return powers
+
+
 def term_rows(time_cycles: Floats, terms: Terms) -> Floats:
     """Return each term of the model over time: the offset's, then a cosine and a sine for each."""
     offset, highest, drift, _ = terms

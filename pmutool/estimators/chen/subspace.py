@@ -7,6 +7,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from pmutool.arrays import Booleans, Complexes, Floats, Integers
+from pmutool.dsp.sinusoid import powers_of
 
 # An eigenvalue below this share of the largest is rounding error.
 _ROUNDING = 1e-13
@@ -99,14 +100,7 @@ class Covariance:
 
 def steering(radians: Floats, length: int) -> Complexes:
     """Return H of (5): exp(jωn) for n = 1 to `length`, shape (windows, length, tones)."""
-    # Each product doubles the known powers, which is quicker than a running product.
-    powers, known = np.empty((length, *radians.shape), dtype=np.complex128), 1
-    powers[0] = np.exp(1j * radians)
-    while known < length:
-        more = powers[known : 2 * known]
-        np.multiply(powers[: len(more)], powers[known - 1], out=more)
-        known *= 2
-    return powers.swapaxes(0, 1)
+    return powers_of(np.exp(1j * radians), length).swapaxes(0, 1)
 
 
 class LeastSquares:

@@ -17,6 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pmutool.arrays import Floats
+from pmutool.dsp.sinusoid import powers_of
 
 TERMS = 4
 MODELS = 3
@@ -143,12 +144,7 @@ _shape = lru_cache(maxsize=32)(_Shape)
 
 def _waves(angles: Floats, highest: int) -> Floats:
     """Return a cosine and a negative sine row for each harmonic order."""
-    turns = np.empty((highest, angles.size), np.complex128)
-    turns[0], known = np.exp(-1j * angles), 1
-    # Each step doubles the orders that are known.
-    while more := min(known, highest - known):
-        np.multiply(turns[:more], turns[known - 1], out=turns[known : known + more])
-        known += more
+    turns = powers_of(np.exp(-1j * angles), highest)
     return np.concatenate([turns.real, turns.imag], axis=1).reshape(-1, angles.size)
 
 
