@@ -89,8 +89,7 @@ class Measurements:
         """Like `read`, but a short record gives its whole block, with what that has measured."""
         if self._is_short:
             start, stop = 0, stretch.count
-        kept: Block | None = self._kept.get(("block", stretch.start_s, group.name))
-        return kept or self.read(stretch, [group], start, stop)[0]
+        return self.read(stretch, [group], start, stop)[0]
 
     def blocks(
         self, stretch: Stretch, groups: Sequence[Group], reach: float = 0.0
