@@ -1,6 +1,10 @@
 """The bit flags of the `quality` column."""
 
 from enum import IntFlag
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from pmutool.arrays import Booleans, Integers
 
 OFF_GRID_PU = 0.11
 """Class M of the synchrophasor standard reaches 10 % from nominal, and no grid goes further."""
@@ -46,3 +50,8 @@ def flag_names(quality: int) -> list[str]:
     """Return the flags that are set, in words, such as "low signal"."""
     flags = Quality.__members__.items()
     return [name.lower().replace("_", " ") for name, flag in flags if quality & flag]
+
+
+def flag_where(flag: Quality, where: "Booleans") -> "Integers":
+    """Return a column of `quality` with this flag in some rows."""
+    return where * int(flag)

@@ -14,7 +14,7 @@ from pmutool.dsp.windows import touches
 from pmutool.estimators.base import Estimates, Estimator
 from pmutool.estimators.rocof import LARGEST_STD_HZ_PER_S, rocof_std
 from pmutool.measure.blocks import Block
-from pmutool.quality import DOUBTS, OFF_GRID_PU, Quality
+from pmutool.quality import DOUBTS, OFF_GRID_PU, Quality, flag_where
 
 # Positions closer than this many decimals of a sample are estimated once.
 _POSITION_DECIMALS = 6
@@ -90,10 +90,6 @@ def _with_rocof(
     return completed
 
 
-def _flag(flag: Quality, where: Booleans) -> Integers:
-    return where * int(flag)
-
-
 def _bad_samples(block: Block, rows: range) -> list[tuple[Quality, Integers]]:
     """Return the runs of missing and of clipped samples in some members, with their flags."""
     kinds = (Quality.MISSING_SAMPLES, block.gaps), (Quality.CLIPPED, block.clipping)
@@ -111,15 +107,15 @@ def _span(estimator: Estimator[Any], estimates: Estimates, positions: Floats) ->
 
 
 def _window_flags(estimator: Estimator[Any], block: Block, first: Floats, last: Floats) -> Integers:
-    quality = _flag(Quality.SETTLING, (first < -1) | (last > block.stretch.count))
+    quality = flag_where(Quality.SETTLING, (first < -1) | (last > block.stretch.count))
     for flag, found in _bad_samples(block, range(len(block.group.conductors))):
-        quality |= _flag(flag, touches(first, last, found))
+        quality |= flag_where(flag, touches(first, last, found))
     if block.lifted.size:
-        quality |= _flag(Quality.KCL_LIFTED, touches(first, last, block.lifted))
+        quality |= flag_where(Quality.KCL_LIFTED, touches(first, last, block.lifted))
     if block.edges.size:
         if not estimator.gives_rocof:
             first, last = first - estimator.rocof_lag, last + estimator.rocof_lag
-        quality |= _flag(Quality.TRANSIENT, touches(first, last, block.edges))
+        quality |= flag_where(Quality.TRANSIENT, touches(first, last, block.edges))
     return quality
 
 
@@ -137,13 +133,13 @@ def _member_flags(block: Block, magnitudes: Floats, first: Floats, last: Floats)
     """Return the flags that each member has beyond those of its group."""
     group = block.group
     floors = [[max(member.noise, member.resolution) / 2] for member in group.members]
-    quality = _flag(Quality.LOW_SIGNAL, magnitudes <= floors)
+    quality = flag_where(Quality.LOW_SIGNAL, magnitudes <= floors)
     if group.neutral:
         # A neutral at zero is a valid measurement, and gets no flag for low signal.
         row = len(group.conductors)
         quality[row] = 0
         for flag, found in _bad_samples(block, range(row, row + 1)):
-            quality[row] |= _flag(flag, touches(first, last, found))
+            quality[row] |= flag_where(flag, touches(first, last, found))
     return quality
 
 
@@ -166,9 +162,9 @@ def _known_only(
         return estimates
     low = _is_low(block, strongest, positions)
     known = (frequency_pu >= FREQUENCY_RANGE_PU[0]) & (frequency_pu <= FREQUENCY_RANGE_PU[1]) & ~low
-    quality |= _flag(Quality.LOW_SIGNAL, low)
+    quality |= flag_where(Quality.LOW_SIGNAL, low)
     measured = known & (_joined(quality, estimates.frequency_quality) & int(Quality.POOR_FIT) == 0)
-    quality |= _flag(Quality.OFF_GRID, measured & (off_pu > OFF_GRID_PU))
+    quality |= flag_where(Quality.OFF_GRID, measured & (off_pu > OFF_GRID_PU))
     unknown = ~known | (np.isnan(strongest) & (_joined(quality, estimates.phasor_quality) == 0))
     at_an_end = (first < 2) | (last > block.stretch.count - 3)
     unexplained = np.where(at_an_end, int(Quality.SETTLING), int(Quality.POOR_FIT))

@@ -31,7 +31,7 @@ from pmutool.harmonics.spectrum import (
 from pmutool.measure import Measurements
 from pmutool.measure.blocks import Block
 from pmutool.progress import Progress, ignore
-from pmutool.quality import OFF_GRID_PU, Quality
+from pmutool.quality import OFF_GRID_PU, Quality, flag_where
 
 # IEC 61000-4-30 flags what is measured in a sag or swell. These are the usual thresholds.
 _SAG_PU, _SWELL_PU = 0.9, 1.1
@@ -197,17 +197,19 @@ class _Windows:
         for block in self._blocks:
             transient = in_event | self._touch(block.edges) | self._touch(lead.edges)
             columns += [
-                _flag(Quality.TRANSIENT, transient)
-                | _flag(Quality.MISSING_SAMPLES, self._touch(gaps) & member.live)
-                | _flag(Quality.CLIPPED, self._touch(crests))
+                flag_where(Quality.TRANSIENT, transient)
+                | flag_where(Quality.MISSING_SAMPLES, self._touch(gaps) & member.live)
+                | flag_where(Quality.CLIPPED, self._touch(crests))
                 for member, gaps, crests in zip(
                     block.group.members, block.gaps, block.clipping, strict=True
                 )
             ]
         off_grid = abs(self._times.frequency_hz / lead.nominal_hz - 1) > OFF_GRID_PU
-        common = _flag(Quality.OFF_GRID, off_grid) | _flag(Quality.UNIDENTIFIABLE, self._is_untuned)
+        common = flag_where(Quality.OFF_GRID, off_grid) | flag_where(
+            Quality.UNIDENTIFIABLE, self._is_untuned
+        )
         flags: Integers = np.column_stack(columns) | common[:, None]
-        return flags | _flag(Quality.LOW_SIGNAL, self._is_low)
+        return flags | flag_where(Quality.LOW_SIGNAL, self._is_low)
 
     def _touch(self, intervals: Integers) -> Booleans:
         return touches(self._first, self._last, intervals)
@@ -223,8 +225,8 @@ class _Windows:
         allowed = np.maximum(share * distortion, _SPURIOUS_PU * fundamental)
         quality = (
             shared
-            | _flag(Quality.POOR_FIT, (spectra.spurious > allowed) & ~self._is_low)
-            | _flag(Quality.UNIDENTIFIABLE, np.isnan(distortion) & np.isfinite(fundamental))
+            | flag_where(Quality.POOR_FIT, (spectra.spurious > allowed) & ~self._is_low)
+            | flag_where(Quality.UNIDENTIFIABLE, np.isnan(distortion) & np.isfinite(fundamental))
         )
         firsts = accumulate((len(group.members) for group in bay.groups), initial=0)
         for group, first in zip(bay.groups, firsts, strict=False):
@@ -242,7 +244,3 @@ def _signal_floor(group: Group, member: Member) -> float:
     if member.component != NEUTRAL:
         return group.signal_floor
     return max(2 * member.noise, 2 * member.resolution, _LEAST_OF_PHASES * group.level)
-
-
-def _flag(flag: Quality, where: Booleans) -> Integers:
-    return np.where(where, int(flag), 0)
