@@ -26,12 +26,18 @@ class SampleSource(Protocol):
         """Return shape (status channels, stop - start)."""
 
 
+def as_index(channels: Sequence[int]) -> list[int] | slice:
+    """Return neighbouring channels as a slice, which picks them without a copy."""
+    places = list(channels)
+    is_run = places and places == list(range(places[0], places[-1] + 1))
+    return slice(places[0], places[-1] + 1) if is_run else places
+
+
 def _picked(rows: Floats, start: int, stop: int, channels: Sequence[int]) -> Floats:
     """Return a range of some rows. Neighbouring rows come as a read-only view, and not a copy."""
-    places = list(channels)
-    if not places or places != list(range(places[0], places[-1] + 1)):
-        return rows[places, start:stop]
-    view = rows[places[0] : places[-1] + 1, start:stop]
+    if not isinstance(index := as_index(channels), slice):
+        return rows[index, start:stop]
+    view = rows[index, start:stop]
     view.flags.writeable = False
     return view if view.strides[1] == view.itemsize else view.copy()
 

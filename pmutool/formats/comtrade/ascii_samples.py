@@ -18,9 +18,10 @@ from pmutool.arrays import Booleans, Floats
 from pmutool.errors import RecordError
 from pmutool.formats.comtrade.dialect import SAMPLE_BYTES, find_dialect
 from pmutool.formats.comtrade.header import CfgHeader
-from pmutool.formats.comtrade.samples import NO_STAMP, PAIR_REMEDY, Samples, as_index, scale
+from pmutool.formats.comtrade.samples import NO_STAMP, PAIR_REMEDY, Samples, scale
 from pmutool.formats.comtrade.sections import DatBytes
 from pmutool.formats.table.arrow import copy_column
+from pmutool.record.sources import as_index
 
 CHUNK_BYTES = 4 << 20
 """Also the longest line that is read."""

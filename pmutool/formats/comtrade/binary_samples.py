@@ -11,8 +11,9 @@ from numpy.typing import NDArray
 from pmutool.arrays import Booleans, Floats
 from pmutool.errors import RecordError
 from pmutool.formats.comtrade.header import CfgHeader
-from pmutool.formats.comtrade.samples import NO_STAMP, PAIR_REMEDY, Samples, as_index, scale
+from pmutool.formats.comtrade.samples import NO_STAMP, PAIR_REMEDY, Samples, scale
 from pmutool.formats.comtrade.sections import DatBytes
+from pmutool.record.sources import as_index
 
 VALUE_TYPES = {"BINARY": "<i2", "BINARY32": "<i4", "FLOAT32": "<f4"}
 MISSING = {"BINARY": -(2**15), "BINARY32": -(2**31), "FLOAT32": float(np.finfo(np.float32).min)}

@@ -36,13 +36,6 @@ class Samples(SampleSource):
         return self.counters(start, stop)
 
 
-def as_index(channels: Sequence[int]) -> list[int] | slice:
-    """Return neighbouring channels as a slice, which picks them without a copy."""
-    places = list(channels)
-    is_run = places and places == list(range(places[0], places[-1] + 1))
-    return slice(places[0], places[-1] + 1) if is_run else places
-
-
 def scale(
     values: Floats, header: CfgHeader, channels: list[int] | slice, may_be_huge: bool
 ) -> None:
