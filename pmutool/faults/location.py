@@ -33,6 +33,8 @@ _USUAL_SOURCE_ANGLE_RAD = math.radians(84)
 SATURATED_SHARE = 0.1
 # A series capacitor makes the distance swing by up to a fifth of the line.
 SERIES_CAPACITOR_STD_PU = 0.1
+# A cable has less reactance than this, and an overhead line more.
+MOST_CABLE_OHM_PER_KM = 0.22
 _TO_PHASES = np.linalg.inv(SEQUENCES)
 # Row 0 is the measured case. Each later row has one of the errors at one deviation.
 _ERRORS = np.eye(19, 18, k=-1)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from pmutool.faults.direction import Direction
 from pmutool.faults.disturbance import CurrentDisturbance
 from pmutool.faults.loads import HIGHEST_LOAD_PU, PASSIVE_RATIO
-from pmutool.faults.location import WAVE_SPEEDS_KM_PER_S
+from pmutool.faults.location import MOST_CABLE_OHM_PER_KM, WAVE_SPEEDS_KM_PER_S
 from pmutool.faults.triple import largest, magnitudes, norm, power, unbalance
 
 # Transformer protection restrains from 15 % of second harmonic on.
@@ -63,7 +63,7 @@ def _is_charging_current(found: CurrentDisturbance, phase: int) -> bool:
     power_va, most_a = current * voltage.conjugate(), 1.5 * state.load_a
     if line and line.length_km:  # B·X = (ω·length / speed)², and a cable has ten times as much.
         angle_rad = 2 * math.pi * found.frequency_hz * line.length_km / WAVE_SPEEDS_KM_PER_S[0]
-        is_cable = line.z1_ohm.imag / line.length_km < 0.22
+        is_cable = line.z1_ohm.imag / line.length_km < MOST_CABLE_OHM_PER_KM
         most_a = most_a if is_cable else 2 * abs(voltage) * angle_rad**2 / line.z1_ohm.imag
     return abs(power_va.imag) > 8 * abs(power_va.real) and abs(current) < most_a
 

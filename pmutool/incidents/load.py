@@ -6,6 +6,7 @@ A healthy line has one voltage and one current at its middle, whichever end they
 import cmath
 from dataclasses import dataclass, field, replace
 
+from pmutool.faults.location import MOST_CABLE_OHM_PER_KM
 from pmutool.incidents.line import LineModel, MeasuredEnd
 
 # CTs and VTs of protection class leave two ends this far apart, at about four deviations.
@@ -16,7 +17,6 @@ _CURRENTS_DIFFER, _VOLTAGES_DIFFER = 0.5, 0.2
 _LEAST_LOAD_SHARE = 0.003
 # Reactors take up to all of the charging current. A cable has up to 40 times a line's capacitance.
 _MOST_COMPENSATION, _LINE_EXCESS, _CABLE_EXCESS = 1.2, 0.3, 40.0
-_MOST_CABLE_OHM_PER_KM = 0.22
 
 
 @dataclass(frozen=True)
@@ -88,7 +88,7 @@ def _balance(
         return [current * cmath.rect(1, -cmath.phase(voltage)) for voltage, current in middle]
 
     ohm_per_km = model.z1_ohm.imag / model.length_km if model.length_km else 1.0
-    most = _CABLE_EXCESS if ohm_per_km < _MOST_CABLE_OHM_PER_KM else _LINE_EXCESS
+    most = _CABLE_EXCESS if ohm_per_km < MOST_CABLE_OHM_PER_KM else _LINE_EXCESS
     found_s = sum(flows_a(model)).imag / (abs(near.prefault[0]) + abs(far.prefault[0]))
     half_s = model.charging_s / 2
     model = replace(
