@@ -132,13 +132,9 @@ def _column(values: Sequence[Any]) -> Any:
 def _short(value: float) -> float | None:
     if not math.isfinite(value):
         return None
-    return (
-        int(value)
-        if value == int(value)
-        else float(f"{value:.5g}")
-        if abs(value) < 100
-        else round(value, 3)
-    )
+    if value == int(value):
+        return int(value)
+    return float(f"{value:.5g}") if abs(value) < 100 else round(value, 3)
 
 
 def _column_of(event: EventLine) -> str:
